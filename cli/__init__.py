@@ -1,0 +1,1 @@
+"""The `chargeahead` command. Prefect is imported only when a flow runs."""

@@ -1,0 +1,1 @@
+"""Files in and out: readers, web sources, the store and the examples."""

@@ -1,0 +1,1 @@
+"""One file per kind of asset: its variables, constraints and costs."""

@@ -1,0 +1,1 @@
+"""Intraday controllers: each decides the next step from the measured state."""

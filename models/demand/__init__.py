@@ -1,0 +1,1 @@
+"""Models that draw days of charging sessions."""

@@ -1,0 +1,1 @@
+"""Tomorrow's load, generation and charging, with how wrong they may be."""

@@ -1,0 +1,1 @@
+"""Day-ahead methods: each decides which days count and how their costs combine."""

@@ -1,0 +1,1 @@
+"""Generating possible days, and reducing them to a few."""

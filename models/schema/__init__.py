@@ -1,0 +1,1 @@
+"""What site files and state files may say."""

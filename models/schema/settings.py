@@ -1,0 +1,84 @@
+"""The [plan] table: how a day is forecast, planned and controlled."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from .base import Clock, Count, File, Flag, NonNegative, Number, Positive, Share, Table, Zone
+
+Method = Literal["deterministic", "stochastic", "robust", "hybrid", "dro", "interval", "reserve"]
+Controller = Literal["economic", "track", "adjust"]
+BelowOne = Annotated[Number, Field(ge=0, lt=1)]
+
+
+class ScenarioFile(Table):
+    file: File
+    timezone: Zone | None = None
+
+
+class ForecastSettings(Table):
+    issue_time: Clock = dt.time(12)
+    """A forecast sees only what had been measured by this local time on the day before."""
+    coverage: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+    """Share of outcomes that a learned band should hold."""
+
+
+class ReductionSettings(Table):
+    reducer: Literal["fuzzy", "medoids", "forward"] = "fuzzy"
+    draws: Annotated[Count, Field(le=10_000)] = 100
+    """How many days are generated."""
+    keep: Annotated[Count, Field(le=500)] | None = None
+    """Clusters for fuzzy (default 3) and medoids (default: by Davies-Bouldin); days for forward (default 10)."""
+
+
+class StochasticSettings(Table):
+    cvar_weight: Share = 0.0
+    cvar_level: BelowOne = 0.9
+
+
+class DroSettings(Table):
+    confidence_l1: BelowOne = 0.95
+    confidence_max: BelowOne = 0.95
+    samples: Count | None = None
+    """How many days the probabilities rest on. Default: the number of distinct days that were drawn."""
+    radius_l1: NonNegative | None = None
+    """Replaces the radius that follows from the confidence."""
+    radius_max: NonNegative | None = None
+
+
+class IntervalSettings(Table):
+    attitude: Literal["pessimistic", "optimistic"] = "pessimistic"
+    level: Share = 0.5
+
+
+class ReserveSettings(Table):
+    budget_hours: NonNegative | None = None
+    """For PV and wind together. Default: the largest of their own budgets."""
+
+
+class ControlSettings(Table):
+    controller: Controller = "economic"
+    scenarios: Annotated[Count, Field(le=100)] = 7
+    """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
+    margin_minutes: NonNegative = 30.0
+    """`track` aims to finish each vehicle this long before its departure."""
+
+
+class PlanSettings(Table):
+    method: Method = "stochastic"
+    gap: Annotated[Number, Field(ge=0, lt=1)] = 1e-3
+    """The solve stops once it has proved that no plan is better by more than this share."""
+    time_limit_seconds: Positive = 120.0
+    lock_modes: Flag = False
+    """Whether charge or discharge, and buy or sell, are fixed tonight for every step."""
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    scenarios: ScenarioFile | None = None
+    """Used as given: scenario, probability, time and a column per asset."""
+    forecast: ForecastSettings = ForecastSettings()
+    reduction: ReductionSettings = ReductionSettings()
+    stochastic: StochasticSettings = StochasticSettings()
+    dro: DroSettings = DroSettings()
+    interval: IntervalSettings = IntervalSettings()
+    reserve: ReserveSettings = ReserveSettings()
+    control: ControlSettings = ControlSettings()

@@ -1,0 +1,79 @@
+"""Charging sessions: the table that logs, bookings and demand models all yield, held as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Flags, Floats, Ints, Texts
+from .timeline import to_seconds, to_stamps
+
+MODES = ("rated", "adjustable", "v2g")
+_INSTANTS = ("arrival", "departure", "stated_departure")
+_TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": ""}
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """One entry per session. The first four columns are required; elsewhere NaN means not given."""
+
+    session: Texts
+    arrival: Floats
+    departure: Floats
+    energy_kwh: Floats
+    """Into the battery, net, by departure. No more is delivered."""
+    mode: Texts
+    charger: Texts
+    max_kw: Floats
+    capacity_kwh: Floats
+    soc_arrival: Floats
+    taper_kwh: Floats
+    """A rated session takes this last part of its energy at a power that falls linearly in time to zero."""
+    stated_departure: Floats
+    stated_energy_kwh: Floats
+    """What the driver said on arrival, where a log has it."""
+
+    @classmethod
+    def of(cls, **columns: Any) -> Sessions:
+        """From arrays or single values by column name, with times as instants. The rest take their defaults."""
+        count = len(columns.get("session", ()))
+
+        def column(name: str) -> Any:
+            dtype = object if name in _TEXT_DEFAULTS else float
+            return np.broadcast_to(np.asarray(columns.pop(name, _TEXT_DEFAULTS.get(name, np.nan)), dtype), count)
+
+        return cls(**{field.name: column(field.name) for field in fields(cls)}, **columns)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Sessions:
+        """From a sessions table with zone-aware times. Other columns are ignored."""
+
+        def column(name: str) -> Any:
+            if name in _TEXT_DEFAULTS:
+                return frame[name].fillna(_TEXT_DEFAULTS[name]).to_numpy(dtype=object)
+            return to_seconds(frame[name]) if name in _INSTANTS else frame[name].to_numpy(dtype=float)
+
+        return cls.of(**{field.name: column(field.name) for field in fields(cls) if field.name in frame})
+
+    @classmethod
+    def join(cls, parts: Iterable[Sessions]) -> Sessions:
+        every = [cls.of(), *parts]
+        return cls(**{name: np.concatenate([vars(part)[name] for part in every]) for name in vars(every[0])})
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = {name: to_stamps(value) if name in _INSTANTS else value for name, value in vars(self).items()}
+        return pd.DataFrame(columns).astype(dict.fromkeys(_TEXT_DEFAULTS, "string"))
+
+    def __len__(self) -> int:
+        return len(self.session)
+
+    def __getitem__(self, rows: Flags | Ints | slice) -> Sessions:
+        return Sessions(**{name: value[rows] for name, value in vars(self).items()})
+
+    def moved(self, seconds: float | Floats) -> Sessions:
+        """The same sessions, that much later."""
+        return replace(self, **{name: vars(self)[name] + seconds for name in _INSTANTS})
