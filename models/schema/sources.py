@@ -1,29 +1,97 @@
 """Where a series or a sessions table comes from."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from .base import Clock, File, Number, Table, Zone
+from .base import Clock, File, Flag, Number, Positive, Share, Table, Zone, require
 
 Kind = Literal["price", "power", "irradiance", "temperature", "wind_speed", "share"]
 """What a series measures. Its values are then per kWh, kW, W/m², °C, m/s or a plain number."""
 
+SessionColumn = Literal[
+    "session",
+    "arrival",
+    "departure",
+    "energy_kwh",
+    "mode",
+    "charger",
+    "max_kw",
+    "capacity_kwh",
+    "soc_arrival",
+    "taper_kwh",
+    "stated_departure",
+    "stated_energy_kwh",
+]
+Columns = str | Annotated[tuple[str, ...], Field(min_length=1)]
 
-class FileSeries(Table):
+
+class TableFile(Table):
+    """A file that holds a table. Every key but `file` is needed only where the file itself leaves a doubt."""
+
     file: File
-    column: str | None = None
-    unit: str | None = None
-    scale: Number = 1.0
-    offset: Number = 0.0
-    """A value is scale × the file's value, in the kind's unit, + offset."""
+    """CSV, spreadsheet, parquet, JSON or a recognised export, perhaps gzipped or zipped."""
     timezone: Zone | None = None
+    """The zone of stamps for which the file names none. Default: the site's."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    where: dict[str, Columns] | None = None
+    """Keeps the rows in which each named column has this text, or one of these: { garage = "north" }."""
+    day_first: Flag | None = None
+    """Whether 01/02/2026 is 1 February."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    encoding: str | None = None
+    """The code page of a text file that is not Unicode, such as "cp1250"."""
+
+
+class FileSeries(TableFile):
+    column: Columns | None = None
+    """The heading of the values, or a part of it that only one heading has. Several columns are added up."""
+    unit: str | None = None
+    """The unit in the file, such as "W", "kWh" (per interval) or "EUR/MWh". Default: the one that the file names."""
+    scale: Number = 1.0
+    """A value is scale × the file's value, in the kind's unit, + offset."""
+    offset: Number = 0.0
+    """In the kind's unit, such as a fee per kWh on top of a spot price."""
+    time_column: Columns | None = None
+    """The heading of the stamps, or those of a date and a time of day."""
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp names. Default: the start, unless the heading or the format says the end."""
+    step_minutes: Annotated[Positive, Field(le=366 * 24 * 60)] | None = None
+    """The longest that one row holds. Needed for a single row or irregular stamps."""
+    cumulative: Flag | None = None
+    """Whether the values are the readings of an energy meter that only counts up."""
 
 
 class WebSeries(Table):
-    service: str
+    service: Literal["open-meteo", "nasa-power", "entsoe", "energy-charts"]
+    """Weather forecasts, weather history, or day-ahead prices. ENTSO-E's token is read from ENTSOE_API_TOKEN."""
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    """For weather: degrees north."""
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    """For weather: degrees east."""
+    variable: Annotated[str, Field(pattern=r"^\w+$")] | None = None
+    """For weather: the service's own name for it, such as "wind_speed_80m". Default: the usual one for the key."""
+    bidding_zone: str | None = None
+    """For prices: such as "DE-LU" or "BE". ENTSO-E also takes an EIC code."""
+    base_url: Annotated[str, Field(pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$")] | None = None
+    """Replaces the service's address, for a mirror or a paid plan."""
     scale: Number = 1.0
+    """A value is scale × the service's value, in the kind's unit, + offset."""
     offset: Number = 0.0
+    """In the kind's unit."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        weather = ("latitude", "longitude", "variable")
+        is_weather = self.service in ("open-meteo", "nasa-power")
+        needed, foreign = (weather[:2], ("bidding_zone",)) if is_weather else (("bidding_zone",), weather)
+        require(
+            *((getattr(self, key) is not None, f"{self.service} needs {key}. Add it.") for key in needed),
+            *((getattr(self, key) is None, f"{self.service} takes no {key}. Remove it.") for key in foreign),
+        )
+        return self
 
 
 class TimeOfUse(Table):
@@ -33,9 +101,17 @@ class TimeOfUse(Table):
     weekend: Annotated[dict[Clock, Number], Field(min_length=1)] | None = None
 
 
-class FileSessions(Table):
-    file: File
-    timezone: Zone | None = None
+class FileSessions(TableFile):
+    columns: dict[SessionColumn, Columns] | None = None
+    """The file's heading for each of our columns, where it is not a usual one. A time may take a date and a clock."""
+    energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
+    """The unit of the delivered and the stated energy. Default: the one in the heading, or else kWh."""
+    mode: Literal["rated", "adjustable", "v2g"] | None = None
+    """For rows that state none."""
+    capacity_kwh: Positive | None = None
+    """The battery's size, for rows that state none."""
+    soc_arrival: Share | None = None
+    """The battery's state of charge on arrival, for rows that state none."""
 
 
 def _form(value: Any) -> str | None:

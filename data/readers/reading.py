@@ -1,0 +1,16 @@
+"""What every reader returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    frame: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    """Exactly how the input was understood."""
+    warnings: tuple[str, ...] = ()
+    """What an operator must see. Each names its file or service."""
+    complete: bool = True
+    """False if a web answer does not cover the period or may still change, and so must not be cached."""
