@@ -1,0 +1,36 @@
+"""From a fleet's demand model to days of sessions."""
+
+import numpy as np
+
+from ..errors import BadInput
+from ..schema.assets import Fleet
+from ..schema.demand import Commuters, Highway, Station, Workplace
+from ..sessions import Sessions
+from ..timeline import Timeline
+from .clock import WallClock
+from .commuters import draw_commuters
+from .highway import draw_highway
+from .station import draw_station
+from .workplace import draw_workplace
+
+
+def draw_days(fleet: Fleet, timeline: Timeline, count: int, seed: int) -> list[Sessions]:
+    """`count` independent draws of the sessions that arrive in the timeline's local day, each in order of arrival.
+
+    Fleets of different names differ under one seed, except that the areas of a highway share its traffic.
+    """
+    if fleet.demand is None:
+        raise BadInput(f"fleet {fleet.name!r} has no demand model to draw from. Give it a demand table.")
+    if count == 0:
+        return []
+    clock = WallClock(timeline.day, timeline.timezone)
+    rng = np.random.default_rng([seed, *fleet.name.encode()])
+    match fleet.demand:
+        case Commuters():
+            return draw_commuters(fleet.demand, fleet, clock, count, rng)
+        case Workplace():
+            return draw_workplace(fleet.demand, fleet, clock, count, rng)
+        case Station():
+            return draw_station(fleet.demand, fleet, clock, count, rng)
+        case Highway():
+            return draw_highway(fleet.demand, fleet, clock, count, seed)

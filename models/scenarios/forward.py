@@ -1,0 +1,51 @@
+"""Fast forward selection: the probability-distance reduction that Wang et al. (2023), section 4.1, call for.
+
+Days are kept one at a time, each the one that most lowers the Kantorovich distance
+
+    Σ probability(day) × distance(day, nearest kept day)
+
+and every other day gives its probability to the nearest kept one.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .selection import Selection, distance_matrix, numbered
+
+DEFAULT_DAYS = 10
+_ROWS_AT_ONCE = 256
+
+
+def reduce_forward(features: Floats, probabilities: Floats, keep: int | None) -> Selection:
+    distances = distance_matrix(features)
+    kept = select_forward(distances, probabilities, keep or DEFAULT_DAYS)
+    with_all, with_one = (float(probabilities @ distances[:, days].min(axis=1)) for days in (kept, kept[:1]))
+    return Selection(
+        kept,
+        numbered("scenario", len(kept)),
+        distances[:, kept].argmin(axis=1),
+        {"relative_distance": with_all / with_one if with_one else 0.0},
+    )
+
+
+def select_forward(distances: Floats, probabilities: Floats, count: int) -> Ints:
+    """Up to `count` days in the order in which they are chosen; fewer if they already stand for all days exactly."""
+    nearest = np.full(len(distances), np.inf)
+    # What the Kantorovich distance would be with each day added.
+    with_day = _weighted_sum(distances, probabilities, nearest, np.arange(len(distances)))
+    kept: list[int] = []
+    while len(kept) < count and (nearest[probabilities > 0] > 0).any():
+        kept.append(int(np.where(nearest > 0, with_day, np.inf).argmin()))
+        # Only the days that the new one is nearest to change their part of the sum.
+        won = np.flatnonzero(distances[kept[-1]] < nearest)
+        with_day -= _weighted_sum(distances, probabilities, nearest, won)
+        nearest[won] = distances[kept[-1], won]
+        with_day += _weighted_sum(distances, probabilities, nearest, won)
+    return np.array(kept, dtype=np.intp)
+
+
+def _weighted_sum(distances: Floats, probabilities: Floats, nearest: Floats, days: Ints) -> Floats:
+    total = np.zeros(len(distances))
+    for rows in np.array_split(days, len(days) // _ROWS_AT_ONCE + 1):
+        total += probabilities[rows] @ np.minimum(distances[rows], nearest[rows, None])
+    return total
