@@ -1,0 +1,122 @@
+"""The depot example's data: real weather, and generated forecasts, load, prices and sessions.
+
+Each date has its own seed, so it holds the same values whichever day the example was written for.
+"""
+
+import datetime as dt
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...models.arrays import Floats
+from ...models.demand.clock import WallClock
+from ...models.timeline import HOUR, Timeline, local, to_stamps
+from .files import DAYS_WRITTEN, series_table, steps, write_csv
+
+HISTORY_DAYS = 70
+
+# Clock hours, and the value at each.
+BUILDING_KW = ((0, 4, 6, 8, 12, 16, 18, 21, 23), (28, 30, 72, 62, 58, 66, 60, 36, 29))
+SPOT_PRICE = ((0, 3, 5, 8, 11, 14, 17, 19, 22), (0.055, 0.04, 0.05, 0.11, 0.075, 0.07, 0.13, 0.17, 0.085))
+
+EARLY_VANS, DAY_VANS = 8, 16
+SHARE_ON_THE_ROAD = (0.92, 0.95, 0.95, 0.95, 0.92, 0.6, 0.3)  # from Monday
+VAN_KWH = 75.0
+# Name, clock hours of arrival and departure, kWh.
+BOOKINGS = (("visitor", 9.0, 15.0, 18.0), ("service-car", 11.0, 16.5, 24.0), ("box-truck", 19.0, 29.5, 80.0))
+
+
+def write_depot_data(folder: Path, day: dt.date, timezone: str) -> None:
+    typical_year = _typical_year()
+    dates = [day + dt.timedelta(days=offset) for offset in range(-HISTORY_DAYS, DAYS_WRITTEN)]
+    days = [_one_day(date, timezone, typical_year) for date in dates]
+    for name in days[0]:
+        written = days[HISTORY_DAYS:] if name == "booked" else days
+        write_csv(pd.concat([tables[name] for tables in written]), folder / f"{name}.csv")
+
+
+def _typical_year() -> Floats:
+    """Irradiance and temperature in each of the 8,760 hours of NREL's TMY3 year for Greensboro, North Carolina."""
+    from pvlib.iotools import read_tmy3
+
+    table, _ = read_tmy3(str(files("pvlib") / "data" / "723170TYA.CSV"), map_variables=True)
+    return np.asarray(table[["ghi", "temp_air"]], dtype=float)
+
+
+def _one_day(date: dt.date, timezone: str, typical_year: Floats) -> dict[str, pd.DataFrame]:
+    rng, clock = np.random.default_rng(date.toordinal()), WallClock(date, timezone)
+    hours, quarters = steps(date, 1, timezone, 60), steps(date, 1, timezone, 15)
+    irradiance, temperature = typical_year[_hour_of_year(hours)].T
+    return {
+        "weather": _weather(hours, irradiance, temperature, rng),
+        "meter": _meter(quarters, hours.resample(temperature, quarters), rng),
+        "prices": _prices(hours, irradiance, rng),
+        "sessions": _vans(clock, float(temperature.mean()), rng),
+        "booked": _sessions(clock, *zip(*BOOKINGS, strict=True)),
+    }
+
+
+def _hour_of_year(hours: Timeline) -> list[int]:
+    # The typical year keeps standard time, UTC−5, and has no 29 February.
+    standard = to_stamps(hours.edges[:-1] - 5 * HOUR)
+    day_of_year = standard.dayofyear - (standard.is_leap_year & (standard.dayofyear >= 60))
+    return list(24 * (day_of_year - 1) + standard.hour)
+
+
+def _weather(hours: Timeline, irradiance: Floats, temperature: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    # A forecast misses the passing clouds, and is too bright or too dull for the whole day.
+    smooth = np.convolve(irradiance, [0.25, 0.5, 0.25], mode="same") * (irradiance > 0)
+    return series_table(
+        hours,
+        irradiance=np.minimum(smooth * rng.lognormal(0, 0.15), 1050).round(),
+        temperature=(temperature + rng.normal(0, 1.5)).round(1),
+        measured_irradiance=irradiance,
+        measured_temperature=temperature,
+    )
+
+
+def _meter(quarters: Timeline, temperature: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    idle_kw = min(BUILDING_KW[1])
+    work_kw = np.interp(quarters.clock_hours, *BUILDING_KW, period=24) - idle_kw
+    climate_kw = 1.5 * np.maximum(temperature - 22, 0) + 0.7 * np.maximum(12 - temperature, 0)
+    kw = idle_kw + work_kw * SHARE_ON_THE_ROAD[quarters.day.weekday()] + climate_kw
+    return series_table(quarters, load_kw=(kw * rng.lognormal(0, 0.04) * rng.lognormal(0, 0.04, len(kw))).round(1))
+
+
+def _prices(hours: Timeline, irradiance: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    level = rng.lognormal(0, 0.15) * (0.8 if hours.day.weekday() >= 5 else 1)
+    price = np.interp(hours.clock_hours, *SPOT_PRICE, period=24) * level * rng.lognormal(0, 0.06, len(hours))
+    # Sunshine lowers the market price too.
+    return series_table(hours, price=(price * (1 - 0.6 * irradiance / 1000)).round(4))
+
+
+def _vans(clock: WallClock, mean_temperature: float, rng: np.random.Generator) -> pd.DataFrame:
+    early = np.arange(EARLY_VANS + DAY_VANS) < EARLY_VANS
+    arrives = np.where(early, rng.normal(13, 0.7, len(early)), rng.normal(17.5, 1.1, len(early)))
+    leaves = 24 + np.where(early, 5, 7) + rng.uniform(-0.25, 0.5, len(early))
+    heating = 1 + 0.012 * max(15 - mean_temperature, 0)
+    kwh = np.minimum(rng.lognormal(np.log(30), 0.25, len(early)) * heating, 0.85 * VAN_KWH)
+    names = [f"van-{number + 1:02}" for number in range(len(early))]
+    table = _sessions(clock, names, np.minimum(arrives, 22), leaves, kwh)
+    return table[rng.random(len(early)) < SHARE_ON_THE_ROAD[clock.day.weekday()]].sort_values("arrival", kind="stable")
+
+
+def _sessions(
+    clock: WallClock, names: Sequence[str], arrives: ArrayLike, leaves: ArrayLike, kwh: ArrayLike
+) -> pd.DataFrame:
+    def stamps(hours: ArrayLike) -> list[str]:
+        minutes = np.rint(clock.instants(np.asarray(hours)) / 60)
+        return [local(60 * minute, clock.timezone).isoformat() for minute in minutes]
+
+    return pd.DataFrame(
+        {
+            "session": [f"{name}-{clock.day:%Y%m%d}" for name in names],
+            "arrival": stamps(arrives),
+            "departure": stamps(leaves),
+            "energy_kwh": np.round(np.asarray(kwh), 1),
+        }
+    )
