@@ -1,0 +1,156 @@
+"""What is known about each day at its issue time, as arrays of dates by clock slots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from .kinds import WORKING
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """An asset's past days, followed by the days to forecast."""
+
+    dates: Ints
+    kw: Floats
+    """NaN where it was not measured by the issue time."""
+    target: int
+    """The row of the forecast day."""
+    issue_slot: int
+    """How many slots of the day before have ended at the issue time."""
+    weekdays: Ints
+    kinds: Ints
+    """Both are the same on all dates for PV and wind, which keep no calendar."""
+    follows_sun: bool
+
+    @cached_property
+    def whole(self) -> Flags:
+        """Days with no long gap. Only they are learned from."""
+        return np.asarray(np.isfinite(self.kw).all(axis=1))
+
+    @cached_property
+    def issue_dates(self) -> Ints:
+        return np.asarray(np.minimum(self.dates, self.dates[self.target]) - 1)
+
+    def recent(self, usable: Flags, *groupings: Ints) -> Recent:
+        """For each day, the usable days that were over at its issue time, in the first grouping that has any."""
+        seen = usable & (self.dates < self.issue_dates[:, None])
+        chosen = seen
+        for groups in reversed(groupings):
+            alike = seen & (groups == groups[:, None])
+            chosen = np.where(alike.any(axis=1, keepdims=True), alike, chosen)
+        return Recent(np.cumsum(chosen[:, ::-1], axis=1, dtype=np.int16)[:, ::-1] * chosen)
+
+    def similar(self, usable: Flags) -> Recent:
+        return self.recent(usable, self.kinds, (self.kinds == WORKING).astype(np.intp))
+
+    def before_issue(self, values: Floats, hours: float) -> Floats:
+        """For each day, the mean of `values` over the last hours before its issue time; NaN if any is unknown."""
+        padded = np.vstack([values, np.full(values.shape[1], np.nan)])
+
+        def on(dates: Ints) -> Floats:
+            rows = np.searchsorted(self.dates, dates)
+            return padded[np.where(self.dates[rows] == dates, rows, -1)]
+
+        last_day = np.hstack(
+            [on(self.issue_dates - 1)[:, self.issue_slot :], on(self.issue_dates)[:, : self.issue_slot]]
+        )
+        return np.asarray(last_day[:, -max(round(hours / 24 * values.shape[1]), 1) :].mean(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Recent:
+    rank: np.typing.NDArray[np.int16]
+    """For each day and each other day: 1 if that is the latest one that it may draw on, 2 the one before; else 0."""
+
+    def mean(self, values: Floats, half_life: float) -> Floats:
+        """Each day weighs half as much as the one `half_life` ranks later. NaN where there is none."""
+        ranks = np.arange(len(self.rank) + 1)
+        weights = np.where((ranks > 0) & (ranks <= 5 * half_life + 1), 0.5 ** (ranks / half_life), 0)[self.rank]
+        total = weights.sum(axis=1, keepdims=True)
+        return np.asarray(weights @ np.nan_to_num(values) / np.where(total > 0, total, np.nan))
+
+    def last(self, values: Floats, count: int) -> Floats:
+        """The latest `count` days along a new first axis. Where there are fewer, the latest stands in."""
+        day, other = np.nonzero((self.rank > 0) & (self.rank <= count))
+        rows = np.full((count, len(self.rank)), -1)
+        rows[self.rank[day, other] - 1, day] = other
+        return np.vstack([values, np.full(values.shape[1], np.nan)])[np.where(rows < 0, rows[0], rows)]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A first guess for every slot, and the terms from which a regression corrects it."""
+
+    guess_kw: Floats
+    terms: Floats
+    """Dates by slots by terms. A term that is not known is 0, and so corrects nothing."""
+    live: Flags
+    """False where PV is in the dark."""
+
+
+def design(history: History, guide_kw: Floats | None, weather: list[Floats]) -> Design:
+    """The first guess is `guide_kw`, from a supplied forecast or the weather, or else the mean of similar days."""
+    kw, similar = history.kw, history.similar(history.whole)
+    usual = similar.mean(kw, 4)
+    guess = usual if guide_kw is None else guide_kw
+    latest = similar.last(kw, 5)
+    others = [similar.mean(kw, 12), latest[0], np.sort(latest, axis=0)[2], latest.max(axis=0), smooth(usual, 1.0)]
+    terms = [guess, *(other - guess for other in others)]
+    if np.ptp(history.weekdays):
+        same_weekday = history.recent(history.whole, history.weekdays, history.kinds)
+        # The weekday's habit is measured against the level of its own week, so that it survives a change of season.
+        terms += [same_weekday.last(kw, 1)[0] - guess, same_weekday.mean(kw - usual, 6)]
+    if guide_kw is not None:
+        paired = history.similar(history.whole & np.isfinite(guide_kw).all(axis=1))
+        terms += [usual - guess, paired.mean(kw - guess, 7), (size_of(history, guide_kw) - 1) * guess]
+    terms += _persistence(history, guess)
+    for values in weather:
+        known = history.similar(history.whole & np.isfinite(values).all(axis=1))
+        terms.append(values - known.mean(values, 4))
+    live = np.ones(kw.shape, dtype=bool)
+    if history.follows_sun:
+        live = (np.nan_to_num(similar.mean(kw, 2)) > 0) | ((guide_kw is not None) & (guess > 0))
+    else:
+        terms += [guess.mean(axis=1, keepdims=True) - guess, similar.mean(kw, 40).mean(axis=1, keepdims=True) - guess]
+    stacked = np.stack(terms, axis=-1)
+    stacked[np.isnan(stacked)] = 0
+    return Design(guess * live, stacked, live)
+
+
+def size_of(history: History, guide_kw: Floats) -> Floats:
+    """For each day, measured energy over the guide's in the weeks before."""
+    paired = history.recent(history.whole & np.isfinite(guide_kw).all(axis=1))
+    measured, guided = (paired.mean(kw.sum(axis=1, keepdims=True), 10) for kw in (history.kw, guide_kw))
+    return measured / np.where(guided > 0, guided, np.nan)
+
+
+def smooth(values: Floats, hours: float) -> Floats:
+    """The mean over the slots within `hours` on either side."""
+    slots = np.arange(values.shape[1])
+    near = np.abs(slots - slots[:, None]) <= hours / 24 * len(slots)
+    return np.asarray(values @ (near / near.sum(axis=0)))
+
+
+def _persistence(history: History, guess: Floats) -> list[Floats]:
+    """How far off the first guess was just before the issue time, in the forms in which that may carry on."""
+    miss, slots = history.kw - guess, guess.shape[1]
+    fading = 0.5 ** np.maximum(history.dates - history.dates[history.target], 0)[:, None]
+    terms = []
+    for hours in (4, 24):
+        missed, expected = history.before_issue(miss, hours) * fading, history.before_issue(guess, hours)
+        # Bounded, so that a miss on next to nothing cannot blow up the next day.
+        share = missed / np.maximum(np.maximum(expected, expected + missed), 1e-9)
+        terms.append(share * guess)
+        if not history.follows_sun:
+            terms += [missed * np.linspace(1, 0, slots), missed * np.linspace(0, 1, slots)]
+            if np.ptp(history.kinds):
+                # A quiet working morning, as in a works holiday, says more about tomorrow than a quiet Sunday does.
+                working = history.kinds == WORKING
+                both = (working & np.roll(working, 1))[:, None]
+                terms.append(both * share * (guess - guess.min(axis=1, keepdims=True)))
+    return terms

@@ -1,0 +1,105 @@
+"""The forecast of one fleet: its bookings, and the most typical day of its log or demand model."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..days import Band
+from ..errors import BadInput
+from ..schema.assets import Fleet
+from ..sessions import Sessions
+from ..stays import arrival_profile_kw
+from ..timeline import DAY, Timeline
+from .conformal import quantiles
+from .logs import as_expected, logged_days
+from .request import Request
+from .result import counted
+
+LONGEST_BOOKING_DAYS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """A fleet's booked sessions, and the days that the others may be like."""
+
+    booked: Sessions
+    days: list[Sessions]
+    weights: Floats
+    dates: list[dt.date]
+    """Of the days, if they come from a log."""
+
+    @property
+    def last_departure(self) -> float:
+        return max(float(sessions.departure.max(initial=0)) for sessions in (self.booked, *self.days))
+
+
+def candidates(request: Request, fleet: Fleet, day: Timeline, draws: int, seed: int) -> Candidates:
+    booked = _booked(request, fleet, day)
+    if fleet.history:
+        logged, weights = logged_days(request, fleet, fleet.history.file.name, booked)
+        return Candidates(booked, list(logged.values()), weights, list(logged))
+    drawn = modelled_days(fleet, booked, day, draws, seed) if fleet.demand else []
+    return Candidates(booked, drawn, np.ones(len(drawn)), [])
+
+
+def modelled_days(fleet: Fleet, booked: Sessions, timeline: Timeline, draws: int, seed: int) -> list[Sessions]:
+    """Draws of the fleet's demand model, the same however far the timeline runs past midnight."""
+    from ..demand import draw_days
+
+    return [as_expected(drawn, booked) for drawn in draw_days(fleet, timeline.until(0), draws, seed)]
+
+
+def forecast_fleet(request: Request, fleet: Fleet, options: Candidates, timeline: Timeline) -> tuple[Sessions, Band]:
+    sessions, kw = options.booked, arrival_profile_kw(fleet, options.booked, timeline)
+    bounds, errors, note = (kw, kw), np.empty((0, len(timeline))), counted(len(sessions), "booked session")
+    if options.days:
+        profiles = kw + np.array([arrival_profile_kw(fleet, day, timeline) for day in options.days])
+        typical = _most_typical(profiles, options.weights, timeline)
+        sessions, kw = Sessions.join([sessions, options.days[typical]]), profiles[typical]
+        bounds, errors = quantiles(profiles, request.settings.coverage), profiles - kw
+        origin = f"those of {options.dates[typical]}, " if options.dates else ""
+        among = counted(len(profiles), "similar day" if options.dates else "draw")
+        note += f" and {len(options.days[typical])} expected: {origin}the most typical of {among}"
+    request.remarks.notes.append(f"{fleet.name}: {note}.")
+    return sessions, request.band(fleet, timeline, kw, bounds, errors)
+
+
+def _most_typical(profiles_kw: Floats, weights: Floats, timeline: Timeline) -> int:
+    """The day whose running energy stays nearest to the weighted median.
+
+    Compared step by step, the emptiest day would win wherever sessions are short and seldom at the same time.
+    """
+    energy = np.cumsum(profiles_kw * timeline.hours, axis=1)
+    median = np.quantile(energy, 0.5, axis=0, weights=weights, method="inverted_cdf")
+    distance = np.abs(energy - median) @ timeline.hours
+    return int(np.lexsort((-weights, np.round(distance, 6)))[0])
+
+
+def _booked(request: Request, fleet: Fleet, day: Timeline) -> Sessions:
+    if fleet.booked is None:
+        return Sessions.of()
+    file, every = fleet.booked.file.name, request.inputs.sessions[f"{fleet.name}.booked"]
+    booked = every[(every.arrival >= day.start) & (every.arrival < day.day_end)]
+    names, counts = np.unique(booked.session, return_counts=True)
+    long = booked[booked.departure - booked.arrival > LONGEST_BOOKING_DAYS * DAY]
+    faults = [
+        f"{file}: session {name!r} stays until {day.label(departure)}, more than {LONGEST_BOOKING_DAYS} days. "
+        "Correct its departure, or book the stay in parts."
+        for name, departure in zip(long.session, long.departure, strict=True)
+    ]
+    faults += [
+        f"{file}: session {name!r} is booked more than once on {day.day}. Give each session its own id."
+        for name in names[counts > 1]
+    ]
+    if faults:
+        raise BadInput(*faults)
+    if len(every) and every.departure.max() <= day.start:
+        request.remarks.warnings.append(
+            f"{file}: the last booking of {fleet.name} ended at {day.label(every.departure.max())}, so there is none "
+            f"for {day.day}. Check that the file is up to date."
+        )
+    return booked

@@ -1,0 +1,60 @@
+"""The gap rules. A short gap in a series is bridged, a long one stays; a hole in a log is not zero demand."""
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints, ranges, runs
+from ..timeline import HOUR
+from ..trace import Trace
+
+SHORT_GAP_HOURS = 2.0
+NOISE_SHARE = 0.02
+"""A negative value within this share of a series' usual high is standby draw or sensor offset."""
+HOLE_SESSIONS = 5.0
+"""Days without arrivals are a hole once this many were due. Random arrivals do that less than once in a hundred."""
+
+
+def select(trace: Trace, rows: Flags | Ints | slice) -> Trace:
+    return Trace(trace.start[rows], trace.end[rows], trace.value[rows])
+
+
+def around(trace: Trace, start: float, end: float) -> Trace:
+    """The intervals that touch a period, and one more on each side to bridge a gap from."""
+    first, stop = np.searchsorted(trace.end, start, side="right"), np.searchsorted(trace.start, end)
+    return select(trace, slice(max(int(first) - 1, 0), int(stop) + 1))
+
+
+def bridge_short_gaps(trace: Trace) -> tuple[Trace, Trace]:
+    """The trace with straight lines across its short gaps, and those gaps with the mean that each was given."""
+    length = trace.start[1:] - trace.end[:-1]
+    before = np.flatnonzero((length > 1e-3) & (length <= SHORT_GAP_HOURS * HOUR + 1e-3))
+    gaps = Trace(trace.end[before], trace.start[before + 1], (trace.value[before] + trace.value[before + 1]) / 2)
+    if not len(gaps):
+        return trace, gaps
+    step = np.maximum((trace.end - trace.start)[before], 60.0)
+    pieces = np.maximum(np.round(length[before] / step), 1).astype(np.intp)
+    gap, piece = ranges(np.zeros_like(pieces), pieces)
+    start, end = (gaps.start[gap] + length[before][gap] * (piece + side) / pieces[gap] for side in (0, 1))
+    value = np.interp((start + end) / 2, (trace.start + trace.end) / 2, trace.value)
+    at = before[gap] + 1
+    return Trace(
+        np.insert(trace.start, at, start), np.insert(trace.end, at, end), np.insert(trace.value, at, value)
+    ), gaps
+
+
+def materially_negative(values: Floats) -> Flags:
+    negative = values < 0
+    return values < -NOISE_SHARE * np.nanquantile(np.abs(values), 0.99) if negative.any() else negative
+
+
+def log_holes(counts: Ints, weekdays: Ints) -> Flags:
+    """Which of a log's consecutive days are empty because nothing was recorded, not because nobody came."""
+    empty, hole = runs(counts == 0), np.zeros(len(counts), dtype=bool)
+    blank = np.flatnonzero(counts == 0)
+    nearness = np.exp(-np.abs(blank[:, None] - np.arange(len(counts))) / 28) * (weekdays[blank, None] == weekdays)
+    # Holes drag the usual count down, so each round judges by the days that the last one left standing.
+    for _ in range(3):
+        due = np.zeros(len(counts))
+        due[blank] = nearness @ counts / np.maximum(nearness @ ~hole, 1e-300)
+        for first, stop in empty:
+            hole[first:stop] |= due[first:stop].sum() >= HOLE_SESSIONS
+    return hole

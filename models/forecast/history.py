@@ -1,0 +1,84 @@
+"""An asset's measurements up to the issue time, laid out by date and clock slot."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..schema.assets import Load, Metered, Pv
+from ..schema.base import clock_hours
+from ..timeline import DAY, Timeline
+from .clock import FINEST_SLOT_MINUTES, Grid, dates_of, to_day
+from .features import History
+from .kinds import SIMILAR_WINDOW_DAYS
+from .request import STALE_DAYS, Request
+from .result import Remarks, counted
+from .sources import Source, measured_source, weather_column
+
+YEAR_DAYS = 364
+"""How much history is used. Whole weeks, so that a step of one year keeps the weekday."""
+HEATING_BELOW_CELSIUS, COOLING_ABOVE_CELSIUS = 15.0, 20.0
+
+
+def read_history(request: Request, asset: Metered, timeline: Timeline) -> tuple[Grid, History] | None:
+    """None unless a whole day had been measured by the issue time."""
+    site, issued = request.site, request.issued.timestamp()
+    source = measured_source(site, request.inputs, asset)
+    if source is None or (period := _period(request, asset, source)) is None:
+        return None
+    past = np.arange(period[0], period[1] + 1)
+    ahead = np.arange(request.date, dates_of(timeline.edges[-2:-1], site.timezone)[0] + 1)
+    grid = Grid(np.concatenate([past, ahead]), max(site.step_minutes, FINEST_SLOT_MINUTES), site.timezone)
+    kw, rows = np.full(grid.start.shape, np.nan), slice(len(past))
+    kw[rows] = source.over(grid.start[rows], grid.end[rows], request.remarks, issued, issued - STALE_DAYS * DAY)
+    weekdays = np.zeros_like(grid.dates)
+    if isinstance(asset, Load):
+        weekdays = request.calendar.weekdays(grid.dates, kw.sum(axis=1))
+    issue_slot = int(clock_hours(request.settings.issue_time) * 60 // grid.slot_minutes)
+    history = History(
+        grid.dates, kw, len(past), issue_slot, weekdays, request.calendar.kinds(weekdays), isinstance(asset, Pv)
+    )
+    if not history.whole.any():
+        return None
+    # The first and the last day are cut by the ends of the history, which is no gap.
+    if len(left_out := past[1:-1][~history.whole[rows][1:-1]]):
+        request.remarks.add(
+            f"{source.columns[0].name}: {counted(len(left_out), 'day')} with a long gap left out of the history of "
+            f"{asset.name}, the latest {to_day(left_out[-1])}.",
+            urgent=left_out[-1] >= request.date - 1 - STALE_DAYS,
+        )
+    return grid, history
+
+
+def weather_terms(request: Request, grid: Grid) -> list[Floats]:
+    """What of the forecast weather drives a load. Measured weather stands in for past forecasts that were not kept."""
+    terms = []
+    for key in ("temperature", "irradiance"):
+        if forecast := weather_column(request.site, request.inputs, key):
+            values = forecast.over(grid.start, grid.end, Remarks())
+            if measured := weather_column(request.site, request.inputs, f"measured_{key}"):
+                known = measured.over(grid.start, grid.end, Remarks(), request.issued.timestamp())
+                values = np.where(np.isnan(values), known, values)
+            if key == "temperature":
+                terms += [np.maximum(HEATING_BELOW_CELSIUS - values, 0), np.maximum(values - COOLING_ABOVE_CELSIUS, 0)]
+            else:
+                terms.append(values)
+    return terms
+
+
+def _period(request: Request, asset: Metered, source: Source) -> tuple[int, int] | None:
+    """The first and the last date to learn from."""
+    column, eve = source.columns[0], request.date - 1
+    if column.trace is None:
+        return eve - SIMILAR_WINDOW_DAYS, eve
+    trace = column.trace.before(request.issued.timestamp())
+    if not len(trace):
+        return None
+    first, last = dates_of(np.array([trace.start[0], trace.end[-1] - 1]), request.site.timezone).tolist()
+    if eve - last > STALE_DAYS:
+        stale = f"{column.name}: {column.key} ends on {to_day(last)}, {request.date - last} days before the day"
+        same_season = eve + (last - eve) // YEAR_DAYS * YEAR_DAYS
+        if eve - last > SIMILAR_WINDOW_DAYS and same_season - first >= SIMILAR_WINDOW_DAYS // 2:
+            last = same_season
+        request.remarks.warnings.append(
+            f"{stale}. {asset.name} is learned from the weeks up to {to_day(last)}, which may be out of date."
+        )
+    return max(first, last - YEAR_DAYS), last

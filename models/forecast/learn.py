@@ -1,0 +1,97 @@
+"""Ridge regression on a rolling origin: every past day is forecast only from the days before its issue time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from .conformal import quantiles
+from .features import Design, History, smooth
+from .kinds import WORKING
+
+FEWEST_TRAINING_DAYS = 14
+FEWEST_ERROR_DAYS = 3
+"""With fewer past errors than this there is no band."""
+REPLAYED_DAYS = 112
+REFIT_DAYS = 14
+CALIBRATION_DAYS = 84
+"""The replayed days before these only serve to say how large errors were at the time."""
+PRIOR_DAYS = 2.0
+"""The ridge penalty: as if the first guess had been exactly right on this many more days."""
+HALF_LIFE_DAYS = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """Out-of-sample forecasts of recent days and of the days ahead, by date and slot."""
+
+    kw: Floats
+    errors_kw: Floats
+    spread_kw: Floats
+    """The size of error to expect, as it could be told at the issue time."""
+    scored: Flags
+    """The days that have errors."""
+    trained_days: int
+    """0 if the first guess was left as it is."""
+
+    def bounds(self, coverage: float) -> tuple[float, float]:
+        """The multiples of the spread, below and above the forecast, that held `coverage` of recent outcomes."""
+        rows = np.flatnonzero(self.scored)[-CALIBRATION_DAYS:]
+        errors, spread = self.errors_kw[rows], self.spread_kw[rows]
+        scores = errors[spread > 0] / spread[spread > 0]
+        if not len(scores):
+            return 0.0, 0.0
+        low, high = quantiles(scores, coverage)
+        return min(float(low), 0.0), max(float(high), 0.0)
+
+
+def learn(history: History, design: Design) -> Learned:
+    usable = history.whole & np.isfinite(design.guess_kw).all(axis=1)
+    replayed = np.flatnonzero(usable)[-REPLAYED_DAYS:]
+    blocks = np.split(replayed, np.arange(len(replayed), 0, -REFIT_DAYS)[:0:-1])
+    kw, weights, trained = np.full(history.kw.shape, np.nan), np.zeros(design.terms.shape[-1]), 0
+    for rows in (*blocks, np.arange(history.target, len(history.dates))):
+        if len(rows):
+            train = np.flatnonzero(usable & (history.dates < history.issue_dates[rows[0]]))
+            if len(train) >= FEWEST_TRAINING_DAYS:
+                weights, trained = _fit(history, design, train, weights), len(train)
+            kw[rows] = np.maximum(design.guess_kw[rows] + design.terms[rows] @ weights, 0) * design.live[rows]
+    errors = history.kw - kw
+    scored = np.asarray(np.isfinite(errors).all(axis=1))
+    return Learned(kw, errors, _spread(history, kw, errors, scored) * design.live, scored, trained)
+
+
+def _fit(history: History, design: Design, rows: Ints, previous: Floats) -> Floats:
+    from sklearn import config_context
+    from sklearn.linear_model import ridge_regression
+
+    # Neighbouring quarter-hours say nearly the same, so one slot an hour is used, a different one each day.
+    stride = max(history.kw.shape[1] // 24, 1)
+    day, slot = np.nonzero(design.live[rows] & ((np.arange(history.kw.shape[1]) + rows[:, None]) % stride == 0))
+    day = rows[day]
+    terms, miss = design.terms[day, slot], history.kw[day, slot] - design.guess_kw[day, slot]
+    if not miss.any():
+        return np.zeros_like(previous)
+    # Huber's weights, from the fit before: one odd day must not bend the model.
+    left = np.abs(miss - terms @ previous)
+    limit = max(float(left.mean()), 1e-9)
+    weight = limit / np.maximum(left, limit) * 0.5 ** ((history.dates[rows[-1]] - history.dates[day]) / HALF_LIFE_DAYS)
+    size = np.sqrt(np.mean(terms**2, axis=0))
+    size[size < 1e-9] = np.inf
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        alpha = PRIOR_DAYS * len(miss) / len(rows)
+        fitted = ridge_regression(terms / size, miss, alpha, sample_weight=weight, solver="cholesky", check_input=False)
+    return np.asarray(fitted / size)
+
+
+def _spread(history: History, kw: Floats, errors: Floats, scored: Flags) -> Floats:
+    """Recent errors at that time of day, on days of that kind, and more of them where more is forecast."""
+    recent = history.recent(scored, (history.kinds == WORKING).astype(np.intp))
+    spread, level = recent.mean(np.abs(errors), 10), recent.mean(kw, 10)
+    spread = smooth(spread, 0.25 if history.follows_sun else 1.0)
+    # A slot that happened to be right so far is not certain.
+    spread += 0.05 * spread.mean(axis=1, keepdims=True)
+    spread *= np.sqrt((kw + spread + 1e-9) / (level + spread + 1e-9))
+    return spread

@@ -1,0 +1,186 @@
+"""The forecast of one load, PV or wind: from a supplied forecast or the weather, from its history, or from both."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..days import Band
+from ..errors import BadInput
+from ..schema.assets import Load, Metered, Pv, Wind
+from ..timeline import Timeline
+from .clock import Grid, to_day
+from .features import History, design, size_of
+from .history import read_history, weather_terms
+from .kinds import similar_days
+from .learn import FEWEST_ERROR_DAYS, FEWEST_TRAINING_DAYS, Learned, learn
+from .request import Request
+from .result import Remarks, counted
+from .sources import Source, forecast_source, measured_source, weather_source
+
+LARGEST_RESCALE = 2.0
+"""A past error grows by at most this when it is carried to a day on which larger errors are expected."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeterForecast:
+    kw: Floats
+    band: Band
+    errors_kw: dict[dt.date, Floats]
+
+
+def forecast_meter(request: Request, asset: Metered, timeline: Timeline) -> MeterForecast:
+    source = forecast_source(request.site, request.inputs, asset)
+    given, lacking = source.ahead(timeline, request.remarks) if source else (np.full(len(timeline), np.nan), "")
+    if past := read_history(request, asset, timeline):
+        return _with_history(request, asset, timeline, *past, source, given, lacking)
+    meter = measured_source(request.site, request.inputs, asset)
+    unmeasured = meter and (
+        f"{meter.columns[0].name}: {meter.columns[0].key} has no whole day before {request.issued:%Y-%m-%d %H:%M}, "
+        "when the forecast is issued"
+    )
+    if source is None or not source.sized:
+        raise BadInput(f"{unmeasured}. Add earlier measurements, plan a later day, or give {asset.name}.forecast_kw.")
+    if lacking:
+        raise BadInput(f"{lacking}, and no history to learn it from. Extend the data or give {asset.name}.measured_kw.")
+    if unmeasured:
+        request.remarks.warnings.append(f"{unmeasured}. Nothing is learned about the errors of {asset.name}.")
+    request.remarks.notes.append(f"{asset.name}: {source.description}, as given.")
+    return MeterForecast(given, request.band(asset, timeline, given, (given, given), np.empty((0, len(given)))), {})
+
+
+def _with_history(
+    request: Request,
+    asset: Metered,
+    timeline: Timeline,
+    grid: Grid,
+    history: History,
+    source: Source | None,
+    given: Floats,
+    lacking: str,
+) -> MeterForecast:
+    cells, remarks, days = grid.cells(timeline), request.remarks, int(history.whole.sum())
+    weather = weather_terms(request, grid) if isinstance(asset, Load) else []
+    kw, guided = np.full(len(timeline), np.nan), None
+    if source and not np.isnan(given).all():
+        kw, guided = _guided(request, asset, grid, history, timeline, source, given, weather)
+    learned, missing = guided, np.isnan(kw)
+    if learned is None or missing.any():
+        # Errors of a forecast made without the guide overstate those with it, which is the safe side.
+        learned = learn(history, design(history, None, weather))
+        kw = np.where(missing, learned.kw[cells], kw)
+        if lacking:
+            remarks.warnings.append(f"{lacking}. {asset.name} is forecast from its history there.")
+        if missing.any() and learned.trained_days:
+            terms = (
+                "recent days" + (", the calendar" if isinstance(asset, Load) else "") + (", weather" if weather else "")
+            )
+            remarks.notes.append(f"{asset.name}: ridge regression on {terms}; {counted(days, 'day')} of history.")
+        elif missing.any():
+            remarks.warnings.append(
+                f"{asset.name}: only {counted(days, 'whole day')} of history, so its forecast is the mean of similar "
+                f"days. A model is learned from {FEWEST_TRAINING_DAYS + 2} days on."
+            )
+    ceiling = np.maximum(_ceiling_kw(asset, history), kw if source else 0)
+    return _with_band(request, asset, timeline, grid, history, learned, np.minimum(kw, ceiling), ceiling)
+
+
+def _guided(
+    request: Request,
+    asset: Metered,
+    grid: Grid,
+    history: History,
+    timeline: Timeline,
+    source: Source,
+    given: Floats,
+    weather: list[Floats],
+) -> tuple[Floats, Learned | None]:
+    """The given forecast, corrected as far as its past allows; and its past errors, if there are enough."""
+    row, slot = cells = grid.cells(timeline)
+    guide = source.over(grid.start, grid.end, Remarks())
+    # The days ahead are taken from `given`, which has been carried on past midnight.
+    guide[history.target :] = np.nan
+    guide[cells] = given
+    ahead = guide[history.target :]
+    ahead[:] = np.where(np.isnan(ahead), ahead[0], ahead)
+    paired = int(np.count_nonzero(history.whole & np.isfinite(guide).all(axis=1)))
+    if not source.sized:
+        size = size_of(history, guide)
+        if np.isnan(size[history.target, 0]) and (
+            past := weather_source(request.site, request.inputs, asset, measured=True)
+        ):
+            size = size_of(history, past.over(grid.start, grid.end, Remarks(), request.issued.timestamp()))
+        guide, given = guide * size, given * size[row, 0]
+        if np.isnan(given).all():
+            request.remarks.warnings.append(
+                f"{asset.name}: {source.description} is not used, since it shares no past day with the meter. "
+                f"Give {'peak_kw' if isinstance(asset, Pv) else 'power_curve'}, or the weather of past days."
+            )
+            return given, None
+    if paired <= FEWEST_ERROR_DAYS:
+        request.remarks.notes.append(
+            f"{asset.name}: {source.description}, as given. Too few of its past days are known to correct it, "
+            "so its errors are those of a forecast from history alone."
+        )
+        return given, None
+    learned = learn(history, design(history, guide, weather))
+    done = "corrected for bias on" if learned.trained_days else "as given, with the errors of"
+    request.remarks.notes.append(f"{asset.name}: {source.description}, {done} {counted(paired, 'day')} of history.")
+    # The correction is added, so that detail finer than a slot survives.
+    return np.maximum(given + (learned.kw - guide)[row, slot], 0), learned
+
+
+def _with_band(
+    request: Request,
+    asset: Metered,
+    timeline: Timeline,
+    grid: Grid,
+    history: History,
+    learned: Learned,
+    kw: Floats,
+    ceiling: Floats,
+) -> MeterForecast:
+    row, slot = grid.cells(timeline)
+    spread, scored = learned.spread_kw[row, slot], int(learned.scored.sum())
+    if scored < FEWEST_ERROR_DAYS:
+        if asset.deviation is None:
+            request.remarks.warnings.append(
+                f"{asset.name}: too little history to learn its errors from, so it is planned as if certain. "
+                f"Set {asset.name}.deviation until there is more."
+            )
+        return MeterForecast(kw, request.band(asset, timeline, kw, (kw, kw), np.empty((0, len(kw)))), {})
+    days = similar_days(history.dates, history.kinds, learned.scored, history.kinds[history.target])
+    if not isinstance(asset, Load):
+        days = _on_the_sites_days(request, history, learned)
+    # Past midnight a day goes on with the errors of the day that followed it, or else with its own again.
+    later = np.minimum(days[:, None] + row - history.target, len(history.dates) - 1)
+    later = np.where(learned.scored[later], later, days[:, None])
+    then = learned.spread_kw[later, slot]
+    rescale = np.minimum(spread / np.where(then > 0, then, np.where(spread > 0, spread, 1)), LARGEST_RESCALE)
+    errors = np.clip(learned.errors_kw[later, slot] * rescale, -kw, ceiling - kw)
+    low, high = learned.bounds(request.settings.coverage)
+    band = request.band(asset, timeline, kw, (kw + low * spread, np.minimum(kw + high * spread, ceiling)), errors)
+    return MeterForecast(kw, band, {to_day(date): each for date, each in zip(history.dates[days], errors, strict=True)})
+
+
+def _on_the_sites_days(request: Request, history: History, learned: Learned) -> np.typing.NDArray[np.intp]:
+    """Sun and wind keep no calendar, but their errors must come from the same dates as those of the demand."""
+    site = request.site
+    keeps_calendar = any(load.measured_kw is not None for load in site.loads) or any(f.history for f in site.fleets)
+    kinds = request.calendar.kinds(request.calendar.weekdays(history.dates)) if keeps_calendar else history.kinds
+    return similar_days(history.dates, kinds, learned.scored, kinds[history.target])
+
+
+def _ceiling_kw(asset: Metered, history: History) -> float:
+    """What a plant can give: its rating, or else a margin above the most that it ever gave."""
+    if isinstance(asset, Load):
+        return np.inf
+    highest = float(np.nanmax(history.kw))
+    if isinstance(asset, Wind) and asset.power_curve:
+        return max(highest, *(kw for _, kw in asset.power_curve))
+    if isinstance(asset, Pv) and asset.peak_kw:
+        return max(highest, asset.peak_kw)
+    return 1.2 * highest

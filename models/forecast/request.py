@@ -1,0 +1,61 @@
+"""What every asset's forecast starts from."""
+
+import datetime as dt
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..arrays import Floats
+from ..days import Band
+from ..errors import BadInput
+from ..inputs import Inputs
+from ..schema.assets import Uncertain
+from ..schema.settings import ForecastSettings
+from ..schema.site import Demands
+from ..timeline import Timeline
+from .clock import to_date
+from .conformal import budget_hours
+from .kinds import Calendar
+from .result import Remarks
+from .sources import Column, lacks
+
+DEFAULT_BUDGET_HOURS = 6.0
+STALE_DAYS = 7
+"""A history that ends longer than this before the day is warned of, as are faults within this many days."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    site: Demands
+    inputs: Inputs
+    day: dt.date
+    settings: ForecastSettings
+    calendar: Calendar
+    remarks: Remarks
+
+    @property
+    def date(self) -> int:
+        return to_date(self.day)
+
+    @property
+    def issued(self) -> dt.datetime:
+        """Nothing that was measured later may be seen."""
+        eve = self.day - dt.timedelta(days=1)
+        return dt.datetime.combine(eve, self.settings.issue_time, ZoneInfo(self.site.timezone))
+
+    def band(
+        self, asset: Uncertain, timeline: Timeline, kw: Floats, bounds_kw: tuple[Floats, Floats], errors_kw: Floats
+    ) -> Band:
+        """What the site file states; for the rest, the learned bounds and a budget for the days in `errors_kw`."""
+        down, up = np.maximum(kw - bounds_kw[0], 0), np.maximum(bounds_kw[1] - kw, 0)
+        if stated := Column.of(self.site, self.inputs, f"{asset.name}.deviation", asset.deviation):
+            share = stated.ahead(timeline, self.remarks)
+            if np.isnan(share).any():
+                raise BadInput(f"{lacks(stated, share, timeline)}. Extend the data, or give a number.")
+            down = up = share * kw
+        down, budget = np.minimum(down, kw), asset.budget_hours
+        if budget is None and len(errors_kw) > 1:
+            day = slice(timeline.day_steps)
+            budget = budget_hours(errors_kw[:, day], down[day], up[day], timeline.hours[day], self.settings.coverage)
+        return Band(down, up, DEFAULT_BUDGET_HOURS if budget is None else budget)
