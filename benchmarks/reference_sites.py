@@ -1,0 +1,288 @@
+"""Build the three reference sites from the folder of public data bundles.
+
+    python benchmarks/reference_sites.py DATA_FOLDER OUT_FOLDER [office fast-charge island]
+
+Each part of a site is real; the combination is ours. docs/forecasts.md credits the publishers.
+"""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chargeahead.models.errors import BadInput
+from chargeahead.models.schema.sources import Kind
+
+BRUSSELS, OSLO = "Europe/Brussels", "Europe/Oslo"
+IN_BELGIUM = f"""timezone = "{BRUSSELS}"
+latitude = 50.85
+longitude = 4.35
+holidays = "BE"
+currency = "EUR"
+"""
+BUILDING_AND_ROOF = """
+[[loads]]
+name = "building"
+measured_kw = { file = "load.csv", column = "kw" }
+
+[[pv]]
+name = "roof"
+forecast_kw = { file = "pv.csv", column = "forecast_kw" }
+measured_kw = { file = "pv.csv", column = "measured_kw" }
+"""
+
+
+def office(data: Path, out: Path) -> str:
+    bundle = data / "workplace-2019"
+    write(
+        out / "prices.csv", price=series(bundle / "prices_day_ahead_smard.csv.gz", "Germany/Luxembourg[€/MWh]", "price")
+    )
+    # The file holds W for 1 MWh a year.
+    school = series(bundle / "load_school_2014.csv.gz", "LP_Ö_Schule_g [W/MWh]", unit="W")
+    write(out / "load.csv", kw=400 * moved_series(school, weeks=261))
+    forecast, measured, capacity = (
+        series(bundle / "pv_elia.csv.gz", column, unit="MW")
+        for column in (
+            "Day-Ahead forecast (11h00) [MW]",
+            "Corrected Upscaled Measurement [MW]",
+            "Monitored Capacity [MWp]",
+        )
+    )
+    write(out / "pv.csv", forecast_kw=250 * forecast / capacity, measured_kw=250 * measured / capacity)
+
+    file, pacific = bundle / "sessions_acn_jpl.csv.gz", "America/Los_Angeles"
+    log = sessions(file, pacific)
+    # Where no driver claimed the session, the file's request and estimate are copies of the outcome.
+    claimed = pd.read_csv(file).query("claimed")["session_id"]
+    stated = ["stated_departure", "stated_energy_kwh"]
+    log[stated] = log[stated].where(log["session"].isin(claimed))
+    log = moved_sessions(log, pacific, BRUSSELS, weeks=0)
+    write_log(out / "sessions.csv", log, "charger", *stated)
+    return f"""name = "office"
+description = "Our combination of real parts: Californian charging, a German school, Belgian PV, German prices."
+step_minutes = 15
+{IN_BELGIUM}
+[grid]
+import_limit_kw = 400
+export_limit_kw = 400
+import_price = {{ file = "prices.csv", column = "price", offset = 0.10 }}
+export_price = {{ file = "prices.csv", column = "price" }}
+peak_price_per_kw = 10
+{BUILDING_AND_ROOF}{battery(200, 100)}{fleet(6.6)}"""
+
+
+def fast_charge(data: Path, out: Path) -> str:
+    bundle = data / "belgium-2024"
+    spot = series(bundle / "prices_day_ahead_smard.csv.gz", "Belgien [€/MWh] Originalauflösungen", "price")
+    write(out / "prices.csv", price=spot)
+    imbalance = series(bundle / "prices_imbalance_elia.csv.gz", "price_eur_mwh", "price", timezone="UTC")
+    write(out / "imbalance.csv", price=imbalance.tz_convert(BRUSSELS))
+    works = series(bundle / "load_metalworks_2018.csv.gz", "electrical load [W]")
+    write(out / "load.csv", kw=500 * moved_series(works, weeks=313))
+    forecast, measured, capacity = (
+        series(bundle / "pv_elia.csv.gz", column, unit="MW")
+        for column in ("dayahead11hforecast", "measured", "monitoredcapacity")
+    )
+    write(out / "pv.csv", forecast_kw=300 * forecast / capacity, measured_kw=300 * measured / capacity)
+
+    log = sessions(bundle / "sessions_fast_epfl_2022.xlsx", "Europe/Zurich")
+    log = moved_sessions(log, "Europe/Zurich", BRUSSELS, weeks=90)
+    hours = (log["departure"] - log["arrival"]) / pd.Timedelta(hours=1)
+    # Rounded up, so that rounding leaves no vehicle short.
+    log = log.assign(mode="rated", max_kw=np.ceil(log["energy_kwh"] / hours * 1e6) / 1e6)
+    write_log(out / "sessions.csv", log, "charger", "mode", "max_kw")
+    return f"""name = "fast-charge"
+description = "Our combination of real parts: Swiss fast charging, a German metal works, Belgian PV and prices."
+step_minutes = 15
+{IN_BELGIUM}
+[grid]
+import_limit_kw = 500
+export_limit_kw = 500
+import_price = {{ file = "prices.csv", column = "price" }}
+export_price = {{ file = "prices.csv", column = "price" }}
+
+[grid.imbalance]
+short_premium = 0.5
+long_discount = 0.5
+{BUILDING_AND_ROOF}{battery(400, 200)}{fleet(172.5)}"""
+
+
+def island(data: Path, out: Path) -> str:
+    bundle = data / "trondheim-2020"
+    meters = {
+        name: series(bundle / "rye_generation_and_load.csv", column, unit="kW", timezone="UTC").tz_convert(OSLO)
+        for name, column in (("load_kw", "Consumption"), ("pv_kw", "Solar"), ("wind_kw", "Wind"))
+    }
+    write(out / "meters.csv", **meters)
+    file = bundle / "sessions_apartments_2019.csv"
+    garage = pd.read_csv(file, sep=";")["Garage_ID"].mode()[0]
+    write_log(
+        out / "sessions.csv", moved_sessions(sessions(file, OSLO, where={"Garage_ID": garage}), OSLO, OSLO, weeks=52)
+    )
+    return f"""name = "island"
+description = "Our combination of real parts: the Rye microgrid and a Trondheim garage. The generator is assumed."
+step_minutes = 15
+timezone = "{OSLO}"
+latitude = 63.41
+longitude = 10.11
+holidays = "NO"
+currency = "EUR"
+
+[grid]
+import_limit_kw = 0
+
+[[loads]]
+name = "farm"
+measured_kw = {{ file = "meters.csv", column = "load_kw" }}
+
+[[pv]]
+name = "panels"
+measured_kw = {{ file = "meters.csv", column = "pv_kw" }}
+
+[[wind]]
+name = "turbine"
+measured_kw = {{ file = "meters.csv", column = "wind_kw" }}
+
+[[generators]]
+name = "generator"
+min_kw = 20
+max_kw = 75
+cost_per_kwh = 0.35
+cost_per_hour = 3
+start_cost = 5
+min_up_hours = 2
+{battery(500, 400)}{fleet(7.2)}"""
+
+
+SITES: dict[str, Callable[[Path, Path], str]] = {"office": office, "fast-charge": fast_charge, "island": island}
+
+
+def battery(capacity_kwh: int, power_kw: int) -> str:
+    return f"""
+[[batteries]]
+name = "battery"
+capacity_kwh = {capacity_kwh}
+charge_kw = {power_kw}
+discharge_kw = {power_kw}
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+soc_initial = 0.5
+soc_min = 0.1
+wear_per_kwh = 0.01
+"""
+
+
+def fleet(charger_kw: float) -> str:
+    return f"""
+[[fleets]]
+name = "cars"
+charger_kw = {charger_kw}
+charge_efficiency = 1.0
+history = {{ file = "sessions.csv" }}
+"""
+
+
+def series(file: Path, column: str, kind: Kind = "power", timezone: str = BRUSSELS, unit: str = "W") -> pd.Series:
+    smard, german = "smard" in file.name, "Belgien" in column
+    table = pd.read_csv(file, sep=";" if smard else ",", decimal="," if german else ".", encoding="utf-8-sig")
+    text = table["Date"] + " " + table["Time of day"] if "Date" in table else table.iloc[:, 0]
+    if "+" in text[0] or timezone == "UTC":
+        stamps = pd.DatetimeIndex(pd.to_datetime(text, utc=True)).tz_convert(timezone)
+    else:
+        naive = pd.DatetimeIndex(pd.to_datetime(text, format="mixed", dayfirst=True))
+        stamps = naive.tz_localize(timezone, ambiguous="infer")
+    factor = 1e-3 if kind == "price" else {"W": 1e-3, "kW": 1, "MW": 1e3}[unit]
+    return (table[column] * factor).set_axis(stamps).dropna()
+
+
+def sessions(file: Path, timezone: str, where: dict[str, Any] | None = None) -> pd.DataFrame:
+    if file.suffix == ".xlsx":
+        names = {"Session": "session", "CCS": "charger", "Arrival": "arrival", "Departure": "departure"}
+        log = pd.read_excel(file, engine="calamine").rename(columns=names)
+        log["energy_kwh"] = log["Energy (Wh)"] / 1000
+    elif where:
+        names = {"session_ID": "session", "Start_plugin": "arrival", "End_plugout": "departure", "El_kWh": "energy_kwh"}
+        log = pd.read_csv(file, sep=";", decimal=",").rename(columns=names)
+        log = log[log["Garage_ID"] == where["Garage_ID"]]
+    else:
+        names = {"session_id": "session", "station_id": "charger", "estimated_departure": "stated_departure"}
+        names |= {"delivered_energy (kWh)": "energy_kwh", "requested_energy (kWh)": "stated_energy_kwh"}
+        log = pd.read_csv(file).rename(columns=names)
+    for name in {"arrival", "departure", "stated_departure"} & set(log):
+        if "stated_departure" in log:
+            log[name] = pd.to_datetime(log[name], utc=True)
+        else:
+            log[name] = on_wall_clock(pd.DatetimeIndex(pd.to_datetime(log[name], dayfirst=True)), timezone, 0)
+    return log[log["departure"] > log["arrival"]].copy()
+
+
+def on_wall_clock(stamps: pd.DatetimeIndex, timezone: str, weeks: int) -> pd.DatetimeIndex:
+    """The same clock times, whole weeks later, in `timezone`. One that a clock change skips is an hour later."""
+    wall = stamps.tz_localize(None) + pd.Timedelta(weeks=weeks)
+    return wall.tz_localize(timezone, ambiguous=np.ones(len(wall), bool), nonexistent=pd.Timedelta(hours=1))
+
+
+def moved_series(values: pd.Series, weeks: int) -> pd.Series:
+    """Each new quarter-hour looks up its old one, so that clock changes leave neither gap nor duplicate."""
+    zone = str(values.index.tz)
+    steps = pd.date_range(*on_wall_clock(values.index[[0, -1]], zone, weeks), freq="15min")
+    return values.reindex(on_wall_clock(steps, zone, -weeks)).set_axis(steps)
+
+
+def moved_sessions(log: pd.DataFrame, old_zone: str, new_zone: str, weeks: int) -> pd.DataFrame:
+    moved = log.assign(
+        **{
+            name: on_wall_clock(pd.DatetimeIndex(log[name]).tz_convert(old_zone), new_zone, weeks)
+            for name in ("arrival", "departure", "stated_departure")
+            if name in log
+        }
+    )
+    # A short stay across a clock change keeps its length.
+    backwards = moved["departure"] <= moved["arrival"]
+    moved["departure"] = moved["departure"].mask(backwards, moved["arrival"] + (log["departure"] - log["arrival"]))
+    return moved.sort_values(["arrival", "session"])
+
+
+def write(file: Path, **columns: pd.Series) -> None:
+    write_table(file, pd.DataFrame(columns).sort_index().rename_axis("time").reset_index())
+
+
+def write_log(file: Path, log: pd.DataFrame, *extra: str) -> None:
+    write_table(file, log[["session", "arrival", "departure", "energy_kwh", *extra]])
+
+
+def write_table(file: Path, table: pd.DataFrame) -> None:
+    stamps = {
+        name: table[name].map(pd.Timestamp.isoformat, na_action="ignore") for name in table.select_dtypes("datetimetz")
+    }
+    table.assign(**stamps).round(6).to_csv(file, index=False)
+
+
+def build(name: str, data: Path, out: Path) -> Path:
+    """Write one site into `out/name`, and return its site file."""
+    folder = out / name
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "site.toml").write_text(SITES[name](data, folder), encoding="utf-8")
+    return folder / "site.toml"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Build the reference sites from the folder of public data bundles.")
+    parser.add_argument("data", type=Path, help="the folder that holds the bundles")
+    parser.add_argument("out", type=Path, help="each site goes into a folder of its name here")
+    parser.add_argument("sites", nargs="*", help=f"any of {', '.join(SITES)}; default: all")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sites) - set(SITES):
+        parser.error(f"no site is named {', '.join(sorted(unknown))}. Use any of {', '.join(SITES)}.")
+    for name in arguments.sites or SITES:
+        try:
+            print(build(name, arguments.data, arguments.out))
+        except BadInput as error:
+            parser.exit(2, f"{error}\n")
+
+
+if __name__ == "__main__":
+    main()
