@@ -26,8 +26,6 @@ SPOT_PRICE = ((0, 3, 5, 8, 11, 14, 17, 19, 22), (0.055, 0.04, 0.05, 0.11, 0.075,
 EARLY_VANS, DAY_VANS = 8, 16
 SHARE_ON_THE_ROAD = (0.92, 0.95, 0.95, 0.95, 0.92, 0.6, 0.3)  # from Monday
 VAN_KWH = 75.0
-# Name, clock hours of arrival and departure, kWh.
-BOOKINGS = (("visitor", 9.0, 15.0, 18.0), ("service-car", 11.0, 16.5, 24.0), ("box-truck", 19.0, 29.5, 80.0))
 
 
 def write_depot_data(folder: Path, day: dt.date, timezone: str) -> None:
@@ -56,7 +54,13 @@ def _one_day(date: dt.date, timezone: str, typical_year: Floats) -> dict[str, pd
         "meter": _meter(quarters, hours.resample(temperature, quarters), rng),
         "prices": _prices(hours, irradiance, rng),
         "sessions": _vans(clock, float(temperature.mean()), rng),
-        "booked": _sessions(clock, *zip(*BOOKINGS, strict=True)),
+        "booked": _sessions(
+            clock,
+            names=("visitor", "service-car", "box-truck"),
+            arrives=(9, 11, 19),
+            leaves=(15, 16.5, 24 + 5.5),
+            kwh=(18, 24, 80),
+        ),
     }
 
 

@@ -51,4 +51,5 @@ def _minutes(model: Station, shape: tuple[int, int], rng: np.random.Generator) -
     if sd == 0:
         return np.full(shape, mean)
     long_enough = ndtr((mean - model.shortest_minutes) / sd)
-    return np.maximum(np.asarray(mean - sd * ndtri(long_enough * (1 - rng.random(shape)))), model.shortest_minutes)
+    minutes: Floats = mean - sd * ndtri(long_enough * (1 - rng.random(shape)))
+    return np.maximum(minutes, model.shortest_minutes)
