@@ -60,6 +60,7 @@ def office(data: Path, out: Path) -> str:
     stated = ["stated_departure", "stated_energy_kwh"]
     log[stated] = log[stated].where(log["session"].isin(claimed))
     log = moved_sessions(log, pacific, BRUSSELS, weeks=0)
+    log["stated_departure"] = log["stated_departure"].dt.tz_convert("UTC")
     write_log(out / "sessions.csv", log, "charger", *stated)
     return f"""name = "office"
 description = "Our combination of real parts: Californian charging, a German school, Belgian PV, German prices."
