@@ -67,7 +67,7 @@ def _one_day(date: dt.date, timezone: str, typical_year: Floats) -> dict[str, pd
 def _hour_of_year(hours: Timeline) -> list[int]:
     # The typical year keeps standard time, UTC−5, and has no 29 February.
     standard = to_stamps(hours.edges[:-1] - 5 * HOUR)
-    day_of_year = standard.dayofyear - (standard.is_leap_year & (standard.dayofyear >= 60))
+    day_of_year = standard.day_of_year - (standard.is_leap_year & (standard.day_of_year >= 60))
     return list(24 * (day_of_year - 1) + standard.hour)
 
 

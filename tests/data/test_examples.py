@@ -9,11 +9,16 @@ from chargeahead.data.examples import EXAMPLES, write_example
 from chargeahead.data.readers import read_series, read_sessions
 from chargeahead.models.demand import draw_days
 from chargeahead.models.errors import BadInput
+from chargeahead.models.forecast import forecast_site
 from chargeahead.models.inputs import Inputs
+from chargeahead.models.scenarios.generate import generate_scenarios
+from chargeahead.models.scenarios.reduce import reduce_scenarios
 from chargeahead.models.schema.site import Portfolio, Site
 from chargeahead.models.schema.sources import FileSeries
+from chargeahead.models.sessions import Sessions
 from chargeahead.models.stays import arrival_profile_kw
 from chargeahead.models.timeline import Timeline
+from chargeahead.models.trace import Trace
 
 # The history holds a 29 February, and the plannable days a clock change in New York.
 DAY = dt.date(2028, 3, 5)
@@ -69,6 +74,35 @@ def test_files_cover_fifteen_days_and_the_morning_after(examples, name):
         assert frame["time"].iloc[0] <= start
         assert frame["end"].iloc[-1] >= start + pd.Timedelta(days=16)
         assert frame["time"].iloc[1:].tolist() == frame["end"].iloc[:-1].tolist()
+
+
+def inputs_of(site):
+    files = [entry for entry in site.series() if isinstance(entry[1], FileSeries)]
+    return Inputs(
+        {key: Trace.from_frame(read_series(file, marks.kind, site.timezone).frame) for key, file, marks in files},
+        {key: Sessions.from_frame(read_sessions(file, site.timezone).frame) for key, file in site.session_files()},
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "kept"),
+    [
+        ("depot", [7]),
+        ("microgrid", [7]),
+        ("aggregator", [3]),
+        ("highway", [7]),
+        ("station", range(2, 21)),
+        ("workplace", [10]),
+    ],
+)
+def test_the_last_day_is_forecast_and_reduced(examples, name, kept):
+    site, plan = examples[name].sites[0], examples[name].plan
+    last_day, draws = DAY + dt.timedelta(days=14), plan.reduction.draws
+    forecast = forecast_site(site.demands, inputs_of(site), last_day, plan.forecast, draws, plan.seed)
+    generated = generate_scenarios(site.demands, forecast, draws, plan.seed)
+    reduced = reduce_scenarios(generated, forecast.outlook, site.demands, plan.reduction, plan.seed)
+    assert len(reduced.days) in kept
+    assert reduced.probabilities.sum() == pytest.approx(1)
 
 
 def test_a_date_holds_the_same_data_whenever_it_is_written(examples, folder, tmp_path):
