@@ -1,35 +1,44 @@
-"""Reads users' files and feeds as they come, and says how each was understood."""
+"""Reads users' files and feeds as they come, and says how each was understood.
 
-import pandas as pd
+Every file becomes a `Sheet` of text (`files`), a recognised format adds what its publisher knows (`formats`), and
+`series`, `sessions` or `scenarios` interprets it. What is ambiguous is refused with the key that settles it.
+"""
 
-from ...models.errors import BadInput
 from ...models.schema.settings import ScenarioFile
 from ...models.schema.sources import FileSeries, FileSessions, Kind, WebSeries
-from .reading import Reading
+from .files import open_table
+from .reading import Reading, Span
+from .scenarios import scenarios_from_file
+from .series import series_from_file
+from .sessions import sessions_from_file
 
 __all__ = ["Reading", "read_scenarios", "read_series", "read_sessions"]
 
 
-def read_series(
-    source: FileSeries | WebSeries,
-    kind: Kind,
-    timezone: str | None,
-    span: tuple[pd.Timestamp, pd.Timestamp] | None = None,
-) -> Reading:
-    if not isinstance(source, FileSeries):
-        raise BadInput(f"{source.service}: only files can be read.")
-    table = pd.read_csv(source.file)
-    time = pd.to_datetime(table["time"], utc=True)
-    value = table[source.column or table.columns[1]] * source.scale + source.offset
-    return Reading(pd.DataFrame({"time": time, "end": time + time.diff().min(), "value": value}).dropna())
+def read_series(source: FileSeries | WebSeries, kind: Kind, timezone: str | None, span: Span | None = None) -> Reading:
+    """`time`, `end` (UTC) and `value` in the kind's unit: in order, not overlapping, and with no row for a gap.
+
+    `timezone` is the site's, for stamps that name none. `span` is the period wanted: a web source fetches it and a
+    typical year is laid onto it; any other file is returned whole. Raises `BadInput`, or `FeedError` for a fault of
+    a web service that may pass.
+    """
+    if isinstance(source, WebSeries):
+        # Most runs read only files, and need no HTTP client.
+        from .feeds import series_from_web
+
+        return series_from_web(source, kind, timezone, span)
+    return series_from_file(open_table(source), source, kind, timezone, span)
 
 
 def read_sessions(source: FileSessions, timezone: str | None, *, strict: bool = False) -> Reading:
-    table = pd.read_csv(source.file, dtype={"session": str})
-    return Reading(table.assign(**{name: pd.to_datetime(table[name], utc=True) for name in ("arrival", "departure")}))
+    """The columns of `Sessions` that the file gives, in order of arrival.
+
+    Unusable rows are dropped and reported; with `strict`, each is a fault.
+    """
+    return sessions_from_file(open_table(source), source, timezone, strict)
 
 
 def read_scenarios(source: ScenarioFile, timezone: str) -> Reading:
-    table = pd.read_csv(source.file, dtype={"scenario": str})
-    time = pd.to_datetime(table["time"], utc=True)
-    return Reading(table.assign(time=time, end=time + time.drop_duplicates().sort_values().diff().min()))
+    """`scenario`, `probability`, `time`, `end` and a column of kW for each asset. All scenarios have all steps."""
+    table = FileSeries(**dict(source))
+    return scenarios_from_file(open_table(table), table, timezone)

@@ -1,8 +1,12 @@
 """What every reader returns."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import pandas as pd
+
+Span: TypeAlias = tuple[pd.Timestamp, pd.Timestamp]
+"""A period, from its zone-aware start to its end."""
 
 
 @dataclass(frozen=True, eq=False)

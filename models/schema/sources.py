@@ -34,7 +34,7 @@ class TableFile(Table):
     timezone: Zone | None = None
     """The zone of stamps for which the file names none. Default: the site's."""
     sheet: str | None = None
-    """The sheet of a workbook."""
+    """The sheet of a workbook, or the key of a table in JSON."""
     where: dict[str, Columns] | None = None
     """Keeps the rows in which each named column has this text, or one of these: { garage = "north" }."""
     day_first: Flag | None = None
@@ -47,7 +47,7 @@ class TableFile(Table):
 
 class FileSeries(TableFile):
     column: Columns | None = None
-    """The heading of the values, or a part of it that only one heading has. Several columns are added up."""
+    """The heading of the values, with or without its unit. Several columns are added up."""
     unit: str | None = None
     """The unit in the file, such as "W", "kWh" (per interval) or "EUR/MWh". Default: the one that the file names."""
     scale: Number = 1.0

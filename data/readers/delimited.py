@@ -1,0 +1,127 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from ...models.errors import BadInput
+from . import limits
+from .dates import looks_like_date
+from .headings import SAMPLE_ROWS, find_head
+from .sheet import Facts, Sheet, flags, matching, tidy, unique_headings, without_empty_rows
+from .words import counted
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_SAMPLE_CHARACTERS = 2**17 - 1
+"""Just below the longest cell that the standard library reads."""
+
+
+def read_delimited(name: str, text: str) -> Sheet:
+    text = text.rstrip("\n") + "\n"
+    lines = text.count("\n")
+    limits.check_shape(name, lines, 1)
+    samples = {mark: _sample(text, mark) for mark in _SEPARATORS if mark in text[:_SAMPLE_CHARACTERS]}
+    limits.check_shape(name, 1, min((max(len(row) for row, _ in rows) for rows in samples.values()), default=0))
+    heads = {mark: find_head([row[: limits.MAX_COLUMNS + 1] for row, _ in rows]) for mark, rows in samples.items()}
+    if not heads:
+        cause = "has no commas, semicolons or tabs between columns" if text.strip() else "is empty"
+        raise BadInput(f"{name}: {cause}. Export a table with a row of headings.")
+    separator = max(heads, key=lambda mark: heads[mark].score)
+    head, sample = heads[separator], samples[separator]
+
+    widths = Counter(len(row) for row, _ in sample[head.first :] if len(row) > 1)
+    usual = max(widths, key=lambda width: widths[width], default=max(len(head.headings), 1))
+    width = len(head.headings) or usual
+    limits.check_shape(name, lines, max(width, usual))
+    above = sample[head.first - 1][1] if head.first else 0
+    body = text.split("\n", above)[-1]
+    columns, lengths = _split(name, body, separator, usual, width)
+    sheet = Sheet(
+        name,
+        dict(zip(unique_headings(head.headings or [""] * width), columns[:width], strict=True)),
+        above + 1 + np.arange(len(lengths)),
+        # Where commas part the columns, a point in a number is its decimal mark.
+        Facts(f"CSV with {_SEPARATORS[separator]}", decimal="." if separator == "," else None),
+        title=head.title,
+    )
+    if len(sheet) < lines - above:
+        _refuse_open_quotes(sheet, separator)
+    return without_empty_rows(_checked_for_ragged_rows(sheet, columns[width], lengths < min(usual, width)))
+
+
+def _sample(text: str, separator: str) -> list[tuple[list[str], int]]:
+    """The first rows, each with the line on which it ends."""
+    reader = csv.reader(io.StringIO(text[:_SAMPLE_CHARACTERS]), delimiter=separator, skipinitialspace=True)
+    return [(row, reader.line_num) for row in islice(reader, SAMPLE_ROWS)]
+
+
+def _split(name: str, body: str, separator: str, usual: int, width: int) -> tuple[list[pa.Array], np.ndarray]:
+    """`width` columns and one more for whatever lies beyond them, and how many cells each row has."""
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(number) for number in range(usual)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body.replace(f'{separator} "', f'{separator}"').encode() or b"\n"),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+        extra = [next(csv.reader([line], delimiter=separator), []) for line in ragged.values()]
+    except (pa.ArrowInvalid, csv.Error):
+        raise BadInput(f"{name}: has an endless row, as when a quotation mark is not closed. Close it.") from None
+
+    empty = pa.repeat("", len(table))
+    columns = [tidy(table.column(at)) if at < usual else empty for at in range(width)]
+    columns.append(tidy(pc.binary_join_element_wise(*table.columns[width:], "")) if usual > width else empty)
+    lengths = np.array([usual] * len(table) + [len(row) for row in extra], dtype=int)
+    if not ragged:
+        return columns, lengths
+    is_ragged = np.zeros(len(lengths), bool)
+    is_ragged[list(ragged)] = True
+    order = np.argsort(np.concatenate([np.flatnonzero(~is_ragged), np.flatnonzero(is_ragged)]))
+    added = [["".join(row[at : at + 1] if at < width else row[at:]) for row in extra] for at in range(width + 1)]
+    joined = (
+        pa.concat_arrays([old, tidy(pa.array(new, pa.string()))]) for old, new in zip(columns, added, strict=True)
+    )
+    return [column.take(order) for column in joined], lengths[order]
+
+
+def _refuse_open_quotes(sheet: Sheet, separator: str) -> None:
+    """A cell may hold a line break, but one that holds whole rows has swallowed them."""
+    for heading, column in sheet.cells.items():
+        for index in np.flatnonzero(flags(pc.match_substring(column, "\n"))):
+            lines = sheet.text(heading, index).split("\n")[1:]
+            if any(separator in line and any(map(looks_like_date, line.split(separator))) for line in lines):
+                raise sheet.fault("a quotation mark is not closed, and takes in the rows below. Close it.", index)
+
+
+def _checked_for_ragged_rows(sheet: Sheet, beyond: pa.Array, short: np.ndarray) -> Sheet:
+    long = flags(pc.not_equal(beyond, ""))
+    if not (long | short).any():
+        return sheet
+    # Prose below a table has any number of cells, but none that is a date or a plain number.
+    figures = np.any([matching(column, r"^\d[-\d.,/:]*($|[ T]\d)") for column in sheet.cells.values()], axis=0)
+    is_data = figures & ~sheet.remarks(long | short)
+    if (long & is_data).any():
+        raise sheet.fault(
+            f"has more cells than the {len(sheet.cells)} headings, as when a number or a name holds the separator. "
+            "Put such cells in quotation marks, or save the file with another separator.",
+            np.argmax(long & is_data),
+        )
+    if (short := short & is_data).any():
+        count, first = counted(short.sum(), "row"), sheet.rows[short][0]
+        return sheet.warning(f"{count} with too few cells, from row {first}. The last cells are taken as empty.")
+    return sheet

@@ -1,0 +1,53 @@
+"""Opens a file of any supported kind, by its content and not its name."""
+
+from functools import lru_cache
+
+from ...models.errors import BadInput
+from ...models.schema.sources import TableFile
+from . import raw, typed
+from .delimited import read_delimited
+from .formats import charging, entsoe, weather
+from .records import read_records
+from .sheet import Sheet
+from .words import listed
+
+
+def open_table(source: TableFile) -> Sheet:
+    return _remembered(source.file.name, raw.read_bytes(source.file), source.sheet, source.encoding)
+
+
+def parse_table(name: str, content: bytes, sheet: str | None = None, encoding: str | None = None) -> Sheet:
+    if content.startswith(b"\x1f\x8b"):
+        content = raw.gunzip(name, content)
+    if content.startswith(b"PK\x03\x04"):
+        parts = raw.unzip(name, content)
+        if "xl/workbook.xml" in parts:
+            typed.check_workbook_parts(name, parts)
+            return typed.read_workbook(name, content, sheet)
+        if len(parts) != 1:
+            raise BadInput(f"{name}: is an archive of {listed(parts, 5)}. Give one file of CSV, xlsx, parquet or JSON.")
+        (content,) = parts.values()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return typed.read_workbook(name, content, sheet)
+    if content.startswith(b"PAR1"):
+        return typed.read_parquet(name, content)
+    text, notes = raw.decode(name, content, encoding)
+    return _from_text(name, text, sheet).noting(*notes)
+
+
+# A run often takes several columns of one file. The content is the key, so a changed file is never missed.
+_remembered = lru_cache(maxsize=2)(parse_table)
+
+
+def _from_text(name: str, text: str, sheet: str | None) -> Sheet:
+    opening = "".join(text[:1000].split())
+    if opening.startswith("<"):
+        return entsoe.from_xml(name, raw.parse_xml(name, text))
+    if opening.startswith(("{", "[{", "[[", "[]")):
+        document = raw.parse_json(name, text)
+        for reader in (weather.from_json, charging.from_json):
+            if (known := reader(name, document)) is not None:
+                return known
+        return read_records(name, document, sheet)
+    known = weather.from_text(name, text)
+    return read_delimited(name, text) if known is None else known

@@ -1,0 +1,127 @@
+"""Numbers as people and programs write them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...models.arrays import Flags, Floats
+from .sheet import Cells, Sheet, flags, matching, missing
+from .units import parse_unit
+from .words import listed, quoted
+
+_SPACES = "[ '’\xa0\u202f\u2009]"
+_DECORATED = (
+    r"^(?P<open>[-+(]?)\s*(?:[$€£¥]|EUR|USD|GBP|CHF)?[\s\x{a0}]*(?P<sign>[-+]?)"
+    rf"(?P<digits>[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?)(?P<close>[-)]?)[\s\x{{a0}}\x{{202f}}]*(?P<unit>\D.*)?$"
+)
+_LOOKS = re.compile(rf"[-+−–(]?[$€£¥]? ?-?[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?[-)]?\s?(\D.*)?")
+
+
+def _written_with(decimal: str) -> str:
+    point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
+    return rf"^-?({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?$"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats
+    """NaN where the cell is empty, marked as missing, or unreadable."""
+    unreadable: Flags
+    unit: str | None = None
+    """A unit written in the cells themselves."""
+    decimal: str = "."
+
+
+def looks_like_number(cell: str) -> bool:
+    found = _LOOKS.fullmatch(cell) if len(cell) <= 40 else None
+    if not found or re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell):
+        return False
+    return not found[1] or parse_unit(found[1]) is not None
+
+
+def read_numbers(sheet: Sheet, heading: str, decimal: str | None) -> Numbers:
+    """A column's numbers. Its decimal mark is the one given, or the one that it or the other columns prove."""
+    stored = sheet.numbers.get(heading, np.full(len(sheet), np.nan))
+    written = np.isnan(stored) & ~missing(sheet.cells[heading])
+    digits, units = _digits(sheet.cells[heading].filter(written))
+    if len({parse_unit(unit) for unit in units}) > 1:
+        raise sheet.fault(f"{quoted(heading)} mixes the units {listed(units)}. Write all its values in one unit.")
+
+    fits = {mark: matching(digits, _written_with(mark)) for mark in ".,"}
+    mark = decimal or _decimal_mark(sheet, heading, digits, fits, np.flatnonzero(written))
+    plain = pc.replace_substring(pc.replace_substring(digits, "," if mark == "." else ".", ""), ",", ".")
+    values = stored.copy()
+    values[written] = pc.if_else(fits[mark], plain, "nan").cast(pa.float64()).to_numpy(zero_copy_only=False)
+    # Beyond this a number is an error code, and sums of it would overflow.
+    unreadable = (written & np.isnan(values)) | (np.abs(values) > 1e18)
+    return Numbers(np.where(unreadable, np.nan, values) + 0.0, unreadable, units[0] if units else None, mark)
+
+
+def _digits(cells: Cells) -> tuple[Cells, list[str]]:
+    """Each cell as a sign, digits and marks, or "" if it is no number; and the units that followed."""
+    if matching(cells, r"^-?[\d.,]+$").all():
+        return cells, []
+    parts = pc.extract_regex(pc.replace_substring_regex(cells, "[−–]", "-"), _DECORATED)
+    opening, sign, digits, closing, unit = (pc.fill_null(part, "") for part in parts.flatten())
+    units = [text for text in pc.unique(unit).to_pylist()[:100] if text and parse_unit(text)]
+    signs = pc.binary_join_element_wise(opening, sign, closing, "")
+    valid = flags(pc.is_in(unit, pa.array(["", *units]))) & flags(pc.is_in(signs, pa.array(["", "+", "-", "()"])))
+    minus = pc.if_else(pc.is_in(signs, pa.array(["-", "()"])), "-", "")
+    signed = pc.binary_join_element_wise(minus, pc.replace_substring_regex(digits, _SPACES, ""), "")
+    return pc.if_else(valid, signed, ""), [text for text in units if parse_unit(text, "price")]
+
+
+def _decimal_mark(sheet: Sheet, heading: str, digits: Cells, fits: dict[str, Flags], index: np.ndarray) -> str:
+    point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
+    if point.any() and comma.any():
+        one, other = index[point][0], index[comma][0]
+        raise sheet.fault(
+            f"{quoted(heading)} has a decimal point here ({quoted(sheet.text(heading, one))}) but a decimal comma in "
+            f"row {sheet.rows[other]} ({quoted(sheet.text(heading, other))}). Write them all one way, or set decimal.",
+            one,
+        )
+    if point.any() or comma.any():
+        return "." if point.any() else ","
+    doubtful = fits["."] & matching(digits, "[.,]")
+    if not doubtful.any():
+        return "."
+    proved = _marks_elsewhere(sheet)
+    if len(proved) == 1:
+        return proved.pop()
+    if not proved and sheet.facts.decimal and matching(digits.filter(doubtful), re.escape(sheet.facts.decimal)).all():
+        return sheet.facts.decimal
+    first = index[doubtful][0]
+    raise sheet.fault(
+        f"{quoted(sheet.text(heading, first))} under {quoted(heading)} may have a decimal mark or a thousands mark. "
+        'Set decimal = "." or decimal = ",".',
+        first,
+    )
+
+
+def _marks_elsewhere(sheet: Sheet) -> set[str]:
+    proved = set()
+    for heading in sheet.cells.keys() - sheet.numbers.keys():
+        sample = sheet.sample(heading)
+        if all(map(looks_like_number, sample)):
+            for cell in _digits(pa.array(sample, pa.string()))[0].to_pylist():
+                fitting = [mark for mark in ".," if re.match(_written_with(mark), cell)]
+                proved |= set(fitting) if len(fitting) == 1 else set()
+    return proved
+
+
+def require_numbers(sheet: Sheet, heading: str, decimal: str | None) -> Numbers:
+    """As `read_numbers`, but a cell that is neither a number nor a mark for none is refused."""
+    numbers = read_numbers(sheet, heading, decimal)
+    if numbers.unreadable.any():
+        first = np.argmax(numbers.unreadable)
+        mark = f" with the decimal mark {decimal!r}" if decimal else ""
+        raise sheet.fault(
+            f"{quoted(sheet.text(heading, first))} under {quoted(heading)} is not a number{mark}. "
+            "Correct it, or leave the cell empty.",
+            first,
+        )
+    return numbers

@@ -1,0 +1,129 @@
+"""The cells of a sessions table as instants, kWh and kW."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...models.arrays import Flags, Floats
+from ...models.schema.sources import FileSessions
+from ...models.timeline import DAY, HOUR
+from .numerals import read_numbers
+from .session_columns import TIMES
+from .sheet import Cells, Sheet, matching, missing
+from .stamps import read_stamps
+from .time_columns import joined
+from .units import parse_unit, unit_in
+from .words import counted, listed, quoted, words
+from .zones import both_readings, describe, labelled, zone_of
+
+Problems = list[tuple[Flags, str, str, str]]
+"""Rows, the column at fault, the cause and the remedy."""
+
+_ZONE_COLUMNS = {"arrival": "start time zone", "departure": "end time zone"}
+_ENERGIES = ("energy_kwh", "stated_energy_kwh", "meter_start", "meter_stop")
+
+
+def text_of(sheet: Sheet, headings: tuple[str, ...]) -> Cells:
+    """One or more columns as a label; "" if the first is empty."""
+    first, *rest = (sheet.cells[heading] for heading in headings)
+    return pc.if_else(
+        missing(first), "", pc.utf8_rtrim(pc.binary_join_element_wise(first, *rest, "/"), "/") if rest else first
+    )
+
+
+def read_times(
+    sheet: Sheet, found: dict[str, tuple[str, ...]], source: FileSessions, site_zone: str | None, strict: bool
+) -> tuple[Sheet, dict[str, Floats], Problems]:
+    """The columns of time. Rows that are comments or totals are gone from the sheet that is returned."""
+    names = [name for name in TIMES if name in found]
+    cells = [labelled(sheet, joined(sheet, found[name])[0], _ZONE_COLUMNS.get(name, "tz")) for name in names]
+    zones = [zone_of(sheet, " ".join(found[name]), source.timezone, site_zone) for name in names]
+    stamps, notes = read_stamps(sheet, cells, source.day_first, zones[0].iana)
+    remarks = sheet.remarks(np.all([np.isnan(column.wall) for column in stamps], axis=0))
+    sheet = sheet.skipping(remarks).noting(*notes, *map(describe, stamps, zones))
+
+    times: dict[str, Floats] = {}
+    problems: Problems = []
+    repeated = np.zeros(len(sheet), bool)
+    for name, text, column, zone in zip(names, cells, stamps, zones, strict=True):
+        text, column = text.filter(~remarks), column[~remarks]
+        if name == "arrival":
+            arrived = column.wall
+        elif len(found[name]) == 2 and found[name][0] == found["arrival"][0]:
+            # With one date for both, a time of day before the arrival's is on the next day.
+            column.wall[column.wall < arrived] += DAY
+        early, late = both_readings(sheet, text, column, zone)
+        times[name] = early if name == "arrival" else np.where(early <= times["arrival"], late, early)
+        empty, unread = missing(text), np.isnan(column.wall)
+        if name != "stated_departure":
+            problems.append((empty, name, f"no {name}", "Fill it in."))
+        if name != "stated_departure" or strict:
+            problems += [
+                (unread & ~empty, name, f"{name} is not a date and time", "Write it like 2026-06-10 14:00."),
+                (np.isnan(early) & ~unread, name, f"{name} is in the hour that {zone.name} skips", "Correct it."),
+            ]
+        repeated |= early < late
+        if strict:
+            problems.append((early < late, name, f"{name} comes twice in {zone.name}", "Add its offset from UTC."))
+    if repeated.any():
+        sheet = sheet.noting(f"{counted(repeated.sum(), 'row')} in the hour that autumn repeats: the first is taken.")
+    if "duration" in found:
+        times["departure"] = times["arrival"] + _seconds(sheet, found["duration"][0], source)
+        problems.append((np.isnan(times["departure"]), "duration", "no duration", "Fill it in."))
+    return sheet, times, problems
+
+
+def _seconds(sheet: Sheet, heading: str, source: FileSessions) -> Floats:
+    cells = sheet.cells[heading]
+    if matching(cells, ":").any():
+        parts = pc.extract_regex(cells, r"^(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d))?$").flatten()
+        hours, minutes, seconds = (pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(False) for part in parts)
+        return np.asarray(hours * HOUR + minutes * 60 + seconds)
+    for pattern, size in (("h|hrs?|hours?", HOUR), ("mins?|minutes?", 60), ("s|secs?|seconds?", 1)):
+        if any(re.fullmatch(pattern, word) for word in words(heading)):
+            stay = read_numbers(sheet, heading, source.decimal).values * size
+            return np.where(np.abs(stay) < 1000 * DAY, stay, np.nan)
+    raise sheet.fault(f"{quoted(heading)} names no unit. Add (h), (min) or (s) to it, or set columns.departure.")
+
+
+def read_amounts(
+    sheet: Sheet, found: dict[str, tuple[str, ...]], source: FileSessions, strict: bool
+) -> tuple[Sheet, dict[str, Floats], Problems]:
+    amounts: dict[str, Floats] = {}
+    problems: Problems = []
+    for name in (*_ENERGIES, "max_kw", "capacity_kwh", "taper_kwh", "soc_arrival"):
+        if name not in found:
+            continue
+        heading = found[name][0]
+        numbers = read_numbers(sheet, heading, source.decimal)
+        if strict or name == "energy_kwh":
+            problems.append((numbers.unreadable, name, f"{name} is not a number", "Correct it."))
+        unit = parse_unit(numbers.unit) if numbers.unit else unit_in(heading)
+        if name == "soc_arrival":
+            # Our own column is a share, so 30 in a booking is a fault and not 30%.
+            percent = (unit and unit.name == "%") or (
+                not strict and (numbers.values > 1).sum() > (numbers.values <= 1).sum()
+            )
+            unit = parse_unit("%") if percent else None
+        elif name in _ENERGIES and source.energy_unit:
+            unit = parse_unit(source.energy_unit)
+        elif unit is None and name.startswith("meter"):
+            # OCPP counts in Wh.
+            unit = parse_unit("Wh")
+        elif unit is None and name == "energy_kwh" and (column := sheet.find("unit", "units")):
+            labels = sheet.labels(column)
+            if len(labels) > 1:
+                raise sheet.fault(f"its rows have the units {listed(labels)}. Write all in one, and set energy_unit.")
+            unit = parse_unit(labels[0]) if labels else None
+        if unit and name != "soc_arrival" and (unit.kind != "power" or unit.per_interval == (name == "max_kw")):
+            raise sheet.fault(f"{quoted(heading)} is in {unit.name}, which does not suit {name}. Set columns.{name}.")
+        amounts[name] = numbers.values / (1 / unit.factor if unit else 1)
+        if unit and unit.factor != 1:
+            sheet = sheet.noting(f"{quoted(heading)} is in {unit.name}.")
+        elif unit is None and name == "energy_kwh":
+            sheet = sheet.noting(f"{quoted(heading)} is in kWh, assumed, since it names no unit; else set energy_unit.")
+    if "meter_start" in amounts:
+        amounts["energy_kwh"] = amounts.pop("meter_stop") - amounts.pop("meter_start")
+    return sheet, amounts, problems

@@ -1,0 +1,204 @@
+"""The one form that every file takes before it is interpreted: named columns of text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...models.arrays import Flags, Floats, Ints
+from ...models.errors import BadInput
+from ...models.schema.sources import Kind
+from .units import without_unit
+from .words import MISSING, counted, fold, listed, quoted, words
+
+Cells: TypeAlias = pa.StringArray
+"""A column of trimmed text. An empty cell is "", never null."""
+
+SUMMARY = r"(?i)^(#|//|((grand |sub-?)?totals?|sum|summe|gesamt|totaal|average|mean|min|max|minimum|maximum)\b)"
+"""How a comment or a row of totals begins."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a format says about its table beyond the cells."""
+
+    format: str
+    zone: str | None = None
+    """The zone that the file itself declares."""
+    usual_zone: str | None = None
+    """The publisher's zone, which the key `timezone` overrides."""
+    day_first: bool | None = None
+    decimal: str | None = None
+    """The mark to assume where the cells leave it open."""
+    step_seconds: float | None = None
+    stamps: Mapping[str, Literal["start", "end"]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    usual_columns: Mapping[Kind, tuple[str, ...]] = field(default_factory=dict)
+    no_value: Mapping[str, float] = field(default_factory=dict)
+    """The number that stands for a missing value, by column."""
+    typical_year: bool = False
+    state_log: bool = False
+    """Whether a row is a change of state, which holds until the next."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str
+    cells: Mapping[str, Cells]
+    rows: Ints
+    """Each row's number in the file."""
+    facts: Facts
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    """Cells that the file stores as numbers, and so need no decimal mark; NaN elsewhere."""
+    title: tuple[tuple[str, ...], ...] = ()
+    """The rows above the headings."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, keep: Flags | Ints) -> Sheet:
+        index = np.flatnonzero(keep) if keep.dtype == bool else keep
+        if keep.dtype == bool and keep.all():
+            return self
+        return replace(
+            self,
+            cells={heading: column.take(index) for heading, column in self.cells.items()},
+            numbers={heading: column[index] for heading, column in self.numbers.items()},
+            rows=self.rows[index],
+        )
+
+    def known_as(self, name: str, **facts: Any) -> Sheet:
+        return replace(self, facts=replace(self.facts, format=f"{name} ({self.facts.format})", **facts))
+
+    def noting(self, *notes: str) -> Sheet:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def warning(self, warning: str) -> Sheet:
+        return replace(self, warnings=(*self.warnings, f"{self.name}: {warning}"))
+
+    def filling(self, heading: str, rows: Flags, text: str) -> Sheet:
+        return replace(self, cells={**self.cells, heading: pc.if_else(rows, text, self.cells[heading])})
+
+    def text(self, heading: str, index: int | np.integer) -> str:
+        return str(self.cells[heading][int(index)].as_py())
+
+    def place(self, index: int | np.integer) -> str:
+        return f"{self.name}, row {self.rows[index]}"
+
+    def fault(self, message: str, index: int | np.integer | None = None) -> BadInput:
+        return BadInput(f"{self.name if index is None else self.place(index)}: {message}")
+
+    def sample(self, heading: str, size: int = 40) -> list[str]:
+        """Some cells that hold a value, from all over the column."""
+        column = self.cells[heading]
+        for stride in (max(len(column) // size, 1), 1):
+            some = column[::stride]
+            if found := some.filter(~missing(some))[: 2 * size].to_pylist():
+                return list(found)
+        return []
+
+    def labels(self, heading: str) -> list[str]:
+        return [label for label in pc.unique(self.cells[heading]).to_pylist() if label]
+
+    def matches(self, name: str) -> list[str]:
+        """The headings that a name may mean: itself, or else those that differ only in case, spacing or a unit."""
+        for form in (str, fold, words):
+            if found := [heading for heading in self.cells if form(heading) == form(name) and form(name)]:
+                return found
+        return [heading for heading in self.cells if without_unit(heading) == words(name) != []]
+
+    def find(self, *names: str) -> str | None:
+        """The heading of the first of these names that the sheet has."""
+        return next((found[0] for name in names if len(found := self.matches(name)) == 1), None)
+
+    def require(self, name: str, key: str) -> str:
+        """The heading that the site file's `key` names."""
+        found = self.matches(name)
+        if len(found) != 1:
+            cause = "several columns match" if found else "no column is headed"
+            raise self.fault(f"{cause} {quoted(name)}. Set {key} to one of {listed(found or self.cells)}.")
+        return found[0]
+
+    def having(self, heading: str, labels: Iterable[str]) -> Flags:
+        wanted = set(map(fold, labels))
+        found = [label for label in pc.unique(self.cells[heading]).to_pylist() if fold(label) in wanted]
+        return flags(pc.is_in(self.cells[heading], pa.array(found, pa.string())))
+
+    def where(self, conditions: Mapping[str, str | tuple[str, ...]] | None) -> Sheet:
+        sheet = self
+        for name, wanted in (conditions or {}).items():
+            heading, labels = sheet.require(name, "where"), several(wanted)
+            keep = sheet.having(heading, labels)
+            if len(sheet) and not keep.any():
+                present = listed(sheet.labels(heading))
+                raise self.fault(f"no row has {listed(labels)} under {quoted(heading)}. Set where to one of {present}.")
+            sheet = sheet[keep].noting(f"Kept the {counted(keep.sum(), 'row')} with {heading} = {listed(labels)}.")
+        return sheet
+
+    def remarks(self, suspects: Flags) -> Flags:
+        """Which of the suspect rows are no data: comments, totals, lone lines of text, and the headings again."""
+        some = self[suspects]
+        filled, again, first = np.zeros(len(some), int), np.zeros(len(some), int), pa.repeat("", len(some))
+        for heading, column in reversed(list(some.cells.items())):
+            has_text = pc.not_equal(column, "")
+            filled += flags(has_text)
+            again += flags(pc.equal(column, heading))
+            first = pc.if_else(has_text, column, first)
+        found = np.zeros(len(self), bool)
+        found[suspects] = matching(first, SUMMARY) | (again >= 2) | ((filled <= 1) & ~matching(first, r"^\d"))
+        return found
+
+    def skipping(self, remarks: Flags) -> Sheet:
+        if not remarks.any():
+            return self
+        count, first = counted(remarks.sum(), "row"), self.rows[remarks][0]
+        return self[~remarks].noting(f"Skipped {count} of comments, totals or headings, from row {first}.")
+
+
+def several(names: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names
+
+
+def flags(mask: pa.BooleanArray) -> Flags:
+    return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matching(cells: Cells, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(cells, pattern))
+
+
+def missing(cells: Cells) -> Flags:
+    return flags(pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING))))
+
+
+def tidy(column: pa.Array | pa.ChunkedArray) -> Cells:
+    """Trimmed, and without the ="…" that keeps a spreadsheet from reading an id as a number."""
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    cells = pc.utf8_trim(pc.fill_null(column, ""), " \t\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f")
+    if pc.any(pc.starts_with(cells, '="')).as_py():
+        cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
+    return cells
+
+
+def unique_headings(headings: Iterable[str]) -> list[str]:
+    """A name for every column. Twins are both numbered, so that neither is taken for the other."""
+    names = [re.sub(r"[\s\x00-\x1f\u200b]+", " ", heading).strip()[:200] for heading in headings]
+    return [
+        f"{name or 'column'} ({number})" if not name or names.count(name) > 1 else name
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def without_empty_rows(sheet: Sheet) -> Sheet:
+    filled = np.zeros(len(sheet), bool)
+    for column in sheet.cells.values():
+        filled |= flags(pc.not_equal(column, ""))
+    return sheet[filled]

@@ -1,0 +1,168 @@
+"""Columns of time stamps: what the clock showed, and its offset from UTC where that is written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...models.arrays import Flags, Floats, Ints
+from ...models.timeline import DAY
+from .dates import STAMP, Date, parse_clock, parse_date
+from .sheet import Cells, Sheet, flags, matching, missing
+from .words import quoted
+
+_EARLIEST, _LATEST = -70 * 365.25 * DAY, 230 * 365.25 * DAY
+"""1900 and 2200. A date outside them is a placeholder or a slip."""
+_SPREADSHEET_1970 = 25569
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    wall: Floats
+    """What the clock showed, as seconds since 1970; NaN if unreadable."""
+    offset: Floats
+    """How far that clock was ahead of UTC; NaN if the stamp does not say."""
+
+    def __getitem__(self, keep: Flags | Ints) -> Stamps:
+        return Stamps(self.wall[keep], self.offset[keep])
+
+
+@dataclass(frozen=True, eq=False)
+class _Parts:
+    """A column's distinct dates, which of them each row has, and its time of day. Few dates need parsing."""
+
+    texts: list[str]
+    dates: list[Date]
+    which: Ints
+    clock: Floats
+    offset: Floats
+
+
+def read_stamps(
+    sheet: Sheet, columns: Sequence[Cells], day_first: bool | None, zone: str | None, *, continuous: bool = False
+) -> tuple[list[Stamps], list[str]]:
+    """Columns that share one order of day and month, and a note on that order. `continuous` is for a series."""
+    parsed = [_at_once(cells) or _in_parts(cells, zone) for cells in columns]
+    parts = [column for column in parsed if isinstance(column, _Parts)]
+    notes = []
+    if any(date.mark for column in parts for date in column.dates):
+        day_first, why = _order(sheet, parts, day_first, continuous)
+        notes.append(f"Dates have the {'day' if day_first else 'month'} first, {why}.")
+    stamps = []
+    for column in parsed:
+        if isinstance(column, _Parts):
+            days = np.array([date.day_first if day_first else date.month_first for date in column.dates], dtype=float)
+            column = Stamps(days[column.which] + column.clock, column.offset)
+        plausible = (column.wall > _EARLIEST) & (column.wall < _LATEST)
+        stamps.append(Stamps(np.where(plausible, column.wall, np.nan), column.offset))
+    return stamps, notes
+
+
+def _at_once(cells: Cells) -> Stamps | None:
+    """The forms that need no look at each date: ISO 8601 throughout, and numbers."""
+    given = pc.if_else(missing(cells), pa.scalar(None, pa.string()), cells)
+    # A cast that fails has still tried every row, slowly, so the first few are tried alone.
+    for zone, offset in (("UTC", 0.0), (None, np.nan)):
+        try:
+            given.drop_null()[:20].cast(pa.timestamp("ns", zone))
+            nanoseconds = given.cast(pa.timestamp("ns", zone)).cast(pa.int64())
+        except pa.ArrowInvalid:
+            continue
+        wall = pc.divide(nanoseconds, 1000).to_numpy(zero_copy_only=False) / 1e6
+        return Stamps(wall, np.full(len(cells), offset))
+    numeric = matching(cells, r"^\d{5}([.,]\d+)?$|^\d{9,19}(\.\d+)?$")
+    if numeric.sum() <= (len(cells) - given.null_count) / 2:
+        return None
+    if matching(cells.filter(numeric), r"^(19[5-9]|20\d)\d[01]\d[0-3]\d[0-2]\d(\d\d){0,2}$").all():
+        return None
+    number = pc.replace_substring(pc.if_else(numeric, cells, "nan"), ",", ".").cast(pa.float64()).to_numpy()
+    usual = np.nanmedian(number)
+    if usual < 1e5:
+        return Stamps(np.round((number - _SPREADSHEET_1970) * DAY), np.full(len(cells), np.nan))
+    per_second = next(scale for scale in (1, 1e3, 1e6, 1e9, 1e12) if usual / scale < 1e11)
+    return Stamps(number / per_second, np.zeros(len(cells)))
+
+
+def _in_parts(cells: Cells, zone: str | None) -> _Parts:
+    cells = pc.replace_substring_regex(cells, r"^(\d{8})(\d{2,6})$", r"\1T\2")
+    date, *clocks = (pc.fill_null(part, "") for part in pc.extract_regex(cells, STAMP).flatten())
+    dates, times = pc.dictionary_encode(date), pc.dictionary_encode(pc.binary_join_element_wise(*clocks, ""))
+    read = np.array([parse_clock(text or "0", zone) for text in times.dictionary.to_pylist()]).reshape(-1, 2)
+    texts = dates.dictionary.to_pylist()
+    clock, offset = read[times.indices.to_numpy()].T
+    return _Parts(texts, [parse_date(text) or Date() for text in texts], dates.indices.to_numpy(), clock, offset)
+
+
+def _order(sheet: Sheet, columns: list[_Parts], stated: bool | None, continuous: bool) -> tuple[bool, str]:
+    if stated is not None:
+        return stated, "as day_first says"
+    dates = {text: date for column in columns for text, date in zip(column.texts, column.dates, strict=True)}
+    dates = {text: date for text, date in dates.items() if date.mark}
+    day, month = np.array([(date.day_first, date.month_first) for date in dates.values()]).T
+    texts = list(dates)
+    only_day, only_month = np.isnan(month) & ~np.isnan(day), np.isnan(day) & ~np.isnan(month)
+
+    def row_of(text: str) -> int:
+        column = next(column for column in columns if text in column.texts)
+        return int(np.argmax(column.which == column.texts.index(text)))
+
+    # 26-06-10 may as well begin with its year.
+    if short := next((text for text, date in dates.items() if date.short_year and date.mark == "-"), None):
+        raise sheet.fault(
+            f"{quoted(short)} does not show which number is the year. Write the year in full, or set day_first if "
+            "it is the last.",
+            row_of(short),
+        )
+    if only_day.any() and only_month.any():
+        one, other = texts[np.argmax(only_day)], texts[np.argmax(only_month)]
+        raise sheet.fault(
+            f"{quoted(one)} has the day first but {quoted(other)} the month. Write all dates one way.", row_of(other)
+        )
+    if only_day.any() or only_month.any():
+        return bool(only_day.any()), f"as {quoted(texts[np.argmax(only_day | only_month)])} shows"
+    if sheet.facts.day_first is not None:
+        return sheet.facts.day_first, "as in this format"
+    if all(date.mark == "." for date in dates.values()):
+        return True, "as is the custom with points"
+    differ = ~np.isnan(day) & (day != month)
+    if not differ.any():
+        return True, "which here makes no difference"
+    # Hours that run on from one date into the next are on following days, not a month apart.
+    if continuous and len(columns[0].which) > 2 * len(dates):
+        for day_first, days in ((True, day), (False, month)):
+            if len(steps := np.diff(np.unique(days))) and (steps == DAY).all():
+                return day_first, "since only then do the days follow each other"
+    text = texts[np.argmax(differ)]
+    raise sheet.fault(
+        f"{quoted(text)} may have the day or the month first. Set day_first = true or false.", row_of(text)
+    )
+
+
+def split_ranges(cells: Cells) -> tuple[Cells, Cells | None]:
+    """The starts and ends of cells such as `30.03.2024 00:00 - 01:00`; no ends if the cells are not ranges."""
+    spaced = r"^(?P<start>.*\d:\d\d.*?)(?: +(?:-|to|bis) +| ?[–~] ?|/)(?P<end>(?:\d{4}-|\d\d?[:./]).*)$"
+    tight = r"^(?P<start>(?:.*[ T])?\d\d?:\d\d)-(?P<end>\d\d?:\d\d)$"
+    some = cells[:200]
+    # 00:00-01:00 is also how an offset is written, but a zone has only two of those.
+    ends = pc.unique(pc.extract_regex(some, tight).flatten()[1].drop_null())
+    pattern = spaced if matching(some, spaced).any() else tight if len(ends) > 2 else None
+    if pattern is None:
+        return cells, None
+    start, end = pc.extract_regex(cells, pattern).flatten()
+    return pc.coalesce(start, cells), pc.fill_null(end, "")
+
+
+def on_dates(dates: Cells, clocks: Cells) -> Cells:
+    """Dates and times of day joined. A time that is a whole stamp already stays as it is."""
+    days = pc.replace_substring_regex(dates, r"[ T]0?0:00(:00(\.0+)?)?$", "")
+    joined = pc.binary_join_element_wise(days, pc.if_else(missing(clocks), "?", clocks), " ")
+    whole = matching(clocks, r"\d[-/.]\d+[-/.]\d+[ T]")
+    return pc.if_else(whole, clocks, pc.if_else(flags(pc.equal(dates, "")) & missing(clocks), "", joined))
+
+
+def date_part(cells: Cells) -> Cells:
+    return pc.fill_null(pc.extract_regex(cells, STAMP).flatten()[0], "")

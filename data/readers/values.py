@@ -1,0 +1,122 @@
+"""Which column holds a series' values, and in what unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.schema.sources import FileSeries, Kind
+from .numerals import looks_like_number, require_numbers
+from .sheet import Sheet, several
+from .units import EXAMPLES, OWN_UNITS, Unit, parse_unit, unit_in
+from .words import counted, listed, quoted, words
+
+_KEYWORDS: dict[Kind, set[str]] = {
+    "price": {"price", "prices", "preis", "prijs", "prix", "pris", "tariff", "marketprice", "spot", "lmp"},
+    "power": {"power", "load", "demand", "consumption", "usage", "generation", "production", "pv", "solar", "wind"}
+    | {"import", "export", "leistung", "verbrauch", "energy"},
+    "irradiance": {"ghi", "irradiance", "radiation", "globalstrahlung"},
+    "temperature": {"temperature", "temp", "temperatur"},
+    "wind_speed": {"wind", "windspeed"},
+    "share": {"share", "deviation", "error"},
+}
+_PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    headings: tuple[str, ...]
+    numbers: Floats
+    """In the file's unit; NaN for none."""
+    unit: Unit
+    assumed: bool
+    """Whether nothing names the unit."""
+
+
+def choose_columns(sheet: Sheet, source: FileSeries, kind: Kind, times: tuple[str, ...]) -> tuple[str, ...]:
+    if source.column is not None:
+        return tuple(sheet.require(name, "column") for name in several(source.column))
+    if usual := sheet.facts.usual_columns.get(kind):
+        return usual
+    others = [heading for heading in sheet.cells if heading not in times]
+    samples = {heading: sheet.sample(heading) for heading in others}
+    numeric = [heading for heading, sample in samples.items() if sum(map(looks_like_number, sample)) > len(sample) / 2]
+
+    def fits(heading: str) -> bool:
+        unit = parse_unit(sheet.facts.units[heading]) if heading in sheet.facts.units else unit_in(heading)
+        return unit.kind == kind if unit else bool(set(words(heading)) & _KEYWORDS[kind])
+
+    found = [heading for heading in numeric if fits(heading)] or numeric or others
+    if len(found) != 1:
+        cause = f"several columns may hold the {kind.replace('_', ' ')}" if found else "has no column of values"
+        raise sheet.fault(f"{cause}. Set column (--column on the command line) to one of {listed(found or times)}.")
+    return (found[0],)
+
+
+def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kind: Kind) -> tuple[Sheet, Values]:
+    total, units = np.zeros(len(sheet)), []
+    for heading in headings:
+        numbers = require_numbers(sheet, heading, source.decimal)
+        values = np.where(numbers.values == sheet.facts.no_value.get(heading), np.nan, numbers.values)
+        # An imbalance price can be -999, and so can a power that is often far below zero.
+        placeholder = np.isin(values, _PLACEHOLDERS)
+        if placeholder.any() and not (values[~placeholder] < -300).any():
+            sheet = sheet.warning(
+                f"{values[placeholder][0]:g} under {quoted(heading)} is taken to mean no value, in "
+                f"{counted(placeholder.sum(), 'row')} from row {sheet.rows[placeholder][0]}."
+            )
+            values = np.where(placeholder, np.nan, values)
+        total += values
+        units.append(_unit(sheet, heading, numbers.unit, source.unit, kind))
+        if numbers.decimal == ",":
+            sheet = sheet.noting(f"Numbers under {quoted(heading)} have a decimal comma.")
+    if len({unit for unit, _ in units}) > 1:
+        raise sheet.fault(f"the columns {listed(headings)} differ in unit, and cannot be added. Set column to one.")
+    unit, why = units[0]
+    named = unit_in(headings[0], kind)
+    if (
+        source.unit
+        and named
+        and named.kind == kind
+        and (named.factor, named.per_interval) != (unit.factor, unit.per_interval)
+    ):
+        sheet = sheet.warning(f"unit is {source.unit!r}, but the heading {quoted(headings[0])} says {named.name}.")
+    what = f"Values: {' + '.join(map(quoted, headings))}, in {unit.name}"
+    sheet = sheet.noting(f"{what}, {why}." if why else f"{what}, assumed, since the file names no unit; else set unit.")
+    return sheet, Values(headings, total, unit, assumed=not why)
+
+
+def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, kind: Kind) -> tuple[Unit, str]:
+    remedy = f"Set unit to one such as {EXAMPLES[kind]}"
+    column = sheet.find("unit", "units", "uom", "unit of measurement", "einheit", "eenheid", "unité", "enhet")
+    labels = sheet.labels(column) if column else []
+    if len({parse_unit(text, kind) for text in labels}) > 1:
+        raise sheet.fault(f"its rows have the units {listed(labels)}. Choose one with where, or write all in one.")
+    if stated is not None:
+        unit = parse_unit(stated, kind)
+        if unit is None or unit.kind != kind:
+            raise sheet.fault(f"{quoted(stated)} is not a unit of {kind.replace('_', ' ')}. {remedy}.")
+        return unit, "as unit says"
+    written = (
+        (in_cells, "as its cells say"),
+        (unit_in(heading, kind), "as the heading says"),
+        (labels[0] if labels else None, f"as {column!r} says"),
+        (sheet.facts.units.get(heading), "as in this format"),
+    )
+    for text, why in written:
+        if not text:
+            continue
+        unit = parse_unit(text, kind) if isinstance(text, str) else text
+        if unit is None or unit.kind != kind:
+            name = text if isinstance(text, str) else text.name
+            raise sheet.fault(
+                f"{quoted(heading)} is in {quoted(name)}, which is not a unit of {kind.replace('_', ' ')}. "
+                f"Set column to another. {remedy} if the file is wrong."
+            )
+        return unit, why
+    # A title such as "All values in kWh" may speak of this column or of another.
+    for cell in (cell for row in sheet.title for cell in row):
+        unit = unit_in(cell, kind)
+        if unit and unit.kind == kind and unit.name[-1] != "p" and (unit.factor != 1 or unit.per_interval):
+            raise sheet.fault(f"{quoted(heading)} names no unit, but the title says {quoted(cell)}. {remedy}.")
+    return OWN_UNITS[kind], ""

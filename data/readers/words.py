@@ -1,0 +1,37 @@
+"""How headings and cells are compared and quoted."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n/e", "nan", "nat", "null", "none", "nil", "\\n"}
+    | {"<na>", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "k.a.", "missing", "no data", "unavailable", "unknown"}
+)
+"""Marks for no value, in lower case."""
+
+
+def fold(text: str) -> str:
+    """Without case, accents or spare white space."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
+
+
+def words(heading: str) -> list[str]:
+    """The words of a heading, however they are joined: `Start_time`, `startTime` and `START TIME` are the same."""
+    units_whole = re.sub(r"([kMG]Wh?p?)(?![a-zH])", lambda unit: f" {unit[1].lower()} ", heading)
+    return re.findall(r"[^\W_]+|[%€$£¢]", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", units_whole)))
+
+
+def quoted(text: str) -> str:
+    """Text from a file, short and free of control characters, for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 20) -> str:
+    every = list(texts)
+    return ", ".join(map(quoted, every[:most])) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
