@@ -29,6 +29,7 @@ def read_delimited(name: str, text: str) -> Sheet:
     samples = {mark: _sample(text, mark) for mark in _SEPARATORS if mark in text[:_SAMPLE_CHARACTERS]}
     limits.check_shape(name, 1, min((max(len(row) for row, _ in rows) for rows in samples.values()), default=0))
     heads = {mark: find_head([row[: limits.MAX_COLUMNS + 1] for row, _ in rows]) for mark, rows in samples.items()}
+    heads = {mark: head for mark, head in heads.items() if len(head.headings) != 1}
     if not heads:
         cause = "has no commas, semicolons or tabs between columns" if text.strip() else "is empty"
         raise BadInput(f"{name}: {cause}. Export a table with a row of headings.")
@@ -112,9 +113,10 @@ def _checked_for_ragged_rows(sheet: Sheet, beyond: pa.Array, short: np.ndarray) 
     long = flags(pc.not_equal(beyond, ""))
     if not (long | short).any():
         return sheet
-    # Prose below a table has any number of cells, but none that is a date or a plain number.
-    figures = np.any([matching(column, r"^\d[-\d.,/:]*($|[ T]\d)") for column in sheet.cells.values()], axis=0)
-    is_data = figures & ~sheet.remarks(long | short)
+    # Prose below a table has any number of cells, but no date and hardly a number.
+    dates = np.any([matching(column, r"^\d+[-/.]\d+[-/.]\d|^\d{8}") for column in sheet.cells.values()], axis=0)
+    figures = np.sum([matching(column, r"^-?\d") for column in sheet.cells.values()], axis=0)
+    is_data = (dates | (figures >= 2)) & ~sheet.remarks(long | short)
     if (long & is_data).any():
         raise sheet.fault(
             f"has more cells than the {len(sheet.cells)} headings, as when a number or a name holds the separator. "

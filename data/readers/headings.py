@@ -50,6 +50,8 @@ def find_head(sample: Sequence[Sequence[str]]) -> Head:
             repeated = latest >= 0 and row == rows[latest]
             # A remark between the headings and the data is narrower than they are.
             remark = latest >= 0 and (row[0].startswith("#") or 2 * filled[at] <= filled[latest]) and not runs
+            # A first row whose date is mistyped is still no wider than its headings.
+            repeated |= bool(numbers[at]) and latest >= 0 and not numbers[latest] and filled[at] <= filled[latest]
             latest = latest if repeated or (remark and _as_wide(rows, data, latest, at)) else at
 
     enough = min(_DATA_ROWS, max(runs.values(), default=0))
@@ -60,7 +62,7 @@ def find_head(sample: Sequence[Sequence[str]]) -> Head:
     if headings:
         headings[0] = headings[0].lstrip("# ")
     for column, unit in enumerate(units.get(at, [])[: len(headings)]):
-        headings[column] += f" [{unit.strip('[]()')}]" if unit else ""
+        headings[column] += f" [{unit.strip('[]()')}]" if unit.strip("-") else ""
     title = tuple(tuple(row) for row in rows[: at if at >= 0 else first] if any(row))
     return Head(title, headings, first, (dated, sum(dates) + sum(numbers) if any(data) else 0, len(headings)))
 
@@ -80,5 +82,5 @@ def _may_be_headings(row: list[str]) -> bool:
 
 def _only_units(row: list[str]) -> bool:
     others = [cell for cell in row if cell and not parse_unit(cell)]
-    plain = re.compile(r"(?i)[\[(].*[\])]|-|utc|units?|[dmyhsjt]{2,4}([-./: ]+[dmyhsjt]{1,4})+")
-    return len(others) < sum(map(bool, row)) and all(plain.fullmatch(cell) for cell in others)
+    plain = re.compile(r"(?i)[\[(].*[\])]|-|utc|units?|min|h|s|°|hpa|mm|[dmyhsjt]{2,4}([-./: ]+[dmyhsjt]{1,4})+")
+    return any(row) and all(plain.fullmatch(cell) for cell in others)

@@ -65,7 +65,7 @@ def _digits(cells: Cells) -> tuple[Cells, list[str]]:
     """Each cell as a sign, digits and marks, or "" if it is no number; and the units that followed."""
     if matching(cells, r"^-?[\d.,]+$").all():
         return cells, []
-    parts = pc.extract_regex(pc.replace_substring_regex(cells, "[−–]", "-"), _DECORATED)
+    parts = pc.extract_regex(pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), "[−–]", "-"), _DECORATED)
     opening, sign, digits, closing, unit = (pc.fill_null(part, "") for part in parts.flatten())
     units = [text for text in pc.unique(unit).to_pylist()[:100] if text and parse_unit(text)]
     signs = pc.binary_join_element_wise(opening, sign, closing, "")

@@ -14,7 +14,7 @@ from .words import listed
 
 
 def read_records(name: str, document: Any, wanted: str | None) -> Sheet:
-    tables = _tables(name, document, "")
+    tables = {"": {}} if document == [] else _tables(name, document, "")
     if wanted in tables:
         tables = {wanted: tables[wanted]}
     if len(tables) > 1:

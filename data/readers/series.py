@@ -20,7 +20,7 @@ from .time_columns import find_time
 from .timing import dated_rows, distinct, instants
 from .units import parse_unit
 from .values import Values, choose_columns, read_values
-from .words import listed, words
+from .words import counted, listed, words
 
 _ENERGY_WORDS = {"energy", "energie", "usage", "volume", "verbrauch", "verbruik"}
 _LARGE_CURRENCIES = ("EUR", "€", "USD", "$", "GBP", "£", "CHF", "hundredths")
@@ -66,6 +66,8 @@ def interpret(sheet: Sheet, source: FileSeries, kind: Kind, timezone: str | None
     if np.isnan(values.numbers).all():
         return sheet, nothing, values
 
+    if (empty := np.isnan(values.numbers)).any():
+        sheet = sheet.noting(f"No value in {counted(empty.sum(), 'row')}, from row {sheet.rows[empty][0]}.")
     stamp = source.stamp or sheet.facts.stamps.get(headings[0]) or ("end" if time.names_end else "start")
     sheet, found = instants(replace(dated, sheet=sheet), ~np.isnan(values.numbers), ends=stamp == "end")
     sheet, order = distinct(sheet, found, values.numbers, (*time.headings, *time.others, *headings))
@@ -83,6 +85,11 @@ def interpret(sheet: Sheet, source: FileSeries, kind: Kind, timezone: str | None
     else:
         stated = None if dated.stated_seconds is None else dated.stated_seconds[order]
         sheet, trace = _over_intervals(sheet, found, numbers, stated, step, stamp)
+        if stamp == "start" and not source.stamp and stated is None and _whole_days_if_ends(trace, dated.zone.iana):
+            sheet = sheet.warning(
+                "its stamps run from one step after midnight to midnight, as if each ended its interval, but are "
+                'taken as starts. Set stamp = "end" or "start".'
+            )
 
     hours, unit = (trace.end - trace.start) / HOUR, values.unit
     if (
@@ -129,6 +136,12 @@ def _over_intervals(
     # With time running backwards, ends are starts.
     seconds = lengths(sheet[np.arange(len(sheet))[::-1]], -found[::-1], None, step)[::-1]
     return sheet, Trace(found - seconds, found, numbers)
+
+
+def _whole_days_if_ends(trace: Trace, zone: str | None) -> bool:
+    step = trace.end[0] - trace.start[0]
+    edges = to_stamps(np.array([trace.start[0] - step, trace.start[-1]]), zone or "UTC")
+    return bool(step < DAY and ((edges.hour == 0) & (edges.minute == 0)).all())
 
 
 def _laid_onto(trace: Trace, span: Span, offset: float) -> Trace:

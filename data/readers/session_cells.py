@@ -42,6 +42,9 @@ def read_times(
     zones = [zone_of(sheet, " ".join(found[name]), source.timezone, site_zone) for name in names]
     stamps, notes = read_stamps(sheet, cells, source.day_first, zones[0].iana)
     remarks = sheet.remarks(np.all([np.isnan(column.wall) for column in stamps], axis=0))
+    if strict and remarks.any():
+        rows = ", ".join(map(str, sheet.rows[remarks][:10]))
+        sheet = sheet.warning(f"skipped as comments or totals, and so not booked: row {rows}.")
     sheet = sheet.skipping(remarks).noting(*notes, *map(describe, stamps, zones))
 
     times: dict[str, Floats] = {}

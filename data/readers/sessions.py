@@ -1,7 +1,7 @@
 """Charging sessions: a log, whose unusable rows are dropped and counted, or bookings, in which each is a fault."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,10 @@ _SLACK_KWH = 1e-6
 
 
 def sessions_from_file(sheet: Sheet, source: FileSessions, timezone: str | None, strict: bool) -> Reading:
+    if not sheet.cells:
+        # An empty list of records has no headings.
+        sheet = replace(sheet, cells=dict.fromkeys(("arrival", "departure", "energy_kwh"), pa.array([], pa.string())))
+        source = FileSessions(file=source.file)
     found = find_columns(sheet, source)
     mapping = "; ".join(f"{name} from {listed(headings)}" for name, headings in found.items() if name != "claimed")
     sheet = sheet.where(source.where).noting(f"Columns: {mapping}.")
@@ -61,7 +65,7 @@ def _texts(
     sheet: Sheet, found: dict[str, tuple[str, ...]], source: FileSessions, strict: bool
 ) -> tuple[Sheet, dict[str, Cells]]:
     by_row = pc.binary_join_element_wise("row ", pa.array(sheet.rows).cast(pa.string()), "")
-    ids = sheet.cells[found["session"][0]] if "session" in found else by_row
+    ids = pc.utf8_normalize(sheet.cells[found["session"][0]], "NFC") if "session" in found else by_row
     texts = {"session": pc.if_else(pc.equal(ids, ""), by_row, ids)}
     if "charger" in found:
         texts["charger"] = text_of(sheet, found["charger"])

@@ -124,8 +124,6 @@ def _order(sheet: Sheet, columns: list[_Parts], stated: bool | None, continuous:
         )
     if only_day.any() or only_month.any():
         return bool(only_day.any()), f"as {quoted(texts[np.argmax(only_day | only_month)])} shows"
-    if sheet.facts.day_first is not None:
-        return sheet.facts.day_first, "as in this format"
     if all(date.mark == "." for date in dates.values()):
         return True, "as is the custom with points"
     differ = ~np.isnan(day) & (day != month)
@@ -136,6 +134,9 @@ def _order(sheet: Sheet, columns: list[_Parts], stated: bool | None, continuous:
         for day_first, days in ((True, day), (False, month)):
             if len(steps := np.diff(np.unique(days))) and (steps == DAY).all():
                 return day_first, "since only then do the days follow each other"
+    # Last, because a spreadsheet writes dates its own way when it saves an export again.
+    if sheet.facts.day_first is not None:
+        return sheet.facts.day_first, "as in this format"
     text = texts[np.argmax(differ)]
     raise sheet.fault(
         f"{quoted(text)} may have the day or the month first. Set day_first = true or false.", row_of(text)
@@ -159,6 +160,9 @@ def split_ranges(cells: Cells) -> tuple[Cells, Cells | None]:
 def on_dates(dates: Cells, clocks: Cells) -> Cells:
     """Dates and times of day joined. A time that is a whole stamp already stays as it is."""
     days = pc.replace_substring_regex(dates, r"[ T]0?0:00(:00(\.0+)?)?$", "")
+    if (serial := matching(days, r"^\d{5}$")).any():
+        counts = pc.subtract(pc.if_else(serial, days, "0").cast(pa.int64()), _SPREADSHEET_1970)
+        days = pc.if_else(serial, counts.cast(pa.int32()).cast(pa.date32()).cast(pa.string()), days)
     joined = pc.binary_join_element_wise(days, pc.if_else(missing(clocks), "?", clocks), " ")
     whole = matching(clocks, r"\d[-/.]\d+[-/.]\d+[ T]")
     return pc.if_else(whole, clocks, pc.if_else(flags(pc.equal(dates, "")) & missing(clocks), "", joined))

@@ -56,7 +56,9 @@ def find_time(sheet: Sheet, stated: str | tuple[str, ...] | None) -> TimeColumns
     stamps, ranges = joined(sheet, chosen)
     # Hours counted from 1 to 24 have been moved to their starts already.
     counted = len(chosen) > 1 and not any(forms.get(heading) == "clock" for heading in chosen)
-    names_end = ranges is None and not counted and any(map(_is_end, chosen))
+    # No interval starts at 24:00.
+    says_end = any(map(_is_end, chosen)) or (not end and matching(stamps, r"[ T]24:00").any())
+    names_end = ranges is None and not counted and bool(says_end)
     if end and ranges is None:
         ranges = joined(sheet, end)[0]
     if ranges is not None and matching(ranges, r"^\d\d?:\d\d").any():
@@ -81,7 +83,9 @@ def form_of(sheet: Sheet, heading: str) -> str | None:
         if re.fullmatch(r"[34]\d{4}([.,]\d+)?|[12]\d{9}(\d\d|\d{3}|\d{4}|\d{6}|\d{9})?(\.\d+)?", cell)
     ]
     serial_index = bool(counts) and len(counts[0]) < 10 and set(words(heading)) & {"index", "column", "t"}
-    return "stamp" if timely and len(counts) > half and not serial_index else None
+    if not timely or len(counts) <= half or serial_index:
+        return None
+    return "date" if all(len(cell) == 5 for cell in counts) else "stamp"
 
 
 def _is_end(heading: str) -> bool:
@@ -110,6 +114,8 @@ def _choose(sheet: Sheet, headings: list[str], forms: dict[str, str]) -> tuple[s
 def joined(sheet: Sheet, headings: tuple[str, ...]) -> tuple[Cells, Cells | None]:
     """The stamps that one or more columns spell, and their ends if they are ranges."""
     date, *rest = (sheet.cells[heading] for heading in headings)
+    if rest:
+        date, *rest = (pc.replace_substring_regex(part, r"^(\d+)[.,]0$", r"\1") for part in (date, *rest))
     if len(rest) >= 2 and not any(map(looks_like_date, sheet.sample(headings[0]))):
         date, rest = pc.binary_join_element_wise(date, *rest[:2], "-"), rest[2:]
     if not rest:

@@ -11,6 +11,7 @@ from . import entsoe, markets, utilities, weather
 _TABLES = (
     weather.nasa_power,
     weather.pvgis_typical_year,
+    weather.altered_tmy3,
     weather.open_meteo,
     entsoe.table,
     markets.smard,

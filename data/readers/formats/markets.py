@@ -10,7 +10,7 @@ from ..words import fold
 def smard(sheet: Sheet, kind: Kind) -> Sheet | None:
     german = sheet.find("Datum von") or (sheet.find("Datum") and sheet.find("Anfang", "Uhrzeit"))
     english = sheet.find("Start date") or (sheet.find("Date") and sheet.find("Time of day", "Start"))
-    marks = r"\[(.{1,3}/)?MWh\] (Original|Berechnete|Calculated)|^(Deutschland|Germany)/Lux.*\["
+    marks = r"(?i)\[(.{1,3}/)?MWh\] (Original|Berechnete|Calculated)|^(Deutschland|Germany)/Lux.*\["
     if not (german or english) or not any(re.search(marks, heading) for heading in sheet.cells):
         return None
     return sheet.known_as("SMARD", usual_zone="Europe/Berlin", decimal="," if german else ".")

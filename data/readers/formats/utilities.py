@@ -27,8 +27,12 @@ def fluvius(sheet: Sheet, column: str | tuple[str, ...] | None) -> Sheet | None:
     chosen = [label for label in chosen if not {"reactive", "reactief"} & set(words(label))]
     if not chosen:
         raise sheet.fault(
-            f'has no register {listed(asked)}, only {listed(present)}. Set column = "offtake" or "injection".'
+            f'has no register {listed(asked or ["offtake"])}, only {listed(present)}. Set column = "offtake" or "injection".'
         )
+    if unknown := [
+        label for label in present if label not in (*chosen, *registers("offtake"), *registers("injection"))
+    ]:
+        sheet = sheet.warning(f"the registers {listed(unknown)} are neither offtake nor injection, and are left out.")
     sheet = sheet[sheet.having(register, chosen)].noting(f"Registers: {listed(chosen)}.")
     if status := sheet.find("Validation status", "Validatiestatus", "Statut de validation"):
         idle = sheet.having(status, ("No consumption", "Geen verbruik", "Pas de consommation"))
@@ -42,7 +46,7 @@ def green_button(sheet: Sheet, kind: Kind) -> Sheet | None:
     usage = sheet.find("USAGE", "IMPORT")
     if not (usage and sheet.find("TYPE") and sheet.find("DATE") and sheet.find("START TIME")):
         return None
-    return sheet.known_as("Green Button", day_first=False, usual_columns={"power": (usage,)})
+    return sheet.known_as("Green Button", usual_columns={"power": (usage,)})
 
 
 def home_assistant(sheet: Sheet, column: str | tuple[str, ...] | None) -> Sheet | None:

@@ -127,6 +127,13 @@ def pvgis_typical_year(sheet: Sheet, kind: Kind) -> Sheet | None:
     return _pvgis(sheet.known_as("PVGIS hourly")) if is_hourly else None
 
 
+def altered_tmy3(sheet: Sheet, kind: Kind) -> Sheet | None:
+    """Read as a plain table, its hour-ending standard time would be up to two hours off."""
+    if sheet.find("Date (MM/DD/YYYY)") and sheet.find("Time (HH:MM)") and sheet.find("ETRN"):
+        raise sheet.fault("is a TMY3 file whose layout was changed. Give the file as it was downloaded.")
+    return None
+
+
 def from_json(name: str, document: Any) -> Sheet | None:
     if not isinstance(document, dict):
         return None
@@ -184,7 +191,7 @@ def _nasa(sheet: Sheet, standard: str, longitude: float, units: dict[str, str], 
         "NASA POWER",
         zone=zone,
         step_seconds=HOUR,
-        units={key: "MJ/m2" if unit == "MJ/hr" else unit for key, unit in units.items()},
+        units={sheet.find(key) or key: "MJ/m2" if unit == "MJ/hr" else unit for key, unit in units.items()},
         no_value=dict.fromkeys(sheet.cells, none),
         usual_columns=_usual(sheet, _NASA),
     )

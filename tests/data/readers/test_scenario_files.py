@@ -1,0 +1,42 @@
+import pandas as pd
+import pytest
+
+from chargeahead.data.readers import read_scenarios
+from chargeahead.models.errors import BadInput
+from chargeahead.models.schema.settings import ScenarioFile
+
+ROWS = [
+    f"{name},{probability},2026-10-25 {hour}:00,{10 * at},{at}\n"
+    for name, probability in (("01", 0.25), ("02", 0.75))
+    for at, hour in enumerate(("01", "02", "02", "03"))
+]
+
+
+@pytest.fixture
+def read(saved):
+    head = "scenario,probability,time,building,roof (MW)\n"
+    return lambda rows: read_scenarios(ScenarioFile(file=saved(head + "".join(rows))), "Europe/Berlin").frame
+
+
+def test_each_scenario_passes_through_the_clock_change(read):
+    frame = read(ROWS)
+    assert frame["scenario"].tolist() == ["01"] * 4 + ["02"] * 4
+    assert frame["end"].tolist() == list(pd.date_range("2026-10-25", periods=4, freq="h", tz="UTC")) * 2
+    assert frame.iloc[-1][["probability", "building", "roof"]].tolist() == [0.75, 30, 3000]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([*ROWS[:7], ROWS[7].replace("0.75", "0.7")], "row 9: scenario '02' has the probability 0.7"),
+        (ROWS[:4], "sum to 0.25"),
+        (ROWS[:7], "scenario '02' has no row for 2026-10-25 03:00"),
+        ([*ROWS, ROWS[7]], "row 10.*twice"),
+        ([*ROWS[:7], ROWS[7].replace(",30,", ",,")], "row 9: has no value under 'building'"),
+        ([f"a,1,2026-06-10 0{hour}:00,1,1\n" for hour in (0, 1, 2, 4)], "no scenario has a row for 2026-06-10 03:00"),
+        ([], "needs rows"),
+    ],
+)
+def test_refused(read, rows, message):
+    with pytest.raises(BadInput, match=message):
+        read(rows)
