@@ -73,6 +73,6 @@ def _time_of_use(series: TimeOfUse, timeline: Timeline) -> Floats:
         return np.asarray(values[np.searchsorted(starts, minutes.clock_hours + 1e-9) - 1])
 
     values = np.where(
-        minutes.times.dayofweek >= 5, lookup(series.weekend or series.time_of_use), lookup(series.time_of_use)
+        minutes.times.day_of_week >= 5, lookup(series.weekend or series.time_of_use), lookup(series.time_of_use)
     )
     return np.round(minutes.resample(values, timeline), 9)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Flags, Floats, Ints, Texts
-from .timeline import to_seconds, to_stamps
+from .timeline import HOUR, to_seconds, to_stamps
 
 MODES = ("rated", "adjustable", "v2g")
 _INSTANTS = ("arrival", "departure", "stated_departure")
@@ -36,6 +36,8 @@ class Sessions:
     stated_departure: Floats
     stated_energy_kwh: Floats
     """What the driver said on arrival, where a log has it."""
+    later_kwh: Floats
+    """Set by a controller that looks less far than the departure: what may be left until after its horizon."""
 
     @classmethod
     def of(cls, **columns: Any) -> Sessions:
@@ -66,7 +68,7 @@ class Sessions:
 
     def to_frame(self) -> pd.DataFrame:
         columns = {name: to_stamps(value) if name in _INSTANTS else value for name, value in vars(self).items()}
-        return pd.DataFrame(columns).astype(dict.fromkeys(_TEXT_DEFAULTS, "string"))
+        return pd.DataFrame(columns).drop(columns="later_kwh").astype(dict.fromkeys(_TEXT_DEFAULTS, "string"))
 
     def __len__(self) -> int:
         return len(self.session)
@@ -77,3 +79,16 @@ class Sessions:
     def moved(self, seconds: float | Floats) -> Sessions:
         """The same sessions, that much later."""
         return replace(self, **{name: vars(self)[name] + seconds for name in _INSTANTS})
+
+    def after(self, gained_kwh: Floats) -> Sessions:
+        """What is left of each session once its vehicle has gained this much."""
+        return replace(
+            self,
+            energy_kwh=self.energy_kwh - gained_kwh,
+            stated_energy_kwh=self.stated_energy_kwh - gained_kwh,
+            soc_arrival=self.soc_arrival + gained_kwh / self.capacity_kwh,
+        )
+
+    def overstaying(self, now: float) -> Sessions:
+        """A vehicle that is still there after its departure is taken to leave in an hour."""
+        return replace(self, departure=np.where(self.departure <= now, now + HOUR, self.departure))

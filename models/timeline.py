@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats
+from .arrays import Flags, Floats, Ints
 
 HOUR = 3600.0
 DAY = 24 * HOUR
@@ -90,6 +90,27 @@ class Timeline:
     def clock_hours(self) -> Floats:
         """What the wall clock shows at each step's start, from 0 to 24."""
         return np.asarray(self.times.hour + self.times.minute / 60 + self.times.second / HOUR, dtype=float)
+
+    @cached_property
+    def day_index(self) -> Ints:
+        """For each step, how many local midnights lie between the first step and it."""
+        return np.searchsorted(self._midnights, self.edges[:-1], side="right")
+
+    @cached_property
+    def month_index(self) -> Ints:
+        """For each step, how many months have begun between the first step and it."""
+        firsts = [instant for instant in self._midnights if local(instant, self.timezone).day == 1]
+        return np.searchsorted(firsts, self.edges[:-1], side="right")
+
+    @cached_property
+    def ends_at_midnight(self) -> Flags:
+        return np.isin(self.edges[1:], self._midnights)
+
+    @cached_property
+    def _midnights(self) -> list[float]:
+        first = local(self.start, self.timezone).date()
+        days = range(1, int((self.end - self.start) // DAY) + 3)
+        return [midnight(first + dt.timedelta(days=count), self.timezone) for count in days]
 
     def step_at(self, instant: float) -> int:
         return int(np.searchsorted(self.edges, instant, side="right")) - 1

@@ -188,6 +188,8 @@ class Generator(Asset):
     """While it is on."""
     quadratic_cost_per_kw2h: NonNegative = 0.0
     """An hour at P kW costs this × P² more."""
+    must_run: Flag = False
+    """Whether it is never switched off."""
     start_cost: NonNegative = 0.0
     stop_cost: NonNegative = 0.0
     min_up_hours: NonNegative = 0.0

@@ -61,6 +61,8 @@ class ControlSettings(Table):
     controller: Controller = "economic"
     scenarios: Annotated[Count, Field(le=100)] = 7
     """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
+    time_limit_seconds: Positive = 30.0
+    """After this the best set-points found are used, or the fallback rule's."""
     margin_minutes: NonNegative = 30.0
     """`track` aims to finish each vehicle this long before its departure."""
 

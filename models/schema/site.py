@@ -177,6 +177,8 @@ class Portfolio(Table):
                 )
                 if site := sites.get(name):
                     movable = any(asset.name == shift.load for asset in (*site.loads, *site.fleets))
+                    declines = any(fleet.name == shift.load and fleet.may_decline for fleet in site.fleets)
+                    rules.append((not declines, f"shifts[{number}].load: a fleet with may_decline cannot be moved."))
                     rules.append(
                         (movable, f"shifts[{number}].load: site {name!r} has no load or fleet named {shift.load!r}.")
                     )

@@ -1,0 +1,112 @@
+"""Reads the files and feeds that a site names."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from ..models.errors import BadInput
+from ..models.inputs import Inputs
+from ..models.schema.base import Table
+from ..models.schema.settings import ScenarioFile
+from ..models.schema.site import Site
+from ..models.schema.sources import FileSeries, FileSessions, Kind, WebSeries
+from ..models.sessions import Sessions
+from ..models.timeline import midnight
+from ..models.trace import Trace
+from .readers import Reading, read_scenarios, read_series, read_sessions
+
+Group = Literal["prices", "weather", "load", "sessions"]
+GROUPS: tuple[Group, ...] = ("prices", "weather", "load", "sessions")
+
+_HISTORY_DAYS = 120
+"""How far back a feed of measurements or weather is fetched, and a typical year is laid out."""
+_PRICE_DAYS = 7
+_DAYS_AHEAD = 3
+
+
+class Source(Table):
+    """One thing to read."""
+
+    spec: FileSeries | WebSeries | FileSessions | ScenarioFile
+    kind: Kind | Literal["booked", "history", "scenarios"]
+
+
+def sources_of(site: Site, group: Group) -> dict[str, Source]:
+    """By key. `prices` holds every series that is known ahead, limits too, and nothing that a forecast rests on."""
+    if group == "sessions":
+        return {
+            key: Source(spec=spec, kind="booked" if key.endswith(".booked") else "history")
+            for key, spec in site.session_files()
+        }
+    sources = {
+        key: Source(spec=series, kind=measures.kind)
+        for key, series, measures in site.series()
+        if isinstance(series, FileSeries | WebSeries)
+        and group
+        == (
+            "prices"
+            if measures.kind == "price" or measures.known
+            else "weather"
+            if key.startswith("weather.")
+            else "load"
+        )
+    }
+    if group == "load" and site.plan.scenarios:
+        sources["plan.scenarios"] = Source(spec=site.plan.scenarios, kind="scenarios")
+    return sources
+
+
+def read_all(sources: Mapping[str, Source], timezone: str, first: dt.date, last: dt.date) -> dict[str, Reading]:
+    """Everything that planning the days from `first` to `last` needs. All faults are raised together."""
+    readings, faults = {}, []
+    for key, source in sources.items():
+        try:
+            readings[key] = _read(source, timezone, first, last)
+        except BadInput as error:
+            faults += [
+                f"{fault} [{key}]" for fault in error.faults if not any(known.startswith(fault) for known in faults)
+            ]
+    if faults:
+        raise BadInput(*faults)
+    return readings
+
+
+def to_inputs(tables: Mapping[str, pd.DataFrame]) -> Inputs:
+    return Inputs(
+        {key: Trace.from_frame(table) for key, table in tables.items() if "value" in table and "scenario" not in table},
+        {
+            key: Sessions.from_frame(table)
+            for key, table in tables.items()
+            if "session" in table and "scenario" not in table
+        },
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SiteData:
+    inputs: Inputs
+    readings: Mapping[str, Reading]
+
+    @classmethod
+    def read(cls, site: Site, first: dt.date, last: dt.date) -> SiteData:
+        """All of a site's inputs at once, for work that runs outside a flow."""
+        sources = {key: source for group in GROUPS for key, source in sources_of(site, group).items()}
+        readings = read_all(sources, site.timezone, first, last)
+        return cls(to_inputs({key: reading.frame for key, reading in readings.items()}), readings)
+
+
+def _read(source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:
+    spec, kind = source.spec, source.kind
+    if isinstance(spec, FileSessions):
+        return read_sessions(spec, timezone, strict=kind == "booked")
+    if isinstance(spec, ScenarioFile):
+        return read_scenarios(spec, timezone)
+    assert kind not in ("booked", "history", "scenarios")
+    days = first - dt.timedelta(_PRICE_DAYS if kind == "price" else _HISTORY_DAYS), last + dt.timedelta(_DAYS_AHEAD)
+    start, end = (pd.Timestamp(midnight(day, timezone), unit="s", tz="UTC") for day in days)
+    return read_series(spec, kind, timezone, (start, end))

@@ -1,0 +1,73 @@
+"""Reads site and portfolio files, and names every fault in them at once."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ..models.errors import BadInput
+from ..models.schema.site import Portfolio, Site
+from .validation import faults_of, read_text
+
+FORMAT = 1
+_MOST_BYTES = 5_000_000
+
+
+def load_portfolio(path: Path | str) -> Portfolio:
+    """A portfolio file, or a site file as a portfolio of one."""
+    path = Path(path)
+    table = _read_toml(path)
+    if "sites" not in table:
+        return Portfolio.of(_site(path, table))
+    files = table["sites"]
+    if not isinstance(files, list) or not all(isinstance(file, str) for file in files):
+        raise BadInput(f'{path.name}: sites must be a list of site files, such as ["a.toml", "b.toml"].')
+    sites: list[Site] = []
+    faults: list[str] = []
+    for file in files:
+        try:
+            sites.append(_site(path.parent / file, _read_toml(path.parent / file)))
+        except BadInput as error:
+            faults += error.faults
+    try:
+        portfolio = _validate(Portfolio, {**table, "sites": () if faults else sites}, path)
+    except BadInput as error:
+        own = [fault for fault in error.faults if not (faults and fault.startswith(f"{path.name}: sites:"))]
+        raise BadInput(*faults, *own) from None
+    members = tuple(site.model_copy(update={"plan": portfolio.plan}) for site in portfolio.sites)
+    return portfolio.model_copy(update={"sites": members})
+
+
+def _site(path: Path, table: dict[str, Any]) -> Site:
+    fleets = table.get("fleets")
+    for fleet in fleets if isinstance(fleets, list) else ():
+        demand = fleet.get("demand") if isinstance(fleet, dict) else None
+        if isinstance(demand, dict) and isinstance(demand.get("file"), str):
+            fleet["demand"] = _read_toml(path.parent / demand.pop("file")) | demand
+    return _validate(Site, table, path)
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def _validate(model: type[M], table: Mapping[str, Any], path: Path) -> M:
+    version = table.get("version")
+    if isinstance(version, int) and version > FORMAT:
+        raise BadInput(
+            f"{path.name}: version {version} is newer than this release reads ({FORMAT}). Upgrade ChargeAhead."
+        )
+    try:
+        return model.model_validate(table, context={"folder": path.parent})
+    except ValidationError as error:
+        raise BadInput(*(f"{path.name}: {fault}" for fault in faults_of(error, model, table))) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, _MOST_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise BadInput(f"{path.name}: this is not valid TOML: {error}. Correct that line.") from None
+    except RecursionError:
+        raise BadInput(f"{path.name}: its tables are nested too deeply. Flatten them.") from None

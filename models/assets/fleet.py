@@ -1,0 +1,87 @@
+"""A fleet: its vehicles, their shared limit, and what is earned and paid on the fleet's power as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..program.expression import Expr
+from ..program.solve import Solution
+from ..schedule import Charging
+from ..schema.assets import Fleet
+from .stage import SHORTFALL, Stage
+from .vehicle_pool import VehiclePool, worth_pooling
+from .vehicle_terms import Terms
+from .vehicles import add_vehicles
+
+
+@dataclass(frozen=True, eq=False)
+class FleetPart:
+    terms: Terms
+    power_kw: Expr
+    slot_kw: Expr
+    """By vehicle and step, for the vehicles that are not in the pool."""
+    throughput_kw: Expr
+    """Likewise, charge plus discharge."""
+    pool: tuple[Flags, VehiclePool] | None = None
+
+    def charging(self, solution: Solution) -> Charging:
+        stays, slot_kw = self.terms.stays, solution[self.slot_kw]
+        if self.pool:
+            slot_kw[self.pool[0]] = self.pool[1].split(solution)
+        return Charging(stays.sessions, stays.vehicle, stays.step, slot_kw)
+
+
+def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
+    terms = Terms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
+    if given := stage.detail.given.get(fleet.name):
+        kw = given.power_kw
+        return FleetPart(terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(np.abs(kw)))
+    part = _add_all(stage, terms)
+    if fleet.limit_kw is not None:
+        limit = stage.known(fleet.name, "limit_kw")
+        stage.program.between(-limit, part.power_kw, limit)
+    if fleet.sell_price_per_kwh is not None:
+        stage.pay(-stage.known(fleet.name, "sell_price_per_kwh"), part.power_kw + stage.errors.get(fleet.name, 0.0))
+    if fleet.shift_fee_per_kwh is not None:
+        # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
+        more, less = stage.distance(part.power_kw, stage.tonight.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf))
+        stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, more + less)
+    return part
+
+
+def _add_all(stage: Stage, terms: Terms) -> FleetPart:
+    stays, fleet = terms.stays, terms.stays.fleet
+    firm = terms.rigid & (not fleet.min_charge_kw) & (not stage.detail.fair or fleet.may_decline)
+    firm_slots, slots = firm[stays.vehicle], len(stays.step)
+    power_kw, slot_kw = Expr.of(np.zeros(stage.steps)), Expr.of(np.zeros(slots))
+    if firm.any():
+        power_kw, own_kw = _add_firm(stage, terms.only(firm))
+        slot_kw = own_kw.sum_by(np.flatnonzero(firm_slots), slots)
+    if firm.all():
+        return FleetPart(terms, power_kw, slot_kw, slot_kw)
+    flexible = terms.only(~firm)
+    if stage.detail.pooled and worth_pooling(flexible):
+        hint = stage.detail.hints.get(fleet.name)
+        pool = VehiclePool(stage, flexible, None if hint is None else hint.power_kw[~firm_slots])
+        return FleetPart(terms, power_kw + pool.power_kw, slot_kw, slot_kw, (~firm_slots, pool))
+    charge, discharge = add_vehicles(stage, flexible)
+    power_kw += (charge - discharge).sum_by(flexible.stays.step, stage.steps)
+    charge, discharge = (kw.sum_by(np.flatnonzero(~firm_slots), slots) for kw in (charge, discharge))
+    return FleetPart(terms, power_kw, slot_kw + charge - discharge, slot_kw + charge + discharge)
+
+
+def _add_firm(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
+    """Vehicles with no time to spare are one load, and share any cut in proportion. Returns it by step and by slot."""
+    stays, fleet = terms.stays, terms.stays.fleet
+    wanted = stays.per_step(terms.charge_max_kw)
+    cut = stage.power(upper=wanted)
+    if not fleet.may_decline:
+        stage.penalise(SHORTFALL, fleet.charge_efficiency * stage.hours * cut)
+    stage.avoid(stage.hours * cut)
+    own_share: Floats = terms.charge_max_kw / np.maximum(wanted, 1e-9)[stays.step]
+    slot_kw = terms.charge_max_kw - own_share * cut[stays.step]
+    if fleet.compensation_price is not None:
+        most, less_per_kwh = terms.compensation
+        stage.costs += [Expr.of(most), -less_per_kwh * fleet.charge_efficiency * stays.hours * slot_kw]
+    return wanted - cut, slot_kw

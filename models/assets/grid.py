@@ -1,0 +1,63 @@
+"""The grid connection.
+
+0 ≤ import ≤ import limit,   0 ≤ export ≤ export limit,   never both
+cost = Σ Δt (import price × import − export price × export) + peak price × rise of the month's peak
+     + Σ Δt |import price| (short premium × excess over the position + long discount × deficit)
+|import(t) − import(t−1)| ≤ ramp × Δt        (Tostado-Véliz 2022, eq. 7)
+"""
+
+import numpy as np
+
+from ..arrays import Flags
+from ..problem import Problem
+from ..program.expression import Expr
+from .stage import Stage
+
+
+def add_grid(stage: Stage) -> Expr:
+    """Returns the net import."""
+    import_limit, export_limit = stage.known("grid", "import_limit_kw"), stage.known("grid", "export_limit_kw")
+    bought, sold = stage.power(upper=import_limit), stage.power(upper=export_limit)
+    stage.one_way("grid", bought, import_limit, sold, export_limit, both_ways_could_pay(stage.problem))
+    stage.pay(stage.known("grid", "import_price"), bought)
+    stage.pay(-stage.known("grid", "export_price"), sold)
+    _peak(stage, bought)
+    _ramp(stage, bought)
+    _position(stage, bought - sold)
+    return bought - sold
+
+
+def both_ways_could_pay(problem: Problem) -> Flags:
+    """Steps in which importing and exporting at once would earn money or dodge the ramp limit."""
+    ramped = problem.site.grid.import_ramp_kw_per_hour is not None
+    return ramped | (problem.known["grid.export_price"] > problem.known["grid.import_price"])
+
+
+def _peak(stage: Stage, bought: Expr) -> None:
+    problem = stage.problem
+    if price := problem.site.grid.peak_price_per_kw:
+        month = problem.timeline.month_index
+        paid = np.maximum(np.where(month == 0, problem.start.peak_kw, 0.0), problem.peak_floor_kw)
+        rise = stage.program.variables(month[-1] + 1)
+        stage.program.at_most(bought, paid + rise[month])
+        stage.costs.append(price * rise)
+
+
+def _ramp(stage: Stage, bought: Expr) -> None:
+    problem = stage.problem
+    if rate := problem.site.grid.import_ramp_kw_per_hour:
+        allowed = rate * np.maximum(stage.hours, problem.site.step_minutes / 60)
+        # A limit that is about to drop outranks the ramp down from the last measurement.
+        highest = float(np.min(stage.known("grid", "import_limit_kw") + np.cumsum(allowed)))
+        before = bought[0] if problem.start.import_kw is None else min(max(problem.start.import_kw, 0.0), highest)
+        stage.program.between(-allowed, bought - bought.previous(before), allowed)
+
+
+def _position(stage: Stage, net: Expr) -> None:
+    if terms := stage.problem.site.grid.imbalance:
+        limits = -stage.known("grid", "export_limit_kw"), stage.known("grid", "import_limit_kw")
+        short, long = stage.distance(net, stage.tonight.decide("grid.position_kw", *limits))
+        price = np.abs(stage.known("grid", "import_price"))
+        stage.pay(terms.short_premium * price, short)
+        stage.pay(terms.long_discount * price, long)
+        stage.avoid(stage.hours * (short + long))

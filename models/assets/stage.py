@@ -1,0 +1,159 @@
+"""What an asset writes itself into: tonight's commitments, and one possible day."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..days import Day
+from ..problem import Problem
+from ..program.builder import Program
+from ..program.expression import Expr, Value
+from ..program.solve import Solution
+from ..schedule import Charging
+
+# Penalties per kWh, in units of `Problem.penalty_per_kwh`. Their order is the order in which promises are broken:
+# a battery's reserve and a rated session's haste first, then charging, then load. Power is dumped last of all.
+RESERVE = 1.0
+SHORTFALL = 8.0
+UNSERVED = 8.2
+DUMPED = 64.0
+
+
+@dataclass
+class Tonight:
+    """A site's commitments. Each is made when an asset first asks for it, and is shared by all days."""
+
+    program: Program
+    problem: Problem
+    fixed: Mapping[str, Floats] = field(default_factory=dict)
+    """Commitments that were decided earlier."""
+    decisions: dict[str, Expr] = field(default_factory=dict)
+    costs: list[Expr] = field(default_factory=list)
+    _derived: dict[str, tuple[Expr, ...]] = field(default_factory=dict)
+    _steps: dict[str, Flags] = field(default_factory=dict)
+
+    def decide(
+        self,
+        name: str,
+        lower: Floats | float,
+        upper: Floats | float,
+        *,
+        integer: bool = False,
+        steps: Flags | None = None,
+    ) -> Expr:
+        """A commitment for every step, or for those in `steps`."""
+        if name not in self.decisions:
+            count = len(self.problem.timeline)
+            steps = self._steps[name] = np.ones(count, dtype=bool) if steps is None else steps
+            given = self.fixed.get(name, np.full(count, np.nan))
+            free = np.flatnonzero(np.isnan(given) & steps)
+            low, high = np.full(count, lower)[free], np.full(count, upper)[free]
+            chosen = self.program.variables(len(free), low, high, integer=integer)
+            self.decisions[name] = chosen.sum_by(free, count) + np.nan_to_num(given)
+        return self.decisions[name]
+
+    def once(self, name: str, write: Callable[[], tuple[Expr, ...]]) -> tuple[Expr, ...]:
+        """Write a commitment's own rules and costs, unless an earlier day has."""
+        if name not in self._derived:
+            self._derived[name] = write()
+        return self._derived[name]
+
+    @property
+    def money(self) -> Expr:
+        return Expr.stack(self.costs).sum()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether there is anything left to decide tonight."""
+        return any(len(decision.column) for decision in self.decisions.values())
+
+    def values(self, solution: Solution) -> dict[str, Floats]:
+        return {
+            name: np.where(self._steps[name], np.round(solution[decision], 7) + 0.0, np.nan)
+            for name, decision in self.decisions.items()
+        }
+
+
+@dataclass(frozen=True)
+class Detail:
+    """How finely a day is written."""
+
+    switches: Literal["all", "next step", "none"] = "all"
+    """Where switches are kept. The grid's count in "next step" too, since without them its prices would be wrong."""
+    fair: bool = False
+    """Whether a shortfall is spread evenly, which costs more variables."""
+    dump: bool = True
+    """Whether surplus power may be dumped as a last resort."""
+    pooled: bool = True
+    """Whether large fleets are coordinated by price."""
+    hints: Mapping[str, Charging] = field(default_factory=dict)
+    """By fleet: a schedule of the same sessions for a pool to start from."""
+    given: Mapping[str, Charging] = field(default_factory=dict)
+    """By fleet: a schedule that is settled already."""
+
+
+@dataclass
+class Stage:
+    """One day at one site, while it is being written."""
+
+    tonight: Tonight
+    day: Day
+    errors: Mapping[str, Expr] = field(default_factory=dict)
+    """By asset: kW on top of the day's own, where the day is still to be chosen by an adversary."""
+    detail: Detail = field(default_factory=Detail)
+    costs: list[Expr] = field(default_factory=list)
+    shortages: list[Expr] = field(default_factory=list)
+    """Penalties that more power would relieve."""
+    excesses: list[Expr] = field(default_factory=list)
+    """Penalties that less power would relieve."""
+    tie_breaks: list[Expr] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.program, self.problem = self.tonight.program, self.tonight.problem
+        self.hours = self.problem.timeline.hours
+        self.steps = len(self.hours)
+
+    def known(self, owner: str, key: str) -> Floats:
+        return self.problem.known[f"{owner}.{key}"]
+
+    def power(self, lower: Floats | float = 0.0, upper: Floats | float = np.inf) -> Expr:
+        """A variable per step that holds no memory, and so can answer that step's surprise by itself."""
+        return self.program.variables(self.steps, lower, upper, step=np.arange(self.steps))
+
+    def distance(self, power_kw: Expr, reference_kw: Value) -> tuple[Expr, Expr]:
+        """How far a power is above and below a reference. Exact wherever the two together carry a cost."""
+        above, below = self.power(), self.power()
+        self.program.equal(power_kw, reference_kw + above - below)
+        return above, below
+
+    def pay(self, price_per_kwh: Floats | float, power_kw: Expr) -> None:
+        self.costs.append(price_per_kwh * self.hours * power_kw)
+
+    def penalise(self, weight: float, energy_kwh: Expr, *, excess: bool = False) -> None:
+        (self.excesses if excess else self.shortages).append(weight * self.problem.penalty_per_kwh * energy_kwh)
+
+    def avoid(self, energy_kwh: Expr) -> None:
+        """Among equally cheap dispatches, take the one with the least of this."""
+        self.tie_breaks.append(1e-5 * self.problem.price_scale * energy_kwh)
+
+    def exact(self, step: Ints) -> Flags:
+        """Which of these steps have to obey switches."""
+        return step < {"all": self.steps, "next step": 1, "none": 0}[self.detail.switches]
+
+    def one_way(
+        self, name: str, into: Expr, into_max: Floats, out: Expr, out_max: Floats, can_bind: Flags | bool
+    ) -> None:
+        """Power flows in or out, never both. In locked steps, the direction is a commitment."""
+        locked = self.problem.locked.get(name, np.zeros(self.steps, dtype=bool)) & (into_max > 0) & (out_max > 0)
+        if locked.any():
+            inward = self.tonight.decide(f"{name}.inward", 0, 1, integer=True, steps=locked)
+            self.program.at_most(into[locked], (into_max * inward)[locked])
+            self.program.at_most(out[locked], (out_max * (1 - inward))[locked])
+        exact = self.exact(np.arange(self.steps) * (name != "grid"))
+        if np.any(free := can_bind & ~locked & exact):
+            self.program.either(name, into * free, into_max, out * free, out_max)

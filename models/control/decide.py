@@ -1,0 +1,55 @@
+"""One decision of a controller: made, audited, and replaced by the safe rule if either fails."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..audit import audit
+from ..errors import SolverError
+from ..problem import Problem
+from ..program.highs import Deadline
+from ..schedule import Schedule
+from .adjust import adjust
+from .economic import economic
+from .rules import safe_rule
+from .situation import Situation
+from .track import track
+
+_FOLLOWERS = {"track": track, "adjust": adjust}
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    controller: str
+    """Which one answered; "fallback" for the safe rule."""
+    problem: Problem
+    """The next step, as the set-points were audited against it."""
+    setpoints: Schedule
+    ahead: Schedule
+    """As far as the controller looked."""
+    warnings: tuple[str, ...]
+
+
+def decide(situation: Situation) -> Control:
+    name, warnings = situation.settings.controller, []
+    deadline, problem = Deadline.after(situation.settings.time_limit_seconds), situation.problem(situation.edges[:2])
+    if name in _FOLLOWERS and situation.guide is None:
+        warnings.append(f"{name} has no day-ahead plan to follow, so economic answers instead.")
+        name = "economic"
+    try:
+        ahead = (
+            _FOLLOWERS[name](situation, situation.guide, deadline)
+            if situation.guide and name in _FOLLOWERS
+            else economic(situation, deadline)
+        )
+        faults = audit(problem, problem.forecast, ahead.first_step(), whole=False)
+    except SolverError as error:
+        faults = [str(error)]
+    if not faults:
+        return Control(name, problem, ahead.first_step(), ahead, tuple(warnings))
+
+    warnings.append(f"{name} failed ({faults[0]}). These set-points come from the fallback rule: least slack first.")
+    safe = safe_rule(situation.problem(situation.edges)).first_step()
+    if faults := audit(problem, problem.forecast, safe, whole=False):
+        raise SolverError(f"even the fallback rule's set-points fail the audit: {faults[0]}")
+    return Control("fallback", problem, safe, safe, tuple(warnings))

@@ -1,0 +1,47 @@
+"""`track`: a rolling quadratic MPC that keeps each fleet and battery near its target (Wang 2023, §3.2).
+
+    min Σ over the next hour of (power − target)² + r × (charge + discharge)        (eq. 17)
+
+Its first step is then made executable by `ShortView.follow`, which adds the switches that a QP cannot hold.
+"""
+
+import numpy as np
+
+from ..assets.dispatch import add_day
+from ..assets.stage import Detail, Tonight
+from ..program.builder import Program
+from ..program.expression import Expr
+from ..program.highs import Deadline
+from ..program.quadratic import solve_quadratic
+from ..schedule import Schedule
+from ..timeline import HOUR
+from .adjust import ShortView
+from .situation import Guide, Situation
+
+_WINDOW_HOURS = 1.0
+_BARRIER_KW = 2.0
+"""The paper's r₁ = r₂, which keeps vehicles from charging and discharging at once."""
+
+
+def track(situation: Situation, guide: Guide, deadline: Deadline) -> Schedule:
+    view, margin_hours = ShortView(situation, guide), situation.settings.margin_minutes / 60
+    steps = len(situation.until(min(situation.now + _WINDOW_HOURS * HOUR, view.rest.timeline.end))) - 1
+    problem = view.problem(steps, margin_hours)
+    site, program = problem.site, Program()
+    tonight = Tonight(program, problem, situation.commitments(problem.timeline))
+    dispatch = add_day(tonight, problem.forecast, detail=Detail(switches="none", pooled=False))
+    followers = {asset.name: dispatch.power_kw[asset.name] for asset in (*site.batteries, *site.fleets)}
+    if not followers:
+        return view.follow({}, deadline)
+
+    weight = problem.timeline.hours / problem.timeline.hours.max()
+    errors = Expr.stack(np.sqrt(weight) * (kw - view.target_kw[name][:steps]) for name, kw in followers.items())
+    barrier = [_BARRIER_KW * weight[part.terms.stays.step] * part.throughput_kw for part in dispatch.fleets.values()]
+    # A promise has to outweigh the steepest square, which is twice the largest possible error.
+    largest_kw = 1 + sum(np.abs(view.target_kw[name][:steps]).max() for name in followers)
+    largest_kw += sum(part.terms.stays.per_step(part.terms.charge_max_kw).max() for part in dispatch.fleets.values())
+    promises = dispatch.penalty * (largest_kw / problem.penalty_per_kwh / problem.timeline.hours.max())
+    values = solve_quadratic(program, Expr.stack([promises, *barrier]), errors)
+    return view.follow(
+        {name: round(float(kw.at(values)[0]), 4) for name, kw in followers.items()}, deadline, margin_hours
+    )

@@ -1,0 +1,25 @@
+"""`deterministic`: the cheapest plan if the forecast comes true."""
+
+from ..assets.dispatch import add_day
+from ..assets.shifts import open_portfolio
+from ..assets.solve_day import solve_day
+from ..program.builder import Program
+from ..program.expression import Expr
+from ..program.solve import Goal, solve
+from .outcome import Decision, Outcome, Request
+
+
+def deterministic(request: Request) -> Outcome:
+    gap = request.settings.gap
+    if not request.shifts:
+        problem = request.problem
+        day = solve_day(problem, problem.forecast, {}, gap, request.deadline)
+        decision = Decision(problem, day.schedule.commitments, day.schedule)
+        return Outcome((decision,), day.solution.money, day.solution.total - day.solution.bound)
+
+    program = Program()
+    tonights, shifting = open_portfolio(program, request.problems, request.shifts)
+    goals = [add_day(tonight, tonight.problem.forecast).goal for tonight in tonights]
+    solution = solve(program, Goal.sum([Goal(shifting, Expr.of(0.0)), *goals]), gap, request.deadline)
+    decisions = tuple(Decision(tonight.problem, tonight.values(solution)) for tonight in tonights)
+    return Outcome(decisions, solution.money, solution.total - solution.bound)

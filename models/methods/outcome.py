@@ -1,0 +1,59 @@
+"""What a method is given, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..arrays import Floats
+from ..problem import Problem
+from ..program.highs import Deadline
+from ..schedule import Schedule
+from ..schema.settings import PlanSettings
+from ..schema.site import Shift
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Sites that have to be planned together. Without shifts there is only one."""
+
+    problems: tuple[Problem, ...]
+    shifts: tuple[Shift, ...]
+    settings: PlanSettings
+    deadline: Deadline
+
+    @property
+    def problem(self) -> Problem:
+        (only,) = self.problems
+        return only
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A method's answer for one site."""
+
+    problem: Problem
+    """As it was given, perhaps with more modes locked."""
+    commitments: Mapping[str, Floats]
+    schedule: Schedule | None = None
+    """The forecast day's dispatch, if the method came by it anyway."""
+    reference_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By asset: what control should follow, where that is not the forecast day's dispatch."""
+    worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By asset: how the worst day differs from the forecast."""
+    scenario_schedules: tuple[Schedule, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    decisions: tuple[Decision, ...]
+    objective: float
+    """The method's own criterion, in money."""
+    slack: float
+    """By how much a better plan could at most beat it; infinite if nothing was proved."""
+    rounds: tuple[tuple[float, float], ...] = ()
+    """For methods that iterate: the lower and the upper estimate after each round."""
+    details: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    complete: bool = True
+    """Whether all that the method promises besides its gap was proved."""

@@ -1,0 +1,48 @@
+"""`reserve`: commit and dispatch on the forecast, then price the dearest error of PV and wind (Wang 2022, §2.3.4).
+
+The correction moves generators at their regulation prices, shifts vehicles at their fee, and curtails.
+"""
+
+from dataclasses import replace
+
+from ..assets.stage import Detail
+from ..program.solve import gap_base
+from ..worst_case.adversary import Adversary
+from ..worst_case.budgets import Budget, BudgetSet
+from ..worst_case.marginal_cost import modes_that_can_bind
+from .deterministic import deterministic
+from .outcome import Outcome, Request
+from .worst_day import worst_day_outcome
+
+
+def reserve(request: Request) -> Outcome:
+    settings, problem = request.settings, request.problem
+    if renewable_errors(request).is_certain:
+        return deterministic(request)
+    request = replace(request, problems=(problem.locking(modes_that_can_bind(problem)),))
+    halved = settings.model_copy(update={"gap": settings.gap / 2})
+    first = deterministic(replace(request, settings=halved, deadline=request.deadline.share(0.6)))
+    (decision,) = first.decisions
+
+    detail = Detail(hints=decision.schedule.vehicles if decision.schedule else {})
+    adversary = Adversary(renewable_errors(request), decision.commitments, settings.gap / 4, detail)
+    found = adversary.search(request.deadline.share(0.5)).solution
+    tolerance = settings.gap * gap_base(found.money) - first.slack - (found.total - found.bound)
+    upper = adversary.prove(max(0.98 * tolerance, 1e-6), request.deadline.share(0.9))
+    lower = adversary.worst.solution.bound
+    second = worst_day_outcome(request, [adversary], [decision.commitments], 0.0, upper, lower)
+    return replace(
+        second,
+        decisions=(replace(second.decisions[0], schedule=decision.schedule),),
+        slack=first.slack + second.slack,
+        details={"first_stage": first.objective, "second_stage": second.objective - first.objective},
+    )
+
+
+def renewable_errors(request: Request) -> BudgetSet:
+    """Eq. 19: PV and wind err together, within one budget."""
+    problem, hours = request.problem, request.settings.reserve.budget_hours
+    sources = tuple(source.name for source in problem.site.renewables)
+    if hours is None:
+        hours = max((problem.bands[name].budget_hours for name in sources), default=0.0)
+    return BudgetSet(problem, (Budget(sources, hours),))

@@ -1,0 +1,154 @@
+"""`robust`: the commitments whose worst day costs least, by column-and-constraint generation (Zhu 2026, §4.2).
+
+A master program decides against the bad days known so far, and bounds the optimum from below. An adversary per
+site answers with worse days. Once he finds none, he proves an upper bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..assets.dispatch import add_day
+from ..assets.shifts import open_portfolio
+from ..program.builder import Program
+from ..program.expression import Expr
+from ..program.highs import Deadline, OutOfTime
+from ..program.solve import Goal, gap_base, solve
+from ..threads import in_parallel
+from ..worst_case.adversary import Adversary
+from ..worst_case.budgets import BudgetSet
+from ..worst_case.marginal_cost import modes_that_can_bind
+from .deterministic import deterministic
+from .outcome import Outcome, Request
+from .worst_day import worst_day_outcome
+
+_DAYS_PER_ROUND = 2
+
+
+def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome:
+    sets = sets or [BudgetSet.of(problem) for problem in request.problems]
+    if all(days.is_certain for days in sets):
+        return deterministic(request)
+    locks = [modes_that_can_bind(days.problem) for days in sets]
+    while True:
+        sets = [replace(days, problem=days.problem.locking(steps)) for days, steps in zip(sets, locks, strict=True)]
+        search = _Search(request, sets)
+        plan = search.run()
+        outcome = worst_day_outcome(
+            request, plan.adversaries, plan.commitments, plan.shifting, plan.upper, search.lower
+        )
+        # Prices do not show every step in which a mode binds. Where one did, lock it too.
+        locks = [adversary.broken_modes(adversary.worst) for adversary in plan.adversaries]
+        proved = outcome.slack <= request.settings.gap * gap_base(outcome.objective) + 1e-6
+        if proved or not any(locks) or request.deadline.left < request.settings.time_limit_seconds / 3:
+            return replace(outcome, rounds=tuple(search.rounds))
+
+
+@dataclass
+class _Candidate:
+    commitments: list[Mapping[str, Floats]]
+    shifting: float
+    adversaries: list[Adversary]
+    upper: float = np.inf
+
+    @property
+    def total(self) -> float:
+        """Of the worst days found."""
+        return self.shifting + sum(adversary.worst.solution.total for adversary in self.adversaries)
+
+    @property
+    def money(self) -> float:
+        return self.shifting + sum(adversary.worst.solution.money for adversary in self.adversaries)
+
+
+class _Search:
+    def __init__(self, request: Request, sets: Sequence[BudgetSet]) -> None:
+        self.request, self.sets, self.gap = request, sets, request.settings.gap
+        self.master = Program()
+        self.tonights, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
+        self.worst = self.master.variables(len(sets), -np.inf)
+        self.known: list[list[Floats]] = [[] for _ in sets]
+        self.lower = -np.inf
+        self.rounds: list[tuple[float, float]] = []
+        for site, days in enumerate(sets):
+            self._add(site, np.zeros(len(days.choices.step)))
+
+    def run(self) -> _Candidate:
+        deadline = self.request.deadline.share(0.95)
+        if not any(tonight.is_open for tonight in self.tonights):
+            only = self._attack([{} for _ in self.sets], 0.0, deadline)
+            self.rounds.append((only.total, np.inf))
+            self._prove(only, self.gap * gap_base(only.money), deadline)
+            self.lower = only.shifting + sum(adversary.worst.solution.bound for adversary in only.adversaries)
+            self.rounds.append((self.lower, only.upper))
+            return only
+
+        deciding = deadline.share(0.6)  # the rest is kept to prove the best plan so far
+        best: _Candidate | None = None
+        with suppress(OutOfTime):
+            while True:
+                candidate, promised = self._propose(deciding, best)
+                best = min(best or candidate, candidate, key=lambda plan: plan.total)
+                tolerance = self.gap * gap_base(best.money)
+                if best.total - self.lower <= 0.7 * tolerance:
+                    self._prove(best, self.lower + tolerance - best.total, deadline)
+                    if best.upper <= self.lower + tolerance or best.total - self.lower <= 0.7 * tolerance:
+                        return best
+                    candidate, best = best, min(best, candidate, key=lambda plan: plan.total)
+                self.rounds.append((self.lower, best.total))
+                if not self._learn(candidate, promised) and candidate.total - self.lower <= tolerance:
+                    break
+        if best is None:
+            raise OutOfTime("no plan was found within the time limit")
+        self._prove(best, max(self.gap * gap_base(best.money), (best.total - self.lower) / 4), deadline)
+        return best
+
+    def _propose(self, deadline: Deadline, best: _Candidate | None) -> tuple[_Candidate, Floats]:
+        """The master's commitments with their worst days, and what the master took each site's worst day to cost."""
+        # While the bounds are far apart, the master need not be solved closely.
+        far = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
+        gap = max(self.gap / 3, min(far / 5, 0.01))
+        first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst
+        solution = solve(
+            self.master, Goal(first_stage.sum() + self.shifting, Expr.of(0.0)), gap, deadline, switches=False
+        )
+        self.lower = max(self.lower, solution.bound)
+        commitments = [tonight.values(solution) for tonight in self.tonights]
+        return self._attack(commitments, float(solution[self.shifting][0]), deadline), solution[first_stage]
+
+    def _attack(self, commitments: Sequence[Mapping[str, Floats]], shifting: float, deadline: Deadline) -> _Candidate:
+        adversaries = [Adversary(days, own, self.gap / 4) for days, own in zip(self.sets, commitments, strict=True)]
+        in_parallel(
+            lambda site, own: adversaries[site].search(own, self.known[site][-3:]), range(len(adversaries)), deadline
+        )
+        return _Candidate(list(commitments), shifting, adversaries)
+
+    def _prove(self, plan: _Candidate, tolerance: float, deadline: Deadline) -> None:
+        each = 0.98 * tolerance / len(plan.adversaries)
+        bounds = in_parallel(lambda adversary, own: adversary.prove(each, own), plan.adversaries, deadline)
+        plan.upper = min(plan.upper, plan.shifting + sum(bounds))
+        if self.lower > -np.inf:
+            self.rounds.append((self.lower, plan.upper))
+
+    def _learn(self, plan: _Candidate, promised: Floats) -> bool:
+        """Show the master the days that cost more than it thought. Returns whether any was new."""
+        learnt = False
+        for site, adversary in enumerate(plan.adversaries):
+            days = adversary.worse_than(min(promised[site], adversary.worst.solution.total) - 1e-9)
+            days = [day for day in days if not any(np.array_equal(day.z, z) for z in self.known[site])]
+            for day in days[:_DAYS_PER_ROUND]:
+                if day.solution.total > promised[site] + 1e-7:
+                    self._add(site, day.z)
+                    learnt = True
+        return learnt
+
+    def _add(self, site: int, z: Floats) -> None:
+        tonight = self.tonights[site]
+        dispatch = add_day(tonight, tonight.problem.forecast, self.sets[site].errors(Expr.of(z)))
+        self.master.at_least(self.worst[site], dispatch.money + dispatch.penalty)
+        self.known[site].append(z)

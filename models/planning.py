@@ -1,0 +1,206 @@
+"""From problems to an audited plan, by any method, and whatever the solver does."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import Floats
+from .assets.solve_day import solve_day
+from .audit import audit
+from .billing import bill
+from .control.rules import safe_rule
+from .control.situation import Guide
+from .errors import SolverError
+from .methods.deterministic import deterministic
+from .methods.dro import dro
+from .methods.hybrid import hybrid
+from .methods.interval import interval
+from .methods.outcome import Decision, Outcome, Request
+from .methods.reserve import reserve
+from .methods.robust import robust
+from .methods.stochastic import stochastic
+from .problem import Problem
+from .program.highs import Deadline
+from .program.solve import relative_gap
+from .replay import play
+from .schedule import Schedule
+from .schema.settings import Method, PlanSettings
+from .schema.site import Shift
+from .shortfall import Shortfall, describe, outside_bounds, shortfalls, total_kwh
+from .threads import in_parallel
+
+METHODS: dict[Method, Callable[[Request], Outcome]] = {
+    "deterministic": deterministic,
+    "stochastic": stochastic,
+    "robust": robust,
+    "hybrid": hybrid,
+    "dro": dro,
+    "interval": interval,
+    "reserve": reserve,
+}
+USES_SCENARIOS = ("stochastic", "hybrid", "dro", "interval")
+_SHIFTS_LOAD = ("deterministic", "robust")
+_LAST_DISPATCH_SECONDS = 20.0
+"""A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
+
+
+@dataclass(frozen=True, eq=False)
+class SitePlan:
+    problem: Problem
+    schedule: Schedule
+    """The dispatch of the forecast day under tonight's commitments."""
+    target_kw: Mapping[str, Floats]
+    worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def guide(self) -> Guide:
+        return Guide(self.schedule.timeline, self.schedule.commitments, self.target_kw)
+
+    @property
+    def shortfalls(self) -> list[Shortfall]:
+        return shortfalls(self.problem, self.problem.forecast, self.schedule)
+
+    @property
+    def bill(self) -> dict[str, float]:
+        return bill(self.problem, self.problem.forecast, self.schedule)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    method: Method
+    status: Literal["optimal", "feasible", "fallback"]
+    objective: float
+    gap: float | None
+    """Proved; None if nothing was."""
+    solve_seconds: float
+    sites: tuple[SitePlan, ...]
+    rounds: tuple[tuple[float, float], ...]
+    details: Mapping[str, float]
+    warnings: tuple[str, ...]
+
+    @property
+    def shortfall_kwh(self) -> float:
+        return sum(total_kwh(site.shortfalls) for site in self.sites)
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    outcome: Outcome
+    sites: list[SitePlan]
+    fallback: bool = False
+
+
+def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Sequence[Shift] = ()) -> Plan:
+    began, warnings = time.perf_counter(), []
+    if shifts and settings.method not in _SHIFTS_LOAD:
+        warnings.append(
+            f"{settings.method} plans each site apart. Only deterministic and robust move load between sites."
+        )
+        shifts = ()
+    posed = [problem.locking_all() if settings.lock_modes else problem for problem in problems]
+    parts = in_parallel(
+        lambda group, deadline: _plan_group(Request(*group, settings, deadline)),
+        independent_groups(posed, shifts),
+        Deadline.after(settings.time_limit_seconds),
+    )
+    by_name = {site.problem.site.name: site for part in parts for site in part.sites}
+    sites = tuple(by_name[problem.site.name] for problem in problems)
+    outcomes = [part.outcome for part in parts]
+    objective, slack = sum(outcome.objective for outcome in outcomes), sum(outcome.slack for outcome in outcomes)
+    gap = relative_gap(objective, objective - slack, objective) if np.isfinite(slack) else None
+
+    proved = gap is not None and gap <= settings.gap + 1e-9 and all(outcome.complete for outcome in outcomes)
+    fallback = any(part.fallback for part in parts)
+    warnings += [warning for outcome in outcomes for warning in outcome.warnings]
+    if not proved and not fallback:
+        reached = "nothing is proved about its cost" if gap is None else f"its proved gap is {gap:.2%}"
+        warnings.append(
+            f"The plan is feasible but not proved optimal: {reached}. A longer plan.time_limit_seconds may help."
+        )
+    for site in sites:
+        own = [*outside_bounds(site.problem), *describe(site.problem, site.schedule, site.shortfalls)]
+        warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in own]
+    status: Literal["optimal", "feasible", "fallback"] = "fallback" if fallback else "optimal" if proved else "feasible"
+    rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}
+    return Plan(
+        settings.method, status, objective, gap, time.perf_counter() - began, sites, rounds, details, tuple(warnings)
+    )
+
+
+def independent_groups(
+    problems: Sequence[Problem], shifts: Sequence[Shift]
+) -> list[tuple[tuple[Problem, ...], tuple[Shift, ...]]]:
+    """The sites that shifts tie together, with those shifts."""
+    number = {problem.site.name: index for index, problem in enumerate(problems)}
+    ends = np.array([[number[name] for name in shift.between] for shift in shifts], dtype=int).reshape(-1, 2)
+    count, group = (
+        connected_components(coo_array((np.ones(len(ends)), ends.T), shape=(len(problems),) * 2))
+        if shifts
+        else (len(problems), np.arange(len(problems)))
+    )
+    return [
+        (
+            tuple(problem for problem, own in zip(problems, group, strict=True) if own == label),
+            tuple(shift for shift in shifts if group[number[shift.between[0]]] == label),
+        )
+        for label in range(count)
+    ]
+
+
+def _plan_group(request: Request) -> _Part:
+    method = request.settings.method
+    try:
+        outcome = METHODS[method](request)
+        deadline = Deadline.after(max(request.deadline.left, _LAST_DISPATCH_SECONDS))
+        sites = in_parallel(
+            lambda decision, own: _site_plan(decision, request.settings.gap, own), outcome.decisions, deadline
+        )
+        faults = [fault for site in sites for fault in audit(site.problem, site.problem.forecast, site.schedule)]
+    except SolverError as error:
+        faults = [str(error)]
+    if not faults:
+        return _Part(outcome, sites)
+    sites = [_fallback(problem) for problem in request.problems]
+    warning = f"{method} gave no plan ({faults[0]}). This is the fallback: charge on arrival, least slack first, within the limits."
+    return _Part(
+        Outcome((), sum(sum(site.bill.values()) for site in sites), np.inf, warnings=(warning,)), sites, fallback=True
+    )
+
+
+def _site_plan(decision: Decision, gap: float, deadline: Deadline) -> SitePlan:
+    problem = decision.problem
+    schedule = decision.schedule or solve_day(problem, problem.forecast, decision.commitments, gap, deadline).schedule
+    targets = {name: decision.reference_kw.get(name, kw) for name, kw in schedule.power_kw.items()}
+    for name in targets:
+        if (
+            committed := schedule.commitments.get("grid.position_kw" if name == "grid" else f"{name}.planned_kw")
+        ) is not None:
+            targets[name] = -committed if name in problem.start.generators else committed
+    return SitePlan(problem, schedule, targets, decision.worst_errors_kw)
+
+
+def _fallback(problem: Problem) -> SitePlan:
+    problem = replace(problem, locked={})
+    schedule = play(problem, safe_rule)
+    if problem.site.grid.imbalance:
+        schedule = replace(
+            schedule, commitments={**schedule.commitments, "grid.position_kw": schedule.power_kw["grid"]}
+        )
+    return SitePlan(problem, schedule, schedule.power_kw)
+
+
+def _rounds(outcomes: Sequence[Outcome]) -> tuple[tuple[float, float], ...]:
+    """Added up over independent sites; one that has finished stays at its last values."""
+    longest = max(len(outcome.rounds) for outcome in outcomes)
+    padded = [
+        [*own.rounds, *[own.rounds[-1] if own.rounds else (own.objective,) * 2] * (longest - len(own.rounds))]
+        for own in outcomes
+    ]
+    return tuple((float(lower), float(upper)) for lower, upper in np.sum(padded, axis=0)) if longest else ()

@@ -1,0 +1,158 @@
+"""The one place that talks to HiGHS. A model stays alive between solves, so each starts from the last basis."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from ..errors import SolverError
+
+_STATUS = highspy.HighsModelStatus
+
+
+class Infeasible(SolverError):
+    pass
+
+
+class OutOfTime(SolverError):
+    """The time limit passed before any solution was found."""
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at: float = np.inf
+
+    @classmethod
+    def after(cls, seconds: float) -> Deadline:
+        return cls(time.monotonic() + seconds)
+
+    @property
+    def left(self) -> float:
+        return max(self.at - time.monotonic(), 0.0)
+
+    def share(self, part: float) -> Deadline:
+        """An earlier deadline, that leaves time for what has to follow."""
+        return Deadline.after(self.left * part)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    values: Floats
+    objective: float
+    bound: float
+    """No solution is lower than this."""
+
+
+class Highs:
+    """A minimisation that can be changed and solved again."""
+
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()
+        self._integer = np.empty(0, dtype=np.intp)
+        self.set(output_flag=False, threads=1)
+
+    def set(self, **options: bool | int | float | str) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    @property
+    def columns(self) -> int:
+        return int(self._highs.getNumCol())
+
+    @property
+    def rows(self) -> int:
+        return int(self._highs.getNumRow())
+
+    def add_columns(self, lower: Floats, upper: Floats, matrix: sparse.csc_array | None = None) -> None:
+        part = sparse.csc_array((self.rows, len(lower))) if matrix is None else matrix
+        self._check(self._highs.addCols(len(lower), np.zeros(len(lower)), lower, upper, *_triple(part)))
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+        self._check(self._highs.addRows(len(lower), lower, upper, *_triple(matrix)))
+
+    def drop_rows_from(self, first: int) -> None:
+        self._highs.deleteRows(self.rows - first, np.arange(first, self.rows, dtype=np.int32))
+
+    def set_cost(self, cost: Floats, constant: float = 0.0) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._highs.changeObjectiveOffset(constant)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+
+    def set_integer(self, columns: Ints) -> None:
+        """Make exactly these columns integer."""
+        for which, kind in ((self._integer, 0), (columns, 1)):
+            if len(which):
+                kinds = np.full(len(which), kind, dtype=np.uint8)
+                self._highs.changeColsIntegrality(len(which), which.astype(np.int32), kinds)
+        self._integer = columns
+
+    @contextmanager
+    def relaxed(self) -> Iterator[None]:
+        integer = self._integer
+        self.set_integer(integer[:0])
+        try:
+            yield
+        finally:
+            self.set_integer(integer)
+
+    def solve(
+        self, deadline: Deadline, *, gap: float = 0.0, tolerance: float = 1e-6, start: Floats | None = None
+    ) -> Result:
+        """The optimum, or with integers the best solution within the relative `gap`, `tolerance` or deadline."""
+        highs, mixed = self._highs, bool(len(self._integer))
+        if mixed:
+            self.set(mip_rel_gap=gap, mip_abs_gap=tolerance)
+            if start is not None:
+                known = np.flatnonzero(np.isfinite(start))
+                highs.setSolution(len(known), known.astype(np.int32), start[known])
+        status = self._run(deadline)
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible, _STATUS.kModelEmpty):
+            highs.clearSolver()  # a stale basis is the usual cause of numerical trouble
+            status = self._run(deadline)
+        info = highs.getInfo()
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            raise Infeasible("the program has no solution")
+        if status == _STATUS.kTimeLimit and not (mixed and info.primal_solution_status == 2):
+            raise OutOfTime("the solver found no solution within the time limit")
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+            raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
+        objective = info.objective_function_value
+        return Result(np.array(highs.getSolution().col_value), objective, info.mip_dual_bound if mixed else objective)
+
+    @property
+    def mixed_bound(self) -> float:
+        """What the last solve with integers proved, even if it found no solution."""
+        return float(self._highs.getInfo().mip_dual_bound)
+
+    def row_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def column_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def _run(self, deadline: Deadline) -> Any:
+        if not deadline.left:
+            raise OutOfTime("the solver found no solution within the time limit")
+        # The simplex clock runs on over a model's solves; the branch-and-bound clock starts anew.
+        self.set(time_limit=deadline.left + (0.0 if len(self._integer) else self._highs.getRunTime()))
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    @staticmethod
+    def _check(status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the program; a number in the site's data is too large")
+
+
+def _triple(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, Any, Any, Any]:
+    return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data

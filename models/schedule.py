@@ -1,0 +1,64 @@
+"""What every asset and vehicle does in every step: the one thing that is audited, billed and published."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Floats, Ints, sum_by
+from .schema.assets import Fleet
+from .sessions import Sessions
+from .timeline import Timeline
+
+SURPLUS = "surplus"
+"""The row for power that nothing can take. It appears only if a running generator or a ramp leaves no choice."""
+
+
+def moved(name: str) -> str:
+    """The row for a load's or fleet's expected demand that a portfolio moves here (positive) or away."""
+    return f"{name}:moved"
+
+
+@dataclass(frozen=True, eq=False)
+class Charging:
+    """A fleet's power by vehicle and step, with an entry for each step in which a vehicle is there."""
+
+    sessions: Sessions
+    vehicle: Ints
+    step: Ints
+    power_kw: Floats
+
+    def gained_kwh(self, timeline: Timeline, fleet: Fleet) -> Floats:
+        """Per entry: the change of the energy in the vehicle's battery."""
+        rate = np.where(self.power_kw > 0, fleet.charge_efficiency, 1 / fleet.discharge_efficiency)
+        return self.power_kw * rate * timeline.hours[self.step]
+
+    def per_vehicle(self, values: Floats) -> Floats:
+        return sum_by(self.vehicle, values, len(self.sessions))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    timeline: Timeline
+    power_kw: Mapping[str, Floats]
+    """By asset. Consumption is positive; `grid` is import, and the sum of the others."""
+    stored_kwh: Mapping[str, Floats]
+    """By battery, at each step's end."""
+    vehicles: Mapping[str, Charging]
+    commitments: Mapping[str, Floats] = field(default_factory=dict)
+    """Tonight's decisions, such as `grid.position_kw` or `turbine.on`; NaN in steps that were left open."""
+
+    def first_step(self) -> Schedule:
+        def head(values: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {name: steps[:1] for name, steps in values.items()}
+
+        vehicles = {}
+        for name, own in self.vehicles.items():
+            now = own.step == 0
+            vehicles[name] = Charging(
+                own.sessions[own.vehicle[now]], np.arange(now.sum()), own.step[now], own.power_kw[now]
+            )
+        timeline = self.timeline.with_edges(self.timeline.edges[:2])
+        return Schedule(timeline, head(self.power_kw), head(self.stored_kwh), vehicles, head(self.commitments))
