@@ -4,14 +4,44 @@ import numpy as np
 
 from ..arrays import Floats
 
+CALIBRATION_DAYS = 84
+ADAPTATION = 0.4
+"""Each day moves a tail's level by this share of itself, times the miss rate's distance from its target."""
 
-def quantiles(values: Floats, coverage: float) -> tuple[Floats, Floats]:
-    """Along the first axis, the bounds that one more value falls between with probability `coverage`.
 
-    Rank p × (n + 1) is the conformal one. With too few values for it, the bounds are the extremes.
+def ranked_bounds(days_kw: Floats, coverage: float) -> tuple[Floats, Floats]:
+    """For each step, the bounds that one more day falls between with probability `coverage`.
+
+    Rank p × (n + 1) is the conformal one. With too few days for it, the bounds are the extremes.
     """
-    low, high = np.quantile(values, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0, method="weibull")
-    return low, high
+    levels = [(1 - coverage) / 2, (1 + coverage) / 2, coverage]
+    low, high, one_sided = np.quantile(days_kw, levels, axis=0, method="weibull")
+    # Nothing falls below zero, so there the upper bound may take all the misses.
+    return low, np.where(low > 0, high, one_sided)
+
+
+def adaptive_bounds(scores: list[Floats], coverage: float) -> tuple[float, float]:
+    """Bounds for the next day's scores, from those of the days before, which are given in order.
+
+    Errors drift with the seasons and come in spells, so plain ranks miss their coverage. As in adaptive conformal
+    inference, the past is replayed, and each tail is widened after days on which it missed too much and narrowed after
+    the others.
+    """
+    target = (1 - coverage) / 2
+    tails = np.full(2, target)
+
+    def bounds(days: list[Floats]) -> Floats:
+        ranked = np.sort(np.concatenate(days[-CALIBRATION_DAYS:]))
+        outside = np.maximum(tails * (len(ranked) + 1), 1).astype(int)
+        return np.array([ranked[outside[0] - 1], ranked[-outside[1]]])
+
+    # A week is needed to start from, and the day before is not over when a day's bounds are set.
+    for day in range(7, len(scores)):
+        low, high = bounds(scores[: day - 1])
+        missed = np.array([np.mean(scores[day] < low), np.mean(scores[day] > high)])
+        tails[:] = np.clip(tails + ADAPTATION * target * (target - missed), target / 10, min(3 * target, 0.5))
+    low, high = bounds(scores)
+    return float(low), float(high)
 
 
 def budget_hours(errors_kw: Floats, down_kw: Floats, up_kw: Floats, hours: Floats, coverage: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Ints
 from .kinds import WORKING
@@ -24,7 +25,8 @@ class History:
     """How many slots of the day before have ended at the issue time."""
     weekdays: Ints
     kinds: Ints
-    """Both are the same on all dates for PV and wind, which keep no calendar."""
+    has_habits: bool
+    """False for PV and wind, whose dates are all of one weekday and kind."""
     follows_sun: bool
 
     @cached_property
@@ -50,7 +52,9 @@ class History:
 
     def before_issue(self, values: Floats, hours: float) -> Floats:
         """For each day, the mean of `values` over the last hours before its issue time; NaN if any is unknown."""
-        padded = np.vstack([values, np.full(values.shape[1], np.nan)])
+        # The eve of the forecast day is cut short by the issue time; any other day that is not whole is left out.
+        kept = self.whole | (self.dates == self.issue_dates[self.target])
+        padded = np.vstack([np.where(kept[:, None], values, np.nan), np.full(values.shape[1], np.nan)])
 
         def on(dates: Ints) -> Floats:
             rows = np.searchsorted(self.dates, dates)
@@ -64,7 +68,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Recent:
-    rank: np.typing.NDArray[np.int16]
+    rank: NDArray[np.int16]
     """For each day and each other day: 1 if that is the latest one that it may draw on, 2 the one before; else 0."""
 
     def mean(self, values: Floats, half_life: float) -> Floats:
@@ -89,6 +93,8 @@ class Design:
     guess_kw: Floats
     terms: Floats
     """Dates by slots by terms. A term that is not known is 0, and so corrects nothing."""
+    doubt_kw: Floats | None
+    """For a load: how much recent similar days disagree with one another, and how far off the last hours were."""
     live: Flags
     """False where PV is in the dark."""
 
@@ -96,18 +102,17 @@ class Design:
 def design(history: History, guide_kw: Floats | None, weather: list[Floats]) -> Design:
     """The first guess is `guide_kw`, from a supplied forecast or the weather, or else the mean of similar days."""
     kw, similar = history.kw, history.similar(history.whole)
-    usual = similar.mean(kw, 4)
-    guess = usual if guide_kw is None else guide_kw
-    latest = similar.last(kw, 5)
-    others = [similar.mean(kw, 12), latest[0], np.sort(latest, axis=0)[2], latest.max(axis=0), smooth(usual, 1.0)]
-    terms = [guess, *(other - guess for other in others)]
-    if np.ptp(history.weekdays):
-        same_weekday = history.recent(history.whole, history.weekdays, history.kinds)
-        # The weekday's habit is measured against the level of its own week, so that it survives a change of season.
-        terms += [same_weekday.last(kw, 1)[0] - guess, same_weekday.mean(kw - usual, 6)]
-    if guide_kw is not None:
-        paired = history.similar(history.whole & np.isfinite(guide_kw).all(axis=1))
-        terms += [usual - guess, paired.mean(kw - guess, 7), (size_of(history, guide_kw) - 1) * guess]
+    usual, latest = similar.mean(kw, 4), similar.last(kw, 5)
+    ahead = history.dates >= history.dates[history.target]
+    if guide_kw is None:
+        # The first day of each kind was guessed from days unlike it, and its errors would teach the wrong lesson.
+        had_its_like = (history.kinds[similar.rank.argmax(axis=1)] == history.kinds) | ahead
+        guess, terms = np.where(had_its_like[:, None], usual, np.nan), _habits(history, similar, usual, latest)
+    else:
+        # A guide is only corrected, never blended with similar days: it may know that tomorrow is unlike them.
+        guess = np.where(np.isnan(guide_kw) & ahead[:, None], usual, guide_kw)
+        paired, size = history.similar(history.whole & np.isfinite(guide_kw).all(axis=1)), size_of(history, guide_kw)
+        terms = [guess, (size - 1) * guess, paired.mean(kw, 7) - size * paired.mean(guess, 7)]
     terms += _persistence(history, guess)
     for values in weather:
         known = history.similar(history.whole & np.isfinite(values).all(axis=1))
@@ -115,11 +120,12 @@ def design(history: History, guide_kw: Floats | None, weather: list[Floats]) -> 
     live = np.ones(kw.shape, dtype=bool)
     if history.follows_sun:
         live = (np.nan_to_num(similar.mean(kw, 2)) > 0) | ((guide_kw is not None) & (guess > 0))
-    else:
-        terms += [guess.mean(axis=1, keepdims=True) - guess, similar.mean(kw, 40).mean(axis=1, keepdims=True) - guess]
     stacked = np.stack(terms, axis=-1)
     stacked[np.isnan(stacked)] = 0
-    return Design(guess * live, stacked, live)
+    doubt = None
+    if history.has_habits:
+        doubt = np.abs(latest - usual).mean(axis=0) + np.nan_to_num(history.before_issue(np.abs(kw - guess), 24))
+    return Design(guess * live, stacked, doubt, live)
 
 
 def size_of(history: History, guide_kw: Floats) -> Floats:
@@ -136,6 +142,20 @@ def smooth(values: Floats, hours: float) -> Floats:
     return np.asarray(values @ (near / near.sum(axis=0)))
 
 
+def _habits(history: History, similar: Recent, usual: Floats, latest: Floats) -> list[Floats]:
+    """Other readings of the similar days, each as its difference from their weighted mean."""
+    kw = history.kw
+    others = [similar.mean(kw, 12), latest[0], np.sort(latest, axis=0)[2], latest.max(axis=0), smooth(usual, 1.0)]
+    if not history.follows_sun:
+        others += [level.mean(axis=1, keepdims=True) for level in (usual, similar.mean(kw, 40))]
+    terms = [usual, *(other - usual for other in others)]
+    if history.has_habits:
+        same_weekday = history.recent(history.whole, history.weekdays, history.kinds)
+        # The weekday's habit is measured against the level of its own week, so that it survives a change of season.
+        terms += [same_weekday.last(kw, 1)[0] - usual, same_weekday.mean(kw - usual, 6)]
+    return terms
+
+
 def _persistence(history: History, guess: Floats) -> list[Floats]:
     """How far off the first guess was just before the issue time, in the forms in which that may carry on."""
     miss, slots = history.kw - guess, guess.shape[1]
@@ -148,7 +168,7 @@ def _persistence(history: History, guess: Floats) -> list[Floats]:
         terms.append(share * guess)
         if not history.follows_sun:
             terms += [missed * np.linspace(1, 0, slots), missed * np.linspace(0, 1, slots)]
-            if np.ptp(history.kinds):
+            if history.has_habits:
                 # A quiet working morning, as in a works holiday, says more about tomorrow than a quiet Sunday does.
                 working = history.kinds == WORKING
                 both = (working & np.roll(working, 1))[:, None]

@@ -14,7 +14,7 @@ from ..schema.assets import Fleet
 from ..sessions import Sessions
 from ..stays import arrival_profile_kw
 from ..timeline import DAY, Timeline
-from .conformal import quantiles
+from .conformal import ranked_bounds
 from .logs import as_expected, logged_days
 from .request import Request
 from .result import counted
@@ -60,7 +60,7 @@ def forecast_fleet(request: Request, fleet: Fleet, options: Candidates, timeline
         profiles = kw + np.array([arrival_profile_kw(fleet, day, timeline) for day in options.days])
         typical = _most_typical(profiles, options.weights, timeline)
         sessions, kw = Sessions.join([sessions, options.days[typical]]), profiles[typical]
-        bounds, errors = quantiles(profiles, request.settings.coverage), profiles - kw
+        bounds, errors = ranked_bounds(profiles, request.settings.coverage), profiles - kw
         origin = f"those of {options.dates[typical]}, " if options.dates else ""
         among = counted(len(profiles), "similar day" if options.dates else "draw")
         note += f" and {len(options.days[typical])} expected: {origin}the most typical of {among}"

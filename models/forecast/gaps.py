@@ -9,6 +9,8 @@ from ..trace import Trace
 SHORT_GAP_HOURS = 2.0
 NOISE_SHARE = 0.02
 """A negative value within this share of a series' usual high is standby draw or sensor offset."""
+ROUNDING = 0.01
+"""And this little below zero is harmless even in a series that is zero throughout."""
 HOLE_SESSIONS = 5.0
 """Days without arrivals are a hole once this many were due. Random arrivals do that less than once in a hundred."""
 
@@ -41,17 +43,24 @@ def bridge_short_gaps(trace: Trace) -> tuple[Trace, Trace]:
     ), gaps
 
 
-def materially_negative(values: Floats) -> Flags:
+def materially_negative(values: Floats, series: Trace) -> Flags:
+    """Judged against the whole series, so that standby draw in a calm week is not taken for a fault."""
     negative = values < 0
-    return values < -NOISE_SHARE * np.nanquantile(np.abs(values), 0.99) if negative.any() else negative
+    if not negative.any():
+        return negative
+    return values < -max(NOISE_SHARE * float(np.quantile(np.abs(series.value), 0.99)), ROUNDING)
 
 
 def log_holes(counts: Ints, weekdays: Ints) -> Flags:
     """Which of a log's consecutive days are empty because nothing was recorded, not because nobody came."""
     empty, hole = runs(counts == 0), np.zeros(len(counts), dtype=bool)
     blank = np.flatnonzero(counts == 0)
-    nearness = np.exp(-np.abs(blank[:, None] - np.arange(len(counts))) / 28) * (weekdays[blank, None] == weekdays)
-    # Holes drag the usual count down, so each round judges by the days that the last one left standing.
+    nearness = np.exp(-np.abs(blank[:, None] - np.arange(len(counts))) / 28)
+    # Other weekdays count only where the log has none of the same, and no stretch is judged by its own days.
+    nearness *= np.where(weekdays[blank, None] == weekdays, 1, 1e-4)
+    stretch = np.cumsum(counts > 0)
+    nearness *= (counts > 0) | (stretch[blank, None] != stretch)
+    # Other holes drag the usual count down, so each round judges by the days that the last one left standing.
     for _ in range(3):
         due = np.zeros(len(counts))
         due[blank] = nearness @ counts / np.maximum(nearness @ ~hole, 1e-300)

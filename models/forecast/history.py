@@ -33,8 +33,9 @@ def read_history(request: Request, asset: Metered, timeline: Timeline) -> tuple[
     if isinstance(asset, Load):
         weekdays = request.calendar.weekdays(grid.dates, kw.sum(axis=1))
     issue_slot = int(clock_hours(request.settings.issue_time) * 60 // grid.slot_minutes)
+    kinds = request.calendar.kinds(weekdays)
     history = History(
-        grid.dates, kw, len(past), issue_slot, weekdays, request.calendar.kinds(weekdays), isinstance(asset, Pv)
+        grid.dates, kw, len(past), issue_slot, weekdays, kinds, isinstance(asset, Load), isinstance(asset, Pv)
     )
     if not history.whole.any():
         return None
@@ -54,6 +55,11 @@ def weather_terms(request: Request, grid: Grid) -> list[Floats]:
     for key in ("temperature", "irradiance"):
         if forecast := weather_column(request.site, request.inputs, key):
             values = forecast.over(grid.start, grid.end, Remarks())
+            if np.isnan(values[grid.dates == request.date]).any():
+                request.remarks.warnings.append(
+                    f"{forecast.name}: {forecast.key} does not cover {request.day}. Where it is missing, loads are "
+                    "forecast as in the weather of recent days."
+                )
             if measured := weather_column(request.site, request.inputs, f"measured_{key}"):
                 known = measured.over(grid.start, grid.end, Remarks(), request.issued.timestamp())
                 values = np.where(np.isnan(values), known, values)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .conformal import quantiles
+from .conformal import adaptive_bounds
 from .features import Design, History, smooth
 from .kinds import WORKING
 
@@ -16,11 +16,11 @@ FEWEST_ERROR_DAYS = 3
 """With fewer past errors than this there is no band."""
 REPLAYED_DAYS = 112
 REFIT_DAYS = 14
-CALIBRATION_DAYS = 84
-"""The replayed days before these only serve to say how large errors were at the time."""
 PRIOR_DAYS = 2.0
 """The ridge penalty: as if the first guess had been exactly right on this many more days."""
 HALF_LIFE_DAYS = 120.0
+OUTLIER_ERRORS = 1.7
+"""An error of more than this many mean absolute errors counts linearly: Huber's usual 1.345 σ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,10 @@ class Learned:
 
     def bounds(self, coverage: float) -> tuple[float, float]:
         """The multiples of the spread, below and above the forecast, that held `coverage` of recent outcomes."""
-        rows = np.flatnonzero(self.scored)[-CALIBRATION_DAYS:]
-        errors, spread = self.errors_kw[rows], self.spread_kw[rows]
-        scores = errors[spread > 0] / spread[spread > 0]
-        if not len(scores):
-            return 0.0, 0.0
-        low, high = quantiles(scores, coverage)
-        return min(float(low), 0.0), max(float(high), 0.0)
+        days = zip(self.errors_kw[self.scored], self.spread_kw[self.scored], strict=True)
+        scores = [errors[spread > 0] / spread[spread > 0] for errors, spread in days if (spread > 0).any()]
+        low, high = adaptive_bounds(scores, coverage) if scores else (0.0, 0.0)
+        return min(low, 0.0), max(high, 0.0)
 
 
 def learn(history: History, design: Design) -> Learned:
@@ -60,7 +57,7 @@ def learn(history: History, design: Design) -> Learned:
             kw[rows] = np.maximum(design.guess_kw[rows] + design.terms[rows] @ weights, 0) * design.live[rows]
     errors = history.kw - kw
     scored = np.asarray(np.isfinite(errors).all(axis=1))
-    return Learned(kw, errors, _spread(history, kw, errors, scored) * design.live, scored, trained)
+    return Learned(kw, errors, _spread(history, design, kw, errors, scored) * design.live, scored, trained)
 
 
 def _fit(history: History, design: Design, rows: Ints, previous: Floats) -> Floats:
@@ -76,7 +73,7 @@ def _fit(history: History, design: Design, rows: Ints, previous: Floats) -> Floa
         return np.zeros_like(previous)
     # Huber's weights, from the fit before: one odd day must not bend the model.
     left = np.abs(miss - terms @ previous)
-    limit = max(float(left.mean()), 1e-9)
+    limit = max(OUTLIER_ERRORS * float(left.mean()), 1e-9)
     weight = limit / np.maximum(left, limit) * 0.5 ** ((history.dates[rows[-1]] - history.dates[day]) / HALF_LIFE_DAYS)
     size = np.sqrt(np.mean(terms**2, axis=0))
     size[size < 1e-9] = np.inf
@@ -86,12 +83,20 @@ def _fit(history: History, design: Design, rows: Ints, previous: Floats) -> Floa
     return np.asarray(fitted / size)
 
 
-def _spread(history: History, kw: Floats, errors: Floats, scored: Flags) -> Floats:
-    """Recent errors at that time of day, on days of that kind, and more of them where more is forecast."""
+def _spread(history: History, design: Design, kw: Floats, errors: Floats, scored: Flags) -> Floats:
+    """Recent errors at that time of day, on days of that kind; more where more is forecast or in doubt."""
     recent = history.recent(scored, (history.kinds == WORKING).astype(np.intp))
     spread, level = recent.mean(np.abs(errors), 10), recent.mean(kw, 10)
     spread = smooth(spread, 0.25 if history.follows_sun else 1.0)
     # A slot that happened to be right so far is not certain.
     spread += 0.05 * spread.mean(axis=1, keepdims=True)
-    spread *= np.sqrt((kw + spread + 1e-9) / (level + spread + 1e-9))
+    spread *= _relative(kw, level, spread)
+    if design.doubt_kw is not None:
+        doubt = smooth(design.doubt_kw, 1.0)
+        spread *= _relative(doubt, recent.mean(doubt, 10), spread)
     return spread
+
+
+def _relative(now: Floats, usual: Floats, spread: Floats) -> Floats:
+    """Halfway, on a log scale, from 1 to `now / usual`. Differences within the spread count for little."""
+    return np.sqrt((now + spread + 1e-9) / (usual + spread + 1e-9))

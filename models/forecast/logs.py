@@ -38,14 +38,16 @@ def logged_days(request: Request, fleet: Fleet, file: str, booked: Sessions) -> 
             "is issued. Only booked vehicles are planned for; add earlier sessions or a demand model."
         )
         return {}, np.empty(0)
-    # A log that spans the whole year was cut within its first day just now.
+    # A longer log has just been cut, perhaps within a day.
     first = max(int(arrived.min()), int(arrived.max()) - YEAR_DAYS)
-    last = max(min(_last_complete_date(request, log, arrived), int(arrived.max()) + YEAR_DAYS), first)
+    last = max(_last_complete_date(request, log, arrived), first)
+    if request.date - 1 - arrived.max() > STALE_DAYS:
+        last = int(arrived.max())
     dates = np.append(np.arange(first, last + 1), request.date)
     weekdays, hole = weekdays_and_holes(request.calendar, dates[:-1], arrived, request.date)
     kinds = request.calendar.kinds(weekdays)
     rows = similar_days(dates, kinds, np.append(~hole, False), kinds[-1])
-    _report(request, fleet, file, dates[:-1], hole, int(arrived.max()), np.count_nonzero(kinds[rows] == kinds[-1]))
+    _report(request, fleet, file, dates[:-1], hole, int(arrived.max()), int((kinds[rows] == kinds[-1]).sum()))
 
     bookings = request.inputs.sessions.get(f"{fleet.name}.booked", booked)
     wanted = np.isin(arrived, dates[rows])
@@ -105,7 +107,6 @@ def _moved(request: Request, fleet: Fleet, log: Sessions, arrived: Ints) -> Sess
     zone = request.site.timezone
 
     def on_the_day(instants: Floats) -> Floats:
-        # To the microsecond that tables keep, so that a stored forecast is the one that was made.
         return from_wall(to_wall(instants, zone) + (request.date - arrived) * DAY, zone)
 
     arrival, departure = on_the_day(log.arrival), on_the_day(log.departure)
@@ -131,12 +132,12 @@ def _last_complete_date(request: Request, log: Sessions, arrived: Ints) -> int:
 
 def _report(request: Request, fleet: Fleet, file: str, dates: Ints, hole: Flags, latest: int, alike: int) -> None:
     remarks = request.remarks
-    if stale := request.date - 1 - latest > STALE_DAYS:
+    if request.date - 1 - latest > STALE_DAYS:
         remarks.warnings.append(
             f"{file}: the last session of {fleet.name} is from {to_day(latest)}, {request.date - latest} days before "
             "the day. Its forecast may be out of date."
         )
-    if holes := runs(hole & (dates < latest) if stale else hole):
+    if holes := runs(hole):
         first, last = dates[holes[-1][0]], dates[holes[-1][1] - 1]
         remarks.add(
             f"{file}: {counted(len(holes), 'hole')} in the log of {fleet.name}, the latest from {to_day(first)} to "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints, sum_by
 from ..days import Band
 from ..errors import BadInput
 from ..schema.assets import Load, Metered, Pv, Wind
@@ -16,7 +16,7 @@ from .clock import Grid, to_day
 from .features import History, design, size_of
 from .history import read_history, weather_terms
 from .kinds import similar_days
-from .learn import FEWEST_ERROR_DAYS, FEWEST_TRAINING_DAYS, Learned, learn
+from .learn import FEWEST_ERROR_DAYS, Learned, learn
 from .request import Request
 from .result import Remarks, counted
 from .sources import Source, forecast_source, measured_source, weather_source
@@ -75,16 +75,15 @@ def _with_history(
         if lacking:
             remarks.warnings.append(f"{lacking}. {asset.name} is forecast from its history there.")
         if missing.any() and learned.trained_days:
-            terms = (
-                "recent days" + (", the calendar" if isinstance(asset, Load) else "") + (", weather" if weather else "")
-            )
+            terms = "recent days and the calendar" if history.has_habits else "recent days"
+            terms += ", with the weather" if weather else ""
             remarks.notes.append(f"{asset.name}: ridge regression on {terms}; {counted(days, 'day')} of history.")
         elif missing.any():
             remarks.warnings.append(
                 f"{asset.name}: only {counted(days, 'whole day')} of history, so its forecast is the mean of similar "
-                f"days. A model is learned from {FEWEST_TRAINING_DAYS + 2} days on."
+                "days. A model is learned once there are about three weeks."
             )
-    ceiling = np.maximum(_ceiling_kw(asset, history), kw if source else 0)
+    ceiling = max(_ceiling_kw(asset, history), kw.max() if source else 0)
     return _with_band(request, asset, timeline, grid, history, learned, np.minimum(kw, ceiling), ceiling)
 
 
@@ -99,13 +98,11 @@ def _guided(
     weather: list[Floats],
 ) -> tuple[Floats, Learned | None]:
     """The given forecast, corrected as far as its past allows; and its past errors, if there are enough."""
-    row, slot = cells = grid.cells(timeline)
+    row, slot = grid.cells(timeline)
     guide = source.over(grid.start, grid.end, Remarks())
     # The days ahead are taken from `given`, which has been carried on past midnight.
-    guide[history.target :] = np.nan
-    guide[cells] = given
-    ahead = guide[history.target :]
-    ahead[:] = np.where(np.isnan(ahead), ahead[0], ahead)
+    cell = row * grid.slots + slot
+    guide[row, slot] = sum_by(cell, given, guide.size)[cell] / np.bincount(cell)[cell]
     paired = int(np.count_nonzero(history.whole & np.isfinite(guide).all(axis=1)))
     if not source.sized:
         size = size_of(history, guide)
@@ -141,7 +138,7 @@ def _with_band(
     history: History,
     learned: Learned,
     kw: Floats,
-    ceiling: Floats,
+    ceiling: float,
 ) -> MeterForecast:
     row, slot = grid.cells(timeline)
     spread, scored = learned.spread_kw[row, slot], int(learned.scored.sum())
@@ -152,9 +149,7 @@ def _with_band(
                 f"Set {asset.name}.deviation until there is more."
             )
         return MeterForecast(kw, request.band(asset, timeline, kw, (kw, kw), np.empty((0, len(kw)))), {})
-    days = similar_days(history.dates, history.kinds, learned.scored, history.kinds[history.target])
-    if not isinstance(asset, Load):
-        days = _on_the_sites_days(request, history, learned)
+    days = _days_to_replay(request, history, learned)
     # Past midnight a day goes on with the errors of the day that followed it, or else with its own again.
     later = np.minimum(days[:, None] + row - history.target, len(history.dates) - 1)
     later = np.where(learned.scored[later], later, days[:, None])
@@ -166,11 +161,12 @@ def _with_band(
     return MeterForecast(kw, band, {to_day(date): each for date, each in zip(history.dates[days], errors, strict=True)})
 
 
-def _on_the_sites_days(request: Request, history: History, learned: Learned) -> np.typing.NDArray[np.intp]:
-    """Sun and wind keep no calendar, but their errors must come from the same dates as those of the demand."""
-    site = request.site
+def _days_to_replay(request: Request, history: History, learned: Learned) -> Ints:
+    site, kinds = request.site, history.kinds
     keeps_calendar = any(load.measured_kw is not None for load in site.loads) or any(f.history for f in site.fleets)
-    kinds = request.calendar.kinds(request.calendar.weekdays(history.dates)) if keeps_calendar else history.kinds
+    if keeps_calendar and not history.has_habits:
+        # Sun and wind keep no calendar, but their errors must come from the same dates as those of the demand.
+        kinds = request.calendar.kinds(request.calendar.weekdays(history.dates))
     return similar_days(history.dates, kinds, learned.scored, kinds[history.target])
 
 

@@ -43,7 +43,7 @@ def _on_plane(site: Demands, pv: Pv, middle: Floats, irradiance: Floats) -> Floa
         times, horizontal = to_stamps(middle[lit]), irradiance[lit]
         # Good to a hundredth of a degree, and several times faster than the default on a year of steps.
         sun = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
-        zenith, day = sun["zenith"].to_numpy(), times.dayofyear.to_numpy()
+        zenith, day = sun["zenith"].to_numpy(), times.day_of_year.to_numpy()
         split = pvlib.irradiance.erbs(horizontal, zenith, day)
         on_plane[lit] = pvlib.irradiance.get_total_irradiance(
             pv.tilt,

@@ -64,8 +64,7 @@ class Column:
                 remarks.warnings += repeated
         if self.signed:
             return values
-        # The week before is part of the yardstick, so that standby draw on a dark day is not taken for a fault.
-        if (wrong := materially_negative(np.concatenate([values, trace.value]))[: len(values)]).any():
+        if (wrong := materially_negative(values, self.trace)).any():
             step = int(np.argmax(wrong))
             raise BadInput(
                 f"{self.name}: {self.key} is {values[step]:g} at {timeline.label(timeline.edges[step])}, and cannot "
@@ -85,21 +84,24 @@ class Column:
             steps = Timeline(np.union1d(start, end), self.timezone, local(first, self.timezone).date())
             values = Inputs().sample(self.key, self.series, steps)[np.searchsorted(steps.edges, start)]
             return np.where(end <= known_by, values, np.nan)
-        trace = around(self.trace.before(known_by), first - 7 * DAY, last)
+        known = self.trace.before(known_by)
+        trace = around(known, first - DAY, last + DAY)
         if not self.signed:
-            trace = self._without_negatives(trace, first, last, warn_from, remarks)
+            trace = self._without_negatives(trace, known, first, last, warn_from, remarks)
         trace, gaps = bridge_short_gaps(trace)
         self._report_bridged(gaps, first, last, warn_from, remarks)
         values = trace.mean(start, end)
         return values if self.signed else np.maximum(values, 0)
 
-    def _without_negatives(self, trace: Trace, first: float, last: float, warn_from: float, remarks: Remarks) -> Trace:
-        wrong = materially_negative(trace.value)
+    def _without_negatives(
+        self, trace: Trace, known: Trace, first: float, last: float, warn_from: float, remarks: Remarks
+    ) -> Trace:
+        wrong = materially_negative(trace.value, known)
         found = select(trace, wrong & (trace.end > first) & (trace.start < last))
         if len(found):
             latest = f"{found.value[-1]:g} at {self._label(found.start[-1])}"
-            # Standby draw alone, as from a roof under snow, is a steady trickle that must not be refused.
-            if -trace.value[wrong].sum() > trace.value[~wrong].sum() and found.value.min() < -1:
+            # Neither a few spikes nor the trickle that a roof draws under snow is a wrong sign.
+            if known.value.sum() < 0 and np.quantile(known.value, 0.1) < -1:
                 raise BadInput(
                     f"{self.name}: {self.key} is mostly negative, such as {latest}. Load and generation both count "
                     "as positive: set scale = -1 if the file counts the other way."

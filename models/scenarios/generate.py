@@ -34,8 +34,9 @@ def generate_scenarios(site: Demands, forecast: Forecast, draws: int, seed: int)
         and (outlook.bands[asset.name].down_kw.any() or outlook.bands[asset.name].up_kw.any())
     ]
     modelled = [fleet for fleet in site.fleets if fleet.demand]
-    errors = {name: days for name, days in past.errors_kw.items() if any(kw.any() for kw in days.values())}
-    histories: dict[str, Collection[dt.date]] = {**errors, **past.sessions}
+    errors = {name: days for name, days in past.errors_kw.items() if np.abs([*days.values()]).max() > 1e-9}
+    logs = {name: days for name, days in past.sessions.items() if any(map(len, days.values()))}
+    histories: dict[str, Collection[dt.date]] = {**errors, **logs}
     count = draws if stated or modelled else min(draws, max(map(len, histories.values()), default=0))
     if not count:
         return Scenarios((outlook.forecast,), np.ones(1), ("forecast",), samples=1)
@@ -46,7 +47,7 @@ def generate_scenarios(site: Demands, forecast: Forecast, draws: int, seed: int)
         # Seeded by name, so that sites of a portfolio differ and one asset's errors do not depend on the others.
         random = np.random.default_rng([seed, *f"{site.name}:{name}".encode()])
         errors_kw[name] = _within(outlook.bands[name], timeline, count, random)
-    unbooked = {name: [days[date] for date in own_dates[name]] for name, days in past.sessions.items()}
+    unbooked = {name: [days[date] for date in own_dates[name]] for name, days in logs.items()}
     for fleet in modelled:
         drawn = modelled_days(fleet, past.booked[fleet.name], timeline, count, seed)
         # Only draws other than those of the forecast can outlast its timeline.
