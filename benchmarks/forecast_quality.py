@@ -4,7 +4,7 @@
     python benchmarks/forecast_quality.py SITES_FOLDER/*/site.toml
 
 Every day is forecast as a nightly run would, and compared with the measurement and with the same clock time a week
-before. It takes any site file whose series are files.
+before. PV is scored while the sun is up, which needs the site's latitude and longitude.
 """
 
 import argparse
@@ -57,8 +57,10 @@ def outcome(site: Site, inputs: Inputs, day: Timeline) -> dict[str, Floats]:
 
 def replay(site: Site, inputs: Inputs) -> tuple[pd.DataFrame, list[float]]:
     """A row for each asset and step that can be scored, and the seconds that each forecast took."""
-    meters = {name: trace for a in site.metered if (trace := inputs.traces.get(f"{(name := a.name)}.measured_kw"))}
-    logs = {name: log for f in site.fleets if (log := inputs.sessions.get(f"{(name := f.name)}.history"))}
+    meters = {a.name: inputs.traces[key] for a in site.metered if (key := f"{a.name}.measured_kw") in inputs.traces}
+    logs = {fleet.name: inputs.sessions[f"{fleet.name}.history"] for fleet in site.fleets if fleet.history}
+    if not meters and not logs:
+        raise BadInput(f"{site.name}: there is nothing to score against. Give measured_kw or a fleet's history.")
     spans = {name: (trace.start[0], trace.start[-1]) for name, trace in meters.items()}
     spans |= {name: (log.arrival.min(), log.arrival.max()) for name, log in logs.items()}
     first = {name: local(start, site.timezone).date() + HISTORY for name, (start, _) in spans.items()}
@@ -94,7 +96,7 @@ def replay(site: Site, inputs: Inputs) -> tuple[pd.DataFrame, list[float]]:
 
 
 def score(site: Site, name: str, steps: pd.DataFrame) -> str:
-    if any(pv.name == name for pv in site.pv):
+    if site.latitude is not None and site.longitude is not None and any(pv.name == name for pv in site.pv):
         middle = pd.DatetimeIndex(steps["time"]) + pd.Timedelta(minutes=site.step_minutes / 2)
         steps = steps[pvlib.solarposition.ephemeris(middle, site.latitude, site.longitude)["elevation"].to_numpy() > 0]
     error = steps["real"] - steps["forecast"]
@@ -140,7 +142,8 @@ def main() -> None:
         for name, rows in steps.groupby("asset", sort=False):
             print(score(site, name, rows), flush=True)
         timings.append(
-            f"{site.name}: {np.median(seconds):.3f} s of CPU per forecast, {np.median(seconds[-28:]):.3f} s in the last four weeks"
+            f"{site.name}: {np.median(seconds):.3f} s of CPU per forecast, "
+            f"{np.median(seconds[-28:]):.3f} s in the last four weeks"
         )
     print("", *timings, sep="\n")
 

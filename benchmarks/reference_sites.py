@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chargeahead.data.readers import read_series, read_sessions
 from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.sources import Kind
+from chargeahead.models.schema.sources import FileSeries, FileSessions, Kind
 
 BRUSSELS, OSLO = "Europe/Brussels", "Europe/Oslo"
 IN_BELGIUM = f"""timezone = "{BRUSSELS}"
@@ -60,7 +61,6 @@ def office(data: Path, out: Path) -> str:
     stated = ["stated_departure", "stated_energy_kwh"]
     log[stated] = log[stated].where(log["session"].isin(claimed))
     log = moved_sessions(log, pacific, BRUSSELS, weeks=0)
-    log["stated_departure"] = log["stated_departure"].dt.tz_convert("UTC")
     write_log(out / "sessions.csv", log, "charger", *stated)
     return f"""name = "office"
 description = "Our combination of real parts: Californian charging, a German school, Belgian PV, German prices."
@@ -186,38 +186,13 @@ history = {{ file = "sessions.csv" }}
 """
 
 
-def series(file: Path, column: str, kind: Kind = "power", timezone: str = BRUSSELS, unit: str = "W") -> pd.Series:
-    smard, german = "smard" in file.name, "Belgien" in column
-    table = pd.read_csv(file, sep=";" if smard else ",", decimal="," if german else ".", encoding="utf-8-sig")
-    text = table["Date"] + " " + table["Time of day"] if "Date" in table else table.iloc[:, 0]
-    if "+" in text[0] or timezone == "UTC":
-        stamps = pd.DatetimeIndex(pd.to_datetime(text, utc=True)).tz_convert(timezone)
-    else:
-        naive = pd.DatetimeIndex(pd.to_datetime(text, format="mixed", dayfirst=True))
-        stamps = naive.tz_localize(timezone, ambiguous="infer")
-    factor = 1e-3 if kind == "price" else {"W": 1e-3, "kW": 1, "MW": 1e3}[unit]
-    return (table[column] * factor).set_axis(stamps).dropna()
+def series(file: Path, column: str, kind: Kind = "power", timezone: str = BRUSSELS, **keys: Any) -> pd.Series:
+    frame = read_series(FileSeries(file=file, column=column, timezone=timezone, **keys), kind, timezone).frame
+    return frame.set_index("time")["value"].tz_convert(timezone)
 
 
-def sessions(file: Path, timezone: str, where: dict[str, Any] | None = None) -> pd.DataFrame:
-    if file.suffix == ".xlsx":
-        names = {"Session": "session", "CCS": "charger", "Arrival": "arrival", "Departure": "departure"}
-        log = pd.read_excel(file, engine="calamine").rename(columns=names)
-        log["energy_kwh"] = log["Energy (Wh)"] / 1000
-    elif where:
-        names = {"session_ID": "session", "Start_plugin": "arrival", "End_plugout": "departure", "El_kWh": "energy_kwh"}
-        log = pd.read_csv(file, sep=";", decimal=",").rename(columns=names)
-        log = log[log["Garage_ID"] == where["Garage_ID"]]
-    else:
-        names = {"session_id": "session", "station_id": "charger", "estimated_departure": "stated_departure"}
-        names |= {"delivered_energy (kWh)": "energy_kwh", "requested_energy (kWh)": "stated_energy_kwh"}
-        log = pd.read_csv(file).rename(columns=names)
-    for name in {"arrival", "departure", "stated_departure"} & set(log):
-        if "stated_departure" in log:
-            log[name] = pd.to_datetime(log[name], utc=True)
-        else:
-            log[name] = on_wall_clock(pd.DatetimeIndex(pd.to_datetime(log[name], dayfirst=True)), timezone, 0)
-    return log[log["departure"] > log["arrival"]].copy()
+def sessions(file: Path, timezone: str, **keys: Any) -> pd.DataFrame:
+    return read_sessions(FileSessions(file=file, timezone=timezone, **keys), timezone).frame.copy()
 
 
 def on_wall_clock(stamps: pd.DatetimeIndex, timezone: str, weeks: int) -> pd.DatetimeIndex:
