@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .dates import looks_like_date
 from .numerals import looks_like_number
 from .sheet import SUMMARY
-from .units import parse_unit
+from .units import parse_unit, unit_in
 from .words import MISSING
 
 SAMPLE_ROWS = 200
@@ -44,7 +44,7 @@ def find_head(sample: Sequence[Sequence[str]]) -> Head:
     for at, row in enumerate(rows):
         if data[at]:
             runs[latest] = runs.get(latest, 0) + 1
-        elif at and latest == at - 1 and _only_units(row):
+        elif at and latest == at - 1 and (_only_units(row) or _second_headings(rows[latest], row)):
             units[latest] = row
         elif _may_be_headings(row) and not dates[at] and not (numbers[at] and (runs or not dated)):
             repeated = latest >= 0 and row == rows[latest]
@@ -62,7 +62,8 @@ def find_head(sample: Sequence[Sequence[str]]) -> Head:
     if headings:
         headings[0] = headings[0].lstrip("# ")
     for column, unit in enumerate(units.get(at, [])[: len(headings)]):
-        headings[column] += f" [{unit.strip('[]()')}]" if unit.strip("-") else ""
+        inside = re.split(r"[\[(]", unit)[-1].rstrip("])")
+        headings[column] += f" [{inside}]" if unit.strip("-") else ""
     title = tuple(tuple(row) for row in rows[: at if at >= 0 else first] if any(row))
     return Head(title, headings, first, (dated, sum(dates) + sum(numbers) if any(data) else 0, len(headings)))
 
@@ -78,6 +79,12 @@ def _may_be_headings(row: list[str]) -> bool:
     wide = sum(map(bool, row)) >= 2 or (len(row) == 2 and not row[0])
     is_total = len(texts) == 1 and re.match(SUMMARY, texts[0]) and any(map(looks_like_number, row))
     return bool(texts) and wide and not is_total
+
+
+def _second_headings(above: list[str], row: list[str]) -> bool:
+    """Such as `Power (MW)` below `Solar`, with nothing below the heading of the time."""
+    is_time = re.match(r"(?i)date|time|datum|zeit", above[0])
+    return bool(is_time and any(row) and not row[0] and all(unit_in(cell) for cell in row if cell))
 
 
 def _only_units(row: list[str]) -> bool:

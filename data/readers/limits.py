@@ -11,6 +11,8 @@ MAX_COLUMNS = 1_000
 MAX_CELLS = 40_000_000
 MAX_NESTING = 32
 MAX_SCENARIOS = 10_000
+MAX_PERIODS = 20_000
+"""Of an ENTSO-E document, which has one or two for each day."""
 
 
 def check_bytes(name: str, size: int, limit: int) -> None:

@@ -47,6 +47,9 @@ def read_times(
         sheet = sheet.warning(f"skipped as comments or totals, and so not booked: row {rows}.")
     sheet = sheet.skipping(remarks).noting(*notes, *map(describe, stamps, zones))
 
+    if len(sheet) and not any(matching(text, r":|[ T]\d|^\d{5}[.,]|^\d{10}").any() for text in cells):
+        sheet = sheet.warning('has dates but no times of day. If it has them apart, set columns.arrival = ["a", "b"].')
+
     times: dict[str, Floats] = {}
     problems: Problems = []
     repeated = np.zeros(len(sheet), bool)

@@ -20,7 +20,7 @@ def _times(*names: str) -> tuple[str, ...]:
 _USUAL: dict[str, tuple[str, ...]] = {
     "session": (
         "session|sessionid",
-        "(charging|charge)?(session|transaction|booking|reservation|event|cdr)(id|no|number|pk|key)?|pluginevent(id)?",
+        "(charging|charge)?(session|transaction|booking|reservation|event|cdr|ladevorgang)(id|no|number|pk|key)?|pluginevent(id)?",
         "id|vehicle|vehicleid|car",
     ),
     "arrival": _times(
@@ -28,6 +28,7 @@ _USUAL: dict[str, tuple[str, ...]] = {
         "(start)?plug(ged)?in|connect(ion|ed)?(start)?",
         "start(ed)?|begin|beginn|from|von",
         "charg(e|ing)start|startcharg(e|ing)|ladebeginn",
+        "created",
     ),
     "departure": _times(
         "departure|depart(s|ed)?|abfahrt|vertrek",
@@ -43,7 +44,7 @@ _USUAL: dict[str, tuple[str, ...]] = {
     "mode": ("mode",),
     "charger": (
         "charger(id|name)?",
-        "evse(id|uid)?|charge(point|box)(id|name)?|cpid|ladepunkt",
+        "evse(id|uid)?|charge(point|box)(id|name)?|cpid|ladepunkt|loadpoint",
         "(charging)?station(id|name)?",
         "sharedid|ccs",
     ),
@@ -78,7 +79,7 @@ def find_columns(sheet: Sheet, source: FileSessions) -> dict[str, tuple[str, ...
     names = {heading: _name(heading) for heading in sheet.cells if heading not in stated}
     for column, patterns in _USUAL.items():
         for pattern in () if column in found else (column.replace("_", ""), *patterns):
-            own = [heading for heading in names if "".join(words(heading)) == pattern]
+            own = [heading for heading in names if re.fullmatch(pattern, "".join(words(heading)))]
             if matches := own or [heading for heading, name in names.items() if re.fullmatch(pattern, name)]:
                 chosen = _time(sheet, matches) if column in TIMES else tuple(matches)
                 if len(chosen) > 1 and not (column in TIMES and form_of(sheet, chosen[1]) == "clock"):
@@ -120,4 +121,6 @@ def _time(sheet: Sheet, headings: list[str]) -> tuple[str, ...]:
     forms = {heading: form_of(sheet, heading) for heading in headings}
     stamps, dates, clocks = ([name for name in headings if forms[name] == form] for form in ("stamp", "date", "clock"))
     in_utc = [heading for heading in stamps if "utc" in words(heading)]
-    return tuple(in_utc or stamps or dates[:1] + clocks[:1] or headings[:1])
+    # Mistyped times are reported row by row, but small numbers under `ConnectedTime` or `startTime` are hours.
+    others = [name for name in headings if not re.fullmatch(r"\d{1,4}([.,]\d+)?", next(iter(sheet.sample(name)), ""))]
+    return tuple(in_utc or stamps or dates[:1] + clocks[:1] or others[:1])

@@ -88,8 +88,12 @@ def _at_once(cells: Cells) -> Stamps | None:
 
 
 def _in_parts(cells: Cells, zone: str | None) -> _Parts:
-    cells = pc.replace_substring_regex(cells, r"^(\d{8})(\d{2,6})$", r"\1T\2")
-    date, *clocks = (pc.fill_null(part, "") for part in pc.extract_regex(cells, STAMP).flatten())
+    if matching(cells, r"^([\d./-]{10} \d\d:\d\d.*)?$").all():
+        # The usual layout, which is far quicker to cut than to search.
+        date, clocks = pc.utf8_slice_codeunits(cells, 0, 10), [pc.utf8_slice_codeunits(cells, 11)]
+    else:
+        cells = pc.replace_substring_regex(cells, r"^(\d{8})(\d{2,6})$", r"\1T\2")
+        date, *clocks = (pc.fill_null(part, "") for part in pc.extract_regex(cells, STAMP).flatten())
     dates, times = pc.dictionary_encode(date), pc.dictionary_encode(pc.binary_join_element_wise(*clocks, ""))
     read = np.array([parse_clock(text or "0", zone) for text in times.dictionary.to_pylist()]).reshape(-1, 2)
     texts = dates.dictionary.to_pylist()

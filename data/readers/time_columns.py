@@ -33,6 +33,8 @@ class TimeColumns:
 
 
 def find_time(sheet: Sheet, stated: str | tuple[str, ...] | None) -> TimeColumns:
+    if len(clocks := [heading for heading in sheet.cells if looks_like_clock(heading)]) > 2:
+        raise sheet.fault(f"has a column for each time of day ({listed(clocks, 3)}). Export a row for each instead.")
     forms = {heading: form for heading in sheet.cells if (form := form_of(sheet, heading))}
     parts = [heading for names in (*_PARTS, _HOUR, ("minute",)) if (heading := sheet.find(*names))]
     ends = [heading for heading in forms if _is_end(heading)]
@@ -89,7 +91,8 @@ def form_of(sheet: Sheet, heading: str) -> str | None:
 
 
 def _is_end(heading: str) -> bool:
-    return bool(set(words(heading)) & _END) and not set(words(heading)) & _START
+    parts = set(words(re.sub(r"(?i)(start|end)(?=time|date)", r" \1 ", heading)))
+    return bool(parts & _END) and not parts & _START
 
 
 def _choose(sheet: Sheet, headings: list[str], forms: dict[str, str]) -> tuple[str, ...]:

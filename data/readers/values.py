@@ -46,7 +46,9 @@ def choose_columns(sheet: Sheet, source: FileSeries, kind: Kind, times: tuple[st
         unit = parse_unit(sheet.facts.units[heading]) if heading in sheet.facts.units else unit_in(heading)
         return unit.kind == kind if unit else bool(set(words(heading)) & _KEYWORDS[kind])
 
-    found = [heading for heading in numeric if fits(heading)] or numeric or others
+    # A first column with no heading is a saved data frame's row numbers.
+    named = [heading for heading in numeric if heading != "column (1)"]
+    found = [heading for heading in numeric if fits(heading)] or named or others
     if len(found) != 1:
         cause = f"several columns may hold the {kind.replace('_', ' ')}" if found else "has no column of values"
         raise sheet.fault(f"{cause}. Set column (--column on the command line) to one of {listed(found or times)}.")

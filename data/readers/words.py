@@ -20,7 +20,7 @@ def fold(text: str) -> str:
 def words(heading: str) -> list[str]:
     """The words of a heading, however they are joined: `Start_time`, `startTime` and `START TIME` are the same."""
     units_whole = re.sub(r"([kMG]Wh?p?)(?![a-zH])", lambda unit: f" {unit[1].lower()} ", heading)
-    return re.findall(r"[^\W_]+|[%€$£¢]", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", units_whole)))
+    return re.findall(r"[^\W_]+|[%€$£¢]", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", units_whole)))
 
 
 def quoted(text: str) -> str:

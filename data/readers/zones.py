@@ -42,7 +42,7 @@ def zone_of(sheet: Sheet, heading: str, stated: str | None, site: str | None) ->
     if offset := re.search(r"(?i)(?:utc|gmt) ?[-+]\d\d?(:?\d\d)?", heading):
         seconds = parse_offset(offset[0])
         named = None if np.isnan(seconds) else fixed_zone(seconds)
-    elif parts & {"utc", "gmt"} or heading.endswith("UTC"):
+    elif parts & {"utc", "gmt"} or heading.lower().endswith("utc"):
         named = "UTC"
     elif place := re.search(r"[A-Z][a-z]+/[A-Z][\w/-]+", heading):
         named = place[0] if place[0] in available_timezones() else None
@@ -58,9 +58,15 @@ def zone_of(sheet: Sheet, heading: str, stated: str | None, site: str | None) ->
         Zone(in_column, f"as {column!r} says"),
         Zone(stated, "as timezone says"),
         Zone(usual, "as the publisher writes them"),
-        Zone(site, "assumed, since the file names no zone; set timezone if it is another"),
     )
-    return next((zone for zone in choices if zone.name), Zone(None))
+    if known := next((zone for zone in choices if zone.name), None):
+        return known
+    # "All times in UTC" is prose, which is not acted on, but it is reason enough not to assume the site's zone.
+    for line in (" ".join(row).strip() for row in sheet.title):
+        is_date = re.search(r"\d[-/.]\d+[-/.]\d", line)
+        if re.search(r"(?i)\b(utc|gmt|time ?zone|zeitzone)\b", line) and not is_date and str(site) not in line:
+            return Zone(None, f", and the title says {quoted(line)}")
+    return Zone(site, "assumed, since the file names no zone; set timezone if it is another" if site else "")
 
 
 def labelled(sheet: Sheet, cells: Cells, *names: str) -> Cells:
@@ -83,7 +89,7 @@ def both_readings(sheet: Sheet, cells: pa.Array, stamps: Stamps, zone: Zone) -> 
     if zone.name is None:
         first = int(np.argmax(bare))
         raise sheet.fault(
-            f"{quoted(cells[first].as_py())} names no time zone. Set timezone (--timezone on the command line), "
+            f"{quoted(cells[first].as_py())} names no time zone{zone.why}. Set timezone (--timezone for read), "
             'for example to "Europe/Berlin" or "UTC".',
             first,
         )

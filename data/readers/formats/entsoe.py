@@ -55,6 +55,8 @@ def from_xml(name: str, root: Element) -> Sheet:
         return sheet_of(name, {}, facts).noting(f"ENTSO-E answered with reason {quoted(code)}: {reason[:300]!r}.")
     if not root.tag.endswith("_MarketDocument"):
         raise BadInput(f"{name}: is XML, but not from ENTSO-E ({quoted(root.tag)}). Export it as CSV.")
+    if sum(1 for _ in root.iter("Period")) > limits.MAX_PERIODS:
+        raise BadInput(f"{name}: has more than the limit of {limits.MAX_PERIODS:,} periods. Export a shorter time.")
     periods: list[_Period] = []
     rows = 0
     for series in root.iter("TimeSeries"):
@@ -62,10 +64,7 @@ def from_xml(name: str, root: Element) -> Sheet:
             periods.append(_period(name, series, element, rows))
             rows += len(periods[-1].start)
 
-    kept: list[_Period] = []
-    for period in sorted(periods, key=lambda period: period.rank):
-        if not any(_overlap(period, better) for better in kept if better.rank < period.rank):
-            kept.append(period)
+    kept = _best_auctions(periods)
     start = np.concatenate([[], *(period.start for period in kept)])
     columns = {
         "start": pa.array(to_stamps(start)),
@@ -78,9 +77,18 @@ def from_xml(name: str, root: Element) -> Sheet:
     return sheet.noting("Of several auctions, the coupled day-ahead market.") if len(kept) < len(periods) else sheet
 
 
-def _overlap(one: _Period, other: _Period) -> bool:
-    apart = one.start[0] >= other.start[-1] + other.step or other.start[0] >= one.start[-1] + one.step
-    return one.area == other.area and not apart
+def _best_auctions(periods: list[_Period]) -> list[_Period]:
+    """The periods that no period of a better rank overlaps in the same area."""
+    ranks = {rank: place for place, rank in enumerate(sorted({period.rank for period in periods}))}
+    rank = np.array([ranks[period.rank] for period in periods])
+    area = np.unique([period.area for period in periods], return_inverse=True)[1]
+    start = np.array([period.start[0] for period in periods])
+    end = np.array([period.start[-1] + period.step for period in periods])
+    return [
+        period
+        for at, period in enumerate(periods)
+        if not ((rank < rank[at]) & (area == area[at]) & (start < end[at]) & (end > start[at])).any()
+    ]
 
 
 def _text(element: Element, path: str) -> str:

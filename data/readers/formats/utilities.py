@@ -27,7 +27,7 @@ def fluvius(sheet: Sheet, column: str | tuple[str, ...] | None) -> Sheet | None:
     chosen = [label for label in chosen if not {"reactive", "reactief"} & set(words(label))]
     if not chosen:
         raise sheet.fault(
-            f'has no register {listed(asked or ["offtake"])}, only {listed(present)}. Set column = "offtake" or "injection".'
+            f"has no register {listed(asked or ['offtake'])}. Set column to one of {listed([*_DIRECTIONS, *present])}."
         )
     if unknown := [
         label for label in present if label not in (*chosen, *registers("offtake"), *registers("injection"))

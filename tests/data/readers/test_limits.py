@@ -40,6 +40,7 @@ OVER = {
     "columns": ("a," * 1001 + "\n", "1,000 columns"),
     "json columns": (json.dumps([{f"k{number}": 1} for number in range(2000)]), "1,000 columns"),
     "implied rows": (YEARS_OF_MINUTES, "5,000,000 rows"),
+    "periods": (f"<A_MarketDocument>{'<Period/>' * 20_001}</A_MarketDocument>", "20,000 periods"),
     "entities": ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
 }
 
@@ -81,16 +82,19 @@ SEEDS = [
     ),
     (
         "irradiance",
-        '{"utc_offset_seconds": 0, "hourly_units": {}, "hourly": {"time": ["2026-06-10T12:00"], "shortwave_radiation": [5]}}',
+        '{"utc_offset_seconds": 0, "hourly_units": {}, '
+        '"hourly": {"time": ["2026-06-10T12:00"], "shortwave_radiation": [5]}}',
     ),
     (
         "log",
-        "id,start,end,kWh,mode,soc_arrival,capacity\na,6/13/2026 10:00 PM,6/14/2026 6:30 AM,12.5,v2g,0.2,60\nb,6/13/2026 9:00,6/13/2026 9:30,1,,,\n",
+        "id,start,end,kWh,mode,soc_arrival,capacity\na,6/13/2026 10:00 PM,6/14/2026 6:30 AM,12.5,v2g,0.2,60\n"
+        "b,6/13/2026 9:00,6/13/2026 9:30,1,,,\n",
     ),
     ("log", "id,date,arrival,duration (min),kWh\na,2026-06-13,22:00,30,12.5\nb,2026-06-13,23:00,90,2\n"),
     (
         "log",
-        '[{"id": "a", "start_date_time": "2026-06-10T08:00:00Z", "end_date_time": "2026-06-10T09:00:00Z", "total_energy": 5}]',
+        '[{"id": "a", "start_date_time": "2026-06-10T08:00:00Z", '
+        '"end_date_time": "2026-06-10T09:00:00Z", "total_energy": 5}]',
     ),
     (
         "scenarios",

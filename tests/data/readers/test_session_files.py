@@ -16,9 +16,16 @@ STAY = "2026-06-13 22:00,2026-06-14 06:30"
         ("id,Start Date,Start Time,End Date,End Time,kWh\n007,6/13/2026,10:00 PM,6/14/2026,6:30 AM,12.5", {}),
         ("id,date,arrival,departure,energy\n007,2026-06-13,22:00,06:30,12.5", {}),
         (
-            "id,start,Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),kWh\n007,2026-06-13 22:00,8:30:00,1:00:00,12.5",
+            "id,start,Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),kWh\n"
+            "007,2026-06-13 22:00,8:30:00,1:00:00,12.5",
             {},
         ),
+        (
+            "TransactionId,UTCTransactionStart,UTCTransactionStop,ConnectedTime,Total kWh\n"
+            "007,2026-06-13 20:00,2026-06-14 04:30,8.5,12.5",
+            {},
+        ),
+        (f"{HEAD}\n007,46186.916667,46187.270833,12.5", {}),
         ("id,start,duration_hours,kWh\n007,2026-06-13 22:00,8.5,12.5", {}),
         (f"transaction_pk,start_timestamp,stop_timestamp,start_value,stop_value\n007,{STAY},1000,13500", {}),
         (
@@ -97,7 +104,7 @@ def test_a_stay_within_the_repeated_hour(sessions):
 def test_what_cannot_be_known_is_refused(sessions):
     with pytest.raises(BadInput, match="day_first"):
         sessions(f"{HEAD}\na,10/06/2026 22:00,11/06/2026 06:00,3\n")
-    with pytest.raises(BadInput, match='columns = { energy_kwh = "..." }'):
+    with pytest.raises(BadInput, match=r"Set columns = \{ energy_kwh = "):
         sessions(f"session,arrival,departure,cost\na,{STAY},3\n")
     with pytest.raises(BadInput, match="--timezone"):
         sessions(f"{HEAD}\na,{STAY},3\n", site=None)
@@ -107,4 +114,5 @@ def test_holes_skipped_rows_and_wrong_units_are_reported(sessions):
     reading = sessions(f"{HEAD}\na,{STAY},9000\nb,2026-07-13 22:00,2026-07-14 06:00,12000\n")
     assert "the longest is 30 d from 2026-06-13 22:00" in reading.notes[-1]
     assert "energy_unit" in reading.warnings[0]
+    assert "no times of day" in sessions(f"{HEAD}\na,2026-06-13,2026-06-14,9\n").warnings[0]
     assert "not booked: row 3" in sessions(f"{HEAD}\na,{STAY},9\nvan,,,\n", strict=True).warnings[0]
