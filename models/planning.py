@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Floats
 from .assets.solve_day import solve_day
 from .audit import audit
-from .billing import bill
 from .control.rules import safe_rule
-from .control.situation import Guide
 from .errors import SolverError
 from .methods.deterministic import deterministic
 from .methods.dro import dro
@@ -30,10 +26,10 @@ from .problem import Problem
 from .program.highs import Deadline
 from .program.solve import relative_gap
 from .replay import play
-from .schedule import Schedule
+from .results import SitePlan, Status
 from .schema.settings import Method, PlanSettings
 from .schema.site import Shift
-from .shortfall import Shortfall, describe, outside_bounds, shortfalls, total_kwh
+from .shortfall import describe, outside_bounds, total_kwh
 from .threads import in_parallel
 
 METHODS: dict[Method, Callable[[Request], Outcome]] = {
@@ -52,30 +48,9 @@ _LAST_DISPATCH_SECONDS = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class SitePlan:
-    problem: Problem
-    schedule: Schedule
-    """The dispatch of the forecast day under tonight's commitments."""
-    target_kw: Mapping[str, Floats]
-    worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
-
-    @property
-    def guide(self) -> Guide:
-        return Guide(self.schedule.timeline, self.schedule.commitments, self.target_kw)
-
-    @property
-    def shortfalls(self) -> list[Shortfall]:
-        return shortfalls(self.problem, self.problem.forecast, self.schedule)
-
-    @property
-    def bill(self) -> dict[str, float]:
-        return bill(self.problem, self.problem.forecast, self.schedule)
-
-
-@dataclass(frozen=True, eq=False)
 class Plan:
     method: Method
-    status: Literal["optimal", "feasible", "fallback"]
+    status: Status
     objective: float
     gap: float | None
     """Proved; None if nothing was."""
@@ -127,7 +102,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     for site in sites:
         own = [*outside_bounds(site.problem), *describe(site.problem, site.schedule, site.shortfalls)]
         warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in own]
-    status: Literal["optimal", "feasible", "fallback"] = "fallback" if fallback else "optimal" if proved else "feasible"
+    status: Status = "fallback" if fallback else "optimal" if proved else "feasible"
     rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}
     return Plan(
         settings.method, status, objective, gap, time.perf_counter() - began, sites, rounds, details, tuple(warnings)

@@ -119,10 +119,14 @@ class Problem:
     @cached_property
     def penalty_per_kwh(self) -> float:
         """The unit of all penalties: far above anything that a kWh could save, so that shedding never pays."""
+        # For units of many megawatts this lets a sliver of a kWh go, which keeps the numbers within the solver's range.
         commitment = sum(
-            unit.start_cost
-            + unit.stop_cost
-            + max(unit.min_up_hours, 1) * (unit.cost_per_hour + unit.min_kw * self.price_scale)
+            (
+                unit.start_cost
+                + unit.stop_cost
+                + max(unit.min_up_hours, 1) * (unit.cost_per_hour + unit.min_kw * unit.cost_per_kwh)
+            )
+            / max(unit.max_kw / 1000, 1)
             for unit in self.site.generators
         )
         peak = self.site.grid.peak_price_per_kw / float(self.timeline.hours.min())

@@ -36,14 +36,15 @@ def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
     terms = Terms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
     if given := stage.detail.given.get(fleet.name):
         kw = given.power_kw
-        return FleetPart(terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(np.abs(kw)))
-    part = _add_all(stage, terms)
-    if fleet.limit_kw is not None:
-        limit = stage.known(fleet.name, "limit_kw")
-        stage.program.between(-limit, part.power_kw, limit)
+        part = FleetPart(terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(np.abs(kw)))
+    else:
+        part = _add_all(stage, terms)
+        if fleet.limit_kw is not None:
+            limit = stage.known(fleet.name, "limit_kw")
+            stage.program.between(-limit, part.power_kw, limit)
     if fleet.sell_price_per_kwh is not None:
         stage.pay(-stage.known(fleet.name, "sell_price_per_kwh"), part.power_kw + stage.errors.get(fleet.name, 0.0))
-    if fleet.shift_fee_per_kwh is not None:
+    if fleet.shift_fee_per_kwh is not None and not stage.tonight.follows(f"{fleet.name}.planned_kw", part.power_kw):
         # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
         more, less = stage.distance(part.power_kw, stage.tonight.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf))
         stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, more + less)
@@ -62,8 +63,7 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
         return FleetPart(terms, power_kw, slot_kw, slot_kw)
     flexible = terms.only(~firm)
     if stage.detail.pooled and worth_pooling(flexible):
-        hint = stage.detail.hints.get(fleet.name)
-        pool = VehiclePool(stage, flexible, None if hint is None else hint.power_kw[~firm_slots])
+        pool = VehiclePool(stage, flexible, stage.detail.hints.get(fleet.name))
         return FleetPart(terms, power_kw + pool.power_kw, slot_kw, slot_kw, (~firm_slots, pool))
     charge, discharge = add_vehicles(stage, flexible)
     power_kw += (charge - discharge).sum_by(flexible.stays.step, stage.steps)

@@ -16,20 +16,19 @@ from ..schema.assets import Generator
 from ..timeline import HOUR
 from .stage import Stage
 
-_FUEL_TOLERANCE = 5e-5
-"""Share of the fuel cost at mid output that the tangents may leave out."""
 _MOST_TANGENTS = 64
 
 
 def add_generator(stage: Stage, unit: Generator) -> Expr:
     """Returns its power, which is negative."""
-    tonight = stage.tonight
-    on, start, stop, planned = tonight.once(unit.name, lambda: _commit(stage, unit))
+    tonight, name = stage.tonight, f"{unit.name}.planned_kw"
+    status = tonight.once(unit.name, lambda: _commit(stage, unit))
     output = stage.power()
-    _limits(stage, unit, output, on, start, stop)
-    if unit.regulation is None:
-        stage.costs.append(_fuel(stage, unit, output, on))
+    _limits(stage, unit, output, *status)
+    if unit.regulation is None or tonight.follows(name, output):
+        stage.costs.append(_fuel(stage, unit, output, status[0]))
     else:
+        (planned,) = tonight.once(name, lambda: (_plan(stage, unit, *status),))
         up, down = stage.distance(output, planned)
         stage.pay(unit.regulation[0], up)
         stage.pay(unit.regulation[1], down)
@@ -37,9 +36,9 @@ def add_generator(stage: Stage, unit: Generator) -> Expr:
     return -output
 
 
-def fuel_error_per_hour(unit: Generator) -> float:
+def fuel_error_per_hour(problem: Problem, unit: Generator) -> float:
     """The most by which the tangents understate an hour's fuel."""
-    spacing = (unit.max_kw - unit.min_kw) / len(_tangent_points(unit))
+    spacing = (unit.max_kw - unit.min_kw) / len(_tangent_points(problem, unit))
     return unit.quadratic_cost_per_kw2h * (spacing / 2) ** 2
 
 
@@ -66,16 +65,17 @@ def _commit(stage: Stage, unit: Generator) -> tuple[Expr, ...]:
     program.at_most(_within_last(stage, start, unit.min_up_hours), on)
     program.at_most(_within_last(stage, stop, unit.min_down_hours), 1 - on)
     tonight.costs.append(unit.start_cost * start + unit.stop_cost * stop + unit.cost_per_hour * stage.hours * on)
+    return on, start, stop
 
-    planned = Expr.of(0.0)
-    if unit.regulation is not None:
-        planned = tonight.decide(f"{unit.name}.planned_kw", 0, unit.max_kw)
-        if len(planned.column):
-            _limits(stage, unit, planned, on, start, stop)
-        tonight.costs.append(
-            _fuel(stage, unit, planned, Expr.of(planned.constant > 0) if not len(planned.column) else on)
-        )
-    return on, start, stop, planned
+
+def _plan(stage: Stage, unit: Generator, on: Expr, start: Expr, stop: Expr) -> Expr:
+    planned = stage.tonight.decide(f"{unit.name}.planned_kw", 0, unit.max_kw)
+    if f"{unit.name}.planned_kw" in stage.tonight.fixed:
+        on = Expr.of(1.0 * (planned.constant > 0))  # the plan's fuel is owed even if a controller switches off
+    else:
+        _limits(stage, unit, planned, on, start, stop)
+    stage.tonight.costs.append(_fuel(stage, unit, planned, on))
+    return planned
 
 
 def _within_last(stage: Stage, events: Expr, hours: float) -> Expr:
@@ -103,17 +103,22 @@ def _limits(stage: Stage, unit: Generator, output: Expr, on: Expr, start: Expr, 
 def _fuel(stage: Stage, unit: Generator, output: Expr, on: Expr) -> Expr:
     cost = unit.cost_per_kwh * output
     if unit.quadratic_cost_per_kw2h:
-        points = _tangent_points(unit)
+        points = _tangent_points(stage.problem, unit)
         step, point = np.repeat(np.arange(stage.steps), len(points)), np.tile(points, stage.steps)
-        square = stage.power()
-        tangent = unit.quadratic_cost_per_kw2h * point * (2 * output[step] - point * on[step])
-        stage.program.at_least(square[step], tangent)
-        cost += square
+        tangents = unit.quadratic_cost_per_kw2h * point * (2 * output[step] - point * on[step])
+        if len(tangents.column):
+            square = stage.power()
+            stage.program.at_least(square[step], tangents)
+            cost += square
+        else:
+            cost += np.maximum(tangents.constant.reshape(stage.steps, -1).max(axis=1), 0)
     return stage.hours * cost
 
 
-def _tangent_points(unit: Generator) -> Floats:
+def _tangent_points(problem: Problem, unit: Generator) -> Floats:
+    """Enough to leave out a tenth of the site's gap, as a share of the fuel at mid output: 0.005% to 0.1%."""
+    share = min(max(problem.site.plan.gap / 10, 5e-5), 1e-3)
     middle, width, curvature = (unit.min_kw + unit.max_kw) / 2, unit.max_kw - unit.min_kw, unit.quadratic_cost_per_kw2h
-    allowed = _FUEL_TOLERANCE * (unit.cost_per_hour + unit.cost_per_kwh * middle + curvature * middle**2)
+    allowed = share * (unit.cost_per_hour + unit.cost_per_kwh * middle + curvature * middle**2)
     count = int(np.clip(np.ceil(width / 2 * np.sqrt(curvature / max(allowed, 1e-12))), 1, _MOST_TANGENTS))
     return unit.min_kw + width * (np.arange(count) + 0.5) / count

@@ -39,7 +39,7 @@ def _peak(stage: Stage, bought: Expr) -> None:
         month = problem.timeline.month_index
         paid = np.maximum(np.where(month == 0, problem.start.peak_kw, 0.0), problem.peak_floor_kw)
         rise = stage.program.variables(month[-1] + 1)
-        stage.program.at_most(bought, paid + rise[month])
+        stage.peak_rows = stage.program.at_least(paid + rise[month], bought)
         stage.costs.append(price * rise)
 
 
@@ -54,7 +54,7 @@ def _ramp(stage: Stage, bought: Expr) -> None:
 
 
 def _position(stage: Stage, net: Expr) -> None:
-    if terms := stage.problem.site.grid.imbalance:
+    if (terms := stage.problem.site.grid.imbalance) and not stage.tonight.follows("grid.position_kw", net):
         limits = -stage.known("grid", "export_limit_kw"), stage.known("grid", "import_limit_kw")
         short, long = stage.distance(net, stage.tonight.decide("grid.position_kw", *limits))
         price = np.abs(stage.known("grid", "import_price"))

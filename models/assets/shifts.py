@@ -19,10 +19,10 @@ from .stage import Tonight
 
 
 def open_portfolio(
-    program: Program, problems: Sequence[Problem], shifts: Sequence[Shift]
+    program: Program, problems: Sequence[Problem], shifts: Sequence[Shift], *, certain: bool = False
 ) -> tuple[list[Tonight], Expr]:
     """Each site's commitments, tied by the shifts, and what the shifts cost."""
-    tonights = {problem.site.name: Tonight(program, problem) for problem in problems}
+    tonights = {problem.site.name: Tonight(program, problem, certain=certain) for problem in problems}
     hours = problems[0].timeline.until(0.0).hours  # the day itself, which all sites share
     arriving: dict[tuple[str, str], Expr] = {}
     costs = []

@@ -14,13 +14,14 @@ from ..program.highs import Deadline, Infeasible
 from ..program.solve import Solution, solve
 from ..schedule import Schedule
 from .dispatch import Dispatch, add_day
-from .stage import Detail, Tonight
+from .stage import Detail, Hint, Tonight
 
 
 @dataclass(frozen=True, eq=False)
 class SolvedDay:
     solution: Solution
     schedule: Schedule
+    hints: Mapping[str, Hint]
 
 
 def solve_day(
@@ -36,7 +37,7 @@ def solve_day(
 
     def attempt(detail: Detail, fixed: Mapping[str, Floats]) -> tuple[Dispatch, Solution]:
         surprises = {name: Expr.of(kw) for name, kw in (errors or {}).items()}
-        dispatch = add_day(Tonight(Program(), problem, fixed), day, surprises, detail)
+        dispatch = add_day(Tonight(Program(), problem, fixed, certain=True), day, surprises, detail)
         return dispatch, solve(dispatch.stage.program, dispatch.goal, gap, deadline)
 
     # A forecast day dumps power only if nothing else will do. A day that an adversary chose weighs it as he did.
@@ -48,16 +49,14 @@ def solve_day(
         dispatch, solution = attempt(detail, commitments)
     schedule = dispatch.schedule(solution)
 
-    if dispatch.stage.program.pools:
+    hints = {name: part.pool[1].hint(solution) for name, part in dispatch.fleets.items() if part.pool}
+    if hints:
         parts = dispatch.fleets.items()
-        if any(np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() > 1e-4 for name, part in parts):
+        if any(np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() > 1e-3 for name, part in parts):
             # Splitting a pool netted some losses away; the rest of the site takes up the difference.
-            held = {name: kw for name, kw in schedule.commitments.items() if not name.endswith("_kw")}
+            held = {name: values for name, values in schedule.commitments.items() if not name.endswith("_kw")}
             dispatch, rest = attempt(replace(detail, given=schedule.vehicles, dump=True), {**held, **commitments})
-            planned = {f"{name}.planned_kw": schedule.power_kw[name] for name, _ in parts}
-            planned = {name: commitments.get(name, kw) for name, kw in planned.items() if name in schedule.commitments}
             schedule = dispatch.schedule(rest)
-            schedule = replace(schedule, commitments={**schedule.commitments, **planned})
     elif errors is None and leaves_a_vehicle_short(dispatch, schedule):
         dispatch, fair = attempt(replace(detail, fair=True, pooled=False), commitments)
         # Fairness is a penalty of its own, so the bound that was proved without it is carried over as a distance.
@@ -65,7 +64,7 @@ def solve_day(
             fair, penalty=solution.penalty, bound=fair.money + solution.penalty - (fair.total - fair.bound)
         )
         schedule = dispatch.schedule(fair)
-    return SolvedDay(solution, schedule)
+    return SolvedDay(solution, schedule, hints)
 
 
 def leaves_a_vehicle_short(dispatch: Dispatch, schedule: Schedule) -> bool:

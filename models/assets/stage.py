@@ -32,6 +32,8 @@ class Tonight:
     problem: Problem
     fixed: Mapping[str, Floats] = field(default_factory=dict)
     """Commitments that were decided earlier."""
+    certain: bool = False
+    """Whether only one day will be written."""
     decisions: dict[str, Expr] = field(default_factory=dict)
     costs: list[Expr] = field(default_factory=list)
     _derived: dict[str, tuple[Expr, ...]] = field(default_factory=dict)
@@ -57,6 +59,12 @@ class Tonight:
             self.decisions[name] = chosen.sum_by(free, count) + np.nan_to_num(given)
         return self.decisions[name]
 
+    def follows(self, name: str, power_kw: Expr) -> bool:
+        """With one certain day, an open commitment to a power is that power, and needs no variables of its own."""
+        if follows := self.certain and name not in self.fixed:
+            self.decisions[name], self._steps[name] = power_kw, np.ones(len(power_kw), dtype=bool)
+        return follows
+
     def once(self, name: str, write: Callable[[], tuple[Expr, ...]]) -> tuple[Expr, ...]:
         """Write a commitment's own rules and costs, unless an earlier day has."""
         if name not in self._derived:
@@ -79,6 +87,14 @@ class Tonight:
         }
 
 
+@dataclass(frozen=True, eq=False)
+class Hint:
+    gained_kwh: Floats
+    """The schedule that was chosen, by slot."""
+    cuts: list[Floats]
+    """Each set of prices that the pool answered, followed by the least that its schedules cost at them."""
+
+
 @dataclass(frozen=True)
 class Detail:
     """How finely a day is written."""
@@ -91,8 +107,8 @@ class Detail:
     """Whether surplus power may be dumped as a last resort."""
     pooled: bool = True
     """Whether large fleets are coordinated by price."""
-    hints: Mapping[str, Charging] = field(default_factory=dict)
-    """By fleet: a schedule of the same sessions for a pool to start from."""
+    hints: Mapping[str, Hint] = field(default_factory=dict)
+    """By fleet: what a pool of the same sessions learnt in an earlier solve."""
     given: Mapping[str, Charging] = field(default_factory=dict)
     """By fleet: a schedule that is settled already."""
 
@@ -117,6 +133,8 @@ class Stage:
         self.program, self.problem = self.tonight.program, self.tonight.problem
         self.hours = self.problem.timeline.hours
         self.steps = len(self.hours)
+        self.peak_rows: Ints | None = None
+        """The rows whose duals are each step's part of the peak charge."""
 
     def known(self, owner: str, key: str) -> Floats:
         return self.problem.known[f"{owner}.{key}"]
@@ -152,6 +170,8 @@ class Stage:
         locked = self.problem.locked.get(name, np.zeros(self.steps, dtype=bool)) & (into_max > 0) & (out_max > 0)
         if locked.any():
             inward = self.tonight.decide(f"{name}.inward", 0, 1, integer=True, steps=locked)
+            if len(inward.column):
+                self.program.leanings.append((inward, into - out + 1e-6))
             self.program.at_most(into[locked], (into_max * inward)[locked])
             self.program.at_most(out[locked], (out_max * (1 - inward))[locked])
         exact = self.exact(np.arange(self.steps) * (name != "grid"))

@@ -14,11 +14,11 @@ def deterministic(request: Request) -> Outcome:
     if not request.shifts:
         problem = request.problem
         day = solve_day(problem, problem.forecast, {}, gap, request.deadline)
-        decision = Decision(problem, day.schedule.commitments, day.schedule)
+        decision = Decision(problem, day.schedule.commitments, day.schedule, hints=day.hints)
         return Outcome((decision,), day.solution.money, day.solution.total - day.solution.bound)
 
     program = Program()
-    tonights, shifting = open_portfolio(program, request.problems, request.shifts)
+    tonights, shifting = open_portfolio(program, request.problems, request.shifts, certain=True)
     goals = [add_day(tonight, tonight.problem.forecast).goal for tonight in tonights]
     solution = solve(program, Goal.sum([Goal(shifting, Expr.of(0.0)), *goals]), gap, request.deadline)
     decisions = tuple(Decision(tonight.problem, tonight.values(solution)) for tonight in tonights)

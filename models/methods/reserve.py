@@ -24,12 +24,14 @@ def reserve(request: Request) -> Outcome:
     first = deterministic(replace(request, settings=halved, deadline=request.deadline.share(0.6)))
     (decision,) = first.decisions
 
-    detail = Detail(hints=decision.schedule.vehicles if decision.schedule else {})
-    adversary = Adversary(renewable_errors(request), decision.commitments, settings.gap / 4, detail)
+    adversary = Adversary(
+        renewable_errors(request), decision.commitments, settings.gap / 4, Detail(hints=decision.hints)
+    )
     found = adversary.search(request.deadline.share(0.5)).solution
-    tolerance = settings.gap * gap_base(found.money) - first.slack - (found.total - found.bound)
+    lower = adversary.lower_bound(request.deadline.share(0.3))
+    tolerance = settings.gap * gap_base(found.money) - first.slack - (found.total - lower)
     upper = adversary.prove(max(0.98 * tolerance, 1e-6), request.deadline.share(0.9))
-    lower = adversary.worst.solution.bound
+    lower = max(lower, adversary.worst.solution.bound)
     second = worst_day_outcome(request, [adversary], [decision.commitments], 0.0, upper, lower)
     return replace(
         second,

@@ -73,6 +73,8 @@ class _Search:
         self.tonights, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
         self.worst = self.master.variables(len(sets), -np.inf)
         self.known: list[list[Floats]] = [[] for _ in sets]
+        self.every_day = Expr.of(0.0)
+        """A tie-break: without it, the days that are not the worst would be dispatched anyhow."""
         self.lower = -np.inf
         self.rounds: list[tuple[float, float]] = []
         for site, days in enumerate(sets):
@@ -84,7 +86,7 @@ class _Search:
             only = self._attack([{} for _ in self.sets], 0.0, deadline)
             self.rounds.append((only.total, np.inf))
             self._prove(only, self.gap * gap_base(only.money), deadline)
-            self.lower = only.shifting + sum(adversary.worst.solution.bound for adversary in only.adversaries)
+            self.lower = only.shifting + sum(adversary.lower_bound(deadline) for adversary in only.adversaries)
             self.rounds.append((self.lower, only.upper))
             return only
 
@@ -115,7 +117,11 @@ class _Search:
         gap = max(self.gap / 3, min(far / 5, 0.01))
         first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst
         solution = solve(
-            self.master, Goal(first_stage.sum() + self.shifting, Expr.of(0.0)), gap, deadline, switches=False
+            self.master,
+            Goal(first_stage.sum() + self.shifting, Expr.of(0.0), self.every_day),
+            gap,
+            deadline,
+            switches=False,
         )
         self.lower = max(self.lower, solution.bound)
         commitments = [tonight.values(solution) for tonight in self.tonights]
@@ -151,4 +157,5 @@ class _Search:
         tonight = self.tonights[site]
         dispatch = add_day(tonight, tonight.problem.forecast, self.sets[site].errors(Expr.of(z)))
         self.master.at_least(self.worst[site], dispatch.money + dispatch.penalty)
+        self.every_day += 1e-4 * (dispatch.money + dispatch.penalty)
         self.known[site].append(z)

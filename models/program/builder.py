@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -42,6 +44,9 @@ class Pool(Protocol):
     def withheld(self, duals: Floats) -> float:
         """The most that schedules which this pool never offers could save at these duals."""
 
+    def outside(self) -> tuple[Ints, Expr]:
+        """Variables that untie its totals from its schedules when they are set free, and what then stays ≥ 0."""
+
 
 class Program:
     """Variables and constraints. It may grow between solves; HiGHS then gets only what is new."""
@@ -53,7 +58,11 @@ class Program:
         self.step: Ints = np.empty(0, dtype=np.intp)
         """For a variable that holds no memory, its time step; otherwise −1."""
         self.switches: list[Switch] = []
+        self.leanings: list[tuple[Expr, Expr]] = []
+        """Binaries, each with a quantity that is positive where a relaxed solution would rather have it at 1."""
         self.pools: list[Pool] = []
+        self.offered: Ints = np.empty(0, dtype=np.intp)
+        """The variables that pools have added."""
         self.rows = 0
         self._blocks: list[tuple[Expr, Floats, Floats]] = []
         self._extensions: list[tuple[Ints, Ints, Floats]] = []
@@ -122,6 +131,7 @@ class Program:
         """Add a non-negative variable to existing rows for each row of `coefficients`. Returns the columns."""
         highs = self.highs()
         columns = self.variables(len(coefficients)).column
+        self.offered = np.append(self.offered, columns)
         which, position = np.nonzero(coefficients)
         self._extensions.append((rows[position], columns[which], coefficients[which, position]))
         part = sparse.csc_array((coefficients[which, position], (rows[position], which)), (highs.rows, len(columns)))
@@ -150,6 +160,31 @@ class Program:
             highs.add_rows(*self._matrix(self._blocks[self._blocks_sent :]))
             self._blocks_sent = len(self._blocks)
         return highs
+
+    @contextmanager
+    def holding(self, columns: Ints, lower: Floats, upper: Floats) -> Iterator[None]:
+        """Give these variables other bounds for a while. What `for_now` adds meanwhile goes again too."""
+        highs = self.highs()
+        highs.set_bounds(columns, lower, upper)
+        try:
+            yield
+        finally:
+            highs.drop_rows_from(self.rows)
+            highs.set_bounds(columns, self.lower[columns], self.upper[columns])
+
+    def for_now(self, not_negative: Expr) -> None:
+        rows = as_matrix(not_negative, self.columns)
+        self.highs().add_rows(rows, -not_negative.constant, np.full(len(not_negative), np.inf))
+
+    @contextmanager
+    def from_outside(self) -> Iterator[None]:
+        """For a while, let pools do whatever their answers so far do not rule out. That is a relaxation."""
+        loose, cuts = zip(*(pool.outside() for pool in self.pools), strict=True)
+        free = np.concatenate(loose)
+        width = np.append(np.zeros(len(self.offered)), np.full(len(free), np.inf))
+        with self.holding(np.append(self.offered, free), -width, width):
+            self.for_now(Expr.stack(cuts))
+            yield
 
     def _matrix(self, blocks: list[tuple[Expr, Floats, Floats]]) -> tuple[sparse.csr_array, Floats, Floats]:
         middles, lowers, uppers = zip(*blocks, strict=True)

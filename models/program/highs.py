@@ -63,6 +63,11 @@ class Highs:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
+    def without_heuristics(self) -> None:
+        """For a search that is only after a proof."""
+        names = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+        self.set(mip_heuristic_effort=0.0, **{f"mip_heuristic_run_{name}": False for name in names})
+
     @property
     def columns(self) -> int:
         return int(self._highs.getNumCol())
@@ -86,7 +91,10 @@ class Highs:
         self._highs.changeObjectiveOffset(constant)
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        self._check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+        order = np.argsort(columns)
+        self._check(
+            self._highs.changeColsBounds(len(columns), columns[order].astype(np.int32), lower[order], upper[order])
+        )
 
     def set_integer(self, columns: Ints) -> None:
         """Make exactly these columns integer."""
@@ -106,10 +114,20 @@ class Highs:
             self.set_integer(integer)
 
     def solve(
-        self, deadline: Deadline, *, gap: float = 0.0, tolerance: float = 1e-6, start: Floats | None = None
+        self,
+        deadline: Deadline,
+        *,
+        gap: float = 0.0,
+        tolerance: float = 1e-6,
+        start: Floats | None = None,
+        cutoff: float = np.inf,
     ) -> Result:
-        """The optimum, or with integers the best solution within the relative `gap`, `tolerance` or deadline."""
+        """The optimum, or with integers the best solution within the relative `gap`, `tolerance` or deadline.
+
+        With integers, solutions above `cutoff` are not sought, so a bound above it only proves the cutoff itself.
+        """
         highs, mixed = self._highs, bool(len(self._integer))
+        self.set(objective_bound=cutoff if mixed else np.inf)
         if mixed:
             self.set(mip_rel_gap=gap, mip_abs_gap=tolerance)
             if start is not None:

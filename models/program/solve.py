@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
-from .builder import Program, as_matrix
+from .builder import Program
 from .expression import Expr
-from .highs import Deadline, Infeasible, OutOfTime, Result
+from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
 
 _BLEND = 0.5
 
@@ -108,63 +108,106 @@ class _Search:
 
     def run(self) -> Solution:
         with suppress(OutOfTime):
+            if len(self.program.integer) and (self.program.pools or self.program.leanings):
+                self._round_the_relaxation()
             self._search()
         if self.best is None:
             raise OutOfTime("the solver found no solution within the time limit")
         return replace(self.best, values=self._padded(self.best.values, 0.0), bound=min(self.bound, self.best.total))
 
     def _search(self) -> None:
-        rounds = 0
-        while True:
-            values = self._relaxation()
+        program, rounds = self.program, 0
+        while not self._proved():
+            before, mixed = self.bound, bool(len(program.integer))
+            outside = mixed and bool(program.pools)  # then the values are no schedule of the pools'
+            values = self._branch_for_bound() if mixed else self._relax(self.deadline)
             broken = [(switch, switch.broken(values) & ~switch.enforced) for switch in self.switches]
             broken = [(switch, entries) for switch, entries in broken if entries.any()]
-            if not broken:
+            if not broken and not outside:
                 self._keep(values)
-            if broken or self.goal.tie_break is not None or len(self.program.integer):
+            if (broken or mixed or self.goal.tie_break is not None) and not (outside and self._proved()):
                 self._repair(values)
-            if not broken or self._proved():
+            if not broken and (not outside or self.bound <= before):
                 return
             # A solver that is denied one entry tends to turn to the next, so from the third round all get a binary.
             rounds += 1
-            for switch, entries in broken:
-                self.program.enforce(switch, entries if rounds < 3 else ~switch.enforced)
+            for switch, entries in () if self._proved() else broken:
+                program.enforce(switch, entries if rounds < 3 else ~switch.enforced)
 
-    def _relaxation(self) -> Floats:
-        """Solve with the binaries that exist so far, and raise the bound."""
+    def _aim(self, *, tie_breaks: bool = False) -> Highs:
+        highs, ties = self.program.highs(), self.goal.tie_break if tie_breaks else None
+        highs.set_cost(*self.program.coefficients(self.goal.total + (0.0 if ties is None else ties.sum())))
+        highs.set_integer(self.program.integer)
+        return highs
+
+    def _relax(self, deadline: Deadline) -> Floats:
+        with self._aim().relaxed():
+            result = solve_linear(self.program, self.gap / 4, deadline)
+        self.bound = max(self.bound, result.bound)
+        return result.values
+
+    def _round_the_relaxation(self) -> None:
+        """A first solution, which is often good enough: modes go the way they lean, and pools stay as they are."""
         program = self.program
-        highs = program.highs()
-        highs.set_cost(*program.coefficients(self.goal.total))
-        highs.set_integer(program.integer)
-        if program.pools or not len(program.integer):
-            with highs.relaxed():
-                result = solve_linear(program, self.gap / 2, self.deadline)
-            self.bound = max(self.bound, result.bound)
-            if not len(program.integer):
-                return result.values
-        start = None if self.best is None else self._padded(self.best.values, np.nan)
-        gap = self.gap / 2 if program.pools else self.gap
-        result = highs.solve(self.deadline.share(0.9), gap=gap * 0.99, tolerance=gap * 0.99, start=start)
-        money = self._rate(result.values).money
-        if relative_gap(result.objective, result.bound, money) > gap:
-            # HiGHS measures its gap on the total, in which a penalty can drown the money.
-            with suppress(OutOfTime):
-                again = highs.solve(
-                    self.deadline.share(0.9), tolerance=gap * 0.9 * gap_base(money), start=result.values
+        values = self._relax(self.deadline.share(0.4))
+        if program.leanings and self.goal.tie_break is not None and not program.pools:
+            with self._aim(tie_breaks=True).relaxed():
+                values = program.highs().solve(self.deadline).values
+        modes, leaning = (
+            Expr.stack(mode for mode, _ in program.leanings),
+            Expr.stack(lean for _, lean in program.leanings),
+        )
+        columns, which = np.unique(modes.column, return_inverse=True)
+        values[columns] = np.bincount(which, leaning.at(values)[modes.entry]) >= 0
+        if len(columns) < len(program.integer):
+            held = np.append(columns, program.offered)
+            try:
+                with program.holding(held, values[held], values[held]):
+                    values = self._aim().solve(self.deadline.share(0.5), gap=self.gap / 4).values
+            except (Infeasible, OutOfTime):
+                return
+        self._repair(values)
+
+    def _branch_for_bound(self) -> Floats:
+        program, highs = self.program, self._aim()
+        start = None
+        if self.best is not None:
+            start = self._padded(self.best.values, np.nan)
+            start[program.offered] = np.nan
+        # From outside, only the bound is of use, and only until it is within the gap of the best solution.
+        cutoff = (
+            self.best.total - 0.99 * self.gap * gap_base(self.best.money) if self.best and program.pools else np.inf
+        )
+        deadline = self.deadline.share(0.7 if program.pools else 0.9)
+        with program.from_outside() if program.pools else nullcontext():
+            gap = self.gap * (0.2 if program.pools else 0.99)
+            try:
+                result = highs.solve(
+                    deadline, gap=gap, tolerance=gap, start=None if program.pools else start, cutoff=cutoff
                 )
-                result = replace(again, bound=max(again.bound, result.bound))
-        if not program.pools:  # with pools, branch and bound saw only the schedules offered so far
+            except (Infeasible, OutOfTime) as error:
+                if self.best is None or (isinstance(error, Infeasible) and cutoff == np.inf):
+                    raise
+                self.bound = max(
+                    self.bound, cutoff if isinstance(error, Infeasible) else min(highs.mixed_bound, cutoff)
+                )
+                raise OutOfTime("nothing better was found") from error
+            result = replace(result, bound=min(result.bound, cutoff))
+            money = self._rate(result.values).money
             self.bound = max(self.bound, result.bound)
+            if relative_gap(result.objective, result.bound, money) > self.gap and not self._proved():
+                # HiGHS measures its gap on the total, in which a penalty can drown the money.
+                with suppress(OutOfTime):
+                    result = highs.solve(deadline, tolerance=gap * 0.9 * gap_base(money), start=result.values)
+                    self.bound = max(self.bound, result.bound)
         return result.values
 
     def _repair(self, values: Floats) -> None:
         """Hold the integers, apply the tie-breaks, and round broken switches until none is left."""
-        program, goal = self.program, self.goal
-        highs = program.highs()
-        if goal.tie_break is not None:
-            highs.set_cost(*program.coefficients(goal.total + goal.tie_break.sum()))
-        with self._holding_integers(values), suppress(Infeasible):
-            values = solve_linear(program, self.gap / 2, self.deadline).values
+        program, highs = self.program, self._aim(tie_breaks=True)
+        whole = np.round(values[program.integer])
+        with program.holding(program.integer, whole, whole), highs.relaxed(), suppress(Infeasible):
+            values = solve_linear(program, self.gap / 4, self.deadline.share(0.7)).values
             while any(switch.broken(values).any() for switch in self.switches):
                 rows = highs.rows
                 try:
@@ -181,29 +224,20 @@ class _Search:
             broken = switch.broken(values)
             first = cautious | (switch.first.at(values) / switch.preference <= switch.second.at(values))
             sides += [switch.first[broken & first], switch.second[broken & ~first]]
-        zeroed = Expr.stack(sides)
-        matrix = as_matrix(zeroed, self.program.columns)
-        self.program.highs().add_rows(matrix, np.full(len(zeroed), -np.inf), -zeroed.constant)
-        return solve_linear(self.program, self.gap / 2, self.deadline).values
-
-    @contextmanager
-    def _holding_integers(self, values: Floats) -> Iterator[None]:
-        program = self.program
-        highs, integer = program.highs(), program.integer
-        highs.set_bounds(integer, np.round(values[integer]), np.round(values[integer]))
-        try:
-            with highs.relaxed():
-                yield
-        finally:
-            highs.drop_rows_from(program.rows)
-            highs.set_bounds(integer, program.lower[integer], program.upper[integer])
+        self.program.for_now(-Expr.stack(sides))
+        return solve_linear(self.program, self.gap / 4, self.deadline).values
 
     def _rate(self, values: Floats) -> Solution:
         return Solution(values, self.goal.money.at(values).sum(), self.goal.penalty.at(values).sum(), self.bound)
 
     def _keep(self, values: Floats, *, prefer: bool = False) -> None:
         found = self._rate(values)
-        if self.best is None or found.total < self.best.total or (prefer and found.gap <= max(self.gap, self.best.gap)):
+        # A repaired solution has exact integers and its tie-breaks, which is worth a little of the gap.
+        if (
+            self.best is None
+            or found.total < self.best.total
+            or (prefer and found.gap <= max(self.gap, self.best.gap + 1e-5))
+        ):
             self.best = found
 
     def _proved(self) -> bool:

@@ -5,16 +5,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .base import Clock, Count, File, Flag, NonNegative, Number, Positive, Share, Table, Zone
+from .base import Clock, Count, Flag, NonNegative, Number, Positive, Share, Table
+from .sources import TableFile
 
 Method = Literal["deterministic", "stochastic", "robust", "hybrid", "dro", "interval", "reserve"]
 Controller = Literal["economic", "track", "adjust"]
 BelowOne = Annotated[Number, Field(ge=0, lt=1)]
 
 
-class ScenarioFile(Table):
-    file: File
-    timezone: Zone | None = None
+class ScenarioFile(TableFile):
+    pass
 
 
 class ForecastSettings(Table):
@@ -71,7 +71,7 @@ class PlanSettings(Table):
     method: Method = "stochastic"
     gap: Annotated[Number, Field(ge=0, lt=1)] = 1e-3
     """The solve stops once it has proved that no plan is better by more than this share."""
-    time_limit_seconds: Positive = 120.0
+    time_limit_seconds: Positive = 60.0
     lock_modes: Flag = False
     """Whether charge or discharge, and buy or sell, are fixed tonight for every step."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0

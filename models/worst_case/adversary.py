@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..assets.dispatch import add_day
-from ..assets.stage import DUMPED, SHORTFALL, UNSERVED, Detail, Tonight
+from ..assets.stage import DUMPED, SHORTFALL, Detail, Tonight
 from ..program.builder import Program
 from ..program.highs import Deadline, OutOfTime
 from ..program.parametric import Parametric
@@ -20,7 +20,7 @@ from .budgets import BudgetSet
 from .marginal_cost import has_ramps, marginal_cost_range
 from .proof import Proof, Slopes
 
-_NO_PENALTY_KWH = 1e-4
+_NO_PENALTY_KWH = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Adversary:
         aim: Literal["cost", "penalty"] = "cost",
     ) -> None:
         self.days, self.problem, self._gap, self._aim = days, days.problem, gap, aim
-        self._arguments = days, commitments, gap, detail
+        self._commitments, self._detail = commitments, detail
         self._program = Program()
         self._z = self._program.variables(len(days.choices.step), 0, 0)
         tonight = Tonight(self._program, self.problem, commitments)
@@ -104,6 +104,15 @@ class Adversary:
                 raise
         return self.worst
 
+    def lower_bound(self, deadline: Deadline) -> float:
+        """The least that the worst day found can cost. Only pools leave any doubt about that."""
+        bound, highs = self.worst.solution.bound, self._program.highs()
+        if self._program.pools:
+            highs.set_bounds(self._z.column, self.worst.z, self.worst.z)
+            with suppress(OutOfTime), self._program.from_outside():
+                bound = max(bound, highs.solve(deadline).objective)
+        return bound
+
     def prove(self, tolerance: float, deadline: Deadline) -> float:
         """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found."""
         bound = np.inf
@@ -126,13 +135,10 @@ class Adversary:
             yield program.policy_bound(deadline.share(0.7))
         if self._aim == "cost" and (short or excess) and self._always_served(deadline.share(0.3)):
             short = excess = False
-        low, high = marginal_cost_range(self.problem)
-        if self._aim == "penalty":
-            low, high = 0 * low, 0 * high
-        penalty, hours = self.problem.penalty_per_kwh, self.problem.timeline.hours
-        low = hours * (np.full(len(low), -DUMPED * penalty) if excess else low)
-        high = hours * (np.full(len(high), UNSERVED * penalty) if short else high)
-        proof = Proof(program, self._dispatch.balance, self._slope_range(program), low, high)
+        marginal = marginal_cost_range(
+            self.problem, self._commitments, short=short, excess=excess, money=self._aim == "cost"
+        )
+        proof = Proof(self._dispatch, program, self.days.stress_kw, self._slope_range(program), marginal)
         yield from proof.bounds(lambda z: self._climb(z, deadline), self.worst.solution.total, tolerance, deadline)
 
     def _corners_break(self, deadline: Deadline) -> tuple[bool, bool]:
@@ -148,7 +154,7 @@ class Adversary:
         limit = _NO_PENALTY_KWH * self.problem.penalty_per_kwh
         if self.worst.solution.penalty > limit:
             return False
-        other = Adversary(*self._arguments, aim="penalty")
+        other = Adversary(self.days, self._commitments, self._gap, self._detail, aim="penalty")
         try:
             served = other.search(deadline).solution.total <= limit and other.prove(limit, deadline) <= 2 * limit
         except OutOfTime:
@@ -204,6 +210,12 @@ class Adversary:
     def _evaluate(self, z: Floats, deadline: Deadline) -> tuple[Solution, Floats]:
         highs = self._program.highs()
         highs.set_bounds(self._z.column, z, z)
-        result = solve_linear(self._program, self._gap, deadline)
+        result = highs.solve(deadline)
+        # Pools that start from a good schedule are asked for more only if the day cannot be served without.
+        hinted = self._detail is not None and bool(self._detail.hints)
+        if hinted and self._penalty.at(result.values).sum() <= _NO_PENALTY_KWH * self.problem.penalty_per_kwh:
+            result = replace(result, bound=-np.inf)
+        elif self._program.pools:
+            result = solve_linear(self._program, self._gap, deadline)
         money, penalty = (float(part.at(result.values).sum()) for part in (self._money, self._penalty))
         return Solution(result.values, money, penalty, result.bound), highs.column_duals()[self._z.column]

@@ -1,17 +1,53 @@
 """How cheap and how dear a kWh can be at a site. The big-M of the worst-case search, and which modes can bind."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..assets.grid import both_ways_could_pay
+from ..assets.stage import DUMPED, UNSERVED
+from ..assets.vehicle_terms import Terms
 from ..problem import Problem
+from ..schedule import moved
 
 
-def marginal_cost_range(problem: Problem) -> tuple[Floats, Floats]:
-    """Bounds on what one more kWh of load costs in each step, while no promise is being broken.
+@dataclass(frozen=True, eq=False)
+class MarginalCost:
+    """Bounds on what one more kW of load costs in each step."""
 
-    That kWh is in the end bought, made or turned away somewhere. On its way it may pay every fee, pass twice
-    through every store, and drag along the neighbouring steps that a ramp limit ties to it.
+    low: Floats
+    high: Floats
+    high_without_peak: Floats
+    """What is left of it after that step's part of the peak charge."""
+
+
+def marginal_cost_range(
+    problem: Problem, commitments: Mapping[str, Floats], *, short: bool, excess: bool, money: bool = True
+) -> MarginalCost:
+    """If power can be `short` or in `excess` on some day. Without `money`, only penalties count."""
+    low, high = (money * bound for bound in _while_promises_hold(problem, commitments))
+    if excess:
+        low = np.full(len(low), -DUMPED * problem.penalty_per_kwh)
+    if short:
+        high = np.full(len(high), UNSERVED * problem.penalty_per_kwh)
+    # Where the connection can always take or give one more kWh, its price is a bound whatever else goes on.
+    least_kw, most_kw = _net_load_range_kw(problem, commitments, curtailed=False)
+    known, free = problem.known, _grid_is_free(problem)
+    cheapest, dearest = (money * price for price in _grid_price_range(problem))
+    low = np.where(free & (least_kw > -known["grid.export_limit_kw"]), np.maximum(low, cheapest), low)
+    hours = problem.timeline.hours
+    capped = np.where(free & (most_kw < known["grid.import_limit_kw"]), np.minimum(high, dearest), high)
+    high = np.minimum(high, capped + money * problem.site.grid.peak_price_per_kw / hours)
+    return MarginalCost(hours * low, hours * high, hours * capped)
+
+
+def _while_promises_hold(problem: Problem, commitments: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+    """One more kWh is in the end bought, made or turned away somewhere.
+
+    On its way it may pay every fee, pass twice through every store, and drag along the neighbouring steps that a ramp
+    limit ties to it. One kWh less pays fees only if there is power that has to go somewhere.
     """
     site, known = problem.site, problem.known
     fees = 2 * sum(battery.wear_per_kwh for battery in site.batteries)
@@ -22,11 +58,58 @@ def marginal_cost_range(problem: Problem) -> tuple[Floats, Floats]:
     kept = np.prod([store.charge_efficiency * store.discharge_efficiency for store in site.batteries]) * np.prod(
         [fleet.charge_efficiency * fleet.discharge_efficiency for fleet in site.fleets if fleet.discharge_kw]
     )
+    forced = (
+        _net_load_range_kw(problem, commitments, curtailed=True)[0]
+        < -known["grid.export_limit_kw"] * _grid_is_free(problem) - 1e-9
+    )
+    must_go = forced.any() or has_ramps(problem) or any(fleet.shift_fee_per_kwh is not None for fleet in site.fleets)
     peak = site.grid.peak_price_per_kw / problem.timeline.hours
-    low = np.full(len(peak), (min(_lowest_price(problem).min(), 0.0) - fees) / kept**2)
+    low = np.full(len(peak), (_lowest_price(problem).min() - fees * must_go) / kept**2)
     high = (problem.price_scale + fees + peak) / kept**2
     dragged = 2 * _longest_ramp(problem) * (high - low)
     return low - dragged, high + dragged
+
+
+def _net_load_range_kw(
+    problem: Problem, commitments: Mapping[str, Floats], *, curtailed: bool
+) -> tuple[Floats, Floats]:
+    """The least and most that the site can draw on any day of its bands.
+
+    With `curtailed`, the least counts only what cannot be turned down.
+    """
+    site, day, bands = problem.site, problem.forecast, problem.bands
+    least, most, optional = (np.zeros(len(problem.timeline)) for _ in range(3))
+    for asset in (*site.loads, *site.fleets):
+        kw = day.power_kw.get(asset.name, 0.0)
+        shifted = commitments.get(moved(asset.name), 0.0)
+        least += kw + shifted - bands[asset.name].down_kw
+        most += kw + shifted + bands[asset.name].up_kw
+    for fleet in site.fleets:
+        terms = Terms.of(problem, fleet, day.sessions[fleet.name])
+        most += terms.stays.per_step(terms.charge_max_kw)
+        optional += terms.stays.per_step(terms.discharge_max_kw)
+        if curtailed and not fleet.may_decline:
+            least += terms.stays.per_step(terms.stays.at_once_kw * terms.rated[terms.stays.vehicle])
+    optional += sum(day.power_kw[source.name] + bands[source.name].up_kw for source in site.renewables)
+    optional += sum(battery.discharge_kw for battery in site.batteries)
+    most += sum(battery.charge_kw for battery in site.batteries)
+    most += sum(problem.known[f"{load.name}.max_kw"] for load in site.shiftable_loads)
+    return least - sum(unit.max_kw for unit in site.generators) - optional * (not curtailed), most
+
+
+def _grid_is_free(problem: Problem) -> Flags:
+    """Steps in which neither a locked mode nor a ramp holds the connection."""
+    both_ways = (problem.known["grid.import_limit_kw"] > 0) & (problem.known["grid.export_limit_kw"] > 0)
+    return ~(problem.locked.get("grid", False) & both_ways) & (problem.site.grid.import_ramp_kw_per_hour is None)
+
+
+def _grid_price_range(problem: Problem) -> tuple[Floats, Floats]:
+    """The least and the most that one more kWh from the connection can cost, before the peak charge."""
+    grid, known = problem.site.grid, problem.known
+    buy = known["grid.import_price"]
+    sell = np.where(known["grid.export_limit_kw"] > 0, known["grid.export_price"], buy)
+    discount, premium = (grid.imbalance.long_discount, grid.imbalance.short_premium) if grid.imbalance else (0, 0)
+    return np.minimum(buy, sell) - discount * np.abs(buy), np.maximum(buy, sell) + premium * np.abs(buy)
 
 
 def has_ramps(problem: Problem) -> bool:
@@ -45,10 +128,8 @@ def modes_that_can_bind(problem: Problem) -> dict[str, Flags]:
 def _lowest_price(problem: Problem) -> Floats:
     """Per step: the least that taking one more kWh from the grid, a source or a generator can cost."""
     site, known = problem.site, problem.known
-    discount = site.grid.imbalance.long_discount * np.abs(known["grid.import_price"]) if site.grid.imbalance else 0.0
-    prices = [np.zeros(len(problem.timeline))]
-    for way in ("import", "export"):
-        prices.append((known[f"grid.{way}_limit_kw"] > 0) * (known[f"grid.{way}_price"] - discount))
+    connected = known["grid.import_limit_kw"] + known["grid.export_limit_kw"] > 0
+    prices = [np.zeros(len(problem.timeline)), connected * _grid_price_range(problem)[0]]
     prices += [
         -source.curtail_cost_per_kwh * (problem.forecast.power_kw[source.name] > 0) for source in site.renewables
     ]

@@ -1,0 +1,122 @@
+"""What planning, control and replay hand to the store, to reports and to users."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from .arrays import Floats
+from .billing import bill
+from .control.situation import Guide
+from .problem import Problem
+from .schedule import Schedule
+from .schema.settings import Method
+from .shortfall import Shortfall, shortfalls
+
+Status = Literal["optimal", "feasible", "fallback"]
+
+
+@dataclass(frozen=True, eq=False)
+class SitePlan:
+    """A schedule with the problem that it answers. For a played day, the problem's forecast is what happened."""
+
+    problem: Problem
+    schedule: Schedule
+    target_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By asset: what control follows."""
+    worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By asset: how the method's worst day differs from the forecast, if it has one."""
+
+    @property
+    def guide(self) -> Guide:
+        return Guide(self.schedule.timeline, self.schedule.commitments, self.target_kw)
+
+    @cached_property
+    def shortfalls(self) -> list[Shortfall]:
+        return shortfalls(self.problem, self.problem.forecast, self.schedule)
+
+    @cached_property
+    def bill(self) -> dict[str, float]:
+        return bill(self.problem, self.problem.forecast, self.schedule)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A plan played through a day under a controller, beside the same day with no control."""
+
+    controller: str
+    source: str
+    """Where the day came from: measurements, or a draw."""
+    controlled: tuple[SitePlan, ...]
+    uncontrolled: tuple[SitePlan, ...]
+    warnings: tuple[str, ...] = ()
+
+
+class Summary(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    name: str
+    warnings: list[str]
+    """In local time."""
+    stages: dict[str, Literal["cached", "computed"]] = {}
+    """Whether each stage of this run came from the cache."""
+
+
+class PlanSummary(Summary):
+    """What `day_ahead` returns and `chargeahead plan --json` prints."""
+
+    status: Status
+    method: Method
+    day: dt.date
+    steps: int
+    """Of the day. The horizon may run on to the last departure."""
+    objective: float
+    """The method's own criterion over the horizon, in money."""
+    gap: float | None
+    """Proved. None if nothing was."""
+    shortfall_kwh: float
+    declined_kwh: float
+    solve_seconds: float
+    currency: str
+    bill: dict[str, float]
+    """Of the forecast day, by component."""
+    details: dict[str, float] = {}
+    """Figures that only some methods have."""
+    rounds: list[tuple[float, float | None]] = []
+    """For methods that iterate: the lower and the upper estimate after each round."""
+    schedule: Path = Path()
+    vehicles: Path = Path()
+    report: Path = Path()
+
+
+class ControlSummary(Summary):
+    """What `intraday` returns and `chargeahead intraday --json` prints."""
+
+    time: dt.datetime
+    until: dt.datetime
+    """The end of the step for which the set-points hold."""
+    controller: str
+    """The one that answered; "fallback" for the safe rule."""
+    setpoints_kw: dict[str, float]
+    vehicles_kw: dict[str, float]
+    """By session; as fleet/session where two fleets use the same id."""
+    solve_seconds: float
+    setpoints: Path = Path()
+
+
+class ReplaySummary(Summary):
+    """What `demo` returns."""
+
+    plan: PlanSummary
+    controller: str
+    cost: float
+    uncontrolled_cost: float
+    shortfall_kwh: float
+    bill: dict[str, float]
+    report: Path = Path()

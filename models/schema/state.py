@@ -1,0 +1,61 @@
+"""The state file: what is measured at a site at one instant. What it omits comes from the last run or the plan."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
+
+from .base import Flag, Name, NonNegative, Number, Positive, Share, Table, require
+
+Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value), Field(min_length=1)]
+
+
+class BatteryState(Table):
+    soc: Share
+
+
+class GeneratorState(Table):
+    on: Flag
+    for_hours: NonNegative | None = None
+    """How long it has been so. When absent: as planned if the plan agrees, otherwise it has just switched."""
+    kw: NonNegative | None = None
+
+
+class ShiftableState(Table):
+    owed_kwh: Number
+    """How far it is behind its preferred energy today."""
+
+
+class VehicleState(Table):
+    fleet: Name
+    session: Id
+    departure: AwareDatetime
+    remaining_kwh: Number
+    """Into the battery. Negative only for a V2G vehicle that is above its target."""
+    arrival: AwareDatetime | None = None
+    mode: Literal["rated", "adjustable", "v2g"] | None = None
+    """When absent, this and the keys below are those of the session with the same id, if one is known."""
+    max_kw: Positive | None = None
+    capacity_kwh: Positive | None = None
+    soc: Share | None = None
+    charger: Id | None = None
+
+    @model_validator(mode="after")
+    def _wants_energy(self) -> Self:
+        require(
+            (self.remaining_kwh >= 0 or self.mode == "v2g", 'remaining_kwh must not be negative, unless mode is "v2g".')
+        )
+        return self
+
+
+class State(Table):
+    time: AwareDatetime
+    site: Name | None = None
+    """Which site of a portfolio this is."""
+    batteries: dict[str, BatteryState] = Field(default_factory=dict)
+    generators: dict[str, GeneratorState] = Field(default_factory=dict)
+    shiftable_loads: dict[str, ShiftableState] = Field(default_factory=dict)
+    measured_kw: dict[str, Number | None] = Field(default_factory=dict)
+    """By load, PV or wind, all positive; and `grid` for the import. null is a reading that is missing."""
+    vehicles: tuple[VehicleState, ...] | None = None
+    """All that are plugged in. An empty list says that there are none."""
+    peak_so_far_kw: NonNegative | None = None
