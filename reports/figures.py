@@ -1,0 +1,124 @@
+"""The headline figures and the tables of a plan."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..models.results import PlanSummary, SitePlan
+from ..models.shortfall import total_kwh
+from .blocks import Block, Headline, Headlines, Table
+from .power import grid_kw
+from .words import count, money, number, quantity, stamp
+
+_MOST_SHORTFALLS = 200
+_OBJECTIVES = {
+    "deterministic": "cost of the forecast day",
+    "stochastic": "over the scenarios",
+    "robust": "cost of the worst day",
+    "hybrid": "mean over the scenarios",
+    "dro": "mean under the worst probabilities",
+    "interval": "mean at the intervals' ends",
+    "reserve": "with the dearest correction",
+}
+
+
+def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines:
+    fallback, short = summary.status == "fallback", summary.shortfall_kwh > 0
+    sessions = sum(len(own.sessions) for plan in sites for own in plan.schedule.vehicles.values())
+    bought = quantity(sum(map(_bought_kwh, sites)), "kWh")
+    items = [Headline("Expected bill", money(sum(summary.bill.values()), summary.currency), "if the forecast holds")]
+    if summary.method != "deterministic" and not fallback:
+        items.append(Headline("Objective", money(summary.objective, summary.currency), _OBJECTIVES[summary.method]))
+    if any(plan.problem.known["grid.import_limit_kw"].any() for plan in sites):
+        items.append(Headline("Peak import", quantity(peak_kw(sites), "kW"), f"{bought} bought"))
+    if sessions:
+        items.append(Headline("Charging", quantity(sum(map(_charged_kwh, sites)), "kWh"), count(sessions, "session")))
+    items.append(
+        Headline("Shortfall", quantity(summary.shortfall_kwh, "kWh"), "cannot be served", "bad")
+        if short
+        else Headline("Shortfall", "none", tone="good")
+    )
+    if summary.declined_kwh:
+        items.append(Headline("Declined", quantity(summary.declined_kwh, "kWh"), "charging not sold"))
+    gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:.2%}"
+    note = f"{summary.method}, {gap}, {summary.solve_seconds:.1f} s"
+    return Headlines([*items, Headline("Status", summary.status, note, "bad" if fallback else "plain")])
+
+
+def peak_kw(sites: Sequence[SitePlan]) -> float:
+    """The highest import of the sites together."""
+    return max(float(grid_kw(sites).max()), 0.0)
+
+
+def joint_bill(sites: Sequence[SitePlan]) -> dict[str, float]:
+    items: dict[str, float] = defaultdict(float)
+    for plan in sites:
+        for item, amount in plan.bill.items():
+            items[item] += amount
+    return dict(items)
+
+
+def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> Table:
+    """Bills side by side under their headings, without the components that are zero in all of them."""
+    items = dict.fromkeys(item for bill in bills.values() for item, amount in bill.items() if abs(amount) >= 0.005)
+    return Table(
+        (f"Component, in {currency}", *bills),
+        [(item, *(money(bill.get(item, 0.0)) for bill in bills.values())) for item in items],
+        ("total", *(money(sum(bill.values())) for bill in bills.values())),
+    )
+
+
+def shortfall_blocks(sites: Sequence[SitePlan], *, declined: bool = False) -> list[Block]:
+    """A table of who goes short, or is declined, the largest first."""
+    found = [(plan, one) for plan in sites for one in plan.shortfalls if one.declined == declined]
+    found.sort(key=lambda pair: -pair[1].kwh)
+    first = 0 if len(sites) > 1 else 1
+    rows = [
+        (
+            plan.problem.site.name,
+            one.asset,
+            one.session,
+            stamp(one.start, plan.schedule.timeline),
+            stamp(one.end, plan.schedule.timeline),
+            quantity(one.kwh),
+        )[first:]
+        for plan, one in found[:_MOST_SHORTFALLS]
+    ]
+    header = ("Site", "Asset", "Session", "From", "To", "kWh")[first:]
+    whole = ("total", *[""] * (len(header) - 2), quantity(sum(one.kwh for _, one in found)))
+    blocks: list[Block] = [Table(header, rows, whole, len(header) - 1)]
+    if len(found) > len(rows):
+        blocks.append(f"These are the largest {len(rows)} of {len(found):,}. The total is of all.")
+    return blocks
+
+
+def sites_table(sites: Sequence[SitePlan]) -> Table:
+    def row(name: str, own: Sequence[SitePlan]) -> tuple[str, ...]:
+        return (
+            name,
+            money(sum(joint_bill(own).values())),
+            number(peak_kw(own)),
+            number(sum(map(_bought_kwh, own))),
+            number(sum(map(_charged_kwh, own))),
+            quantity(sum(total_kwh(plan.shortfalls) for plan in own)),
+        )
+
+    currency = sites[0].problem.site.currency
+    header = ("Site", f"Bill, {currency}", "Peak import, kW", "Bought, kWh", "Charging, kWh", "Shortfall, kWh")
+    return Table(header, [row(plan.problem.site.name, [plan]) for plan in sites], row("together", sites))
+
+
+def by_urgency(sites: Sequence[SitePlan]) -> list[SitePlan]:
+    """Those with the largest shortfall first, then those with the largest bill."""
+    return sorted(sites, key=lambda plan: (-total_kwh(plan.shortfalls), -abs(sum(plan.bill.values()))))
+
+
+def _bought_kwh(plan: SitePlan) -> float:
+    return float(np.maximum(plan.schedule.power_kw["grid"], 0) @ plan.schedule.timeline.hours)
+
+
+def _charged_kwh(plan: SitePlan) -> float:
+    """Net, at the chargers' meters."""
+    schedule = plan.schedule
+    return float(sum(schedule.power_kw[name] @ schedule.timeline.hours for name in schedule.vehicles))

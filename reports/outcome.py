@@ -1,0 +1,77 @@
+"""A plan beside what happened when it was played."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..models.arrays import Floats
+from ..models.results import Replay, SitePlan
+from ..models.shortfall import total_kwh
+from .blocks import Chart, Headline, Headlines
+from .charts import Canvas
+from .figures import joint_bill, peak_kw
+from .palette import BLUE, INK, ORANGE, PURPLE
+from .plan_charts import draw_limits
+from .power import common_timeline, grid_kw, joint_charge, position_kw, total
+from .words import money, quantity
+
+
+def outcome_headlines(replay: Replay) -> Headlines:
+    runs, currency = (replay.controlled, replay.uncontrolled), replay.controlled[0].problem.site.currency
+    cost, plain_cost = (sum(joint_bill(sites).values()) for sites in runs)
+    short, plain_short = (sum(total_kwh(plan.shortfalls) for plan in sites) for sites in runs)
+    peak, plain_peak = (quantity(peak_kw(sites), "kW") for sites in runs)
+    saved = plain_cost - cost
+    return Headlines(
+        [
+            Headline("Bill as played", money(cost, currency), f"{money(plain_cost, currency)} uncontrolled"),
+            Headline(
+                "Saved" if saved >= 0 else "Extra cost",
+                money(abs(saved), currency),
+                f"{abs(saved) / plain_cost:.0%} of the uncontrolled bill" if plain_cost > 0 else "",
+                "good" if saved >= 0 else "bad",
+            ),
+            Headline("Peak import", peak, f"{plain_peak} uncontrolled"),
+            Headline(
+                "Shortfall",
+                quantity(short, "kWh") if short else "none",
+                f"{quantity(plain_short, 'kWh') if plain_short else 'none'} uncontrolled",
+                "bad" if short else "good",
+            ),
+        ]
+    )
+
+
+def outcome_chart(
+    planned: Sequence[SitePlan], played: Sequence[SitePlan], uncontrolled: Sequence[SitePlan] = ()
+) -> Chart:
+    """The grid, the vehicles and the batteries: as planned, as played, and with no control."""
+    site_files = [plan.problem.site for plan in played]
+    fleets, batteries = any(site.fleets for site in site_files), any(site.batteries for site in site_files)
+    panels = (
+        {"grid, kW": 2.0} | ({"vehicles, kW": 1.2} if fleets else {}) | ({"batteries, %": 1.0} if batteries else {})
+    )
+    canvas = Canvas(*panels, wide=True, heights=list(panels.values()))
+    runs = (("uncontrolled", uncontrolled, ORANGE, 1.1), ("planned", planned, BLUE, 1.1), ("played", played, INK, 1.7))
+    for label, sites, color, width in runs:
+        if sites:
+            edges = common_timeline(sites).edges
+            canvas.steps(label, edges, grid_kw(sites), color, panel=0, linewidth=width)
+            if fleets:
+                canvas.steps("", edges, total(sites, _vehicles_kw), color, panel=1, linewidth=width)
+            if batteries:
+                canvas.line("", edges, joint_charge(sites), color, linewidth=width)
+    if batteries:
+        canvas.panels[-1].set_ylim(-3, 103)
+    if (position := position_kw(planned)) is not None:
+        edges = common_timeline(planned).edges
+        canvas.steps("day-ahead position", edges, position, PURPLE, panel=0, linestyle=(0, (3, 1.2)))
+    reach_kw = max(np.abs(grid_kw(sites)).max() for _, sites, _, _ in runs if sites)
+    notes = draw_limits(canvas, played, reach_kw, panel=0)
+    canvas.over(common_timeline(played))
+    return canvas.chart("Plan against outcome", " ".join(notes))
+
+
+def _vehicles_kw(plan: SitePlan) -> Floats:
+    schedule = plan.schedule
+    return sum((schedule.power_kw[name] for name in schedule.vehicles), np.zeros(len(schedule.timeline)))

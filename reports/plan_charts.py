@@ -1,0 +1,199 @@
+"""The charts of a plan. Each is None when it would show nothing."""
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import TypeVar, cast
+from weakref import WeakKeyDictionary, ref
+
+import numpy as np
+
+from ..models.arrays import Floats
+from ..models.envelope import fleet_envelope
+from ..models.results import PlanSummary, SitePlan
+from ..models.schema.assets import Fleet
+from ..models.stays import arrival_profile_kw
+from .blocks import Chart
+from .charts import Canvas
+from .palette import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED, SERIES, shade
+from .power import common_timeline, grid_kw, joint_charge, kinds, layers, position_kw, state_of_charge, total
+from .time_axis import clock_change
+from .words import count, quantity
+
+_NOISE_KW = 1e-3
+_Drawn = TypeVar("_Drawn", bound=Chart | None)
+
+
+def drawn_once(draw: Callable[[Sequence[SitePlan]], _Drawn]) -> Callable[[Sequence[SitePlan]], _Drawn]:
+    """A page and an artifact show the same charts. Keep each for as long as its plans are in use."""
+    kept: WeakKeyDictionary[SitePlan, dict[object, Chart | None]] = WeakKeyDictionary()
+
+    @wraps(draw)
+    def remembered(sites: Sequence[SitePlan]) -> _Drawn:
+        own, key = kept.setdefault(sites[0], {}), tuple(map(ref, sites))
+        if key not in own:
+            own[key] = draw(sites)
+        return cast(_Drawn, own[key])
+
+    return remembered
+
+
+@drawn_once
+def power_chart(sites: Sequence[SitePlan]) -> Chart:
+    """Prices above; below them each asset's power, stacked, with the grid, its limits and the position."""
+    timeline, prices = common_timeline(sites), _prices(sites)
+    unit = f"{sites[0].problem.site.currency}/kWh"
+    canvas = Canvas(unit, "kW", wide=True, heights=(0.9, 2.9)) if prices else Canvas("kW", wide=True, heights=(3.2,))
+    edges, above, below = timeline.edges, np.zeros(len(timeline)), np.zeros(len(timeline))
+    for label, color, price in prices:
+        canvas.steps(label, edges, price, color, panel=0)
+    for layer in layers(sites):
+        for level, part in ((above, np.maximum(layer.kw, 0)), (below, np.minimum(layer.kw, 0))):
+            if np.abs(part).max() > _NOISE_KW:
+                canvas.step_band(layer.label, edges, level, level + part, layer.color)
+                level += part
+    notes = ["Consumption is above zero, and generation and discharge below."]
+    if _is_connected(sites):
+        canvas.steps("grid", edges, grid_kw(sites), INK, zorder=3)
+        if (position := position_kw(sites)) is not None:
+            canvas.steps("day-ahead position", edges, position, PURPLE, linestyle=(0, (3, 1.2)), zorder=4)
+        notes += draw_limits(canvas, sites, max(above.max(), -below.min()))
+    if prices and len(sites) > 1:
+        notes.append("Prices are the mean over the sites.")
+    if timeline.start < timeline.day_end < timeline.end:
+        notes.append("The shaded hours are past midnight.")
+    canvas.over(timeline)
+    notes.append(clock_change(timeline.start, timeline.end, timeline.timezone))
+    return canvas.chart("Power against prices" if prices else "Power", " ".join(notes).strip())
+
+
+def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], reach_kw: float, panel: int = -1) -> list[str]:
+    """Draws the limits that are near enough to matter. Returns a sentence on each one that would flatten the chart."""
+    edges, notes = common_timeline(sites).edges, []
+    imports = total(sites, lambda plan: plan.problem.known["grid.import_limit_kw"])
+    exports = total(sites, lambda plan: plan.problem.known["grid.export_limit_kw"])
+    for word, sign, limit in (("import", 1, imports), ("export", -1, exports)):
+        if limit.min() > 1.6 * reach_kw:
+            notes.append(f"The {word} limit of {quantity(limit.min(), 'kW')} is off the chart.")
+        elif limit.any():
+            near = np.where(limit <= 3 * reach_kw, sign * limit, np.nan)
+            canvas.steps("grid limit", edges, near, RED, panel, linestyle="--", linewidth=1.1)
+    problem = sites[0].problem
+    if len(sites) == 1 and problem.site.grid.peak_price_per_kw and 0 < problem.start.peak_kw <= 1.6 * reach_kw:
+        peak = np.where(problem.timeline.month_index == 0, problem.start.peak_kw, np.nan)
+        canvas.steps("month's peak so far", edges, peak, RED, panel, linestyle=":", linewidth=1.1)
+    return notes
+
+
+@drawn_once
+def charge_chart(sites: Sequence[SitePlan]) -> Chart | None:
+    """Each battery's state of charge, or that of all together where they are many."""
+    batteries = [battery for plan in sites for battery in plan.problem.site.batteries]
+    if not batteries:
+        return None
+    timeline, canvas = common_timeline(sites), Canvas("%", wide=True, heights=(1.3,))
+    if len(sites) == 1 and len(batteries) <= len(SERIES):
+        colors = (GREEN, *(color for color in SERIES if color != GREEN))
+        for (name, soc), battery, color in zip(state_of_charge(sites[0]).items(), batteries, colors, strict=False):
+            canvas.line(name, timeline.edges, soc, color, linewidth=2)
+            for bound in {battery.soc_min, battery.soc_max} - {0, 1}:
+                line = canvas.panels[0].axhline(100 * bound, color=color, linestyle=":", linewidth=1)
+                canvas.key("allowed range", line)
+    else:
+        canvas.line("all batteries", timeline.edges, joint_charge(sites), GREEN, linewidth=2)
+    canvas.panels[0].set_ylim(-3, 103)
+    canvas.over(timeline)
+    return canvas.chart("State of charge")
+
+
+def expected_kw(plan: SitePlan, name: str) -> Floats:
+    """What an asset's band lies around: its forecast, or for a fleet the power of charging on arrival."""
+    problem = plan.problem
+    if fleet := next((fleet for fleet in problem.site.fleets if fleet.name == name), None):
+        return arrival_profile_kw(fleet, problem.forecast.sessions[name], problem.timeline)
+    return problem.forecast.power_kw[name]
+
+
+def uncertain_assets(plan: SitePlan) -> list[str]:
+    """Those with a band, the widest first."""
+    widths = {name: float(np.sum(band.down_kw + band.up_kw)) for name, band in plan.problem.bands.items()}
+    return sorted((name for name in widths if widths[name] > _NOISE_KW), key=lambda name: -widths[name])
+
+
+def band_chart(plan: SitePlan, name: str, worst: str = "worst case") -> Chart:
+    timeline, band, expected = plan.problem.timeline, plan.problem.bands[name], expected_kw(plan, name)
+    kind = next(kind for kind, names in kinds(plan).items() if name in names)
+    canvas, edges = Canvas("kW", heights=(1.7,)), timeline.edges
+    canvas.step_band(
+        "band", edges, np.maximum(expected - band.down_kw, 0), expected + band.up_kw, shade(kind), alpha=0.45
+    )
+    canvas.steps(
+        "charging on arrival" if kind == "vehicles" else "forecast", edges, expected, INK, linewidth=1.1, zorder=3
+    )
+    if (errors := plan.worst_errors_kw.get(name)) is not None and np.abs(errors).max() > _NOISE_KW:
+        canvas.steps(worst, edges, expected + errors, RED, linewidth=1.1)
+    canvas.over(timeline)
+    return canvas.chart(name, f"It may sit at a bound for {band.budget_hours:.3g} h.")
+
+
+def envelope_chart(plan: SitePlan, fleet: Fleet) -> Chart:
+    timeline, frame = plan.schedule.timeline, fleet_envelope(plan, fleet)
+    canvas, edges = Canvas("kWh", "kW", heights=(1.6, 1.0)), timeline.edges
+    low, high, planned = (np.append(0.0, frame[column]) for column in ("min_kwh", "max_kwh", "planned_kwh"))
+    canvas.band("possible", edges, low, high, shade("vehicles"), panel=0, alpha=0.3)
+    canvas.line("planned", edges, planned, BLUE, panel=0, linewidth=1.8)
+    canvas.step_band("", edges, frame["min_kw"].to_numpy(), frame["max_kw"].to_numpy(), shade("vehicles"), alpha=0.3)
+    canvas.steps("", edges, plan.schedule.power_kw[fleet.name], BLUE, linewidth=1.2)
+    if (limit := plan.problem.known.get(f"{fleet.name}.limit_kw")) is not None and limit.min() < frame["max_kw"].max():
+        canvas.steps("fleet limit", edges, limit, RED, linestyle="--", linewidth=1.1)
+    canvas.over(timeline)
+    sessions = count(len(plan.schedule.vehicles[fleet.name].sessions), "session")
+    caption = f"{sessions}, {quantity(planned[-1], 'kWh')} into the batteries."
+    if (low - planned).max() > 0.1:
+        caption += " Below the band, vehicles get their energy late or not at all."
+    return canvas.chart(fleet.name, caption)
+
+
+def convergence_chart(summary: PlanSummary) -> Chart | None:
+    """One round is no curve; the headline's gap says all there is."""
+    if len(summary.rounds) < 2:
+        return None
+    lower, upper = np.array(summary.rounds, dtype=float).T
+    lower, upper = (np.where(np.isfinite(values), values, np.nan) for values in (lower, upper))
+    canvas, rounds = (
+        Canvas(summary.currency, heights=(1.7,), x_label="round", left=1.05),
+        np.arange(1.0, len(lower) + 1),
+    )
+    caption = ""
+    if summary.method == "interval":
+        canvas.line("stage 2", rounds, upper, ORANGE, marker="o")
+        canvas.line("stage 3", rounds, lower, BLUE, marker="o")
+        caption = "Stage 2 moves the sources with the plan held, and stage 3 plans again. They are values, not bounds."
+    elif summary.method == "robust":
+        if np.isfinite(upper[:-1]).any():
+            found = np.append(upper[:-1], np.nan)
+            canvas.line("worst day found", rounds, found, ORANGE, marker="o", markerfacecolor="white", linestyle=":")
+            caption = "Before the last round, the upper value is the worst day found so far, and is not yet proved."
+        if np.isfinite(upper[-1]):
+            canvas.line("proved upper bound", rounds[-1:], upper[-1:], RED, marker="o", linestyle="", zorder=3)
+        canvas.line("lower bound", rounds, lower, BLUE, marker="o")
+    else:
+        canvas.line("plan's cost", rounds, upper, ORANGE, marker="o")
+        canvas.line("lower bound", rounds, lower, BLUE, marker="o")
+        caption = "Each round adds days that the plan must be able to serve."
+    canvas.panels[0].locator_params(axis="x", integer=True)
+    return canvas.chart("Estimates of the objective", caption)
+
+
+def _is_connected(sites: Sequence[SitePlan]) -> bool:
+    return any(plan.problem.known[f"grid.{way}_limit_kw"].any() for plan in sites for way in ("import", "export"))
+
+
+def _prices(sites: Sequence[SitePlan]) -> list[tuple[str, str, Floats]]:
+    buying = total(sites, lambda plan: plan.problem.known["grid.import_price"]) / len(sites)
+    selling = total(sites, lambda plan: plan.problem.known["grid.export_price"]) / len(sites)
+    if not buying.any() and not selling.any():
+        return []
+    if np.allclose(buying, selling):
+        return [("price", ORANGE, buying)]
+    exports = any(plan.problem.known["grid.export_limit_kw"].any() for plan in sites)
+    return [("import price", ORANGE, buying), *([("export price", MUTED, selling)] if exports else [])]
