@@ -55,6 +55,8 @@ class Section:
     lead: str = ""
     """A paragraph that explains the blocks, and goes when they do."""
     alert: bool = False
+    half: bool = False
+    """Whether it may share a row with another such section."""
 
     @property
     def shown(self) -> list[Block]:

@@ -59,6 +59,8 @@ def power_chart(sites: Sequence[SitePlan]) -> Chart:
         notes += draw_limits(canvas, sites, max(above.max(), -below.min()))
     if prices and len(sites) > 1:
         notes.append("Prices are the mean over the sites.")
+    if any(len(plan.schedule.timeline) > len(timeline) for plan in sites):
+        notes.append("The totals end with the shortest horizon; some sites plan further.")
     if timeline.start < timeline.day_end < timeline.end:
         notes.append("The shaded hours are past midnight.")
     canvas.over(timeline)
@@ -135,9 +137,9 @@ def band_chart(plan: SitePlan, name: str, worst: str = "worst case") -> Chart:
     return canvas.chart(name, f"It may sit at a bound for {band.budget_hours:.3g} h.")
 
 
-def envelope_chart(plan: SitePlan, fleet: Fleet) -> Chart:
+def envelope_chart(plan: SitePlan, fleet: Fleet, *, wide: bool = False) -> Chart:
     timeline, frame = plan.schedule.timeline, fleet_envelope(plan, fleet)
-    canvas, edges = Canvas("kWh", "kW", heights=(1.6, 1.0)), timeline.edges
+    canvas, edges = Canvas("kWh", "kW", wide=wide, heights=(1.6, 1.0)), timeline.edges
     low, high, planned = (np.append(0.0, frame[column]) for column in ("min_kwh", "max_kwh", "planned_kwh"))
     canvas.band("possible", edges, low, high, shade("vehicles"), panel=0, alpha=0.3)
     canvas.line("planned", edges, planned, BLUE, panel=0, linewidth=1.8)
@@ -154,7 +156,7 @@ def envelope_chart(plan: SitePlan, fleet: Fleet) -> Chart:
 
 
 def convergence_chart(summary: PlanSummary) -> Chart | None:
-    """One round is no curve; the headline's gap says all there is."""
+    """None for fewer than two rounds, which make no curve."""
     if len(summary.rounds) < 2:
         return None
     lower, upper = np.array(summary.rounds, dtype=float).T
@@ -180,7 +182,12 @@ def convergence_chart(summary: PlanSummary) -> Chart | None:
         canvas.line("plan's cost", rounds, upper, ORANGE, marker="o")
         canvas.line("lower bound", rounds, lower, BLUE, marker="o")
         caption = "Each round adds days that the plan must be able to serve."
-    canvas.panels[0].locator_params(axis="x", integer=True)
+    axes = canvas.panels[0]
+    axes.locator_params(axis="x", integer=True)
+    # Zoomed in on its ends, a closed gap would look wide open.
+    low, high = axes.get_ylim()
+    margin = max(0.02 * abs(high) - (high - low), 0) / 2
+    axes.set_ylim(low - margin, high + margin)
     return canvas.chart("Estimates of the objective", caption)
 
 

@@ -1,5 +1,6 @@
 """The report of a day-ahead plan."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from .figures import bill_table, by_urgency, joint_bill, plan_headlines, shortfa
 from .html import html_page
 from .outcome import outcome_chart, outcome_headlines
 from .plan_charts import band_chart, charge_chart, convergence_chart, envelope_chart, power_chart, uncertain_assets
-from .words import count, long_date, number
+from .words import count, long_date, money, number
 
 # Each chart takes about a tenth of a second, and nobody reads a hundred.
 _MOST_SITES = 4
@@ -33,15 +34,15 @@ def plan_page(
         *([_sites(sites, detailed)] if len(sites) > 1 else []),
         _uncertainty(summary, detailed, named=len(sites) > 1),
         _flexibility(detailed, named=len(sites) > 1),
-        Section("Convergence", [convergence_chart(summary)]),
+        Section("Convergence", [convergence_chart(summary), _last_round(summary)], half=True),
         _bill(summary, replay),
+        Section("The method's own figures", [_details(summary)], half=True),
         Section("Shortfalls", shortfall_blocks(sites), "What the plan cannot serve on the forecast day."),
         Section(
             "Declined demand",
             shortfall_blocks(sites, declined=True),
             "Charging that the plan chooses not to sell. It is no shortfall.",
         ),
-        Section("The method's own figures", [_details(summary)]),
         Section("How the inputs were forecast", [Bullets(notes)]),
     ]
     return html_page(summary.name, plan_subtitle(summary, sites), sections, description)
@@ -59,9 +60,9 @@ def all_warnings(summary: PlanSummary, replay: Replay | None) -> list[str]:
 
 def _what_happened(sites: Sequence[SitePlan], replay: Replay) -> list[Section]:
     lead = f"The plan, played under the {replay.controller} controller. Source of the day: {replay.source.rstrip('.')}."
-    charts = [outcome_headlines(replay), outcome_chart(sites, replay.controlled, replay.uncontrolled)]
+    blocks: list[Block] = [outcome_headlines(replay), outcome_chart(sites, replay.controlled, replay.uncontrolled)]
     return [
-        Section("What happened", charts, lead),
+        Section("What happened", blocks, lead),
         Section("Shortfalls as played", shortfall_blocks(replay.controlled)),
     ]
 
@@ -90,7 +91,7 @@ def _flexibility(sites: Sequence[SitePlan], *, named: bool) -> Section:
         if len(plan.schedule.vehicles[fleet.name].step)
     ]
     charts = [
-        replace(envelope_chart(plan, fleet), title=_title(plan, fleet.name, named))
+        replace(envelope_chart(plan, fleet, wide=len(fleets) == 1), title=_title(plan, fleet.name, named))
         for plan, fleet in fleets[:_MOST_ASSETS]
     ]
     lead = "The energy that each fleet has gained, between its earliest and its latest charging, and its power."
@@ -102,7 +103,20 @@ def _bill(summary: PlanSummary, replay: Replay | None) -> Section:
     if replay:
         bills |= {"As played": joint_bill(replay.controlled), "Uncontrolled": joint_bill(replay.uncontrolled)}
     lead = "Earnings are negative. The planned bill is that of the forecast day, to the end of its horizon."
-    return Section("The bill", [bill_table(bills, summary.currency)], lead)
+    return Section("The bill", [bill_table(bills, summary.currency)], lead, half=True)
+
+
+def _last_round(summary: PlanSummary) -> str:
+    if not summary.rounds:
+        return ""
+    lower, upper = (
+        money(value, summary.currency) if value is not None and math.isfinite(value) else "unknown"
+        for value in summary.rounds[-1]
+    )
+    after = f"After {count(len(summary.rounds), 'round')}"
+    if summary.method == "interval":
+        return f"{after}, stage 2 stands at {upper} and stage 3 at {lower}."
+    return f"{after}, the lower bound is {lower} and the upper {upper}."
 
 
 def _details(summary: PlanSummary) -> Table:

@@ -32,7 +32,7 @@ def time_ticks(start: float, end: float, timezone: str, most: int = 8) -> dict[f
     else:
         # Every zone is a whole number of quarter-hours from UTC.
         grain = min(minutes, 15) * 60.0
-        every = np.arange(math.ceil(start / grain), math.floor(end / grain) + 1) * grain
+        every = np.arange(math.ceil(start / grain), math.floor(end / grain) + 1, dtype=np.float64) * grain
         clock = to_stamps(every, timezone)
         instants = every[(clock.hour * 60 + clock.minute) % minutes == 0].tolist()
         # An hour that comes twice would crowd an axis that is coarser than hours.

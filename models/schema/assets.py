@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from .base import Clock, Count, Efficiency, Flag, Name, NonNegative, Number, Positive, Share, Table, require
 from .demand import Demand
+from .ocpp import OcppSettings
 from .sources import FileSessions, Kind, Series, TimeOfUse
 
 
@@ -286,6 +287,8 @@ class Fleet(Uncertain):
     """What drivers pay per metered kWh."""
     may_decline: Flag = False
     """Whether sold charging may be declined when it does not pay."""
+    ocpp: OcppSettings | None = None
+    """With this table, its chargers get charging profiles."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
 
-from .base import Flag, Name, NonNegative, Number, Positive, Share, Table, require
+from .base import Count, Flag, Name, NonNegative, Number, Positive, Share, Table, require
 
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value), Field(min_length=1)]
 
@@ -38,6 +38,10 @@ class VehicleState(Table):
     capacity_kwh: Positive | None = None
     soc: Share | None = None
     charger: Id | None = None
+    connector: Count | None = None
+    """For OCPP: the charger's connector or EVSE that it is plugged into."""
+    transaction: Id | None = None
+    """For OCPP: the running transaction."""
 
     @model_validator(mode="after")
     def _wants_energy(self) -> Self:

@@ -1,0 +1,140 @@
+"""Which sessions get a profile, and the connector and transaction that each profile is addressed to."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.results import SitePlan
+from ...models.schema.assets import Fleet
+from ...models.schema.ocpp import OcppSettings
+from ...models.schema.state import State
+
+_LONGEST_TRANSACTION_ID = 36
+
+
+@dataclass(frozen=True)
+class Connection:
+    """Where a vehicle is plugged in."""
+
+    connector: int | None = None
+    """The connector in OCPP 1.6, and the EVSE in later versions."""
+    transaction: str | None = None
+
+
+@dataclass(frozen=True)
+class Visit:
+    """A session within the plan's horizon, in whole seconds."""
+
+    session: str
+    vehicle: int
+    """Its row in the fleet's sessions."""
+    begin: float
+    end: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outlet:
+    """What one profile governs. Connector 0 stands for every connector of the charger."""
+
+    fleet: Fleet
+    settings: OcppSettings
+    charger: str
+    connector: int
+    transaction: str | None
+    visits: tuple[Visit, ...]
+    """In order of arrival."""
+
+    @cached_property
+    def shared(self) -> bool:
+        """Whether two vehicles are under it at once, so that each gets the same limit."""
+        return any(later.begin < earlier.end for earlier, later in zip(self.visits, self.visits[1:], strict=False))
+
+    @property
+    def can_discharge(self) -> bool:
+        return self.settings.version == "2.1" and not self.shared
+
+    @cached_property
+    def unit_kw(self) -> float:
+        settings = self.settings
+        return (settings.volts * settings.phases if settings.unit == "A" else 1) / 1000
+
+    @cached_property
+    def grain_kw(self) -> float:
+        """Every limit is a whole number of these."""
+        return self.unit_kw * (0.1 if self.settings.unit == "A" and not self.settings.whole_amps else 1)
+
+    @cached_property
+    def least_kw(self) -> float:
+        """The smallest charging limit above zero."""
+        return float(max(np.ceil(self.fleet.min_charge_kw / self.grain_kw - 1e-6), 1) * self.grain_kw)
+
+
+def toward_zero(kw: Floats, grain_kw: Floats | float) -> Floats:
+    """A solver's 10.9999999 counts as 11."""
+    return np.asarray(np.sign(kw) * np.floor(np.abs(kw) / grain_kw + 1e-4) * grain_kw)
+
+
+def connections_of(state: State) -> dict[tuple[str, str], Connection]:
+    """By fleet and session."""
+    return {(one.fleet, one.session): Connection(one.connector, one.transaction) for one in state.vehicles or ()}
+
+
+def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connection]) -> tuple[list[Outlet], list[str]]:
+    """Of the fleets that have OCPP settings, with warnings."""
+    timeline, outlets, warnings = plan.schedule.timeline, [], []
+    for fleet in plan.problem.site.fleets:
+        if not (settings := fleet.ocpp):
+            continue
+        sessions = plan.schedule.vehicles[fleet.name].sessions
+        begin, end = (
+            np.floor(np.clip(at, timeline.start, timeline.end)) for at in (sessions.arrival, sessions.departure)
+        )
+        visits: dict[tuple[str, int, str | None], list[Visit]] = defaultdict(list)
+        nowhere, unusable = [], []
+        for row in np.argsort(begin, kind="stable"):
+            session = sessions.session[row]
+            if end[row] <= begin[row] or (session.startswith("expected-") and (fleet.name, session) not in connections):
+                continue
+            connection = connections.get((fleet.name, session), Connection())
+            if not sessions.charger[row]:
+                if (fleet.name, session) in connections:
+                    nowhere.append(session)
+                continue
+            usable = _addresses_a_transaction(connection, settings)
+            if connection.transaction and not usable:
+                unusable.append(session)
+            address = (sessions.charger[row], connection.connector or 0, connection.transaction if usable else None)
+            visits[address].append(Visit(session, int(row), begin[row], end[row]))
+        own = [Outlet(fleet, settings, *address, tuple(visited)) for address, visited in visits.items()]
+        outlets += own
+        form = "a whole number" if settings.version == "1.6" else f"at most {_LONGEST_TRANSACTION_ID} characters"
+        if nowhere:
+            warnings.append(f"{fleet.name}: no profile for {some(nowhere)}, with no charger. Give it in the state.")
+        if unusable:
+            warnings.append(
+                f"{fleet.name}: a default profile stands in for the transaction of {some(unusable)}. "
+                f"Give a connector, and a transaction id of {form}."
+            )
+        if shared := [outlet.charger for outlet in own if outlet.shared]:
+            warnings.append(
+                f"{fleet.name}: sessions overlap at charger {some(shared)}, and each gets the lowest of their limits. "
+                "Give each vehicle's connector in the state."
+            )
+    return outlets, warnings
+
+
+def some(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+
+
+def _addresses_a_transaction(connection: Connection, settings: OcppSettings) -> bool:
+    if not connection.connector or not connection.transaction:
+        return False
+    if settings.version == "1.6":
+        return bool(re.fullmatch("-?[0-9]{1,18}", connection.transaction))
+    return len(connection.transaction) <= _LONGEST_TRANSACTION_ID

@@ -1,0 +1,43 @@
+"""The body of a `SetChargingProfile` request, in each version's words."""
+
+import datetime as dt
+from typing import Any
+
+from .outlets import Outlet
+from .periods import Periods
+
+
+def payload(periods: Periods) -> dict[str, Any]:
+    outlet, settings, start = periods.outlet, periods.outlet.settings, periods.edges[0]
+    # The same id replaces a profile, so each connector's default and transaction profiles keep theirs from run to run.
+    number = settings.first_profile_id + 2 * outlet.connector + (outlet.transaction is not None)
+    schedule = {
+        "startSchedule": f"{dt.datetime.fromtimestamp(start, dt.UTC):%Y-%m-%dT%H:%M:%SZ}",
+        "duration": int(periods.edges[-1] - start),
+        "chargingRateUnit": settings.unit,
+        "chargingSchedulePeriod": [
+            {"startPeriod": int(edge - start), **_limit(outlet, float(kw))}
+            for edge, kw in zip(periods.edges[:-1], periods.kw, strict=True)
+        ],
+    }
+    profile: dict[str, Any] = {
+        "stackLevel": settings.stack_level,
+        "chargingProfilePurpose": "TxDefaultProfile" if outlet.transaction is None else "TxProfile",
+        "chargingProfileKind": "Absolute",
+    }
+    if outlet.transaction is not None:
+        profile["transactionId"] = int(outlet.transaction) if settings.version == "1.6" else outlet.transaction
+    if settings.version == "1.6":
+        profile = {"chargingProfileId": number, **profile, "chargingSchedule": schedule}
+        return {"connectorId": outlet.connector, "csChargingProfiles": profile}
+    profile = {"id": number, **profile, "chargingSchedule": [{"id": number, **schedule}]}
+    return {"evseId": outlet.connector, "chargingProfile": profile}
+
+
+def _limit(outlet: Outlet, kw: float) -> dict[str, Any]:
+    tenths = round(10 * kw / outlet.unit_kw)
+    value = tenths / 10 if tenths % 10 else tenths // 10
+    phases = {"numberPhases": outlet.settings.phases} if outlet.settings.unit == "A" else {}
+    if value < 0:
+        return {"operationMode": "CentralSetpoint", "setpoint": value, "dischargeLimit": value, **phases}
+    return {"limit": value, **phases}
