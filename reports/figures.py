@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from ..models.results import PlanSummary, SitePlan
 from ..models.shortfall import total_kwh
 from .blocks import Block, Headline, Headlines, Table
-from .power import grid_kw
 from .words import count, money, number, quantity, stamp
 
 _MOST_SHORTFALLS = 200
@@ -42,13 +42,14 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     if summary.declined_kwh:
         items.append(Headline("Declined", quantity(summary.declined_kwh, "kWh"), "charging not sold"))
     gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:.2%}"
-    note = f"{summary.method}, {gap}, {summary.solve_seconds:.1f} s"
+    note = f"{summary.method}, {gap}, solved in {summary.solve_seconds:.1f} s"
     return Headlines([*items, Headline("Status", summary.status, note, "bad" if fallback else "plain")])
 
 
 def peak_kw(sites: Sequence[SitePlan]) -> float:
-    """The highest import of the sites together."""
-    return max(float(grid_kw(sites).max()), 0.0)
+    """The highest import of the sites together, each for as long as it plans."""
+    by_step = zip_longest(*(plan.schedule.power_kw["grid"].tolist() for plan in sites), fillvalue=0.0)
+    return float(max(0.0, *map(sum, by_step)))
 
 
 def joint_bill(sites: Sequence[SitePlan]) -> dict[str, float]:
@@ -106,7 +107,7 @@ def sites_table(sites: Sequence[SitePlan]) -> Table:
 
     currency = sites[0].problem.site.currency
     header = ("Site", f"Bill, {currency}", "Peak import, kW", "Bought, kWh", "Charging, kWh", "Shortfall, kWh")
-    return Table(header, [row(plan.problem.site.name, [plan]) for plan in sites], row("together", sites))
+    return Table(header, [row(plan.problem.site.name, [plan]) for plan in sites], row("sites together", sites))
 
 
 def by_urgency(sites: Sequence[SitePlan]) -> list[SitePlan]:

@@ -66,8 +66,8 @@ def outcome_chart(
     if (position := position_kw(planned)) is not None:
         edges = common_timeline(planned).edges
         canvas.steps("day-ahead position", edges, position, PURPLE, panel=0, linestyle=(0, (3, 1.2)))
-    reach_kw = max(np.abs(grid_kw(sites)).max() for _, sites, _, _ in runs if sites)
-    notes = draw_limits(canvas, played, reach_kw, panel=0)
+    drawn = np.concatenate([grid_kw(sites) for _, sites, _, _ in runs if sites])
+    notes = draw_limits(canvas, played, drawn.max(initial=0), -drawn.min(initial=0), panel=0)
     canvas.over(common_timeline(played))
     return canvas.chart("Plan against outcome", " ".join(notes))
 

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ..models.arrays import Floats
+from ..models.choices import Method
 from ..models.envelope import fleet_envelope
 from ..models.results import PlanSummary, SitePlan
 from ..models.schema.assets import Fleet
@@ -56,7 +57,7 @@ def power_chart(sites: Sequence[SitePlan]) -> Chart:
         canvas.steps("grid", edges, grid_kw(sites), INK, zorder=3)
         if (position := position_kw(sites)) is not None:
             canvas.steps("day-ahead position", edges, position, PURPLE, linestyle=(0, (3, 1.2)), zorder=4)
-        notes += draw_limits(canvas, sites, max(above.max(), -below.min()))
+        notes += draw_limits(canvas, sites, above.max(), -below.min())
     if prices and len(sites) > 1:
         notes.append("Prices are the mean over the sites.")
     if any(len(plan.schedule.timeline) > len(timeline) for plan in sites):
@@ -68,19 +69,20 @@ def power_chart(sites: Sequence[SitePlan]) -> Chart:
     return canvas.chart("Power against prices" if prices else "Power", " ".join(notes).strip())
 
 
-def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], reach_kw: float, panel: int = -1) -> list[str]:
-    """Draws the limits that are near enough to matter. Returns a sentence on each one that would flatten the chart."""
+def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw: float, panel: int = -1) -> list[str]:
+    """Draws the limits near a chart that reaches this far up and down. Returns a sentence on each of the others."""
     edges, notes = common_timeline(sites).edges, []
     imports = total(sites, lambda plan: plan.problem.known["grid.import_limit_kw"])
     exports = total(sites, lambda plan: plan.problem.known["grid.export_limit_kw"])
-    for word, sign, limit in (("import", 1, imports), ("export", -1, exports)):
-        if limit.min() > 1.6 * reach_kw:
+    spare_kw = (up_kw + down_kw) / 2
+    for word, sign, limit, reach_kw in (("import", 1, imports, up_kw), ("export", -1, exports, down_kw)):
+        if limit.min() > reach_kw + spare_kw:
             notes.append(f"The {word} limit of {quantity(limit.min(), 'kW')} is off the chart.")
         elif limit.any():
-            near = np.where(limit <= 3 * reach_kw, sign * limit, np.nan)
+            near = np.where(limit <= reach_kw + 2 * spare_kw, sign * limit, np.nan)
             canvas.steps("grid limit", edges, near, RED, panel, linestyle="--", linewidth=1.1)
     problem = sites[0].problem
-    if len(sites) == 1 and problem.site.grid.peak_price_per_kw and 0 < problem.start.peak_kw <= 1.6 * reach_kw:
+    if len(sites) == 1 and problem.site.grid.peak_price_per_kw and 0 < problem.start.peak_kw <= up_kw + spare_kw:
         peak = np.where(problem.timeline.month_index == 0, problem.start.peak_kw, np.nan)
         canvas.steps("month's peak so far", edges, peak, RED, panel, linestyle=":", linewidth=1.1)
     return notes
@@ -121,7 +123,7 @@ def uncertain_assets(plan: SitePlan) -> list[str]:
     return sorted((name for name in widths if widths[name] > _NOISE_KW), key=lambda name: -widths[name])
 
 
-def band_chart(plan: SitePlan, name: str, worst: str = "worst case") -> Chart:
+def band_chart(plan: SitePlan, name: str, method: Method) -> Chart:
     timeline, band, expected = plan.problem.timeline, plan.problem.bands[name], expected_kw(plan, name)
     kind = next(kind for kind, names in kinds(plan).items() if name in names)
     canvas, edges = Canvas("kW", heights=(1.7,)), timeline.edges
@@ -132,9 +134,11 @@ def band_chart(plan: SitePlan, name: str, worst: str = "worst case") -> Chart:
         "charging on arrival" if kind == "vehicles" else "forecast", edges, expected, INK, linewidth=1.1, zorder=3
     )
     if (errors := plan.worst_errors_kw.get(name)) is not None and np.abs(errors).max() > _NOISE_KW:
-        canvas.steps(worst, edges, expected + errors, RED, linewidth=1.1)
+        label = "interval's end" if method == "interval" else "worst case"
+        canvas.steps(label, edges, expected + errors, RED, linewidth=1.1)
     canvas.over(timeline)
-    return canvas.chart(name, f"It may sit at a bound for {band.budget_hours:.3g} h.")
+    budget = f"The plan allows for {band.budget_hours:.3g} h at a bound."
+    return canvas.chart(name, budget if method in ("robust", "hybrid") else "")
 
 
 def envelope_chart(plan: SitePlan, fleet: Fleet, *, wide: bool = False) -> Chart:
@@ -150,6 +154,8 @@ def envelope_chart(plan: SitePlan, fleet: Fleet, *, wide: bool = False) -> Chart
     canvas.over(timeline)
     sessions = count(len(plan.schedule.vehicles[fleet.name].sessions), "session")
     caption = f"{sessions}, {quantity(planned[-1], 'kWh')} into the batteries."
+    if (high - low).max() < 0.1:
+        caption += " They have no time to spare, or charge at once."
     if (low - planned).max() > 0.1:
         caption += " Below the band, vehicles get their energy late or not at all."
     return canvas.chart(fleet.name, caption)

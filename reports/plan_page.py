@@ -34,9 +34,8 @@ def plan_page(
         *([_sites(sites, detailed)] if len(sites) > 1 else []),
         _uncertainty(summary, detailed, named=len(sites) > 1),
         _flexibility(detailed, named=len(sites) > 1),
-        Section("Convergence", [convergence_chart(summary), _last_round(summary)], half=True),
+        _convergence(summary),
         _bill(summary, replay),
-        Section("The method's own figures", [_details(summary)], half=True),
         Section("Shortfalls", shortfall_blocks(sites), "What the plan cannot serve on the forecast day."),
         Section(
             "Declined demand",
@@ -75,10 +74,10 @@ def _sites(sites: Sequence[SitePlan], detailed: Sequence[SitePlan]) -> Section:
 
 
 def _uncertainty(summary: PlanSummary, sites: Sequence[SitePlan], *, named: bool) -> Section:
-    worst = "interval's end" if summary.method == "interval" else "worst case"
     assets = [(plan, name) for plan in sites for name in uncertain_assets(plan)]
     charts = [
-        replace(band_chart(plan, name, worst), title=_title(plan, name, named)) for plan, name in assets[:_MOST_ASSETS]
+        replace(band_chart(plan, name, summary.method), title=_title(plan, name, named))
+        for plan, name in assets[:_MOST_ASSETS]
     ]
     return Section("Uncertainty", [*charts, _left_out(len(assets))], "How far each forecast may be wrong.")
 
@@ -106,6 +105,11 @@ def _bill(summary: PlanSummary, replay: Replay | None) -> Section:
     return Section("The bill", [bill_table(bills, summary.currency)], lead, half=True)
 
 
+def _convergence(summary: PlanSummary) -> Section:
+    title = "Convergence" if summary.rounds else "The method's own figures"
+    return Section(title, [convergence_chart(summary), _last_round(summary), _details(summary)], half=True)
+
+
 def _last_round(summary: PlanSummary) -> str:
     if not summary.rounds:
         return ""
@@ -116,7 +120,9 @@ def _last_round(summary: PlanSummary) -> str:
     after = f"After {count(len(summary.rounds), 'round')}"
     if summary.method == "interval":
         return f"{after}, stage 2 stands at {upper} and stage 3 at {lower}."
-    return f"{after}, the lower bound is {lower} and the upper {upper}."
+    penalised = summary.method == "robust" and summary.rounds[-1][0] > summary.objective + 0.01
+    aside = " Unlike the objective, both include the penalty on what cannot be served." if penalised else ""
+    return f"{after}, the lower bound is {lower} and the upper {upper}.{aside}"
 
 
 def _details(summary: PlanSummary) -> Table:

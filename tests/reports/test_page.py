@@ -181,3 +181,8 @@ def test_a_chart_is_drawn_once_and_does_not_keep_its_plan_alive(by_hand):
 def test_importing_reports_does_not_load_matplotlib():
     code = "import sys, chargeahead.reports.artifacts; print('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_a_portfolios_peak_counts_the_site_that_plans_furthest(by_hand):
+    sites = [by_hand.plan(battery=None), by_hand.plan([by_hand.visit("van", 25, 26, [50])], name="b", battery=None)]
+    assert "Peak import | 60.0 kW" in Page(plan_page(by_hand.summary(*sites), sites)).text
