@@ -63,7 +63,8 @@ def sources_of(site: Site, group: Group) -> dict[str, Source]:
 
 def read_all(sources: Mapping[str, Source], timezone: str, first: dt.date, last: dt.date) -> dict[str, Reading]:
     """Everything that planning the days from `first` to `last` needs. All faults are raised together."""
-    readings, faults = {}, []
+    readings = {}
+    faults: list[str] = []
     for key, source in sources.items():
         try:
             readings[key] = _read(source, timezone, first, last)
@@ -91,13 +92,18 @@ def to_inputs(tables: Mapping[str, pd.DataFrame]) -> Inputs:
 class SiteData:
     inputs: Inputs
     readings: Mapping[str, Reading]
+    source_names: Mapping[str, str]
 
     @classmethod
     def read(cls, site: Site, first: dt.date, last: dt.date) -> SiteData:
         """All of a site's inputs at once, for work that runs outside a flow."""
         sources = {key: source for group in GROUPS for key, source in sources_of(site, group).items()}
         readings = read_all(sources, site.timezone, first, last)
-        return cls(to_inputs({key: reading.frame for key, reading in readings.items()}), readings)
+        names = {
+            key: one.spec.service if isinstance(one.spec, WebSeries) else one.spec.file.name
+            for key, one in sources.items()
+        }
+        return cls(to_inputs({key: reading.frame for key, reading in readings.items()}), readings, names)
 
 
 def _read(source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:

@@ -1,9 +1,11 @@
 """Array types, and the few array idioms that many modules share."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Texts = NDArray[np.object_]

@@ -154,7 +154,8 @@ class _Audit:
         """Steps in which the connection could surely have supplied more."""
         free = self.problem.site.grid.import_ramp_kw_per_hour is None and self.whole
         outward = self.schedule.commitments.get("grid.inward", np.ones(1)) == 0
-        return (self.schedule.power_kw["grid"] < self.known("grid", "import_limit_kw") - TOLERANCE) & ~outward & free
+        below = self.schedule.power_kw["grid"] < self.known("grid", "import_limit_kw") - TOLERANCE
+        return np.asarray(below & ~outward & free)
 
     def fleet(self, fleet: Fleet) -> Iterator[str]:
         charging, timeline = self.schedule.vehicles[fleet.name], self.schedule.timeline

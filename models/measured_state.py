@@ -26,7 +26,7 @@ def check_state(site: Site, state: State, source: str) -> None:
 
 
 def start_from(site: Site, state: State, expected: Start, known: dict[str, Sessions] | None = None) -> Start:
-    """The `expected` start, with all that the state says put in its place. `known` sessions fill in vehicles' details."""
+    """The `expected` start, with all that the state says in its place. `known` sessions fill in details."""
     now, sizes = state.time.timestamp(), {battery.name: battery.capacity_kwh for battery in site.batteries}
     generators = dict(expected.generators)
     for name, unit in state.generators.items():
@@ -165,4 +165,4 @@ def _faults(site: Site, state: State) -> Iterator[str]:
             yield f"vehicles: session {session!r} of {fleet} is listed {count} times. List it once."
     for vehicle in vehicles:
         if abs((vehicle.departure - state.time).total_seconds()) > _LONGEST_STAY_DAYS * DAY:
-            yield f'vehicles["{vehicle.session}"].departure is more than {_LONGEST_STAY_DAYS} days from time. Check its date.'
+            yield f'vehicles["{vehicle.session}"].departure is over {_LONGEST_STAY_DAYS} days from time. Check it.'

@@ -10,8 +10,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from .arrays import Floats
 from .assets.solve_day import solve_day
 from .audit import audit
+from .choices import Method
 from .control.rules import safe_rule
 from .errors import SolverError
 from .methods.deterministic import deterministic
@@ -27,7 +29,8 @@ from .program.highs import Deadline
 from .program.solve import relative_gap
 from .replay import play
 from .results import SitePlan, Status
-from .schema.settings import Method, PlanSettings
+from .schedule import Schedule
+from .schema.settings import PlanSettings
 from .schema.site import Shift
 from .shortfall import describe, outside_bounds, total_kwh
 from .threads import in_parallel
@@ -59,6 +62,7 @@ class Plan:
     rounds: tuple[tuple[float, float], ...]
     details: Mapping[str, float]
     warnings: tuple[str, ...]
+    shifting_cost: float
 
     @property
     def shortfall_kwh(self) -> float:
@@ -105,7 +109,16 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     status: Status = "fallback" if fallback else "optimal" if proved else "feasible"
     rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}
     return Plan(
-        settings.method, status, objective, gap, time.perf_counter() - began, sites, rounds, details, tuple(warnings)
+        settings.method,
+        status,
+        objective,
+        gap,
+        time.perf_counter() - began,
+        sites,
+        rounds,
+        details,
+        tuple(warnings),
+        sum(outcome.shifting_cost for outcome in outcomes),
     )
 
 
@@ -143,7 +156,10 @@ def _plan_group(request: Request) -> _Part:
     if not faults:
         return _Part(outcome, sites)
     sites = [_fallback(problem) for problem in request.problems]
-    warning = f"{method} gave no plan ({faults[0]}). This is the fallback: charge on arrival, least slack first, within the limits."
+    warning = (
+        f"{method} gave no plan ({faults[0]}). "
+        "This is the fallback: charge on arrival, least slack first, within the limits."
+    )
     return _Part(
         Outcome((), sum(sum(site.bill.values()) for site in sites), np.inf, warnings=(warning,)), sites, fallback=True
     )
@@ -152,23 +168,27 @@ def _plan_group(request: Request) -> _Part:
 def _site_plan(decision: Decision, gap: float, deadline: Deadline) -> SitePlan:
     problem = decision.problem
     schedule = decision.schedule or solve_day(problem, problem.forecast, decision.commitments, gap, deadline).schedule
-    targets = {name: decision.reference_kw.get(name, kw) for name, kw in schedule.power_kw.items()}
+    return SitePlan(problem, schedule, _targets(problem, schedule, decision.reference_kw), decision.worst_errors_kw)
+
+
+def _targets(problem: Problem, schedule: Schedule, reference_kw: Mapping[str, Floats]) -> dict[str, Floats]:
+    """What was committed, else the method's reference, else the forecast day's dispatch."""
+    targets = {name: reference_kw.get(name, kw) for name, kw in schedule.power_kw.items()}
     for name in targets:
-        if (
-            committed := schedule.commitments.get("grid.position_kw" if name == "grid" else f"{name}.planned_kw")
-        ) is not None:
+        committed = schedule.commitments.get("grid.position_kw" if name == "grid" else f"{name}.planned_kw")
+        if committed is not None:
             targets[name] = -committed if name in problem.start.generators else committed
-    return SitePlan(problem, schedule, targets, decision.worst_errors_kw)
+    return targets
 
 
 def _fallback(problem: Problem) -> SitePlan:
     problem = replace(problem, locked={})
     schedule = play(problem, safe_rule)
     if problem.site.grid.imbalance:
-        schedule = replace(
-            schedule, commitments={**schedule.commitments, "grid.position_kw": schedule.power_kw["grid"]}
-        )
-    return SitePlan(problem, schedule, schedule.power_kw)
+        binding = problem.committed.get("grid.position_kw", np.nan)
+        position = np.where(np.isnan(binding), schedule.power_kw["grid"], binding)
+        schedule = replace(schedule, commitments={**schedule.commitments, "grid.position_kw": position})
+    return SitePlan(problem, schedule, _targets(problem, schedule, {}))
 
 
 def _rounds(outcomes: Sequence[Outcome]) -> tuple[tuple[float, float], ...]:

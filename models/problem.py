@@ -69,6 +69,8 @@ class Problem:
     scenarios: Scenarios | None = None
     locked: Mapping[str, Flags] = field(default_factory=dict)
     """By battery, and for the grid: the steps whose direction is decided tonight."""
+    committed: Mapping[str, Floats] = field(default_factory=dict)
+    """Commitments that can no longer change, such as a position after its gate has closed. NaN where they can."""
     peak_floor_kw: float = 0.0
     """A peak that every month is expected to reach anyway, so that staying below it earns nothing."""
     open_end: bool = False
@@ -179,6 +181,7 @@ def pose(
     site: Site, inputs: Inputs, outlook: Outlook, scenarios: Scenarios | None, start: Start, until: float = 0.0
 ) -> tuple[Problem, list[str]]:
     """A day's problem, with warnings. Its horizon runs to the last departure of any of its days, and to `until`."""
+    start, warnings = _with_earlier_bookings(site, inputs, start, outlook.timeline)
     days = (outlook.forecast, *(scenarios.days if scenarios else ()), Day({}, start.vehicles))
     old = outlook.timeline
     timeline = Timeline.of_day(
@@ -189,12 +192,38 @@ def pose(
     source = np.maximum(steps - per_day * np.maximum((steps - len(old)) // per_day + 1, 0), 0)
 
     def fitted(day: Day) -> Day:
-        sessions = {name: Sessions.join([start.vehicles.get(name, own[:0]), own]) for name, own in day.sessions.items()}
+        sessions = {
+            name: Sessions.join([_named_apart(start.vehicles.get(name, own[:0]), own), own])
+            for name, own in day.sessions.items()
+        }
         return Day({name: kw[source] for name, kw in day.power_kw.items()}, sessions)
 
     bands = {
         name: Band(band.down_kw[source], band.up_kw[source], band.budget_hours) for name, band in outlook.bands.items()
     }
     scenarios = scenarios and replace(scenarios, days=tuple(map(fitted, scenarios.days)))
-    known, warnings = known_series(site, inputs, timeline)
-    return Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios), warnings
+    known, estimated = known_series(site, inputs, timeline)
+    return Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios), warnings + estimated
+
+
+def _with_earlier_bookings(site: Site, inputs: Inputs, start: Start, timeline: Timeline) -> tuple[Start, list[str]]:
+    """Booked vehicles that arrived before the day, in fleets of which the start knows nothing."""
+    vehicles, warnings = dict(start.vehicles), []
+    for fleet in site.fleets:
+        booked = inputs.sessions.get(f"{fleet.name}.booked", Sessions.of())
+        there = booked[(booked.arrival < timeline.start) & (booked.departure > timeline.start)]
+        if len(there) and fleet.name not in vehicles:
+            vehicles[fleet.name] = there
+            warnings.append(
+                f"{fleet.name}: {len(there)} booked session(s), first {there.session[0]}, began before {timeline.day}. "
+                "The store has nothing on that day, so they are planned as if nothing had been delivered yet."
+            )
+    return replace(start, vehicles=vehicles), warnings
+
+
+def _named_apart(carried: Sessions, own: Sessions) -> Sessions:
+    taken = set(own.session) if len(carried) else set()
+    return replace(
+        carried,
+        session=np.array([f"{name} (carried)" if name in taken else name for name in carried.session], dtype=object),
+    )

@@ -31,14 +31,15 @@ Policy = Callable[[Problem], Schedule]
 
 
 def play(
-    truth: Problem, policy: Policy, steps: int | None = None, progress: Callable[[int], None] | None = None
+    truth: Problem, policy: Policy, steps: int | None = None, progress: Callable[[int, int], None] | None = None
 ) -> Schedule:
     """What happens in the first `steps` steps of `truth`, a problem whose forecast is the real day."""
     timeline, every, start = truth.timeline, truth.forecast.sessions, truth.start
     gained = {name: np.zeros(len(sessions)) for name, sessions in every.items()}
     played: list[Schedule] = []
     owners: dict[str, list[Ints]] = {name: [] for name in every}
-    for step in range(len(timeline) if steps is None else steps):
+    steps = len(timeline) if steps is None else steps
+    for step in range(steps):
         begin, end = timeline.edges[step : step + 2]
         there = {name: np.flatnonzero((own.arrival < end) & (own.departure > begin)) for name, own in every.items()}
         day = Day(
@@ -55,7 +56,7 @@ def play(
         now = replace(rest, timeline=schedule.timeline, known={key: values[:1] for key, values in known.items()})
         start = state_at(now, schedule, end)
         if progress:
-            progress(step + 1)
+            progress(step + 1, steps)
     return _joined(truth, played, owners)
 
 

@@ -7,16 +7,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
 from .arrays import Floats
 from .billing import bill
+from .choices import Method
 from .control.situation import Guide
 from .problem import Problem
 from .schedule import Schedule
-from .schema.settings import Method
 from .shortfall import Shortfall, shortfalls
 
 Status = Literal["optimal", "feasible", "fallback"]
@@ -66,6 +66,9 @@ class Summary(BaseModel):
     """In local time."""
     stages: dict[str, Literal["cached", "computed"]] = {}
     """Whether each stage of this run came from the cache."""
+
+    def warned(self, *warnings: str) -> Self:
+        return self.model_copy(update={"warnings": list(dict.fromkeys([*self.warnings, *warnings]))})
 
 
 class PlanSummary(Summary):

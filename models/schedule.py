@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -62,3 +62,9 @@ class Schedule:
             )
         timeline = self.timeline.with_edges(self.timeline.edges[:2])
         return Schedule(timeline, head(self.power_kw), head(self.stored_kwh), vehicles, head(self.commitments))
+
+    def of_sessions(self, sessions: Mapping[str, Sessions]) -> Schedule:
+        """The same schedule, for another description of the same sessions."""
+        return replace(
+            self, vehicles={name: replace(own, sessions=sessions[name]) for name, own in self.vehicles.items()}
+        )

@@ -88,9 +88,17 @@ def describe(problem: Problem, schedule: Schedule, found: list[Shortfall]) -> li
         dumped, timeline = schedule.power_kw[SURPLUS], schedule.timeline
         when = label(timeline.edges[np.argmax(dumped > 0)])
         warnings.append(
-            f"{_kwh(dumped @ timeline.hours)} has no taker from {when}. It needs a dump load, or an earlier stop."
+            f"{_kwh(float(dumped @ timeline.hours))} has no taker from {when}. It needs a dump load, or an earlier stop."
         )
     return warnings + list(_battery_warnings(problem, schedule))
+
+
+def control_warnings(problem: Problem, ahead: Schedule) -> list[str]:
+    """What a controller foresees. A shiftable load's day is judged only by one that looks to its end."""
+    whole_day = ahead.timeline.end >= ahead.timeline.day_end
+    shiftable = {load.name for load in problem.site.shiftable_loads}
+    found = [one for one in shortfalls(problem, problem.forecast, ahead) if whole_day or one.asset not in shiftable]
+    return [*outside_bounds(problem), *describe(problem, ahead, found)]
 
 
 def outside_bounds(problem: Problem) -> Iterator[str]:

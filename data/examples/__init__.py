@@ -10,16 +10,20 @@ from .files import SHIPPED, timezone_of
 from .highway_areas import write_highway_areas
 from .profiles import write_forecast
 
-__all__ = ["EXAMPLES", "write_example"]
+__all__ = ["EXAMPLES", "check_name", "write_example"]
 
 EXAMPLES: tuple[str, ...] = ("depot", "microgrid", "aggregator", "highway", "station", "workplace")
 """The first is the default."""
 
 
-def write_example(name: str, folder: Path, day: dt.date) -> Path:
-    """Write all that it takes to plan `day` and the 14 days after it with no network. Returns the site file."""
+def check_name(name: str) -> None:
     if name not in EXAMPLES:
         raise BadInput(f"There is no example named {name!r}. Use one of {', '.join(EXAMPLES)}.")
+
+
+def write_example(name: str, folder: Path, day: dt.date) -> Path:
+    """Write all that it takes to plan `day` and the 14 days after it with no network. Returns the site file."""
+    check_name(name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for file in (SHIPPED / name).glob("*.toml"):

@@ -39,6 +39,9 @@ class Tonight:
     _derived: dict[str, tuple[Expr, ...]] = field(default_factory=dict)
     _steps: dict[str, Flags] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.fixed = {**self.problem.committed, **self.fixed}
+
     def decide(
         self,
         name: str,

@@ -101,7 +101,7 @@ class Terms:
         highest = np.minimum(stays.running_sum(self.gain_max_kwh) - self.gain_max_kwh, self.ceiling_kwh[own])
         able = willing[own] & (highest > self.threshold_kwh[own])
         rating = np.fmin(sessions.max_kw, stays.fleet.discharge_kw)
-        return able * rating[own] * stays.share * self.series("discharge_window", 1.0)
+        return np.asarray(able * rating[own] * stays.share * self.series("discharge_window", 1.0))
 
     @cached_property
     def charge_min_kw(self) -> Floats:

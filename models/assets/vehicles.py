@@ -27,6 +27,12 @@ def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
 
     short = program.variables(count, upper=np.maximum(terms.need_kwh, 0))
     program.between(terms.need_kwh, delivered + short, terms.request_kwh)
+    # One that is past its target was charged on the promise of giving that back.
+    past = np.flatnonzero((stays.sessions.energy_kwh < 0) & (stays.sessions.departure <= stays.timeline.end))
+    if len(past):
+        kept = program.variables(len(past))
+        program.at_most(delivered[past] - kept, stays.sessions.energy_kwh[past])
+        stage.penalise(RESERVE, kept, excess=True)
     if not fleet.may_decline:
         stage.penalise(SHORTFALL, short)
         if stage.detail.fair:

@@ -1,6 +1,6 @@
-"""`adjust`: storage, vehicles and shiftable load stay on the plan; generators and grid take the error (Song 2026, §4.3).
+"""`adjust`: storage, vehicles and shiftable load stay on the plan; generators and grid take the error.
 
-They leave the plan only to keep a limit or a departure.
+The former leave the plan only to keep a limit or a departure (Song 2026, §4.3).
 """
 
 from collections.abc import Mapping

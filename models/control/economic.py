@@ -47,7 +47,7 @@ def _edges(situation: Situation) -> Floats:
     days = (day.forecast, *(day.scenarios.days if day.scenarios else ()), Day({}, situation.start.vehicles))
     edges = situation.until(max(day.timeline.day_end, *(one.last_departure for one in days)))
     coarse = (edges - day.timeline.day_end) % HOUR == 0
-    return edges[coarse | (edges <= situation.now + _FINE_HOURS * HOUR) | (edges == edges[-1])]
+    return np.asarray(edges[coarse | (edges <= situation.now + _FINE_HOURS * HOUR) | (edges == edges[-1])])
 
 
 def _solve(

@@ -84,6 +84,7 @@ class Situation:
             bands={},
             scenarios=scenarios and replace(scenarios, days=tuple(days)),
             locked={},
+            committed={},
         )
 
     def commitments(self, timeline: Timeline) -> dict[str, Floats]:

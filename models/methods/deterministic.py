@@ -22,4 +22,6 @@ def deterministic(request: Request) -> Outcome:
     goals = [add_day(tonight, tonight.problem.forecast).goal for tonight in tonights]
     solution = solve(program, Goal.sum([Goal(shifting, Expr.of(0.0)), *goals]), gap, request.deadline)
     decisions = tuple(Decision(tonight.problem, tonight.values(solution)) for tonight in tonights)
-    return Outcome(decisions, solution.money, solution.total - solution.bound)
+    return Outcome(
+        decisions, solution.money, solution.total - solution.bound, shifting_cost=float(solution[shifting][0])
+    )

@@ -48,7 +48,7 @@ class WorstMean(Expectation):
         above, below = program.variables(len(costs)), program.variables(len(costs))
         program.at_least(above, costs - level - width)
         program.at_least(below, level - costs - width)
-        moved = self.radius_max * above + np.minimum(self.radius_max, self.probabilities) * below
+        moved = above * self.radius_max + below * np.minimum(self.radius_max, self.probabilities)
         return super().write(program, costs) + self.radius_l1 * width + moved.sum()
 
     def weights(self, costs: Floats) -> Floats:

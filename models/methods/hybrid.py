@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..assets.grid import both_ways_could_pay
 from ..program.expression import Expr
 from ..program.highs import OutOfTime
@@ -27,7 +28,8 @@ def hybrid(request: Request) -> Outcome:
         return program.outcome(solution, gap, deadline)
 
     days, tolerance = BudgetSet.of(problem), _TOLERANCE_KWH * problem.penalty_per_kwh
-    testing, rounds, added, tested = deadline.share(0.8), [], [], False
+    testing, rounds, tested = deadline.share(0.8), [], False
+    added: list[Floats] = []
     adversary = None
     with suppress(OutOfTime):
         while True:

@@ -57,5 +57,7 @@ class Outcome:
     """For methods that iterate: the lower and the upper estimate after each round."""
     details: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    shifting_cost: float = 0.0
+    """Of moving load between sites, which is on no single site's bill."""
     complete: bool = True
     """Whether all that the method promises besides its gap was proved."""

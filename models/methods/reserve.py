@@ -9,7 +9,7 @@ from ..assets.stage import Detail
 from ..program.solve import gap_base
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import Budget, BudgetSet
-from ..worst_case.marginal_cost import modes_that_can_bind
+from ..worst_case.linear import made_linear
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -19,13 +19,13 @@ def reserve(request: Request) -> Outcome:
     settings, problem = request.settings, request.problem
     if renewable_errors(request).is_certain:
         return deterministic(request)
-    request = replace(request, problems=(problem.locking(modes_that_can_bind(problem)),))
+    linear = replace(request, problems=(made_linear(problem),))
     halved = settings.model_copy(update={"gap": settings.gap / 2})
-    first = deterministic(replace(request, settings=halved, deadline=request.deadline.share(0.6)))
+    first = deterministic(replace(linear, settings=halved, deadline=request.deadline.share(0.6)))
     (decision,) = first.decisions
 
     adversary = Adversary(
-        renewable_errors(request), decision.commitments, settings.gap / 4, Detail(hints=decision.hints)
+        renewable_errors(linear), decision.commitments, settings.gap / 4, Detail(hints=decision.hints)
     )
     found = adversary.search(request.deadline.share(0.5)).solution
     lower = adversary.lower_bound(request.deadline.share(0.3))
@@ -33,9 +33,10 @@ def reserve(request: Request) -> Outcome:
     upper = adversary.prove(max(0.98 * tolerance, 1e-6), request.deadline.share(0.9))
     lower = max(lower, adversary.worst.solution.bound)
     second = worst_day_outcome(request, [adversary], [decision.commitments], 0.0, upper, lower)
+    schedule = decision.schedule and decision.schedule.of_sessions(problem.forecast.sessions)
     return replace(
         second,
-        decisions=(replace(second.decisions[0], schedule=decision.schedule),),
+        decisions=(replace(second.decisions[0], schedule=schedule),),
         slack=first.slack + second.slack,
         details={"first_stage": first.objective, "second_stage": second.objective - first.objective},
     )

@@ -22,7 +22,7 @@ from ..program.solve import Goal, gap_base, solve
 from ..threads import in_parallel
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import BudgetSet
-from ..worst_case.marginal_cost import modes_that_can_bind
+from ..worst_case.linear import made_linear
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -34,9 +34,8 @@ def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome
     sets = sets or [BudgetSet.of(problem) for problem in request.problems]
     if all(days.is_certain for days in sets):
         return deterministic(request)
-    locks = [modes_that_can_bind(days.problem) for days in sets]
+    sets = [replace(days, problem=made_linear(days.problem)) for days in sets]
     while True:
-        sets = [replace(days, problem=days.problem.locking(steps)) for days, steps in zip(sets, locks, strict=True)]
         search = _Search(request, sets)
         plan = search.run()
         outcome = worst_day_outcome(
@@ -47,6 +46,7 @@ def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome
         proved = outcome.slack <= request.settings.gap * gap_base(outcome.objective) + 1e-6
         if proved or not any(locks) or request.deadline.left < request.settings.time_limit_seconds / 3:
             return replace(outcome, rounds=tuple(search.rounds))
+        sets = [replace(days, problem=days.problem.locking(steps)) for days, steps in zip(sets, locks, strict=True)]
 
 
 @dataclass
@@ -107,7 +107,8 @@ class _Search:
                     break
         if best is None:
             raise OutOfTime("no plan was found within the time limit")
-        self._prove(best, max(self.gap * gap_base(best.money), (best.total - self.lower) / 4), deadline)
+        tolerance, known = self.gap * gap_base(best.money), best.total - self.lower
+        self._prove(best, tolerance - known if known < 0.98 * tolerance else max(tolerance, known / 4), deadline)
         return best
 
     def _propose(self, deadline: Deadline, best: _Candidate | None) -> tuple[_Candidate, Floats]:

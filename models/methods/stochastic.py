@@ -1,4 +1,4 @@
-"""`stochastic`: (1 − weight) × the mean cost + weight × its conditional value at risk (Rockafellar and Uryasev 2000)."""
+"""`stochastic`: (1 − weight) × the mean cost + weight × its conditional value at risk."""
 
 from dataclasses import dataclass
 

@@ -19,12 +19,12 @@ def worst_day_outcome(
     upper: float,
     lower: float,
 ) -> Outcome:
-    """The search relaxed the switches that were not locked. What they cost on the worst day widens the gap."""
+    """If the worst day runs an unlocked battery or the grid both ways, what it costs not to widens the gap."""
     objective, decisions, warnings = shifting, [], []
-    for adversary, fixed in zip(adversaries, commitments, strict=True):
+    for given, adversary, fixed in zip(request.problems, adversaries, commitments, strict=True):
         problem, worst = adversary.problem, adversary.worst
         errors, solution = adversary.days.errors_at(worst.z), worst.solution
-        if adversary.breaks_a_switch(worst):
+        if adversary.broken_modes(worst):
             try:
                 solution = solve_day(
                     problem, problem.forecast, fixed, request.settings.gap / 10, request.deadline, errors=errors
@@ -33,6 +33,6 @@ def worst_day_outcome(
             except OutOfTime:
                 upper = np.inf
         objective += solution.money
-        decisions.append(Decision(problem, fixed, worst_errors_kw=errors))
+        decisions.append(Decision(given.locking(problem.locked), fixed, worst_errors_kw=errors))
         warnings += adversary.warnings()
-    return Outcome(tuple(decisions), objective, upper - lower, warnings=tuple(warnings))
+    return Outcome(tuple(decisions), objective, upper - lower, warnings=tuple(warnings), shifting_cost=shifting)

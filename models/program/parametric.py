@@ -123,7 +123,7 @@ class Parametric:
         threshold, above = program.variables(len(choices.budgets)), program.variables(slots)
         extra = (self.cost[answering] * answer).sum_by(cause, count) + self.z_cost
         program.at_most(extra, threshold[choices.budget] + above[choices.slot])
-        total = Expr.stack([self.cost * y, choices.budgets * 1.0 * threshold, above, self.constant])
+        total = Expr.stack([self.cost * y, threshold * choices.budgets.astype(float), above, self.constant])
         highs = program.highs()
         highs.set_cost(*program.coefficients(total))
         return highs.solve(deadline).objective

@@ -5,11 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..choices import Controller, Method
 from .base import Clock, Count, Flag, NonNegative, Number, Positive, Share, Table
 from .sources import TableFile
 
-Method = Literal["deterministic", "stochastic", "robust", "hybrid", "dro", "interval", "reserve"]
-Controller = Literal["economic", "track", "adjust"]
 BelowOne = Annotated[Number, Field(ge=0, lt=1)]
 
 
@@ -65,6 +64,11 @@ class ControlSettings(Table):
     """After this the best set-points found are used, or the fallback rule's."""
     margin_minutes: NonNegative = 30.0
     """`track` aims to finish each vehicle this long before its departure."""
+
+    @property
+    def reduction(self) -> ReductionSettings:
+        """How the days that `economic` weighs are chosen."""
+        return ReductionSettings(reducer="forward", keep=self.scenarios)
 
 
 class PlanSettings(Table):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..assets.dispatch import add_day
-from ..assets.stage import DUMPED, SHORTFALL, Detail, Tonight
+from ..assets.stage import SHORTFALL, UNSERVED, Detail, Tonight
 from ..program.builder import Program
 from ..program.highs import Deadline, OutOfTime
 from ..program.parametric import Parametric
@@ -61,20 +61,20 @@ class Adversary:
         """The summits that ascent reached above this total, worst first."""
         return sorted((day for day in self._tried if day.solution.total > total), key=lambda day: -day.solution.total)
 
-    def breaks_a_switch(self, day: BadDay) -> bool:
-        return any(switch.broken(day.solution.values).any() for switch in self._program.switches)
-
     def warnings(self) -> list[str]:
         """What an operator should know about the set and its worst day."""
         days, worst, site = self.days, self.worst, self.problem.site
         found = [
-            f"{' and '.join(budget.assets)}: budget_hours {budget.hours:g} is rounded up to whole steps, {hours:g} hours."
+            f"{' and '.join(budget.assets)}: budget_hours {budget.hours:g} is rounded up to {hours:g}, in whole steps."
             for budget in days.budgets
             if abs((hours := days.steps_of(budget) * site.step_minutes / 60) - budget.hours) > 1e-6
         ]
-        lacking, excess = (
-            worst.solution[penalty].sum() / self.problem.penalty_per_kwh / weight
-            for penalty, weight in ((self._dispatch.shortage, SHORTFALL), (self._dispatch.excess, DUMPED))
+        solution, dispatch, dt = worst.solution, self._dispatch, self.problem.timeline.hours
+        unserved, excess = solution[dispatch.unserved_kw] @ dt, solution[dispatch.dumped_kw] @ dt
+        # What is left of the penalty is on vehicles and reserves.
+        lacking = (
+            unserved
+            + (solution[dispatch.shortage].sum() / self.problem.penalty_per_kwh - UNSERVED * unserved) / SHORTFALL
         )
         if lacking > 0.01 or excess > 0.01:
             trouble = (

@@ -1,4 +1,4 @@
-"""How cheap and how dear a kWh can be at a site. The big-M of the worst-case search, and which modes can bind."""
+"""How cheap and how dear a kWh can be at a site. This is the big-M of the worst-case search."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..assets.grid import both_ways_could_pay
 from ..assets.stage import DUMPED, UNSERVED
 from ..assets.vehicle_terms import Terms
 from ..problem import Problem
@@ -64,7 +63,7 @@ def _while_promises_hold(problem: Problem, commitments: Mapping[str, Floats]) ->
     )
     must_go = forced.any() or has_ramps(problem) or any(fleet.shift_fee_per_kwh is not None for fleet in site.fleets)
     peak = site.grid.peak_price_per_kw / problem.timeline.hours
-    low = np.full(len(peak), (_lowest_price(problem).min() - fees * must_go) / kept**2)
+    low = np.full(len(peak), (lowest_price(problem).min() - fees * must_go) / kept**2)
     high = (problem.price_scale + fees + peak) / kept**2
     dragged = 2 * _longest_ramp(problem) * (high - low)
     return low - dragged, high + dragged
@@ -116,16 +115,7 @@ def has_ramps(problem: Problem) -> bool:
     return _longest_ramp(problem) > 0
 
 
-def modes_that_can_bind(problem: Problem) -> dict[str, Flags]:
-    """Steps in which a flow in both directions at once would pay, so that a linear dispatch needs them locked."""
-    steps = {"grid": both_ways_could_pay(problem)}
-    for battery in problem.site.batteries:
-        burnt = 1 / battery.charge_efficiency - battery.discharge_efficiency  # per kWh through the cells
-        steps[battery.name] = -_lowest_price(problem) * burnt > 2 * battery.wear_per_kwh + 1e-12
-    return steps
-
-
-def _lowest_price(problem: Problem) -> Floats:
+def lowest_price(problem: Problem) -> Floats:
     """Per step: the least that taking one more kWh from the grid, a source or a generator can cost."""
     site, known = problem.site, problem.known
     connected = known["grid.import_limit_kw"] + known["grid.export_limit_kw"] > 0

@@ -1,0 +1,74 @@
+"""The commands that set a site up and show how its input is understood. They need no Prefect."""
+
+import datetime as dt
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ..models.errors import BadInput
+from .planning import Day
+from .running import SiteFile, clean_exit, say
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    example: Annotated[
+        str, typer.Option(help="depot, microgrid, aggregator, highway, station or workplace.")
+    ] = "depot",
+    day: Day = None,
+) -> None:
+    """Copy an example to start from, with data for the next two weeks."""
+    from ..data.examples import write_example
+
+    with clean_exit():
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise BadInput(f"{folder} is not an empty folder, and nothing is overwritten. Name a new one.")
+        site = write_example(example, folder, day.date() if day else dt.date.today())
+    print(
+        f"Wrote {site}. Next:\n  chargeahead check {site}\n  chargeahead plan {site}"
+        + (f" --day {day:%Y-%m-%d}" if day else "")
+    )
+
+
+def check(
+    site: SiteFile,
+    day: Annotated[
+        dt.datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Also check that this day can be planned."),
+    ] = None,
+) -> None:
+    """Validate a site, and say how each input was understood."""
+    from ..data.checking import check_portfolio
+    from ..data.site_file import load_portfolio
+
+    with clean_exit():
+        lines, warnings = check_portfolio(load_portfolio(site), day.date() if day else None)
+    print("\n".join(lines))
+    for warning in warnings:
+        say(f"warning: {warning}")
+    print(f"{site} is valid" + (f", and {day:%Y-%m-%d} can be planned." if day else "."))
+
+
+def read(
+    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    kind: Annotated[
+        Literal["price", "power", "irradiance", "temperature", "wind_speed", "sessions"],
+        typer.Option("--as", help="What the file holds."),
+    ],
+    column: Annotated[str | None, typer.Option(help="The column, if there are several.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="For times that name no zone, such as Europe/Berlin.")] = None,
+    keys: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key of a source, such as unit=MW.")
+    ] = None,
+) -> None:
+    """Print a file as it is understood, as CSV: UTC starts with values per kWh, kW or W/m², or the sessions table."""
+    from ..data.checking import read_file
+
+    given = {"column": column, "timezone": timezone}
+    with clean_exit():
+        text, reading = read_file(file, kind, {key: value for key, value in given.items() if value}, keys or [])
+    for line in (*reading.notes, *(f"warning: {warning}" for warning in reading.warnings)):
+        say(line)
+    sys.stdout.write(text)

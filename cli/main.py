@@ -1,0 +1,36 @@
+"""The `chargeahead` command."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from .inspecting import check, init, read
+from .operating import ui
+from .planning import demo, intraday, plan
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, init, check, read, plan, intraday, ui):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("chargeahead"))
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Day-ahead plans and intraday control for EV charging sites and microgrids."""
+
+
+def main() -> None:
+    # As an exception, so that a server that this command started is stopped with it.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    app()

@@ -1,0 +1,103 @@
+"""How every command runs: progress and messages on standard error, a result on standard output, and clean exits."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from ..models.errors import BadInput, SolverError
+from .server import ServerDown, connected, flush, quiet_prefect
+
+if TYPE_CHECKING:
+    from prefect import Flow
+
+    from ..models.results import Summary
+
+S = TypeVar("S", bound="Summary")
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site or portfolio file.", show_default=False)]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The store: plans, reports and the cache.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def clean_exit() -> Iterator[None]:
+    """Bad input exits with 2 and any other expected fault with 1, each with its message and no traceback."""
+    try:
+        yield
+    except BadInput as error:
+        say("\n".join(f"error: {fault}" for fault in error.faults))
+        raise typer.Exit(2) from None
+    except (SolverError, ServerDown) as error:
+        say(f"error: {error}")
+        raise typer.Exit(1) from None
+    except OSError as error:
+        say(f"error: {error.filename or 'the store'}: {error.strerror or error}. Check permissions and free space.")
+        raise typer.Exit(1) from None
+    except Exception as error:
+        from ..data.web import FeedError
+
+        if not isinstance(error, FeedError):
+            raise
+        say(f"error: {error}")
+        raise typer.Exit(1) from None
+
+
+def run_flow(load: Callable[[], Flow[..., S]], *, serverless: bool = False, **parameters: Any) -> S:
+    """With `serverless`, a server that is down costs the run its cache and its place in the UI, but not its result."""
+    quiet_prefect()
+    with redirect_stdout(sys.stderr), _progress() as tell:
+        tell("starting Prefect")
+        flow = load()
+        from ..tasks.run import progress
+
+        progress.set(tell)
+        try:
+            with connected() as embedded:
+                state: Any = flow(**parameters, return_state=True)
+                flush(state.state_details.flow_run_id, embedded=embedded)
+        except ServerDown as error:
+            if not serverless:
+                raise
+            return flow.fn(**parameters).warned(f"{error} This run is not recorded there.")
+        result: S = state.result()
+        return result
+
+
+def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
+    for warning in summary.warnings:
+        say(f"warning: {warning}")
+    if as_json:
+        print(summary.model_dump_json(indent=2))
+    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    """A live line on a terminal; in a log, a line for each new kind of work."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("")
+            yield lambda text: bar.update(task, description=text)
+        return
+    seen = set()
+
+    def tell(text: str) -> None:
+        if (kind := text.split()[0]) not in seen:
+            seen.add(kind)
+            say(f"{text.split(',')[0]} ...")
+
+    yield tell

@@ -1,0 +1,96 @@
+"""Shows how a site's inputs, or one file, are understood."""
+
+import datetime as dt
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import ValidationError
+
+from ..models.errors import BadInput
+from ..models.problem import Start, pose
+from ..models.schema.site import Portfolio, Site
+from ..models.schema.sources import FileSeries, FileSessions, Kind, TimeOfUse, WebSeries
+from .ingest import SiteData
+from .readers import Reading, read_series, read_sessions
+from .validation import faults_of
+
+
+def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str], list[str]]:
+    """A description and warnings. With a `day`, it is also forecast and priced."""
+    lines: list[str] = []
+    warnings: list[str] = []
+    faults: list[str] = []
+    for site in portfolio.sites:
+        try:
+            data = SiteData.read(site, *[day or dt.date.today() + dt.timedelta(1)] * 2)
+            lines += _describe(site, data)
+            warnings += [warning for reading in data.readings.values() for warning in reading.warnings]
+            if day:
+                notes, more = _rehearse(site, data, day)
+                lines, warnings = [*lines, *(f"  {note}" for note in notes)], warnings + more
+        except BadInput as error:
+            faults += error.faults
+    if faults:
+        raise BadInput(*faults)
+    return [*lines, f"Planned by {portfolio.plan.method}, controlled by {portfolio.plan.control.controller}."], list(
+        dict.fromkeys(warnings)
+    )
+
+
+def read_file(
+    file: Path, kind: Kind | Literal["sessions"], keys: dict[str, Any], settings: Sequence[str]
+) -> tuple[str, Reading]:
+    """The file as CSV. `settings` are further keys of its source, each as KEY=VALUE."""
+    table = {"file": file, **keys, **dict(map(_key_and_value, settings))}
+    try:
+        if kind == "sessions":
+            reading = read_sessions(FileSessions.model_validate(table), None)
+        else:
+            reading = read_series(FileSeries.model_validate(table), kind, None)
+    except ValidationError as error:
+        raise BadInput(*faults_of(error, FileSessions if kind == "sessions" else FileSeries, table)) from None
+    frame = reading.frame if kind == "sessions" else reading.frame[["time", "value"]]
+    times = {
+        name: column.map(pd.Timestamp.isoformat, na_action="ignore")
+        for name, column in frame.items()
+        if column.dtype.kind == "M"
+    }
+    return frame.assign(**times).to_csv(index=False, float_format="%.12g", lineterminator="\n"), reading
+
+
+def _key_and_value(setting: str) -> tuple[str, Any]:
+    key, equals, value = setting.partition("=")
+    if not equals:
+        raise BadInput(f"--set {setting}: write it as KEY=VALUE, such as unit=MW.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def _describe(site: Site, data: SiteData) -> Iterator[str]:
+    assets = ", ".join(asset.name for asset in site.assets) or "none"
+    yield f"{site.name}: {site.timezone}, steps of {site.step_minutes} minutes, {site.currency}. Assets: {assets}."
+    for key, series, _ in site.series():
+        if isinstance(series, TimeOfUse):
+            yield (
+                f"  {key}: "
+                + ", ".join(f"{value:g} from {time:%H:%M}" for time, value in sorted(series.time_of_use.items()))
+                + (", and another table at weekends" if series.weekend else "")
+            )
+        elif not isinstance(series, FileSeries | WebSeries):
+            yield f"  {key}: {series:g}"
+    for key, reading in data.readings.items():
+        yield f"  {key}: {data.source_names[key]}"
+        yield from (f"      {note}" for note in reading.notes)
+
+
+def _rehearse(site: Site, data: SiteData, day: dt.date) -> tuple[tuple[str, ...], list[str]]:
+    from ..models.forecast import forecast_site
+
+    settings = site.plan
+    forecast = forecast_site(site.demands, data.inputs, day, settings.forecast, settings.reduction.draws, settings.seed)
+    return forecast.notes, [*forecast.warnings, *pose(site, data.inputs, forecast.outlook, None, Start.of(site))[1]]

@@ -1,0 +1,149 @@
+"""The folder in which runs leave their work.
+
+    _cache/tables/HASH.parquet       every stage's output, named by its content; may be deleted at any time
+    _cache/records/KEY               which tables a stage made from which inputs
+    NAME/DAY/plan.json               the day's current plan: its summary, and the folder that holds its tables
+    NAME/DAY/plan-ID/                a plan's tables and report, never changed once plan.json names them
+    NAME/DAY/intraday/TIME.json      each intraday run
+    NAME/setpoints.json              the latest set-points
+
+Every file is written whole under another name and then renamed, so that a reader never sees half of one.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+import io
+import json
+import os
+import re
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import BaseModel, ConfigDict
+
+from ..models.errors import BadInput
+
+FORMAT = 1
+_FORMAT_KEY = b"chargeahead.format"
+
+
+class Ref(BaseModel):
+    """A file, and the content that it had when it was written."""
+
+    model_config = ConfigDict(frozen=True)
+
+    path: Path
+    sha256: str
+
+    def is_intact(self) -> bool:
+        return file_hash(self.path) == self.sha256
+
+
+class Store(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    root: Path
+
+    @classmethod
+    def at(cls, folder: Path | str) -> Store:
+        root = Path(folder).absolute()
+        if root.exists() and not root.is_dir():
+            raise BadInput(f"{root} is a file, so it cannot be the store. Give --out a folder.")
+        return cls(root=root)
+
+    @property
+    def tables(self) -> Path:
+        return self.root / "_cache" / "tables"
+
+    @property
+    def records(self) -> Path:
+        return self.root / "_cache" / "records"
+
+    def site_folder(self, name: str) -> Path:
+        return self.root / slug(name)
+
+    def day_folder(self, name: str, day: dt.date) -> Path:
+        return self.site_folder(name) / day.isoformat()
+
+    def keep(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Ref]:
+        """Put tables into the cache."""
+        contents = {name: parquet_bytes(table) for name, table in tables.items()}
+        return {
+            name: write(self.tables / f"{hashlib.sha256(raw).hexdigest()}.parquet", raw)
+            for name, raw in contents.items()
+        }
+
+
+def slug(name: str) -> str:
+    """A name that is safe as a folder on every system. Different names give different slugs."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
+    return plain if plain == name else f"{plain or 'site'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def file_hash(path: Path) -> str | None:
+    """None if there is no readable file."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def write(path: Path, content: bytes | str) -> Ref:
+    raw = content.encode() if isinstance(content, str) else content
+    ref = Ref(path=path, sha256=hashlib.sha256(raw).hexdigest())
+    if not ref.is_intact():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+        try:
+            with draft.open("wb") as file:
+                file.write(raw)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    return ref
+
+
+def parquet_bytes(table: pd.DataFrame) -> bytes:
+    arrow, buffer = pa.Table.from_pandas(table, preserve_index=False), io.BytesIO()
+    pq.write_table(arrow.replace_schema_metadata({**arrow.schema.metadata, _FORMAT_KEY: str(FORMAT)}), buffer)
+    return buffer.getvalue()
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    with pq.ParquetFile(path) as file:
+        arrow = file.read()
+    _check_format(path, int((arrow.schema.metadata or {}).get(_FORMAT_KEY, FORMAT)))
+    return arrow.to_pandas()
+
+
+def read_tables(refs: Mapping[str, Ref]) -> dict[str, pd.DataFrame]:
+    return {name: read_table(ref.path) for name, ref in refs.items()}
+
+
+def write_document(path: Path, document: Mapping[str, Any]) -> Ref:
+    return write(path, json.dumps({"format": FORMAT, **document}, indent=2, allow_nan=False) + "\n")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    document = json.loads(path.read_bytes())
+    if not isinstance(document, dict) or not isinstance(document.get("format"), int):
+        raise ValueError(f"{path} has no format version")
+    _check_format(path, document["format"])
+    return document
+
+
+def _check_format(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise BadInput(f"{path} is in format {version}, and this release reads up to {FORMAT}. Upgrade ChargeAhead.")

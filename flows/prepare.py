@@ -1,0 +1,57 @@
+"""The front of every DAG: ingest side by side, forecast, generate scenarios, reduce them."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from ..models.schema.settings import PlanSettings, ReductionSettings
+from ..models.schema.site import Site
+from ..tasks.inputs import GROUPS, ingest, sources_of
+from ..tasks.outlook import forecast, generate, reduce, take_given
+from ..tasks.prepared import Prepared
+from ..tasks.run import Job, Run
+from ..tasks.stage import Output
+
+
+def read(run: Run, sites: Sequence[Site], first: dt.date, last: dt.date) -> list[dict[str, Output]]:
+    """Each site's inputs, by group."""
+    jobs = [
+        run.start(f"{group} {_tag(site, sites)}", ingest, sources_of(site, group), site.timezone, first, last)
+        for site in sites
+        for group in GROUPS
+    ]
+    outputs = iter(run.wait(jobs))
+    return [{group: next(outputs) for group in GROUPS} for _ in sites]
+
+
+def prepare(
+    run: Run, sites: Sequence[Site], day: dt.date, settings: PlanSettings, reduction: ReductionSettings
+) -> list[Prepared]:
+    inputs, draws, seed = read(run, sites, day, day), settings.reduction.draws, settings.seed
+
+    def start_forecast(site: Site, own: dict[str, Output]) -> Job:
+        unpriced = [own["weather"], own["load"], own["sessions"]]
+        return run.start(_tag(site, sites), forecast, site.demands, unpriced, day, settings.forecast, draws, seed)
+
+    outlooks = run.wait(map(start_forecast, sites, inputs))
+    if settings.scenarios:
+        scenarios = run.wait(
+            run.start(_tag(site, sites), take_given, site.demands, outlook, own["load"], settings.scenarios.file.name)
+            for site, own, outlook in zip(sites, inputs, outlooks, strict=True)
+        )
+    else:
+        generated = run.wait(
+            run.start(_tag(site, sites), generate, site.demands, outlook, draws, seed)
+            for site, outlook in zip(sites, outlooks, strict=True)
+        )
+        scenarios = run.wait(
+            run.start(_tag(site, sites), reduce, site.demands, outlook, many, reduction, seed)
+            for site, outlook, many in zip(sites, outlooks, generated, strict=True)
+        )
+    return [
+        Prepared(site=site, inputs=own, outlook=outlook, scenarios=few)
+        for site, own, outlook, few in zip(sites, inputs, outlooks, scenarios, strict=True)
+    ]
+
+
+def _tag(site: Site, sites: Sequence[Site]) -> str:
+    return site.name if len(sites) > 1 else ""

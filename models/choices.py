@@ -1,0 +1,6 @@
+"""The names of methods and controllers. Kept free of imports, so that `--help` is quick."""
+
+from typing import Literal
+
+Method = Literal["deterministic", "stochastic", "robust", "hybrid", "dro", "interval", "reserve"]
+Controller = Literal["economic", "track", "adjust"]

@@ -1,0 +1,27 @@
+"""What a run shows in the Prefect UI. A cached stage skips its body, so flows call these themselves."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.context import FlowRunContext
+
+from ..data.store import Ref, Store, read_table
+from ..reports.artifacts import artifact_key, warnings_markdown
+from .stage import Output
+
+
+def rows_file(store: Store, rows: Sequence[Mapping[str, Any]]) -> Ref:
+    return store.keep({"rows": pd.DataFrame(rows)})["rows"]
+
+
+def show(name: str, what: str, report: Output, warnings: Sequence[str]) -> None:
+    """A report's summary and rows, and the warnings, under keys that stay the same from run to run."""
+    if FlowRunContext.get():
+        create_markdown_artifact(report.files["summary"].path.read_text(encoding="utf-8"), key=artifact_key(name, what))
+        if "rows" in report.files:
+            rows = json.loads(read_table(report.files["rows"].path).to_json(orient="records"))
+            create_table_artifact(rows, key=artifact_key(name, f"{what}-table"))
+        create_markdown_artifact(warnings_markdown(warnings), key=artifact_key(name, f"{what}-warnings"))

@@ -1,0 +1,53 @@
+"""The stages that say what tomorrow may bring."""
+
+import datetime as dt
+
+from ..data.day_tables import outlook_from, outlook_tables, scenario_tables, scenarios_from
+from ..data.store import Store, read_table, read_tables
+from ..models.forecast import Forecast, Past, forecast_site
+from ..models.scenarios.generate import generate_scenarios
+from ..models.scenarios.given import given_scenarios
+from ..models.scenarios.reduce import reduce_scenarios
+from ..models.schema.settings import ForecastSettings, ReductionSettings
+from ..models.schema.site import Demands
+from .inputs import inputs_of
+from .stage import Output, stage
+
+
+@stage("forecast")
+def forecast(
+    store: Store, site: Demands, inputs: list[Output], day: dt.date, settings: ForecastSettings, draws: int, seed: int
+) -> Output:
+    result = forecast_site(site, inputs_of(inputs), day, settings, draws, seed)
+    files = store.keep(outlook_tables(result.outlook) | result.past.to_tables())
+    return Output(files=files, warnings=list(result.warnings), notes=list(result.notes))
+
+
+@stage("generate scenarios")
+def generate(store: Store, site: Demands, outlook: Output, draws: int, seed: int) -> Output:
+    result = forecast_of(outlook, site)
+    scenarios = generate_scenarios(site, result, draws, seed)
+    return Output(files=store.keep(scenario_tables(scenarios, result.outlook.timeline)))
+
+
+@stage("reduce scenarios")
+def reduce(
+    store: Store, site: Demands, outlook: Output, generated: Output, settings: ReductionSettings, seed: int
+) -> Output:
+    expected, many = outlook_from(read_tables(outlook.files), site), scenarios_from(read_tables(generated.files), site)
+    few = reduce_scenarios(many, expected, site, settings, seed)
+    quality = ", ".join(f"{measure} {value:.3g}" for measure, value in few.quality.items())
+    note = f"{site.name}: {settings.reducer} kept {len(few.days)} of {len(many.days)} scenarios ({quality})."
+    return Output(files=store.keep(scenario_tables(few, expected.timeline)), notes=[note])
+
+
+@stage("take scenarios")
+def take_given(store: Store, site: Demands, outlook: Output, load: Output, source: str) -> Output:
+    expected = outlook_from(read_tables(outlook.files), site)
+    scenarios = given_scenarios(read_table(load.files["plan.scenarios"].path), source, site, expected)
+    return Output(files=store.keep(scenario_tables(scenarios, expected.timeline)))
+
+
+def forecast_of(outlook: Output, site: Demands) -> Forecast:
+    tables = read_tables(outlook.files)
+    return Forecast(outlook_from(tables, site), Past.from_tables(tables), (), ())

@@ -1,0 +1,109 @@
+"""The stage that plays a published plan through its day, and the one that writes an example to start from."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..data.examples import write_example
+from ..data.plan_tables import plan_tables, plans_from
+from ..data.published import Published, plan_path
+from ..data.store import Store, read_tables, write
+from ..models.control.rules import uncontrolled
+from ..models.days import Day, Outlook
+from ..models.forecast import measured_day
+from ..models.problem import Problem, pose
+from ..models.replay import Controlled, play, under_plan
+from ..models.results import PlanSummary, Replay, SitePlan
+from ..models.scenarios.generate import generate_scenarios
+from ..models.schema.settings import ControlSettings
+from ..models.schema.state import State
+from ..models.shortfall import describe, total_kwh
+from ..reports.artifacts import plan_markdown
+from ..reports.plan_page import plan_page
+from .inputs import inputs_of
+from .outlook import forecast_of
+from .plan import total_bill
+from .prepared import Prepared
+from .run import progress
+from .stage import Output, stage
+
+
+def example_site(store: Store, name: str, day: dt.date) -> Path:
+    return write_example(name, store.root / "_examples" / f"{name}-{day}", day)
+
+
+def current_plan(store: Store, name: str, day: dt.date) -> Output:
+    return Output(files=Published.read(plan_path(store, name, day)).tables)
+
+
+@stage("replay")
+def replay(store: Store, sites: list[Prepared], starts: list[State], plan: Output, settings: ControlSettings) -> Output:
+    """Plays until the day's last vehicle has left, so that nobody wins by putting off charging past midnight."""
+    controlled, unaided, warnings, sources = [], [], [], set()
+    answered: Counter[str] = Counter()
+    for prepared, start, planned in zip(sites, starts, plans_from(read_tables(plan.files)), strict=True):
+        truth, source = _truth(prepared, start)
+        policy = Controlled(prepared.problem(start, truth.timeline.end)[0], planned.guide, settings)
+        played = play(truth, policy, progress=partial(_tell, prepared.site.name))
+        controlled.append(SitePlan(truth, under_plan(played, planned.guide)))
+        unaided.append(SitePlan(truth, play(truth, uncontrolled)))
+        warnings += describe(truth, played, controlled[-1].shortfalls)
+        answered += policy.answered
+        sources.add(source)
+    if answered["fallback"]:
+        warnings.append(f"The fallback rule decided {answered['fallback']} of {answered.total()} steps.")
+    tables = {
+        f"{which}/{name}": table
+        for which, own in (("controlled", controlled), ("uncontrolled", unaided))
+        for name, table in plan_tables(own).items()
+    }
+    bill = total_bill(controlled)
+    facts = {
+        "controller": settings.controller,
+        "source": " and ".join(sorted(sources)),
+        "cost": sum(bill.values()),
+        "uncontrolled_cost": sum(total_bill(unaided).values()),
+        "shortfall_kwh": sum(total_kwh(site.shortfalls) for site in controlled),
+        "bill": bill,
+    }
+    return Output(files=store.keep(tables), warnings=warnings, facts=facts)
+
+
+@stage("report replay")
+def report_replay(
+    store: Store, plan: Output, played: Output, summary: PlanSummary, description: str, notes: list[str]
+) -> Output:
+    tables, plans = read_tables(played.files), plans_from(read_tables(plan.files))
+    controlled, unaided = (
+        tuple(plans_from({name.removeprefix(which): table for name, table in tables.items() if name.startswith(which)}))
+        for which in ("controlled/", "uncontrolled/")
+    )
+    day = Replay(
+        str(played.facts["controller"]), str(played.facts["source"]), controlled, unaided, tuple(played.warnings)
+    )
+    folder = store.day_folder(summary.name, summary.day) / "replay"
+    page, text = plan_page(summary, plans, description, notes, day), plan_markdown(summary, plans, day)
+    return Output(files={"page": write(folder / "report.html", page), "summary": write(folder / "summary.md", text)})
+
+
+def _tell(site: str, step: int, steps: int) -> None:
+    progress.get()(f"replay {site}, step {step} of {steps}")
+
+
+def _truth(prepared: Prepared, start: State) -> tuple[Problem, str]:
+    """The day as it was measured; for a site that is not measured throughout, one drawn day that no plan has seen."""
+    site, inputs = prepared.site, inputs_of(list(prepared.inputs.values()))
+    expected = prepared.model_copy(update={"scenarios": None}).problem(start)[0]
+    forecast, timeline = forecast_of(prepared.outlook, site), expected.timeline
+    sessions = measured_day(site, inputs, timeline.until(0.0))[0].sessions
+    timeline = timeline.of_day(timeline.day, site.timezone, site.step_minutes, Day({}, {**sessions}).last_departure)
+    day, source = Day(measured_day(site, inputs, timeline)[0].power_kw, sessions), "measurements"
+    if any(np.isnan(kw).any() for kw in day.power_kw.values()) or any(fleet.demand for fleet in site.fleets):
+        day, source = generate_scenarios(site, forecast, 1, site.plan.seed + 1).days[0], "a drawn day"
+        timeline = forecast.outlook.timeline
+    truth = pose(site, inputs, Outlook(timeline, day, {}), None, expected.start)[0]
+    return replace(truth, bands={}), source

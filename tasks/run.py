@@ -1,0 +1,114 @@
+"""One run of a flow: it starts stages, gathers their faults, and leaves the store as it was if the input is bad."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Literal, ParamSpec, Self
+from uuid import UUID
+
+from prefect.context import FlowRunContext
+from prefect.futures import PrefectFuture
+
+from ..data.store import Store
+from ..models.errors import BadInput
+from .stage import Output, Stage
+
+P = ParamSpec("P")
+
+progress: ContextVar[Callable[[str], None]] = ContextVar("progress", default=lambda _: None)
+"""Told what a run is working on."""
+started_tasks: Counter[UUID] = Counter()
+"""By flow run of this process."""
+
+
+@dataclass
+class Job:
+    label: str
+    future: PrefectFuture[Output] | None = None
+    result: Output | BaseException | None = None
+    record: Path | None = None
+    cached: bool = False
+
+
+class Run:
+    """Outside a flow, stages are simply called: no cache and no retries, but no need for a server either."""
+
+    def __init__(self, out: Path | str) -> None:
+        self.store = Store.at(out)
+        self._jobs: list[Job] = []
+        folders = self.store.tables, self.store.records
+        self._before = {path for folder in folders if folder.is_dir() for path in folder.iterdir()}
+        self._new_folders = [folder for folder in (*folders, *folders[0].parents) if not folder.exists()]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, BadInput):
+            self._undo()
+
+    def __call__(self, stage: Stage[P], *args: P.args, **kwargs: P.kwargs) -> Output:
+        return self.wait([self.start("", stage, *args, **kwargs)])[0]
+
+    def start(self, suffix: str, stage: Stage[P], *args: P.args, **kwargs: P.kwargs) -> Job:
+        """Start a stage beside others. `suffix` tells its runs apart."""
+        job = Job(f"{stage.name} {suffix}".strip())
+        self._jobs.append(job)
+        progress.get()(job.label)
+        if (context := FlowRunContext.get()) and context.flow_run:
+            started_tasks[context.flow_run.id] += 1
+            task: Any = stage.task.with_options(result_storage=self.store.records, task_run_name=_literal(job.label))
+            job.future = task.submit(self.store, *args, **kwargs)
+        else:
+            try:
+                job.result = stage.function(self.store, *args, **kwargs)
+            except BadInput as error:
+                job.result = error
+        return job
+
+    def wait(self, jobs: Iterable[Job]) -> list[Output]:
+        """Their outputs. The faults of all of them are raised together."""
+        results = [self._finish(job) for job in list(jobs)]
+        if faults := [fault for result in results if isinstance(result, BadInput) for fault in result.faults]:
+            raise BadInput(*faults)
+        for result in results:
+            if isinstance(result, BaseException):
+                raise result
+        return [result for result in results if isinstance(result, Output)]
+
+    @property
+    def stages(self) -> dict[str, Literal["cached", "computed"]]:
+        return {job.label: "cached" if job.cached else "computed" for job in self._jobs}
+
+    def _finish(self, job: Job) -> Output | BaseException | None:
+        if job.future and job.result is None:
+            job.result = job.future.result(raise_on_failure=False)
+            state = job.future.state
+            job.cached = state.name == "Cached"
+            if key := getattr(getattr(state.data, "metadata", None), "storage_key", None):
+                job.record = self.store.records / Path(key).name
+        return job.result
+
+    def _undo(self) -> None:
+        for job in self._jobs:
+            result = self._finish(job)
+            made = [ref.path for ref in result.files.values()] if isinstance(result, Output) else []
+            for path in filter(None, [*made, job.record]):
+                if path.parent in (self.store.tables, self.store.records) and path not in self._before:
+                    path.unlink(missing_ok=True)
+        for folder in self._new_folders:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _literal(label: str) -> str:
+    """Prefect formats a task run's name, and a site's name may hold braces."""
+    return label.replace("{", "{{").replace("}", "}}")

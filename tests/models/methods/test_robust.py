@@ -1,0 +1,102 @@
+"""`robust` against brute force: every vertex of the set written into one program, with no duality and no search."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+from sites import hourly, plan, problem_of, random_site
+
+from chargeahead.models.assets.dispatch import add_day
+from chargeahead.models.assets.stage import Detail, Tonight
+from chargeahead.models.program.builder import Program
+from chargeahead.models.program.expression import Expr
+from chargeahead.models.program.highs import Deadline
+from chargeahead.models.program.solve import Goal, solve
+from chargeahead.models.worst_case.adversary import Adversary
+from chargeahead.models.worst_case.budgets import BudgetSet
+from chargeahead.models.worst_case.linear import made_linear
+
+
+def vertices(problem):
+    def of_band(band):
+        steps = np.flatnonzero(band.up_kw + band.down_kw > 0)
+        for count in range(min(int(band.budget_hours), len(steps)) + 1):
+            for chosen, ups in product(combinations(steps, count), product([True, False], repeat=count)):
+                error = np.zeros(len(band.up_kw))
+                for step, up in zip(chosen, ups, strict=True):
+                    error[step] = band.up_kw[step] if up else -band.down_kw[step]
+                yield Expr.of(error)
+
+    return [dict(zip(problem.bands, errors, strict=True)) for errors in product(*map(of_band, problem.bands.values()))]
+
+
+def min_max(problem, days, fixed=None):
+    program = Program()
+    tonight, worst = Tonight(program, problem, fixed or {}), program.variables(1, -np.inf)
+    for errors in days:
+        day = add_day(tonight, problem.forecast, errors, Detail(switches="none"))
+        program.at_least(worst, day.money + day.penalty)
+    return solve(program, Goal(tonight.money + worst, Expr.of(0.0)), 1e-7, Deadline()).total
+
+
+def small(problem, seed):
+    """With two of its assets uncertain, for an hour each, so that the vertices can be listed."""
+    kept = np.random.default_rng(seed).permutation(list(problem.bands))[:2]
+    return replace(
+        problem, bands={name: replace(band, budget_hours=float(name in kept)) for name, band in problem.bands.items()}
+    )
+
+
+@pytest.mark.parametrize(("seed", "lock_modes"), [(seed, seed % 3 == 0) for seed in range(16)])
+def test_robust_equals_brute_force_over_the_vertices(seed, lock_modes):
+    problem = small(random_site(seed, uncertain_hours=2), seed)
+    result = plan(problem, "robust", lock_modes=lock_modes)
+    assert result.status == "optimal"
+    expected = min_max(problem.locking_all() if lock_modes else problem, vertices(problem))
+    assert result.objective == pytest.approx(expected, rel=1e-5, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_proof_alone_finds_the_worst_day_of_a_wild_site(seed):
+    """Ascent is given no start but the forecast, so a big-M that was too small would show as a false bound."""
+    problem = made_linear(small(random_site(seed, wild=True, uncertain_hours=2), seed))
+    fixed = plan(problem, gap=1e-2).sites[0].schedule.commitments
+    adversary = Adversary(BudgetSet.of(problem), fixed, 1e-7)
+    adversary._usual_suspects = lambda: [np.zeros(len(adversary.days.choices.step))]
+    adversary.search(Deadline())
+    bound = adversary.prove(1e-3, Deadline())
+    expected = max(min_max(problem, [errors], fixed) for errors in vertices(problem))
+    assert adversary.worst.solution.total == pytest.approx(expected, rel=1e-5, abs=5e-3)
+    assert bound == pytest.approx(expected, rel=1e-4, abs=5e-3)
+
+
+def test_at_a_negative_price_the_worst_day_has_less_load():
+    load = {"name": "building", "forecast_kw": 10, "deviation": 0.5, "budget_hours": 1}
+    result = plan(problem_of(grid={"import_limit_kw": 50, "import_price": hourly(0.1, h3=-1)}, loads=[load]), "robust")
+    assert result.objective == pytest.approx(23 * 10 * 0.1 - 5)
+    assert result.sites[0].worst_errors_kw["building"][3] == -5
+
+
+def test_a_budget_counts_hours_not_steps():
+    load = {"name": "building", "forecast_kw": 10, "deviation": 0.5, "budget_hours": 1.5}
+    assert plan(problem_of(step_minutes=15, loads=[load]), "robust").objective == pytest.approx(0.2 * (240 + 7.5))
+
+
+def test_a_budget_between_steps_is_rounded_up_and_said():
+    load = {"name": "building", "forecast_kw": 10, "deviation": 0.5, "budget_hours": 1.5}
+    result = plan(problem_of(loads=[load]), "robust")
+    assert result.objective == pytest.approx(0.2 * (240 + 10))
+    assert "rounded up to 2" in result.warnings[0]
+
+
+@pytest.mark.parametrize("method", ["robust", "hybrid"])
+def test_a_day_that_nothing_can_serve_is_named_with_its_size(method):
+    load = {"name": "building", "forecast_kw": hourly(10, h18=90), "deviation": 0.3, "budget_hours": 1}
+    unit = {"name": "turbine", "max_kw": 5, "cost_per_kwh": 0.3, "start_cost": 2}
+    result = plan(problem_of(loads=[load], generators=[unit]), method)
+    assert result.shortfall_kwh == 0
+    assert result.sites[0].schedule.commitments["turbine.on"][18] == 1
+    (warning,) = result.warnings
+    assert "building high 2026-06-10 18:00 to 19:00" in warning
+    assert "12.0 kWh" in warning
