@@ -72,3 +72,6 @@ def read(
     for line in (*reading.notes, *(f"warning: {warning}" for warning in reading.warnings)):
         say(line)
     sys.stdout.write(text)
+
+
+COMMANDS = (init, check, read)

@@ -6,13 +6,12 @@ from typing import Annotated
 
 import typer
 
-from .inspecting import check, init, read
-from .operating import ui
-from .planning import demo, intraday, plan
+from . import backtesting, inspecting, operating, planning, studying
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, init, check, read, plan, intraday, ui):
-    app.command()(command)
+for module in (planning, inspecting, operating, backtesting, studying):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

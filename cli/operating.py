@@ -20,3 +20,6 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On this machine
         with own_server("127.0.0.1", port) as (address, process):
             print(f"Runs: {address}/v2/runs\nArtifacts: {address}/v2/artifacts\nPress Ctrl-C to stop.", flush=True)
             process.wait()
+
+
+COMMANDS = (ui,)

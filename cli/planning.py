@@ -113,3 +113,6 @@ def _plan_lines(summary: PlanSummary) -> list[str]:
         f"{summary.shortfall_kwh:,.1f} kWh short{declined}",
         f"Solved in {summary.solve_seconds:.2f} s; {cached} of {len(summary.stages)} stages came from the cache",
     ]
+
+
+COMMANDS = (demo, plan, intraday)

@@ -75,7 +75,7 @@ def describe(problem: Problem, schedule: Schedule, found: list[Shortfall]) -> li
     missed = sorted((one for one in found if not one.declined), key=lambda one: -one.kwh)
     for one in missed[:_MOST_NAMED]:
         if one.session:
-            warnings.append(f"{one.asset}: session {one.session} leaves at {label(one.end)} {_kwh(one.kwh)} short.")
+            warnings.append(f"{one.asset}: {one.session} is {_kwh(one.kwh)} short when it leaves at {label(one.end)}.")
         else:
             warnings.append(
                 f"{one.asset}: {_kwh(one.kwh)} cannot be served from {label(one.start)} to {label(one.end)}."
@@ -87,9 +87,8 @@ def describe(problem: Problem, schedule: Schedule, found: list[Shortfall]) -> li
     if SURPLUS in schedule.power_kw:
         dumped, timeline = schedule.power_kw[SURPLUS], schedule.timeline
         when = label(timeline.edges[np.argmax(dumped > 0)])
-        warnings.append(
-            f"{_kwh(float(dumped @ timeline.hours))} has no taker from {when}. It needs a dump load, or an earlier stop."
-        )
+        amount = _kwh(float(dumped @ timeline.hours))
+        warnings.append(f"{amount} has no taker from {when}. It needs a dump load, or an earlier stop.")
     return warnings + list(_battery_warnings(problem, schedule))
 
 

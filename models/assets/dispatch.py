@@ -64,7 +64,7 @@ class Dispatch:
         wanted = {name: solution[kw] for name, kw in self.fixed_kw.items()}
         total = sum((np.maximum(kw, 0) for kw in wanted.values()), np.full(self.stage.steps, 1e-12))
         shed = solution[self.unserved_kw] / total
-        power = {name: kw - shed * np.maximum(kw, 0) for name, kw in wanted.items()}
+        power: dict[str, Floats] = {name: kw - shed * np.maximum(kw, 0) for name, kw in wanted.items()}
         power |= {name: solution[kw] for name, kw in self.power_kw.items()}
         vehicles = {name: part.charging(solution) for name, part in self.fleets.items()}
         power |= {name: part.terms.stays.per_step(vehicles[name].power_kw) for name, part in self.fleets.items()}

@@ -48,7 +48,8 @@ def learn(history: History, design: Design) -> Learned:
     usable = history.whole & np.isfinite(design.guess_kw).all(axis=1)
     replayed = np.flatnonzero(usable)[-REPLAYED_DAYS:]
     blocks = np.split(replayed, np.arange(len(replayed), 0, -REFIT_DAYS)[:0:-1])
-    kw, weights, trained = np.full(history.kw.shape, np.nan), np.zeros(design.terms.shape[-1]), 0
+    kw, trained = np.full(history.kw.shape, np.nan), 0
+    weights: Floats = np.zeros(design.terms.shape[-1])
     for rows in (*blocks, np.arange(history.target, len(history.dates))):
         if len(rows):
             train = np.flatnonzero(usable & (history.dates < history.issue_dates[rows[0]]))

@@ -1,5 +1,4 @@
 import datetime as dt
-import tomllib
 
 import numpy as np
 import pandas as pd
@@ -7,13 +6,13 @@ import pytest
 
 from chargeahead.data.examples import EXAMPLES, write_example
 from chargeahead.data.readers import read_series, read_sessions
+from chargeahead.data.site_file import load_portfolio
 from chargeahead.models.demand import draw_days
 from chargeahead.models.errors import BadInput
 from chargeahead.models.forecast import forecast_site
 from chargeahead.models.inputs import Inputs
 from chargeahead.models.scenarios.generate import generate_scenarios
 from chargeahead.models.scenarios.reduce import reduce_scenarios
-from chargeahead.models.schema.site import Portfolio, Site
 from chargeahead.models.schema.sources import FileSeries
 from chargeahead.models.sessions import Sessions
 from chargeahead.models.stays import arrival_profile_kw
@@ -22,22 +21,6 @@ from chargeahead.models.trace import Trace
 
 # The history holds a 29 February, and the plannable days a clock change in New York.
 DAY = dt.date(2028, 3, 5)
-
-
-def load_portfolio(path):
-    def read(file):
-        return tomllib.loads((path.parent / file).read_text(encoding="utf-8"))
-
-    def site(table):
-        for fleet in table["fleets"]:
-            if "file" in fleet.get("demand", {}):
-                fleet["demand"] |= read(fleet["demand"].pop("file"))
-        return Site.model_validate(table, context={"folder": path.parent})
-
-    table = read(path.name)
-    if "sites" in table:
-        return Portfolio.model_validate({**table, "sites": [site(read(file)) for file in table["sites"]]})
-    return Portfolio.of(site(table))
 
 
 @pytest.fixture(scope="module")
