@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..models.errors import BadInput
 from ..models.inputs import Inputs
+from ..models.schema.assets import Measures
 from ..models.schema.base import Table
 from ..models.schema.settings import ScenarioFile
 from ..models.schema.site import Site
@@ -20,8 +21,9 @@ from ..models.timeline import midnight
 from ..models.trace import Trace
 from .readers import Reading, read_scenarios, read_series, read_sessions
 
-Group = Literal["prices", "weather", "load", "sessions"]
+Group = Literal["prices", "weather", "load", "sessions", "settlement"]
 GROUPS: tuple[Group, ...] = ("prices", "weather", "load", "sessions")
+"""Those that a plan reads."""
 
 _HISTORY_DAYS = 120
 """How far back a feed of measurements or weather is fetched, and a typical year is laid out."""
@@ -45,29 +47,33 @@ def sources_of(site: Site, group: Group) -> dict[str, Source]:
         }
     sources = {
         key: Source(spec=series, kind=measures.kind)
-        for key, series, measures in site.series()
-        if isinstance(series, FileSeries | WebSeries)
-        and group
-        == (
-            "prices"
-            if measures.kind == "price" or measures.known
-            else "weather"
-            if key.startswith("weather.")
-            else "load"
-        )
+        for key, series, measures in site.series(afterwards=group == "settlement")
+        if isinstance(series, FileSeries | WebSeries) and _group_of(key, measures) == group
     }
     if group == "load" and site.plan.scenarios:
         sources["plan.scenarios"] = Source(spec=site.plan.scenarios, kind="scenarios")
     return sources
 
 
-def read_all(sources: Mapping[str, Source], timezone: str, first: dt.date, last: dt.date) -> dict[str, Reading]:
+def _group_of(key: str, measures: Measures) -> Group:
+    if measures.afterwards:
+        return "settlement"
+    return "prices" if measures.known else "weather" if key.startswith("weather.") else "load"
+
+
+def read_all(
+    sources: Mapping[str, Source],
+    timezone: str,
+    first: dt.date,
+    last: dt.date,
+    read: Callable[[Source, str, dt.date, dt.date], Reading] | None = None,
+) -> dict[str, Reading]:
     """Everything that planning the days from `first` to `last` needs. All faults are raised together."""
     readings = {}
     faults: list[str] = []
     for key, source in sources.items():
         try:
-            readings[key] = _read(source, timezone, first, last)
+            readings[key] = (read or read_source)(source, timezone, first, last)
         except BadInput as error:
             faults += [
                 f"{fault} [{key}]" for fault in error.faults if not any(known.startswith(fault) for known in faults)
@@ -98,6 +104,12 @@ class SiteData:
     def read(cls, site: Site, first: dt.date, last: dt.date) -> SiteData:
         """All of a site's inputs at once, for work that runs outside a flow."""
         sources = {key: source for group in GROUPS for key, source in sources_of(site, group).items()}
+        # What comes afterwards need not exist yet.
+        sources |= {
+            key: source
+            for key, source in sources_of(site, "settlement").items()
+            if isinstance(source.spec, WebSeries) or source.spec.file.exists()
+        }
         readings = read_all(sources, site.timezone, first, last)
         names = {
             key: one.spec.service if isinstance(one.spec, WebSeries) else one.spec.file.name
@@ -106,7 +118,7 @@ class SiteData:
         return cls(to_inputs({key: reading.frame for key, reading in readings.items()}), readings, names)
 
 
-def _read(source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:
+def read_source(source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:
     spec, kind = source.spec, source.kind
     if isinstance(spec, FileSessions):
         return read_sessions(spec, timezone, strict=kind == "booked")

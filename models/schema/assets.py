@@ -19,6 +19,8 @@ class Measures:
     kind: Kind
     known: bool = True
     signed: bool = False
+    afterwards: bool = False
+    """Whether it exists only once the day is over, so that no plan needs it."""
 
 
 def _not_negative(series: Series | None) -> Series | None:
@@ -41,14 +43,16 @@ Deviation = Annotated[Series | None, Measures("share", known=False), _NOT_NEGATI
 Irradiance = Annotated[Series | None, Measures("irradiance", known=False), _NOT_NEGATIVE]
 Temperature = Annotated[Series | None, Measures("temperature", known=False, signed=True)]
 WindSpeed = Annotated[Series | None, Measures("wind_speed", known=False), _NOT_NEGATIVE]
+SettledPower = Annotated[Series | None, Measures("power", known=False, signed=True, afterwards=True)]
+SettledPrice = Annotated[Series | None, Measures("price", known=False, signed=True, afterwards=True)]
 
 
 class WithSeries(Table):
-    def series(self) -> Iterator[tuple[str, Series, Measures]]:
-        """Each series key that is set."""
+    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
+        """Each series key that is set: those that plans rest on, or those that come `afterwards`."""
         for key, field in type(self).model_fields.items():
             for mark in field.metadata:
-                if isinstance(mark, Measures) and getattr(self, key) is not None:
+                if isinstance(mark, Measures) and mark.afterwards == afterwards and getattr(self, key) is not None:
                     yield key, getattr(self, key), mark
 
 
@@ -69,6 +73,10 @@ class Imbalance(WithSeries):
     """Each kWh above the position costs this share of |import_price| more."""
     long_discount: NonNegative
     """Each kWh below the position costs this share of |import_price|."""
+    gate_closure: Clock | None = None
+    """From this local time on the day before, a published position is kept. When absent: while its day runs."""
+    price: SettledPrice = None
+    """The real imbalance price. Settlement uses it in place of the premiums; plans never read it."""
 
 
 class Grid(WithSeries):
@@ -86,6 +94,8 @@ class Grid(WithSeries):
     """The month's highest import so far. When absent, taken from the store."""
     import_ramp_kw_per_hour: Positive | None = None
     """How fast import may rise or fall."""
+    measured_kw: SettledPower = None
+    """The connection's meter, with import positive and export negative. Settlement bills it; plans never read it."""
     imbalance: Imbalance | None = None
     """Present only if the site commits to a day-ahead position."""
 

@@ -23,6 +23,7 @@ from .assets import (
     WithSeries,
 )
 from .base import Name, NonNegative, Number, Table, Zone, require
+from .operation import Operation, Timetable
 from .settings import PlanSettings
 from .sources import FileSessions, Series
 
@@ -58,10 +59,13 @@ class Demands(Table):
     def assets(self) -> tuple[Asset, ...]:
         return (*self.metered, *self.fleets)
 
-    def series(self) -> Iterator[tuple[str, Series, Measures]]:
-        """Every series of the site, under a key such as `grid.import_price` or `roof.forecast_kw`."""
+    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
+        """Every series that plans rest on, under a key such as `grid.import_price` or `roof.forecast_kw`.
+
+        With `afterwards`, those that only a settlement reads: `grid.measured_kw` and `imbalance.price`.
+        """
         for owner, table in self._tables_with_series().items():
-            for key, series, measures in table.series():
+            for key, series, measures in table.series(afterwards=afterwards):
                 yield f"{owner}.{key}", series, measures
 
     def session_files(self) -> Iterator[tuple[str, FileSessions]]:
@@ -86,6 +90,7 @@ class Site(Demands):
     generators: tuple[Generator, ...] = ()
     shiftable_loads: tuple[ShiftableLoad, ...] = ()
     plan: PlanSettings = PlanSettings()
+    operation: Operation = Operation()
 
     @property
     def assets(self) -> tuple[Asset, ...]:
@@ -154,10 +159,13 @@ class Portfolio(Table):
     sites: Annotated[tuple[Site, ...], Field(min_length=1)]
     shifts: tuple[Shift, ...] = ()
     plan: PlanSettings = PlanSettings()
+    operation: Timetable = Timetable()
 
     @classmethod
     def of(cls, site: Site) -> Self:
-        return cls(name=site.name, description=site.description, sites=(site,), plan=site.plan)
+        return cls(
+            name=site.name, description=site.description, sites=(site,), plan=site.plan, operation=site.operation
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
