@@ -1,25 +1,100 @@
-"""The commands that keep running."""
+"""The commands that keep a site running."""
 
-from contextlib import suppress
+from __future__ import annotations
+
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .running import clean_exit, say
-from .server import is_up, own_server, quiet_prefect, running_server
+from .running import Out, SiteFile, clean_exit, say
+from .server import ServerDown, joined, own_server, quiet_prefect, require_password, running_server
+
+Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the server that this starts, if none is running.")]
 
 
-def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On this machine only.")] = 4200) -> None:
-    """Open the Prefect UI on past runs and their artifacts."""
+def serve(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site or portfolio files.")],
+    out: Out = Path("out"),
+    host: Annotated[str, typer.Option(help="Beyond loopback, set PREFECT_SERVER_API_AUTH_STRING.")] = "127.0.0.1",
+    port: Port = 4200,
+) -> None:
+    """Plan every night, control through the day and settle every morning, until stopped."""
+    quiet_prefect()
+    with clean_exit(), suppress(KeyboardInterrupt), ExitStack() as stack:
+        from .serving import load_served, serve_forever
+
+        served = load_served(sites, out)
+        require_password(host)
+        process = None
+        if api := running_server():
+            say("joining the Prefect server that is running already; --host and --port do not apply")
+        else:
+            say("starting Prefect ...")
+            address, process = stack.enter_context(own_server(host, port))
+            api = f"{address}/api"
+        stack.enter_context(joined(api))
+        serve_forever(served, out.absolute(), _links(api), process)
+
+
+def trigger(
+    site: SiteFile,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its time is now. Default: the state file that the site names.")
+    ] = None,
+) -> None:
+    """Ask `serve` for new set-points now."""
+    quiet_prefect()
+    created = False
+    try:
+        with clean_exit():
+            from .serving import request_rerun, reruns_of
+
+            reruns = reruns_of(site, state)
+            if not (api := running_server()):
+                raise ServerDown(f"No Prefect server is running. Start one with: chargeahead serve {site}")
+            with joined(api):
+                for name, parameters in reruns.items():
+                    run = request_rerun(name, parameters)
+                    created = True
+                    print(f"{name}: created the run {run.name}, {api.removesuffix('/api')}/v2/runs/flow-run/{run.id}")
+    except typer.Exit:
+        say("No further run was created." if created else "No run was created.")
+        raise
+
+
+def ui(port: Port = 4200) -> None:
+    """Open the Prefect UI on past runs and their artifacts, for this machine only."""
     quiet_prefect()
     with clean_exit(), suppress(KeyboardInterrupt):
-        if (api := running_server()) and is_up(api):
-            print(f"A Prefect server is running already. Its UI is at {api.removesuffix('/api')}")
+        if api := running_server():
+            with joined(api):
+                print(f"A Prefect server is running already.\n{_links(api)}")
             return
         say("starting Prefect ...")
         with own_server("127.0.0.1", port) as (address, process):
-            print(f"Runs: {address}/v2/runs\nArtifacts: {address}/v2/artifacts\nPress Ctrl-C to stop.", flush=True)
+            print(f"{_links(address)}\nPress Ctrl-C to stop.", flush=True)
             process.wait()
+            raise ServerDown("The Prefect server has stopped. Try `prefect server start` to see why.")
 
 
-COMMANDS = (ui,)
+def prune(
+    days: Annotated[int, typer.Option(min=1, help="Keep what a run has used within this many days.")] = 14,
+    out: Out = Path("out"),
+) -> None:
+    """Remove old entries from the store's cache. Nothing that is published is touched."""
+    from ..data import housekeeping
+    from ..data.store import Store
+
+    with clean_exit():
+        files, size = housekeeping.prune(Store.at(out), days)
+    print(f"Removed {files:,} files, {size / 1e6:,.1f} MB.")
+
+
+def _links(api: str) -> str:
+    address = api.removesuffix("/api")
+    return f"Runs: {address}/v2/runs\nArtifacts: {address}/v2/artifacts"
+
+
+COMMANDS = (serve, trigger, ui, prune)

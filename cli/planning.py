@@ -1,4 +1,4 @@
-"""The commands that plan and control."""
+"""The commands that plan, control and settle."""
 
 from __future__ import annotations
 
@@ -71,6 +71,29 @@ def intraday(
     )
 
 
+def settle(
+    site: SiteFile,
+    day: Annotated[
+        dt.datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The site's local day. Default: yesterday."),
+    ] = None,
+    out: Out = Path("out"),
+    json: Json = False,
+) -> None:
+    """Set a past day's outcome against its plan, and bill it."""
+    with clean_exit():
+        _validate(site)
+        summary = run_flow(flow("settle"), site=site.absolute(), day=day and day.date(), out=out.absolute())
+    items = dict.fromkeys([*summary.planned_bill, *summary.bill])
+    rows = [(item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items]
+    lines = [f"{summary.name}, {summary.day}", f"  {summary.currency:<20}{'planned':>12}{'outcome':>12}"]
+    lines += [
+        f"  {item:<20}{planned:>z12,.2f}{billed:>z12,.2f}"
+        for item, planned, billed in (*rows, ("total", summary.planned_cost, summary.cost))
+    ]
+    finish(summary, [*lines, f"Report    {summary.report}"], as_json=json)
+
+
 def demo(
     example: Annotated[
         str, typer.Argument(help="depot, microgrid, aggregator, highway, station or workplace.")
@@ -115,4 +138,4 @@ def _plan_lines(summary: PlanSummary) -> list[str]:
     ]
 
 
-COMMANDS = (demo, plan, intraday)
+COMMANDS = (demo, plan, intraday, settle)

@@ -64,12 +64,12 @@ def run_flow(load: Callable[[], Flow[..., S]], *, serverless: bool = False, **pa
         try:
             with connected() as embedded:
                 state: Any = flow(**parameters, return_state=True)
-                flush(state.state_details.flow_run_id, embedded=embedded)
+                flush(embedded=embedded)
+                result: S = state.result()
         except ServerDown as error:
             if not serverless:
                 raise
             return flow.fn(**parameters).warned(f"{error} This run is not recorded there.")
-        result: S = state.result()
         return result
 
 

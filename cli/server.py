@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import ipaddress
 import os
+import signal
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from uuid import UUID
 
-_START_SECONDS = 120
-_FLUSH_SECONDS = 10
+from ..models.errors import BadInput
+
+_START_SECONDS = 300
+_ANSWER_SECONDS = 20
+_STOP_SECONDS = 30
+_FLUSH_SECONDS = 20
+_SEE_WHY = "Try `prefect server start` to see why."
 
 
 class ServerDown(Exception):
@@ -47,10 +53,11 @@ def running_server() -> str | None:
 
 
 def is_up(api: str) -> bool:
+    """Of a server on this machine."""
     import httpx
 
     try:
-        return httpx.get(f"{api}/health", timeout=5, trust_env=False, verify=False).is_success
+        return httpx.get(f"{api}/health", timeout=_ANSWER_SECONDS, trust_env=False).is_success
     except (httpx.HTTPError, httpx.InvalidURL):
         return False
 
@@ -58,33 +65,67 @@ def is_up(api: str) -> bool:
 @contextmanager
 def connected() -> Iterator[bool]:
     """Point Prefect at a running server, or at an embedded one on the same database. Yields whether it is embedded."""
-    from prefect.client.orchestration import get_client
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     if api := running_server():
-        with temporary_settings({PREFECT_API_URL: api}):
-            with get_client(sync_client=True) as client:
-                if error := client.api_healthcheck():
-                    raise ServerDown(
-                        f"The Prefect server at {api} does not answer ({error}). Start it, or unset PREFECT_API_URL."
-                    )
+        with joined(api):
             yield False
         return
 
     from prefect.server.api.server import SubprocessASGIServer
 
     server = SubprocessASGIServer()
-    with _one_start_at_a_time():
-        server.start(timeout=_START_SECONDS)
     try:
-        with temporary_settings({PREFECT_API_URL: server.api_url}):
+        with _one_start_at_a_time():
+            try:
+                server.start(timeout=_START_SECONDS)
+            except RuntimeError:
+                raise ServerDown(f"Prefect's embedded server did not start. {_SEE_WHY}") from None
+        with joined(server.api_url):
             yield True
     finally:
         server.stop()
 
 
-def flush(flow_run: UUID | None, *, embedded: bool) -> None:
-    """Wait until the run's logs and task records have arrived. An embedded server would lose them as it stops."""
+@contextmanager
+def joined(api: str) -> Iterator[None]:
+    """Point Prefect at a server. Raises `ServerDown` if that does not answer, now or later."""
+    import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.settings import (
+        PREFECT_API_AUTH_STRING,
+        PREFECT_API_URL,
+        PREFECT_CLIENT_MAX_RETRIES,
+        get_current_settings,
+        temporary_settings,
+    )
+
+    settings = get_current_settings()
+    # A server of ours asks for the password that it was started with. No other server is told it.
+    password = settings.api.auth_string or (None if settings.api.url else settings.server.api.auth_string)
+    login = {PREFECT_API_AUTH_STRING: password.get_secret_value()} if password else {}
+    address = httpx.URL(api).copy_with(userinfo=b"")
+    try:
+        with temporary_settings({PREFECT_API_URL: api, **login}):
+            with (
+                temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+                get_client(sync_client=True, httpx_settings={"timeout": _ANSWER_SECONDS}) as client,
+            ):
+                # Unlike the health check, this needs the password.
+                client.hello()
+            yield
+    except (httpx.HTTPError, RuntimeError) as error:
+        cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
+        if not isinstance(cause, httpx.HTTPError):
+            raise
+        status = cause.response.status_code if isinstance(cause, httpx.HTTPStatusError) else None
+        if status in (401, 403):
+            remedy = "Set PREFECT_API_AUTH_STRING to its user:password."
+            raise ServerDown(f"The Prefect server at {address} refuses access. {remedy}") from None
+        what = f"answers with status {status}" if status else f"does not answer ({type(cause).__name__})"
+        raise ServerDown(f"The Prefect server at {address} {what}. Start it, or unset PREFECT_API_URL.") from None
+
+
+def flush(*, embedded: bool) -> None:
+    """Wait until this process's logs and task records have arrived. An embedded server would lose them as it stops."""
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
     from prefect.events.worker import EventsWorker
@@ -94,44 +135,70 @@ def flush(flow_run: UUID | None, *, embedded: bool) -> None:
 
     APILogWorker.drain_all()
     EventsWorker.drain_all()
-    if embedded and flow_run:
-        runs, deadline = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run])), time.monotonic() + _FLUSH_SECONDS
-        with get_client(sync_client=True) as client:
-            while time.monotonic() < deadline:
-                recorded = client.read_task_runs(flow_run_filter=runs, limit=200)
-                if len(recorded) >= min(started_tasks[flow_run], 200) and all(
-                    one.state and one.state.is_final() for one in recorded
-                ):
-                    break
-                time.sleep(0.1)
-        time.sleep(0.2)
+    if not embedded:
+        return
+    runs = FlowRunFilter(id=FlowRunFilterId(any_=list(started_tasks))).model_dump(mode="json", exclude_unset=True)
+    ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CANCELLED", "CRASHED"]}}}
+    recorded, deadline = 0, time.monotonic() + _FLUSH_SECONDS
+    with get_client(sync_client=True) as client:
+        while recorded < started_tasks.total() and time.monotonic() < deadline:
+            time.sleep(0.1)
+            count = client.request("POST", "/task_runs/count", json={"flow_runs": runs, "task_runs": ended}).json()
+            if count > recorded:
+                recorded, deadline = count, time.monotonic() + _FLUSH_SECONDS
+    time.sleep(0.2)
+
+
+def require_password(host: str) -> None:
+    """Whoever reaches a Prefect server can run code wherever it is served."""
+    from prefect.settings import get_current_settings
+
+    try:
+        local = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        local = host == "localhost"
+    secret = get_current_settings().server.api.auth_string
+    user, _, password = (secret.get_secret_value() if secret else "").partition(":")
+    if not local and not (user and password):
+        raise BadInput(
+            f"--host {host}: other machines could then run code on this one. "
+            "Set PREFECT_SERVER_API_AUTH_STRING to user:password first."
+        )
 
 
 @contextmanager
 def own_server(host: str, port: int) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """A server with its UI, which other commands on this machine then find. Yields its address."""
-    address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
+    require_password(host)
+    reached = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    address = f"http://[{reached}]:{port}" if ":" in reached else f"http://{reached}:{port}"
     command = [sys.executable, "-m", "prefect", "--no-prompt", "server", "start", "--host", host, "--port", str(port)]
-    with _one_start_at_a_time():
-        _refuse_taken_port(host, port)
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-        try:
+    with ExitStack() as stack:
+        with _one_start_at_a_time():
+            _refuse_taken_port(host, port)
+            # In a session of its own, so that Ctrl-C stops the runs first and the server last.
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
+            )
+            stack.callback(_stop, process)
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+                signal.signal(signal.SIGHUP, lambda *_: sys.exit(129))
             deadline = time.monotonic() + _START_SECONDS
             while not is_up(f"{address}/api"):
                 if process.poll() is not None or time.monotonic() > deadline:
-                    raise ServerDown(
-                        f"The Prefect server did not start on port {port}. Try `prefect server start` to see why."
-                    )
+                    raise ServerDown(f"The Prefect server did not start on port {port}. {_SEE_WHY}")
                 time.sleep(0.2)
-        except BaseException:
-            process.terminate()
-            raise
-    try:
+        stack.callback(_marker().unlink, missing_ok=True)
         _marker().write_text(f"{address}/api")
         yield address, process
-    finally:
-        _marker().unlink(missing_ok=True)
-        process.terminate()
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.terminate()
+    try:
+        process.wait(_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        process.kill()
         process.wait()
 
 
@@ -139,9 +206,11 @@ def _refuse_taken_port(host: str, port: int) -> None:
     import socket
 
     try:
-        socket.create_server((host, port)).close()
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
-        raise ServerDown(f"Port {port} cannot be used ({error.strerror}). Choose another with --port.") from None
+        raise ServerDown(
+            f"Port {port} on {host} cannot be used ({error.strerror}). Choose another with --port."
+        ) from None
 
 
 def _marker() -> Path:

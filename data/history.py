@@ -1,74 +1,176 @@
-"""What the store knows about a site's state: from the last intraday run, or else from a plan."""
+"""What the store knows about a site's state. Measurements outrank set-points, and those outrank plans."""
 
 import datetime as dt
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ..models.carry import state_at
 from ..models.measured_state import fitted_to
 from ..models.problem import Start
 from ..models.results import SitePlan
+from ..models.roll_forward import Stretch, in_force, rolled
 from ..models.schema.site import Site
-from ..models.timeline import HOUR, local, midnight
-from .published import DAMAGE, Published, control_paths, plan_path
+from ..models.timeline import local, midnight
+from .published import DAMAGE, Published, control_paths, plan_path, replan_path, settlement_path
 from .store import Store
 
-_FRESH_HOURS = 1.0
-"""A run that looked only one step ahead still says more than the plan for this long."""
+T = TypeVar("T")
+_DAY = dt.timedelta(1)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What an intraday run says about the grid."""
+
+    time: float
+    until: float
+    setpoint_kw: float
+    measured_kw: float | None
+    """Of the step before."""
+    peak_kw: float | None
+
+    @classmethod
+    def of(cls, run: Published) -> "_Reading":
+        facts, state = run.document, run.document["state"]
+        time, until = (dt.datetime.fromisoformat(facts[key]).timestamp() for key in ("time", "until"))
+        measured = state.get("measured_kw", {}).get("grid")
+        return cls(time, until, facts["setpoints_kw"]["grid"], measured, state.get("peak_so_far_kw"))
 
 
 @dataclass
 class History:
+    """Whatever is damaged is left out, with a warning."""
+
     store: Store
     owner: str
     site: Site
     warnings: list[str] = field(default_factory=list)
-    _read: dict[Path, SitePlan | None] = field(default_factory=dict)
+    _plans: dict[Path, SitePlan | None] = field(default_factory=dict)
 
     def plan(self, day: dt.date) -> SitePlan | None:
-        return self._open(plan_path(self.store, self.owner, day))
+        return self.open(plan_path(self.store, self.owner, day))
+
+    def plan_paths(self, day: dt.date, instant: float) -> list[Path]:
+        """The day-ahead plan, and then the replan of it that had been made by `instant`."""
+        plan, replan = plan_path(self.store, self.owner, day), replan_path(self.store, self.owner, self.site.name, day)
+        revises = self._read(replan, lambda one: one.document["revises"])
+        revised = (
+            self.open(replan) if revises and revises == self._read(plan, lambda one: one.document["folder"]) else None
+        )
+        return [plan] * bool(self.open(plan)) + [replan] * bool(revised and revised.schedule.timeline.start <= instant)
+
+    def run_paths(self, day: dt.date, before: float) -> list[Path]:
+        return control_paths(self.store, self.owner, self.site.name, day, before)
 
     def last_run(self, day: dt.date, before: float) -> SitePlan | None:
-        paths = control_paths(self.store, self.owner, self.site.name, day, before)
-        return next(filter(None, map(self._open, paths)), None)
+        return next(filter(None, map(self.open, reversed(self.run_paths(day, before)))), None)
+
+    def last_measured(self, day: dt.date, before: float) -> float:
+        """The time of the newest state that the last run knew of."""
+        for path in reversed(self.run_paths(day - _DAY, before) + self.run_paths(day, before)):
+            if time := self._read(path, lambda run: run.document["measured_at"]):
+                return dt.datetime.fromisoformat(time).timestamp()
+        return -np.inf
+
+    def position_kw(self, day: dt.date) -> list[float] | None:
+        """From plan.json itself, so that it outlives a damaged table."""
+        position: list[float] | None = self._facts(plan_path(self.store, self.owner, day)).get("position_kw")
+        return position
+
+    def stretches(self, start: float, end: float) -> list[Stretch]:
+        """What the site was told to do in a period of a day or less."""
+        plans: list[SitePlan | None] = []
+        for day in sorted({local(at, self.site.timezone).date() for at in (start, end)}):
+            earlier = len(self.run_paths(day, start))
+            plans += map(self.open, [*self.plan_paths(day, end), *self.run_paths(day, end)[max(earlier - 1, 0) :]])
+        return in_force([plan for plan in plans if plan], start, end)
 
     def state_at(self, instant: float, day: dt.date) -> Start | None:
-        """The best estimate for an instant within `day` or at its end. None if nothing of that day is stored."""
-        run, plan = self.last_run(day, instant), self.plan(day)
-        estimates = [
-            state_at(one.problem, one.schedule, min(instant, one.schedule.timeline.end)) for one in (run, plan) if one
-        ]
-        if not estimates:
+        """The best estimate for an instant within `day` or at its end. None if the store has nothing to go by."""
+        since, plans = midnight(day, self.site.timezone), [*filter(None, map(self.open, self.plan_paths(day, instant)))]
+        if run := self.last_run(day, instant):
+            since = min(instant, run.schedule.timeline.end)
+            known = state_at(run.problem, run.schedule, since)
+        elif self.last_run(day - _DAY, since) and (left := self.state_at(since, day - _DAY)):
+            # The plan was made hours before its day, so the night's last run knows better how that began.
+            known = left
+        elif plans:
+            known = plans[0].problem.start
+        else:
             return None
-        stale = run and plan and instant > run.schedule.timeline.end + _FRESH_HOURS * HOUR
-        best = estimates[-1] if stale else estimates[0]
-        vehicles = {name: own[own.departure > instant] for name, own in best.vehicles.items()}
-        new_month = local(instant, self.site.timezone).month != day.month
-        return fitted_to(
-            self.site, replace(best, vehicles=vehicles, peak_kw=0.0 if new_month else estimates[0].peak_kw)
-        )
+        state = rolled(self.site, known, in_force(plans, since, instant))
+        vehicles = {name: own[own.departure > instant] for name, own in state.vehicles.items()}
+        return replace(fitted_to(self.site, state), vehicles=vehicles, peak_kw=self.peak_kw(instant, day))
 
     def start_of(self, day: dt.date) -> Start:
         """What the day before leaves, or else what the site file says."""
-        start = self.state_at(midnight(day, self.site.timezone), day - dt.timedelta(1))
-        if start is None:
-            start = replace(Start.of(self.site), peak_kw=self._earlier_peak_kw(day))
+        begins = midnight(day, self.site.timezone)
+        start = self.state_at(begins, day - _DAY)
+        start = start or replace(Start.of(self.site), peak_kw=self.peak_kw(begins, day - _DAY))
         given = self.site.grid.peak_so_far_kw
         return start if given is None else replace(start, peak_kw=given)
 
-    def _earlier_peak_kw(self, day: dt.date) -> float:
-        for number in range(day.day - 1, 1, -1):
-            if start := self.state_at(
-                midnight(day.replace(day=number), self.site.timezone), day.replace(day=number - 1)
-            ):
-                return start.peak_kw
-        return 0.0
+    def peak_kw(self, instant: float, day: dt.date) -> float:
+        """The month's highest import before an instant within `day` or at its end."""
+        if local(instant, self.site.timezone).month != day.month:
+            return 0.0
+        peak, given = 0.0, self.site.grid.peak_so_far_kw
+        for number in range(day.day, 0, -1):
+            own, is_of_month = self._peak_on(day.replace(day=number), instant)
+            peak = max(peak, own)
+            if is_of_month:
+                return peak
+            if given is not None:
+                return max(peak, given)
+        return peak
 
-    def _open(self, path: Path) -> SitePlan | None:
-        if path not in self._read:
-            self._read[path] = None
-            try:
-                self._read[path] = Published.read(path).site_plan(self.site.name) if path.exists() else None
-            except DAMAGE as error:
-                self.warnings.append(f"{path} cannot be used ({error}), so this run goes without it.")
-        return self._read[path]
+    def _peak_on(self, day: dt.date, instant: float) -> tuple[float, bool]:
+        """A day's peak before `instant`, and whether it holds a reading of the month's, which covers earlier days."""
+        start, end = (midnight(one, self.site.timezone) for one in (day, day + _DAY))
+        until, planned = min(instant, end), self._facts(plan_path(self.store, self.owner, day))
+        runs = [run for path in self.run_paths(day, until) if (run := self._read(path, _Reading.of))]
+        read = next((number for number in reversed(range(len(runs))) if runs[number].peak_kw is not None), None)
+        peaks = [planned.get("peak_so_far_kw") if read is None else runs[read].peak_kw]
+        settled = self._facts(settlement_path(self.store, self.owner, day)) if until == end else {}
+        if settled.get("metered"):
+            peaks.append(settled["peak_kw"])
+        elif runs:
+            # Each set-point gives way to the next run's reading of what came of it.
+            for run, following in zip(runs[read:], [*runs[read:][1:], None], strict=True):
+                peaks.append(
+                    run.setpoint_kw if following is None or following.measured_kw is None else following.measured_kw
+                )
+            if read is None and runs[0].time >= start + 60 * self.site.step_minutes:
+                peaks.append(runs[0].measured_kw)
+            peaks.append(self._told_peak_kw(runs[-1].until, until))
+        else:
+            peaks.append(planned.get("peak_kw") if until == end else self._told_peak_kw(start, until))
+        return max(0.0, *(kw or 0.0 for kw in peaks)), read is not None
+
+    def _told_peak_kw(self, start: float, end: float) -> float:
+        peak = 0.0
+        for stretch in self.stretches(start, end - 1e-3) if start < end - 1 else ():
+            if stretch.plan:
+                edges, kw = stretch.plan.schedule.timeline.edges, stretch.plan.schedule.power_kw["grid"]
+                peak = float(kw[(edges[1:] > stretch.start) & (edges[:-1] < stretch.end)].max(initial=peak))
+        return peak
+
+    def open(self, path: Path) -> SitePlan | None:
+        if path not in self._plans:
+            self._plans[path] = self._read(path, lambda one: one.site_plan(self.site.name))
+        return self._plans[path]
+
+    def _facts(self, path: Path) -> Mapping[str, Any]:
+        return self._read(path, lambda one: dict(one.document["sites"].get(self.site.name, {}))) or {}
+
+    def _read(self, path: Path, take: Callable[[Published], T]) -> T | None:
+        try:
+            return take(Published.read(path)) if path.exists() else None
+        except (*DAMAGE, AttributeError) as error:
+            if (warning := f"{path} cannot be used ({error}), so this run goes without it.") not in self.warnings:
+                self.warnings.append(warning)
+            return None

@@ -1,7 +1,10 @@
 """A schedule with its problem as tables, and back. The tables alone are enough to audit, bill and follow it."""
 
 import datetime as dt
+import json
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,13 +41,23 @@ def plans_from(tables: Tables) -> list[SitePlan]:
     ]
 
 
+def portable(table: Any) -> Any:
+    """A dump of a site file's table with each file by its name alone, so that a store says nothing of its machine."""
+    if isinstance(table, dict):
+        return {
+            key: Path(value).name if key in ("file", "state_file") and isinstance(value, str) else portable(value)
+            for key, value in table.items()
+        }
+    return [portable(one) for one in table] if isinstance(table, list) else table
+
+
 def _tables(plan: SitePlan) -> dict[str, pd.DataFrame]:
     problem, schedule, timeline = plan.problem, plan.schedule, plan.schedule.timeline
     every = schedule.vehicles.values()
     own = {
         "day": timeline.day.isoformat(),
         "end": to_stamps(timeline.edges[-1:], timeline.timezone),
-        "definition": problem.site.model_dump_json(exclude_unset=True),
+        "definition": json.dumps(portable(problem.site.model_dump(mode="json", exclude_unset=True))),
         "start": state_of(problem.site, problem.start, timeline.start).model_dump_json(exclude_none=True),
     }
     vehicles = {

@@ -1,22 +1,24 @@
-"""Plans and set-points in the store: publishing them atomically, and finding them again."""
+"""Plans, set-points and settlements in the store: publishing them atomically, and finding them again."""
 
 from __future__ import annotations
 
 import datetime as dt
 import hashlib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from ..models.results import ControlSummary, PlanSummary, SitePlan
+from ..models.results import SitePlan
 from .plan_tables import plans_from
 from .store import Ref, Store, read_document, read_tables, slug, write, write_document
 
 DAMAGE = (OSError, ValueError, KeyError, IndexError, TypeError)
 """How reading a damaged file shows."""
+_CLOCK_SKEW = dt.timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -35,68 +37,107 @@ class Published:
         folder = self.path.parent / self.document["folder"]
         return {name: Ref(path=folder / f"{name}.parquet", sha256=sha) for name, sha in self.document["tables"].items()}
 
-    def site_plan(self, site: str) -> SitePlan | None:
+    def intact_tables(self) -> dict[str, Ref]:
         """Raises one of `DAMAGE` if a table is not as it was published."""
         if damaged := [ref.path for ref in self.tables.values() if not ref.is_intact()]:
             raise ValueError(f"{damaged[0]} is missing or was changed")
-        return next((plan for plan in plans_from(read_tables(self.tables)) if plan.problem.site.name == site), None)
+        return self.tables
+
+    def site_plan(self, site: str) -> SitePlan | None:
+        return site_plan(self.intact_tables(), site)
 
 
-def publish_plan(
-    store: Store, summary: PlanSummary, tables: Mapping[str, Ref], files: Mapping[str, str], record: Mapping[str, Any]
-) -> dict[str, Ref]:
-    """Make this the day's plan. Until the last rename, readers see the one before it. Returns every file by name."""
-    day = store.day_folder(summary.name, summary.day)
-    folder = day / f"plan-{_identity(tables, summary.method)}"
-    written = _copy(tables, folder) | {name: write(folder / name, text) for name, text in files.items()}
-    facts = summary.model_dump(mode="json", exclude={"stages", "schedule", "vehicles", "report"})
-    document = {**facts, **record, "folder": folder.name, "tables": {name: ref.sha256 for name, ref in tables.items()}}
-    return {**written, "plan.json": write_document(day / "plan.json", document)}
+def site_plan(tables: Mapping[str, Ref], site: str) -> SitePlan | None:
+    own = {name: table[table["site"] == site] for name, table in read_tables(tables).items()}
+    return next(iter(plans_from(own)), None)
 
 
-def publish_control(
-    store: Store, owner: str, site: str, summary: ControlSummary, tables: Mapping[str, Ref], record: Mapping[str, Any]
-) -> tuple[Path, bool]:
-    """Keep an intraday run. Returns its file, and whether it is the latest: it never replaces a newer one."""
-    runs, stamp = _runs(store, owner, site, summary.time.date()), f"{summary.time.astimezone(dt.UTC):%Y%m%dT%H%M%SZ}"
-    folder = runs / f"{stamp}-{_identity(tables, summary.controller)}"
-    _copy(tables, folder)
-    facts = {**summary.model_dump(mode="json", exclude={"stages", "setpoints"}), **record}
+def publish(
+    path: Path, time: dt.datetime, facts: Mapping[str, Any], tables: Mapping[str, Ref], files: Mapping[str, str]
+) -> tuple[dict[str, Ref], bool]:
+    """Fill a folder beside `path`, then name it there. Until that last rename, readers see what was there before.
+
+    Returns every file by name, and whether this is now the current one: it never replaces one of a later `time`.
+    """
+    contents = [str(facts.get("method")), *(ref.sha256 for ref in tables.values()), *files.values()]
+    folder = path.with_name(f"{path.stem}-{hashlib.sha256(''.join(contents).encode()).hexdigest()[:12]}")
+    written = {name: write(folder / f"{name}.parquet", ref.read_bytes()) for name, ref in tables.items()}
+    written |= {name: write(folder / name, text) for name, text in files.items()}
     hashes = {name: ref.sha256 for name, ref in tables.items()}
-    write_document(runs / f"{stamp}.json", {**facts, "folder": folder.name, "tables": hashes})
-    latest = setpoints_path(store, owner, site)
-    with FileLock(latest.with_name(".lock")):
-        try:
-            newer = dt.datetime.fromisoformat(read_document(latest)["time"]) > summary.time
-        except DAMAGE:
-            newer = False
-        if not newer:
-            write_document(latest, facts)
-    return runs / f"{stamp}.json" if newer else latest, not newer
+    with _turn(path, time) as current:
+        if current:
+            document = {"time": time.isoformat(), **facts, "folder": folder.name, "tables": hashes}
+            written[path.name] = write_document(path, document)
+    return written, current
 
 
-def setpoints_path(store: Store, owner: str, site: str) -> Path:
-    """`owner` is the portfolio, which for a site on its own has the site's name."""
-    return store.site_folder(owner) / ("setpoints.json" if owner == site else f"setpoints-{slug(site)}.json")
+def publish_latest(path: Path, time: dt.datetime, facts: Mapping[str, Any], files: Mapping[Path, str]) -> bool:
+    """Replace a document that names no tables, and the files beside it, unless it is of a later `time`."""
+    with _turn(path, time) as current:
+        if current:
+            for other, text in files.items():
+                write(other, text)
+            write_document(path, {"time": time.isoformat(), **facts})
+    return current
+
+
+def published_time(path: Path) -> dt.datetime | None:
+    """None if nothing is there that a run of the present has to respect."""
+    try:
+        return dt.datetime.fromisoformat(read_document(path)["time"])
+    except DAMAGE:
+        return None
+
+
+def is_ahead_of_clock(time: dt.datetime) -> bool:
+    return time > dt.datetime.now(dt.UTC) + _CLOCK_SKEW
+
+
+@contextmanager
+def _turn(path: Path, time: dt.datetime) -> Iterator[bool]:
+    """Holds off other writers, and yields whether `time` is the latest. The system frees a killed run's lock."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(".lock")):
+        theirs = published_time(path)
+        # A rehearsal of tomorrow, or a wrong clock, must not hold off the present until then.
+        yield theirs is None or theirs <= time or (is_ahead_of_clock(theirs) and not is_ahead_of_clock(time))
 
 
 def plan_path(store: Store, owner: str, day: dt.date) -> Path:
+    """`owner` is the portfolio, which for a site on its own has the site's name."""
     return store.day_folder(owner, day) / "plan.json"
 
 
-def control_paths(store: Store, owner: str, site: str, day: dt.date, before: float) -> Iterator[Path]:
-    """The day's intraday runs from before an instant, latest first."""
-    limit = f"{dt.datetime.fromtimestamp(before, dt.UTC):%Y%m%dT%H%M%SZ}"
-    return (path for path in sorted(_runs(store, owner, site, day).glob("*Z.json"), reverse=True) if path.stem < limit)
+def settlement_path(store: Store, owner: str, day: dt.date) -> Path:
+    return store.day_folder(owner, day) / "settlement.json"
 
 
-def _runs(store: Store, owner: str, site: str, day: dt.date) -> Path:
-    return store.day_folder(owner, day) / ("intraday" if owner == site else f"intraday-{slug(site)}")
+def replan_path(store: Store, owner: str, site: str, day: dt.date) -> Path:
+    return store.day_folder(owner, day) / f"{_own('replan', owner, site)}.json"
 
 
-def _identity(tables: Mapping[str, Ref], label: str) -> str:
-    return hashlib.sha256("".join([label, *(ref.sha256 for ref in tables.values())]).encode()).hexdigest()[:12]
+def setpoints_path(store: Store, owner: str, site: str) -> Path:
+    return store.site_folder(owner) / f"{_own('setpoints', owner, site)}.json"
 
 
-def _copy(tables: Mapping[str, Ref], folder: Path) -> dict[str, Ref]:
-    return {name: write(folder / f"{name}.parquet", ref.path.read_bytes()) for name, ref in tables.items()}
+def ocpp_path(store: Store, owner: str, site: str) -> Path:
+    return store.site_folder(owner) / f"{_own('ocpp', owner, site)}.json"
+
+
+def control_path(store: Store, owner: str, site: str, time: dt.datetime) -> Path:
+    """`time` is local."""
+    return store.day_folder(owner, time.date()) / _own("intraday", owner, site) / f"{_stamp(time.timestamp())}.json"
+
+
+def control_paths(store: Store, owner: str, site: str, day: dt.date, before: float) -> list[Path]:
+    """The day's intraday runs from before an instant, oldest first."""
+    every = sorted((store.day_folder(owner, day) / _own("intraday", owner, site)).glob("*Z.json"))
+    return [path for path in every if path.stem < _stamp(before)]
+
+
+def _own(name: str, owner: str, site: str) -> str:
+    return name if owner == site else f"{name}-{slug(site)}"
+
+
+def _stamp(instant: float) -> str:
+    return f"{dt.datetime.fromtimestamp(instant, dt.UTC):%Y%m%dT%H%M%SZ}"

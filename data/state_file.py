@@ -16,22 +16,24 @@ _MOST_BYTES = 100_000_000
 
 def load_state(path: Path, portfolio: Portfolio) -> tuple[Site, State]:
     """The state, and the site that it is of."""
+    return parse_state(read_text(path, _MOST_BYTES), path.name, portfolio)
+
+
+def parse_state(text: str, source: str, portfolio: Portfolio) -> tuple[Site, State]:
     try:
-        document = json.loads(read_text(path, _MOST_BYTES))
+        document = json.loads(text)
         state = State.model_validate(document)
     except json.JSONDecodeError as error:
-        raise BadInput(f"{path.name}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it.") from None
+        raise BadInput(f"{source}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it.") from None
     except ValidationError as error:
-        raise BadInput(*(f"{path.name}: {fault}" for fault in faults_of(error, State, document))) from None
+        raise BadInput(*(f"{source}: {fault}" for fault in faults_of(error, State, document))) from None
     except (RecursionError, ValueError):
-        raise BadInput(
-            f"{path.name}: it is nested too deeply or holds an endless number. Check what writes it."
-        ) from None
+        raise BadInput(f"{source}: it is nested too deeply or holds an endless number. Check what writes it.") from None
     if not 1990 <= state.time.year <= 2200:
-        raise BadInput(f"{path.name}: time is in the year {state.time.year}. Check the clock of what writes it.")
+        raise BadInput(f"{source}: time is in the year {state.time.year}. Check the clock of what writes it.")
     sites = {site.name: site for site in portfolio.sites}
     name = portfolio.sites[0].name if state.site is None and len(sites) == 1 else state.site
     if name not in sites:
-        raise BadInput(f"{path.name}: site must say which site this is the state of. Use one of {', '.join(sites)}.")
-    check_state(sites[name], state, path.name)
+        raise BadInput(f"{source}: site must say which site this is the state of. Use one of {', '.join(sites)}.")
+    check_state(sites[name], state, source)
     return sites[name], state

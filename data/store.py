@@ -1,11 +1,8 @@
 """The folder in which runs leave their work.
 
-    _cache/tables/HASH.parquet       every stage's output, named by its content; may be deleted at any time
+    _cache/tables/HASH.parquet       every stage's output, named by its content
     _cache/records/KEY               which tables a stage made from which inputs
-    NAME/DAY/plan.json               the day's current plan: its summary, and the folder that holds its tables
-    NAME/DAY/plan-ID/                a plan's tables and report, never changed once plan.json names them
-    NAME/DAY/intraday/TIME.json      each intraday run
-    NAME/setpoints.json              the latest set-points
+    NAME/                            what is published; `published` says where
 
 Every file is written whole under another name and then renamed, so that a reader never sees half of one.
 """
@@ -13,6 +10,7 @@ Every file is written whole under another name and then renamed, so that a reade
 from __future__ import annotations
 
 import datetime as dt
+import errno
 import hashlib
 import io
 import json
@@ -20,6 +18,7 @@ import os
 import re
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +30,8 @@ from pydantic import BaseModel, ConfigDict
 from ..models.errors import BadInput
 
 FORMAT = 1
+DRAFTS = ".????????????????????????????????.tmp"
+"""Matches a file that is being written."""
 _FORMAT_KEY = b"chargeahead.format"
 
 
@@ -44,6 +45,12 @@ class Ref(BaseModel):
 
     def is_intact(self) -> bool:
         return file_hash(self.path) == self.sha256
+
+    def read_bytes(self) -> bytes:
+        raw = self.path.read_bytes()
+        if hashlib.sha256(raw).hexdigest() != self.sha256:
+            raise OSError(errno.EIO, "it changed while the run was using it", str(self.path))
+        return raw
 
 
 class Store(BaseModel):
@@ -66,6 +73,18 @@ class Store(BaseModel):
     def records(self) -> Path:
         return self.root / "_cache" / "records"
 
+    @property
+    def feeds(self) -> Path:
+        return self.root / "_cache" / "feeds"
+
+    @property
+    def runs(self) -> Path:
+        return self.root / "_cache" / "runs"
+
+    @property
+    def cache(self) -> tuple[Path, ...]:
+        return self.records, self.tables, self.feeds
+
     def site_folder(self, name: str) -> Path:
         return self.root / slug(name)
 
@@ -74,11 +93,19 @@ class Store(BaseModel):
 
     def keep(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Ref]:
         """Put tables into the cache."""
-        contents = {name: parquet_bytes(table) for name, table in tables.items()}
-        return {
-            name: write(self.tables / f"{hashlib.sha256(raw).hexdigest()}.parquet", raw)
-            for name, raw in contents.items()
-        }
+        return {name: self.keep_file(parquet_bytes(table), ".parquet") for name, table in tables.items()}
+
+    def keep_file(self, content: bytes | str, suffix: str) -> Ref:
+        raw = content.encode() if isinstance(content, str) else content
+        ref = write(self.tables / f"{hashlib.sha256(raw).hexdigest()}{suffix}", raw)
+        mark_used(ref.path)
+        return ref
+
+
+def mark_used(path: Path) -> None:
+    """Pruning goes by when a cache entry was last used."""
+    with suppress(OSError):
+        os.utime(path)
 
 
 def slug(name: str) -> str:
@@ -110,8 +137,11 @@ def write(path: Path, content: bytes | str) -> Ref:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
         finally:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
     return ref
 
 
@@ -132,8 +162,12 @@ def read_tables(refs: Mapping[str, Ref]) -> dict[str, pd.DataFrame]:
     return {name: read_table(ref.path) for name, ref in refs.items()}
 
 
+def document_text(document: Mapping[str, Any]) -> str:
+    return json.dumps({"format": FORMAT, **document}, indent=2, allow_nan=False) + "\n"
+
+
 def write_document(path: Path, document: Mapping[str, Any]) -> Ref:
-    return write(path, json.dumps({"format": FORMAT, **document}, indent=2, allow_nan=False) + "\n")
+    return write(path, document_text(document))
 
 
 def read_document(path: Path) -> dict[str, Any]:

@@ -2,5 +2,6 @@
 
 from .day_ahead import day_ahead
 from .intraday import intraday
+from .settle import settle
 
-__all__ = ["day_ahead", "intraday"]
+__all__ = ["day_ahead", "intraday", "settle"]

@@ -10,13 +10,15 @@ from ..models.choices import Method
 from ..models.planning import USES_SCENARIOS
 from ..models.results import PlanSummary
 from ..tasks.artifacts import show
-from ..tasks.inputs import load_portfolio
-from ..tasks.plan import audit, day_starts, publish, report, solve
+from ..tasks.events import announce, announce_failure
+from ..tasks.inputs import input_troubles, load_portfolio
+from ..tasks.ocpp import profiles_for
+from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve
 from ..tasks.run import Run
 from .prepare import prepare
 
 
-@flow(name="day-ahead", persist_result=False)
+@flow(name="day-ahead", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
 def day_ahead(
     site: Path, day: dt.date | None = None, method: Method | None = None, out: Path = Path("out")
 ) -> PlanSummary:
@@ -24,23 +26,29 @@ def day_ahead(
     with Run(out) as run:
         portfolio = load_portfolio(site)
         settings = portfolio.plan.model_copy(update={"method": method or portfolio.plan.method})
-        day = day or dt.datetime.now(ZoneInfo(portfolio.sites[0].timezone)).date() + dt.timedelta(1)
+        day = day or run.now.astimezone(ZoneInfo(portfolio.sites[0].timezone)).date() + dt.timedelta(1)
 
         sites = prepare(run, portfolio.sites, day, settings, settings.reduction)
         starts, warnings = day_starts(run.store, portfolio, day)
+        positions, missed = fixed_positions(run.store, portfolio, day, run.now)
         needed = [one.for_solving(scenarios=settings.method in USES_SCENARIOS) for one in sites]
-        solved = run(solve, portfolio.name, needed, starts, settings, portfolio.shifts)
+        solved = run(solve, portfolio.name, needed, starts, settings, portfolio.shifts, positions)
         audited = run(audit, solved)
+        ocpp = profiles_for(run, portfolio.sites, solved)
 
         earlier = [output for one in sites for output in one.outputs]
-        summary = PlanSummary.model_validate(solved.facts).warned(
-            *warnings, *(text for one in earlier for text in one.warnings)
-        )
+        summary = PlanSummary.model_validate(solved.facts)
+        summary = summary.warned(*missed, *warnings, *(text for one in (ocpp, *earlier) for text in one.warnings))
+        summary = summary.troubled(*(found for one in sites for found in input_troubles(one.site, one.inputs, day)))
+        summary = summary.troubled("gate missed") if missed else summary
         inputs = {one.site.name: one.fingerprints for one in sites}
-        files = run(publish, solved, audited, summary, settings, inputs).files
+        published = run(publish, solved, audited, ocpp, summary, settings, inputs, run.now)
         notes = [note for output in earlier for note in output.notes]
-        page = run(report, solved, summary, portfolio.description, notes, files["schedule"].path.parent.name)
+        page = run(report, solved, summary, portfolio.description, notes, folder_of(run.store, published))
 
-    show(portfolio.name, "plan", page, summary.warnings)
-    paths = {"schedule": files["schedule"].path, "vehicles": files["vehicles"].path, "report": page.files["page"].path}
-    return summary.model_copy(update={**paths, "stages": run.stages})
+    summary = summary.warned(*published.warnings)
+    show(portfolio.name, "plan", page, summary.warnings, current=not published.warnings)
+    announce(summary)
+    files = {"schedule": "schedule", "vehicles": "vehicles", "ocpp.json": "ocpp"}
+    paths = {files[name]: ref.path for name, ref in published.files.items() if name in files}
+    return summary.model_copy(update={**paths, "report": page.files["page"].path, "stages": run.stages})

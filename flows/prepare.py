@@ -5,22 +5,24 @@ from collections.abc import Sequence
 
 from ..models.schema.settings import PlanSettings, ReductionSettings
 from ..models.schema.site import Site
-from ..tasks.inputs import GROUPS, ingest, sources_of
+from ..tasks.inputs import GROUPS, Group, ingest, sources_of
 from ..tasks.outlook import forecast, generate, reduce, take_given
 from ..tasks.prepared import Prepared
 from ..tasks.run import Job, Run
 from ..tasks.stage import Output
 
 
-def read(run: Run, sites: Sequence[Site], first: dt.date, last: dt.date) -> list[dict[str, Output]]:
+def read(
+    run: Run, sites: Sequence[Site], first: dt.date, last: dt.date, groups: Sequence[Group] = GROUPS
+) -> list[dict[str, Output]]:
     """Each site's inputs, by group."""
     jobs = [
         run.start(f"{group} {_tag(site, sites)}", ingest, sources_of(site, group), site.timezone, first, last)
         for site in sites
-        for group in GROUPS
+        for group in groups
     ]
     outputs = iter(run.wait(jobs))
-    return [{group: next(outputs) for group in GROUPS} for _ in sites]
+    return [{group: next(outputs) for group in groups} for _ in sites]
 
 
 def prepare(

@@ -93,6 +93,32 @@ def state_of(site: Site, start: Start, instant: float) -> State:
     )
 
 
+def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: bool) -> State:
+    """`start` as a state for `instant` that speaks of no more than `state` did, and keeps its vehicles' connections.
+
+    Only a `fresh` state's readings of power and peak still hold, and only its vehicles may stay past their departure.
+    """
+    full, listed = state_of(site, start, instant), {(one.fleet, one.session): one for one in state.vehicles or ()}
+    vehicles = tuple(
+        one.model_copy(update={"connector": old.connector, "transaction": old.transaction})
+        if (old := listed.get((one.fleet, one.session)))
+        else one
+        for one in full.vehicles or ()
+        if fresh or one.departure > full.time
+    )
+    same_month = local(state.time.timestamp(), site.timezone).month == full.time.month
+    return State(
+        time=full.time,
+        site=site.name,
+        batteries={name: full.batteries[name] for name in state.batteries},
+        generators={name: full.generators[name] for name in state.generators},
+        shiftable_loads={name: own for name, own in full.shiftable_loads.items() if name in state.shiftable_loads},
+        measured_kw=state.measured_kw if fresh else {},
+        vehicles=None if state.vehicles is None else vehicles,
+        peak_so_far_kw=state.peak_so_far_kw if fresh and same_month else None,
+    )
+
+
 def fitted_to(site: Site, start: Start) -> Start:
     """A start that was stored for an earlier version of the site file, without the assets that have gone since."""
     fresh, names = Start.of(site), {asset.name for asset in site.assets}

@@ -20,6 +20,9 @@ from .schedule import Schedule
 from .shortfall import Shortfall, shortfalls
 
 Status = Literal["optimal", "feasible", "fallback"]
+Trouble = Literal[
+    "fallback", "shortfall", "estimated prices", "feed down", "gate missed", "no plan", "stale state", "unmetered"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,17 @@ class Summary(BaseModel):
         return self.model_copy(update={"warnings": list(dict.fromkeys([*self.warnings, *warnings]))})
 
 
-class PlanSummary(Summary):
+class OperatingSummary(Summary):
+    """Of a run that a site is operated by."""
+
+    degraded: list[Trouble] = []
+    """Why the result is less than it should be. The warnings give the details."""
+
+    def troubled(self, *troubles: Trouble) -> Self:
+        return self.model_copy(update={"degraded": list(dict.fromkeys([*self.degraded, *troubles]))})
+
+
+class PlanSummary(OperatingSummary):
     """What `day_ahead` returns and `chargeahead plan --json` prints."""
 
     status: Status
@@ -96,9 +109,11 @@ class PlanSummary(Summary):
     schedule: Path = Path()
     vehicles: Path = Path()
     report: Path = Path()
+    ocpp: Path | None = None
+    """The charging profiles, if a fleet asks for them."""
 
 
-class ControlSummary(Summary):
+class ControlSummary(OperatingSummary):
     """What `intraday` returns and `chargeahead intraday --json` prints."""
 
     time: dt.datetime
@@ -110,7 +125,23 @@ class ControlSummary(Summary):
     vehicles_kw: dict[str, float]
     """By session; as fleet/session where two fleets use the same id."""
     solve_seconds: float
+    replanned: bool = False
+    """Whether this run planned the rest of the day again."""
     setpoints: Path = Path()
+    ocpp: Path | None = None
+
+
+class SettlementSummary(OperatingSummary):
+    """What `settle` returns and `chargeahead settle --json` prints. Everything is of the local day alone."""
+
+    day: dt.date
+    currency: str
+    cost: float
+    planned_cost: float
+    bill: dict[str, float]
+    planned_bill: dict[str, float]
+    outcome: Path = Path()
+    report: Path = Path()
 
 
 class ReplaySummary(Summary):

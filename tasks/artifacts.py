@@ -17,11 +17,18 @@ def rows_file(store: Store, rows: Sequence[Mapping[str, Any]]) -> Ref:
     return store.keep({"rows": pd.DataFrame(rows)})["rows"]
 
 
-def show(name: str, what: str, report: Output, warnings: Sequence[str]) -> None:
-    """A report's summary and rows, and the warnings, under keys that stay the same from run to run."""
+def show(name: str, what: str, report: Output, warnings: Sequence[str], *, current: bool = True) -> None:
+    """A report's summary and rows, and the warnings, under keys that stay the same from run to run.
+
+    What is not `current` gets no key, so that the latest artifact of a key is what is published.
+    """
+
+    def key(what: str) -> str | None:
+        return artifact_key(name, what) if current else None
+
     if FlowRunContext.get():
-        create_markdown_artifact(report.files["summary"].path.read_text(encoding="utf-8"), key=artifact_key(name, what))
+        create_markdown_artifact(report.files["summary"].path.read_text(encoding="utf-8"), key=key(what))
         if "rows" in report.files:
             rows = json.loads(read_table(report.files["rows"].path).to_json(orient="records"))
-            create_table_artifact(rows, key=artifact_key(name, f"{what}-table"))
-        create_markdown_artifact(warnings_markdown(warnings), key=artifact_key(name, f"{what}-warnings"))
+            create_table_artifact(rows, key=key(f"{what}-table"))
+        create_markdown_artifact(warnings_markdown(warnings), key=key(f"{what}-warnings"))

@@ -1,47 +1,112 @@
 """The stages of an intraday run."""
 
-import hashlib
+import datetime as dt
 import time
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+from pydantic import JsonValue
 
 from ..data.history import History
 from ..data.plan_tables import plan_tables, plans_from
-from ..data.published import Published, plan_path, publish_control
-from ..data.store import Store, read_tables, write
+from ..data.published import (
+    Published,
+    control_path,
+    ocpp_path,
+    publish,
+    publish_latest,
+    replan_path,
+    setpoints_path,
+    site_plan,
+)
+from ..data.store import Store, read_tables
 from ..models.carry import state_at
 from ..models.control.decide import decide
 from ..models.control.rules import safe_rule
 from ..models.control.situation import Situation
 from ..models.days import Day
 from ..models.measured_state import start_from, state_of
+from ..models.planning import make_plan
 from ..models.problem import Problem, Start
+from ..models.replanning import largest_deviation, rest_of_day
 from ..models.replay import play
-from ..models.results import ControlSummary, SitePlan
+from ..models.results import ControlSummary, PlanSummary, SitePlan
 from ..models.schedule import Schedule
-from ..models.schema.settings import ControlSettings
+from ..models.schema.settings import ControlSettings, PlanSettings
 from ..models.schema.site import Site
 from ..models.schema.state import State
-from ..models.shortfall import control_warnings
-from ..models.timeline import HOUR, local
+from ..models.shortfall import control_warnings, total_kwh
+from ..models.timeline import HOUR, local, midnight
 from ..reports.artifacts import control_markdown
+from .plan import plan_facts, plan_output
 from .prepared import Prepared
 from .stage import Output, stage
 
 
-def recall(store: Store, owner: str, site: Site, state: State) -> tuple[Output, State | None]:
-    """The day's plan, and the state that was expected now. Never cached, since the store moves on."""
+@dataclass(frozen=True)
+class Recalled:
+    plan: Output
+    """The tables of the plan in force. There are none without one."""
+    expected: State | None
+    warnings: list[str]
+    deviation: str = ""
+    """Why the rest of the day has to be planned again, if it has."""
+    day_ahead: str = ""
+    """The folder of the day-ahead plan."""
+
+
+def recall(store: Store, owner: str, site: Site, state: State) -> Recalled:
+    """What the store says about now. Never cached, since the store moves on."""
     now = state.time.timestamp()
     history, day = History(store, owner, site), local(now, site.timezone).date()
-    plan, expected, tables = history.plan(day), history.state_at(now, day), {}
-    if plan and {asset.name for asset in site.assets} <= plan.target_kw.keys():
-        tables = Published.read(plan_path(store, owner, day)).tables
-    else:
+    paths, start = history.plan_paths(day, now), history.state_at(now, day)
+    if start and now >= midnight(day, site.timezone) + 60 * site.step_minutes:
+        start = replace(start, peak_kw=max(start.peak_kw, state.measured_kw.get("grid") or 0.0))
+    expected, plan = start and state_of(site, start, now), history.open(paths[-1]) if paths else None
+    if not plan or not {asset.name for asset in site.assets} <= plan.target_kw.keys():
         cause = "The site has gained an asset since the plan" if plan else "There is no day-ahead plan"
-        history.warnings.append(f"{cause} for {day}, so control runs without one. Run chargeahead plan --day {day}.")
-    if expected:
-        expected = replace(expected, peak_kw=max(expected.peak_kw, site.grid.peak_so_far_kw or 0.0))
-    return Output(files=tables, warnings=history.warnings), state_of(site, expected, now) if expected else None
+        remedy = f"Run chargeahead plan --day {day}."
+        return Recalled(
+            Output(), expected, [*history.warnings, f"{cause} for {day}, so control runs without one. {remedy}"]
+        )
+
+    (name, kw), threshold, deviation = (
+        largest_deviation(plan, now, state.measured_kw),
+        site.operation.replan_above_kw,
+        "",
+    )
+    if threshold and abs(kw) > threshold:
+        deviation = f"{name} is {abs(kw):.1f} kW {'above' if kw > 0 else 'below'} the plan"
+    first, last = Published.read(paths[0]), Published.read(paths[-1])
+    return Recalled(Output(files=last.tables), expected, history.warnings, deviation, first.document["folder"])
+
+
+@stage("replan")
+def replan(
+    store: Store,
+    prepared: Prepared,
+    day_start: State,
+    plan: Output,
+    expected: State | None,
+    state: State,
+    settings: PlanSettings,
+) -> Output:
+    situation, warnings = _situation(prepared, day_start, plan, expected, state, settings.control)
+    # The next set-points wait for it.
+    hurried = settings.model_copy(
+        update={"time_limit_seconds": min(settings.time_limit_seconds, settings.control.time_limit_seconds)}
+    )
+    return plan_output(store, prepared.site.name, make_plan([rest_of_day(situation)], hurried), warnings)
+
+
+@stage("publish replan")
+def publish_replan(
+    store: Store, owner: str, solved: Output, settings: PlanSettings, inputs: JsonValue, revises: str, state: State
+) -> Output:
+    summary = PlanSummary.model_validate(solved.facts)
+    facts = {**plan_facts(summary, settings, inputs), "revises": revises}
+    files, current = publish(replan_path(store, owner, summary.name, summary.day), state.time, facts, solved.files, {})
+    return Output(files=files, final=current)
 
 
 @stage("control")
@@ -54,21 +119,8 @@ def control(
     state: State,
     settings: ControlSettings,
 ) -> Output:
-    began, site, now = time.perf_counter(), prepared.site, state.time.timestamp()
-    departures = [vehicle.departure.timestamp() for own in (state, expected) if own for vehicle in own.vehicles or ()]
-    day, warnings = prepared.problem(
-        day_start, until=max((max(departure, now + HOUR) for departure in departures), default=0.0)
-    )
-    before = _unaided(day, now) if expected is None else start_from(site, expected, Start.of(site))
-    start = start_from(site, state, before, dict(day.forecast.sessions))
-    measured = {name: max(kw, 0.0) for name, kw in state.measured_kw.items() if name != "grid" and kw is not None}
-    planned = (
-        next((one for one in plans_from(read_tables(plan.files)) if one.problem.site.name == site.name), None)
-        if plan.files
-        else None
-    )
-    situation = Situation(day, now, start, measured, planned.guide if planned else None, settings)
-
+    began, site = time.perf_counter(), prepared.site
+    situation, warnings = _situation(prepared, day_start, plan, expected, state, settings)
     decided = decide(situation)
     problem = situation.problem(decided.ahead.timeline.edges)
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
@@ -76,30 +128,68 @@ def control(
     summary = ControlSummary(
         name=site.name,
         warnings=[*decided.warnings, *control_warnings(ahead.problem, ahead.schedule), *_gaps(site, state), *warnings],
-        time=local(now, site.timezone),
+        time=local(situation.now, site.timezone),
         until=local(decided.setpoints.timeline.end, site.timezone),
         controller=decided.controller,
         setpoints_kw={name: round(float(kw[0]), 4) + 0.0 for name, kw in decided.setpoints.power_kw.items()},
         vehicles_kw=_by_session(decided.setpoints),
         solve_seconds=time.perf_counter() - began,
     )
+    shiftable = {load.name for load in site.shiftable_loads}
+    if decided.controller == "fallback":
+        summary = summary.troubled("fallback")
+    if total_kwh([one for one in ahead.shortfalls if one.asset not in shiftable]):
+        summary = summary.troubled("shortfall")
     files = store.keep(plan_tables([ahead], extras=False))
     return Output(files=files, facts=summary.model_dump(mode="json"), final=decided.controller != "fallback")
 
 
 @stage("publish set-points")
-def publish_setpoints(store: Store, owner: str, decided: Output, summary: ControlSummary, state: State) -> Output:
-    record = {"state": state.model_dump(mode="json", exclude_unset=True)}
-    path, latest = publish_control(store, owner, summary.name, summary, decided.files, record)
-    late = f"Newer set-points are published already, so these are only kept in {path}."
+def publish_setpoints(
+    store: Store,
+    owner: str,
+    decided: Output,
+    ocpp: Output,
+    summary: ControlSummary,
+    state: State,
+    measured_at: dt.datetime | None,
+) -> Output:
+    """The facts are the paths that the summary still lacks."""
+    facts = summary.model_dump(mode="json", exclude={"stages", "setpoints", "ocpp"})
+    facts["measured_at"] = measured_at and measured_at.isoformat()
+    kept = control_path(store, owner, summary.name, summary.time)
+    publish(
+        kept, summary.time, {**facts, "state": state.model_dump(mode="json", exclude_unset=True)}, decided.files, {}
+    )
+
+    latest, profiles = setpoints_path(store, owner, summary.name), ocpp_path(store, owner, summary.name)
+    files = {profiles: ocpp.files["ocpp.json"].read_bytes().decode()} if ocpp.files else {}
     # Which run is the latest depends on the others, so this stage is never reused.
-    return Output(facts={"path": str(path)}, warnings=[] if latest else [late], final=False)
+    if publish_latest(latest, summary.time, facts, files):
+        return Output(facts={"setpoints": str(latest), "ocpp": str(profiles) if files else None}, final=False)
+    late = f"Newer set-points are published already, so these are only kept in {kept}."
+    return Output(facts={"setpoints": str(kept)}, warnings=[late], final=False)
 
 
 @stage("report set-points")
 def report_setpoints(store: Store, decided: Output, summary: ControlSummary) -> Output:
     text = control_markdown(summary, plans_from(read_tables(decided.files))[0])
-    return Output(files={"summary": write(store.tables / f"{hashlib.sha256(text.encode()).hexdigest()}.md", text)})
+    return Output(files={"summary": store.keep_file(text, ".md")})
+
+
+def _situation(
+    prepared: Prepared, day_start: State, plan: Output, expected: State | None, state: State, settings: ControlSettings
+) -> tuple[Situation, list[str]]:
+    site, now = prepared.site, state.time.timestamp()
+    departures = [vehicle.departure.timestamp() for own in (state, expected) if own for vehicle in own.vehicles or ()]
+    day, warnings = prepared.problem(
+        day_start, until=max((max(departure, now + HOUR) for departure in departures), default=0.0)
+    )
+    before = _unaided(day, now) if expected is None else start_from(site, expected, Start.of(site))
+    start = start_from(site, state, before, dict(day.forecast.sessions))
+    measured = {name: max(kw, 0.0) for name, kw in state.measured_kw.items() if name != "grid" and kw is not None}
+    planned = site_plan(plan.files, site.name) if plan.files else None
+    return Situation(day, now, start, measured, planned.guide if planned else None, settings), warnings
 
 
 def _unaided(day: Problem, now: float) -> Start:

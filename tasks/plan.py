@@ -3,19 +3,22 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import JsonValue
 
+from ..data import published
 from ..data.history import History
-from ..data.plan_tables import plan_tables, plans_from
-from ..data.published import publish_plan
+from ..data.plan_tables import plan_tables, plans_from, portable
+from ..data.published import plan_path
 from ..data.store import Store, read_tables, write
 from ..models import audit as rules
 from ..models.errors import BadInput, SolverError
 from ..models.measured_state import state_of
-from ..models.planning import make_plan
+from ..models.planning import Plan, make_plan
+from ..models.position import POSITION, gate_closure, is_fixed, with_position
 from ..models.results import PlanSummary, SitePlan
 from ..models.schema.settings import PlanSettings
 from ..models.schema.site import Portfolio, Shift
@@ -41,9 +44,32 @@ def day_starts(store: Store, portfolio: Portfolio, day: dt.date) -> tuple[list[S
     return states, [warning for history in histories for warning in history.warnings]
 
 
+def fixed_positions(
+    store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetime
+) -> tuple[dict[str, list[float]], list[str]]:
+    """By site, the published positions that can no longer change; and a warning for each gate that was missed."""
+    positions, missed = {}, []
+    for site in portfolio.sites:
+        position = History(store, portfolio.name, site).position_kw(day)
+        if position and is_fixed(site, day, now):
+            positions[site.name] = position
+        elif (gate := gate_closure(site, day)) and now >= gate:
+            missed.append(
+                f"{site.name}: the gate closed at {gate:%Y-%m-%d %H:%M}, and the store has no position from before it. "
+                "This plan's position is kept from now on, but may not be the one that was traded."
+            )
+    return positions, missed
+
+
 @stage("solve")
 def solve(
-    store: Store, name: str, sites: list[Prepared], starts: list[State], settings: PlanSettings, shifts: Sequence[Shift]
+    store: Store,
+    name: str,
+    sites: list[Prepared],
+    starts: list[State],
+    settings: PlanSettings,
+    shifts: Sequence[Shift],
+    positions: dict[str, list[float]] | None = None,
 ) -> Output:
     posed = []
     faults: list[str] = []
@@ -54,11 +80,18 @@ def solve(
             faults += error.faults
     if faults:
         raise BadInput(*faults)
-    plan = make_plan([problem for problem, _ in posed], settings, shifts)
+    fixed = positions or {}
+    problems = [with_position(one, fixed[one.site.name]) if one.site.name in fixed else one for one, _ in posed]
+    warnings = [warning for _, own in posed for warning in own]
+    warnings += [f"{site}: its position can no longer change, so this plan keeps the published one." for site in fixed]
+    return plan_output(store, name, make_plan(problems, settings, shifts), warnings)
+
+
+def plan_output(store: Store, name: str, plan: Plan, warnings: Sequence[str]) -> Output:
     timeline = plan.sites[0].schedule.timeline
     summary = PlanSummary(
         name=name,
-        warnings=[*plan.warnings, *(warning for _, own in posed for warning in own)],
+        warnings=[*plan.warnings, *warnings],
         status=plan.status,
         method=plan.method,
         day=timeline.day,
@@ -68,11 +101,15 @@ def solve(
         shortfall_kwh=plan.shortfall_kwh,
         declined_kwh=sum(total_kwh(site.shortfalls, declined=True) for site in plan.sites),
         solve_seconds=plan.solve_seconds,
-        currency=sites[0].site.currency,
+        currency=plan.sites[0].problem.site.currency,
         bill=total_bill(plan.sites, shifting=plan.shifting_cost),
         details=dict(plan.details),
         rounds=[(lower, upper if np.isfinite(upper) else None) for lower, upper in plan.rounds if np.isfinite(lower)],
     )
+    if plan.status == "fallback":
+        summary = summary.troubled("fallback")
+    if plan.shortfall_kwh > 0:
+        summary = summary.troubled("shortfall")
     # A fallback says something about the machine's day, not about the inputs.
     return Output(
         files=store.keep(plan_tables(plan.sites)),
@@ -97,31 +134,63 @@ def publish(
     store: Store,
     solved: Output,
     audited: Output,
+    ocpp: Output,
     summary: PlanSummary,
     settings: PlanSettings,
     inputs: dict[str, JsonValue],
+    now: dt.datetime,
 ) -> Output:
-    record = {
+    plans = plans_from(read_tables(solved.files))
+    facts = {**plan_facts(summary, settings, inputs), "sites": {one.problem.site.name: _carried(one) for one in plans}}
+    files = {"schedule.csv": schedule_csv(plans)} | {
+        name: ref.read_bytes().decode() for name, ref in ocpp.files.items()
+    }
+    path = plan_path(store, summary.name, summary.day)
+    written, current = published.publish(path, now, facts, solved.files | audited.files, files)
+    late = f"A run that began later has published its plan already, so this one is only kept beside {path}."
+    return Output(files=written, warnings=[] if current else [late], final=current)
+
+
+def plan_facts(summary: PlanSummary, settings: PlanSettings, inputs: JsonValue) -> dict[str, Any]:
+    """Its summary, and all that it takes to make the plan again."""
+    return {
+        **summary.model_dump(mode="json", exclude={"stages", "schedule", "vehicles", "report", "ocpp"}),
         "inputs": inputs,
-        "settings": settings.model_dump(mode="json"),
+        "settings": portable(settings.model_dump(mode="json")),
         "code": code_version(),
         "versions": library_versions(),
     }
-    files = {"schedule.csv": schedule_csv(plans_from(read_tables(solved.files)))}
-    return Output(files=publish_plan(store, summary, solved.files | audited.files, files, record))
+
+
+def _carried(plan: SitePlan) -> dict[str, Any]:
+    """What later runs need of a plan without opening its tables."""
+    schedule, steps = plan.schedule, plan.schedule.timeline.day_steps
+    position = schedule.commitments.get(POSITION)
+    return {
+        "peak_kw": float(schedule.power_kw["grid"][:steps].max(initial=0)),
+        "peak_so_far_kw": plan.problem.site.grid.peak_so_far_kw,
+        "position_kw": None if position is None else position[:steps].tolist(),
+    }
 
 
 @stage("report")
 def report(
     store: Store, solved: Output, summary: PlanSummary, description: str, notes: list[str], folder: str
 ) -> Output:
-    plans, target = plans_from(read_tables(solved.files)), store.day_folder(summary.name, summary.day) / folder
+    """`folder` is the plan's, from the store's root."""
+    plans, target = plans_from(read_tables(solved.files)), store.root / folder
     files = {
         "page": write(target / "report.html", plan_page(summary, plans, description, notes)),
-        "summary": write(target / "summary.md", plan_markdown(summary, plans)),
+        "summary": store.keep_file(plan_markdown(summary, plans), ".md"),
         "rows": rows_file(store, plan_rows(plans)),
     }
     return Output(files=files)
+
+
+def folder_of(store: Store, done: Output) -> str:
+    """Where a stage has published its tables, from the store's root."""
+    tables = [ref.path for ref in done.files.values() if ref.path.suffix == ".parquet"]
+    return tables[0].parent.relative_to(store.root).as_posix()
 
 
 def total_bill(plans: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, float]:

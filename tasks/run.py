@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from uuid import UUID
 from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 
+from ..data.housekeeping import in_use, used_by_others
 from ..data.store import Store
 from ..models.errors import BadInput
 from .stage import Output, Stage
@@ -25,6 +27,10 @@ progress: ContextVar[Callable[[str], None]] = ContextVar("progress", default=lam
 """Told what a run is working on."""
 started_tasks: Counter[UUID] = Counter()
 """By flow run of this process."""
+
+
+def clock() -> dt.datetime:
+    return dt.datetime.now(dt.UTC)
 
 
 @dataclass
@@ -41,19 +47,26 @@ class Run:
 
     def __init__(self, out: Path | str) -> None:
         self.store = Store.at(out)
+        self.now = clock()
         self._jobs: list[Job] = []
-        folders = self.store.tables, self.store.records
-        self._before = {path for folder in folders if folder.is_dir() for path in folder.iterdir()}
+        self._exit = ExitStack()
+        folders = *self.store.cache, self.store.runs
+        self._before = {path for folder in folders for path in folder.glob("*")}
         self._new_folders = [folder for folder in (*folders, *folders[0].parents) if not folder.exists()]
 
     def __enter__(self) -> Self:
+        self._mark = self._exit.enter_context(in_use(self.store))
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        if isinstance(error, BadInput):
-            self._undo()
+        with self._exit:
+            if not isinstance(error, BadInput) or not self._undo():
+                return
+        for folder in self._new_folders:
+            with suppress(OSError):
+                folder.rmdir()
 
     def __call__(self, stage: Stage[P], *args: P.args, **kwargs: P.kwargs) -> Output:
         return self.wait([self.start("", stage, *args, **kwargs)])[0]
@@ -97,16 +110,16 @@ class Run:
                 job.record = self.store.records / Path(key).name
         return job.result
 
-    def _undo(self) -> None:
-        for job in self._jobs:
-            result = self._finish(job)
-            made = [ref.path for ref in result.files.values()] if isinstance(result, Output) else []
-            for path in filter(None, [*made, job.record]):
-                if path.parent in (self.store.tables, self.store.records) and path not in self._before:
-                    path.unlink(missing_ok=True)
-        for folder in self._new_folders:
-            with suppress(OSError):
-                folder.rmdir()
+    def _undo(self) -> bool:
+        """Not while another run is at work: it may be reading the very same tables."""
+        results = [self._finish(job) for job in self._jobs]
+        if used_by_others(self.store, self._mark):
+            return False
+        made = [ref.path for result in results if isinstance(result, Output) for ref in result.files.values()]
+        for path in filter(None, [*made, *(job.record for job in self._jobs), *self.store.feeds.glob("*.parquet")]):
+            if path.parent in self.store.cache and path not in self._before:
+                path.unlink(missing_ok=True)
+        return True
 
 
 def _literal(label: str) -> str:

@@ -18,7 +18,7 @@ from prefect.context import TaskRunContext
 from prefect.serializers import JSONSerializer
 from pydantic import BaseModel, ConfigDict, JsonValue
 
-from ..data.store import Ref, Store, file_hash
+from ..data.store import Ref, Store, file_hash, mark_used
 from ..models.errors import BadInput
 
 P = ParamSpec("P")
@@ -60,15 +60,22 @@ class Stage(Generic[P]):
 
 
 def stage(name: str, *, reads_files: bool = False) -> Callable[[Callable[Concatenate[Store, P], Output]], Stage[P]]:
-    """With `reads_files`, the key holds the content of every path among the arguments; otherwise only its name."""
+    """With `reads_files`, the key holds the content of every path among the arguments; otherwise only its name.
+
+    An argument named `now` is no part of the key: it may order results, but not change them.
+    """
 
     def key(context: TaskRunContext, arguments: dict[str, Any]) -> str:
         store: Store = arguments["store"]
-        own = {argument: value for argument, value in arguments.items() if value is not store}
+        own = {argument: value for argument, value in arguments.items() if argument not in ("store", "now")}
         text = json.dumps([name, code_version(), own], default=lambda value: _plain(value, reads_files), sort_keys=True)
         digest = hashlib.sha256(text.encode()).hexdigest()
-        if not _is_reusable(store, store.records / digest):
-            (store.records / digest).unlink(missing_ok=True)
+        record = store.records / digest
+        if output := _reusable(store, record):
+            for path in (record, *(ref.path for ref in output.files.values() if ref.path.parent == store.tables)):
+                mark_used(path)
+        else:
+            record.unlink(missing_ok=True)
         return digest
 
     def decorate(function: Callable[Concatenate[Store, P], Output]) -> Stage[P]:
@@ -115,7 +122,7 @@ def _plain(value: Any, reads_files: bool) -> Any:
     raise TypeError(f"a stage cannot be keyed on a {type(value).__name__}")
 
 
-def _is_reusable(store: Store, record: Path) -> bool:
+def _reusable(store: Store, record: Path) -> Output | None:
     """Prefect would trust a record whose files are gone, and would import or unpickle whatever one names."""
     try:
         stored = json.loads(record.read_bytes())
@@ -124,13 +131,10 @@ def _is_reusable(store: Store, record: Path) -> bool:
         expected = {"__class__": f"{Output.__module__}.Output", "data": output.model_dump(mode="json")}
         serializer = stored["metadata"]["serializer"]
     except (OSError, ValueError, KeyError, TypeError):
-        return False
+        return None
     ours = result == expected and serializer == _serializer() and "__class__" not in json.dumps(result["data"])
-    return (
-        ours
-        and output.final
-        and all(ref.path.is_relative_to(store.root) and ref.is_intact() for ref in output.files.values())
-    )
+    whole = ours and all(ref.path.is_relative_to(store.root) and ref.is_intact() for ref in output.files.values())
+    return output if whole and output.final else None
 
 
 @cache

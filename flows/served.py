@@ -1,0 +1,41 @@
+"""The flows that schedules and events start. They take their day and their time from the schedule and the clock."""
+
+import datetime as dt
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.results import ControlSummary, PlanSummary
+from ..tasks.events import announce_failure
+from ..tasks.inputs import load_portfolio
+from ..tasks.observed import is_overtaken, member_of, observe, sent_state
+from ..tasks.run import Run
+from ..tasks.waiting import due, due_day, is_scheduled, wait_for_prices
+from .day_ahead import day_ahead
+from .intraday import steer
+
+
+@flow(name="nightly", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+def nightly(site: Path, out: Path) -> PlanSummary:
+    """Plan the day after the one on which this run was due, once its prices are there or the deadline has passed."""
+    portfolio = load_portfolio(site)
+    day = due_day(portfolio) + dt.timedelta(1)
+    wait_for_prices(portfolio, day)
+    return day_ahead.fn(site, day, out=out)
+
+
+@flow(name="control", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+def control(site: Path, out: Path, member: str | None = None, state: str | None = None) -> ControlSummary | None:
+    """Publish set-points for now, from the state file that the site names. `member` is a site of a portfolio.
+
+    `state` is the text of a state file to use instead, whose `time` is then now.
+    """
+    with Run(out) as run:
+        portfolio = load_portfolio(site)
+        if state is not None:
+            return steer(run, portfolio, sent_state(state, portfolio))
+        own = member_of(portfolio, member)
+        if is_scheduled() and is_overtaken(run.store, portfolio.name, own, due()):
+            return None
+        # Prefect starts a run up to ten seconds early, and the step that is ending needs no set-points.
+        return steer(run, portfolio, observe(run.store, portfolio, own, max(run.now, due())))

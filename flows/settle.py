@@ -1,0 +1,35 @@
+"""The settlement flow."""
+
+import datetime as dt
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.results import SettlementSummary
+from ..tasks.artifacts import show
+from ..tasks.events import announce, announce_failure
+from ..tasks.inputs import GROUPS, load_portfolio
+from ..tasks.run import Run
+from ..tasks.settlement import publish_settlement, records_of, settle_sites
+from ..tasks.waiting import due_day
+from .prepare import read
+
+
+@flow(name="settle", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+def settle(site: Path, day: dt.date | None = None, out: Path = Path("out")) -> SettlementSummary:
+    """Set a past day's outcome against its plan, and bill it. By default, the day before this run was due."""
+    with Run(out) as run:
+        portfolio = load_portfolio(site)
+        day = day or due_day(portfolio) - dt.timedelta(1)
+        records = records_of(run.store, portfolio, day, run.now)
+        inputs = [list(own.values()) for own in read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))]
+        warnings = [text for own in inputs for output in own for text in output.warnings]
+        settled = run(settle_sites, portfolio.name, day, records, inputs, warnings)
+        summary = SettlementSummary.model_validate(settled.facts["summary"])
+        published = run(publish_settlement, settled, summary, settled.facts["sites"], run.now)
+
+    summary = summary.warned(*published.warnings)
+    show(portfolio.name, "settlement", settled, summary.warnings, current=not published.warnings)
+    announce(summary)
+    paths = {"outcome": published.files["outcome"].path, "report": published.files["report.html"].path}
+    return summary.model_copy(update={**paths, "stages": run.stages})

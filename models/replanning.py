@@ -1,0 +1,33 @@
+"""When a day has left its plan, and the problem that the rest of it then poses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from .control.situation import Situation
+from .problem import Problem
+from .results import SitePlan
+
+
+def largest_deviation(plan: SitePlan, now: float, measured_kw: Mapping[str, float | None]) -> tuple[str, float]:
+    """The reading that is furthest from the plan, and by how many kW it is above it."""
+    timeline, deviations = plan.schedule.timeline, {"": 0.0}
+    # The grid's reading is of the step that has just ended; the others are of the one that begins.
+    step, step_before = timeline.step_at(now), timeline.step_at(now - 60)
+    expected = {name: kw[step] for name, kw in plan.problem.forecast.power_kw.items()}
+    if step_before >= 0:
+        expected["grid"] = plan.schedule.power_kw["grid"][step_before]
+    deviations |= {
+        name: float(kw - expected[name]) for name, kw in measured_kw.items() if kw is not None and name in expected
+    }
+    return max(deviations.items(), key=lambda item: abs(item[1]))
+
+
+def rest_of_day(situation: Situation) -> Problem:
+    """From the measured state, for any method. What was traded or promised stays; generators may be switched anew."""
+    day, problem = situation.day, situation.problem(situation.edges)
+    return replace(
+        problem,
+        bands=day.on(problem.timeline).bands,
+        scenarios=situation.problem(situation.edges, day.scenarios).scenarios,
+        committed=situation.commitments(problem.timeline),
+    )

@@ -1,0 +1,57 @@
+"""The report of a settled day."""
+
+from collections.abc import Sequence
+
+from ..models.results import SettlementSummary
+from ..models.settlement import Settlement
+from .blocks import Bullets, Headline, Headlines, Section, Table
+from .figures import bill_table, peak_kw
+from .html import html_page
+from .markdown import markdown_page
+from .outcome import outcome_chart
+from .power import common_timeline, grid_kw, layers
+from .words import long_date, money, number, quantity
+
+
+def settlement_page(summary: SettlementSummary, sites: Sequence[Settlement]) -> str:
+    return html_page(summary.name, _subtitle(summary, sites), _sections(summary, sites))
+
+
+def settlement_markdown(summary: SettlementSummary, sites: Sequence[Settlement]) -> str:
+    return markdown_page(summary.name, _subtitle(summary, sites), _sections(summary, sites))
+
+
+def _subtitle(summary: SettlementSummary, sites: Sequence[Settlement]) -> str:
+    return f"Settlement of {long_date(summary.day)}. Times are in {sites[0].outcome.problem.site.timezone}."
+
+
+def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[Section]:
+    planned, outcome = [one.planned for one in sites], [one.outcome for one in sites]
+    extra, currency = summary.cost - summary.planned_cost, summary.currency
+    headlines = [
+        Headline("Bill", money(summary.cost, currency), "estimated" if summary.degraded else "as metered"),
+        Headline(
+            "Above the plan" if extra > 0 else "Below the plan",
+            money(abs(extra), currency),
+            f"{money(summary.planned_cost, currency)} planned",
+        ),
+        Headline("Peak import", quantity(peak_kw(outcome), "kW"), f"{quantity(peak_kw(planned), 'kW')} planned"),
+    ]
+    hours = common_timeline(outcome).hours
+    before, after = (
+        {"grid": grid_kw(own) @ hours} | {layer.label: layer.kw @ hours for layer in layers(own)}
+        for own in (planned, outcome)
+    )
+    rows = [(name, number(before.get(name, 0.0), 1), number(kwh, 1)) for name, kwh in after.items()]
+    source = "Consumption is positive. What has no meter is taken to have followed its set-points."
+    return [
+        Section("Warnings", [Bullets(summary.warnings)], alert=True),
+        Section("", [Headlines(headlines), outcome_chart(planned, outcome)]),
+        Section(
+            "The bill",
+            [bill_table({"Planned": summary.planned_bill, "Outcome": summary.bill}, currency)],
+            "Earnings are negative. Both bills end at midnight.",
+            half=True,
+        ),
+        Section("Energy", [Table(("Net kWh", "Planned", "Outcome"), rows)], source, half=True),
+    ]

@@ -1,0 +1,65 @@
+"""The events that runs emit, for users to attach notifications to, and the one that asks for a rerun."""
+
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow
+from prefect.client.schemas.objects import FlowRun, State
+from prefect.context import FlowRunContext
+from prefect.events import emit_event
+
+from ..data.site_file import load_portfolio
+from ..data.store import slug
+from ..models.errors import BadInput
+from ..models.results import OperatingSummary
+
+__all__ = ["RERUN", "announce", "announce_failure", "resource_id", "slug"]
+
+DEGRADED, FAILED, RERUN = "chargeahead.run.degraded", "chargeahead.run.failed", "chargeahead.rerun"
+_MOST_WARNINGS, _MOST_CHARACTERS = 20, 5000
+"""Prefect refuses a large event."""
+
+
+def resource_id(name: str) -> str:
+    return f"chargeahead.site.{slug(name)}"
+
+
+def announce(summary: OperatingSummary) -> None:
+    context = FlowRunContext.get()
+    if not (context and context.flow and context.flow_run):
+        return
+    _log(
+        summary.name,
+        context.flow,
+        context.flow_run,
+        f"degraded: {', '.join(summary.degraded)}" if summary.degraded else "done",
+    )
+    if summary.degraded:
+        message = "\n".join(summary.warnings[:_MOST_WARNINGS])
+        _emit(DEGRADED, summary.name, context.flow, context.flow_run, message, reasons=list(summary.degraded))
+
+
+def announce_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A hook for runs that fail, and for those whose process dies."""
+    file = Path(flow_run.parameters.get("site", "site"))
+    try:
+        name = flow_run.parameters.get("member") or load_portfolio(file).name
+    except BadInput:
+        name = file.stem
+    _log(name, flow, flow_run, f"failed: {state.message}")
+    _emit(FAILED, name, flow, flow_run, state.message or "", reasons=[str(state.name).lower()])
+
+
+def _log(name: str, flow: Flow[..., Any], run: FlowRun, outcome: str) -> None:
+    """A line in the log of the service. A command says how its own run ended."""
+    if run.deployment_id:
+        print(f"{name}: {flow.name} ({run.name}) {outcome}", flush=True)
+
+
+def _emit(event: str, name: str, flow: Flow[..., Any], run: FlowRun, message: str, reasons: list[str]) -> None:
+    emit_event(
+        event,
+        resource={"prefect.resource.id": resource_id(name), "prefect.resource.name": name},
+        related=[{"prefect.resource.id": f"prefect.flow-run.{run.id}", "prefect.resource.role": "flow-run"}],
+        payload={"site": name, "flow": flow.name, "reasons": reasons, "message": message[:_MOST_CHARACTERS]},
+    )

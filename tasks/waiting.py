@@ -1,0 +1,59 @@
+"""When a served run was due, and the wait for tomorrow's prices."""
+
+import datetime as dt
+import time
+from zoneinfo import ZoneInfo
+
+from prefect.context import FlowRunContext
+from prefect.logging import get_logger
+from prefect.logging.loggers import get_run_logger
+
+from ..data.ingest import read_all, sources_of, to_inputs
+from ..data.web import FeedError
+from ..models.errors import BadInput
+from ..models.position import gate_closure, on_the_eve
+from ..models.schema.site import Portfolio, Site
+from . import run
+from .inputs import late_prices
+
+POLL_SECONDS = 120.0
+_BEFORE_GATE = dt.timedelta(minutes=15)
+"""What is left for planning and trading when the wait is cut short by a gate."""
+
+
+def due() -> dt.datetime:
+    """When this run was scheduled for, however late it is. A run that nothing scheduled is due now."""
+    context = FlowRunContext.get()
+    return (context and context.flow_run and context.flow_run.expected_start_time) or run.clock()
+
+
+def due_day(portfolio: Portfolio) -> dt.date:
+    return due().astimezone(ZoneInfo(portfolio.sites[0].timezone)).date()
+
+
+def is_scheduled() -> bool:
+    """Whether a schedule made this run, and not a person or an event."""
+    context = FlowRunContext.get()
+    return bool(context and context.flow_run and context.flow_run.auto_scheduled)
+
+
+def wait_for_prices(portfolio: Portfolio, day: dt.date) -> None:
+    """Until every site's prices cover the day, or until the deadline. What is wrong then, the plan will say."""
+    gates = [gate - _BEFORE_GATE for site in portfolio.sites if (gate := gate_closure(site, day))]
+    deadline = min([on_the_eve(day, portfolio.operation.price_deadline, portfolio.sites[0].timezone), *gates])
+    log, waiting = get_run_logger() if FlowRunContext.get() else get_logger(), list(portfolio.sites)
+    while (left := deadline.timestamp() - run.clock().timestamp()) > 0:
+        if not (waiting := [site for site in waiting if not _has_prices(site, day)]):
+            return
+        log.info(f"Waiting until {deadline:%H:%M} for the prices of {day} at {', '.join(one.name for one in waiting)}.")
+        time.sleep(min(left, POLL_SECONDS))
+
+
+def _has_prices(site: Site, day: dt.date) -> bool:
+    sources = {key: source for key, source in sources_of(site, "prices").items() if source.kind == "price"}
+    try:
+        readings = read_all(sources, site.timezone, day, day)
+    except (BadInput, FeedError):
+        # A file that is missing or half written may be whole in a minute.
+        return False
+    return not late_prices(site, to_inputs({key: reading.frame for key, reading in readings.items()}), day)
