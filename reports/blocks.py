@@ -44,7 +44,14 @@ class Chart:
     """Whether it takes a row to itself."""
 
 
-Block = str | Headlines | Bullets | Table | Chart
+@dataclass(frozen=True)
+class Code:
+    """Lines to be copied as they stand. They are ours, never a user's."""
+
+    text: str
+
+
+Block = str | Headlines | Bullets | Table | Chart | Code
 """A string is a paragraph."""
 
 

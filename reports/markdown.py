@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Sequence
 
-from .blocks import Block, Bullets, Chart, Headlines, Section, Table
+from .blocks import Block, Bullets, Chart, Code, Headlines, Section, Table
 
 _MARKUP = re.compile(r"[\\`*_\[\]|~#$]|^[-+=]")
 _LIST_NUMBER = re.compile(r"^(\d+)([.)])(?= |$)")
@@ -40,6 +40,8 @@ def _block(block: Block) -> str:
                 f"- {escape(item.label)}: **{escape(item.value)}**" + (f" ({escape(item.note)})" if item.note else "")
                 for item in block.items
             )
+        case Code():
+            return f"```\n{block.text}\n```"
         case Chart():
             title = escape(block.title)
             return f"**{title}**\n\n![{title}]({block.url})\n\n{escape(block.caption)}".strip()
