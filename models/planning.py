@@ -146,7 +146,7 @@ def _plan_group(request: Request) -> _Part:
     method = request.settings.method
     try:
         outcome = METHODS[method](request)
-        deadline = Deadline.after(max(request.deadline.left, _LAST_DISPATCH_SECONDS))
+        deadline = request.deadline.at_least(_LAST_DISPATCH_SECONDS)
         sites = in_parallel(
             lambda decision, own: _site_plan(decision, request.settings.gap, own), outcome.decisions, deadline
         )

@@ -98,7 +98,10 @@ def add_day(
     }
     grid = add_grid(stage)
 
-    unserved, dumped = stage.power(), stage.power(upper=np.inf if stage.detail.dump else 0.0)
+    # On an adversary's day the penalty alone keeps shedding within the load, and his z stays out of a second row.
+    sheddable = sum((np.maximum(kw.at(stage.program.upper), 0) for kw in fixed.values()), np.zeros(stage.steps))
+    unserved = stage.power(upper=np.inf if stage.errors else sheddable)
+    dumped = stage.power(upper=np.inf if stage.detail.dump else 0.0)
     stage.penalise(UNSERVED, stage.hours * unserved)
     stage.penalise(DUMPED, stage.hours * dumped, excess=True)
     surprises = [stage.errors[asset.name] for asset in (*site.loads, *site.fleets) if asset.name in stage.errors]

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..days import Day
+from ..problem import Problem
 from ..program.expression import Expr
 from ..program.solve import Solution
 from ..schedule import Charging
 from ..schema.assets import Fleet
+from .merged_vehicles import add_merged, aimed_at
 from .stage import SHORTFALL, Stage
 from .vehicle_pool import VehiclePool, worth_pooling
 from .vehicle_terms import Terms
@@ -51,9 +54,19 @@ def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
     return part
 
 
+def has_large_fleet(problem: Problem, day: Day) -> bool:
+    """Whether the day would be written with a pool."""
+    every = (Terms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.fleets)
+    return any(worth_pooling(terms) and worth_pooling(terms.only(~terms.rigid)) for terms in every)
+
+
 def _add_all(stage: Stage, terms: Terms) -> FleetPart:
     stays, fleet = terms.stays, terms.stays.fleet
-    firm = terms.rigid & (not fleet.min_charge_kw) & (not stage.detail.fair or fleet.may_decline)
+    firm = (
+        terms.rigid
+        & (not (fleet.min_charge_kw and stage.detail.minimum))
+        & (not stage.detail.fair or fleet.may_decline)
+    )
     firm_slots, slots = firm[stays.vehicle], len(stays.step)
     power_kw, slot_kw = Expr.of(np.zeros(stage.steps)), Expr.of(np.zeros(slots))
     if firm.any():
@@ -63,7 +76,10 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
         return FleetPart(terms, power_kw, slot_kw, slot_kw)
     flexible = terms.only(~firm)
     if stage.detail.pooled and worth_pooling(flexible):
-        pool = VehiclePool(stage, flexible, stage.detail.hints.get(fleet.name))
+        if stage.detail.merged:
+            return FleetPart(terms, power_kw + add_merged(stage, flexible), slot_kw, slot_kw)
+        aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
+        pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
         return FleetPart(terms, power_kw + pool.power_kw, slot_kw, slot_kw, (~firm_slots, pool))
     charge, discharge = add_vehicles(stage, flexible)
     power_kw += (charge - discharge).sum_by(flexible.stays.step, stage.steps)

@@ -1,7 +1,8 @@
 """The best dispatch of one known day, ready to be executed."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,18 +11,22 @@ from ..days import Day
 from ..problem import Problem
 from ..program.builder import Program
 from ..program.expression import Expr
-from ..program.highs import Deadline, Infeasible
+from ..program.highs import Deadline, Infeasible, OutOfTime
 from ..program.solve import Solution, solve
 from ..schedule import Schedule
 from .dispatch import Dispatch, add_day
-from .stage import Detail, Hint, Tonight
+from .fleet import has_large_fleet
+from .stage import FINE_SKETCH, ROUGH_SKETCH, Detail, Tonight
+
+_HELD_GAP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class SolvedDay:
     solution: Solution
     schedule: Schedule
-    hints: Mapping[str, Hint]
+    hints: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
+    """For `Detail.hints`."""
 
 
 def solve_day(
@@ -34,37 +39,37 @@ def solve_day(
     errors: Mapping[str, Floats] | None = None,
 ) -> SolvedDay:
     """Dispatch `day` under `commitments`, and decide those that are missing as if the day were certain."""
-
-    def attempt(detail: Detail, fixed: Mapping[str, Floats]) -> tuple[Dispatch, Solution]:
-        surprises = {name: Expr.of(kw) for name, kw in (errors or {}).items()}
-        dispatch = add_day(Tonight(Program(), problem, fixed, certain=True), day, surprises, detail)
-        return dispatch, solve(dispatch.stage.program, dispatch.goal, gap, deadline)
-
     # A forecast day dumps power only if nothing else will do. A day that an adversary chose weighs it as he did.
-    detail = replace(detail or Detail(), dump=errors is not None)
+    detail, known = replace(detail or Detail(), dump=errors is not None), _KnownDay(problem, day, errors or {}, gap)
+    if detail.pooled and has_large_fleet(problem, day):
+        return known.with_pools(commitments, replace(detail, dump=True), deadline)
     try:
-        dispatch, solution = attempt(detail, commitments)
+        dispatch, solution = known.solve(commitments, detail, deadline)
     except Infeasible:
         detail = replace(detail, dump=True)
-        dispatch, solution = attempt(detail, commitments)
+        dispatch, solution = known.solve(commitments, detail, deadline)
     schedule = dispatch.schedule(solution)
+    if errors is None and detail.minimum and leaves_a_vehicle_short(dispatch, schedule):
+        with suppress(OutOfTime):
+            dispatch, fair = known.solve(commitments, replace(detail, fair=True), deadline)
+            # Fairness is a penalty of its own, so the bound that was proved with it is carried over as a distance.
+            bound = fair.money + solution.penalty - (fair.total - fair.bound)
+            solution, schedule = replace(fair, penalty=solution.penalty, bound=bound), dispatch.schedule(fair)
+    return SolvedDay(solution, schedule)
 
-    hints = {name: part.pool[1].hint(solution) for name, part in dispatch.fleets.items() if part.pool}
-    if hints:
-        parts = dispatch.fleets.items()
-        if any(np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() > 1e-3 for name, part in parts):
-            # Splitting a pool netted some losses away; the rest of the site takes up the difference.
-            held = {name: values for name, values in schedule.commitments.items() if not name.endswith("_kw")}
-            dispatch, rest = attempt(replace(detail, given=schedule.vehicles, dump=True), {**held, **commitments})
-            schedule = dispatch.schedule(rest)
-    elif errors is None and leaves_a_vehicle_short(dispatch, schedule):
-        dispatch, fair = attempt(replace(detail, fair=True, pooled=False), commitments)
-        # Fairness is a penalty of its own, so the bound that was proved without it is carried over as a distance.
-        solution = replace(
-            fair, penalty=solution.penalty, bound=fair.money + solution.penalty - (fair.total - fair.bound)
-        )
-        schedule = dispatch.schedule(fair)
-    return SolvedDay(solution, schedule, hints)
+
+def lean_on_the_forecast(tonight: Tonight, deadline: Deadline) -> None:
+    """With large fleets, branching may find nothing in time. So let generators start from the forecast's best."""
+    problem = tonight.problem
+    if problem.site.generators and has_large_fleet(problem, problem.forecast):
+        with suppress(OutOfTime):
+            dispatch, sketch = _KnownDay(problem, problem.forecast, {}, 0.01).solve(
+                {}, Detail(merged=ROUGH_SKETCH), deadline
+            )
+            for name in (f"{unit.name}.on" for unit in problem.site.generators):
+                tonight.program.leanings.append(
+                    (tonight.decisions[name], Expr.of(sketch[dispatch.stage.tonight.decisions[name]] - 0.5))
+                )
 
 
 def leaves_a_vehicle_short(dispatch: Dispatch, schedule: Schedule) -> bool:
@@ -75,3 +80,50 @@ def leaves_a_vehicle_short(dispatch: Dispatch, schedule: Schedule) -> bool:
         if not fleet.may_decline and np.any(charging.per_vehicle(gained) < part.terms.need_kwh - 1e-3):
             return True
     return False
+
+
+@dataclass(frozen=True, eq=False)
+class _KnownDay:
+    problem: Problem
+    day: Day
+    errors: Mapping[str, Floats]
+    gap: float
+
+    def solve(
+        self, fixed: Mapping[str, Floats], detail: Detail, deadline: Deadline, bound: float = -np.inf
+    ) -> tuple[Dispatch, Solution]:
+        errors = {name: Expr.of(kw) for name, kw in self.errors.items()}
+        dispatch = add_day(Tonight(Program(), self.problem, fixed, certain=True), self.day, errors, detail)
+        goal = replace(dispatch.goal, tie_break=None) if detail.merged else dispatch.goal
+        return dispatch, solve(dispatch.stage.program, goal, self.gap, deadline, bound=bound)
+
+    def with_pools(self, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline) -> SolvedDay:
+        """Decide what is on or off on a sketch of the fleets, then dispatch the real vehicles under that."""
+        dispatch, sketch = replace(self, gap=self.gap / 3).solve(
+            commitments, replace(detail, merged=FINE_SKETCH), deadline.share(0.6)
+        )
+        aims = {name: [sketch[part.power_kw]] for name, part in dispatch.fleets.items()}
+        detail, switched = replace(detail, aims=aims), _on_or_off(dispatch.stage.tonight.values(sketch))
+        # Matching a fleet's committed power to the last kW takes many offers, and changes little.
+        held = any(f"{name}.planned_kw" in commitments for name in aims)
+        real = replace(self, gap=max(self.gap, _HELD_GAP * held))
+        dispatch, solution = real.solve({**commitments, **switched}, detail, deadline.share(0.8), sketch.bound)
+        if switched.keys() - commitments.keys():
+            solution = replace(solution, bound=sketch.bound)
+            if solution.penalty > sketch.penalty + 0.01 * self.problem.penalty_per_kwh:  # the sketch promised too much
+                with suppress(OutOfTime):
+                    again = self.solve(commitments, detail, deadline.share(0.8), sketch.bound)
+                    dispatch, solution = min((dispatch, solution), again, key=lambda found: found[1].total)
+
+        schedule, parts = dispatch.schedule(solution), dispatch.fleets.items()
+        hints = {name: [part.pool[1].gained_kwh(solution)] for name, part in parts if part.pool}
+        if any(np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() > 1e-3 for name, part in parts):
+            # Splitting a pool netted some losses away; the rest of the site takes up the difference.
+            fixed = {**commitments, **_on_or_off(schedule.commitments)}
+            dispatch, rest = self.solve(fixed, replace(detail, given=schedule.vehicles), Deadline())
+            schedule = dispatch.schedule(rest)
+        return SolvedDay(solution, schedule, hints)
+
+
+def _on_or_off(commitments: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {name: values for name, values in commitments.items() if name.endswith((".on", ".inward"))}

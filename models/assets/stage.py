@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -22,6 +22,11 @@ RESERVE = 1.0
 SHORTFALL = 8.0
 UNSERVED = 8.2
 DUMPED = 64.0
+
+
+FINE_SKETCH = 4
+ROUGH_SKETCH = 1
+"""For `Detail.merged`: in a program of one day, and in one of several."""
 
 
 @dataclass
@@ -90,28 +95,26 @@ class Tonight:
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Hint:
-    gained_kwh: Floats
-    """The schedule that was chosen, by slot."""
-    cuts: list[Floats]
-    """Each set of prices that the pool answered, followed by the least that its schedules cost at them."""
-
-
 @dataclass(frozen=True)
 class Detail:
     """How finely a day is written."""
 
     switches: Literal["all", "next step", "none"] = "all"
     """Where switches are kept. The grid's count in "next step" too, since without them its prices would be wrong."""
+    minimum: bool = True
+    """Whether chargers keep to their minimum. Without it, a lower mean stands for charging in part of the step."""
     fair: bool = False
     """Whether a shortfall is spread evenly, which costs more variables."""
     dump: bool = True
     """Whether surplus power may be dumped as a last resort."""
     pooled: bool = True
     """Whether large fleets are coordinated by price."""
-    hints: Mapping[str, Hint] = field(default_factory=dict)
-    """By fleet: what a pool of the same sessions learnt in an earlier solve."""
+    merged: int = 0
+    """If not 0, a large fleet is only sketched as this many batteries, which is a relaxation."""
+    hints: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
+    """By fleet: what a pool of the same sessions chose in earlier solves, for this one to start from."""
+    aims: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
+    """By fleet: powers that a pool should try to follow."""
     given: Mapping[str, Charging] = field(default_factory=dict)
     """By fleet: a schedule that is settled already."""
 

@@ -3,15 +3,16 @@
 Vehicles that arrive below their discharge threshold only charge here. What that gives up counts in the proved gap.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ..arrays import Floats, Ints, sum_by
 from ..program.expression import Expr
 from ..program.solve import Solution
 from .price_response import Batch, batches
-from .stage import RESERVE, SHORTFALL, Hint, Stage
+from .stage import RESERVE, SHORTFALL, Stage
 from .vehicle_terms import Terms
 
 _FEWEST_SLOTS = 6000
@@ -28,7 +29,7 @@ def worth_pooling(terms: Terms) -> bool:
 
 
 class VehiclePool:
-    def __init__(self, stage: Stage, terms: Terms, hint: Hint | None) -> None:
+    def __init__(self, stage: Stage, terms: Terms, starts: Sequence[Floats]) -> None:
         program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
         self._program, self._terms, self._steps = program, terms, stage.steps
         self._eta_in, self._eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
@@ -49,27 +50,21 @@ class VehiclePool:
         self._group = np.argsort(np.lexsort((slack, stays.per_vehicle(loss_max) > 0))) * _GROUPS // len(slack)
         self._slot_group = self._group[stays.vehicle]
 
-        # The totals: power in each step, then compensation, discharge fees and penalty.
-        self._totals = program.variables(stage.steps + 3, -np.inf)
-        self.power_kw = self._totals[: stage.steps]
-        stage.costs.append(self._totals[-3:-1])
-        stage.penalise(1.0, self._totals[-1])
-        # Each offer adds to these rows: its totals, and its share of its group.
-        self._ties = program.variables(len(self._totals) + _GROUPS, 0, 0)
-        self._rows = program.equal(self._ties, Expr.stack([self._totals, np.ones(_GROUPS)]))
-        self._fed_in_kw = program.variables(stage.steps, upper=stays.per_step(terms.discharge_max_kw))
-        self._hours, self._fee_by_step = stage.hours, stage.known(fleet.name, "discharge_fee_per_kwh")
-        self._cuts = list(hint.cuts) if hint else []
+        # The totals are the power in each step, the money and the penalty. Each offer adds its own to these rows,
+        # and its share of its group. Until there is one, a variable held at zero keeps the rows open.
+        totals = program.variables(stage.steps + 2, -np.inf)
+        self.power_kw = totals[: stage.steps]
+        stage.costs.append(totals[-2])
+        stage.penalise(1.0, totals[-1])
+        self._rows = program.equal(program.variables(1, 0, 0), Expr.stack([totals, np.ones(_GROUPS)]))
         program.pools.append(self)
 
         evenly = terms.gain_max_kwh * (self._need / terms.reachable_kwh)[stays.vehicle]
-        for change in (0 * evenly, evenly):
+        for change in (0 * evenly, evenly, *starts):
             self._add(change)
-        if hint:
-            self._add(hint.gained_kwh)
 
     def offer(self, duals: Floats) -> float:
-        change, cost = self._answer(self._prices(duals))
+        change, cost = self._respond(self._batches, duals)
         self._add(change)
         return cost
 
@@ -77,61 +72,33 @@ class VehiclePool:
         return float(duals[self._rows[-_GROUPS:]].sum())
 
     def withheld(self, duals: Floats) -> float:
-        return self._withheld(self._prices(duals))
+        only_charging, relaxed = self._low
+        return self._respond(only_charging, duals)[1] - self._respond(relaxed, duals)[1] if relaxed else 0.0
 
-    def outside(self) -> tuple[Ints, Expr]:
-        """Besides its answers so far: what the fleet feeds in pays the fee, and its energy cannot come from nowhere."""
-        if self._cuts:
-            latest, hours = self._cuts[-1][:-1], self._hours
-            self._answer(latest * (np.arange(len(latest)) != len(hours) + 1))  # true whatever the fees are
-            self._answer(np.append(hours, [0, 0, 1]))
-            self._answer(np.append(-hours, [0, 1 / max(self._fee_by_step.min(), 1e-3), 0]))
-        cuts = np.array(self._cuts).reshape(-1, len(self._totals) + 1)
-        cuts /= np.maximum(np.abs(cuts[:, :-1]).max(axis=1, keepdims=True), 1e-9) ** 0.5
-        rules = [
-            Expr.of_matrix(sparse.coo_array(cuts[:, :-1]), self._totals) - cuts[:, -1],
-            self.power_kw + self._fed_in_kw,
-            self._terms.stays.per_step(self._terms.charge_max_kw) - self.power_kw,
-            self._totals[-2] - (self._fee_by_step * self._hours * self._fed_in_kw).sum(),
-            self._totals[-3:],
-        ]
-        return self._ties.column, Expr.stack(rules)
+    def gained_kwh(self, solution: Solution) -> Floats:
+        """By slot."""
+        change = np.zeros(len(self._slot_group))
+        for columns, offered in self._offers:
+            if (weights := solution.values[columns]).any():
+                change += weights[self._slot_group] * offered
+        return change
 
     def split(self, solution: Solution) -> Floats:
         """The power in each slot. Where schedules of opposite direction mix, it is a little below the program's."""
-        return self._power_kw(self.hint(solution).gained_kwh)
-
-    def hint(self, solution: Solution) -> Hint:
-        change = np.zeros(len(self._slot_group))
-        for columns, offered in self._offers:
-            if columns[-1] < len(solution.values) and (weights := solution.values[columns]).any():
-                change += weights[self._slot_group] * offered
-        return Hint(change, self._cuts)
-
-    def _prices(self, duals: Floats) -> Floats:
-        """The price of each total."""
-        return -duals[self._rows[: len(self._totals)]]
-
-    def _answer(self, prices: Floats) -> tuple[Floats, float]:
-        change, cost = self._respond(self._batches, prices)
-        self._cuts.append(np.append(prices, cost - self._withheld(prices)))
-        return change, cost
-
-    def _withheld(self, prices: Floats) -> float:
-        only_charging, relaxed = self._low
-        return self._respond(only_charging, prices)[1] - self._respond(relaxed, prices)[1] if relaxed else 0.0
+        return self._power_kw(self.gained_kwh(solution))
 
     def _power_kw(self, change_kwh: Floats) -> Floats:
         return change_kwh * np.where(change_kwh > 0, 1 / self._eta_in, self._eta_out) / self._terms.stays.hours
 
-    def _respond(self, arranged: list[Batch], prices: Floats) -> tuple[Floats, float]:
-        """The best schedules at these prices, and a lower bound on their cost."""
+    def _respond(self, arranged: list[Batch], duals: Floats) -> tuple[Floats, float]:
+        """The best schedules at these duals, and a lower bound on their cost."""
         terms, stays = self._terms, self._terms.stays
-        price, (money, fees, penalty) = prices[stays.step] / stays.hours, prices[-3:]
+        prices = -duals[self._rows[:-_GROUPS]]
+        price, (money, penalty) = prices[stays.step] / stays.hours, prices[-2:]
         most_pay, less_pay = terms.compensation
         late = penalty * RESERVE * terms.lateness
         charge_cost = (price + late) / self._eta_in - money * less_pay
-        discharge_value = (price - fees * self._fee) * self._eta_out - money * less_pay
+        discharge_value = (price - money * self._fee) * self._eta_out - money * less_pay
         worth = penalty * self._short_weight * (terms.need_kwh > 0)
         constant = money * most_pay + worth * self._need - stays.per_vehicle(late * stays.at_once_kw * stays.hours)
 
@@ -151,6 +118,7 @@ class VehiclePool:
         terms, stays, steps = self._terms, self._terms.stays, self._steps
         power_kw = self._power_kw(change_kwh)
         most_pay, less_pay = terms.compensation
+        fees = self._fee * stays.hours * np.maximum(-power_kw, 0) - less_pay * change_kwh
         late = RESERVE * terms.lateness * stays.hours * (power_kw - stays.at_once_kw)
         short = self._need - np.maximum(stays.per_vehicle(change_kwh), 0)
         penalty = self._short_weight * short + stays.per_vehicle(late)
@@ -158,8 +126,7 @@ class VehiclePool:
         coefficients = np.column_stack(
             [
                 sum_by(self._slot_group * steps + stays.step, power_kw, _GROUPS * steps).reshape(_GROUPS, steps),
-                sum_by(self._group, most_pay - stays.per_vehicle(less_pay * change_kwh), _GROUPS),
-                sum_by(self._slot_group, self._fee * stays.hours * np.maximum(-power_kw, 0), _GROUPS),
+                sum_by(self._group, most_pay + stays.per_vehicle(fees), _GROUPS),
                 sum_by(self._group, penalty, _GROUPS),
                 np.eye(_GROUPS),
             ]

@@ -43,12 +43,30 @@ class Terms:
         stays = self.stays
         own = stays.vehicle
         plugged_kw = stays.rating_kw[own] * stays.share
+        most_kw = plugged_kw * self.series("charge_window", 1.0)
+        if self._awkward.any():
+            # Its last, small charge needs a whole step, so it gives up the part of a step in which it leaves.
+            without = np.where(stays.is_last & (stays.share < 1), 0.0, most_kw)
+            enough = stays.per_vehicle(without * stays.hours * stays.fleet.charge_efficiency) >= self.request_kwh
+            most_kw = np.where((self._awkward & enough)[own], without, most_kw)
         if not self.rated.any():
-            return plugged_kw * self.series("charge_window", 1.0)
+            return most_kw
         # A tapering or declined session cannot make up later for what it did not get.
         no_catching_up = (stays.sessions.taper_kwh > 0) | stays.fleet.may_decline
-        rated_kw = np.where(no_catching_up[own], stays.at_once_kw, plugged_kw)
-        return np.where(self.rated[own], rated_kw, plugged_kw * self.series("charge_window", 1.0))
+        return np.where(self.rated[own], np.where(no_catching_up[own], stays.at_once_kw, plugged_kw), most_kw)
+
+    @cached_property
+    def _awkward(self) -> Flags:
+        """Per vehicle: whether its request is too large for n steps at full power and too small for n + 1."""
+        stays = self.stays
+        if not stays.fleet.min_charge_kw:
+            return np.zeros(len(stays.sessions), dtype=bool)
+        whole_step = self.problem.site.step_minutes / 60 * stays.fleet.charge_efficiency
+        steps = np.ceil(self.request_kwh / (stays.rating_kw * whole_step) - 1e-9)
+        too_small = (
+            steps * np.minimum(stays.fleet.min_charge_kw, stays.rating_kw) * whole_step > self.request_kwh + 1e-9
+        )
+        return np.asarray(too_small & (steps > 1) & (stays.sessions.departure <= self.problem.timeline.end))
 
     @cached_property
     def gain_max_kwh(self) -> Floats:
@@ -107,15 +125,12 @@ class Terms:
     def charge_min_kw(self) -> Floats:
         """What a vehicle draws at least, if anything. In the step in which it fills up, it stops by itself."""
         stays, own = self.stays, self.stays.vehicle
-        lowest_kw = np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)
-        minimum = np.minimum(lowest_kw[own] * stays.share, self.charge_max_kw)
+        minimum = np.minimum(
+            np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)[own] * stays.share, self.charge_max_kw
+        )
         to_kwh = stays.hours * stays.fleet.charge_efficiency
-        # Some requests are no sum of allowed powers: too large for n steps, too small for n + 1.
-        whole_step = self.problem.site.step_minutes / 60 * stays.fleet.charge_efficiency
-        steps = np.ceil(self.request_kwh / np.maximum(stays.rating_kw * whole_step, 1e-9) - 1e-9)
-        awkward = steps * lowest_kw * whole_step > self.request_kwh + 1e-9
-        leaves = stays.sessions.departure <= self.problem.timeline.end
-        minimum = np.where((awkward & (steps > 1) & leaves)[own] & stays.is_last, 0.0, minimum)
+        last_chance = stays.running_sum(self.gain_max_kwh) >= self.reachable_kwh[own] - 1e-6
+        minimum = np.where(self._awkward[own] & last_chance, 0.0, minimum)
         minimum = np.where(self.rated[own] & (stays.at_once_kw > 0), np.minimum(minimum, stays.at_once_kw), minimum)
         return np.minimum(minimum, self.request_kwh[own] / to_kwh)
 

@@ -43,7 +43,7 @@ def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
     if fleet.compensation_price is not None:
         most, less_per_kwh = terms.compensation
         stage.costs += [Expr.of(most), -less_per_kwh * gain]
-    if fleet.min_charge_kw:
+    if fleet.min_charge_kw and stage.detail.minimum:
         slots = stage.exact(stays.step) & (terms.charge_min_kw > 0)
         lowest = terms.charge_min_kw[slots]
         program.either("minimum", charge[slots], terms.charge_max_kw[slots], lowest - charge[slots], lowest)

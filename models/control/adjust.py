@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..assets.dispatch import Dispatch, add_day
 from ..assets.solve_day import leaves_a_vehicle_short
-from ..assets.stage import RESERVE, Detail, Tonight
+from ..assets.stage import RESERVE, UNSERVED, Detail, Tonight
 from ..days import Day
 from ..problem import Problem
 from ..program.builder import Program
@@ -67,7 +67,7 @@ class ShortView:
         def attempt(commitments: Mapping[str, Floats], *, fair: bool) -> tuple[bool, Schedule]:
             detail = Detail(pooled=False, fair=fair)
             dispatch = add_day(Tonight(Program(), problem, commitments), problem.forecast, detail=detail)
-            _hold(dispatch, reference_kw, early)
+            _hold(dispatch, reference_kw, {} if fair else early)
             goal = dispatch.goal
             solution = solve(
                 dispatch.stage.program, Goal(goal.money + dispatch.tie_break, goal.penalty), 1e-2, deadline
@@ -86,6 +86,8 @@ class ShortView:
 def _hold(dispatch: Dispatch, reference_kw: Mapping[str, float], early: Mapping[str, Floats]) -> None:
     stage = dispatch.stage
     site = stage.problem.site
+    # What is due of a vehicle now may yet be made up, so no load is shed for it.
+    stage.penalise(5 * UNSERVED, stage.hours * dispatch.unserved_kw)
     for asset in (*site.batteries, *site.fleets):
         above, below = stage.distance(dispatch.power_kw[asset.name], reference_kw[asset.name])
         stage.penalise(_HOLD, stage.hours * (above + below))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..assets.dispatch import add_day
-from ..assets.stage import Detail, Tonight
+from ..assets.stage import ROUGH_SKETCH, Detail, Tonight
 from ..days import Day
 from ..problem import Problem
 from ..program.builder import Program
@@ -81,7 +81,7 @@ def _move_while_served(problem: Problem, adverse: float, plan: Outcome, deadline
 
     def held(day: Day, schedule: Schedule) -> Goal:
         own = {name: np.maximum(kw, -day.power_kw[name]) * reach for name, kw in errors.items()}
-        dispatch = add_day(tonight, day, own, Detail(switches="none"))
+        dispatch = add_day(tonight, day, own, Detail(switches="none", merged=ROUGH_SKETCH))
         for fleet in problem.site.fleets:
             if fleet.may_decline:
                 served = schedule.power_kw[fleet.name]

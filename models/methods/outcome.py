@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..arrays import Floats
-from ..assets.stage import Hint
 from ..problem import Problem
 from ..program.highs import Deadline
 from ..schedule import Schedule
@@ -43,7 +42,7 @@ class Decision:
     worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
     """By asset: how the worst day differs from the forecast."""
     scenario_schedules: tuple[Schedule, ...] = ()
-    hints: Mapping[str, Hint] = field(default_factory=dict)
+    hints: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

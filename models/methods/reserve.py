@@ -5,7 +5,7 @@ The correction moves generators at their regulation prices, shifts vehicles at t
 
 from dataclasses import replace
 
-from ..assets.stage import Detail
+from ..assets.stage import FINE_SKETCH, Detail
 from ..program.solve import gap_base
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import Budget, BudgetSet
@@ -20,19 +20,22 @@ def reserve(request: Request) -> Outcome:
     if renewable_errors(request).is_certain:
         return deterministic(request)
     linear = replace(request, problems=(made_linear(problem),))
-    halved = settings.model_copy(update={"gap": settings.gap / 2})
-    first = deterministic(replace(linear, settings=halved, deadline=request.deadline.share(0.6)))
+    closer = settings.model_copy(update={"gap": settings.gap / 3})
+    first = deterministic(replace(linear, settings=closer, deadline=request.deadline.share(0.6)))
     (decision,) = first.decisions
 
     adversary = Adversary(
-        renewable_errors(linear), decision.commitments, settings.gap / 4, Detail(hints=decision.hints)
+        renewable_errors(linear),
+        decision.commitments,
+        settings.gap / 4,
+        Detail(merged=FINE_SKETCH, hints=decision.hints),
     )
     found = adversary.search(request.deadline.share(0.5)).solution
-    lower = adversary.lower_bound(request.deadline.share(0.3))
-    tolerance = settings.gap * gap_base(found.money) - first.slack - (found.total - lower)
-    upper = adversary.prove(max(0.98 * tolerance, 1e-6), request.deadline.share(0.9))
-    lower = max(lower, adversary.worst.solution.bound)
-    second = worst_day_outcome(request, [adversary], [decision.commitments], 0.0, upper, lower)
+    tolerance = settings.gap * gap_base(found.money) - first.slack
+    upper = adversary.prove(
+        max(0.98 * tolerance, settings.gap * gap_base(found.money) / 4), request.deadline.share(0.9)
+    )
+    second = worst_day_outcome(request, [adversary], [decision.commitments], 0.0, upper, adversary.worst.solution.total)
     schedule = decision.schedule and decision.schedule.of_sessions(problem.forecast.sessions)
     return replace(
         second,

@@ -15,6 +15,8 @@ import numpy as np
 from ..arrays import Floats
 from ..assets.dispatch import add_day
 from ..assets.shifts import open_portfolio
+from ..assets.solve_day import lean_on_the_forecast
+from ..assets.stage import ROUGH_SKETCH, Detail
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, OutOfTime
@@ -86,10 +88,12 @@ class _Search:
             only = self._attack([{} for _ in self.sets], 0.0, deadline)
             self.rounds.append((only.total, np.inf))
             self._prove(only, self.gap * gap_base(only.money), deadline)
-            self.lower = only.shifting + sum(adversary.lower_bound(deadline) for adversary in only.adversaries)
+            self.lower = only.total
             self.rounds.append((self.lower, only.upper))
             return only
 
+        for tonight in self.tonights:
+            lean_on_the_forecast(tonight, deadline.share(0.2))
         deciding = deadline.share(0.6)  # the rest is kept to prove the best plan so far
         best: _Candidate | None = None
         with suppress(OutOfTime):
@@ -156,7 +160,9 @@ class _Search:
 
     def _add(self, site: int, z: Floats) -> None:
         tonight = self.tonights[site]
-        dispatch = add_day(tonight, tonight.problem.forecast, self.sets[site].errors(Expr.of(z)))
+        dispatch = add_day(
+            tonight, tonight.problem.forecast, self.sets[site].errors(Expr.of(z)), Detail(merged=ROUGH_SKETCH)
+        )
         self.master.at_least(self.worst[site], dispatch.money + dispatch.penalty)
         self.every_day += 1e-4 * (dispatch.money + dispatch.penalty)
         self.known[site].append(z)

@@ -44,9 +44,6 @@ class Pool(Protocol):
     def withheld(self, duals: Floats) -> float:
         """The most that schedules which this pool never offers could save at these duals."""
 
-    def outside(self) -> tuple[Ints, Expr]:
-        """Variables that untie its totals from its schedules when they are set free, and what then stays ≥ 0."""
-
 
 class Program:
     """Variables and constraints. It may grow between solves; HiGHS then gets only what is new."""
@@ -162,10 +159,10 @@ class Program:
         return highs
 
     @contextmanager
-    def holding(self, columns: Ints, lower: Floats, upper: Floats) -> Iterator[None]:
-        """Give these variables other bounds for a while. What `for_now` adds meanwhile goes again too."""
+    def holding(self, columns: Ints, values: Floats) -> Iterator[None]:
+        """Fix these variables for a while. What `for_now` adds meanwhile goes again too."""
         highs = self.highs()
-        highs.set_bounds(columns, lower, upper)
+        highs.set_bounds(columns, values, values)
         try:
             yield
         finally:
@@ -175,16 +172,6 @@ class Program:
     def for_now(self, not_negative: Expr) -> None:
         rows = as_matrix(not_negative, self.columns)
         self.highs().add_rows(rows, -not_negative.constant, np.full(len(not_negative), np.inf))
-
-    @contextmanager
-    def from_outside(self) -> Iterator[None]:
-        """For a while, let pools do whatever their answers so far do not rule out. That is a relaxation."""
-        loose, cuts = zip(*(pool.outside() for pool in self.pools), strict=True)
-        free = np.concatenate(loose)
-        width = np.append(np.zeros(len(self.offered)), np.full(len(free), np.inf))
-        with self.holding(np.append(self.offered, free), -width, width):
-            self.for_now(Expr.stack(cuts))
-            yield
 
     def _matrix(self, blocks: list[tuple[Expr, Floats, Floats]]) -> tuple[sparse.csr_array, Floats, Floats]:
         middles, lowers, uppers = zip(*blocks, strict=True)

@@ -38,6 +38,9 @@ class Deadline:
     def left(self) -> float:
         return max(self.at - time.monotonic(), 0.0)
 
+    def at_least(self, seconds: float) -> Deadline:
+        return Deadline.after(max(self.left, seconds))
+
     def share(self, part: float) -> Deadline:
         """An earlier deadline, that leaves time for what has to follow."""
         return Deadline.after(self.left * part)

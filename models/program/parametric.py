@@ -85,8 +85,11 @@ class Parametric:
         slope = self.z_cost - Expr.of_matrix(self.b[rows].T, multipliers)
         return multipliers.sum_by(rows, len(self.lower)), value, slope
 
-    def policy_bound(self, deadline: Deadline) -> float:
-        """The worst case if only the memoryless variables of a step may answer that step's z. It needs no big-M."""
+    def policy_bound(self, deadline: Deadline) -> tuple[float, Floats]:
+        """The worst case if only the memoryless variables of a step may answer that step's z. It needs no big-M.
+
+        Returns it with the y that goes with z = 0.
+        """
         program, choices = Program(), self.choices
         local = np.flatnonzero((self.y_step >= 0) & (self.y_lower < self.y_upper))
         local = local[np.argsort(self.y_step[local], kind="stable")]
@@ -126,4 +129,5 @@ class Parametric:
         total = Expr.stack([self.cost * y, threshold * choices.budgets.astype(float), above, self.constant])
         highs = program.highs()
         highs.set_cost(*program.coefficients(total))
-        return highs.solve(deadline).objective
+        result = highs.solve(deadline)
+        return result.objective, y.at(result.values)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from .builder import Program
 from .expression import Expr
 from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
@@ -66,16 +66,21 @@ def relative_gap(total: float, bound: float, money: float) -> float:
     return max(excess, 0.0) / gap_base(money)
 
 
-def solve(program: Program, goal: Goal, gap: float, deadline: Deadline, *, switches: bool = True) -> Solution:
-    """The best solution found, with what was proved. Raises `OutOfTime` if there is none by the deadline."""
-    return _Search(program, goal, gap, deadline, switches).run()
+def solve(
+    program: Program, goal: Goal, gap: float, deadline: Deadline, *, switches: bool = True, bound: float = -np.inf
+) -> Solution:
+    """The best solution found, with what was proved; `bound` is what is known already.
+
+    Raises `OutOfTime` if there is none by the deadline.
+    """
+    return _Search(program, goal, gap, deadline, switches, bound).run()
 
 
-def solve_linear(program: Program, gap: float, deadline: Deadline) -> Result:
+def solve_linear(program: Program, gap: float, deadline: Deadline, known: float = -np.inf) -> Result:
     """Solve the live model, which has no integers now, and take its pools' offers until little is left to save.
 
     This is Dantzig-Wolfe column generation. Pools are asked at a blend of the latest duals and the best so far
-    (Wentges 1997), since the latest alone swing from one extreme to the other.
+    (Wentges 1997), since the latest alone swing from one extreme to the other. `known` is a bound from elsewhere.
     """
     result = program.highs().solve(deadline)
     if not program.pools:
@@ -83,7 +88,7 @@ def solve_linear(program: Program, gap: float, deadline: Deadline) -> Result:
     bound, best_duals, best_rest = -np.inf, program.highs().row_duals(), 0.0
     blend = 0.0
     with suppress(OutOfTime):
-        while True:
+        while relative_gap(result.objective, max(bound, known), result.objective) > gap:
             duals = program.highs().row_duals()
             rest = result.objective - sum(pool.taken(duals) for pool in program.pools)
             duals, rest = blend * best_duals + (1 - blend) * duals, blend * best_rest + (1 - blend) * rest
@@ -91,26 +96,29 @@ def solve_linear(program: Program, gap: float, deadline: Deadline) -> Result:
             if proved > bound:
                 bound, best_duals, best_rest = proved, duals, rest
             before, result = result.objective, program.highs().solve(deadline)
-            if relative_gap(result.objective, bound, result.objective) <= gap:
-                break
             stalled = result.objective >= before - 1e-9 * gap_base(before)
             blend = 0.0 if stalled and blend else _BLEND
-    bound -= sum(pool.withheld(best_duals) for pool in program.pools)
+    if bound > known:
+        bound -= sum(pool.withheld(best_duals) for pool in program.pools)
+    bound = max(bound, known)
     return Result(np.pad(result.values, (0, program.columns - len(result.values))), result.objective, bound)
 
 
 class _Search:
-    def __init__(self, program: Program, goal: Goal, gap: float, deadline: Deadline, switches: bool) -> None:
+    def __init__(
+        self, program: Program, goal: Goal, gap: float, deadline: Deadline, switches: bool, bound: float
+    ) -> None:
         self.program, self.goal, self.gap, self.deadline = program, goal, gap, deadline
         self.switches = program.switches if switches else []
         self.best: Solution | None = None
-        self.bound = -np.inf
+        self.bound = bound
 
     def run(self) -> Solution:
         with suppress(OutOfTime):
-            if len(self.program.integer) and (self.program.pools or self.program.leanings):
+            if self.program.pools or (len(self.program.integer) and self.program.leanings):
                 self._round_the_relaxation()
-            self._search()
+            if not self.program.pools:  # branching would see only the schedules offered so far, and prove nothing
+                self._search()
         if self.best is None:
             raise OutOfTime("the solver found no solution within the time limit")
         return replace(self.best, values=self._padded(self.best.values, 0.0), bound=min(self.bound, self.best.total))
@@ -118,21 +126,22 @@ class _Search:
     def _search(self) -> None:
         program, rounds = self.program, 0
         while not self._proved():
-            before, mixed = self.bound, bool(len(program.integer))
-            outside = mixed and bool(program.pools)  # then the values are no schedule of the pools'
-            values = self._branch_for_bound() if mixed else self._relax(self.deadline)
+            mixed = bool(len(program.integer))
+            values = self._branch() if mixed else self._relax(self.deadline)
             broken = [(switch, switch.broken(values) & ~switch.enforced) for switch in self.switches]
             broken = [(switch, entries) for switch, entries in broken if entries.any()]
-            if not broken and not outside:
+            if not broken:
                 self._keep(values)
-            if (broken or mixed or self.goal.tie_break is not None) and not (outside and self._proved()):
+            if broken or mixed or self.goal.tie_break is not None:
                 self._repair(values)
-            if not broken and (not outside or self.bound <= before):
+            if not broken:
                 return
             # A solver that is denied one entry tends to turn to the next, so from the third round all get a binary.
             rounds += 1
             for switch, entries in () if self._proved() else broken:
                 program.enforce(switch, entries if rounds < 3 else ~switch.enforced)
+            if rounds < 3 and not self._proved():
+                self._branch_nearby(self._padded(values, 0.0))
 
     def _aim(self, *, tie_breaks: bool = False) -> Highs:
         highs, ties = self.program.highs(), self.goal.tie_break if tie_breaks else None
@@ -142,17 +151,25 @@ class _Search:
 
     def _relax(self, deadline: Deadline) -> Floats:
         with self._aim().relaxed():
-            result = solve_linear(self.program, self.gap / 4, deadline)
+            result = self._linear(deadline)
         self.bound = max(self.bound, result.bound)
         return result.values
 
     def _round_the_relaxation(self) -> None:
         """A first solution, which is often good enough: modes go the way they lean, and pools stay as they are."""
         program = self.program
-        values = self._relax(self.deadline.share(0.4))
-        if program.leanings and self.goal.tie_break is not None and not program.pools:
-            with self._aim(tie_breaks=True).relaxed():
-                values = program.highs().solve(self.deadline).values
+        values = np.zeros(program.columns)
+        with suppress(*() if program.pools else (OutOfTime,)):
+            values = self._relax(self.deadline.share(0.4 if len(program.integer) else 0.9))
+            if (
+                self.goal.tie_break is not None
+                and any(len(lean.column) for _, lean in program.leanings)
+                and not program.pools
+            ):
+                with self._aim(tie_breaks=True).relaxed():
+                    values = program.highs().solve(self.deadline.share(0.3)).values
+            if not len(program.integer) and not any(switch.broken(values).any() for switch in self.switches):
+                self._keep(values)
         modes, leaning = (
             Expr.stack(mode for mode, _ in program.leanings),
             Expr.stack(lean for _, lean in program.leanings),
@@ -162,52 +179,31 @@ class _Search:
         if len(columns) < len(program.integer):
             held = np.append(columns, program.offered)
             try:
-                with program.holding(held, values[held], values[held]):
+                with program.holding(held, values[held]):
                     values = self._aim().solve(self.deadline.share(0.5), gap=self.gap / 4).values
             except (Infeasible, OutOfTime):
                 return
         self._repair(values)
 
-    def _branch_for_bound(self) -> Floats:
-        program, highs = self.program, self._aim()
-        start = None
-        if self.best is not None:
-            start = self._padded(self.best.values, np.nan)
-            start[program.offered] = np.nan
-        # From outside, only the bound is of use, and only until it is within the gap of the best solution.
-        cutoff = (
-            self.best.total - 0.99 * self.gap * gap_base(self.best.money) if self.best and program.pools else np.inf
-        )
-        deadline = self.deadline.share(0.7 if program.pools else 0.9)
-        with program.from_outside() if program.pools else nullcontext():
-            gap = self.gap * (0.2 if program.pools else 0.99)
-            try:
-                result = highs.solve(
-                    deadline, gap=gap, tolerance=gap, start=None if program.pools else start, cutoff=cutoff
-                )
-            except (Infeasible, OutOfTime) as error:
-                if self.best is None or (isinstance(error, Infeasible) and cutoff == np.inf):
-                    raise
-                self.bound = max(
-                    self.bound, cutoff if isinstance(error, Infeasible) else min(highs.mixed_bound, cutoff)
-                )
-                raise OutOfTime("nothing better was found") from error
-            result = replace(result, bound=min(result.bound, cutoff))
-            money = self._rate(result.values).money
-            self.bound = max(self.bound, result.bound)
-            if relative_gap(result.objective, result.bound, money) > self.gap and not self._proved():
-                # HiGHS measures its gap on the total, in which a penalty can drown the money.
-                with suppress(OutOfTime):
-                    result = highs.solve(deadline, tolerance=gap * 0.9 * gap_base(money), start=result.values)
-                    self.bound = max(self.bound, result.bound)
+    def _branch(self) -> Floats:
+        highs, gap, deadline = self._aim(), 0.99 * self.gap, self.deadline.share(0.9)
+        start = self._padded(self.best.values, np.nan) if self.best else None
+        result = highs.solve(deadline, gap=gap, tolerance=gap, start=start)
+        money = self._rate(result.values).money
+        self.bound = max(self.bound, result.bound)
+        if relative_gap(result.objective, self.bound, money) > self.gap:
+            # HiGHS measures its gap on the total, in which a penalty can drown the money.
+            with suppress(OutOfTime):
+                result = highs.solve(deadline, tolerance=0.9 * gap * gap_base(money), start=result.values)
+                self.bound = max(self.bound, result.bound)
         return result.values
 
     def _repair(self, values: Floats) -> None:
         """Hold the integers, apply the tie-breaks, and round broken switches until none is left."""
         program, highs = self.program, self._aim(tie_breaks=True)
         whole = np.round(values[program.integer])
-        with program.holding(program.integer, whole, whole), highs.relaxed(), suppress(Infeasible):
-            values = solve_linear(program, self.gap / 4, self.deadline.share(0.7)).values
+        with program.holding(program.integer, whole), highs.relaxed(), suppress(Infeasible):
+            values = self._linear(self.deadline.share(0.7)).values
             while any(switch.broken(values).any() for switch in self.switches):
                 rows = highs.rows
                 try:
@@ -219,13 +215,26 @@ class _Search:
 
     def _round(self, values: Floats, *, cautious: bool) -> Floats:
         """Zero one side of each broken entry. Zeroing `first` means doing nothing, which is always possible."""
+        self._zero(values, [switch.broken(values) for switch in self.switches], cautious=cautious)
+        return self._linear(self.deadline).values
+
+    def _zero(self, values: Floats, entries: Sequence[Flags], *, cautious: bool = False) -> None:
         sides = []
-        for switch in self.switches:
-            broken = switch.broken(values)
-            first = cautious | (switch.first.at(values) / switch.preference <= switch.second.at(values))
-            sides += [switch.first[broken & first], switch.second[broken & ~first]]
+        for switch, chosen in zip(self.switches, entries, strict=True):
+            first, second = switch.first.at(values), switch.second.at(values)
+            nearer = (first <= 1e-5) | ((second > 1e-5) & (cautious | (first / switch.preference <= second)))
+            sides += [switch.first[chosen & nearer], switch.second[chosen & ~nearer]]
         self.program.for_now(-Expr.stack(sides))
-        return solve_linear(self.program, self.gap / 4, self.deadline).values
+
+    def _branch_nearby(self, values: Floats) -> None:
+        """Branch with every entry that has no binary held on its side. Left free, the breaks would only move there."""
+        program, highs = self.program, self._aim(tie_breaks=True)
+        with program.holding(program.integer[:0], values[:0]), suppress(Infeasible, OutOfTime):
+            self._zero(values, [~switch.enforced for switch in self.switches])
+            self._keep(highs.solve(self.deadline.share(0.4), gap=self.gap / 4, tolerance=self.gap / 4).values)
+
+    def _linear(self, deadline: Deadline) -> Result:
+        return solve_linear(self.program, self.gap * 0.9, deadline, self.bound)
 
     def _rate(self, values: Floats) -> Solution:
         return Solution(values, self.goal.money.at(values).sum(), self.goal.penalty.at(values).sum(), self.bound)

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..assets.dispatch import add_day
-from ..assets.stage import SHORTFALL, UNSERVED, Detail, Tonight
+from ..assets.fleet import has_large_fleet
+from ..assets.solve_day import solve_day
+from ..assets.stage import FINE_SKETCH, SHORTFALL, UNSERVED, Detail, Tonight
+from ..errors import SolverError
 from ..program.builder import Program
 from ..program.highs import Deadline, OutOfTime
 from ..program.parametric import Parametric
-from ..program.solve import Solution, solve_linear
+from ..program.solve import Solution
 from .budgets import BudgetSet
 from .marginal_cost import has_ramps, marginal_cost_range
 from .proof import Proof, Slopes
@@ -31,7 +34,10 @@ class BadDay:
 
 
 class Adversary:
-    """With `aim` "penalty" he looks only for the day on which most promises are broken."""
+    """With `aim` "penalty" he looks only for the day on which most promises are broken.
+
+    He searches on a sketch of large fleets, which flatters them. His proof rests on real schedules instead.
+    """
 
     def __init__(
         self,
@@ -42,11 +48,11 @@ class Adversary:
         aim: Literal["cost", "penalty"] = "cost",
     ) -> None:
         self.days, self.problem, self._gap, self._aim = days, days.problem, gap, aim
-        self._commitments, self._detail = commitments, detail
+        self._commitments, self._detail = commitments, detail or Detail(merged=FINE_SKETCH)
         self._program = Program()
         self._z = self._program.variables(len(days.choices.step), 0, 0)
         tonight = Tonight(self._program, self.problem, commitments)
-        self._dispatch = add_day(tonight, self.problem.forecast, days.errors(self._z), detail)
+        self._dispatch = add_day(tonight, self.problem.forecast, days.errors(self._z), self._detail)
         self._money = (tonight.money + self._dispatch.money) * float(aim == "cost")
         self._penalty = self._dispatch.penalty
         self._program.highs().set_cost(*self._program.coefficients(self._money + self._penalty))
@@ -104,41 +110,48 @@ class Adversary:
                 raise
         return self.worst
 
-    def lower_bound(self, deadline: Deadline) -> float:
-        """The least that the worst day found can cost. Only pools leave any doubt about that."""
-        bound, highs = self.worst.solution.bound, self._program.highs()
-        if self._program.pools:
-            highs.set_bounds(self._z.column, self.worst.z, self.worst.z)
-            with suppress(OutOfTime), self._program.from_outside():
-                bound = max(bound, highs.solve(deadline).objective)
-        return bound
-
     def prove(self, tolerance: float, deadline: Deadline) -> float:
         """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found."""
-        bound = np.inf
-        with suppress(OutOfTime):
-            for found in self._bounds(tolerance, deadline):
+        bound, aim = np.inf, tolerance
+        with suppress(SolverError):  # what was proved until then still holds
+            prover = self
+            if self._detail.merged and has_large_fleet(self.problem, self.problem.forecast):
+                prover = self._with_real_schedules(deadline.share(0.6))
+                aim = max(self.worst.solution.total + tolerance - prover.search(deadline).solution.total, 0)
+            for found in prover._bounds(aim, deadline):
                 bound = min(bound, found)
-                if bound <= self.worst.solution.total + tolerance:
+                # No bound can get below the prover's own worst day, so with no room left the first has to do.
+                if bound <= prover.worst.solution.total + aim or (prover is not self and not aim):
                     break
         return max(bound, self.worst.solution.total)
 
+    def _with_real_schedules(self, deadline: Deadline) -> Adversary:
+        """One whose large fleets can only mix real schedules that aim at a few telling days. It is a restriction."""
+        stress, problem, hints = self.days.stress_kw, self.problem, self._detail.hints
+        days = (self.worst.z, 1.0 * (stress > 0), 1.0 * (stress < 0))
+        telling = [self._evaluate(z, deadline)[0].values for z in days]
+        if has_ramps(problem):
+            telling.append(np.append(0 * stress, self._matrices().policy_bound(deadline)[1]))
+        aims = {name: [part.power_kw.at(values) for values in telling] for name, part in self._dispatch.fleets.items()}
+        hints = hints or solve_day(problem, problem.forecast, self._commitments, max(self._gap, 0.005), deadline).hints
+        return Adversary(self.days, self._commitments, self._gap, Detail(hints=hints, aims=aims), self._aim)
+
+    def _matrices(self) -> Parametric:
+        return Parametric.of(self._program, self._money + self._penalty, self._z.column, self.days.choices)
+
     def _bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
         """Ever better upper bounds, the cheap ones first."""
-        ramped = has_ramps(self.problem)
+        ramped, priced, matrices = has_ramps(self.problem), self._aim == "cost", self._matrices()
         short, excess = (True, True) if ramped else self._corners_break(deadline)
-        if self._aim == "penalty" and not (short or excess):
+        if not (priced or short or excess):
             yield 0.0
-        objective = self._money + self._penalty
-        program = Parametric.of(self._program, objective, self._z.column, self.days.choices)
         if ramped:
-            yield program.policy_bound(deadline.share(0.7))
-        if self._aim == "cost" and (short or excess) and self._always_served(deadline.share(0.3)):
+            with suppress(OutOfTime):
+                yield matrices.policy_bound(deadline.share(0.7))[0]
+        if priced and (short or excess) and self._always_served(deadline.share(0.3)):
             short = excess = False
-        marginal = marginal_cost_range(
-            self.problem, self._commitments, short=short, excess=excess, money=self._aim == "cost"
-        )
-        proof = Proof(self._dispatch, program, self.days.stress_kw, self._slope_range(program), marginal)
+        marginal = marginal_cost_range(self.problem, self._commitments, short=short, excess=excess, money=priced)
+        proof = Proof(self._dispatch, matrices, self.days.stress_kw, self._slope_range(matrices), marginal)
         yield from proof.bounds(lambda z: self._climb(z, deadline), self.worst.solution.total, tolerance, deadline)
 
     def _corners_break(self, deadline: Deadline) -> tuple[bool, bool]:
@@ -157,7 +170,7 @@ class Adversary:
         other = Adversary(self.days, self._commitments, self._gap, self._detail, aim="penalty")
         try:
             served = other.search(deadline).solution.total <= limit and other.prove(limit, deadline) <= 2 * limit
-        except OutOfTime:
+        except SolverError:
             return False
         if other.worst.solution.total > limit:
             self._climb(other.worst.z, deadline)
@@ -211,11 +224,5 @@ class Adversary:
         highs = self._program.highs()
         highs.set_bounds(self._z.column, z, z)
         result = highs.solve(deadline)
-        # Pools that start from a good schedule are asked for more only if the day cannot be served without.
-        hinted = self._detail is not None and bool(self._detail.hints)
-        if hinted and self._penalty.at(result.values).sum() <= _NO_PENALTY_KWH * self.problem.penalty_per_kwh:
-            result = replace(result, bound=-np.inf)
-        elif self._program.pools:
-            result = solve_linear(self._program, self._gap, deadline)
         money, penalty = (float(part.at(result.values).sum()) for part in (self._money, self._penalty))
         return Solution(result.values, money, penalty, result.bound), highs.column_duals()[self._z.column]
