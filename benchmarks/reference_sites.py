@@ -108,6 +108,7 @@ export_price = {{ file = "prices.csv", column = "price" }}
 [grid.imbalance]
 short_premium = 0.5
 long_discount = 0.5
+price = {{ file = "imbalance.csv", column = "price" }}
 {BUILDING_AND_ROOF}{battery(400, 200)}{fleet(172.5)}"""
 
 
