@@ -26,7 +26,7 @@ from .methods.robust import robust
 from .methods.stochastic import stochastic
 from .problem import Problem
 from .program.highs import Deadline
-from .program.solve import relative_gap
+from .program.solve import gap_base, relative_gap
 from .replay import play
 from .results import SitePlan, Status
 from .schedule import Schedule
@@ -45,6 +45,7 @@ METHODS: dict[Method, Callable[[Request], Outcome]] = {
     "reserve": reserve,
 }
 USES_SCENARIOS = ("stochastic", "hybrid", "dro", "interval")
+Group = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
 _LAST_DISPATCH_SECONDS = 20.0
 """A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
@@ -84,11 +85,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
         )
         shifts = ()
     posed = [problem.locking_all() if settings.lock_modes else problem for problem in problems]
-    parts = in_parallel(
-        lambda group, deadline: _plan_group(Request(*group, settings, deadline)),
-        independent_groups(posed, shifts),
-        Deadline.after(settings.time_limit_seconds),
-    )
+    parts = _plan_groups(independent_groups(posed, shifts), settings)
     by_name = {site.problem.site.name: site for part in parts for site in part.sites}
     sites = tuple(by_name[problem.site.name] for problem in problems)
     outcomes = [part.outcome for part in parts]
@@ -122,9 +119,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     )
 
 
-def independent_groups(
-    problems: Sequence[Problem], shifts: Sequence[Shift]
-) -> list[tuple[tuple[Problem, ...], tuple[Shift, ...]]]:
+def independent_groups(problems: Sequence[Problem], shifts: Sequence[Shift]) -> list[Group]:
     """The sites that shifts tie together, with those shifts."""
     number = {problem.site.name: index for index, problem in enumerate(problems)}
     ends = np.array([[number[name] for name in shift.between] for shift in shifts], dtype=int).reshape(-1, 2)
@@ -140,6 +135,23 @@ def independent_groups(
         )
         for label in range(count)
     ]
+
+
+def _plan_groups(groups: Sequence[Group], settings: PlanSettings) -> list[_Part]:
+    deadline = Deadline.after(settings.time_limit_seconds)
+
+    def each(gap: float) -> list[_Part]:
+        own = settings.model_copy(update={"gap": gap})
+        return in_parallel(lambda group, its: _plan_group(Request(*group, own, its)), groups, deadline)
+
+    parts = each(settings.gap)
+    money = [part.outcome.objective for part in parts]
+    at_stake, slack = sum(map(gap_base, money)), sum(part.outcome.slack for part in parts)
+    if settings.gap * gap_base(sum(money)) < slack <= settings.gap * at_stake:
+        # One site's earnings cancel another's costs, so each has to be solved more closely for their sum to be.
+        closer = each(0.95 * settings.gap * gap_base(sum(money)) / at_stake)
+        parts = [min(old, new, key=lambda part: part.outcome.slack) for old, new in zip(parts, closer, strict=True)]
+    return parts
 
 
 def _plan_group(request: Request) -> _Part:

@@ -60,6 +60,13 @@ class Dispatch:
         """The goal if this is the only day."""
         return Goal(self.stage.tonight.money + self.money, self.penalty, self.tie_break)
 
+    def adds_up(self, solution: Solution, schedule: Schedule) -> bool:
+        """Whether every fleet, split over its vehicles, draws what the program took it to."""
+        return all(
+            np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() <= 2e-3
+            for name, part in self.fleets.items()
+        )
+
     def schedule(self, solution: Solution) -> Schedule:
         wanted = {name: solution[kw] for name, kw in self.fixed_kw.items()}
         total = sum((np.maximum(kw, 0) for kw in wanted.values()), np.full(self.stage.steps, 1e-12))
@@ -100,7 +107,7 @@ def add_day(
 
     # On an adversary's day the penalty alone keeps shedding within the load, and his z stays out of a second row.
     sheddable = sum((np.maximum(kw.at(stage.program.upper), 0) for kw in fixed.values()), np.zeros(stage.steps))
-    unserved = stage.power(upper=np.inf if stage.errors else sheddable)
+    unserved = stage.power(upper=np.inf if stage.errors or stage.detail.given else sheddable)
     dumped = stage.power(upper=np.inf if stage.detail.dump else 0.0)
     stage.penalise(UNSERVED, stage.hours * unserved)
     stage.penalise(DUMPED, stage.hours * dumped, excess=True)

@@ -11,7 +11,7 @@ from ..program.expression import Expr
 from ..program.solve import Solution
 from ..schedule import Charging
 from ..schema.assets import Fleet
-from .merged_vehicles import add_merged, aimed_at
+from .merged_vehicles import Sketch, aimed_at
 from .stage import SHORTFALL, Stage
 from .vehicle_pool import VehiclePool, worth_pooling
 from .vehicle_terms import Terms
@@ -23,15 +23,16 @@ class FleetPart:
     terms: Terms
     power_kw: Expr
     slot_kw: Expr
-    """By vehicle and step, for the vehicles that are not in the pool."""
+    """By vehicle and step, for the vehicles that are written out."""
     throughput_kw: Expr
-    """Likewise, charge plus discharge."""
-    pool: tuple[Flags, VehiclePool] | None = None
+    """Charge plus discharge of all that are not pooled."""
+    bulk: tuple[Flags, VehiclePool | Sketch] | None = None
+    """The slots of the other vehicles, and what stands for them."""
 
     def charging(self, solution: Solution) -> Charging:
         stays, slot_kw = self.terms.stays, solution[self.slot_kw]
-        if self.pool:
-            slot_kw[self.pool[0]] = self.pool[1].split(solution)
+        if self.bulk:
+            slot_kw[self.bulk[0]] = self.bulk[1].split(solution)
         return Charging(stays.sessions, stays.vehicle, stays.step, slot_kw)
 
 
@@ -39,7 +40,9 @@ def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
     terms = Terms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
     if given := stage.detail.given.get(fleet.name):
         kw = given.power_kw
-        part = FleetPart(terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(np.abs(kw)))
+        part = FleetPart(
+            terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(terms.stays.per_step(np.abs(kw)))
+        )
     else:
         part = _add_all(stage, terms)
         if fleet.limit_kw is not None:
@@ -73,18 +76,21 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
         power_kw, own_kw = _add_firm(stage, terms.only(firm))
         slot_kw = own_kw.sum_by(np.flatnonzero(firm_slots), slots)
     if firm.all():
-        return FleetPart(terms, power_kw, slot_kw, slot_kw)
+        return FleetPart(terms, power_kw, slot_kw, power_kw)
     flexible = terms.only(~firm)
     if stage.detail.pooled and worth_pooling(flexible):
         if stage.detail.merged:
-            return FleetPart(terms, power_kw + add_merged(stage, flexible), slot_kw, slot_kw)
+            sketch = Sketch(stage, flexible)
+            return FleetPart(
+                terms, power_kw + sketch.power_kw, slot_kw, power_kw + sketch.throughput_kw, (~firm_slots, sketch)
+            )
         aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
         pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
-        return FleetPart(terms, power_kw + pool.power_kw, slot_kw, slot_kw, (~firm_slots, pool))
+        return FleetPart(terms, power_kw + pool.power_kw, slot_kw, power_kw, (~firm_slots, pool))
     charge, discharge = add_vehicles(stage, flexible)
-    power_kw += (charge - discharge).sum_by(flexible.stays.step, stage.steps)
-    charge, discharge = (kw.sum_by(np.flatnonzero(~firm_slots), slots) for kw in (charge, discharge))
-    return FleetPart(terms, power_kw, slot_kw + charge - discharge, slot_kw + charge + discharge)
+    net_kw, gross_kw = (kw.sum_by(flexible.stays.step, stage.steps) for kw in (charge - discharge, charge + discharge))
+    slot_kw += (charge - discharge).sum_by(np.flatnonzero(~firm_slots), slots)
+    return FleetPart(terms, power_kw + net_kw, slot_kw, power_kw + gross_kw)
 
 
 def _add_firm(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:

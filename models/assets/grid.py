@@ -37,7 +37,7 @@ def _peak(stage: Stage, bought: Expr) -> None:
     problem = stage.problem
     if price := problem.site.grid.peak_price_per_kw:
         month = problem.timeline.month_index
-        paid = np.maximum(np.where(month == 0, problem.start.peak_kw, 0.0), problem.peak_floor_kw)
+        paid = np.where(month == 0, problem.start.peak_kw, 0.0)
         rise = stage.program.variables(month[-1] + 1)
         stage.peak_rows = stage.program.at_least(paid + rise[month], bought)
         stage.costs.append(price * rise)

@@ -1,28 +1,36 @@
 """A large fleet sketched as a few batteries, each with its vehicles' bounds summed (Wang 2022, eq. 7).
 
-Summed bounds promise more than the vehicles can do, so a sketch is never published. It is small enough to branch
-on, it bounds the true cost from below, and it tells a pool what to aim for.
+Summed bounds promise more than the vehicles can do, so only a split over real vehicles is ever published. A sketch is
+small enough to branch on, it bounds the true cost from below, and it tells a pool what to aim for.
 """
 
 import numpy as np
 
 from ..arrays import Floats, Ints, sum_by
 from ..program.expression import Expr
+from ..program.solve import Solution
+from ..timeline import HOUR
 from .stage import RESERVE, SHORTFALL, Stage
 from .vehicle_terms import Terms
 
 
-def add_merged(stage: Stage, terms: Terms) -> Expr:
-    """Returns the fleet's power."""
-    rated = terms.only(terms.rated).stays
-    at_once_kw = rated.per_step(rated.at_once_kw)
-    held_back = stage.power(upper=at_once_kw)
-    stage.penalise(RESERVE / 6, stage.hours * held_back)  # the least that `Terms.lateness` charges for any delay
-    flexible = terms.only(~terms.rated)
-    return at_once_kw - held_back + (_add_batteries(stage, flexible) if len(flexible.stays.step) else 0.0)
+class Sketch:
+    def __init__(self, stage: Stage, terms: Terms) -> None:
+        self._terms = terms
+        rated = terms.only(terms.rated).stays
+        at_once_kw = rated.per_step(rated.at_once_kw)
+        held_back = stage.power(upper=at_once_kw)
+        stage.penalise(RESERVE / 6, stage.hours * held_back)  # the least that `Terms.lateness` charges for any delay
+        charge, discharge = _add_batteries(stage, terms.only(~terms.rated))
+        self.power_kw = at_once_kw - held_back + charge - discharge
+        self.throughput_kw = at_once_kw - held_back + charge + discharge
+
+    def split(self, solution: Solution) -> Floats:
+        """The power in each slot of a real schedule. Over one step it adds up to the sketch's; over more, nearly."""
+        return self._terms.power_kw(aimed_at(self._terms, solution[self.power_kw]))
 
 
-def _add_batteries(stage: Stage, terms: Terms) -> Expr:
+def _add_batteries(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
     program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
     # A cell is one group in one step. Its energy counts only the vehicles that are there.
     cells, cell = np.unique(
@@ -57,7 +65,7 @@ def _add_batteries(stage: Stage, terms: Terms) -> Expr:
         least[np.isinf(least)] = 0
         overcharged = np.maximum(least[cell] - price, 0) @ np.maximum(highest - lowest, 0)
         stage.costs += [least * (summed(highest) - gained), Expr.of(-overcharged)]
-    return (charge - discharge).sum_by(step, stage.steps)
+    return charge.sum_by(step, stage.steps), discharge.sum_by(step, stage.steps)
 
 
 def _groups(terms: Terms, count: int) -> Ints:
@@ -66,7 +74,7 @@ def _groups(terms: Terms, count: int) -> Ints:
     likeness = stays.sessions.departure
     if stays.fleet.compensation_price is not None:
         likeness = stays.per_vehicle(terms.compensation[1] * stays.is_first) / (likeness - stays.sessions.arrival)
-    return np.argsort(np.argsort(likeness, kind="stable")) * count // len(likeness)
+    return np.argsort(np.argsort(likeness, kind="stable")) * count // max(len(likeness), 1)
 
 
 def aimed_at(terms: Terms, power_kw: Floats) -> Floats:
@@ -83,7 +91,9 @@ def aimed_at(terms: Terms, power_kw: Floats) -> Floats:
         (terms.threshold_kwh > 0)[stays.vehicle], np.minimum(highest, terms.request_kwh[stays.vehicle]), highest
     )
     rate = stays.rating_kw * eta_in
-    spare = stays.per_vehicle(terms.gain_max_kwh)[stays.vehicle] - stays.running_sum(terms.gain_max_kwh)
+    usable = terms.gain_max_kwh * (power_kw[stays.step] > 1e-6)
+    spare = stays.per_vehicle(usable)[stays.vehicle] - stays.running_sum(usable)
+    beyond = (stays.sessions.departure - stays.timeline.end).clip(0) / HOUR * rate
     pay = terms.compensation[1] - np.roll(terms.compensation[1], -1)
 
     by_step = np.argsort(stays.step, kind="stable")
@@ -94,12 +104,18 @@ def aimed_at(terms: Terms, power_kw: Floats) -> Floats:
         least = np.clip(lowest[slots] - gained[own], -loss_max[slots], most)
         idle = np.clip(0.0, least, most)
         wanted = power_kw[step] * stays.timeline.hours[step] - idle @ np.where(idle > 0, 1 / eta_in, eta_out)
-        laxity = (spare[slots] - terms.need_kwh[own] + gained[own]) / rate[own]
+        laxity = (spare[slots] + beyond[own] - terms.request_kwh[own] + gained[own]) / rate[own]
         order = np.argsort(laxity if fleet.compensation_price is None else -pay[slots], kind="stable")
+        # Nobody goes past their request while another is short of theirs. Past it, those who stay longest go first.
+        full, staying = terms.request_kwh[own] - gained[own], np.argsort(-stays.sessions.departure[own], kind="stable")
         if wanted >= 0:
-            idle[order] += _take(most[order] - idle[order], wanted * eta_in)
+            tiers, wanted = ((np.clip(full, idle, most), order), (most, staying)), wanted * eta_in
         else:
-            idle[order[::-1]] -= _take((idle - least)[order[::-1]], -wanted / eta_out)
+            tiers, wanted = ((np.clip(full, least, idle), staying[::-1]), (least, order[::-1])), wanted / eta_out
+        for limit, turn in tiers:
+            moved = np.sign(wanted) * _take(np.abs(limit - idle)[turn], abs(wanted))
+            idle[turn] += moved
+            wanted -= moved.sum()
         change[slots] = idle
         gained[own] += idle
     return change

@@ -17,6 +17,7 @@ from ..schedule import Schedule
 from .dispatch import Dispatch, add_day
 from .fleet import has_large_fleet
 from .stage import FINE_SKETCH, ROUGH_SKETCH, Detail, Tonight
+from .vehicle_pool import VehiclePool
 
 _HELD_GAP = 0.01
 
@@ -115,9 +116,12 @@ class _KnownDay:
                     again = self.solve(commitments, detail, deadline.share(0.8), sketch.bound)
                     dispatch, solution = min((dispatch, solution), again, key=lambda found: found[1].total)
 
-        schedule, parts = dispatch.schedule(solution), dispatch.fleets.items()
-        hints = {name: [part.pool[1].gained_kwh(solution)] for name, part in parts if part.pool}
-        if any(np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() > 1e-3 for name, part in parts):
+        schedule = dispatch.schedule(solution)
+        pools = {name: part.bulk[1] for name, part in dispatch.fleets.items() if part.bulk}
+        hints = {
+            name: [pool.gained_kwh(solution.values)] for name, pool in pools.items() if isinstance(pool, VehiclePool)
+        }
+        if not dispatch.adds_up(solution, schedule):
             # Splitting a pool netted some losses away; the rest of the site takes up the difference.
             fixed = {**commitments, **_on_or_off(schedule.commitments)}
             dispatch, rest = self.solve(fixed, replace(detail, given=schedule.vehicles), Deadline())

@@ -75,20 +75,25 @@ class VehiclePool:
         only_charging, relaxed = self._low
         return self._respond(only_charging, duals)[1] - self._respond(relaxed, duals)[1] if relaxed else 0.0
 
-    def gained_kwh(self, solution: Solution) -> Floats:
+    def settle(self, values: Floats) -> bool:
+        """Where schedules of opposite direction mix, offer their net. Returns whether that was needed."""
+        change = self.gained_kwh(values)
+        netted_kw = self._terms.stays.per_step(self._terms.power_kw(change))
+        if unsettled := bool(np.abs(netted_kw - self.power_kw.at(values)).max() > 2e-3):
+            self._add(change)
+        return unsettled
+
+    def gained_kwh(self, values: Floats) -> Floats:
         """By slot."""
         change = np.zeros(len(self._slot_group))
         for columns, offered in self._offers:
-            if (weights := solution.values[columns]).any():
+            if columns[-1] < len(values) and (weights := values[columns]).any():
                 change += weights[self._slot_group] * offered
         return change
 
     def split(self, solution: Solution) -> Floats:
         """The power in each slot. Where schedules of opposite direction mix, it is a little below the program's."""
-        return self._power_kw(self.gained_kwh(solution))
-
-    def _power_kw(self, change_kwh: Floats) -> Floats:
-        return change_kwh * np.where(change_kwh > 0, 1 / self._eta_in, self._eta_out) / self._terms.stays.hours
+        return self._terms.power_kw(self.gained_kwh(solution.values))
 
     def _respond(self, arranged: list[Batch], duals: Floats) -> tuple[Floats, float]:
         """The best schedules at these duals, and a lower bound on their cost."""
@@ -116,7 +121,7 @@ class VehiclePool:
 
     def _add(self, change_kwh: Floats) -> None:
         terms, stays, steps = self._terms, self._terms.stays, self._steps
-        power_kw = self._power_kw(change_kwh)
+        power_kw = self._terms.power_kw(change_kwh)
         most_pay, less_pay = terms.compensation
         fees = self._fee * stays.hours * np.maximum(-power_kw, 0) - less_pay * change_kwh
         late = RESERVE * terms.lateness * stays.hours * (power_kw - stays.at_once_kw)

@@ -158,13 +158,22 @@ class Terms:
         best_area = stays.per_vehicle(stays.fleet.charge_efficiency * at_once_kwh * kept_hours)
         return most, (most / np.maximum(best_area, 1e-12))[stays.vehicle] * kept_hours
 
+    def power_kw(self, gained_kwh: Floats) -> Floats:
+        """The power that changes a vehicle's energy by this much."""
+        fleet = self.stays.fleet
+        return (
+            gained_kwh
+            * np.where(gained_kwh > 0, 1 / fleet.charge_efficiency, fleet.discharge_efficiency)
+            / self.stays.hours
+        )
+
     def envelope(self) -> tuple[Floats, Floats]:
         """Per slot: the least and the most energy that a vehicle can have gained by the step's end."""
         stays, own = self.stays, self.stays.vehicle
         gained = stays.running_sum(self.gain_max_kwh)
         loss = self.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency
         lost = stays.running_sum(loss)
-        target = np.maximum(self.need_kwh, 0)[own]
+        target = self.request_kwh[own]
         highest = np.minimum(np.minimum(gained, self.ceiling_kwh[own]), target + stays.per_vehicle(loss)[own] - lost)
         lowest = np.maximum(-lost, np.minimum(self.threshold_kwh, 0)[own])
         lowest = np.maximum(lowest, self.need_kwh[own] - (self.reachable_kwh[own] - gained))

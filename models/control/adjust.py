@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..assets.dispatch import Dispatch, add_day
 from ..assets.solve_day import leaves_a_vehicle_short
-from ..assets.stage import RESERVE, UNSERVED, Detail, Tonight
+from ..assets.stage import FINE_SKETCH, RESERVE, UNSERVED, Detail, Tonight
 from ..days import Day
 from ..problem import Problem
 from ..program.builder import Program
@@ -65,7 +65,7 @@ class ShortView:
         running = {name: np.round(on[:1]) for name, on in self.guide.commitments.items() if name.endswith(".on")}
 
         def attempt(commitments: Mapping[str, Floats], *, fair: bool) -> tuple[bool, Schedule]:
-            detail = Detail(pooled=False, fair=fair)
+            detail = Detail(pooled=False, fair=True) if fair else Detail(merged=FINE_SKETCH)
             dispatch = add_day(Tonight(Program(), problem, commitments), problem.forecast, detail=detail)
             _hold(dispatch, reference_kw, {} if fair else early)
             goal = dispatch.goal
@@ -74,7 +74,9 @@ class ShortView:
             )
             schedule = dispatch.schedule(solution)
             unbalanced = solution[dispatch.unserved_kw + dispatch.dumped_kw].max() > 1e-3
-            return unbalanced or leaves_a_vehicle_short(dispatch, schedule), schedule
+            return unbalanced or not dispatch.adds_up(solution, schedule) or leaves_a_vehicle_short(
+                dispatch, schedule
+            ), schedule
 
         with suppress(Infeasible):  # a generator that did not follow the plan may not be free to join it yet
             broken, schedule = attempt({**binding, **running}, fair=False)
@@ -97,7 +99,7 @@ def _hold(dispatch: Dispatch, reference_kw: Mapping[str, float], early: Mapping[
         energy, rate = stays.sessions.energy_kwh[own], stays.rating_kw[own] * efficiency
         laxity_hours = (stays.sessions.departure[own] - stage.problem.timeline.start) / HOUR - energy / rate
         stage.avoid(10 * np.clip(laxity_hours, 0, 24) * stays.hours * part.slot_kw)
-        if name in early:
+        if name in early and not part.bulk:
             due_kw = np.minimum((energy - early[name][own]) / efficiency / stays.hours, part.terms.charge_max_kw)
             urgent = np.flatnonzero(due_kw > -part.terms.discharge_max_kw + 1e-9)
             behind = stage.program.variables(len(urgent))

@@ -8,7 +8,7 @@ Its first step is then made executable by `ShortView.follow`, which adds the swi
 import numpy as np
 
 from ..assets.dispatch import add_day
-from ..assets.stage import Detail, Tonight
+from ..assets.stage import FINE_SKETCH, Detail, Tonight
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline
@@ -29,14 +29,14 @@ def track(situation: Situation, guide: Guide, deadline: Deadline) -> Schedule:
     problem = view.problem(steps, margin_hours)
     site, program = problem.site, Program()
     tonight = Tonight(program, problem, situation.commitments(problem.timeline))
-    dispatch = add_day(tonight, problem.forecast, detail=Detail(switches="none", pooled=False))
+    dispatch = add_day(tonight, problem.forecast, detail=Detail(switches="none", merged=FINE_SKETCH))
     followers = {asset.name: dispatch.power_kw[asset.name] for asset in (*site.batteries, *site.fleets)}
     if not followers:
         return view.follow({}, deadline)
 
     weight = problem.timeline.hours / problem.timeline.hours.max()
     errors = Expr.stack(np.sqrt(weight) * (kw - view.target_kw[name][:steps]) for name, kw in followers.items())
-    barrier = [_BARRIER_KW * weight[part.terms.stays.step] * part.throughput_kw for part in dispatch.fleets.values()]
+    barrier = [_BARRIER_KW * weight * part.throughput_kw for part in dispatch.fleets.values()]
     # A promise has to outweigh the steepest square, which is twice the largest possible error.
     largest_kw = 1 + sum(np.abs(view.target_kw[name][:steps]).max() for name in followers)
     largest_kw += sum(part.terms.stays.per_step(part.terms.charge_max_kw).max() for part in dispatch.fleets.values())

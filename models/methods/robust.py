@@ -30,6 +30,7 @@ from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
 
 _DAYS_PER_ROUND = 2
+_ROUNDS_FOR_A_SLIVER = 8
 
 
 def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome:
@@ -62,6 +63,14 @@ class _Candidate:
     def total(self) -> float:
         """Of the worst days found."""
         return self.shifting + sum(adversary.worst.solution.total for adversary in self.adversaries)
+
+    @property
+    def penalty(self) -> float:
+        return self.total - self.money
+
+    @property
+    def rank(self) -> float:
+        return self.total + self.penalty
 
     @property
     def money(self) -> float:
@@ -99,15 +108,19 @@ class _Search:
         with suppress(OutOfTime):
             while True:
                 candidate, promised = self._propose(deciding, best)
-                best = min(best or candidate, candidate, key=lambda plan: plan.total)
+                best = min(best or candidate, candidate, key=lambda plan: plan.rank)
                 tolerance = self.gap * gap_base(best.money)
-                if best.total - self.lower <= 0.7 * tolerance:
+                sliver = self._has_a_sliver(best)
+                if best.total - self.lower <= 0.7 * tolerance and not sliver:
                     self._prove(best, self.lower + tolerance - best.total, deadline)
                     if best.upper <= self.lower + tolerance or best.total - self.lower <= 0.7 * tolerance:
                         return best
-                    candidate, best = best, min(best, candidate, key=lambda plan: plan.total)
+                    self._learn(best, promised)
+                    best = min(best, candidate, key=lambda plan: plan.rank)
+                    self._learn(candidate, promised)
+                    continue
                 self.rounds.append((self.lower, best.total))
-                if not self._learn(candidate, promised) and candidate.total - self.lower <= tolerance:
+                if not self._learn(candidate, promised) and not sliver and candidate.total - self.lower <= tolerance:
                     break
         if best is None:
             raise OutOfTime("no plan was found within the time limit")
@@ -115,11 +128,18 @@ class _Search:
         self._prove(best, tolerance - known if known < 0.98 * tolerance else max(tolerance, known / 4), deadline)
         return best
 
+    def _has_a_sliver(self, plan: _Candidate) -> bool:
+        """Whether the gap hides a little shortfall, which a few closer rounds may well avoid."""
+        share = plan.penalty / (self.gap * gap_base(plan.money) + 1e-12)
+        return 0.01 < share < 1 and len(self.rounds) < _ROUNDS_FOR_A_SLIVER
+
     def _propose(self, deadline: Deadline, best: _Candidate | None) -> tuple[_Candidate, Floats]:
         """The master's commitments with their worst days, and what the master took each site's worst day to cost."""
         # While the bounds are far apart, the master need not be solved closely.
         far = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
         gap = max(self.gap / 3, min(far / 5, 0.01))
+        if best and self._has_a_sliver(best):
+            gap = min(gap, best.penalty / gap_base(best.money) / 2)
         first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst
         solution = solve(
             self.master,

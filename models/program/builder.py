@@ -44,6 +44,9 @@ class Pool(Protocol):
     def withheld(self, duals: Floats) -> float:
         """The most that schedules which this pool never offers could save at these duals."""
 
+    def settle(self, values: Floats) -> bool:
+        """If the mix in `values` is not itself a schedule, offer the nearest one and return True."""
+
 
 class Program:
     """Variables and constraints. It may grow between solves; HiGHS then gets only what is new."""

@@ -14,6 +14,7 @@ from .expression import Expr
 from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
 
 _BLEND = 0.5
+_MOST_SETTLINGS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,11 @@ def solve_linear(program: Program, gap: float, deadline: Deadline, known: float 
             before, result = result.objective, program.highs().solve(deadline)
             stalled = result.objective >= before - 1e-9 * gap_base(before)
             blend = 0.0 if stalled and blend else _BLEND
+    with suppress(OutOfTime):
+        for _ in range(_MOST_SETTLINGS):
+            if not any([pool.settle(result.values) for pool in program.pools]):  # noqa: C419 (every pool has its turn)
+                break
+            result = program.highs().solve(deadline.at_least(5))
     if bound > known:
         bound -= sum(pool.withheld(best_duals) for pool in program.pools)
     bound = max(bound, known)

@@ -82,10 +82,10 @@ class Adversary:
             unserved
             + (solution[dispatch.shortage].sum() / self.problem.penalty_per_kwh - UNSERVED * unserved) / SHORTFALL
         )
-        if lacking > 0.01 or excess > 0.01:
+        if max(lacking, excess) >= 0.05:
             trouble = (
                 f"about {lacking:.1f} kWh cannot be supplied"
-                if lacking > 0.01
+                if lacking > excess
                 else f"about {excess:.1f} kWh has no taker"
             )
             found.append(

@@ -33,11 +33,13 @@ def marginal_cost_range(
         high = np.full(len(high), UNSERVED * problem.penalty_per_kwh)
     # Where the connection can always take or give one more kWh, its price is a bound whatever else goes on.
     least_kw, most_kw = _net_load_range_kw(problem, commitments, curtailed=False)
-    known, free = problem.known, _grid_is_free(problem)
+    known, (may_import, may_export) = problem.known, _directions(problem, commitments)
+    if problem.site.grid.import_ramp_kw_per_hour is not None:
+        least_kw, most_kw = least_kw - np.inf, most_kw + np.inf
     cheapest, dearest = (money * price for price in _grid_price_range(problem))
-    low = np.where(free & (least_kw > -known["grid.export_limit_kw"]), np.maximum(low, cheapest), low)
+    low = np.where(least_kw > -known["grid.export_limit_kw"] * may_export, np.maximum(low, cheapest), low)
     hours = problem.timeline.hours
-    capped = np.where(free & (most_kw < known["grid.import_limit_kw"]), np.minimum(high, dearest), high)
+    capped = np.where(most_kw < known["grid.import_limit_kw"] * may_import, np.minimum(high, dearest), high)
     high = np.minimum(high, capped + money * problem.site.grid.peak_price_per_kw / hours)
     return MarginalCost(hours * low, hours * high, hours * capped)
 
@@ -59,7 +61,7 @@ def _while_promises_hold(problem: Problem, commitments: Mapping[str, Floats]) ->
     )
     forced = (
         _net_load_range_kw(problem, commitments, curtailed=True)[0]
-        < -known["grid.export_limit_kw"] * _grid_is_free(problem) - 1e-9
+        < -known["grid.export_limit_kw"] * _directions(problem, commitments)[1] - 1e-9
     )
     must_go = forced.any() or has_ramps(problem) or any(fleet.shift_fee_per_kwh is not None for fleet in site.fleets)
     peak = site.grid.peak_price_per_kw / problem.timeline.hours
@@ -96,10 +98,10 @@ def _net_load_range_kw(
     return least - sum(unit.max_kw for unit in site.generators) - optional * (not curtailed), most
 
 
-def _grid_is_free(problem: Problem) -> Flags:
-    """Steps in which neither a locked mode nor a ramp holds the connection."""
-    both_ways = (problem.known["grid.import_limit_kw"] > 0) & (problem.known["grid.export_limit_kw"] > 0)
-    return ~(problem.locked.get("grid", False) & both_ways) & (problem.site.grid.import_ramp_kw_per_hour is None)
+def _directions(problem: Problem, commitments: Mapping[str, Floats]) -> tuple[Flags, Flags]:
+    """The steps in which the site may import, and those in which it may export."""
+    inward = commitments.get("grid.inward", np.full(len(problem.timeline), np.nan))
+    return ~(inward < 0.5), ~(inward > 0.5)
 
 
 def _grid_price_range(problem: Problem) -> tuple[Floats, Floats]:
