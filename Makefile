@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := cli data flows models reports tasks
 
-.PHONY: install demo test lint types
+.PHONY: install demo test lint types docs wheel bench
 
 install: .venv/installed
 
@@ -28,3 +28,21 @@ types: install
 	for folder in $(SOURCES); do ln -sfn ../../../$$folder build/types/chargeahead/$$folder; done
 	touch build/types/chargeahead/__init__.py
 	MYPYPATH=build/types $(BIN)/mypy --strict -p chargeahead
+
+docs: install
+	$(BIN)/python docs/write_site_file.py
+
+# The wheel goes into an environment that borrows .venv's libraries but not its link to this checkout.
+wheel: install
+	rm -rf build/lib dist
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w dist .
+	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(PYTHON) -m venv --without-pip "$$folder/env"; \
+	libraries='import sysconfig; print(sysconfig.get_path("purelib"))'; \
+	$(BIN)/python -m pip --python "$$folder/env/bin/python" install --quiet --disable-pip-version-check --no-deps dist/*.whl; \
+	$(BIN)/python -c "$$libraries" > "$$("$$folder/env/bin/python" -c "$$libraries")/borrowed.pth"; \
+	mkdir "$$folder/empty"; cd "$$folder/empty"; \
+	env -u PREFECT_API_URL PREFECT_HOME="$$folder/prefect" ../env/bin/chargeahead demo
+
+bench: install
+	$(BIN)/python benchmarks/plan_speed.py

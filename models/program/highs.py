@@ -67,7 +67,7 @@ class Highs:
             self._highs.setOptionValue(name, value)
 
     def without_heuristics(self) -> None:
-        """For a search that is only after a proof."""
+        """For a search that already has a good solution."""
         names = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
         self.set(mip_heuristic_effort=0.0, **{f"mip_heuristic_run_{name}": False for name in names})
 

@@ -194,6 +194,8 @@ class _Search:
     def _branch(self) -> Floats:
         highs, gap, deadline = self._aim(), 0.99 * self.gap, self.deadline.share(0.9)
         start = self._padded(self.best.values, np.nan) if self.best else None
+        if self.best and self.program.leanings and self.best.penalty < gap_base(self.best.money):
+            highs.without_heuristics()  # rounding has done their work
         result = highs.solve(deadline, gap=gap, tolerance=gap, start=start)
         money = self._rate(result.values).money
         self.bound = max(self.bound, result.bound)
