@@ -17,7 +17,7 @@ def read(
 ) -> list[dict[str, Output]]:
     """Each site's inputs, by group."""
     jobs = [
-        run.start(f"{group} {_tag(site, sites)}", ingest, sources_of(site, group), site.timezone, first, last)
+        run.start(f"{group} {_tag(site, sites)}", ingest, sources_of(site, group), site.timezone, first, last, group)
         for site in sites
         for group in groups
     ]

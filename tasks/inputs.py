@@ -23,7 +23,10 @@ _EARLIER_ANSWER = "an earlier answer"
 
 
 @stage("ingest", reads_files=True)
-def ingest(store: Store, sources: dict[str, Source], timezone: str, first: dt.date, last: dt.date) -> Output:
+def ingest(
+    store: Store, sources: dict[str, Source], timezone: str, first: dt.date, last: dt.date, group: str = ""
+) -> Output:
+    """`group` only keeps the keys of empty groups apart, so that a first run reports no stage as cached."""
     feeds = FeedMemory(store)
     readings = read_all(sources, timezone, first, last, feeds.read)
     files = {key: source.spec.file for key, source in sources.items() if not isinstance(source.spec, WebSeries)}

@@ -1,0 +1,171 @@
+"""The commands with real Prefect servers on loopback: the embedded one, `ui` in a browser, and `serve`."""
+
+import datetime as dt
+import os
+import shutil
+import socket
+import subprocess
+import time
+import uuid
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import httpx
+import pytest
+from commands import COMMAND, run
+from operated import DAY, NEXT_DAY, at, document, write_site, write_state
+
+pytestmark = pytest.mark.xdist_group("servers")
+PATIENCE_SECONDS = 600
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+def eventually(find, process):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (found := find()):
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+    return found
+
+
+@contextmanager
+def started(*arguments, cwd, env):
+    """A command that runs until it is stopped, with a client for its server. It must stop that too, and cleanly."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    log = cwd / f"{arguments[0]}.log"
+    with log.open("w") as file:
+        command = [COMMAND, *arguments, "--port", str(port)]
+        process = subprocess.Popen(command, cwd=cwd, env=env, stdout=file, stderr=subprocess.STDOUT)
+    try:
+        eventually(lambda: "Ctrl-C" in log.read_text(), process)
+        with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", timeout=120, trust_env=False) as api:
+            yield process, api
+    finally:
+        process.terminate()
+        process.wait(PATIENCE_SECONDS)
+        print(log.read_text())
+    assert "Traceback" not in log.read_text()
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", port))
+
+
+def listed(api, kind, **filters):
+    return api.post(f"/{kind}/filter", json=filters).raise_for_status().json()
+
+
+@pytest.fixture(scope="module")
+def env(tmp_path_factory):
+    return {**os.environ, "PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory, env):
+    """A plan made with no server running."""
+    site = write_site(tmp_path_factory.mktemp("planned"), name="<b>yard")
+    return site, run("plan", site, "--day", DAY, cwd=site.parent, env=env)
+
+
+@pytest.fixture(scope="class")
+def api(planned, env):
+    with started("ui", cwd=planned[0].parent, env=env) as (_, api):
+        yield api
+
+
+class TestUi:
+    def test_an_embedded_run_is_quiet_and_recorded_whole(self, planned, api):
+        assert [line for line in planned[1].stderr.splitlines() if not line.endswith(" ...")] == []
+        assert [one["state_name"] for one in listed(api, "flow_runs")] == ["Completed"]
+        assert [one["state_name"] for one in listed(api, "task_runs")] == ["Completed"] * 11
+
+    @pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on the PATH")
+    def test_a_browser_sees_the_charts_and_asks_for_nothing_outside(self, api):
+        browsers = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+        (summary,) = [one for one in listed(api, "artifacts") if "--plan--" in one["key"]]
+        own, outside = api.base_url.netloc.decode(), []
+
+        def only_own(route):
+            if urlsplit(route.request.url).netloc == own:
+                return route.continue_()
+            outside.append(route.request.url)
+            return route.abort()
+
+        with browsers.sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=CHROMIUM).new_page()
+            page.set_default_timeout(1000 * PATIENCE_SECONDS)
+            page.route("**/*", only_own)
+            page.goto(f"http://{own}/v2/artifacts/artifact/{summary['id']}")
+            charts = page.locator("img[src^='data:image/png']")
+            charts.nth(1).wait_for()
+            widths = [
+                chart.evaluate("async i => { await i.decode(); return i.naturalWidth }") for chart in charts.all()
+            ]
+            assert page.get_by_role("heading", name="<b>yard", exact=True).is_visible()
+        assert min(widths) > 500
+        assert outside == []
+
+
+def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env):
+    env = {**env, "PREFECT_SERVER_API_AUTH_STRING": "operator:a-password", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
+    site = write_site(tmp_path, more='[operation]\nstate_file = "state.json"\ncontrol_minutes = 1')
+    write_state(tmp_path, dt.datetime.now(dt.UTC) - dt.timedelta(hours=2), 0.5)
+
+    with started("serve", "site.toml", cwd=tmp_path, env=env) as (process, api):
+        assert api.post("/flow_runs/filter").status_code == 401
+        api.auth = ("operator", "a-password")
+        nightly, control = (api.get(f"/deployments/name/{flow}/yard").json() for flow in ("nightly", "control"))
+
+        def completed(wanted):
+            def find():
+                runs = [one for one in listed(api, "flow_runs") if wanted(one)]
+                assert not [one["state"]["message"] for one in runs if one["state_type"] in ("FAILED", "CRASHED")]
+                return next((one for one in runs if one["state_type"] == "COMPLETED" and artifacts(one)), None)
+
+            return eventually(find, process)
+
+        def artifacts(flow_run):
+            return listed(api, "artifacts", artifacts={"flow_run_id": {"any_": [flow_run["id"]]}})
+
+        def events(name):
+            found = listed(api, "events", filter={"event": {"name": [name]}})["events"]
+            return [
+                one["payload"] for one in found if one["resource"]["prefect.resource.id"] == "chargeahead.site.yard"
+            ]
+
+        # The evening of DAY is long past, and its run still plans the day after it.
+        due = {"type": "SCHEDULED", "state_details": {"scheduled_time": at(20).isoformat()}}
+        late = api.post(f"/deployments/{nightly['id']}/create_flow_run", json={"state": due}).json()
+        keys = {one["key"] for one in artifacts(completed(lambda one: one["id"] == late["id"]))}
+        assert keys == {"yard--plan", "yard--plan-table", "yard--plan-warnings"}
+        assert document(site, NEXT_DAY, "plan.json")["objective"] == pytest.approx(46.02)
+
+        scheduled = completed(lambda one: one["auto_scheduled"] and one["deployment_id"] == control["id"])
+        assert any("state.json is stale" in one["data"] for one in artifacts(scheduled))
+        assert {"yard--set-points", "yard--set-points-warnings"} <= {one["key"] for one in listed(api, "artifacts")}
+        assert "stale state" in eventually(lambda: events("chargeahead.run.degraded"), process)[0]["reasons"]
+        api.post(f"/deployments/{control['id']}/pause_deployment").raise_for_status()
+
+        (tmp_path / "sent").mkdir()
+        said = run(
+            "trigger", site, "--state", write_state(tmp_path / "sent", at(18, NEXT_DAY), 1.0), cwd=tmp_path, env=env
+        )
+        triggered = completed(lambda one: one["id"] in said.stdout)
+        assert any("Set-points from 2026-06-11 18:00" in one["data"] for one in artifacts(triggered))
+        assert document(site, NEXT_DAY, "intraday", "20260611T160000Z.json")["setpoints_kw"]["battery"] == -10
+
+        # A rerun by an event finds a bad state: it fails, says why, and leaves the set-points.
+        write_state(tmp_path, dt.datetime.now(dt.UTC), 50)
+        rerun = {"event": "chargeahead.rerun", "resource": {"prefect.resource.id": "chargeahead.site.yard"}}
+        stamp = {"id": str(uuid.uuid4()), "occurred": dt.datetime.now(dt.UTC).isoformat()}
+        api.post("/events", json=[rerun | stamp]).raise_for_status()
+        eventually(
+            lambda: [
+                one
+                for one in listed(api, "flow_runs")
+                if (one["created_by"] or {}).get("type") == "AUTOMATION" and one["state_type"] == "FAILED"
+            ],
+            process,
+        )
+        assert "batteries.battery.soc" in eventually(lambda: events("chargeahead.run.failed"), process)[0]["message"]
+        assert document(site, "setpoints.json")["controller"] == "economic"

@@ -1,0 +1,85 @@
+"""The day-ahead flow under Prefect: what is reused, and what is made again."""
+
+import shutil
+
+import pytest
+from operated import COST, DAY, PRICES, column, contents, hours, skip_charts, write_series, write_site
+
+from chargeahead.flows import day_ahead
+from chargeahead.models.errors import BadInput
+
+pytestmark = pytest.mark.usefixtures("prefect_api")
+
+
+@pytest.fixture(autouse=True)
+def _no_charts(monkeypatch):
+    skip_charts(monkeypatch)
+
+
+def computed(site):
+    summary = day_ahead(site, DAY, out=site.parent / "out")
+    return summary, {stage for stage, source in summary.stages.items() if source == "computed"}
+
+
+def test_only_what_changed_or_was_lost_is_made_again(tmp_path):
+    site = write_site(tmp_path)
+    first, made = computed(site)
+    assert len(made) == 11
+    assert first.objective == pytest.approx(COST)
+
+    again, made = computed(site)
+    assert made == set()
+    assert again.model_dump(exclude={"stages"}) == first.model_dump(exclude={"stages"})
+
+    whole = first.schedule.read_bytes()
+    first.schedule.write_bytes(whole[:100])
+    assert computed(site)[1] == {"publish"}
+    assert first.schedule.read_bytes() == whole
+
+    first.vehicles.unlink()
+    audit = (first.schedule.parent / "audit.parquet").read_bytes()
+    (cached,) = [path for path in (tmp_path / "out/_cache/tables").iterdir() if path.read_bytes() == audit]
+    cached.write_bytes(b"not parquet")
+    assert computed(site)[1] == {"audit", "publish"}
+    assert first.vehicles.exists()
+
+    cached.unlink()
+    assert computed(site)[1] == {"audit"}
+
+    write_series(tmp_path / "prices.csv", hours(0.2, h3=0.1, h20=0.5))
+    changed, made = computed(site)
+    assert made == {"ingest prices", "solve", "audit", "publish", "report"}
+    assert column(changed.schedule, "battery")[20] == pytest.approx(-10)
+
+
+def test_other_code_reuses_nothing(tmp_path, monkeypatch):
+    site = write_site(tmp_path)
+    computed(site)
+    monkeypatch.setattr("chargeahead.tasks.stage.code_version", lambda: "the next release")
+    assert len(computed(site)[1]) == 11
+
+
+def test_bad_input_names_every_fault_and_leaves_the_store_as_it_was(tmp_path):
+    site = write_site(tmp_path)
+    computed(site)
+    before = contents(tmp_path / "out")
+
+    write_site(tmp_path, load='{ file = "lost.csv" }', more='[[pv]]\nname = "roof"\nforecast_kw = 1')
+    write_series(tmp_path / "prices.csv", [*PRICES[:5], "dear", *PRICES[6:]])
+    with pytest.raises(BadInput) as error:
+        computed(site)
+    assert "lost.csv" in str(error.value)
+    assert "prices.csv" in str(error.value)
+    assert contents(tmp_path / "out") == before
+
+    # These prices are read and cached, and only the solve finds that they begin too late.
+    write_site(tmp_path, load=12)
+    write_series(tmp_path / "prices.csv", [None] * 12 + PRICES)
+    with pytest.raises(BadInput, match="no earlier day"):
+        computed(site)
+    assert contents(tmp_path / "out") == before
+
+    shutil.rmtree(tmp_path / "out")
+    with pytest.raises(BadInput):
+        computed(site)
+    assert not (tmp_path / "out").exists()
