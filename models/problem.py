@@ -71,8 +71,6 @@ class Problem:
     """By battery, and for the grid: the steps whose direction is decided tonight."""
     committed: Mapping[str, Floats] = field(default_factory=dict)
     """Commitments that can no longer change, such as a position after its gate has closed. NaN where they can."""
-    peak_floor_kw: float = 0.0
-    """A peak that every month is expected to reach anyway, so that staying below it earns nothing."""
     open_end: bool = False
     """Whether the horizon stops short of the day, so that batteries owe no reserve at its end."""
 

@@ -21,7 +21,6 @@ from .control.situation import Guide, Situation
 from .days import Day
 from .problem import Problem
 from .schedule import Charging, Schedule
-from .schema.assets import Fleet
 from .schema.settings import ControlSettings
 from .sessions import Sessions
 from .timeline import HOUR
@@ -72,20 +71,22 @@ class Controlled:
     """Whether the controller gets what drivers said on arrival, instead of what they go on to do."""
     answered: Counter[str] = field(default_factory=Counter)
     """How many steps each controller, or the fallback, decided."""
+    latest: tuple[Situation, Schedule] | None = None
+    """The last decision, with all that it foresaw."""
 
     def __call__(self, rest: Problem) -> Schedule:
         now, site = rest.timeline.start, rest.site
-        seen = {name: self._seen(own[own.arrival <= now], now) for name, own in rest.forecast.sessions.items()}
         measured = {name: float(kw[0]) for name, kw in rest.forecast.power_kw.items()}
-        control = decide(
-            Situation(self.day, now, replace(rest.start, vehicles=seen), measured, self.guide, self.settings)
-        )
+        start = replace(rest.start, vehicles=self.seen(rest))
+        control = decide(situation := Situation(self.day, now, start, measured, self.guide, self.settings))
         self.answered[control.controller] += 1
+        self.latest = situation, control.ahead
 
         setpoints, step = control.setpoints, rest.on(control.setpoints.timeline)
         terms = {fleet.name: Terms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in site.fleets}
         drawn = {
-            fleet.name: _drawn_kw(terms[fleet.name], fleet, setpoints.vehicles[fleet.name]) for fleet in site.fleets
+            name: _drawn_kw(own, self._believed(own.stays.sessions, now), setpoints.vehicles[name])
+            for name, own in terms.items()
         }
         power = {
             name: float(kw[0]) for name, kw in setpoints.power_kw.items() if name not in ("grid", "surplus", *terms)
@@ -94,7 +95,12 @@ class Controlled:
         on = {unit.name: bool(setpoints.commitments[f"{unit.name}.on"][0] > 0.5) for unit in site.generators}
         return Step(step, power, terms, drawn, on).balanced()
 
-    def _seen(self, sessions: Sessions, now: float) -> Sessions:
+    def seen(self, rest: Problem) -> dict[str, Sessions]:
+        """By fleet: the vehicles that are plugged in, as the controller is told of them."""
+        now = rest.timeline.start
+        return {name: self._believed(own[own.arrival <= now], now) for name, own in rest.forecast.sessions.items()}
+
+    def _believed(self, sessions: Sessions, now: float) -> Sessions:
         if not self.stated:
             return sessions
         departure = np.where(np.isnan(sessions.stated_departure), sessions.departure, sessions.stated_departure)
@@ -111,17 +117,17 @@ def under_plan(schedule: Schedule, guide: Guide | None) -> Schedule:
     return replace(schedule, commitments={**planned, **schedule.commitments})
 
 
-def _drawn_kw(terms: Terms, fleet: Fleet, offered: Charging) -> Floats:
+def _drawn_kw(terms: Terms, believed: Sessions, offered: Charging) -> Floats:
     """What each vehicle draws: its set-point while it is really there, and no more than it takes."""
-    stays, sessions = terms.stays, terms.stays.sessions
+    stays, sessions, fleet = terms.stays, terms.stays.sessions, terms.stays.fleet
     begin, end = stays.timeline.edges
     to_kwh = stays.hours * fleet.charge_efficiency
-    can_wait = stays.rating_kw * fleet.charge_efficiency * np.maximum(sessions.departure - end, 0) / HOUR
-    urgent = np.maximum(sessions.energy_kwh - can_wait, 0) / to_kwh
+    can_wait = stays.rating_kw * fleet.charge_efficiency * np.maximum(believed.departure - end, 0) / HOUR
+    urgent = np.maximum(believed.energy_kwh - can_wait, 0) / to_kwh
     kw = np.where(terms.rated, stays.at_once_kw, np.where(urgent > 1e-6, np.maximum(urgent, terms.charge_min_kw), 0))
-    believed = (np.minimum(offered.sessions.departure, end) - begin) / (end - begin)
+    offered_share = (np.minimum(offered.sessions.departure, end) - begin) / (end - begin)
     known = sessions.arrival <= begin
-    kw[known] = offered.power_kw / believed * stays.share[known]
+    kw[known] = offered.power_kw / offered_share * stays.share[known]
     most_kwh = np.where(sessions.departure <= end, terms.request_kwh, terms.ceiling_kwh)
     return np.asarray(np.clip(kw, -terms.discharge_max_kw, np.minimum(terms.charge_max_kw, most_kwh / to_kwh)))
 

@@ -7,29 +7,38 @@ import numpy as np
 from ..arrays import Floats
 from ..assets.dispatch import Dispatch, add_day
 from ..assets.solve_day import leaves_a_vehicle_short, solve_day
-from ..assets.stage import Detail, Tonight
+from ..assets.stage import RESERVE, Detail, Tonight
 from ..assets.vehicle_pool import worth_pooling
 from ..assets.vehicle_terms import Terms
-from ..days import Day
+from ..days import Day, Scenarios
 from ..methods.scenario_days import penalty_weights, scenarios_of
 from ..problem import Problem
 from ..program.builder import Program
 from ..program.expression import Expr
-from ..program.highs import Deadline
-from ..program.solve import Goal, solve
+from ..program.highs import Deadline, Infeasible
+from ..program.solve import Goal, Solution, solve
 from ..schedule import Schedule
 from ..timeline import HOUR
+from .possible_days import possible_days, unsteered_kw
 from .situation import Situation
+from .worth import early_energy_reward, value_left
 
 _GAP = 2e-3
 _FINE_HOURS = 1.0
 """Further ahead than this, steps are merged into hours: the forecast cannot tell their quarters apart."""
+_FAR_HOURS, _FAR_STEP_HOURS = 6.0, 3.0
+"""Tomorrow's steps that are this far ahead are merged further."""
 
 
 def economic(situation: Situation, deadline: Deadline) -> Schedule:
-    """The rest of the day on the likeliest of its days. Only the first step is executed."""
-    scenarios = situation.day.scenarios if situation.settings.scenarios > 1 else None
-    problem = situation.problem(_edges(situation), scenarios)
+    """The rest of the day on the middle one of its days. Only the first step is executed."""
+    many = situation.day.scenarios if situation.settings.scenarios > 1 else None
+    few = possible_days(situation, many) if many else None
+    problem = situation.problem(_edges(situation, few), few)
+    if many:
+        # Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that.
+        paid_kw = max(problem.start.peak_kw - unsteered_kw(situation, many), 0.0)
+        problem = replace(problem, start=replace(problem.start, peak_kw=paid_kw))
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
     if any(
@@ -42,28 +51,59 @@ def economic(situation: Situation, deadline: Deadline) -> Schedule:
     return schedule
 
 
-def _edges(situation: Situation) -> Floats:
-    day = situation.day
-    days = (day.forecast, *(day.scenarios.days if day.scenarios else ()), Day({}, situation.start.vehicles))
+def _edges(situation: Situation, scenarios: Scenarios | None) -> Floats:
+    day, now = situation.day, situation.now
+    days = (*(scenarios.days if scenarios else [day.forecast]), Day({}, situation.start.vehicles))
     edges = situation.until(max(day.timeline.day_end, *(one.last_departure for one in days)))
-    coarse = (edges - day.timeline.day_end) % HOUR == 0
-    return np.asarray(edges[coarse | (edges <= situation.now + _FINE_HOURS * HOUR) | (edges == edges[-1])])
+    since_midnight = edges - day.timeline.day_end
+    far = (since_midnight > 0) & (edges > now + _FAR_HOURS * HOUR)
+    coarse = since_midnight % (np.where(far, _FAR_STEP_HOURS, 1) * HOUR) == 0
+    return np.asarray(edges[coarse | (edges <= now + _FINE_HOURS * HOUR) | (edges == edges[-1])])
 
 
 def _solve(
     problem: Problem, commitments: dict[str, Floats], detail: Detail, deadline: Deadline
 ) -> tuple[Dispatch, Schedule]:
-    scenarios, program = scenarios_of(problem), Program()
-    tonight = Tonight(program, problem, commitments)
-    days = [add_day(tonight, day, detail=replace(detail, pooled=False)) for day in scenarios.days]
+    scenarios, program, detail = scenarios_of(problem), Program(), replace(detail, pooled=False)
+    # Each day has a `Tonight` of its own: what the plan left open can wait until that day shows itself.
+    days = [add_day(Tonight(program, problem, commitments), day, detail=detail) for day in scenarios.days]
+    first, reward = _next_step(days[0]), early_energy_reward(problem)
     for other in days[1:]:
-        program.equal(_next_step(other), _next_step(days[0]))
+        program.equal(_next_step(other), first)
+    for day in days:
+        # Load that is there now goes before load that is only expected.
+        day.stage.penalise(RESERVE / 10, day.stage.hours[0] * day.unserved_kw[0])
+    costs = Expr.stack(day.stage.tonight.money + day.money + day.tie_break - value_left(day, reward) for day in days)
     weights = scenarios.probabilities
-    money = Expr.stack(
-        [tonight.money, *(weight * (day.money + day.tie_break) for weight, day in zip(weights, days, strict=True))]
-    )
-    penalty = penalty_weights(weights) * Expr.stack(day.penalty for day in days)
-    return days[0], days[0].schedule(solve(program, Goal(money, penalty), _GAP, deadline))
+    goal = Goal(weights * costs, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
+    return days[0], days[0].schedule(_solve_with_whole_next_step(days[0], goal, deadline))
+
+
+def _solve_with_whole_next_step(dispatch: Dispatch, goal: Goal, deadline: Deadline) -> Solution:
+    """In later steps a generator may be partly on, which is many times faster. They are decided when they come."""
+    program, running = dispatch.stage.program, Expr.stack(_running(dispatch)).column
+    program.integer = program.integer[:0]
+
+    def best(held: dict[int, float]) -> Solution | None:
+        try:
+            with program.holding(np.array(list(held), dtype=np.intp), np.array(list(held.values()))):
+                solution = solve(program, goal, _GAP, deadline)
+        except Infeasible:
+            return None
+        partly = np.abs(solution.values[running] - 0.5) < 0.5 - 1e-7
+        if not partly.any():
+            return solution
+        both = (best({**held, int(running[partly][0]): on}) for on in (0.0, 1.0))
+        return min(filter(None, both), key=lambda one: one.total, default=None)
+
+    if solution := best({}):
+        return solution
+    raise Infeasible("the next step has no solution")
+
+
+def _running(dispatch: Dispatch) -> list[Expr]:
+    tonight = dispatch.stage.tonight
+    return [tonight.decisions[f"{unit.name}.on"][0] for unit in tonight.problem.site.generators]
 
 
 def _next_step(dispatch: Dispatch) -> Expr:
@@ -75,4 +115,4 @@ def _next_step(dispatch: Dispatch) -> Expr:
         stays, present = part.terms.stays, len(problem.start.vehicles.get(name, ()))
         steered = (stays.step == 0) & (stays.vehicle < present)
         decided.append(part.slot_kw[np.flatnonzero(steered)])
-    return Expr.stack(decided)
+    return Expr.stack([*decided, *_running(dispatch)])

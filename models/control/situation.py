@@ -15,8 +15,10 @@ from ..schema.settings import ControlSettings
 from ..sessions import Sessions
 from ..timeline import HOUR, Timeline
 
-_ERROR_HALF_LIFE_HOURS = 2.0
+_ERROR_HALF_LIFE_HOURS = 7.0
 """How fast the gap between a measurement and its forecast is taken to close."""
+_MOST_ERROR_GROWTH = 1.5
+"""With the half-life, this best foretold the next eight hours of seven real series of load, PV and wind."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +71,34 @@ class Situation:
         return self.edges[: max(int(np.searchsorted(self.edges, instant)), 1) + 1]
 
     def problem(self, edges: Floats, scenarios: Scenarios | None = None) -> Problem:
-        """The problem on these edges, with its days corrected by what was measured and by who is there."""
+        """The problem on these edges, with those who are there. Any `scenarios` agree with the readings already."""
         timeline, old = self.day.timeline.with_edges(edges), self.day.timeline
         days = [
-            self._corrected(day, timeline, arrivals=number > 0)
-            for number, day in enumerate(scenarios.days if scenarios else ())
+            self._on(day, timeline, arrivals=number > 0)
+            for number, day in enumerate(scenarios.days if scenarios else [self._corrected_forecast])
         ]
         return replace(
             self.day,
             timeline=timeline,
             known={key: old.resample(values, timeline) for key, values in self.day.known.items()},
             start=self.start,
-            forecast=days[0] if days else self._corrected(self.day.forecast, timeline, arrivals=False),
+            forecast=days[0],
             bands={},
             scenarios=scenarios and replace(scenarios, days=tuple(days)),
             locked={},
             committed={},
         )
+
+    def corrected_kw(self, name: str, kw: Floats) -> Floats:
+        """An asset's power on the day's timeline, a row for each day or just one, moved to agree with its reading."""
+        if name not in self.measured_kw:
+            return kw
+        timeline, expected = self.day.timeline, self.day.forecast.power_kw[name]
+        current = timeline.step_at(self.now)
+        share = 0.5 ** (np.maximum(timeline.edges[:-1] - timeline.edges[current], 0) / HOUR / _ERROR_HALF_LIFE_HOURS)
+        # Errors scale with the forecast: clouds matter less as the sun sets, and a busy day as the building empties.
+        share *= np.minimum((expected + 1e-9) / (expected[current] + 1e-9), _MOST_ERROR_GROWTH)
+        return np.asarray(np.maximum(kw + (self.measured_kw[name] - kw[..., current, None]) * share, 0))
 
     def commitments(self, timeline: Timeline) -> dict[str, Floats]:
         """What still binds: all but the generators' on and off, which is a controller's to keep or change."""
@@ -96,23 +109,17 @@ class Situation:
             if not name.endswith(".on")
         }
 
-    def _corrected(self, day: Day, timeline: Timeline, *, arrivals: bool) -> Day:
+    @cached_property
+    def _corrected_forecast(self) -> Day:
+        forecast = self.day.forecast
+        return Day({name: self.corrected_kw(name, kw) for name, kw in forecast.power_kw.items()}, forecast.sessions)
+
+    def _on(self, day: Day, timeline: Timeline, *, arrivals: bool) -> Day:
         """With `arrivals`, rated sessions may begin within the first step. No other can get a set-point in time."""
-        old, sources = self.day.timeline, {source.name for source in self.day.site.renewables}
-        current = old.step_at(self.now)
-        persistence = 0.5 ** ((timeline.edges[:-1] - self.now) / HOUR / _ERROR_HALF_LIFE_HOURS)
-        power = {}
-        for name, kw in day.power_kw.items():
-            expected, resampled = self.day.forecast.power_kw[name], old.resample(kw, timeline)
-            measured = self.measured_kw.get(name, expected[current])
-            # Clouds scale the sun: their error fades with it.
-            fading = (
-                np.minimum(old.resample(expected, timeline) / max(expected[current], 1e-9), 1)
-                if name in sources
-                else 1.0
-            )
-            power[name] = np.maximum(resampled + (measured - kw[current]) * persistence * fading, 0)
-            power[name][0] = measured
+        old = self.day.timeline
+        power = {name: old.resample(kw, timeline) for name, kw in day.power_kw.items()}
+        for name, kw in power.items():
+            kw[0] = self._corrected_forecast.power_kw[name][old.step_at(self.now)]
         sessions = {name: self._sessions(name, expected, timeline, arrivals) for name, expected in day.sessions.items()}
         return Day(power, sessions)
 

@@ -10,6 +10,7 @@ from .base import Clock, Count, Flag, NonNegative, Number, Positive, Share, Tabl
 from .sources import TableFile
 
 BelowOne = Annotated[Number, Field(ge=0, lt=1)]
+_CONTROL_DAYS = 40
 
 
 class ScenarioFile(TableFile):
@@ -58,7 +59,7 @@ class ReserveSettings(Table):
 
 class ControlSettings(Table):
     controller: Controller = "economic"
-    scenarios: Annotated[Count, Field(le=100)] = 7
+    scenarios: Annotated[Count, Field(le=100)] = 5
     """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
     time_limit_seconds: Positive = 30.0
     """After this the best set-points found are used, or the fallback rule's."""
@@ -67,8 +68,9 @@ class ControlSettings(Table):
 
     @property
     def reduction(self) -> ReductionSettings:
-        """How the days that `economic` weighs are chosen."""
-        return ReductionSettings(reducer="forward", keep=self.scenarios)
+        """The days from which `economic` chooses anew in each step."""
+        chooses = self.controller == "economic" and self.scenarios > 1
+        return ReductionSettings(reducer="forward", keep=max(self.scenarios, _CONTROL_DAYS) if chooses else 1)
 
 
 class PlanSettings(Table):

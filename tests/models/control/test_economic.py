@@ -1,0 +1,110 @@
+"""What `economic` does beyond the bill of the forecast day."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sites import at, cars, hourly, problem_of
+
+from chargeahead.models.control.decide import decide
+from chargeahead.models.control.possible_days import possible_days
+from chargeahead.models.control.situation import Situation
+from chargeahead.models.days import Day, Scenarios
+from chargeahead.models.schema.settings import ControlSettings
+
+LOSSLESS = {"name": "battery", "charge_efficiency": 1.0, "discharge_efficiency": 1.0}
+BATTERY = LOSSLESS | {"capacity_kwh": 100, "charge_kw": 50, "discharge_kw": 50, "wear_per_kwh": 0.01}
+FLEET = [{"name": "cars", "charger_kw": 10}]
+PEAKED = {"import_limit_kw": 100, "import_price": 0.2, "peak_price_per_kw": 10}
+
+
+def building(kw):
+    return [{"name": "building", "forecast_kw": kw}]
+
+
+def among(problem, *days):
+    scenarios = Scenarios(days, np.full(len(days), 1 / len(days)), tuple(map(str, range(len(days)))), len(days))
+    return replace(problem, scenarios=scenarios)
+
+
+def situation(problem, hour, measured=None, scenarios=5, **start):
+    settings = ControlSettings(scenarios=scenarios)
+    return Situation(problem, float(at(hour)), replace(problem.start, **start), measured or {}, None, settings)
+
+
+def setpoints(*arguments, **keys):
+    control = decide(situation(*arguments, **keys))
+    assert control.controller == "economic"
+    return {name: kw[0] for name, kw in control.setpoints.power_kw.items()}
+
+
+def test_it_charges_now_for_a_connection_that_may_be_full_later():
+    grid = {"import_limit_kw": 20, "import_price": hourly(0.3, h11=0.1)}
+    car = cars((10, 12, 10))
+    problem = problem_of(car, grid=grid, loads=building(10), fleets=FLEET)
+    busy = replace(problem.forecast, power_kw={"building": np.where(np.arange(24) == 11, 16.0, 10.0)})
+    problem = among(problem, problem.forecast, busy)
+    assert setpoints(problem, 10, vehicles={"cars": car})["cars"] == pytest.approx(6)
+    assert setpoints(problem, 10, scenarios=1, vehicles={"cars": car})["cars"] == pytest.approx(0)
+
+
+def test_an_error_fades_with_time_and_with_the_sun():
+    problem = problem_of(loads=building(10), pv=[{"name": "roof", "forecast_kw": hourly(0, h10=40, h17=10)}])
+    now = situation(problem, 10, {"building": 18, "roof": 24})
+    power = now.problem(now.edges).forecast.power_kw
+    assert power["building"][[0, 7]] == pytest.approx([18, 10 + 8 / 2])
+    assert power["roof"][[0, 7, 8]] == pytest.approx([24, 10 - 16 / 2 / 4, 0])
+
+
+def test_days_with_as_many_cars_as_are_there_count_for_more():
+    crowd, problem = cars(*[(7, 16, 5)] * 30), problem_of(fleets=FLEET)
+    problem = among(problem, Day({}, {"cars": crowd}), Day({}, {"cars": crowd[:2]}))
+    for there, likely in ((crowd[:28], "0"), (crowd[:1], "1")):
+        few = possible_days(situation(problem, 9, vehicles={"cars": there}), problem.scenarios)
+        assert few.labels[0] == likely
+        assert few.probabilities[0] > 0.9
+
+
+def test_a_few_days_keep_the_mean_of_many_and_reach_into_the_heavy_end():
+    problem = problem_of(loads=building(50))
+    problem = among(problem, *(Day({"building": np.full(24, kw + 0.5)}, {}) for kw in range(100)))
+    few = possible_days(situation(problem, 9), problem.scenarios)
+    kw = np.array([day.power_kw["building"][12] for day in few.days])
+    assert len(kw) == 5
+    assert few.probabilities @ kw == pytest.approx(50, abs=0.5)
+    assert kw.max() > 95
+
+
+def test_a_surplus_is_stored_for_after_the_horizon_but_nothing_is_bought_for_it():
+    windy = problem_of(batteries=[BATTERY], wind=[{"name": "mill", "forecast_kw": 30}])
+    assert setpoints(windy, 23)["battery"] == pytest.approx(30)
+    assert setpoints(problem_of(batteries=[BATTERY]), 23)["battery"] == pytest.approx(0)
+
+
+def test_paid_room_is_used_early_on_a_strained_day_only():
+    car, grid = cars((8, 18, 10)), PEAKED | {"import_price": hourly(0.2, h16=0.19)}
+    problem = problem_of(car, grid=grid, loads=building(30), fleets=FLEET)
+    problem = among(problem, problem.forecast, problem.forecast)
+    assert setpoints(problem, 8, vehicles={"cars": car}, peak_kw=35)["cars"] == pytest.approx(5)
+    assert setpoints(problem, 8, vehicles={"cars": car}, peak_kw=100)["cars"] == pytest.approx(0)
+
+
+def test_it_leaves_room_under_the_peak_for_a_car_that_cannot_wait():
+    car, grid = cars((8, 18, 10)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
+    problem = problem_of(car, grid=grid, loads=building(10), fleets=FLEET)
+    hurried = replace(problem.forecast, sessions={"cars": cars((8.7, 9.2, 5))})
+    # It draws 10 kW for the last 0.3 of the hour.
+    kw = setpoints(among(problem, hurried, hurried), 8, vehicles={"cars": car}, peak_kw=18)["cars"]
+    assert kw == pytest.approx(18 - 10 - 3)
+
+
+def test_load_that_is_there_is_served_before_load_that_is_expected():
+    problem = problem_of(grid={"import_limit_kw": 0}, loads=building(20), batteries=[BATTERY | {"soc_final": 0}])
+    assert setpoints(problem, 10)["building"] == pytest.approx(20)
+
+
+def test_a_generator_is_wholly_on_or_off_in_the_next_step():
+    unit = {"name": "diesel", "min_kw": 20, "max_kw": 80, "cost_per_kwh": 0.3, "cost_per_hour": 3}
+    problem = problem_of(grid={"import_limit_kw": 0}, loads=building(8), batteries=[BATTERY], generators=[unit])
+    assert setpoints(problem, 23)["diesel"] == pytest.approx(-20)
+    assert setpoints(problem, 23, stored_kwh={"battery": 60})["diesel"] == 0
