@@ -1,0 +1,133 @@
+"""Backtest the reference sites on one core, and print each case's table with its CPU time and memory.
+
+    python benchmarks/reference_sites.py DATA_FOLDER SITES_FOLDER
+    OMP_NUM_THREADS=1 python benchmarks/backtest_policies.py SITES_FOLDER OUT_FOLDER [CASE ...] [--from D --to D]
+
+It calls the functions that the stages of `chargeahead backtest` call, without Prefect, so that each paper's method
+can have that paper's scenario reducer. Finished months are kept in OUT_FOLDER; empty it after changing the code.
+"""
+
+import argparse
+import datetime as dt
+import resource
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from chargeahead.data.ingest import SiteData
+from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.backtest.compare import measures
+from chargeahead.models.backtest.months import Month, months_of, true_month
+from chargeahead.models.backtest.parts import perfect_month, played_month
+from chargeahead.models.backtest.policies import BASELINES, PERFECT, settings_of
+from chargeahead.models.inputs import Inputs
+from chargeahead.models.schema.settings import PlanSettings, ReductionSettings
+
+# With each one's reducer. A paper with no intraday stage follows its plan, and lets grid and generators take the error.
+PAPERS = {
+    "hybrid:adjust": "fuzzy",
+    "dro:track": "forward",
+    "interval:adjust": "medoids",
+    "robust:adjust": "fuzzy",
+    "reserve:adjust": "fuzzy",
+}
+QUICK = {"gap": 0.01, "time_limit_seconds": 5.0}
+
+
+@dataclass(frozen=True)
+class Case:
+    site: str
+    first: dt.date
+    last: dt.date
+    papers: bool = False
+    stated: bool = False
+    plan: Mapping[str, float] = field(default_factory=dict)
+
+
+CASES = {
+    "office": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31)),
+    "office-stated": Case("office", dt.date(2019, 10, 1), dt.date(2019, 10, 31), stated=True),
+    "fast-charge": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
+    "island": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), papers=True, plan=QUICK),
+}
+
+
+def part(month: Month, inputs: Inputs, policy: str, own: PlanSettings, stated: bool) -> pd.DataFrame:
+    began = time.process_time()
+    if policy == PERFECT:
+        days = perfect_month(month, PlanSettings().time_limit_seconds / 3)
+    else:
+        settings = settings_of(policy, own)
+        if settings and policy in PAPERS:
+            reduction = ReductionSettings.model_validate({"reducer": PAPERS[policy]})
+            settings = settings.model_copy(update={"reduction": reduction})
+        days = played_month(month, inputs, settings, stated=stated)
+    memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return days.assign(policy=policy, cpu_seconds=(time.process_time() - began) / len(days), memory_mb=memory_mb)
+
+
+def run(name: str, case: Case, sites: Path, out: Path) -> pd.DataFrame:
+    site = load_portfolio(sites / case.site / "site.toml").sites[0]
+    own, inputs = site.plan.model_copy(update=case.plan), SiteData.read(site, case.first, case.last).inputs
+    tables = []
+    for first, last in months_of(case.first, case.last):
+        month = true_month(site, inputs, first, last)
+        for policy in (*BASELINES, *(PAPERS if case.papers else ())) if month.stretches else ():
+            path = out / f"{name}_{first}_{last}_{policy.replace(':', '-')}.parquet"
+            if not path.exists():
+                part(month, inputs, policy, own, case.stated).assign(site=site.name).to_parquet(path)
+            tables.append(pd.read_parquet(path))
+    return pd.concat(tables, ignore_index=True).fillna(0.0)
+
+
+def table(days: pd.DataFrame) -> pd.DataFrame:
+    columns = ["undelivered_kwh", "undelivered_charging_kwh", "cpu_seconds", "feasible_plans", "fallback_plans"]
+    sums = days.reindex(columns=["policy", *columns], fill_value=0.0).groupby("policy").sum()
+    rows = {
+        policy: {
+            "cost": one.cost,
+            "bill": one.cost - one.components.get("undelivered energy", 0.0),
+            "captured %": 100 * (one.captured or 0.0),
+            "above default": "{amount:.0f} ({low:.0f} to {high:.0f})".format(**one.above_default.model_dump()),
+            "real imbalance": one.cost_at_imbalance_prices,
+            "delivered %": 100 * (one.delivered or 0.0),
+            "unserved load": sums["undelivered_kwh"][policy] - sums["undelivered_charging_kwh"][policy],
+            "peak": one.peak_kw,
+            "violations": one.violations,
+            "fallback steps": one.fallback_steps,
+            "unproved plans": sums["feasible_plans"][policy],
+            "fallback plans": sums["fallback_plans"][policy],
+            "CPU s": sums["cpu_seconds"][policy],
+        }
+        for policy, one in measures(days).items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").dropna(axis=1, how="all")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Backtest the reference sites on one core.")
+    parser.add_argument("sites", type=Path, help="the folder that reference_sites.py wrote")
+    parser.add_argument("out", type=Path, help="finished months are kept here")
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; default: all")
+    parser.add_argument("--from", dest="first", type=dt.date.fromisoformat, help="in place of the case's first day")
+    parser.add_argument("--to", dest="last", type=dt.date.fromisoformat, help="in place of the case's last day")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no case is named {', '.join(sorted(unknown))}. Use any of {', '.join(CASES)}.")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for name in arguments.cases or CASES:
+        case = CASES[name]
+        case = replace(case, first=arguments.first or case.first, last=arguments.last or case.last)
+        days = run(name, case, arguments.sites, arguments.out)
+        print(f"\n{name}, {case.first} to {case.last}, {days['day'].nunique()} days played")
+        print(table(days).round(2).to_string())
+        for month, own in days.groupby(days["day"].dt.to_period("M")):
+            shown = table(own).loc[[PERFECT, "mpc", "default"], ["cost", "captured %", "peak", "CPU s"]]
+            print(f"\n{month}: highest memory so far {own['memory_mb'].max():.0f} MB\n{shown.round(1).to_string()}")
+
+
+if __name__ == "__main__":
+    main()

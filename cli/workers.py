@@ -1,0 +1,43 @@
+"""Where a flow's stages run."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..models.errors import BadInput
+
+if TYPE_CHECKING:
+    from prefect import Flow
+
+Dask = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the site's files and the store."
+    ),
+]
+
+_CONNECT_SECONDS = 10
+
+
+def on_dask(flow: Flow[..., Any], address: str | None) -> Flow[..., Any]:
+    """The flow with its stages on a cluster, if there is an address."""
+    if address is None:
+        return flow
+    try:
+        from distributed import Client
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise BadInput("--dask needs prefect-dask. Install it with: pip install 'chargeahead[dask]'") from None
+    try:
+        with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+            workers = client.nthreads()
+    except (OSError, ValueError):
+        raise BadInput(
+            f"--dask {address}: no Dask scheduler answers there. Start one, and give its address as tcp://HOST:PORT."
+        ) from None
+    if not workers:
+        raise BadInput(f"--dask {address}: the cluster has no worker. Start one with: dask worker {address}")
+    runner: Any = DaskTaskRunner(address=address)
+    return flow.with_options(task_runner=runner)

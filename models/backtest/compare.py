@@ -1,0 +1,113 @@
+"""From every policy's days to its measures, its distance from the default, and a recommendation."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..schema.settings import PlanSettings
+from .parts import costs
+from .policies import DEFAULT, PERFECT, UNCONTROLLED, plan_block, settings_of
+from .summary import Difference, PolicyResult, Recommendation
+
+TAIL = 0.1
+_RESAMPLES = 2000
+_FEWEST_BLOCKS = 5
+_CENT = 0.005
+
+
+def day_costs(days: pd.DataFrame) -> pd.DataFrame:
+    """By policy, site and day, from the rows of all parts with those three columns: the cost by component."""
+    days = days.set_index(["policy", "site", "day"]).fillna(0.0)
+    price = (
+        days["price_per_kwh"].xs(PERFECT, level="policy").reindex(days.index.droplevel("policy")).set_axis(days.index)
+    )
+    return costs(days, price)
+
+
+def daily_cost(components: pd.DataFrame) -> pd.DataFrame:
+    """A row for each day and a column for each policy. A month's peak charge is spread evenly over its days."""
+    if "peak" in components:
+        month = components.index.get_level_values("day").to_period("M")
+        components = components.assign(peak=components["peak"].groupby(["policy", "site", month]).transform("mean"))
+    return _by_day(components)
+
+
+def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
+    """From the cheapest policy to the dearest."""
+    components = day_costs(days)
+    daily = daily_cost(components)
+    total, blocks = daily.sum(), _blocks(daily.index)
+    possible = total[UNCONTROLLED] - total[PERFECT]
+    results = {}
+    for policy in sorted(daily, key=lambda name: (name != PERFECT, round(total[name], 2))):
+        own = days[days["policy"] == policy]
+        sums: dict[str, float] = defaultdict(float, own.select_dtypes("number").sum())
+        owed, banded = sums["deliverable_charging_kwh"], sums["banded_steps"]
+        results[policy] = PolicyResult(
+            cost=total[policy],
+            components={item: amount for item, amount in components.loc[policy].sum().items() if abs(amount) > 1e-6},
+            captured=(total[UNCONTROLLED] - total[policy]) / possible if possible > _CENT else None,
+            above_default=_difference((daily[policy] - daily[DEFAULT]).groupby(blocks).sum().to_numpy()),
+            cost_at_imbalance_prices=total[policy] + sums["settled"] if sums["settled_days"] else None,
+            shortfall_kwh=sums["shortfall_kwh"],
+            delivered=1 - sums["undelivered_charging_kwh"] / owed if owed else None,
+            violations=round(sums["violations"]),
+            fallback_steps=round(sums["fallback_steps"]),
+            peak_kw=own["peak_kw"].max(),
+            worst_day=daily[policy].max(),
+            cvar=tail_mean(daily[policy].to_numpy()),
+            coverage=sums["covered_steps"] / banded if banded else None,
+            battery_cycles=sums["cycles"],
+            solve_seconds=sums["plan_seconds"] + sums["control_seconds"],
+        )
+    return results
+
+
+def tail_mean(amounts: Floats) -> float:
+    """The mean of the highest `TAIL` of equally likely amounts."""
+    shares = np.diff(np.minimum(np.arange(len(amounts) + 1) / len(amounts), TAIL))
+    return float(np.sort(amounts)[::-1] @ shares / TAIL)
+
+
+def recommend(days: pd.DataFrame, own: PlanSettings) -> Recommendation:
+    """The cheapest policy of the earlier days, if it also beats the site's `own` settings on the later ones."""
+    violations = days.groupby("policy")["violations"].sum()
+    # Here a peak is charged on the day that set it, so that the earlier days know nothing of the later ones.
+    daily = _by_day(day_costs(days)).drop(columns=[UNCONTROLLED, PERFECT])
+    daily = daily[[DEFAULT, *(name for name in daily if name != DEFAULT and violations[name] <= violations[DEFAULT])]]
+    months = daily.index.to_period("M")
+    split = months.searchsorted(months.unique()[months.nunique() // 2]) if months.nunique() > 1 else len(daily) // 2
+    policy, confirmed, reason = DEFAULT, False, "One day is too few to choose on, so the site's own settings stand."
+    if split:
+        earlier, later = daily[:split].sum().round(2), daily[split:].sum().round(2)
+        chosen, best = str(earlier.idxmin()), str(later.idxmin())
+        policy, confirmed = chosen if later[chosen] <= later[DEFAULT] else DEFAULT, later[chosen] <= later[best]
+        reason = f"{chosen} was the cheapest until {daily.index[split - 1]:%Y-%m-%d}"
+        if confirmed:
+            reason += ", and again on the days after."
+        elif policy != chosen:
+            reason += ", but dearer than the default on the days after, so the site's own settings stand."
+        else:
+            reason += f". On the days after, {best} was cheaper by {later[chosen] - later[best]:,.2f}."
+    block = plan_block(settings_of(policy, own) or own)
+    return Recommendation(policy=policy, confirmed=bool(confirmed), reason=reason, plan=block)
+
+
+def _by_day(components: pd.DataFrame) -> pd.DataFrame:
+    total = components.sum(axis=1).groupby(["day", "policy"]).sum().unstack("policy")
+    return total[components.index.unique("policy")]
+
+
+def _blocks(days: pd.DatetimeIndex) -> pd.Index:
+    """Days depend on one another, through the peak above all. So the longest blocks that are many enough are drawn."""
+    return next((days.to_period(span) for span in "MW" if days.to_period(span).nunique() >= _FEWEST_BLOCKS), days)
+
+
+def _difference(by_block: Floats) -> Difference:
+    drawn = np.random.default_rng(0).choice(by_block, (_RESAMPLES, len(by_block))).sum(axis=1)
+    low, high = np.quantile(drawn, [0.025, 0.975])
+    return Difference(amount=by_block.sum(), low=low, high=high)

@@ -1,0 +1,146 @@
+"""The stages of a backtest. Each month of each site under each policy is one, so a stopped run resumes."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from uuid import UUID
+
+import pandas as pd
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.context import FlowRunContext
+from pydantic import BaseModel, ConfigDict
+
+from ..data.store import Store, parquet_bytes, read_table, write
+from ..models.backtest.compare import daily_cost, day_costs, measures, recommend
+from ..models.backtest.months import Month, check_history, months_of, true_month
+from ..models.backtest.parts import perfect_month, played_month
+from ..models.backtest.summary import BacktestSummary
+from ..models.errors import BadInput
+from ..models.inputs import Inputs
+from ..models.schema.settings import PlanSettings
+from ..models.schema.site import Portfolio, Site
+from ..reports.backtest import backtest_markdown, backtest_page
+from .inputs import inputs_of
+from .run import Job, Run, progress
+from .stage import Output, stage
+
+
+class SiteMonth(BaseModel):
+    """The days of one calendar month that are asked for."""
+
+    model_config = ConfigDict(frozen=True)
+
+    site: Site
+    inputs: list[Output]
+    first: dt.date
+    last: dt.date
+    peak_kw: float
+
+    def read(self) -> tuple[Month, Inputs]:
+        inputs = inputs_of(self.inputs)
+        return true_month(self.site, inputs, self.first, self.last, self.peak_kw), inputs
+
+
+def as_played(portfolio: Portfolio) -> tuple[list[Site], list[str]]:
+    """The sites on the portfolio's timetable, and warnings about what a backtest leaves aside."""
+    plan, timetable = portfolio.plan.model_copy(update={"scenarios": None}), portfolio.operation
+    times = {"plan_at": timetable.plan_at, "price_deadline": timetable.price_deadline}
+    sites = [
+        site.model_copy(update={"plan": plan, "operation": site.operation.model_copy(update=times)})
+        for site in portfolio.sites
+    ]
+    aside = {
+        "plan.scenarios holds one day, so scenarios are generated for each day instead.": portfolio.plan.scenarios,
+        "Each site is played apart: no load is shifted between them.": portfolio.shifts,
+    }
+    return sites, [warning for warning, given in aside.items() if given]
+
+
+@stage("check history")
+def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: dt.date, stated: bool) -> Output:
+    """Its facts name the first day of each month that has a day to play."""
+    read = inputs_of(inputs)
+    warnings, playable = check_history(site, read, stated=stated), []
+    for begin, end in months_of(first, last):
+        month = true_month(site, read, begin, end)
+        warnings += month.warnings
+        playable += [begin.isoformat()] if month.stretches else []
+    if not playable:
+        remedy = "Choose --from and --to within the site's history."
+        raise BadInput(f"{site.name}: no day from {first} to {last} can be played. {warnings[-1]} {remedy}")
+    return Output(warnings=warnings, facts=dict.fromkeys(playable, True))
+
+
+def site_months(site: Site, inputs: list[Output], checked: Output, first: dt.date, last: dt.date) -> list[SiteMonth]:
+    so_far_kw = site.grid.peak_so_far_kw or 0.0
+    return [
+        SiteMonth(site=site, inputs=inputs, first=begin, last=end, peak_kw=so_far_kw if begin == first else 0.0)
+        for begin, end in months_of(first, last)
+        if begin.isoformat() in checked.facts
+    ]
+
+
+@stage("play")
+def play(store: Store, month: SiteMonth, settings: PlanSettings | None, stated: bool) -> Output:
+    return Output(files=store.keep({"days": played_month(*month.read(), settings, stated=stated)}))
+
+
+@stage("bound")
+def bound(store: Store, month: SiteMonth) -> Output:
+    return Output(files=store.keep({"days": perfect_month(month.read()[0], month.site.plan.time_limit_seconds)}))
+
+
+def wait_with_progress(run: Run, jobs: Sequence[Job]) -> list[Output]:
+    distinct = list({id(job): job for job in jobs}.values())
+    bar = create_progress_artifact(0.0, description="Months played") if FlowRunContext.get() else None
+    for done, job in enumerate(distinct, 1):
+        run.wait([job])
+        progress.get()(f"{done}/{len(distinct)} parts done: {job.label}")
+        if isinstance(bar, UUID):
+            update_progress_artifact(bar, 100 * done / len(distinct))
+    return run.wait(jobs)
+
+
+@stage("compare")
+def compare(
+    store: Store,
+    portfolio: Portfolio,
+    parts: list[tuple[str, str, Output]],
+    first: dt.date,
+    last: dt.date,
+    warnings: list[str],
+) -> Output:
+    """Each part comes with the names of its policy and its site."""
+    tables = [read_table(part.files["days"].path).assign(policy=policy, site=site) for policy, site, part in parts]
+    days = pd.concat(tables, ignore_index=True).fillna(0.0)
+    summary = BacktestSummary(
+        name=portfolio.name,
+        warnings=[*warnings, *_troubles(days)],
+        first_day=first,
+        last_day=last,
+        days=days["day"].nunique(),
+        currency=portfolio.sites[0].currency,
+        policies=measures(days),
+        recommendation=recommend(days, portfolio.plan),
+    )
+    components = day_costs(days)
+    daily, folder = daily_cost(components), store.site_folder(portfolio.name) / "backtests" / f"{first}_{last}"
+    table = days.reindex(columns=["policy", "site", "day", "shortfall_kwh", "violations", "peak_kw"], fill_value=0.0)
+    table = table.assign(day=table["day"].dt.date, cost=components.sum(axis=1).to_numpy())
+    files = {
+        "daily": write(folder / "daily.parquet", parquet_bytes(table.join(components.reset_index(drop=True)))),
+        "page": write(folder / "report.html", backtest_page(summary, daily, portfolio.description)),
+        "summary": write(folder / "summary.md", backtest_markdown(summary)),
+    }
+    return Output(files=files, facts=summary.model_dump(mode="json"))
+
+
+def _troubles(days: pd.DataFrame) -> Iterator[str]:
+    counted = ["fallback_steps", "fallback_plans", "feasible_plans", "settled_days"]
+    for policy, own in days.reindex(columns=["policy", *counted], fill_value=0).groupby("policy", sort=False):
+        steps, plans, unproved, settled = (round(total) for total in own[counted].sum())
+        if steps or plans:
+            yield f"{policy}: the fallback rule decided {steps} step(s) and made {plans} plan(s)."
+        if unproved:
+            yield f"{policy}: {unproved} plan(s) were not proved optimal. A longer plan.time_limit_seconds may help."
+        if "settled_days" in days and settled < len(own) and policy == "default":
+            yield f"imbalance.price covers {settled} of {len(own)} days. The others keep the premiums."

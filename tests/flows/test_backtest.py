@@ -1,0 +1,89 @@
+"""The backtest as a flow and as a command: on local processes, on a Dask cluster, and after being killed."""
+
+import os
+import signal
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import COMMAND, run, run_json
+from histories import BATTERY, FIRST, LAST, noisy, write_site
+
+from chargeahead.flows.backtest import backtest
+from chargeahead.models.errors import BadInput
+
+PERIOD = ("--from", FIRST, "--to", LAST)
+
+
+def figures(summary):
+    return {name: {**own, "solve_seconds": None} for name, own in summary["policies"].items()}
+
+
+def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
+    for name in "ab":
+        write_site(tmp_path / name, name=name)
+    (tmp_path / "both.toml").write_text('name = "both"\nsites = ["a/site.toml", "b/site.toml"]')
+    summary = backtest.fn(tmp_path / "both.toml", LAST, LAST, ["stochastic:economic"], out=tmp_path / "out")
+
+    # Each site buys 68 for its building, and 20 kWh at 0.30 or at 0.10.
+    costs = {name: pytest.approx(one.cost) for name, one in summary.policies.items()}
+    assert costs == {"perfect": 140, "mpc": 140, "default": 140, "stochastic:economic": 140, "uncontrolled": 148}
+    assert not any("stochastic" in stage for stage in summary.stages)
+    daily = pd.read_parquet(summary.daily)
+    assert daily.groupby("policy")["cost"].sum().to_dict() == costs
+    page = summary.report.read_text(encoding="utf-8")
+    assert all(text in page for text in ("148.00", "[plan.control]", "Cost against risk", "data:image/png"))
+
+
+def test_a_period_outside_the_history_is_refused_and_leaves_nothing(tmp_path):
+    with pytest.raises(BadInput, match=r"no day from 2027-06-01 to 2027-06-01 can be played.*Choose --from and --to"):
+        backtest.fn(write_site(tmp_path), LAST.replace(year=2027), LAST.replace(year=2027), out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_period_that_runs_backwards_is_refused_before_anything_starts(tmp_path):
+    done = run("backtest", write_site(tmp_path), "--from", LAST, "--to", FIRST, cwd=tmp_path, expect=2)
+    assert done.stderr == "error: --to 2026-05-31 is before --from 2026-06-01. Swap them.\n"
+
+
+def test_a_cluster_that_does_not_answer_is_named(monkeypatch):
+    from chargeahead.cli import workers
+
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(BadInput, match="no Dask scheduler answers there"):
+            workers.on_dask(backtest, f"tcp://127.0.0.1:{unheard.getsockname()[1]}")
+
+
+def test_a_killed_run_resumes_and_matches_a_run_on_two_dask_workers(tmp_path, prefect_api):
+    from distributed import LocalCluster
+
+    site = write_site(tmp_path, *noisy(3), "import_limit_kw = 100\npeak_price_per_kw = 2", BATTERY)
+    env, arguments = {**os.environ, "PREFECT_API_URL": prefect_api}, ("backtest", site, *PERIOD)
+
+    progress = tmp_path / "progress.txt"
+    with progress.open("w") as errors:
+        command = [COMMAND, *map(str, arguments), "--workers", "1"]
+        killed = subprocess.Popen(command, cwd=tmp_path, env=env, stderr=errors, start_new_session=True)
+        while "3/8 parts done" not in progress.read_text():
+            assert killed.poll() is None, progress.read_text()
+            time.sleep(0.01)
+        os.killpg(killed.pid, signal.SIGKILL)
+        killed.wait()
+    local = run_json(*arguments, "--workers", "1", cwd=tmp_path, env=env)
+    finished = ("bound yard 2026-05", "play yard 2026-05 uncontrolled", "play yard 2026-05 mpc")
+    assert [local["stages"][stage] for stage in finished] == ["cached"] * 3
+    assert local["stages"]["play yard 2026-06 default"] == "computed"
+    assert Path(local["report"]).is_file()
+
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = run_json(*arguments, "--dask", cluster.scheduler_address, "--out", "remote", cwd=tmp_path, env=env)
+        with cluster.get_client() as client:
+            assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert set(remote["stages"].values()) == {"computed"}
+    assert figures(remote) == figures(local)
+    assert remote["recommendation"] == local["recommendation"]
