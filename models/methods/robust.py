@@ -30,7 +30,8 @@ from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
 
 _DAYS_PER_ROUND = 2
-_ROUNDS_FOR_A_SLIVER = 8
+_MOST_IDLE_ROUNDS = 8
+"""A round that finds no new day is followed by a closer solve of the master, up to this many times."""
 
 
 def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome:
@@ -57,6 +58,8 @@ class _Candidate:
     commitments: list[Mapping[str, Floats]]
     shifting: float
     adversaries: list[Adversary]
+    promised: Sequence[float] = ()
+    """What the master took each site's worst day to cost."""
     upper: float = np.inf
 
     @property
@@ -103,38 +106,42 @@ class _Search:
 
         for tonight in self.tonights:
             lean_on_the_forecast(tonight, deadline.share(0.2))
-        deciding = deadline.share(0.6)  # the rest is kept to prove the best plan so far
         best: _Candidate | None = None
+        proved: list[_Candidate] = []
+        while True:
+            best = self._improve(best, deadline.share(0.6))  # the rest is kept to prove the best plan so far
+            found, tolerance = best.total, self.gap * gap_base(best.money)
+            room = self.lower + tolerance - found
+            self._prove(best, room if room > 0.02 * tolerance else max(tolerance, (found - self.lower) / 4), deadline)
+            proved.append(best)
+            # Only a worse day that the proof has turned up is a reason to go on.
+            if best.upper <= self.lower + tolerance or best.total <= found or not self._learn(best):
+                return min(reversed(proved), key=lambda plan: plan.upper)
+
+    def _improve(self, best: _Candidate | None, deadline: Deadline) -> _Candidate:
+        """Alternate master and ascent until the best plan's worst day is near the lower bound."""
+        idle = 0
         with suppress(OutOfTime):
             while True:
-                candidate, promised = self._propose(deciding, best)
+                candidate = self._propose(deadline, best)
                 best = min(best or candidate, candidate, key=lambda plan: plan.rank)
-                tolerance = self.gap * gap_base(best.money)
-                sliver = self._has_a_sliver(best)
-                if best.total - self.lower <= 0.7 * tolerance and not sliver:
-                    self._prove(best, self.lower + tolerance - best.total, deadline)
-                    if best.upper <= self.lower + tolerance or best.total - self.lower <= 0.7 * tolerance:
-                        return best
-                    self._learn(best, promised)
-                    best = min(best, candidate, key=lambda plan: plan.rank)
-                    self._learn(candidate, promised)
-                    continue
                 self.rounds.append((self.lower, best.total))
-                if not self._learn(candidate, promised) and not sliver and candidate.total - self.lower <= tolerance:
+                tolerance, learnt = self.gap * gap_base(best.money), self._learn(candidate)
+                idle += not learnt
+                near = best.total - self.lower <= (0.7 if learnt else 1) * tolerance
+                if (near and not self._has_a_sliver(best)) or (not learnt and idle > _MOST_IDLE_ROUNDS):
                     break
         if best is None:
             raise OutOfTime("no plan was found within the time limit")
-        tolerance, known = self.gap * gap_base(best.money), best.total - self.lower
-        self._prove(best, tolerance - known if known < 0.98 * tolerance else max(tolerance, known / 4), deadline)
         return best
 
     def _has_a_sliver(self, plan: _Candidate) -> bool:
         """Whether the gap hides a little shortfall, which a few closer rounds may well avoid."""
         share = plan.penalty / (self.gap * gap_base(plan.money) + 1e-12)
-        return 0.01 < share < 1 and len(self.rounds) < _ROUNDS_FOR_A_SLIVER
+        return 0.01 < share < 1 and len(self.rounds) < _MOST_IDLE_ROUNDS
 
-    def _propose(self, deadline: Deadline, best: _Candidate | None) -> tuple[_Candidate, Floats]:
-        """The master's commitments with their worst days, and what the master took each site's worst day to cost."""
+    def _propose(self, deadline: Deadline, best: _Candidate | None) -> _Candidate:
+        """The master's commitments with their worst days."""
         # While the bounds are far apart, the master need not be solved closely.
         far = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
         gap = max(self.gap / 3, min(far / 5, 0.01))
@@ -150,7 +157,8 @@ class _Search:
         )
         self.lower = max(self.lower, solution.bound)
         commitments = [tonight.values(solution) for tonight in self.tonights]
-        return self._attack(commitments, float(solution[self.shifting][0]), deadline), solution[first_stage]
+        plan = self._attack(commitments, float(solution[self.shifting][0]), deadline)
+        return replace(plan, promised=solution[first_stage].tolist())
 
     def _attack(self, commitments: Sequence[Mapping[str, Floats]], shifting: float, deadline: Deadline) -> _Candidate:
         adversaries = [Adversary(days, own, self.gap / 4) for days, own in zip(self.sets, commitments, strict=True)]
@@ -166,17 +174,15 @@ class _Search:
         if self.lower > -np.inf:
             self.rounds.append((self.lower, plan.upper))
 
-    def _learn(self, plan: _Candidate, promised: Floats) -> bool:
+    def _learn(self, plan: _Candidate) -> bool:
         """Show the master the days that cost more than it thought. Returns whether any was new."""
-        learnt = False
+        before = sum(map(len, self.known))
         for site, adversary in enumerate(plan.adversaries):
-            days = adversary.worse_than(min(promised[site], adversary.worst.solution.total) - 1e-9)
-            days = [day for day in days if not any(np.array_equal(day.z, z) for z in self.known[site])]
-            for day in days[:_DAYS_PER_ROUND]:
-                if day.solution.total > promised[site] + 1e-7:
-                    self._add(site, day.z)
-                    learnt = True
-        return learnt
+            days = adversary.worse_than(plan.promised[site] + 1e-7)
+            new = [day.z for day in days if not any(np.array_equal(day.z, z) for z in self.known[site])]
+            for z in new[:_DAYS_PER_ROUND]:
+                self._add(site, z)
+        return sum(map(len, self.known)) > before
 
     def _add(self, site: int, z: Floats) -> None:
         tonight = self.tonights[site]
