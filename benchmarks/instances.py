@@ -30,16 +30,18 @@ Posed = tuple[list[Problem], PlanSettings, Sequence[Shift]]
 def from_file(path: Path, day: dt.date = DAY, **changes: Any) -> Posed:
     """What the day-ahead flow hands to its solve stage."""
     portfolio = load_portfolio(path)
-    settings, problems = portfolio.plan.model_copy(update=changes), []
+    settings = portfolio.plan.model_copy(update=changes)
+    return [_posed(site, day, settings) for site in portfolio.sites], settings, portfolio.shifts
+
+
+def _posed(site: Site, day: dt.date, settings: PlanSettings) -> Problem:
+    inputs, scenarios = SiteData.read(site, day, day).inputs, None
     draws, seed = settings.reduction.draws, settings.seed
-    for site in portfolio.sites:
-        inputs, scenarios = SiteData.read(site, day, day).inputs, None
-        forecast = forecast_site(site.demands, inputs, day, settings.forecast, draws, seed)
-        if settings.method in USES_SCENARIOS:
-            drawn = generate_scenarios(site.demands, forecast, draws, seed)
-            scenarios = reduce_scenarios(drawn, forecast.outlook, site.demands, settings.reduction, seed)
-        problems.append(pose(site, inputs, forecast.outlook, scenarios, Start.of(site))[0])
-    return problems, settings, portfolio.shifts
+    forecast = forecast_site(site.demands, inputs, day, settings.forecast, draws, seed)
+    if settings.method in USES_SCENARIOS:
+        drawn = generate_scenarios(site.demands, forecast, draws, seed)
+        scenarios = reduce_scenarios(drawn, forecast.outlook, site.demands, settings.reduction, seed)
+    return pose(site, inputs, forecast.outlook, scenarios, Start.of(site))[0]
 
 
 def example(name: str, **changes: Any) -> Posed:
@@ -103,7 +105,38 @@ def v2g_fleet(vehicles: int, seed: int = 0) -> Problem:
     return _problem({"name": "fleet", "grid": grid, "fleets": [fleet]}, 15, Day({}, {"cars": sessions}), {})
 
 
-def area(number: int, step_minutes: int, budget_hours: float = 6, export_share: float = 1.0) -> Problem:
+def car_park(vehicles: int, scenarios: int) -> Problem:
+    """The workplace example at any size, with its transformer scaled to match."""
+    with tempfile.TemporaryDirectory() as folder:
+        portfolio = load_portfolio(write_example("workplace", Path(folder), DAY))
+    (site,), settings = portfolio.sites, portfolio.plan
+    (fleet,) = site.fleets
+    scale = vehicles / fleet.demand.vehicles
+    limits = {key: scale * getattr(site.grid, key) for key in ("import_limit_kw", "export_limit_kw")}
+    fleet = fleet.model_copy(update={"demand": fleet.demand.model_copy(update={"vehicles": vehicles})})
+    site = site.model_copy(update={"fleets": (fleet,), "grid": site.grid.model_copy(update=limits)})
+    reduction = settings.reduction.model_copy(update={"keep": scenarios})
+    return _posed(site, DAY, settings.model_copy(update={"reduction": reduction}))
+
+
+def battery_day() -> Problem:
+    """A load, PV and a battery on 96 steps, with export at half the import price."""
+    timeline = timeline_of(15)
+    load_kw = 40 + 50 * np.exp(-(((timeline.clock_hours - 14) / 5) ** 2))
+    battery = {"name": "battery", "capacity_kwh": 200, "charge_kw": 100, "discharge_kw": 100, "soc_min": 0.1}
+    tables = {
+        "name": "battery-day",
+        "grid": {"import_limit_kw": 400, "export_limit_kw": 400, "import_price": 0},
+        "loads": [{"name": "building", "forecast_kw": 0}],
+        "pv": [{"name": "pv", "forecast_kw": 0}],
+        "batteries": [battery],
+    }
+    return _problem(tables, 15, Day({"building": load_kw, "pv": 150 * sun(timeline)}, {}), {}, export_share=0.5)
+
+
+def area(
+    number: int, step_minutes: int, budget_hours: float = 6, export_share: float = 1.0, *, position: bool = False
+) -> Problem:
     """PV, a battery and a charging load, sized like a service area of Zhu 2026, with its bands and budgets."""
     rng, timeline = np.random.default_rng(number), timeline_of(step_minutes)
     size, hour = float(rng.uniform(1200, 3500)), np.arange(24)
@@ -124,4 +157,6 @@ def area(number: int, step_minutes: int, budget_hours: float = 6, export_share: 
         "pv": [{"name": "pv", "forecast_kw": 0}],
         "batteries": [battery | {"soc_min": 0.1, "soc_max": 0.9, "wear_per_kwh": 0.03}],
     }
+    if position:
+        tables["grid"]["imbalance"] = {"short_premium": 0.5, "long_discount": 0.5}
     return _problem(tables, step_minutes, Day(power, {}), bands, export_share)
