@@ -1,3 +1,49 @@
 """The command that runs a paper's study."""
 
-COMMANDS = ()
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .planning import flow
+from .running import Json, Out, clean_exit, finish, run_flow
+
+if TYPE_CHECKING:
+    from ..models.studies.design import StudySummary
+
+
+def study(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="microgrid, aggregator, highway, station or workplace.")],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A small size, to try it out. Its figures mean little.")
+    ] = False,
+    out: Out = Path("out"),
+    json: Json = False,
+) -> None:
+    """Write a paper's tables and plots for its example. A run that was stopped resumes."""
+    with clean_exit():
+        from ..models.studies import study_named
+
+        study_named(name)  # spares a typing error the wait for a server
+        summary = run_flow(flow("study"), name=name, quick=quick, out=out.absolute())
+    finish(summary, _lines(summary), as_json=json)
+
+
+def _lines(summary: StudySummary) -> list[str]:
+    import pandas as pd
+
+    statuses = ", ".join(f"{count} {status}" for status, count in Counter(one.status for one in summary.solves).items())
+    cached = sum(source == "cached" for source in summary.stages.values())
+    return [
+        f"{summary.name}{' (quick)' if summary.quick else ''}, in {summary.currency}: {next(iter(summary.tables))}",
+        pd.DataFrame(summary.headline).to_string(index=False, float_format="{:,.1f}".format, na_rep=""),
+        f"Solves: {statuses}; {cached} of {len(summary.stages)} stages came from the cache",
+        f"Tables    {summary.report.parent}",
+        f"Report    {summary.report}",
+    ]
+
+
+COMMANDS = (study,)

@@ -1,0 +1,57 @@
+"""The study flow: a paper's solves and replays on its example, and its tables and plots."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.studies import study_named
+from ..models.studies.design import DAY, StudySummary
+from ..tasks.artifacts import show
+from ..tasks.inputs import load_portfolio
+from ..tasks.outlook import generate
+from ..tasks.replay import example_site
+from ..tasks.run import Run
+from ..tasks.study import replay_batch, report_study, solve_trial, tabulate
+from .prepare import prepare
+
+
+@flow(name="study", persist_result=False)
+def study(name: str, quick: bool = False, out: Path = Path("out")) -> StudySummary:
+    """Run the study of the paper that the example `name` comes from. With `quick`, at a size that only tries it out."""
+    paper = study_named(name)
+    with Run(out) as run:
+        example = load_portfolio(example_site(run.store, name, DAY))
+        design = paper.design(example, quick)
+        setups = {key: prepare(run, own.sites, DAY, own.plan, own.plan.reduction) for key, own in design.setups.items()}
+
+        # One after another, since solves that share a core would run into their time limits.
+        solved, played = {}, []
+        for trial in design.trials:
+            sites, shifts = setups[trial.setup], design.setups[trial.setup].shifts
+            job = run.start(trial.label, solve_trial, name, trial, sites, shifts, bool(design.batches))
+            (solved[trial.label],) = run.wait([job])
+        if design.batches:
+            (site,) = setups[design.batches[0].trial.setup]
+            seed = design.batches[0].trial.settings.seed + 1
+            days = run.wait([run.start("unseen", generate, site.site.demands, site.outlook, design.unseen_days, seed)])
+            unseen = site.model_copy(update={"scenarios": days[0]})
+            for batch in design.batches:
+                played += run.wait(
+                    [run.start(batch.label, replay_batch, name, batch, unseen, solved[batch.trial.label])]
+                )
+
+        measured, currency = [*solved.values(), *played], example.sites[0].currency
+        warnings = [warning for output in measured for warning in output.warnings]
+        tables = run(tabulate, name, quick, measured)
+        page = run(report_study, name, quick, tables, currency, [example.description, *design.notes], warnings)
+
+    show(name, "quick-study" if quick else "study", page, warnings)
+    own = {
+        "solves": [output.facts for output in solved.values()],
+        "tables": {key: ref.path for key, ref in tables.files.items()},
+        "report": page.files["page"].path,
+        "stages": run.stages,
+    }
+    return StudySummary.model_validate(
+        {"name": name, "quick": quick, "currency": currency, "warnings": warnings, **tables.facts, **own}
+    )

@@ -1,0 +1,29 @@
+"""Playing a study's plan through a day that it has not seen."""
+
+from dataclasses import replace
+
+from ..audit import audit
+from ..days import Day
+from ..problem import Problem
+from ..replay import Controlled, play, under_plan
+from ..results import SitePlan
+from ..schema.settings import ControlSettings
+from ..shortfall import total_kwh
+
+
+def come_true(problem: Problem, day: Day) -> Problem:
+    return replace(problem, forecast=day, scenarios=None, bands={})
+
+
+def controlled(problem: Problem, day: Day, plan: SitePlan, settings: ControlSettings) -> tuple[SitePlan, int]:
+    """What happens, and in how many steps the fallback rule had to answer."""
+    truth, policy = come_true(problem, day), Controlled(replace(problem, scenarios=None), plan.guide, settings)
+    return SitePlan(truth, under_plan(play(truth, policy), plan.guide)), policy.answered["fallback"]
+
+
+def outcome(played: SitePlan) -> dict[str, float]:
+    return {
+        "cost": sum(played.bill.values()),
+        "shortfall_kwh": total_kwh(played.shortfalls),
+        "violations": len(audit(played.problem, played.problem.forecast, played.schedule)),
+    }

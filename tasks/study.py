@@ -1,0 +1,99 @@
+"""The stages of a paper's study: each solve, each batch of replays, and the tables and page."""
+
+import json
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..data.plan_tables import plan_tables, plans_from
+from ..data.store import Store, parquet_bytes, read_tables, write
+from ..models.planning import make_plan
+from ..models.problem import Problem
+from ..models.schema.site import Shift
+from ..models.studies import STUDIES
+from ..models.studies.design import Batch, Tables, Trial, joined, keyed
+from ..reports.study_page import study_report
+from .outlook import forecast_of
+from .prepared import Prepared
+from .stage import Output, stage
+
+_PLAN = "plan/"
+"""Marks a plan's own tables among a solve's files. They stay in the cache: a study never publishes a plan."""
+_MOST_WARNINGS = 2
+
+
+@stage("solve trial")
+def solve_trial(
+    store: Store, name: str, trial: Trial, sites: list[Prepared], shifts: Sequence[Shift], replayed: bool
+) -> Output:
+    study = STUDIES[name]
+    plan = make_plan([study.vary(trial, _problem(name, site)) for site in sites], trial.settings, shifts)
+    record = {
+        "solve": trial.label,
+        "method": plan.method,
+        "status": plan.status,
+        "objective": plan.objective,
+        "gap": plan.gap,
+        "shortfall_kwh": plan.shortfall_kwh,
+    }
+    tables = keyed(trial, study.measure(trial, plan)) | {"solves": pd.DataFrame([record]).astype({"gap": float})}
+    if replayed:
+        tables |= {_PLAN + key: table for key, table in plan_tables(plan.sites, extras=False).items()}
+    warnings = list(plan.warnings[:_MOST_WARNINGS])
+    if rest := len(plan.warnings[_MOST_WARNINGS:]):
+        warnings[-1] += f" (And {rest} more.)"
+    return Output(
+        files=store.keep(tables),
+        warnings=[f"{trial.label}: {warning}" for warning in warnings],
+        facts=record,
+        final=plan.status != "fallback",
+    )
+
+
+@stage("replay batch")
+def replay_batch(store: Store, name: str, batch: Batch, site: Prepared, solved: Output) -> Output:
+    """The site's scenarios are the unseen days."""
+    files = {key.removeprefix(_PLAN): ref for key, ref in solved.files.items() if key.startswith(_PLAN)}
+    (plan,) = plans_from(read_tables(files))
+    tables = STUDIES[name].replay(batch, _problem(name, site), plan)
+    fallbacks = sum(table["fallback_steps"].sum() for table in tables.values() if "fallback_steps" in table)
+    warnings = [f"{batch.label}: the fallback rule decided {fallbacks} step(s)."] if fallbacks else []
+    return Output(files=store.keep(keyed(batch.trial, tables)), warnings=warnings, final=not fallbacks)
+
+
+@stage("tabulate")
+def tabulate(store: Store, name: str, quick: bool, measured: list[Output]) -> Output:
+    every = joined([_measurements(output) for output in measured])
+    tables = STUDIES[name].tabulate(every) | {"solves": every["solves"]}
+    folder, files = store.root / "studies" / _title(name, quick), {}
+    for key, table in tables.items():
+        write(folder / f"{key}.csv", table.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
+        files[key] = write(folder / f"{key}.parquet", parquet_bytes(table))
+    headline = json.loads(next(iter(tables.values())).to_json(orient="records"))
+    # Never reused, since it takes no time and the CSV files would not be checked.
+    return Output(files=files, facts={"headline": headline}, final=False)
+
+
+@stage("report study")
+def report_study(
+    store: Store, name: str, quick: bool, published: Output, currency: str, notes: list[str], warnings: list[str]
+) -> Output:
+    tables, folder = read_tables(published.files), store.root / "studies" / _title(name, quick)
+    page, text = study_report(name, quick, tables, currency, notes, warnings)
+    rows = store.keep({"rows": next(iter(tables.values()))})
+    return Output(
+        files={"page": write(folder / "report.html", page), "summary": write(folder / "summary.md", text), **rows}
+    )
+
+
+def _title(name: str, quick: bool) -> str:
+    return f"{name}-quick" if quick else name
+
+
+def _problem(name: str, site: Prepared) -> Problem:
+    until = forecast_of(site.outlook, site.site).outlook.timeline.end if STUDIES[name].one_horizon else 0.0
+    return site.problem(None, until)[0]
+
+
+def _measurements(output: Output) -> Tables:
+    return read_tables({key: ref for key, ref in output.files.items() if not key.startswith(_PLAN)})
