@@ -11,6 +11,7 @@ from ..program.expression import Expr
 from ..program.highs import OutOfTime
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import BudgetSet
+from ..worst_case.linear import locks_against_surplus
 from .outcome import Outcome, Request
 from .scenario_days import Expectation, ScenarioProgram, scenarios_of
 
@@ -50,6 +51,10 @@ def hybrid(request: Request) -> Outcome:
                 added.append(day.z)
             solution = program.decide(gap, testing.share(0.7))
 
+    if locks := locks_against_surplus(days, program.commitments(solution), deadline):
+        if deadline.left > request.settings.time_limit_seconds / 3:
+            return hybrid(replace(request, problems=(problem.locking(locks),)))
+        tested = False
     outcome = program.outcome(solution, gap, deadline)
     warnings = adversary.warnings() if adversary and tested else []
     if not tested:

@@ -9,7 +9,7 @@ from ..assets.stage import FINE_SKETCH, Detail
 from ..program.solve import gap_base
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import Budget, BudgetSet
-from ..worst_case.linear import made_linear
+from ..worst_case.linear import locks_against_surplus, made_linear
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -23,6 +23,8 @@ def reserve(request: Request) -> Outcome:
     closer = settings.model_copy(update={"gap": settings.gap / 3})
     first = deterministic(replace(linear, settings=closer, deadline=request.deadline.share(0.6)))
     (decision,) = first.decisions
+    if locks := locks_against_surplus(renewable_errors(linear), decision.commitments, request.deadline):
+        return reserve(replace(request, problems=(problem.locking(locks),)))
 
     adversary = Adversary(
         renewable_errors(linear),

@@ -24,7 +24,7 @@ from ..program.solve import Goal, gap_base, solve
 from ..threads import in_parallel
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import BudgetSet
-from ..worst_case.linear import made_linear
+from ..worst_case.linear import locks_against_surplus, made_linear
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -45,11 +45,15 @@ def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome
         outcome = worst_day_outcome(
             request, plan.adversaries, plan.commitments, plan.shifting, plan.upper, search.lower
         )
+        needed = [locks_against_surplus(*both, request.deadline) for both in zip(sets, plan.commitments, strict=True)]
         # Prices do not show every step in which a mode binds. Where one did, lock it too.
-        locks = [adversary.broken_modes(adversary.worst) for adversary in plan.adversaries]
         proved = outcome.slack <= request.settings.gap * gap_base(outcome.objective) + 1e-6
-        if proved or not any(locks) or request.deadline.left < request.settings.time_limit_seconds / 3:
-            return replace(outcome, rounds=tuple(search.rounds))
+        locks = [
+            own or ({} if proved else one.broken_modes(one.worst))
+            for own, one in zip(needed, plan.adversaries, strict=True)
+        ]
+        if not any(locks) or request.deadline.left < request.settings.time_limit_seconds / 3:
+            return replace(outcome, rounds=tuple(search.rounds), complete=not any(needed))
         sets = [replace(days, problem=days.problem.locking(steps)) for days, steps in zip(sets, locks, strict=True)]
 
 

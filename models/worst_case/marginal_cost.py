@@ -59,11 +59,9 @@ def _while_promises_hold(problem: Problem, commitments: Mapping[str, Floats]) ->
     kept = np.prod([store.charge_efficiency * store.discharge_efficiency for store in site.batteries]) * np.prod(
         [fleet.charge_efficiency * fleet.discharge_efficiency for fleet in site.fleets if fleet.discharge_kw]
     )
-    forced = (
-        _net_load_range_kw(problem, commitments, curtailed=True)[0]
-        < -known["grid.export_limit_kw"] * _directions(problem, commitments)[1] - 1e-9
+    must_go = can_have_surplus(problem, commitments) or any(
+        fleet.shift_fee_per_kwh is not None for fleet in site.fleets
     )
-    must_go = forced.any() or has_ramps(problem) or any(fleet.shift_fee_per_kwh is not None for fleet in site.fleets)
     peak = site.grid.peak_price_per_kw / problem.timeline.hours
     low = np.full(len(peak), (lowest_price(problem).min() - fees * must_go) / kept**2)
     high = (problem.price_scale + fees + peak) / kept**2
@@ -111,6 +109,14 @@ def _grid_price_range(problem: Problem) -> tuple[Floats, Floats]:
     sell = np.where(known["grid.export_limit_kw"] > 0, known["grid.export_price"], buy)
     discount, premium = (grid.imbalance.long_discount, grid.imbalance.short_premium) if grid.imbalance else (0, 0)
     return np.minimum(buy, sell) - discount * np.abs(buy), np.maximum(buy, sell) + premium * np.abs(buy)
+
+
+def can_have_surplus(problem: Problem, commitments: Mapping[str, Floats]) -> bool:
+    """Whether on some day there could be power that neither curtailing nor exporting gets rid of."""
+    room_kw = problem.known["grid.export_limit_kw"] * _directions(problem, commitments)[1]
+    return has_ramps(problem) or bool(
+        np.any(_net_load_range_kw(problem, commitments, curtailed=True)[0] < -room_kw - 1e-9)
+    )
 
 
 def has_ramps(problem: Problem) -> bool:

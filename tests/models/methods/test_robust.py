@@ -100,3 +100,13 @@ def test_a_day_that_nothing_can_serve_is_named_with_its_size(method):
     (warning,) = result.warnings
     assert "building high 2026-06-10 18:00 to 19:00" in warning
     assert "12.0 kWh" in warning
+
+
+@pytest.mark.parametrize("method", ["robust", "hybrid"])
+def test_a_surplus_that_only_a_battery_running_both_ways_could_absorb_is_named(method):
+    load = {"name": "building", "forecast_kw": 50, "deviation": hourly(0, h12=0.2), "budget_hours": 1}
+    unit = {"name": "turbine", "min_kw": 50, "max_kw": 70, "cost_per_kwh": 0.3, "must_run": True}
+    battery = {"name": "battery", "capacity_kwh": 2, "charge_kw": 200, "discharge_kw": 200}
+    result = plan(problem_of(grid={"import_limit_kw": 0}, loads=[load], generators=[unit], batteries=[battery]), method)
+    # The battery dumps its 0.95 kWh beforehand, and then takes 2 / 0.95 of the 10 kWh too many.
+    assert "building low 2026-06-10 12:00 to 13:00, about 8.8 kWh has no taker" in result.warnings[0]
