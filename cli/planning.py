@@ -11,6 +11,7 @@ import typer
 
 from ..models.choices import Controller, Method
 from .running import Json, Out, SiteFile, clean_exit, finish, run_flow
+from .workers import Dask, on_dask
 
 if TYPE_CHECKING:
     from ..models.results import PlanSummary
@@ -29,6 +30,7 @@ def plan(
     site: SiteFile,
     day: Day = None,
     method: Annotated[Method | None, typer.Option(help="Default: the site file's.")] = None,
+    dask: Dask = None,
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
@@ -36,7 +38,11 @@ def plan(
     with clean_exit():
         _validate(site)
         summary = run_flow(
-            flow("day_ahead"), site=site.absolute(), day=day and day.date(), method=method, out=out.absolute()
+            lambda: on_dask(flow("day_ahead")(), dask),
+            site=site.absolute(),
+            day=day and day.date(),
+            method=method,
+            out=out.absolute(),
         )
     finish(
         summary, [*_plan_lines(summary), f"Schedule  {summary.schedule}", f"Report    {summary.report}"], as_json=json

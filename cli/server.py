@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ..models.errors import BadInput
 
@@ -101,7 +102,7 @@ def joined(api: str) -> Iterator[None]:
     settings = get_current_settings()
     # A server of ours asks for the password that it was started with. No other server is told it.
     password = settings.api.auth_string or (None if settings.api.url else settings.server.api.auth_string)
-    login = {PREFECT_API_AUTH_STRING: password.get_secret_value()} if password else {}
+    login: dict[Any, str] = {PREFECT_API_AUTH_STRING: password.get_secret_value()} if password else {}
     address = httpx.URL(api).copy_with(userinfo=b"")
     try:
         with temporary_settings({PREFECT_API_URL: api, **login}):

@@ -121,7 +121,7 @@ def request_rerun(name: str, parameters: Mapping[str, str]) -> FlowRun:
 def _timetable_faults(portfolio: Portfolio) -> Iterator[str]:
     at = portfolio.operation.plan_at
     for site in portfolio.sites:
-        gate = site.grid.imbalance and site.grid.imbalance.gate_closure
+        gate = site.grid.imbalance.gate_closure if site.grid.imbalance else None
         if gate is not None and at >= gate:
             yield f"operation.plan_at is {at:%H:%M}, but the gate of {site.name} closes at {gate:%H:%M}. Plan earlier."
 

@@ -1,7 +1,8 @@
 """The Prefect flows. Each takes a site or portfolio file and a store, and returns a summary."""
 
+from .backtest import backtest
 from .day_ahead import day_ahead
 from .intraday import intraday
 from .settle import settle
 
-__all__ = ["day_ahead", "intraday", "settle"]
+__all__ = ["backtest", "day_ahead", "intraday", "settle"]

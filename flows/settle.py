@@ -24,6 +24,7 @@ def settle(site: Path, day: dt.date | None = None, out: Path = Path("out")) -> S
         records = records_of(run.store, portfolio, day, run.now)
         inputs = [list(own.values()) for own in read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))]
         warnings = [text for own in inputs for output in own for text in output.warnings]
+        warnings += [text for record in records for text in record.warnings]
         settled = run(settle_sites, portfolio.name, day, records, inputs, warnings)
         summary = SettlementSummary.model_validate(settled.facts["summary"])
         published = run(publish_settlement, settled, summary, settled.facts["sites"], run.now)

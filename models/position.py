@@ -19,7 +19,7 @@ def on_the_eve(day: dt.date, clock: dt.time, timezone: str) -> dt.datetime:
 
 
 def gate_closure(site: Site, day: dt.date) -> dt.datetime | None:
-    clock = site.grid.imbalance and site.grid.imbalance.gate_closure
+    clock = site.grid.imbalance.gate_closure if site.grid.imbalance else None
     return None if clock is None else on_the_eve(day, clock, site.timezone)
 
 

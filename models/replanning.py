@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from .control.situation import Situation
+from .days import Day
 from .problem import Problem
 from .results import SitePlan
 
@@ -25,9 +26,16 @@ def largest_deviation(plan: SitePlan, now: float, measured_kw: Mapping[str, floa
 def rest_of_day(situation: Situation) -> Problem:
     """From the measured state, for any method. What was traded or promised stays; generators may be switched anew."""
     day, problem = situation.day, situation.problem(situation.edges)
+    scenarios = day.scenarios
+    if scenarios:
+        corrected = tuple(
+            Day({name: situation.corrected_kw(name, kw) for name, kw in one.power_kw.items()}, one.sessions)
+            for one in scenarios.days
+        )
+        scenarios = situation.problem(situation.edges, replace(scenarios, days=corrected)).scenarios
     return replace(
         problem,
         bands=day.on(problem.timeline).bands,
-        scenarios=situation.problem(situation.edges, day.scenarios).scenarios,
+        scenarios=scenarios,
         committed=situation.commitments(problem.timeline),
     )

@@ -76,7 +76,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
         warnings.append(f"{site.name}: the bill is an estimate from the set-points. Give grid.measured_kw.")
 
     terms = site.grid.imbalance
-    real = _sampled(inputs, "imbalance.price", terms and terms.price, timeline)
+    real = _sampled(inputs, "imbalance.price", terms.price if terms else None, timeline)
     if terms and terms.price is not None:
         warnings += _gaps("imbalance.price", terms.price, real, timeline, "The premiums apply there")
         priced &= not np.isnan(real).any()

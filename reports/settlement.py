@@ -39,7 +39,7 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
     ]
     hours = common_timeline(outcome).hours
     before, after = (
-        {"grid": grid_kw(own) @ hours} | {layer.label: layer.kw @ hours for layer in layers(own)}
+        {"grid": float(grid_kw(own) @ hours)} | {layer.label: float(layer.kw @ hours) for layer in layers(own)}
         for own in (planned, outcome)
     )
     rows = [(name, number(before.get(name, 0.0), 1), number(kwh, 1)) for name, kwh in after.items()]

@@ -22,6 +22,7 @@ from ..data.published import (
 from ..data.store import Store, read_tables
 from ..models.carry import state_at
 from ..models.control.decide import decide
+from ..models.control.possible_days import possible_days
 from ..models.control.rules import safe_rule
 from ..models.control.situation import Situation
 from ..models.days import Day
@@ -62,7 +63,8 @@ def recall(store: Store, owner: str, site: Site, state: State) -> Recalled:
     paths, start = history.plan_paths(day, now), history.state_at(now, day)
     if start and now >= midnight(day, site.timezone) + 60 * site.step_minutes:
         start = replace(start, peak_kw=max(start.peak_kw, state.measured_kw.get("grid") or 0.0))
-    expected, plan = start and state_of(site, start, now), history.open(paths[-1]) if paths else None
+    expected = state_of(site, start, now) if start else None
+    plan = history.open(paths[-1]) if paths else None
     if not plan or not {asset.name for asset in site.assets} <= plan.target_kw.keys():
         cause = "The site has gained an asset since the plan" if plan else "There is no day-ahead plan"
         remedy = f"Run chargeahead plan --day {day}."
@@ -70,11 +72,8 @@ def recall(store: Store, owner: str, site: Site, state: State) -> Recalled:
             Output(), expected, [*history.warnings, f"{cause} for {day}, so control runs without one. {remedy}"]
         )
 
-    (name, kw), threshold, deviation = (
-        largest_deviation(plan, now, state.measured_kw),
-        site.operation.replan_above_kw,
-        "",
-    )
+    name, kw = largest_deviation(plan, now, state.measured_kw)
+    threshold, deviation = site.operation.replan_above_kw, ""
     if threshold and abs(kw) > threshold:
         deviation = f"{name} is {abs(kw):.1f} kW {'above' if kw > 0 else 'below'} the plan"
     first, last = Published.read(paths[0]), Published.read(paths[-1])
@@ -122,7 +121,9 @@ def control(
     began, site = time.perf_counter(), prepared.site
     situation, warnings = _situation(prepared, day_start, plan, expected, state, settings)
     decided = decide(situation)
-    problem = situation.problem(decided.ahead.timeline.edges)
+    # Economic looks ahead on one of its possible days. Against the forecast, that would seem to shed load.
+    many = situation.day.scenarios if decided.controller == "economic" and settings.scenarios > 1 else None
+    problem = situation.problem(decided.ahead.timeline.edges, possible_days(situation, many) if many else None)
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)
     summary = ControlSummary(

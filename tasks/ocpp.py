@@ -22,7 +22,7 @@ def profiles_for(run: Run, sites: Sequence[Site], solved: Output, state: State |
 @stage("charging profiles")
 def make_profiles(store: Store, solved: Output, state: State | None) -> Output:
     plans = plans_from(read_tables(solved.files))
-    each = [charging_profiles(plan, state and connections_of(state)) for plan in plans]
+    each = [charging_profiles(plan, connections_of(state) if state else None) for plan in plans]
     timeline = plans[0].schedule.timeline
     document = {
         "time": local(timeline.start, timeline.timezone).isoformat(),

@@ -79,7 +79,7 @@ def settle_sites(
         planned_cost=sum(planned.values()),
         bill=bill,
         planned_bill=planned,
-    ).warned(*(text for one in (*each, *records) for text in one.warnings), *warnings)
+    ).warned(*(text for one in each for text in one.warnings), *warnings)
     if not all(one.metered for one in each):
         summary = summary.troubled("unmetered")
     if not all(one.priced for one in each):

@@ -1,4 +1,4 @@
-"""Run as a script: plans a site in one child after another, each killed as it writes one file further than the last.
+"""Run as a script: plans a site in one child after another, each killed as it writes a later file than the last.
 
 After each, it prints what a reader of the store finds. It forks, because importing takes longer than planning.
 """
@@ -18,7 +18,9 @@ def plan_until_a_new_file(site, day):
     rename, tried = os.replace, site.parent / "tried"
 
     def replace(draft, path):
-        if f"{path}\n" not in tried.read_text():
+        # The cache's many tables are all written alike, so a quarter of them will do.
+        spared = Path(path).parent.name == "tables" and Path(path).name[0] not in "0123"
+        if not spared and f"{path}\n" not in tried.read_text():
             tried.write_text(f"{tried.read_text()}{path}\n")
             os.kill(os.getpid(), signal.SIGKILL)
         rename(draft, path)

@@ -168,15 +168,26 @@ def test_a_deviation_replans_the_rest_of_the_day_under_the_same_position(tmp_pat
 
 
 def test_control_follows_the_replan_until_there_is_a_new_plan(tmp_path):
-    write_series(tmp_path / "prices.csv", hours(0.2, h3=0.1, h14=0.15, h18=0.5))
     site = write_site(tmp_path, more=REPLAN)
     plan(site)
-    # The battery is found at half, so the replan fills it at 14:00. The first plan had it full and idle by then.
+    # The plan has the battery idle at 14:00. The replan knows of a cheap hour then, and fills it.
+    write_series(tmp_path / "prices.csv", hours(0.2, h3=0.1, h14=0.15, h18=0.5))
     assert steer(site, at(12), 0.5, "track", measured_kw={"grid": 30}).replanned
     assert steer(site, at(14), 0.5, "track").setpoints_kw["battery"] == pytest.approx(10, abs=0.1)
+    write_series(tmp_path / "prices.csv", PRICES)
     write_site(tmp_path, more=REPLAN, load=11)
     plan(site)
     assert steer(site, at(14), 0.5, "track").setpoints_kw["battery"] == pytest.approx(0, abs=0.1)
+
+
+def test_a_look_ahead_on_a_lighter_day_is_no_shortfall(tmp_path):
+    rows = [f"{name},0.5,{at(hour).isoformat()},{kw}" for name, kw in (("a", 6), ("b", 8)) for hour in range(24)]
+    (tmp_path / "days.csv").write_text("\n".join(["scenario,probability,time,hall", *rows]))
+    site = write_site(tmp_path)
+    site.write_text(site.read_text().replace("control = { scenarios = 1 }", 'scenarios = { file = "days.csv" }'))
+    plan(site)
+    summary = steer(site, at(10), 1.0)
+    assert (summary.warnings, summary.degraded) == ([], [])
 
 
 def test_a_solver_that_errs_leaves_a_labelled_plan_and_no_replan(tmp_path, monkeypatch):
