@@ -72,7 +72,12 @@ def scaling(options: Options) -> Iterator[Line]:
 
 def largest_fleet(options: Options) -> Iterator[Line]:
     count = options.size(100_000, 2000)
-    ours = _vehicles(options, count)
+    if (tenth := _vehicles(options, count // 10)).seconds > 6 * options.patience:
+        yield Line(
+            _vehicles_label(count), None, f"Our {count // 10:,}", tenth, answers="not run: a tenth takes too long"
+        )
+        return
+    ours = _ours(options, "vehicles", cap=60, count=count, gap=_LOOSE)
     yield Line(_vehicles_label(count), ours, answers=proved(ours))
 
 
@@ -141,7 +146,7 @@ def track(options: Options) -> Iterator[Line]:
 
 def _cap(options: Options, ours: Measured, must: float | None) -> float:
     """Long enough for a baseline to settle whether the ratio is reached, within what the whole run can spare."""
-    return options.patience * (min(max(1.1 * must * ours.seconds, 40), 100) if must else 15)
+    return options.patience * (min(max(1.1 * must * ours.seconds, 30), 80) if must else 15)
 
 
 @cache
@@ -150,11 +155,11 @@ def _ours(options: Options, job: str, cap: float = 60, **arguments: Any) -> Meas
 
 
 def _areas(options: Options, count: int, step_minutes: int) -> Measured:
-    return _ours(options, "areas", count=count, step_minutes=step_minutes, gap=_CLOSE)
+    return _ours(options, "areas", cap=40, count=count, step_minutes=step_minutes, gap=_CLOSE)
 
 
 def _vehicles(options: Options, count: int) -> Measured:
-    return _ours(options, "vehicles", count=count, gap=_LOOSE)
+    return _ours(options, "vehicles", cap=30, count=count, gap=_LOOSE)
 
 
 def _areas_label(count: int, steps: int) -> str:
