@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -57,7 +58,8 @@ def run_flow(load: Callable[[], Flow[..., S]], *, serverless: bool = False, **pa
     quiet_prefect()
     with redirect_stdout(sys.stderr), _progress() as tell:
         tell("starting Prefect")
-        flow = load()
+        with _importing():
+            flow = load()
         from ..tasks.run import progress
 
         progress.set(tell)
@@ -79,6 +81,17 @@ def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
     if as_json:
         print(summary.model_dump_json(indent=2))
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules live until the exit, so searching them for garbage would only add a third to the time they take."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager
