@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from .arrays import Floats
 from .assets.solve_day import solve_day
@@ -121,13 +120,13 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
 
 def independent_groups(problems: Sequence[Problem], shifts: Sequence[Shift]) -> list[Group]:
     """The sites that shifts tie together, with those shifts."""
+    if not shifts:
+        return [((problem,), ()) for problem in problems]
+    from scipy.sparse.csgraph import connected_components  # slow to load, and few runs need it
+
     number = {problem.site.name: index for index, problem in enumerate(problems)}
     ends = np.array([[number[name] for name in shift.between] for shift in shifts], dtype=int).reshape(-1, 2)
-    count, group = (
-        connected_components(coo_array((np.ones(len(ends)), ends.T), shape=(len(problems),) * 2))
-        if shifts
-        else (len(problems), np.arange(len(problems)))
-    )
+    count, group = connected_components(coo_array((np.ones(len(ends)), ends.T), shape=(len(problems),) * 2))
     return [
         (
             tuple(problem for problem, own in zip(problems, group, strict=True) if own == label),

@@ -8,7 +8,6 @@ The paper rounds times to its steps. They are continuous here, so that demand do
 """
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats
 from ..schema.assets import Fleet
@@ -47,6 +46,8 @@ def draw_station(
 
 def _minutes(model: Station, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
     """A normal distribution cut off below, by inverting its upper tail."""
+    from scipy.special import ndtr, ndtri  # slow to load, and a cached run never needs it
+
     mean, sd = model.duration_minutes, model.duration_sd_minutes
     if sd == 0:
         return np.full(shape, mean)

@@ -6,7 +6,6 @@ of the days that belong to it most, which are those nearest to it. One that wins
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
 from .selection import Selection, numbered
@@ -20,6 +19,8 @@ def reduce_fuzzy(
     features: Floats, probabilities: Floats, forecast: Floats, keep: int | None, rng: np.random.Generator
 ) -> Selection:
     """In the result, the row after the last of `features` is the forecast."""
+    from scipy.spatial.distance import cdist  # slow to load, and a cached run never needs it
+
     clusters = keep or DEFAULT_CLUSTERS
     points = principal_components(features, np.vstack([features, forecast]), min(clusters + 1, _MOST_COMPONENTS))
     days = points[:-1]
