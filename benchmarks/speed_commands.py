@@ -22,6 +22,10 @@ cleanup = ExitStack()
 _COMMAND = Path(sys.executable).with_name("chargeahead")
 _DAY, _OFFICE_DAY = "2026-06-10", "2019-09-17"
 _START_SECONDS = 300
+# An installed package has its bytecode, so a checkout may keep its own. The user's Prefect settings stay out.
+_ENVIRONMENT = {
+    key: value for key, value in os.environ.items() if not key.startswith(("PREFECT_", "PYTHONDONTWRITEBYTECODE"))
+}
 _EMPTY_FLOW = """\
 from prefect import flow
 
@@ -39,7 +43,7 @@ def start_up(options: Options) -> Iterator[Line]:
         ("`--help`", ["--help"], "Commands", 0.3),
         ("`check`, depot", ["check", site], "is valid", 2),
     ):
-        ours = median_of([run([_COMMAND, *arguments]) for _ in range(options.size(5, 1))])
+        ours = median_of([run([_COMMAND, *arguments], _ENVIRONMENT) for _ in range(options.size(5, 1))])
         require(expected in ours.facts["output"], f"{work} does not print {expected!r}")
         yield under(work, ours, seconds, "")
 
@@ -103,7 +107,7 @@ def _prefect_server() -> Iterator[dict[str, str]]:
         port = probe.getsockname()[1]
     command = [sys.executable, "-m", "prefect", "--no-prompt", "server", "start", "--no-ui"]
     with tempfile.TemporaryDirectory() as home:
-        environment = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")} | {
+        environment = _ENVIRONMENT | {
             "PREFECT_HOME": home,
             "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
             "DO_NOT_TRACK": "1",
