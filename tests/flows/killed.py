@@ -3,6 +3,7 @@
 After each, it prints what a reader of the store finds. It forks, because importing takes longer than planning.
 """
 
+import datetime as dt
 import json
 import os
 import signal
@@ -10,8 +11,11 @@ import sys
 from pathlib import Path
 
 from chargeahead.data.published import Published
+from chargeahead.data.site_file import load_portfolio
 from chargeahead.flows import day_ahead
+from chargeahead.flows.prepare import prepare
 from chargeahead.tasks import plan
+from chargeahead.tasks.run import Run
 
 
 def plan_until_a_new_file(site, day):
@@ -32,10 +36,11 @@ def plan_until_a_new_file(site, day):
 
 
 if __name__ == "__main__":
-    import datetime as dt
-
     site, day = Path(sys.argv[1]), dt.date.fromisoformat(sys.argv[2])
     (site.parent / "tried").touch()
+    # This loads what the stages import late. It stops short of the solver, whose threads would not survive a fork.
+    own = load_portfolio(site)
+    prepare(Run(site.parent / "elsewhere"), own.sites, day, own.plan, own.plan.reduction)
     for _ in range(100):
         if not (child := os.fork()):
             plan_until_a_new_file(site, day)

@@ -3,9 +3,23 @@
 import shutil
 
 import pytest
-from operated import COST, DAY, PRICES, column, contents, hours, skip_charts, write_series, write_site
+from operated import (
+    CARS,
+    COST,
+    DAY,
+    PRICES,
+    at,
+    car,
+    column,
+    contents,
+    hours,
+    skip_charts,
+    write_series,
+    write_site,
+    write_state,
+)
 
-from chargeahead.flows import day_ahead
+from chargeahead.flows import day_ahead, intraday, settle
 from chargeahead.models.errors import BadInput
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
@@ -50,6 +64,20 @@ def test_only_what_changed_or_was_lost_is_made_again(tmp_path):
     changed, made = computed(site)
     assert made == {"ingest prices", "solve", "audit", "publish", "report"}
     assert column(changed.schedule, "battery")[20] == pytest.approx(-10)
+
+
+def test_a_repeated_replan_agrees_and_a_repeated_settlement_is_cached(tmp_path):
+    site, out = write_site(tmp_path, more=CARS + "ocpp = {}\n[operation]\nreplan_above_kw = 5"), tmp_path / "out"
+    day_ahead(site, DAY, out=out)
+    state = write_state(tmp_path, at(12), 0.5, measured_kw={"hall": 20}, vehicles=[car(at(15), 9, charger="CP-1")])
+    first, again = (intraday(site, state, out=out) for _ in range(2))
+    assert first.replanned
+    assert again.setpoints_kw == first.setpoints_kw
+    assert again.stages["forecast"] == "cached"
+
+    cost = settle(site, DAY, out).cost
+    settled = settle(site, DAY, out)
+    assert (settled.cost, set(settled.stages.values())) == (cost, {"cached"})
 
 
 def test_other_code_reuses_nothing(tmp_path, monkeypatch):
