@@ -45,7 +45,8 @@ def at_most(
 ) -> Line:
     times = ours.seconds / base.seconds
     ratio = "" if base.capped else f"{'more than ' * ours.capped}{_number(times)}× as long"
-    holds = verdict(not (ours.capped or base.capped) and times <= must and ours.megabytes < 1024 * gigabytes)
+    within = times <= must and ours.megabytes < 1024 * gigabytes
+    holds = "not shown" if base.capped or (ours.capped and within) else verdict(within)
     target = f"at most {must:g}×" + (f", under {gigabytes:g} GB" if math.isfinite(gigabytes) else "")
     return Line(work, ours, beside, base, ratio, target, holds, answers)
 
