@@ -11,7 +11,8 @@ from ..program.expression import Expr
 from ..program.solve import Solution
 from ..schedule import Charging
 from ..schema.assets import Fleet
-from .merged_vehicles import Sketch, aimed_at
+from .merged_vehicles import Sketch
+from .split import aimed_at
 from .stage import SHORTFALL, Stage
 from .vehicle_pool import VehiclePool, worth_pooling
 from .vehicle_terms import Terms

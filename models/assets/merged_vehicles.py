@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints, sum_by
 from ..program.expression import Expr
 from ..program.solve import Solution
-from ..timeline import HOUR
+from .split import aimed_at
 from .stage import RESERVE, SHORTFALL, Stage
 from .vehicle_terms import Terms
 
@@ -75,51 +75,3 @@ def _groups(terms: Terms, count: int) -> Ints:
     if stays.fleet.compensation_price is not None:
         likeness = stays.per_vehicle(terms.compensation[1] * stays.is_first) / (likeness - stays.sessions.arrival)
     return np.argsort(np.argsort(likeness, kind="stable")) * count // max(len(likeness), 1)
-
-
-def aimed_at(terms: Terms, power_kw: Floats) -> Floats:
-    """A schedule that is valid for every vehicle and as near to this fleet power as a greedy split gets.
-
-    Returns the energy gained in each slot. Whoever has the least time to spare, or is dearest to keep waiting,
-    is served first.
-    """
-    stays, fleet = terms.stays, terms.stays.fleet
-    eta_in, eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
-    lowest, highest = terms.envelope()
-    loss_max = terms.discharge_max_kw * stays.hours / eta_out * (terms.threshold_kwh <= 0)[stays.vehicle]
-    highest = np.where(
-        (terms.threshold_kwh > 0)[stays.vehicle], np.minimum(highest, terms.request_kwh[stays.vehicle]), highest
-    )
-    rate = stays.rating_kw * eta_in
-    usable = terms.gain_max_kwh * (power_kw[stays.step] > 1e-6)
-    spare = stays.per_vehicle(usable)[stays.vehicle] - stays.running_sum(usable)
-    beyond = (stays.sessions.departure - stays.timeline.end).clip(0) / HOUR * rate
-    pay = terms.compensation[1] - np.roll(terms.compensation[1], -1)
-
-    by_step = np.argsort(stays.step, kind="stable")
-    change, gained = np.zeros(len(by_step)), np.zeros(len(stays.sessions))
-    for step, slots in enumerate(np.split(by_step, np.cumsum(np.bincount(stays.step))[:-1])):
-        own = stays.vehicle[slots]
-        most = np.clip(highest[slots] - gained[own], -loss_max[slots], terms.gain_max_kwh[slots])
-        least = np.clip(lowest[slots] - gained[own], -loss_max[slots], most)
-        idle = np.clip(0.0, least, most)
-        wanted = power_kw[step] * stays.timeline.hours[step] - idle @ np.where(idle > 0, 1 / eta_in, eta_out)
-        laxity = (spare[slots] + beyond[own] - terms.request_kwh[own] + gained[own]) / rate[own]
-        order = np.argsort(laxity if fleet.compensation_price is None else -pay[slots], kind="stable")
-        # Nobody goes past their request while another is short of theirs. Past it, those who stay longest go first.
-        full, staying = terms.request_kwh[own] - gained[own], np.argsort(-stays.sessions.departure[own], kind="stable")
-        if wanted >= 0:
-            tiers, wanted = ((np.clip(full, idle, most), order), (most, staying)), wanted * eta_in
-        else:
-            tiers, wanted = ((np.clip(full, least, idle), staying[::-1]), (least, order[::-1])), wanted / eta_out
-        for limit, turn in tiers:
-            moved = np.sign(wanted) * _take(np.abs(limit - idle)[turn], abs(wanted))
-            idle[turn] += moved
-            wanted -= moved.sum()
-        change[slots] = idle
-        gained[own] += idle
-    return change
-
-
-def _take(room: Floats, total: float) -> Floats:
-    return np.diff(np.minimum(np.cumsum(room), total), prepend=0)

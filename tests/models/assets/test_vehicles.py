@@ -8,8 +8,8 @@ from sites import cars, hourly, plan, problem_of
 
 from chargeahead.models.assets import vehicle_pool
 from chargeahead.models.assets.dispatch import add_day
-from chargeahead.models.assets.merged_vehicles import aimed_at
 from chargeahead.models.assets.solve_day import solve_day
+from chargeahead.models.assets.split import aimed_at
 from chargeahead.models.assets.stage import Detail, Tonight
 from chargeahead.models.assets.vehicle_terms import Terms
 from chargeahead.models.audit import audit
