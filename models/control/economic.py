@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..assets.dispatch import Dispatch, add_day
 from ..assets.solve_day import leaves_a_vehicle_short, solve_day
 from ..assets.stage import RESERVE, Detail, Tonight
@@ -76,29 +76,27 @@ def _solve(
     costs = Expr.stack(day.stage.tonight.money + day.money + day.tie_break - value_left(day, reward) for day in days)
     weights = scenarios.probabilities
     goal = Goal(weights * costs, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
-    return days[0], days[0].schedule(_solve_with_whole_next_step(days[0], goal, deadline))
-
-
-def _solve_with_whole_next_step(dispatch: Dispatch, goal: Goal, deadline: Deadline) -> Solution:
-    """In later steps a generator may be partly on, which is many times faster. They are decided when they come."""
-    program, running = dispatch.stage.program, Expr.stack(_running(dispatch)).column
+    # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
-
-    def best(held: dict[int, float]) -> Solution | None:
-        try:
-            with program.holding(np.array(list(held), dtype=np.intp), np.array(list(held.values()))):
-                solution = solve(program, goal, _GAP, deadline)
-        except Infeasible:
-            return None
-        partly = np.abs(solution.values[running] - 0.5) < 0.5 - 1e-7
-        if not partly.any():
-            return solution
-        both = (best({**held, int(running[partly][0]): on}) for on in (0.0, 1.0))
-        return min(filter(None, both), key=lambda one: one.total, default=None)
-
-    if solution := best({}):
-        return solution
+    if solution := _switched(program, goal, Expr.stack(_running(days[0])).column, {}, deadline):
+        return days[0], days[0].schedule(solution)
     raise Infeasible("the next step has no solution")
+
+
+def _switched(
+    program: Program, goal: Goal, running: Ints, held: dict[int, float], deadline: Deadline
+) -> Solution | None:
+    """The best solution with the variables `running` at 0 or 1. Each branch starts warm, unlike a MILP's."""
+    try:
+        with program.holding(np.array(list(held), dtype=np.intp), np.array(list(held.values()))):
+            solution = solve(program, goal, _GAP, deadline)
+    except Infeasible:
+        return None
+    partly = running[np.abs(solution.values[running] - 0.5) < 0.5 - 1e-7]
+    if not len(partly):
+        return solution
+    both = (_switched(program, goal, running, {**held, int(partly[0]): on}, deadline) for on in (0.0, 1.0))
+    return min(filter(None, both), key=lambda one: one.total, default=None)
 
 
 def _running(dispatch: Dispatch) -> list[Expr]:

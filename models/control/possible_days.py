@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints, sum_by
 from ..days import Day, Scenarios
@@ -96,7 +96,8 @@ def _ensemble(problem: Problem, scenarios: Scenarios) -> _Ensemble:
         ]
     )
     # An arrival on one day could as well have been an hour earlier or later on another.
-    nearby = maximum_filter1d(drawn, 2 * 60 // problem.site.step_minutes + 1, axis=1, mode="nearest")
+    hour = 60 // problem.site.step_minutes
+    nearby = sliding_window_view(np.pad(drawn, ((0, 0), (hour, hour))), 2 * hour + 1, axis=1).max(axis=2)
     return _Ensemble(
         {name: np.array([day.power_kw[name] for day in days]) for name in problem.forecast.power_kw},
         Sessions.join(sessions),
