@@ -51,7 +51,7 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
             cost=total[policy],
             components={item: amount for item, amount in components.loc[policy].sum().items() if abs(amount) > 1e-6},
             captured=(total[UNCONTROLLED] - total[policy]) / possible if possible > _CENT else None,
-            above_default=_difference((daily[policy] - daily[DEFAULT]).groupby(blocks).sum().to_numpy()),
+            above_default=_difference(daily[policy] - daily[DEFAULT], blocks),
             cost_at_imbalance_prices=total[policy] + sums["settled"] if sums["settled_days"] else None,
             shortfall_kwh=sums["shortfall_kwh"],
             delivered=1 - sums["undelivered_charging_kwh"] / owed if owed else None,
@@ -107,7 +107,9 @@ def _blocks(days: pd.DatetimeIndex) -> pd.Index:
     return next((days.to_period(span) for span in "MW" if days.to_period(span).nunique() >= _FEWEST_BLOCKS), days)
 
 
-def _difference(by_block: Floats) -> Difference:
-    drawn = np.random.default_rng(0).choice(by_block, (_RESAMPLES, len(by_block))).sum(axis=1)
-    low, high = np.quantile(drawn, [0.025, 0.975])
-    return Difference(amount=by_block.sum(), low=low, high=high)
+def _difference(by_day: pd.Series, blocks: pd.Index) -> Difference:
+    amounts, days = (by_day.groupby(blocks).agg(how).to_numpy() for how in ("sum", "size"))
+    drawn = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))
+    # Blocks differ in length, so each draw is scaled to the period's days.
+    low, high = np.quantile(amounts[drawn].sum(axis=1) / days[drawn].sum(axis=1), [0.025, 0.975]) * len(by_day)
+    return Difference(amount=amounts.sum(), low=low, high=high)
