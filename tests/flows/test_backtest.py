@@ -22,13 +22,17 @@ def figures(summary):
     return {name: {**own, "solve_seconds": None} for name, own in summary["policies"].items()}
 
 
-def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
+def portfolio(folder):
+    """Each of two sites buys 68 a day for its building, and 20 kWh at 0.30 or at 0.10."""
     for name in "ab":
-        write_site(tmp_path / name, name=name)
-    (tmp_path / "both.toml").write_text('name = "both"\nsites = ["a/site.toml", "b/site.toml"]')
-    summary = backtest.fn(tmp_path / "both.toml", LAST, LAST, ["stochastic:economic"], out=tmp_path / "out")
+        write_site(folder / name, name=name)
+    (folder / "both.toml").write_text('name = "both"\nsites = ["a/site.toml", "b/site.toml"]')
+    return folder / "both.toml"
 
-    # Each site buys 68 for its building, and 20 kWh at 0.30 or at 0.10.
+
+def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
+    summary = backtest.fn(portfolio(tmp_path), LAST, LAST, ["stochastic:economic"], out=tmp_path / "out")
+
     costs = {name: pytest.approx(one.cost) for name, one in summary.policies.items()}
     assert costs == {"perfect": 140, "mpc": 140, "default": 140, "stochastic:economic": 140, "uncontrolled": 148}
     assert not any("stochastic" in stage for stage in summary.stages)
@@ -84,6 +88,9 @@ def test_a_killed_run_resumes_and_matches_a_run_on_two_dask_workers(tmp_path, pr
         remote = run_json(*arguments, "--dask", cluster.scheduler_address, "--out", "remote", cwd=tmp_path, env=env)
         with cluster.get_client() as client:
             assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        both = portfolio(tmp_path)
+        plan = run_json("plan", both, "--day", LAST, "--dask", cluster.scheduler_address, cwd=tmp_path, env=env)
+    assert plan["objective"] == pytest.approx(140)
     assert set(remote["stages"].values()) == {"computed"}
     assert figures(remote) == figures(local)
     assert remote["recommendation"] == local["recommendation"]
