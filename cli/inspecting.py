@@ -8,7 +8,6 @@ from typing import Annotated, Literal
 import typer
 
 from ..models.errors import BadInput
-from .planning import Day
 from .running import SiteFile, clean_exit, say
 
 
@@ -17,7 +16,10 @@ def init(
     example: Annotated[
         str, typer.Option(help="depot, microgrid, aggregator, highway, station or workplace.")
     ] = "depot",
-    day: Day = None,
+    day: Annotated[
+        dt.datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day to plan. Default: today."),
+    ] = None,
 ) -> None:
     """Copy an example to start from, with data for the next two weeks."""
     from ..data.examples import write_example

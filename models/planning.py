@@ -23,6 +23,7 @@ from .methods.outcome import Decision, Outcome, Request
 from .methods.reserve import reserve
 from .methods.robust import robust
 from .methods.stochastic import stochastic
+from .plausibility import doubtful_units
 from .problem import Problem
 from .program.highs import Deadline
 from .program.solve import gap_base, relative_gap
@@ -100,7 +101,8 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
             f"The plan is feasible but not proved optimal: {reached}. A longer plan.time_limit_seconds may help."
         )
     for site in sites:
-        own = [*outside_bounds(site.problem), *describe(site.problem, site.schedule, site.shortfalls)]
+        own = [*doubtful_units(site.problem), *outside_bounds(site.problem)]
+        own += describe(site.problem, site.schedule, site.shortfalls)
         warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in own]
     status: Status = "fallback" if fallback else "optimal" if proved else "feasible"
     rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}

@@ -43,7 +43,7 @@ def _add_batteries(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
         return sum_by(cell, values, count)
 
     lowest, highest = terms.envelope()
-    leaving = summed(stays.is_last * np.maximum(terms.need_kwh, 0)[stays.vehicle])
+    leaving = summed(np.where(stays.is_last, np.maximum(terms.need_kwh, 0)[stays.vehicle], 0.0))
     charge = program.variables(count, upper=summed(terms.charge_max_kw))
     discharge = program.variables(count, upper=summed(terms.discharge_max_kw))
     short = program.variables(count)

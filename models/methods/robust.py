@@ -34,8 +34,8 @@ _MOST_IDLE_ROUNDS = 8
 """A round that finds no new day is followed by a closer solve of the master, up to this many times."""
 
 
-def robust(request: Request, sets: Sequence[BudgetSet] | None = None) -> Outcome:
-    sets = sets or [BudgetSet.of(problem) for problem in request.problems]
+def robust(request: Request) -> Outcome:
+    sets = [BudgetSet.of(problem) for problem in request.problems]
     if all(days.is_certain for days in sets):
         return deterministic(request)
     sets = [replace(days, problem=made_linear(days.problem)) for days in sets]

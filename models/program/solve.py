@@ -164,7 +164,7 @@ class _Search:
     def _round_the_relaxation(self) -> None:
         """A first solution, which is often good enough: modes go the way they lean, and pools stay as they are."""
         program = self.program
-        values = np.zeros(program.columns)
+        values: Floats = np.zeros(program.columns)
         with suppress(*() if program.pools else (OutOfTime,)):
             values = self._relax(self.deadline.share(0.4 if len(program.integer) else 0.9))
             if (

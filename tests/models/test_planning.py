@@ -84,3 +84,8 @@ def test_a_worst_case_that_was_not_proved_is_not_called_optimal(method, monkeypa
     result = plan(problem_of(loads=LOAD, pv=pv), method)
     assert result.status == "feasible"
     assert any("proved" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("kw", "unit"), [(40_000, "in W,"), (0.04, "in MW,")])
+def test_a_load_that_is_a_thousand_times_off_is_doubted_first(kw, unit):
+    assert unit in plan(problem_of(loads=[{"name": "building", "forecast_kw": kw}])).warnings[0]
