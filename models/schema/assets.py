@@ -292,7 +292,7 @@ class Fleet(Uncertain):
     compensation_price: OptionalFee = None
     """Drivers are paid for waiting: at most what charging at once would cost at this price."""
     shift_fee_per_kwh: OptionalFee = None
-    """Paid on each kWh by which the fleet draws less than was planned tonight."""
+    """Paid on each kWh that is moved from the power planned tonight, half at each end."""
     sell_price_per_kwh: OptionalPrice = None
     """What drivers pay per metered kWh."""
     may_decline: Flag = False
