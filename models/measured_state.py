@@ -10,11 +10,10 @@ from .errors import BadInput
 from .problem import Running, Start
 from .schema.site import Site
 from .schema.state import BatteryState, GeneratorState, ShiftableState, State, VehicleState
-from .sessions import Sessions
+from .sessions import LONGEST_STAY_DAYS, Sessions
 from .timeline import DAY, local
 
 _LONG_HOURS = 1e5
-_LONGEST_STAY_DAYS = 14
 _METER_NOISE_KW = 1.0
 """An idle inverter may read this far below zero."""
 
@@ -190,5 +189,5 @@ def _faults(site: Site, state: State) -> Iterator[str]:
         if count > 1:
             yield f"vehicles: session {session!r} of {fleet} is listed {count} times. List it once."
     for vehicle in vehicles:
-        if abs((vehicle.departure - state.time).total_seconds()) > _LONGEST_STAY_DAYS * DAY:
-            yield f'vehicles["{vehicle.session}"].departure is over {_LONGEST_STAY_DAYS} days from time. Check it.'
+        if abs((vehicle.departure - state.time).total_seconds()) > LONGEST_STAY_DAYS * DAY:
+            yield f'vehicles["{vehicle.session}"].departure is over {LONGEST_STAY_DAYS} days from time. Check it.'

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -47,6 +48,14 @@ class SitePlan:
     @cached_property
     def bill(self) -> dict[str, float]:
         return bill(self.problem, self.problem.forecast, self.schedule)
+
+
+def joint_bill(sites: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, float]:
+    """The sites' bills added up by component, with the cost of moving load between them."""
+    items: Counter[str] = Counter({"moving load": shifting} if shifting else {})
+    for plan in sites:
+        items.update(plan.bill)
+    return dict(items)
 
 
 @dataclass(frozen=True, eq=False)

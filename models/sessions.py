@@ -13,6 +13,8 @@ from .arrays import Flags, Floats, Ints, Texts
 from .timeline import HOUR, to_seconds, to_stamps
 
 MODES = ("rated", "adjustable", "v2g")
+LONGEST_STAY_DAYS = 14
+"""A plan runs to the last departure, so this bounds its steps."""
 _INSTANTS = ("arrival", "departure", "stated_departure")
 _TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": ""}
 

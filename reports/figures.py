@@ -1,12 +1,11 @@
 """The headline figures and the tables of a plan."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
 import numpy as np
 
-from ..models.results import PlanSummary, SitePlan
+from ..models.results import PlanSummary, SitePlan, joint_bill
 from ..models.shortfall import total_kwh
 from .blocks import Block, Headline, Headlines, Table
 from .words import count, money, number, quantity, stamp
@@ -50,14 +49,6 @@ def peak_kw(sites: Sequence[SitePlan]) -> float:
     """The highest import of the sites together, each for as long as it plans."""
     by_step = zip_longest(*(plan.schedule.power_kw["grid"].tolist() for plan in sites), fillvalue=0.0)
     return float(max(0.0, *map(sum, by_step)))
-
-
-def joint_bill(sites: Sequence[SitePlan]) -> dict[str, float]:
-    items: dict[str, float] = defaultdict(float)
-    for plan in sites:
-        for item, amount in plan.bill.items():
-            items[item] += amount
-    return dict(items)
 
 
 def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> Table:

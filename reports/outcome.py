@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..models.arrays import Floats
-from ..models.results import Replay, SitePlan
+from ..models.results import Replay, SitePlan, joint_bill
 from ..models.shortfall import total_kwh
 from .blocks import Chart, Headline, Headlines
 from .charts import Canvas
-from .figures import joint_bill, peak_kw
+from .figures import peak_kw
 from .palette import BLUE, INK, ORANGE, PURPLE
 from .plan_charts import draw_limits
 from .power import common_timeline, grid_kw, joint_charge, position_kw, total

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..models.results import PlanSummary, Replay, SitePlan
+from ..models.results import PlanSummary, Replay, SitePlan, joint_bill
 from .blocks import Block, Bullets, Section, Table
-from .figures import bill_table, by_urgency, joint_bill, plan_headlines, shortfall_blocks, sites_table
+from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page
 from .outcome import outcome_chart, outcome_headlines
 from .plan_charts import band_chart, charge_chart, convergence_chart, envelope_chart, power_chart, uncertain_assets

@@ -1,7 +1,6 @@
 """The stages that solve, audit, publish and report a day-ahead plan."""
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..models.errors import BadInput, SolverError
 from ..models.measured_state import state_of
 from ..models.planning import Plan, make_plan
 from ..models.position import POSITION, gate_closure, is_fixed, with_position
-from ..models.results import PlanSummary, SitePlan
+from ..models.results import PlanSummary, SitePlan, joint_bill
 from ..models.schema.settings import PlanSettings
 from ..models.schema.site import Portfolio, Shift
 from ..models.schema.state import State
@@ -102,7 +101,7 @@ def plan_output(store: Store, name: str, plan: Plan, warnings: Sequence[str]) ->
         declined_kwh=sum(total_kwh(site.shortfalls, declined=True) for site in plan.sites),
         solve_seconds=plan.solve_seconds,
         currency=plan.sites[0].problem.site.currency,
-        bill=total_bill(plan.sites, shifting=plan.shifting_cost),
+        bill=joint_bill(plan.sites, shifting=plan.shifting_cost),
         details=dict(plan.details),
         rounds=[(lower, upper if np.isfinite(upper) else None) for lower, upper in plan.rounds if np.isfinite(lower)],
     )
@@ -191,10 +190,3 @@ def folder_of(store: Store, done: Output) -> str:
     """Where a stage has published its tables, from the store's root."""
     tables = [ref.path for ref in done.files.values() if ref.path.suffix == ".parquet"]
     return tables[0].parent.relative_to(store.root).as_posix()
-
-
-def total_bill(plans: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, float]:
-    items: Counter[str] = Counter({"moving load": shifting} if shifting else {})
-    for plan in plans:
-        items.update(plan.bill)
-    return dict(items)

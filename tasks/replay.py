@@ -17,7 +17,7 @@ from ..models.days import Day, Outlook
 from ..models.forecast import measured_day
 from ..models.problem import Problem, pose
 from ..models.replay import Controlled, play, under_plan
-from ..models.results import PlanSummary, Replay, SitePlan
+from ..models.results import PlanSummary, Replay, SitePlan, joint_bill
 from ..models.scenarios.generate import generate_scenarios
 from ..models.schema.settings import ControlSettings
 from ..models.schema.state import State
@@ -26,7 +26,6 @@ from ..reports.artifacts import plan_markdown
 from ..reports.plan_page import plan_page
 from .inputs import inputs_of
 from .outlook import forecast_of
-from .plan import total_bill
 from .prepared import Prepared
 from .run import progress
 from .stage import Output, stage
@@ -61,12 +60,12 @@ def replay(store: Store, sites: list[Prepared], starts: list[State], plan: Outpu
         for which, own in (("controlled", controlled), ("uncontrolled", unaided))
         for name, table in plan_tables(own).items()
     }
-    bill = total_bill(controlled)
+    bill = joint_bill(controlled)
     facts = {
         "controller": settings.controller,
         "source": " and ".join(sorted(sources)),
         "cost": sum(bill.values()),
-        "uncontrolled_cost": sum(total_bill(unaided).values()),
+        "uncontrolled_cost": sum(joint_bill(unaided).values()),
         "shortfall_kwh": sum(total_kwh(site.shortfalls) for site in controlled),
         "bill": bill,
     }

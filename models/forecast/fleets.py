@@ -11,15 +11,13 @@ from ..arrays import Floats
 from ..days import Band
 from ..errors import BadInput
 from ..schema.assets import Fleet
-from ..sessions import Sessions
+from ..sessions import LONGEST_STAY_DAYS, Sessions
 from ..stays import arrival_profile_kw
 from ..timeline import DAY, Timeline
 from .conformal import ranked_bounds
 from .logs import as_expected, logged_days
 from .request import Request
 from .result import counted
-
-LONGEST_BOOKING_DAYS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +83,9 @@ def _booked(request: Request, fleet: Fleet, day: Timeline) -> Sessions:
     file, every = fleet.booked.file.name, request.inputs.sessions[f"{fleet.name}.booked"]
     booked = every[(every.arrival >= day.start) & (every.arrival < day.day_end)]
     names, counts = np.unique(booked.session, return_counts=True)
-    long = booked[booked.departure - booked.arrival > LONGEST_BOOKING_DAYS * DAY]
+    long = booked[booked.departure - booked.arrival > LONGEST_STAY_DAYS * DAY]
     faults = [
-        f"{file}: session {name!r} stays until {day.label(departure)}, more than {LONGEST_BOOKING_DAYS} days. "
+        f"{file}: session {name!r} stays until {day.label(departure)}, more than {LONGEST_STAY_DAYS} days. "
         "Correct its departure, or book the stay in parts."
         for name, departure in zip(long.session, long.departure, strict=True)
     ]
