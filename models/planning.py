@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
+import scipy
 
 from .arrays import Floats
 from .assets.solve_day import solve_day
@@ -124,11 +124,10 @@ def independent_groups(problems: Sequence[Problem], shifts: Sequence[Shift]) -> 
     """The sites that shifts tie together, with those shifts."""
     if not shifts:
         return [((problem,), ()) for problem in problems]
-    from scipy.sparse.csgraph import connected_components  # slow to load, and few runs need it
-
     number = {problem.site.name: index for index, problem in enumerate(problems)}
     ends = np.array([[number[name] for name in shift.between] for shift in shifts], dtype=int).reshape(-1, 2)
-    count, group = connected_components(coo_array((np.ones(len(ends)), ends.T), shape=(len(problems),) * 2))
+    links = scipy.sparse.coo_array((np.ones(len(ends)), ends.T), shape=(len(problems),) * 2)
+    count, group = scipy.sparse.csgraph.connected_components(links)
     return [
         (
             tuple(problem for problem, own in zip(problems, group, strict=True) if own == label),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Flags, Floats, Ints
 from .expression import Expr, Value
@@ -134,16 +134,18 @@ class Program:
         self.offered = np.append(self.offered, columns)
         which, position = np.nonzero(coefficients)
         self._extensions.append((rows[position], columns[which], coefficients[which, position]))
-        part = sparse.csc_array((coefficients[which, position], (rows[position], which)), (highs.rows, len(columns)))
+        part = scipy.sparse.csc_array(
+            (coefficients[which, position], (rows[position], which)), (highs.rows, len(columns))
+        )
         highs.add_columns(self.lower[columns], self.upper[columns], part)
         return columns
 
-    def matrix(self) -> tuple[sparse.csr_array, Floats, Floats]:
+    def matrix(self) -> tuple[scipy.sparse.csr_array, Floats, Floats]:
         """All constraints, as lower ≤ matrix · variables ≤ upper."""
         matrix, lower, upper = self._matrix(self._blocks)
         if self._extensions:
             rows, columns, weights = map(np.concatenate, zip(*self._extensions, strict=True))
-            matrix = matrix + sparse.csr_array((weights, (rows, columns)), matrix.shape)
+            matrix = matrix + scipy.sparse.csr_array((weights, (rows, columns)), matrix.shape)
         return matrix, lower, upper
 
     def coefficients(self, objective: Expr) -> tuple[Floats, float]:
@@ -176,12 +178,14 @@ class Program:
         rows = as_matrix(not_negative, self.columns)
         self.highs().add_rows(rows, -not_negative.constant, np.full(len(not_negative), np.inf))
 
-    def _matrix(self, blocks: list[tuple[Expr, Floats, Floats]]) -> tuple[sparse.csr_array, Floats, Floats]:
+    def _matrix(self, blocks: list[tuple[Expr, Floats, Floats]]) -> tuple[scipy.sparse.csr_array, Floats, Floats]:
         middles, lowers, uppers = zip(*blocks, strict=True)
         return as_matrix(Expr.stack(middles), self.columns), np.concatenate(lowers), np.concatenate(uppers)
 
 
-def as_matrix(expression: Expr, columns: int) -> sparse.csr_array:
-    matrix = sparse.csr_array((expression.weight, (expression.entry, expression.column)), (len(expression), columns))
+def as_matrix(expression: Expr, columns: int) -> scipy.sparse.csr_array:
+    matrix = scipy.sparse.csr_array(
+        (expression.weight, (expression.entry, expression.column)), (len(expression), columns)
+    )
     matrix.eliminate_zeros()
     return matrix

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Flags, Floats, Ints, ranges, sum_by
 
@@ -36,7 +36,7 @@ class Expr:
         return cls(np.zeros(len(columns)), np.arange(len(columns)), columns, np.ones(len(columns)))
 
     @classmethod
-    def of_matrix(cls, matrix: sparse.sparray, variables: Expr) -> Expr:
+    def of_matrix(cls, matrix: scipy.sparse.sparray, variables: Expr) -> Expr:
         """The product of a sparse matrix and plain variables."""
         terms = matrix.tocoo()
         return cls(np.zeros(matrix.shape[0]), terms.row.astype(np.intp), variables.column[terms.col], terms.data)

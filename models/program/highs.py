@@ -10,7 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Floats, Ints
 from ..errors import SolverError
@@ -79,11 +79,11 @@ class Highs:
     def rows(self) -> int:
         return int(self._highs.getNumRow())
 
-    def add_columns(self, lower: Floats, upper: Floats, matrix: sparse.csc_array | None = None) -> None:
-        part = sparse.csc_array((self.rows, len(lower))) if matrix is None else matrix
+    def add_columns(self, lower: Floats, upper: Floats, matrix: scipy.sparse.csc_array | None = None) -> None:
+        part = scipy.sparse.csc_array((self.rows, len(lower))) if matrix is None else matrix
         self._check(self._highs.addCols(len(lower), np.zeros(len(lower)), lower, upper, *_triple(part)))
 
-    def add_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+    def add_rows(self, matrix: scipy.sparse.csr_array, lower: Floats, upper: Floats) -> None:
         self._check(self._highs.addRows(len(lower), lower, upper, *_triple(matrix)))
 
     def drop_rows_from(self, first: int) -> None:
@@ -175,5 +175,5 @@ class Highs:
             raise SolverError("HiGHS refused the program; a number in the site's data is too large")
 
 
-def _triple(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, Any, Any, Any]:
+def _triple(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array) -> tuple[int, Any, Any, Any]:
     return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -11,7 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Floats, Ints, ranges
 from .builder import Program
@@ -45,8 +45,8 @@ class Choices:
 
 @dataclass(frozen=True, eq=False)
 class Parametric:
-    a: sparse.csr_array
-    b: sparse.csr_array
+    a: scipy.sparse.csr_array
+    b: scipy.sparse.csr_array
     lower: Floats
     upper: Floats
     y_lower: Floats
@@ -101,7 +101,7 @@ class Parametric:
             program.variables(len(cause), -np.inf),
         )
 
-        a = sparse.vstack([self.a, sparse.eye_array(len(y), format="csr")[local]]).tocsr()
+        a = scipy.sparse.vstack([self.a, scipy.sparse.eye_array(len(y), format="csr")[local]]).tocsr()
         lower, upper = np.append(self.lower, self.y_lower[local]), np.append(self.upper, self.y_upper[local])
         answers, direct, count = a[:, answering].tocoo(), self.b.tocoo(), len(choices.step)
         keys = np.append(

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Floats
 from ..errors import SolverError
@@ -18,10 +18,10 @@ def solve_quadratic(program: Program, linear: Expr, squared: Expr) -> Floats:
     residual = program.variables(len(squared), -np.inf)
     program.equal(residual, squared)
     matrix, lower, upper = program.matrix()
-    curvature = sparse.diags_array(program.coefficients(2 * residual)[0])
+    curvature = scipy.sparse.diags_array(program.coefficients(2 * residual)[0])
 
-    def to_casadi(part: sparse.sparray) -> Any:
-        columns = sparse.csc_array(part)
+    def to_casadi(part: scipy.sparse.sparray) -> Any:
+        columns = scipy.sparse.csc_array(part)
         columns.eliminate_zeros()
         columns.sort_indices()
         pattern = casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
