@@ -99,6 +99,12 @@ def _hold(dispatch: Dispatch, reference_kw: Mapping[str, float], early: Mapping[
         energy, rate = stays.sessions.energy_kwh[own], stays.rating_kw[own] * efficiency
         laxity_hours = (stays.sessions.departure[own] - stage.problem.timeline.start) / HOUR - energy / rate
         stage.avoid(10 * np.clip(laxity_hours, 0, 24) * stays.hours * part.slot_kw)
+        if stage.detail.fair and stays.fleet.min_charge_kw:
+            # Vehicles that cannot all have the minimum take turns, so one charges ahead for another that must wait.
+            missed = stage.program.variables(1)
+            gain = (efficiency * stays.hours * part.slot_kw).sum()
+            stage.program.at_least(gain + missed, float(part.terms.need_kwh.sum()))
+            stage.penalise(_MARGIN, missed)
         if name in early and not part.bulk:
             due_kw = np.minimum((energy - early[name][own]) / efficiency / stays.hours, part.terms.charge_max_kw)
             urgent = np.flatnonzero(due_kw > -part.terms.discharge_max_kw + 1e-9)
