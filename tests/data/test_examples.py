@@ -70,7 +70,7 @@ def inputs_of(site):
 @pytest.mark.parametrize(
     ("name", "kept"),
     [
-        ("depot", [7]),
+        ("depot", range(5, 8)),  # of its dozen days, a cluster may hold just one, and then has no extreme
         ("microgrid", [7]),
         ("aggregator", [3]),
         ("highway", [7]),
