@@ -27,7 +27,7 @@ def on_dask(flow: Flow[..., Any], address: str | None) -> Flow[..., Any]:
         return flow
     try:
         from distributed import Client
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise BadInput("--dask needs prefect-dask. Install it with: pip install 'chargeahead[dask]'") from None
     try:

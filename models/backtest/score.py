@@ -86,7 +86,9 @@ def _until(truth: Problem, schedule: Schedule, stop: int) -> tuple[Problem, Day,
 
     timeline = truth.timeline.with_edges(truth.timeline.edges[: stop + 1])
     vehicles = {
-        name: Charging(own.sessions, *(column[own.step < stop] for column in (own.vehicle, own.step, own.power_kw)))
+        name: Charging(
+            own.sessions, own.vehicle[own.step < stop], own.step[own.step < stop], own.power_kw[own.step < stop]
+        )
         for name, own in schedule.vehicles.items()
     }
     day = replace(truth.forecast, power_kw=head(truth.forecast.power_kw))

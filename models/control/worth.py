@@ -29,8 +29,8 @@ def early_energy_reward(problem: Problem) -> Floats:
     hours = np.diff(np.minimum(timeline.edges, end)) / HOUR
 
     def demand_kw(day: Day) -> float:
-        kwh = sum(day.power_kw[load.name] @ hours for load in site.loads)
-        kwh -= sum(day.power_kw[source.name] @ hours for source in site.renewables)
+        kwh = sum(float(day.power_kw[load.name] @ hours) for load in site.loads)
+        kwh -= sum(float(day.power_kw[source.name] @ hours) for source in site.renewables)
         return float(kwh + sum(own.energy_kwh[own.arrival < end].sum() for own in day.sessions.values())) / _EARLY_HOURS
 
     expected_kw = problem.scenarios.probabilities @ list(map(demand_kw, problem.scenarios.days))
