@@ -38,7 +38,7 @@ def economic(situation: Situation, deadline: Deadline) -> Schedule:
     if many:
         # Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that.
         paid_kw = max(problem.start.peak_kw - unsteered_kw(situation, many), 0.0)
-        problem = replace(problem, start=replace(problem.start, peak_kw=paid_kw))
+        problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=paid_kw)))
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
     if any(
@@ -59,6 +59,25 @@ def _edges(situation: Situation, scenarios: Scenarios | None) -> Floats:
     far = (since_midnight > 0) & (edges > now + _FAR_HOURS * HOUR)
     coarse = since_midnight % (np.where(far, _FAR_STEP_HOURS, 1) * HOUR) == 0
     return np.asarray(edges[coarse | (edges <= now + _FINE_HOURS * HOUR) | (edges == edges[-1])])
+
+
+def _one_price_later(problem: Problem) -> Problem:
+    """Later steps in which export pays more than import costs take the price of the side that they are likely on.
+
+    Otherwise each needs a binary on each day, and the search runs to its time limit.
+    """
+    known, power, site = problem.known, problem.forecast.power_kw, problem.site
+    bought, sold = known["grid.import_price"], known["grid.export_price"]
+    crossed = (sold > bought) & (known["grid.import_limit_kw"] > 0) & (known["grid.export_limit_kw"] > 0)
+    crossed[0] = False
+    exports = sum(power[source.name] for source in site.renewables) > sum(power[load.name] for load in site.loads)
+    # At a negative price, curtailing a surplus and importing pays more than exporting it for nothing.
+    price = np.where(exports & (bought >= 0), sold, bought)
+    prices = {
+        "grid.import_price": np.where(crossed, price, bought),
+        "grid.export_price": np.where(crossed, price, sold),
+    }
+    return replace(problem, known={**known, **prices})
 
 
 def _solve(

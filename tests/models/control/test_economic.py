@@ -108,3 +108,12 @@ def test_a_generator_is_wholly_on_or_off_in_the_next_step():
     problem = problem_of(grid={"import_limit_kw": 0}, loads=building(8), batteries=[BATTERY], generators=[unit])
     assert setpoints(problem, 23)["diesel"] == pytest.approx(-20)
     assert setpoints(problem, 23, stored_kwh={"battery": 60})["diesel"] == 0
+
+
+def test_a_surplus_is_still_exported_at_a_price_above_the_import_price():
+    grid = {"import_limit_kw": 100, "export_limit_kw": 100, "import_price": 0.2, "export_price": hourly(0.3, h12=0.5)}
+    sun = [{"name": "roof", "forecast_kw": 20}]
+    problem = problem_of(grid=grid, batteries=[BATTERY], pv=sun)
+    problem = among(problem, problem.forecast, problem.forecast)
+    assert setpoints(problem, 11, stored_kwh={"battery": 0})["battery"] == pytest.approx(50)
+    assert setpoints(problem, 12)["grid"] == pytest.approx(-70)
