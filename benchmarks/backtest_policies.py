@@ -50,7 +50,8 @@ class Case:
 CASES = {
     "office": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31)),
     "office-stated": Case("office", dt.date(2019, 10, 1), dt.date(2019, 10, 31), stated=True),
-    "fast-charge": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
+    "fast-charge-august": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
+    "fast-charge-november": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), papers=True, plan=QUICK),
     "island": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), papers=True, plan=QUICK),
 }
 
