@@ -85,7 +85,7 @@ class Controlled:
         setpoints, step = control.setpoints, rest.on(control.setpoints.timeline)
         terms = {fleet.name: Terms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in site.fleets}
         drawn = {
-            name: _drawn_kw(own, self._believed(own.stays.sessions, now), setpoints.vehicles[name])
+            name: _drawn_kw(own, rest, self._believed(own.stays.sessions, now), setpoints.vehicles[name])
             for name, own in terms.items()
         }
         power = {
@@ -117,12 +117,12 @@ def under_plan(schedule: Schedule, guide: Guide | None) -> Schedule:
     return replace(schedule, commitments={**planned, **schedule.commitments})
 
 
-def _drawn_kw(terms: Terms, believed: Sessions, offered: Charging) -> Floats:
+def _drawn_kw(terms: Terms, rest: Problem, believed: Sessions, offered: Charging) -> Floats:
     """What each vehicle draws: its set-point while it is really there, and no more than it takes."""
     stays, sessions, fleet = terms.stays, terms.stays.sessions, terms.stays.fleet
     begin, end = stays.timeline.edges
     to_kwh = stays.hours * fleet.charge_efficiency
-    can_wait = stays.rating_kw * fleet.charge_efficiency * np.maximum(believed.departure - end, 0) / HOUR
+    can_wait = stays.rating_kw * fleet.charge_efficiency * _open_hours(rest, fleet.name, end, believed.departure)
     urgent = np.maximum(believed.energy_kwh - can_wait, 0) / to_kwh
     kw = np.where(terms.rated, stays.at_once_kw, np.where(urgent > 1e-6, np.maximum(urgent, terms.charge_min_kw), 0))
     offered_share = (np.minimum(offered.sessions.departure, end) - begin) / (end - begin)
@@ -130,6 +130,13 @@ def _drawn_kw(terms: Terms, believed: Sessions, offered: Charging) -> Floats:
     kw[known] = offered.power_kw / offered_share * stays.share[known]
     most_kwh = np.where(sessions.departure <= end, terms.request_kwh, terms.ceiling_kwh)
     return np.asarray(np.clip(kw, -terms.discharge_max_kw, np.minimum(terms.charge_max_kw, most_kwh / to_kwh)))
+
+
+def _open_hours(rest: Problem, fleet: str, begin: float, ends: Floats) -> Floats:
+    """How long a fleet may charge from `begin` to each of `ends`."""
+    edges, ends = rest.timeline.edges, np.maximum(ends, begin)
+    closed = np.append(0, np.cumsum(rest.timeline.hours * (1 - rest.known.get(f"{fleet}.charge_window", 1.0))))
+    return np.asarray((ends - begin) / HOUR - np.interp(ends, edges, closed) + np.interp(begin, edges, closed))
 
 
 def _joined(truth: Problem, played: list[Schedule], owners: Mapping[str, list[Ints]]) -> Schedule:

@@ -20,10 +20,8 @@ from ..inputs import Inputs
 from ..problem import Problem, Start, known_series
 from ..schema.assets import Fleet
 from ..schema.site import Site
-from ..sessions import Sessions
+from ..sessions import LONGEST_STAY_DAYS, Sessions
 from ..timeline import DAY, HOUR, Timeline, midnight
-
-_LONGEST_STAY_DAYS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +109,7 @@ def _power_kw(site: Site, inputs: Inputs, timeline: Timeline) -> dict[str, Float
 
 def _stretch(site: Site, inputs: Inputs, first: dt.date, last: dt.date, start: Start) -> Problem:
     timeline = _timeline(site, first, last)
-    with_eve = timeline.with_edges(np.append(timeline.start - _LONGEST_STAY_DAYS * DAY, timeline.edges))
+    with_eve = timeline.with_edges(np.append(timeline.start - LONGEST_STAY_DAYS * DAY, timeline.edges))
     logged = measured_day(site, inputs, with_eve)[0].sessions
     sessions = {fleet.name: _within(fleet, logged[fleet.name], timeline) for fleet in site.fleets}
     known = known_series(site, inputs, timeline)[0]

@@ -14,10 +14,11 @@ TABLES = {
 }
 
 
-def drawn(sessions, *, stated=False):
+def drawn(sessions, *, stated=False, **fleet):
     """By hour, for cars that nobody expected."""
-    truth = problem_of(sessions, **TABLES)
-    policy = Controlled(replace(truth, forecast=problem_of(**TABLES).forecast), None, ControlSettings(), stated)
+    tables = TABLES | {"fleets": [TABLES["fleets"][0] | fleet]}
+    truth = problem_of(sessions, **tables)
+    policy = Controlled(replace(truth, forecast=problem_of(**tables).forecast), None, ControlSettings(), stated)
     kw = play(truth, policy).power_kw["cars"]
     return {hour: pytest.approx(kw[hour]) for hour in range(24) if kw[hour] > 1e-6}
 
@@ -28,6 +29,10 @@ def test_a_car_that_arrives_within_a_step_waits_for_its_set_point():
 
 def test_one_that_cannot_wait_draws_what_it_must():
     assert drawn(cars((12.5, 14, 13))) == {12: 3, 13: 10}
+
+
+def test_so_does_one_whose_charging_window_is_about_to_close():
+    assert drawn(cars((6.25, 20, 5)), charge_window=["00:00", "07:00"]) == {6: 5}
 
 
 def test_a_rated_one_draws_at_once():
