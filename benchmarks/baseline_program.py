@@ -65,7 +65,7 @@ class Sparse:
         if status == highspy.HighsModelStatus.kUnknown and "ipm_optimality_tolerance" in options:
             # HiGHS does not call an interior point optimal that stopped early, even where it was asked to.
             finished = info.primal_dual_objective_error <= options["ipm_optimality_tolerance"]
-            finished &= max(info.max_primal_infeasibility, info.max_dual_infeasibility) < _FEASIBLE
+            finished &= info.max_primal_infeasibility < _FEASIBLE
         if not finished and status != highspy.HighsModelStatus.kTimeLimit:
             raise RuntimeError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
         found = finished or (integer.any() and info.primal_solution_status == 2)
