@@ -10,7 +10,7 @@ from prefect.context import FlowRunContext
 from pydantic import BaseModel, ConfigDict
 
 from ..data.store import Store, parquet_bytes, read_table, write
-from ..models.backtest.compare import daily_cost, day_costs, measures, recommend
+from ..models.backtest.compare import caveats, daily_cost, day_costs, measures, recommend
 from ..models.backtest.months import Month, check_history, months_of, true_month
 from ..models.backtest.parts import perfect_month, played_month
 from ..models.backtest.summary import BacktestSummary
@@ -114,7 +114,7 @@ def compare(
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
     summary = BacktestSummary(
         name=portfolio.name,
-        warnings=[*warnings, *_troubles(days)],
+        warnings=[*warnings, *_troubles(days), *caveats(days)],
         first_day=first,
         last_day=last,
         days=days["day"].nunique(),

@@ -67,6 +67,17 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
     return results
 
 
+def caveats(days: pd.DataFrame) -> list[str]:
+    """What the intervals cannot show. Drawn by week or day, each draw holds the same peak, spread over its month."""
+    months = days["day"].dt.to_period("M").nunique()
+    if months >= _FEWEST_BLOCKS or "bill:peak" not in days or not days["bill:peak"].any():
+        return []
+    return [
+        f"One day a month decides the peak charge, and this period has {months} month(s). The intervals leave most of "
+        f"that chance out, and the ranking may be luck. Replay at least {_FEWEST_BLOCKS} months before you rely on it."
+    ]
+
+
 def tail_mean(amounts: Floats) -> float:
     """The mean of the highest `TAIL` of equally likely amounts."""
     shares = np.diff(np.minimum(np.arange(len(amounts) + 1) / len(amounts), TAIL))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chargeahead.models.backtest.compare import measures, recommend, tail_mean
+from chargeahead.models.backtest.compare import caveats, measures, recommend, tail_mean
 from chargeahead.models.backtest.policies import policy_names, settings_of
 from chargeahead.models.errors import BadInput
 from chargeahead.models.schema.settings import PlanSettings
@@ -41,6 +41,13 @@ def test_with_nothing_to_save_no_share_is_claimed():
 
 def test_the_day_that_sets_the_peak_is_not_charged_all_of_it():
     assert measures(days_of(default={"bill:import": [1, 3], "bill:peak": [100, 0]}))["default"].worst_day == 53
+
+
+@pytest.mark.parametrize(("count", "charge", "warned"), [(122, 1, True), (123, 1, False), (7, 0, False)])
+def test_fewer_than_five_monthly_peaks_are_too_few_to_rely_on(count, charge, warned):
+    # March to June have 122 days.
+    days = days_of(default={"bill:import": [1] * count, "bill:peak": [charge] * count})
+    assert bool(caveats(days)) == warned
 
 
 def test_the_tail_takes_a_part_of_a_day():
