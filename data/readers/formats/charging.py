@@ -1,5 +1,6 @@
 """Charging records in JSON: ACN-Data and OCPI."""
 
+from collections import defaultdict
 from typing import Any
 
 from ..sheet import Facts, Sheet
@@ -47,8 +48,9 @@ def _ocpi(name: str, records: list[dict[str, Any]]) -> Sheet:
         return str((record.get("country_code"), record.get("party_id"), record.get(key)))
 
     credited = {identity(record, "credit_reference_id") for record in records if record.get("credit") is True}
+    kept = [one for one in records if one.get("credit") is not True and identity(one, "id") not in credited]
     rows = []
-    for record in records:
+    for record in kept:
         place = _inner(record, "cdr_location") or _inner(record, "location")
         row = {
             "session": record.get("id"),
@@ -58,9 +60,22 @@ def _ocpi(name: str, records: list[dict[str, Any]]) -> Sheet:
             "evse_id": place.get("evse_id") or place.get("evse_uid") or _inner(place, "evses").get("evse_id"),
             "location": place.get("id"),
         }
-        if record.get("credit") is not True and identity(record, "id") not in credited:
-            rows.append(row)
-    sheet, left_out = _table(name, rows, "OCPI charge detail records"), len(records) - len(rows)
+        rows.append(row)
+    sheet, left_out = _table(name, rows, "OCPI charge detail records").noting(*_billed(kept)), len(records) - len(rows)
     return (
         sheet.noting(f"Left out {counted(left_out, 'record')}: credits, and what they cancel.") if left_out else sheet
     )
+
+
+def _billed(records: list[dict[str, Any]]) -> list[str]:
+    """What drivers paid, by currency, so that a user can check the file against their accounts. No plan uses it."""
+    amounts: dict[str, list[float]] = defaultdict(list)
+    for record in records:
+        cost = _inner(record, "total_cost")
+        amount = cost.get("excl_vat", cost.get("before_taxes"))
+        if isinstance(amount, int | float) and abs(amount) < 1e15:
+            amounts[str(record.get("currency", "without a currency"))].append(amount)
+    return [
+        f"Billed before tax: {sum(own):,.2f} {currency} in {counted(len(own), 'record')}."
+        for currency, own in amounts.items()
+    ]

@@ -96,7 +96,9 @@ def test_green_button(shared):
 
 @pytest.mark.parametrize("version", ["221", "230"])
 def test_ocpi(shared, version):
-    frame = read_sessions(FileSessions(file=shared / f"formats/charging/ocpi_{version}_cdr.json"), None).frame
+    read = read_sessions(FileSessions(file=shared / f"formats/charging/ocpi_{version}_cdr.json"), None)
+    frame = read.frame
+    assert "Billed before tax: 4.00 EUR in 1 record." in read.notes
     assert frame["energy_kwh"].tolist() == [15.342]
     assert (frame["departure"] - frame["arrival"]).tolist() == [pd.Timedelta(seconds=7103)]
 
