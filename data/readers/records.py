@@ -10,13 +10,16 @@ from . import limits
 from .dates import looks_like_date
 from .sheet import Facts, Sheet
 from .typed import sheet_of
-from .words import listed
+from .words import listed, quoted
 
 
 def read_records(name: str, document: Any, wanted: str | None) -> Sheet:
     tables = {"": {}} if document == [] else _tables(name, document, "")
     if wanted in tables:
         tables = {wanted: tables[wanted]}
+    elif wanted and document != []:
+        remedy = f"Set sheet to one of {listed(tables)}" if any(tables) else "Remove sheet"
+        raise BadInput(f"{name}: has no rows under {quoted(wanted)}. {remedy}, or export a period that has some.")
     if len(tables) > 1:
         raise BadInput(f"{name}: holds several tables. Set sheet to one of {listed(tables)}.")
     if not tables and not isinstance(document, dict):

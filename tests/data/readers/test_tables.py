@@ -188,3 +188,13 @@ def test_long_table_needs_a_filter(series):
 
 def test_a_changed_file_is_read_again(series):
     assert [series(table(numbers=[first, 2, 3])).frame["value"][0] for first in (4, 5)] == [4, 5]
+
+
+def test_another_json_table_never_stands_in_for_the_one_that_is_named(series):
+    rows = [{"time": time, "load": value} for time, value in zip(ISO, VALUES, strict=True)]
+    content = json.dumps({"measured": [], "forecast": rows})
+    assert_same(series(content, sheet="forecast"))
+    with pytest.raises(BadInput, match=r"no rows under 'measured'\. Set sheet to one of 'forecast'"):
+        series(content, sheet="measured")
+    with pytest.raises(BadInput, match=r"no rows under 'measured'\. Remove sheet"):
+        series(json.dumps(rows), sheet="measured")
