@@ -1,5 +1,7 @@
 """Scenarios that the user supplies: a row for each scenario and time, and a column of power for each asset."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -47,7 +49,6 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
         missing = label((starts + seconds)[np.argmax(gap)], timezone)
         raise sheet.fault(f"no scenario has a row for {missing}. Give every scenario every step.")
 
-    # Headings stay as they are, since an asset may be called `pv_kw` or `charger (2)`.
     taken = (name, weight, *time.headings, *time.others)
     assets = [heading for heading in sheet.cells if heading not in taken and not heading.startswith("column (")]
     if not assets:
@@ -59,8 +60,7 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
         "end": to_stamps(found + seconds[step]),
     }
     for heading in assets:
-        asset, _, unit = heading.rstrip("])").replace("[", "(").rpartition("(")
-        asset, stated = (asset.strip(), unit) if asset and parse_unit(unit) else (heading, "kW")
+        asset, stated = _asset_and_unit(heading)
         _, values = read_values(sheet, (heading,), source.model_copy(update={"unit": stated}), "power")
         if (empty := np.isnan(values.numbers)).any():
             raise sheet.fault(f"has no value under {quoted(heading)}. Fill it in.", np.argmax(empty))
@@ -76,6 +76,14 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
         f"{label(starts[0], timezone)} to {label(starts[-1] + seconds[-1], timezone)} ({timezone}).",
     )
     return Reading(pd.DataFrame(frame).iloc[np.lexsort((found, which))].reset_index(drop=True), notes, sheet.warnings)
+
+
+def _asset_and_unit(heading: str) -> tuple[str, str]:
+    """Only a unit of power in brackets is taken off, since an asset may be called `pv_kw` or `hall (A)`."""
+    found = re.fullmatch(r"(.+?) ?[\[(]([^\[\]()]+)[\])]", heading)
+    if found and (unit := parse_unit(found[2])) and unit.kind == "power":
+        return found[1], found[2]
+    return heading, "kW"
 
 
 def _probabilities(sheet: Sheet, heading: str, which: Ints, names: list[str], decimal: str | None) -> Floats:

@@ -40,3 +40,10 @@ def test_each_scenario_passes_through_the_clock_change(read):
 def test_refused(read, rows, message):
     with pytest.raises(BadInput, match=message):
         read(rows)
+
+
+def test_brackets_that_hold_no_unit_of_power_are_part_of_the_name(saved):
+    rows = [f"a,1,2026-06-10 0{hour}:00,5,7,2000\n" for hour in (0, 1)]
+    file = saved("scenario,probability,time,hall (A),hall (C),hall (D) [W]\n" + "".join(rows))
+    frame = read_scenarios(ScenarioFile(file=file), "Europe/Berlin").frame
+    assert frame.iloc[0, 4:].to_dict() == {"hall (A)": 5, "hall (C)": 7, "hall (D)": 2}
