@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models.arrays import Flags, Floats
-from .sheet import Cells, Sheet, flags, matching, missing
+from .sheet import Cells, Sheet, among, matching, missing
 from .units import parse_unit
 from .words import listed, quoted
 
@@ -69,8 +69,8 @@ def _digits(cells: Cells) -> tuple[Cells, list[str]]:
     opening, sign, digits, closing, unit = (pc.fill_null(part, "") for part in parts.flatten())
     units = [text for text in pc.unique(unit).to_pylist()[:100] if text and parse_unit(text)]
     signs = pc.binary_join_element_wise(opening, sign, closing, "")
-    valid = flags(pc.is_in(unit, pa.array(["", *units]))) & flags(pc.is_in(signs, pa.array(["", "+", "-", "()"])))
-    minus = pc.if_else(pc.is_in(signs, pa.array(["-", "()"])), "-", "")
+    valid = among(unit, ["", *units]) & among(signs, ["", "+", "-", "()"])
+    minus = pc.if_else(among(signs, ["-", "()"]), "-", "")
     signed = pc.binary_join_element_wise(minus, pc.replace_substring_regex(digits, _SPACES, ""), "")
     return pc.if_else(valid, signed, ""), [text for text in units if parse_unit(text, "price")]
 

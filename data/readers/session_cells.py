@@ -1,6 +1,7 @@
 """The cells of a sessions table as instants, kWh and kW."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from ...models.arrays import Flags, Floats
 from ...models.schema.sources import FileSessions
 from ...models.timeline import DAY, HOUR
 from .numerals import read_numbers
-from .session_columns import TIMES
+from .session_columns import TIMES, Headings
 from .sheet import Cells, Sheet, matching, missing
 from .stamps import read_stamps
 from .time_columns import joined
@@ -18,11 +19,15 @@ from .units import parse_unit, unit_in
 from .words import counted, listed, quoted, words
 from .zones import both_readings, describe, labelled, zone_of
 
-Problems = list[tuple[Flags, str, str, str]]
-"""Rows, the column at fault, the cause and the remedy."""
-
 _ZONE_COLUMNS = {"arrival": "start time zone", "departure": "end time zone"}
 _ENERGIES = ("energy_kwh", "stated_energy_kwh", "meter_start", "meter_stop")
+
+
+class Flaw(NamedTuple):
+    rows: Flags
+    column: str
+    cause: str
+    remedy: str
 
 
 def text_of(sheet: Sheet, headings: tuple[str, ...]) -> Cells:
@@ -34,8 +39,8 @@ def text_of(sheet: Sheet, headings: tuple[str, ...]) -> Cells:
 
 
 def read_times(
-    sheet: Sheet, found: dict[str, tuple[str, ...]], source: FileSessions, site_zone: str | None, strict: bool
-) -> tuple[Sheet, dict[str, Floats], Problems]:
+    sheet: Sheet, found: Headings, source: FileSessions, site_zone: str | None, strict: bool
+) -> tuple[Sheet, dict[str, Floats], list[Flaw]]:
     """The columns of time. Rows that are comments or totals are gone from the sheet that is returned."""
     names = [name for name in TIMES if name in found]
     cells = [labelled(sheet, joined(sheet, found[name])[0], _ZONE_COLUMNS.get(name, "tz")) for name in names]
@@ -51,7 +56,7 @@ def read_times(
         sheet = sheet.warning('has dates but no times of day. If it has them apart, set columns.arrival = ["a", "b"].')
 
     times: dict[str, Floats] = {}
-    problems: Problems = []
+    flaws: list[Flaw] = []
     repeated = np.zeros(len(sheet), bool)
     for name, text, column, zone in zip(names, cells, stamps, zones, strict=True):
         text, column = text.filter(~remarks), column[~remarks]
@@ -64,21 +69,21 @@ def read_times(
         times[name] = early if name == "arrival" else np.where(early <= times["arrival"], late, early)
         empty, unread = missing(text), np.isnan(column.wall)
         if name != "stated_departure":
-            problems.append((empty, name, f"no {name}", "Fill it in."))
+            flaws.append(Flaw(empty, name, f"no {name}", "Fill it in."))
         if name != "stated_departure" or strict:
-            problems += [
-                (unread & ~empty, name, f"{name} is not a date and time", "Write it like 2026-06-10 14:00."),
-                (np.isnan(early) & ~unread, name, f"{name} is in the hour that {zone.name} skips", "Correct it."),
+            flaws += [
+                Flaw(unread & ~empty, name, f"{name} is not a date and time", "Write it like 2026-06-10 14:00."),
+                Flaw(np.isnan(early) & ~unread, name, f"{name} is in the hour that {zone.name} skips", "Correct it."),
             ]
         repeated |= early < late
         if strict:
-            problems.append((early < late, name, f"{name} comes twice in {zone.name}", "Add its offset from UTC."))
+            flaws.append(Flaw(early < late, name, f"{name} comes twice in {zone.name}", "Add its offset from UTC."))
     if repeated.any():
         sheet = sheet.noting(f"{counted(repeated.sum(), 'row')} in the hour that autumn repeats: the first is taken.")
     if "duration" in found:
         times["departure"] = times["arrival"] + _seconds(sheet, found["duration"][0], source)
-        problems.append((np.isnan(times["departure"]), "duration", "no duration", "Fill it in."))
-    return sheet, times, problems
+        flaws.append(Flaw(np.isnan(times["departure"]), "duration", "no duration", "Fill it in."))
+    return sheet, times, flaws
 
 
 def _seconds(sheet: Sheet, heading: str, source: FileSessions) -> Floats:
@@ -95,17 +100,17 @@ def _seconds(sheet: Sheet, heading: str, source: FileSessions) -> Floats:
 
 
 def read_amounts(
-    sheet: Sheet, found: dict[str, tuple[str, ...]], source: FileSessions, strict: bool
-) -> tuple[Sheet, dict[str, Floats], Problems]:
+    sheet: Sheet, found: Headings, source: FileSessions, strict: bool
+) -> tuple[Sheet, dict[str, Floats], list[Flaw]]:
     amounts: dict[str, Floats] = {}
-    problems: Problems = []
+    flaws: list[Flaw] = []
     for name in (*_ENERGIES, "max_kw", "capacity_kwh", "taper_kwh", "soc_arrival"):
         if name not in found:
             continue
         heading = found[name][0]
         numbers = read_numbers(sheet, heading, source.decimal)
         if strict or name == "energy_kwh":
-            problems.append((numbers.unreadable, name, f"{name} is not a number", "Correct it."))
+            flaws.append(Flaw(numbers.unreadable, name, f"{name} is not a number", "Correct it."))
         unit = parse_unit(numbers.unit) if numbers.unit else unit_in(heading)
         if name == "soc_arrival":
             # Our own column is a share, so 30 in a booking is a fault and not 30%.
@@ -132,4 +137,4 @@ def read_amounts(
             sheet = sheet.noting(f"{quoted(heading)} is in kWh, assumed, since it names no unit; else set energy_unit.")
     if "meter_start" in amounts:
         amounts["energy_kwh"] = amounts.pop("meter_stop") - amounts.pop("meter_start")
-    return sheet, amounts, problems
+    return sheet, amounts, flaws

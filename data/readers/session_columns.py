@@ -8,6 +8,9 @@ from .time_columns import form_of
 from .units import without_unit
 from .words import listed, words
 
+Headings = dict[str, tuple[str, ...]]
+"""The file's headings for each of our columns, and for those from which a missing one is worked out."""
+
 _TIME_WORDS = r"(date|time|timestamp|datetime|at|utc|local|datum|zeit|uhrzeit|zeitpunkt|tijd)*"
 
 
@@ -67,9 +70,8 @@ TIMES = ("arrival", "departure", "stated_departure")
 _STAND_INS = {"departure": ("duration",), "energy_kwh": ("meter_start", "meter_stop")}
 
 
-def find_columns(sheet: Sheet, source: FileSessions) -> dict[str, tuple[str, ...]]:
-    """The headings for each of our columns, and for those from which a missing one is worked out."""
-    found: dict[str, tuple[str, ...]] = {
+def find_columns(sheet: Sheet, source: FileSessions) -> Headings:
+    found: Headings = {
         column: tuple(sheet.require(name, f"columns.{column}") for name in several(names))
         for column, names in (source.columns or {}).items()
     }

@@ -130,7 +130,7 @@ class Sheet:
     def having(self, heading: str, labels: Iterable[str]) -> Flags:
         wanted = set(map(fold, labels))
         found = [label for label in pc.unique(self.cells[heading]).to_pylist() if fold(label) in wanted]
-        return flags(pc.is_in(self.cells[heading], pa.array(found, pa.string())))
+        return among(self.cells[heading], found)
 
     def where(self, conditions: Mapping[str, str | tuple[str, ...]] | None) -> Sheet:
         sheet = self
@@ -175,8 +175,12 @@ def matching(cells: Cells, pattern: str) -> Flags:
     return flags(pc.match_substring_regex(cells, pattern))
 
 
+def among(cells: Cells, labels: Iterable[str]) -> Flags:
+    return flags(pc.is_in(cells, pa.array(list(labels), pa.string())))
+
+
 def missing(cells: Cells) -> Flags:
-    return flags(pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING))))
+    return among(pc.utf8_lower(cells), MISSING)
 
 
 def tidy(column: pa.Array | pa.ChunkedArray) -> Cells:
