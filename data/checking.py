@@ -23,21 +23,22 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str
     lines: list[str] = []
     warnings: list[str] = []
     faults: list[str] = []
+    read_for = day or dt.date.today() + dt.timedelta(1)
     for site in portfolio.sites:
         try:
-            data = SiteData.read(site, *[day or dt.date.today() + dt.timedelta(1)] * 2)
+            data = SiteData.read(site, read_for, read_for)
             lines += _describe(site, data)
             warnings += [warning for reading in data.readings.values() for warning in reading.warnings]
             if day:
                 notes, more = _rehearse(site, data, day)
-                lines, warnings = [*lines, *(f"  {note}" for note in notes)], warnings + more
+                lines += [f"  {note}" for note in notes]
+                warnings += more
         except BadInput as error:
             faults += error.faults
     if faults:
         raise BadInput(*faults)
-    return [*lines, f"Planned by {portfolio.plan.method}, controlled by {portfolio.plan.control.controller}."], list(
-        dict.fromkeys(warnings)
-    )
+    lines.append(f"Planned by {portfolio.plan.method}, controlled by {portfolio.plan.control.controller}.")
+    return lines, list(dict.fromkeys(warnings))
 
 
 def read_file(

@@ -167,10 +167,8 @@ def convergence_chart(summary: PlanSummary) -> Chart | None:
         return None
     lower, upper = np.array(summary.rounds, dtype=float).T
     lower, upper = (np.where(np.isfinite(values), values, np.nan) for values in (lower, upper))
-    canvas, rounds = (
-        Canvas(summary.currency, heights=(1.7,), x_label="round", left=1.05),
-        np.arange(1.0, len(lower) + 1),
-    )
+    canvas = Canvas(summary.currency, heights=(1.7,), x_label="round", left=1.05)
+    rounds = np.arange(1.0, len(lower) + 1)
     caption = ""
     if summary.method == "interval":
         canvas.line("stage 2", rounds, upper, ORANGE, marker="o")

@@ -38,9 +38,8 @@ def bridge_short_gaps(trace: Trace) -> tuple[Trace, Trace]:
     start, end = (gaps.start[gap] + length[before][gap] * (piece + side) / pieces[gap] for side in (0, 1))
     value = np.interp((start + end) / 2, (trace.start + trace.end) / 2, trace.value)
     at = before[gap] + 1
-    return Trace(
-        np.insert(trace.start, at, start), np.insert(trace.end, at, end), np.insert(trace.value, at, value)
-    ), gaps
+    bridged = Trace(np.insert(trace.start, at, start), np.insert(trace.end, at, end), np.insert(trace.value, at, value))
+    return bridged, gaps
 
 
 def materially_negative(values: Floats, series: Trace) -> Flags:

@@ -11,6 +11,9 @@ from ..sessions import MODES, Sessions
 from ..stays import arrival_profile_kw
 from .design import changed
 
+_GOLDEN = (5**0.5 - 1) / 2
+"""Steps of this size spread each mode evenly over the sessions, in whatever order those come."""
+
 
 def in_blocks(site: Site, per_fleet: int) -> Site:
     """Fewer, larger vehicles with the same total power and energy, so that the system and its costs keep their size."""
@@ -44,10 +47,6 @@ def with_modes(problem: Problem, rated: float, adjustable: float, v2g: float) ->
 
     day = problem.forecast
     return replace(problem, forecast=Day(day.power_kw, {name: dealt(own) for name, own in day.sessions.items()}))
-
-
-_GOLDEN = (5**0.5 - 1) / 2
-"""Steps of this size spread each mode evenly over the sessions, in whatever order those come."""
 
 
 def without_deadlines(problem: Problem) -> Problem:

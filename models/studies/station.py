@@ -35,10 +35,8 @@ def design(example: Portfolio, quick: bool) -> Design:
 def measure(trial: Trial, plan: Plan) -> Tables:
     """Means over the scenarios, each dispatched at the intervals' ends under the plan's commitments."""
     (site,) = plan.sites
-    timeline, adverse = (
-        site.problem.timeline,
-        trial.number("level") * (1 if trial.columns["attitude"] == "pessimistic" else -1),
-    )
+    timeline = site.problem.timeline
+    adverse = trial.number("level") * (1 if trial.columns["attitude"] == "pessimistic" else -1)
     ends = moved_to(site.problem, adverse, np.ones(len(timeline)))
     scenarios = scenarios_of(ends)
     days = [

@@ -10,7 +10,7 @@ from . import entsoe, markets, utilities, weather
 
 _TABLES = (
     weather.nasa_power,
-    weather.pvgis_typical_year,
+    weather.pvgis_table,
     weather.altered_tmy3,
     weather.open_meteo,
     entsoe.table,

@@ -61,10 +61,10 @@ def _ocpi(name: str, records: list[dict[str, Any]]) -> Sheet:
             "location": place.get("id"),
         }
         rows.append(row)
-    sheet, left_out = _table(name, rows, "OCPI charge detail records").noting(*_billed(kept)), len(records) - len(rows)
-    return (
-        sheet.noting(f"Left out {counted(left_out, 'record')}: credits, and what they cancel.") if left_out else sheet
-    )
+    sheet = _table(name, rows, "OCPI charge detail records").noting(*_billed(kept))
+    if left_out := len(records) - len(kept):
+        return sheet.noting(f"Left out {counted(left_out, 'record')}: credits, and what they cancel.")
+    return sheet
 
 
 def _billed(records: list[dict[str, Any]]) -> list[str]:

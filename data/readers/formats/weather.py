@@ -119,8 +119,8 @@ def _pvgis(sheet: Sheet) -> Sheet:
     return _with(sheet, zone="UTC", step_seconds=HOUR, units=_PVGIS_UNITS, usual_columns=usual)
 
 
-def pvgis_typical_year(sheet: Sheet, kind: Kind) -> Sheet | None:
-    """Not through pvlib, whose reader demands all 8,760 rows. Also an hourly file that was saved again."""
+def pvgis_table(sheet: Sheet, kind: Kind) -> Sheet | None:
+    """A typical year, for which pvlib's reader demands all 8,760 rows; or hours from a reply or a file saved again."""
     if "time(UTC)" in sheet.cells and "G(h)" in sheet.cells:
         return _pvgis(sheet.known_as("PVGIS typical year", typical_year=True))
     is_hourly = {"time", "H_sun", "T2m"} <= sheet.cells.keys() and not sheet.facts.units
@@ -138,30 +138,40 @@ def from_json(name: str, document: Any) -> Sheet | None:
     if not isinstance(document, dict):
         return None
     if {"inputs", "outputs", "meta"} <= document.keys():
-        with _as(name, "a PVGIS reply"):
-            outputs = document["outputs"]
-            return sheet_of(name, columns_of(name, outputs.get("tmy_hourly") or outputs["hourly"]), Facts("JSON"))
+        return _pvgis_reply(name, document)
     if {"properties", "header"} <= document.keys():
-        with _as(name, "a NASA POWER reply"):
-            header, parameters = document["header"], document["properties"]["parameter"]
-            hours = sorted({hour for values in parameters.values() for hour in values})
-            limits.check_shape(name, len(hours), len(parameters))
-            if any(len(hour) != len("YYYYMMDDHH") for hour in hours):
-                raise BadInput(f"{name}: holds days or months. Download NASA POWER's hourly data.")
-            columns = {key: [values.get(hour) for hour in hours] for key, values in parameters.items()}
-            sheet = sheet_of(name, {"time": hours, **columns}, Facts("JSON"))
-            units = {key: str(document["parameters"][key]["units"]) for key in parameters}
-            longitude = float(document["geometry"]["coordinates"][0])
-            return _nasa(sheet, header["time_standard"], longitude, units, float(header["fill_value"]))
-    if "utc_offset_seconds" in document:
-        with _as(name, "an Open-Meteo reply"):
-            block = "minutely_15" if "minutely_15" in document else "hourly"
-            units = {key: str(unit) for key, unit in document[f"{block}_units"].items()}
-            zone = _open_meteo_zone(document["utc_offset_seconds"])
-            step = HOUR if block == "hourly" else HOUR / 4
-            columns = {key: list(values) for key, values in document[block].items()}
-            return sheet_of(name, columns, Facts("JSON", zone, step_seconds=step, units=units))
-    return None
+        return _nasa_reply(name, document)
+    return _open_meteo_reply(name, document) if "utc_offset_seconds" in document else None
+
+
+def _pvgis_reply(name: str, document: dict[str, Any]) -> Sheet:
+    with _as(name, "a PVGIS reply"):
+        outputs = document["outputs"]
+        return sheet_of(name, columns_of(name, outputs.get("tmy_hourly") or outputs["hourly"]), Facts("JSON"))
+
+
+def _nasa_reply(name: str, document: dict[str, Any]) -> Sheet:
+    with _as(name, "a NASA POWER reply"):
+        header, parameters = document["header"], document["properties"]["parameter"]
+        hours = sorted({hour for values in parameters.values() for hour in values})
+        limits.check_shape(name, len(hours), len(parameters))
+        if any(len(hour) != len("YYYYMMDDHH") for hour in hours):
+            raise BadInput(f"{name}: holds days or months. Download NASA POWER's hourly data.")
+        columns = {key: [values.get(hour) for hour in hours] for key, values in parameters.items()}
+        sheet = sheet_of(name, {"time": hours, **columns}, Facts("JSON"))
+        units = {key: str(document["parameters"][key]["units"]) for key in parameters}
+        longitude = float(document["geometry"]["coordinates"][0])
+        return _nasa(sheet, header["time_standard"], longitude, units, float(header["fill_value"]))
+
+
+def _open_meteo_reply(name: str, document: dict[str, Any]) -> Sheet:
+    with _as(name, "an Open-Meteo reply"):
+        block = "minutely_15" if "minutely_15" in document else "hourly"
+        units = {key: str(unit) for key, unit in document[f"{block}_units"].items()}
+        zone = _open_meteo_zone(document["utc_offset_seconds"])
+        step = HOUR if block == "hourly" else HOUR / 4
+        columns = {key: list(values) for key, values in document[block].items()}
+        return sheet_of(name, columns, Facts("JSON", zone, step_seconds=step, units=units))
 
 
 def nasa_power(sheet: Sheet, kind: Kind) -> Sheet | None:
