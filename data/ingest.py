@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..models.errors import BadInput
 from ..models.inputs import Inputs
-from ..models.schema.assets import Measures
 from ..models.schema.base import Table
+from ..models.schema.series import Measures
 from ..models.schema.settings import ScenarioFile
 from ..models.schema.site import Site
 from ..models.schema.sources import FileSeries, FileSessions, Kind, WebSeries

@@ -1,59 +1,29 @@
 """The assets of a site, as its file describes them. Units are in the key names; prices are per kWh."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from .base import Clock, Count, Efficiency, Flag, Name, NonNegative, Number, Positive, Share, Table, require
+from .base import Clock, Count, Efficiency, Flag, Name, NonNegative, Number, Positive, Share, require
 from .demand import Demand
 from .ocpp import OcppSettings
-from .sources import FileSessions, Kind, Series, TimeOfUse
-
-
-@dataclass(frozen=True)
-class Measures:
-    """Marks a key as a series: what it measures, and whether it is known ahead or has to be forecast."""
-
-    kind: Kind
-    known: bool = True
-    signed: bool = False
-    afterwards: bool = False
-    """Whether it exists only once the day is over, so that no plan needs it."""
-
-
-def _not_negative(series: Series | None) -> Series | None:
-    values = [series] if isinstance(series, float) else []
-    if isinstance(series, TimeOfUse):
-        values = [*series.time_of_use.values(), *(series.weekend or {}).values()]
-    require((min(values, default=0) >= 0, "must not be negative"))
-    return series
-
-
-_NOT_NEGATIVE = AfterValidator(_not_negative)
-Price = Annotated[Series, Measures("price", signed=True)]
-Fee = Annotated[Series, Measures("price"), _NOT_NEGATIVE]
-Limit = Annotated[Series, Measures("power"), _NOT_NEGATIVE]
-OptionalPrice = Annotated[Series | None, Measures("price", signed=True)]
-OptionalFee = Annotated[Series | None, Measures("price"), _NOT_NEGATIVE]
-OptionalLimit = Annotated[Series | None, Measures("power"), _NOT_NEGATIVE]
-Power = Annotated[Series | None, Measures("power", known=False), _NOT_NEGATIVE]
-Deviation = Annotated[Series | None, Measures("share", known=False), _NOT_NEGATIVE]
-Irradiance = Annotated[Series | None, Measures("irradiance", known=False), _NOT_NEGATIVE]
-Temperature = Annotated[Series | None, Measures("temperature", known=False, signed=True)]
-WindSpeed = Annotated[Series | None, Measures("wind_speed", known=False), _NOT_NEGATIVE]
-SettledPower = Annotated[Series | None, Measures("power", known=False, signed=True, afterwards=True)]
-SettledPrice = Annotated[Series | None, Measures("price", known=False, signed=True, afterwards=True)]
-
-
-class WithSeries(Table):
-    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
-        """Each series key that is set: those that plans rest on, or those that come `afterwards`."""
-        for key, field in type(self).model_fields.items():
-            for mark in field.metadata:
-                if isinstance(mark, Measures) and mark.afterwards == afterwards and getattr(self, key) is not None:
-                    yield key, getattr(self, key), mark
+from .series import (
+    Deviation,
+    Fee,
+    Irradiance,
+    Limit,
+    OptionalFee,
+    OptionalLimit,
+    OptionalPrice,
+    Power,
+    Price,
+    SettledPower,
+    SettledPrice,
+    Temperature,
+    WindSpeed,
+    WithSeries,
+)
+from .sources import FileSessions
 
 
 class Weather(WithSeries):

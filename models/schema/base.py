@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
@@ -53,6 +53,11 @@ Efficiency = Annotated[Number, Field(gt=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=100)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
+StepMinutes = Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]
+"""Those that divide an hour."""
+Mode = Literal["rated", "adjustable", "v2g"]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Clock = Annotated[dt.time, BeforeValidator(_clock)]
 File = Annotated[Path, AfterValidator(_beside_site_file)]

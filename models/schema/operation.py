@@ -1,9 +1,8 @@
 """The [operation] table: when a served site is planned, controlled and settled."""
 
 import datetime as dt
-from typing import Literal
 
-from .base import Clock, File, Positive, Table
+from .base import Clock, File, Positive, StepMinutes, Table
 
 
 class Timetable(Table):
@@ -20,7 +19,7 @@ class Timetable(Table):
 class Operation(Timetable):
     state_file: File | None = None
     """Where the site's own system keeps the measured state. With it, control runs on a schedule."""
-    control_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] | None = None
+    control_minutes: StepMinutes | None = None
     """How often control runs. Default: once a step."""
     stale_minutes: Positive = 15.0
     """An older state is reported as stale, and its power readings are not used."""

@@ -6,24 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .assets import (
-    Asset,
-    Battery,
-    Fleet,
-    Generator,
-    Grid,
-    Load,
-    Measures,
-    Metered,
-    Pv,
-    Renewable,
-    ShiftableLoad,
-    Weather,
-    Wind,
-    WithSeries,
-)
-from .base import Name, NonNegative, Number, Table, Zone, require
+from .assets import Asset, Battery, Fleet, Generator, Grid, Load, Metered, Pv, Renewable, ShiftableLoad, Weather, Wind
+from .base import Latitude, Longitude, Name, NonNegative, StepMinutes, Table, Zone, require
 from .operation import Operation, Timetable
+from .series import Measures, WithSeries
 from .settings import PlanSettings
 from .sources import FileSessions, Series
 
@@ -35,9 +21,9 @@ class Demands(Table):
 
     name: Name
     timezone: Zone
-    step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 15
-    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    step_minutes: StepMinutes = 15
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
     holidays: str | None = None
     """Whose public holidays the site keeps: a country code, perhaps with a region, such as "DE-BY"."""
     weather: Weather = Weather()

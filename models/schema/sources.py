@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from .base import Clock, File, Flag, Number, Positive, Share, Table, Zone, require
+from .base import Clock, File, Flag, Latitude, Longitude, Mode, Number, Positive, Share, Table, Zone, require
 
 Kind = Literal["price", "power", "irradiance", "temperature", "wind_speed", "share"]
 """What a series measures. Its values are then per kWh, kW, W/m², °C, m/s or a plain number."""
@@ -67,9 +67,9 @@ class FileSeries(TableFile):
 class WebSeries(Table):
     service: Literal["open-meteo", "nasa-power", "entsoe", "energy-charts"]
     """Weather forecasts, weather history, or day-ahead prices. ENTSO-E's token is read from ENTSOE_API_TOKEN."""
-    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    latitude: Latitude | None = None
     """For weather: degrees north."""
-    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    longitude: Longitude | None = None
     """For weather: degrees east."""
     variable: Annotated[str, Field(pattern=r"^\w+$")] | None = None
     """For weather: the service's own name for it, such as "wind_speed_80m". Default: the usual one for the key."""
@@ -106,7 +106,7 @@ class FileSessions(TableFile):
     """The file's heading for each of our columns, where it is not a usual one. A time may take a date and a clock."""
     energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
     """The unit of the delivered and the stated energy. Default: the one in the heading, or else kWh."""
-    mode: Literal["rated", "adjustable", "v2g"] | None = None
+    mode: Mode | None = None
     """For rows that state none."""
     capacity_kwh: Positive | None = None
     """The battery's size, for rows that state none."""

@@ -1,10 +1,10 @@
 """The state file: what is measured at a site at one instant. What it omits comes from the last run or the plan."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
 
-from .base import Count, Flag, Name, NonNegative, Number, Positive, Share, Table, require
+from .base import Count, Flag, Mode, Name, NonNegative, Number, Positive, Share, Table, require
 
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value), Field(min_length=1)]
 
@@ -32,7 +32,7 @@ class VehicleState(Table):
     remaining_kwh: Number
     """Into the battery. Negative only for a V2G vehicle that is above its target."""
     arrival: AwareDatetime | None = None
-    mode: Literal["rated", "adjustable", "v2g"] | None = None
+    mode: Mode | None = None
     """When absent, this and the keys below are those of the session with the same id, if one is known."""
     max_kw: Positive | None = None
     capacity_kwh: Positive | None = None
