@@ -10,7 +10,7 @@ from ..models.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
 from ..models.backtest.summary import BacktestSummary, PolicyResult
 from .blocks import Bullets, Chart, Code, Headline, Headlines, Section, Table, Tone
 from .charts import Canvas
-from .figures import bill_table
+from .figures import bill_table, saving_headline
 from .html import html_page
 from .markdown import markdown_page
 from .palette import INK, MUTED, SERIES
@@ -50,14 +50,10 @@ def _subtitle(summary: BacktestSummary) -> str:
 def _headlines(summary: BacktestSummary) -> Headlines:
     own, plain, best = (summary.policies[name] for name in (DEFAULT, UNCONTROLLED, PERFECT))
     saved, currency = plain.cost - own.cost, summary.currency
+    share = f"{_share(own.captured)} of the possible {money(plain.cost - best.cost, currency)}" if own.captured else ""
     items = [
         Headline("Cost of the default", money(own.cost, currency), f"{money(plain.cost, currency)} uncontrolled"),
-        Headline(
-            "Saved" if saved >= 0 else "Extra cost",
-            money(abs(saved), currency),
-            f"{_share(own.captured)} of the possible {money(plain.cost - best.cost, currency)}" if own.captured else "",
-            "good" if saved >= 0 else "bad",
-        ),
+        saving_headline(saved, currency, share),
     ]
     if plain.peak_kw or own.peak_kw:
         peaks = f"{quantity(plain.peak_kw, 'kW')} uncontrolled"

@@ -8,6 +8,7 @@ import numpy as np
 from ..models.results import PlanSummary, SitePlan, joint_bill
 from ..models.shortfall import total_kwh
 from .blocks import Block, Headline, Headlines, Table
+from .power import vehicles_kw
 from .words import count, money, number, quantity, stamp
 
 _MOST_SHORTFALLS = 200
@@ -43,6 +44,12 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:.2%}"
     note = f"{summary.method}, {gap}, solved in {summary.solve_seconds:.1f} s"
     return Headlines([*items, Headline("Status", summary.status, note, "bad" if fallback else "plain")])
+
+
+def saving_headline(saved: float, currency: str, note: str) -> Headline:
+    if saved >= 0:
+        return Headline("Saved", money(saved, currency), note, "good")
+    return Headline("Extra cost", money(-saved, currency), note, "bad")
 
 
 def peak_kw(sites: Sequence[SitePlan]) -> float:
@@ -111,6 +118,4 @@ def _bought_kwh(plan: SitePlan) -> float:
 
 
 def _charged_kwh(plan: SitePlan) -> float:
-    """Net, at the chargers' meters."""
-    schedule = plan.schedule
-    return float(sum(schedule.power_kw[name] @ schedule.timeline.hours for name in schedule.vehicles))
+    return float(vehicles_kw(plan) @ plan.schedule.timeline.hours)

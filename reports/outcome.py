@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.arrays import Floats
 from ..models.results import Replay, SitePlan, joint_bill
 from ..models.shortfall import total_kwh
 from .blocks import Chart, Headline, Headlines
 from .charts import Canvas
-from .figures import peak_kw
-from .palette import BLUE, INK, ORANGE, PURPLE
-from .plan_charts import draw_limits
-from .power import common_timeline, grid_kw, joint_charge, position_kw, total
+from .figures import peak_kw, saving_headline
+from .palette import BLUE, INK, ORANGE
+from .plan_charts import draw_limits, draw_position
+from .power import common_timeline, grid_kw, joint_charge, total, vehicles_kw
 from .words import money, quantity
 
 
@@ -22,15 +21,11 @@ def outcome_headlines(replay: Replay) -> Headlines:
     short, plain_short = (sum(total_kwh(plan.shortfalls) for plan in sites) for sites in runs)
     peak, plain_peak = (quantity(peak_kw(sites), "kW") for sites in runs)
     saved = plain_cost - cost
+    share = f"{abs(saved) / plain_cost:.0%} of the uncontrolled bill" if plain_cost > 0 else ""
     return Headlines(
         [
             Headline("Bill as played", money(cost, currency), f"{money(plain_cost, currency)} uncontrolled"),
-            Headline(
-                "Saved" if saved >= 0 else "Extra cost",
-                money(abs(saved), currency),
-                f"{abs(saved) / plain_cost:.0%} of the uncontrolled bill" if plain_cost > 0 else "",
-                "good" if saved >= 0 else "bad",
-            ),
+            saving_headline(saved, currency, share),
             Headline("Peak import", peak, f"{plain_peak} uncontrolled"),
             Headline(
                 "Shortfall",
@@ -58,20 +53,13 @@ def outcome_chart(
             edges = common_timeline(sites).edges
             canvas.steps(label, edges, grid_kw(sites), color, panel=0, linewidth=width)
             if fleets:
-                canvas.steps("", edges, total(sites, _vehicles_kw), color, panel=1, linewidth=width)
+                canvas.steps("", edges, total(sites, vehicles_kw), color, panel=1, linewidth=width)
             if batteries:
                 canvas.line("", edges, joint_charge(sites), color, linewidth=width)
     if batteries:
         canvas.panels[-1].set_ylim(-3, 103)
-    if (position := position_kw(planned)) is not None:
-        edges = common_timeline(planned).edges
-        canvas.steps("day-ahead position", edges, position, PURPLE, panel=0, linestyle=(0, (3, 1.2)))
+    draw_position(canvas, planned, panel=0)
     drawn = np.concatenate([grid_kw(sites) for _, sites, _, _ in runs if sites])
     notes = draw_limits(canvas, played, drawn.max(initial=0), -drawn.min(initial=0), panel=0)
     canvas.over(common_timeline(played))
     return canvas.chart("Plan against outcome", " ".join(notes))
-
-
-def _vehicles_kw(plan: SitePlan) -> Floats:
-    schedule = plan.schedule
-    return sum((schedule.power_kw[name] for name in schedule.vehicles), np.zeros(len(schedule.timeline)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
@@ -55,8 +55,7 @@ def power_chart(sites: Sequence[SitePlan]) -> Chart:
     notes = ["Consumption is above zero, and generation and discharge below."]
     if _is_connected(sites):
         canvas.steps("grid", edges, grid_kw(sites), INK, zorder=3)
-        if (position := position_kw(sites)) is not None:
-            canvas.steps("day-ahead position", edges, position, PURPLE, linestyle=(0, (3, 1.2)), zorder=4)
+        draw_position(canvas, sites, zorder=4)
         notes += draw_limits(canvas, sites, above.max(), -below.min())
     if prices and len(sites) > 1:
         notes.append("Prices are the mean over the sites.")
@@ -67,6 +66,12 @@ def power_chart(sites: Sequence[SitePlan]) -> Chart:
     canvas.over(timeline)
     notes.append(clock_change(timeline.start, timeline.end, timeline.timezone))
     return canvas.chart("Power against prices" if prices else "Power", " ".join(notes).strip())
+
+
+def draw_position(canvas: Canvas, sites: Sequence[SitePlan], panel: int = -1, **style: Any) -> None:
+    if (position := position_kw(sites)) is not None:
+        edges = common_timeline(sites).edges
+        canvas.steps("day-ahead position", edges, position, PURPLE, panel, linestyle=(0, (3, 1.2)), **style)
 
 
 def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw: float, panel: int = -1) -> list[str]:

@@ -33,6 +33,12 @@ def grid_kw(sites: Sequence[SitePlan]) -> Floats:
     return total(sites, lambda plan: plan.schedule.power_kw["grid"])
 
 
+def vehicles_kw(plan: SitePlan) -> Floats:
+    """Of all fleets together: net, at the chargers' meters."""
+    schedule = plan.schedule
+    return sum((schedule.power_kw[name] for name in schedule.vehicles), np.zeros(len(schedule.timeline)))
+
+
 def position_kw(sites: Sequence[SitePlan]) -> Floats | None:
     """None unless every site has committed to one."""
     if all("grid.position_kw" in plan.schedule.commitments for plan in sites):
