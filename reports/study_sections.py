@@ -3,7 +3,10 @@
 import pandas as pd
 
 from ..models.studies.design import Tables
+from ..models.studies.highway import SETTLED_DAYS
 from ..models.studies.microgrid import ASSUMED_DAYS
+from ..models.studies.settlement import ERROR, LONG_FACTOR, SHORT_FACTOR
+from ..models.studies.workplace import LATE_HOUR
 from .blocks import Section
 from .study_blocks import bars, distributions, lines, profiles, profiles_by, table, with_total
 from .words import count
@@ -162,15 +165,17 @@ def highway(tables: Tables) -> list[Section]:
         exchange_kwh=("Grid exchange, kWh", 0),
     )
     leads = {
-        "adverse": "In each wrong hour PV is 10% lower, or charging 10% higher. Each area draws its own hours.",
+        "adverse": f"In each wrong hour PV is {ERROR:.0%} lower, or charging {ERROR:.0%} higher. "
+        "Each area draws its own hours.",
         "symmetric": "The same, but each error is as likely to be kind as adverse.",
     }
     return [
         Section(
             "Budget",
             [budgets],
-            "As in the paper, the worst day's dispatch is declared. Compensation is for 10% less PV and 10% more "
-            "charging in every hour, with the batteries held: 1.5 times the price for more energy, 0.5 times for less.",
+            f"As in the paper, the worst day's dispatch is declared. Compensation is for {ERROR:.0%} less PV and "
+            f"{ERROR:.0%} more charging in every hour, with the batteries held: {SHORT_FACTOR:g} times the price for "
+            f"more energy, {LONG_FACTOR:g} times for less.",
         ),
         Section(
             "Cycles and grid exchange",
@@ -190,15 +195,13 @@ def _compensation(title: str, settled: pd.DataFrame, lead: str) -> Section:
     wide = settled.pivot(index="wrong_hours", columns="schedule", values=["compensation", "total"])
     headings = {f"{what} {name}": (f"{what.capitalize()}: {name}", 0) for what, name in wide.columns}
     wide.columns = list(headings)
-    hours = "Wrong hours"
+    hours, mean = "Wrong hours", f"Mean of {SETTLED_DAYS} days"
     return Section(
         title,
         [
             table(wide.reset_index(), wrong_hours=(hours, 0), **headings),
-            lines(settled, "wrong_hours", "compensation", "schedule", "Compensation", (hours, "Mean of 100 days")),
-            lines(
-                settled, "wrong_hours", "above", "schedule", "Total above deterministic", (hours, "Mean of 100 days")
-            ),
+            lines(settled, "wrong_hours", "compensation", "schedule", "Compensation", (hours, mean)),
+            lines(settled, "wrong_hours", "above", "schedule", "Total above deterministic", (hours, mean)),
         ],
         lead,
     )
@@ -258,7 +261,7 @@ def workplace(tables: Tables) -> list[Section]:
         cost=("Mean cost", 0),
         peak_kw=("Peak, kW", 0),
         unlimited_peak_kw=("Peak with no limit, kW", 0),
-        error_early_kw=("Off target before 16:00, kW", 1),
+        error_early_kw=(f"Off target before {LATE_HOUR}:00, kW", 1),
         error_late_kw=("Off target after, kW", 1),
         shortfall_kwh=("Short on all days, kWh", 1),
     )

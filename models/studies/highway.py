@@ -24,7 +24,7 @@ PAPERS_BUDGET = (6, 6)
 """Hours for PV and for charging."""
 _BUDGETS = ((0, 0), (6, 3), PAPERS_BUDGET, (12, 6), (12, 12), (24, 24))
 _WRONG_HOURS = range(0, 25, 3)
-_DAYS = 100
+SETTLED_DAYS = 100
 
 
 def design(example: Portfolio, quick: bool) -> Design:
@@ -78,7 +78,9 @@ def measure(trial: Trial, plan: Plan) -> Tables:
             rng, steps = np.random.default_rng([trial.settings.seed, wrong]), plan.sites[0].schedule.timeline.day_steps
             paid = sum(
                 site.terms.compensation(
-                    *draw_errors(rng, _DAYS, len(site.terms.hours), steps, wrong, symmetric=errors == "symmetric")
+                    *draw_errors(
+                        rng, SETTLED_DAYS, len(site.terms.hours), steps, wrong, symmetric=errors == "symmetric"
+                    )
                 ).mean()
                 for site in sites
             )

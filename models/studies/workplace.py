@@ -19,7 +19,7 @@ from .design import Batch, Design, Study, Tables, Trial, ample_time, changed, pa
 from .replays import controlled, outcome
 
 STOCHASTIC, DRO, WORST = "stochastic", "dro", "worst scenario"
-_LATE_HOUR = 16
+LATE_HOUR = 16
 """From here the paper's tracking gives way to departures."""
 
 
@@ -75,7 +75,7 @@ def replay(batch: Batch, problem: Problem, plan: SitePlan) -> Tables:
             "perfect knowledge": SitePlan(truth, solve_day(truth, day, {}, settings.gap, ample_time()).schedule),
         }
         unlimited_kw = arrival_profile_kw(fleet, day.sessions[fleet.name], timeline)
-        busy, late = (unlimited_kw > 0) | (np.abs(target_kw) > 1e-3), timeline.clock_hours >= _LATE_HOUR
+        busy, late = (unlimited_kw > 0) | (np.abs(target_kw) > 1e-3), timeline.clock_hours >= LATE_HOUR
         for name, played in policies.items():
             kw = played.schedule.power_kw[fleet.name]
             rows.append(
