@@ -10,7 +10,6 @@ before. PV is scored while the sun is up, which needs the site's latitude and lo
 import argparse
 import datetime as dt
 import time
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ import pandas as pd
 import pvlib
 
 from chargeahead.data.readers import read_series, read_sessions
+from chargeahead.data.site_file import load_portfolio
 from chargeahead.models.arrays import Floats
 from chargeahead.models.errors import BadInput
 from chargeahead.models.forecast import forecast_site, measured_day, unlogged_steps
@@ -33,7 +33,9 @@ HISTORY, WEEK = dt.timedelta(weeks=8), dt.timedelta(weeks=1)
 
 
 def load(file: Path) -> tuple[Site, Inputs]:
-    site = Site.model_validate(tomllib.loads(file.read_text(encoding="utf-8")), context={"folder": file.parent})
+    site, *others = load_portfolio(file).sites
+    if others:
+        raise BadInput(f"{file.name}: is a portfolio. Give the files of its sites.")
     traces = {
         key: Trace.from_frame(read_series(series, measures.kind, site.timezone).frame)
         for key, series, measures in site.demands.series()
