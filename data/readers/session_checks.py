@@ -1,4 +1,4 @@
-"""What can be wrong with a session. In bookings each flaw is a fault; a log's rows are dropped or mended, and counted."""
+"""What can be wrong with a session. In bookings each flaw is a fault; a log's rows are dropped or mended."""
 
 from collections.abc import Callable
 

@@ -41,10 +41,8 @@ def sessions_from_file(sheet: Sheet, source: FileSessions, timezone: str | None,
         sheet = sheet.noting(f"{counted(unclaimed.sum(), 'unclaimed session')}: no stated departure or energy.")
 
     if strict:
-        numbers, keep = (
-            checked_bookings(sheet, found, numbers, texts, source, flaws + unreadable),
-            np.ones(len(sheet), bool),
-        )
+        numbers = checked_bookings(sheet, found, numbers, texts, source, flaws + unreadable)
+        keep = np.ones(len(sheet), bool)
     else:
         sheet, keep = usable_rows(sheet, found, numbers, texts, flaws + unreadable)
         sheet, numbers, texts = mended(sheet, numbers, texts, source, keep)
