@@ -14,7 +14,7 @@ from ..stays import arrival_profile_kw
 from .battery import add_battery
 from .fleet import FleetPart, add_fleet
 from .generator import add_generator
-from .grid import add_grid
+from .grid import add_grid, tie_direction
 from .renewable import add_renewable
 from .shiftable_load import add_shiftable_load
 from .stage import DUMPED, UNSERVED, Detail, Stage, Tonight
@@ -103,7 +103,7 @@ def add_day(
         **{name: kw for name, (kw, _) in batteries.items()},
         **{unit.name: add_generator(stage, unit) for unit in site.generators},
     }
-    grid = add_grid(stage)
+    bought, sold = add_grid(stage)
 
     # On an adversary's day the penalty alone keeps shedding within the load, and his z stays out of a second row.
     sheddable = sum((np.maximum(kw.at(stage.program.upper), 0) for kw in fixed.values()), np.zeros(stage.steps))
@@ -112,7 +112,9 @@ def add_day(
     stage.penalise(UNSERVED, stage.hours * unserved)
     stage.penalise(DUMPED, stage.hours * dumped, excess=True)
     surprises = [stage.errors[asset.name] for asset in (*site.loads, *site.fleets) if asset.name in stage.errors]
-    balance = stage.program.equal(grid, sum([*fixed.values(), *power.values(), *surprises], dumped - unserved))
+    drawn = sum([*fixed.values(), *power.values(), *surprises], dumped - unserved)
+    balance = stage.program.equal(bought - sold, drawn)
+    tie_direction(stage, bought, drawn)
     stored = {name: kwh for name, (_, kwh) in batteries.items()}
     return Dispatch(stage, balance, fixed, power, stored, fleets, unserved, dumped)
 

@@ -14,6 +14,7 @@ from ..schema.assets import Fleet
 from .merged_vehicles import Sketch
 from .split import aimed_at
 from .stage import SHORTFALL, Stage
+from .vehicle_moves import add_moves
 from .vehicle_pool import VehiclePool, worth_pooling
 from .vehicle_terms import Terms
 from .vehicles import add_vehicles
@@ -85,6 +86,9 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
             return FleetPart(
                 terms, power_kw + sketch.power_kw, slot_kw, power_kw + sketch.throughput_kw, (~firm_slots, sketch)
             )
+        if stage.detail.moves:
+            moved_kw = add_moves(stage, flexible, stage.detail.hints[fleet.name][0])
+            return FleetPart(terms, power_kw + moved_kw, slot_kw, power_kw)
         aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
         pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
         return FleetPart(terms, power_kw + pool.power_kw, slot_kw, power_kw, (~firm_slots, pool))

@@ -6,6 +6,8 @@ cost = Σ Δt (import price × import − export price × export) + peak price �
 |import(t) − import(t−1)| ≤ ramp × Δt        (Tostado-Véliz 2022, eq. 7)
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Flags
@@ -14,8 +16,8 @@ from ..program.expression import Expr
 from .stage import Stage
 
 
-def add_grid(stage: Stage) -> Expr:
-    """Returns the net import."""
+def add_grid(stage: Stage) -> tuple[Expr, Expr]:
+    """Returns the import and the export."""
     import_limit, export_limit = stage.known("grid", "import_limit_kw"), stage.known("grid", "export_limit_kw")
     bought, sold = stage.power(upper=import_limit), stage.power(upper=export_limit)
     stage.one_way("grid", bought, import_limit, sold, export_limit, both_ways_could_pay(stage.problem))
@@ -24,7 +26,20 @@ def add_grid(stage: Stage) -> Expr:
     _peak(stage, bought)
     _ramp(stage, bought)
     _position(stage, bought - sold)
-    return bought - sold
+    return bought, sold
+
+
+def tie_direction(stage: Stage, bought: Expr, drawn: Expr) -> None:
+    """A cut that whole directions satisfy anyway: import is at most the idle site's draw, plus what is switched on.
+
+    The connection's limit alone lets a fraction of a direction serve one day's import and another's export.
+    """
+    inward, lower = stage.tonight.decisions.get("grid.inward"), stage.program.lower
+    if inward is None or not len(inward.column) or not np.isfinite(lower[drawn.column]).all():
+        return
+    raising = replace(drawn, weight=np.maximum(drawn.weight, 0))
+    most = drawn.at(lower) * inward + raising - raising.at(lower)
+    stage.program.at_most(bought[inward.entry], most[inward.entry])
 
 
 def both_ways_could_pay(problem: Problem) -> Flags:

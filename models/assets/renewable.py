@@ -3,6 +3,8 @@
 0 ≤ used ≤ available,   cost = curtail cost × Σ Δt (available − used)        (Wang 2022, eq. 14)
 """
 
+import numpy as np
+
 from ..program.expression import Expr
 from ..schema.assets import Renewable
 from .stage import Stage
@@ -10,12 +12,13 @@ from .stage import Stage
 
 def add_renewable(stage: Stage, source: Renewable) -> Expr:
     """Returns its power, which is negative."""
-    forecast = stage.day.power_kw[source.name]
-    if source.name in stage.errors:
-        available, used = forecast + stage.errors[source.name], stage.power()
+    available = Expr.of(stage.day.power_kw[source.name]) + stage.errors.get(source.name, 0.0)
+    if len(available.column):
+        used = stage.power()
         stage.program.at_most(used, available)
+        curtailed = available - used
     else:
-        available, used = Expr.of(forecast), stage.power(upper=forecast)
-    stage.pay(source.curtail_cost_per_kwh, available - used)
-    stage.avoid(stage.hours * (available - used))
-    return -used
+        curtailed = stage.power(upper=np.maximum(available.constant, 0))
+    stage.pay(source.curtail_cost_per_kwh, curtailed)
+    stage.avoid(stage.hours * curtailed)
+    return curtailed - available

@@ -99,9 +99,23 @@ class _KnownDay:
         return dispatch, solve(dispatch.stage.program, goal, self.gap, deadline, bound=bound)
 
     def with_pools(self, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline) -> SolvedDay:
+        """Branching on a rough sketch is several times faster than on a fine one, and often proves enough."""
+        if all(f"{unit.name}.on" in commitments for unit in self.problem.site.generators):
+            return self._from_sketch(FINE_SKETCH, commitments, detail, deadline)
+        day = self._from_sketch(ROUGH_SKETCH, commitments, detail, deadline)
+        if day.solution.gap > self.gap:
+            with suppress(OutOfTime):
+                both = day, self._from_sketch(FINE_SKETCH, commitments, detail, deadline)
+                day = min(both, key=lambda one: one.solution.total)
+                day = replace(day, solution=replace(day.solution, bound=max(one.solution.bound for one in both)))
+        return day
+
+    def _from_sketch(
+        self, groups: int, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline
+    ) -> SolvedDay:
         """Decide what is on or off on a sketch of the fleets, then dispatch the real vehicles under that."""
         dispatch, sketch = replace(self, gap=self.gap / 3).solve(
-            commitments, replace(detail, merged=FINE_SKETCH), deadline.share(0.6)
+            commitments, replace(detail, merged=groups), deadline.share(0.6)
         )
         aims = {name: [sketch[part.power_kw]] for name, part in dispatch.fleets.items()}
         detail, switched = replace(detail, aims=aims), _on_or_off(dispatch.stage.tonight.values(sketch))

@@ -115,6 +115,8 @@ class Detail:
     """By fleet: what a pool of the same sessions chose in earlier solves, for this one to start from."""
     aims: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
     """By fleet: powers that a pool should try to follow."""
+    moves: bool = False
+    """Whether a large fleet keeps to its first hint but for short moves, which is a restriction."""
     given: Mapping[str, Charging] = field(default_factory=dict)
     """By fleet: a schedule that is settled already."""
 

@@ -121,17 +121,11 @@ class VehiclePool:
 
     def _add(self, change_kwh: Floats) -> None:
         terms, stays, steps = self._terms, self._terms.stays, self._steps
-        power_kw = self._terms.power_kw(change_kwh)
-        most_pay, less_pay = terms.compensation
-        fees = self._fee * stays.hours * np.maximum(-power_kw, 0) - less_pay * change_kwh
-        late = RESERVE * terms.lateness * stays.hours * (power_kw - stays.at_once_kw)
-        short = self._need - np.maximum(stays.per_vehicle(change_kwh), 0)
-        penalty = self._short_weight * short + stays.per_vehicle(late)
-        penalty[penalty < 1e-3] = 0  # rounding, which the weight of a penalty would blow up
+        power_kw, (money, penalty) = terms.power_kw(change_kwh), terms.cost_of(change_kwh)
         coefficients = np.column_stack(
             [
                 sum_by(self._slot_group * steps + stays.step, power_kw, _GROUPS * steps).reshape(_GROUPS, steps),
-                sum_by(self._group, most_pay + stays.per_vehicle(fees), _GROUPS),
+                sum_by(self._group, money, _GROUPS),
                 sum_by(self._group, penalty, _GROUPS),
                 np.eye(_GROUPS),
             ]

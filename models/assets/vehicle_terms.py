@@ -13,6 +13,7 @@ from ..schema.assets import Fleet
 from ..sessions import Sessions
 from ..stays import Stays
 from ..timeline import HOUR
+from .stage import RESERVE, SHORTFALL
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +167,16 @@ class Terms:
             * np.where(gained_kwh > 0, 1 / fleet.charge_efficiency, fleet.discharge_efficiency)
             / self.stays.hours
         )
+
+    def cost_of(self, gained_kwh: Floats) -> tuple[Floats, Floats]:
+        """Per vehicle: what a schedule costs in fees and pay, and its penalty in units of `penalty_per_kwh`."""
+        stays, power_kw, (most_pay, less_pay) = self.stays, self.power_kw(gained_kwh), self.compensation
+        fees = self.series("discharge_fee_per_kwh", 0.0) * stays.hours * np.maximum(-power_kw, 0)
+        late = RESERVE * self.lateness * stays.hours * (power_kw - stays.at_once_kw)
+        short = np.maximum(self.need_kwh, 0) - np.maximum(stays.per_vehicle(gained_kwh), 0)
+        penalty = (0.0 if stays.fleet.may_decline else SHORTFALL) * short + stays.per_vehicle(late)
+        penalty[penalty < 1e-3] = 0  # rounding, which the weight of a penalty would blow up
+        return most_pay + stays.per_vehicle(fees - less_pay * gained_kwh), penalty
 
     def envelope(self) -> tuple[Floats, Floats]:
         """Per slot: the least and the most energy that a vehicle can have gained by the step's end."""

@@ -60,6 +60,7 @@ def _discharge(stage: Stage, terms: Terms, charge: Expr) -> tuple[Expr, Expr]:
     threshold = terms.threshold_kwh[own]
 
     out = program.variables(len(slots), upper=out_max)
+    program.seldom = np.append(program.seldom, out.column)
     gained = program.variables(len(slots), np.minimum(threshold, 0), terms.ceiling_kwh[own])
     before = gained.previous(0.0) * ~stays.is_first[slots]
     program.equal(gained, before + dt * (fleet.charge_efficiency * into - out / fleet.discharge_efficiency))

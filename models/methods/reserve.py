@@ -20,7 +20,7 @@ def reserve(request: Request) -> Outcome:
     if renewable_errors(request).is_certain:
         return deterministic(request)
     linear = replace(request, problems=(made_linear(problem),))
-    closer = settings.model_copy(update={"gap": settings.gap / 3})
+    closer = settings.model_copy(update={"gap": settings.gap / 4})
     first = deterministic(replace(linear, settings=closer, deadline=request.deadline.share(0.6)))
     (decision,) = first.decisions
     if locks := locks_against_surplus(renewable_errors(linear), decision.commitments, request.deadline):
@@ -32,7 +32,8 @@ def reserve(request: Request) -> Outcome:
         settings.gap / 4,
         Detail(merged=FINE_SKETCH, hints=decision.hints),
     )
-    found = adversary.search(request.deadline.share(0.5)).solution
+    adversary.search(request.deadline.share(0.4))
+    found = adversary.shake(request.deadline.share(0.2)).solution
     tolerance = settings.gap * gap_base(found.money) - first.slack
     upper = adversary.prove(
         max(0.98 * tolerance, settings.gap * gap_base(found.money) / 4), request.deadline.share(0.9)

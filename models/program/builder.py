@@ -57,9 +57,13 @@ class Program:
         self.integer: Ints = np.empty(0, dtype=np.intp)
         self.step: Ints = np.empty(0, dtype=np.intp)
         """For a variable that holds no memory, its time step; otherwise −1."""
+        self.lasts: Ints = np.empty(0, dtype=np.intp)
+        """On how many steps after its own such a variable may act."""
         self.switches: list[Switch] = []
         self.leanings: list[tuple[Expr, Expr]] = []
         """Binaries, each with a quantity that is positive where a relaxed solution would rather have it at 1."""
+        self.seldom: Ints = np.empty(0, dtype=np.intp)
+        """Variables that are mostly zero. The first solve is much faster if it starts from one without them."""
         self.pools: list[Pool] = []
         self.offered: Ints = np.empty(0, dtype=np.intp)
         """The variables that pools have added."""
@@ -81,11 +85,13 @@ class Program:
         *,
         integer: bool = False,
         step: Ints | int = -1,
+        lasts: int = 0,
     ) -> Expr:
         columns = np.arange(self.columns, self.columns + count)
         self.lower = np.concatenate([self.lower, np.full(count, lower, dtype=float)])
         self.upper = np.concatenate([self.upper, np.full(count, upper, dtype=float)])
         self.step = np.concatenate([self.step, np.full(count, step)])
+        self.lasts = np.concatenate([self.lasts, np.full(count, lasts)])
         if integer:
             self.integer = np.concatenate([self.integer, columns])
         return Expr.of_columns(columns)

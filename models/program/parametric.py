@@ -1,9 +1,9 @@
-"""A linear program whose right-hand side an adversary moves, and two upper bounds on what he can do to it.
+"""A linear program whose right-hand side an adversary moves.
 
     Q(z) = min  cost·y + z_cost·z + constant   subject to   lower ≤ A y + B z ≤ upper,   y within its bounds
 
-Each z is 0 or 1. At most one z of a *slot* is 1, and at most `budgets[b]` of those with budget b. Both bounds are
-derived from these matrices alone, so a new asset needs no derivation.
+Each z is 0 or 1. At most one z of a *slot* is 1, and at most `budgets[b]` of those with budget b. Bounds on his worst
+are derived from these matrices alone, so a new asset needs no derivation.
 """
 
 from __future__ import annotations
@@ -13,10 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Floats, Ints, ranges
+from ..arrays import Floats, Ints
 from .builder import Program
 from .expression import Expr
-from .highs import Deadline
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +51,7 @@ class Parametric:
     y_lower: Floats
     y_upper: Floats
     y_step: Ints
+    y_lasts: Ints
     cost: Floats
     z_cost: Floats
     constant: float
@@ -62,7 +62,7 @@ class Parametric:
         matrix, lower, upper = program.matrix()
         cost, constant = program.coefficients(objective)
         y = np.setdiff1d(np.arange(program.columns), z)
-        bounds = program.lower[y], program.upper[y], program.step[y]
+        bounds = program.lower[y], program.upper[y], program.step[y], program.lasts[y]
         return cls(matrix[:, y], matrix[:, z], lower, upper, *bounds, cost[y], cost[z], constant, choices)
 
     def write_dual(self, program: Program) -> tuple[Expr, Expr, Expr]:
@@ -84,50 +84,3 @@ class Parametric:
         program.between(0.0, slack, np.where(has_lower[free], np.inf, 0.0))
         slope = self.z_cost - Expr.of_matrix(self.b[rows].T, multipliers)
         return multipliers.sum_by(rows, len(self.lower)), value, slope
-
-    def policy_bound(self, deadline: Deadline) -> tuple[float, Floats]:
-        """The worst case if only the memoryless variables of a step may answer that step's z. It needs no big-M.
-
-        Returns it with the y that goes with z = 0.
-        """
-        program, choices = Program(), self.choices
-        local = np.flatnonzero((self.y_step >= 0) & (self.y_lower < self.y_upper))
-        local = local[np.argsort(self.y_step[local], kind="stable")]
-        first = np.searchsorted(self.y_step[local], choices.step)
-        cause, position = ranges(first, np.searchsorted(self.y_step[local], choices.step, side="right") - first)
-        answering = local[position]
-        y, answer = (
-            program.variables(len(self.cost), self.y_lower, self.y_upper),
-            program.variables(len(cause), -np.inf),
-        )
-
-        a = scipy.sparse.vstack([self.a, scipy.sparse.eye_array(len(y), format="csr")[local]]).tocsr()
-        lower, upper = np.append(self.lower, self.y_lower[local]), np.append(self.upper, self.y_upper[local])
-        answers, direct, count = a[:, answering].tocoo(), self.b.tocoo(), len(choices.step)
-        keys = np.append(
-            answers.row.astype(np.intp) * count + cause[answers.col], direct.row.astype(np.intp) * count + direct.col
-        )
-        pairs, pair = np.unique(keys, return_inverse=True)
-        effect = Expr.stack([answers.data * answer[answers.col.astype(np.intp)], direct.data]).sum_by(pair, len(pairs))
-        row, z = np.divmod(pairs, count)
-
-        base, equal = Expr.of_matrix(a, y), lower == upper
-        program.equal(effect[equal[row]], 0.0)
-        program.equal(base[equal], lower[equal])
-        slots = choices.slot.max() + 1
-        for sign, limit in ((1.0, upper), (-1.0, lower)):
-            limited = np.isfinite(limit) & ~equal
-            places, place = np.unique((row * slots + choices.slot[z])[limited[row]], return_inverse=True)
-            margin = program.variables(len(places))
-            program.at_most(sign * effect[limited[row]], margin[place])
-            program.at_most((sign * base + margin.sum_by(places // slots, len(base)))[limited], sign * limit[limited])
-
-        # The sum of the dearest z within each budget, by its own dual.
-        threshold, above = program.variables(len(choices.budgets)), program.variables(slots)
-        extra = (self.cost[answering] * answer).sum_by(cause, count) + self.z_cost
-        program.at_most(extra, threshold[choices.budget] + above[choices.slot])
-        total = Expr.stack([self.cost * y, threshold * choices.budgets.astype(float), above, self.constant])
-        highs = program.highs()
-        highs.set_cost(*program.coefficients(total))
-        result = highs.solve(deadline)
-        return result.objective, y.at(result.values)

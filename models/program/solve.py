@@ -12,6 +12,7 @@ from ..arrays import Flags, Floats
 from .builder import Program
 from .expression import Expr
 from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
+from .leaning import rounded_modes
 
 _BLEND = 0.5
 _MOST_SETTLINGS = 12
@@ -156,6 +157,15 @@ class _Search:
         return highs
 
     def _relax(self, deadline: Deadline) -> Floats:
+        program = self.program
+        seldom, program.seldom = program.seldom, program.seldom[:0]
+        if len(seldom) and not program.pools:
+            with (
+                program.holding(seldom, np.zeros(len(seldom))),
+                self._aim(tie_breaks=True).relaxed(),
+                suppress(Infeasible),
+            ):
+                program.highs().solve(deadline)
         with self._aim().relaxed():
             result = self._linear(deadline)
         self.bound = max(self.bound, result.bound)
@@ -163,25 +173,20 @@ class _Search:
 
     def _round_the_relaxation(self) -> None:
         """A first solution, which is often good enough: modes go the way they lean, and pools stay as they are."""
-        program = self.program
+        program, relaxed = self.program, None
         values: Floats = np.zeros(program.columns)
         with suppress(*() if program.pools else (OutOfTime,)):
             values = self._relax(self.deadline.share(0.4 if len(program.integer) else 0.9))
-            if (
-                self.goal.tie_break is not None
-                and any(len(lean.column) for _, lean in program.leanings)
-                and not program.pools
-            ):
+            if any(len(lean.column) for _, lean in program.leanings) and not program.pools:
                 with self._aim(tie_breaks=True).relaxed():
-                    values = program.highs().solve(self.deadline.share(0.3)).values
+                    relaxed = program.highs().solve(self.deadline.share(0.3))
+                    values = relaxed.values
             if not len(program.integer) and not any(switch.broken(values).any() for switch in self.switches):
                 self._keep(values)
-        modes, leaning = (
-            Expr.stack(mode for mode, _ in program.leanings),
-            Expr.stack(lean for _, lean in program.leanings),
-        )
-        columns, which = np.unique(modes.column, return_inverse=True)
-        values[columns] = np.bincount(which, leaning.at(values)[modes.entry]) >= 0
+        with program.highs().relaxed():
+            tolerance = self.gap * gap_base(self._rate(values).money) / 8
+            columns, modes = rounded_modes(program, values, relaxed, tolerance, self.deadline.share(0.3))
+        values[columns] = modes
         if len(columns) < len(program.integer):
             held = np.append(columns, program.offered)
             try:

@@ -18,12 +18,14 @@ from ..errors import SolverError
 from ..program.builder import Program
 from ..program.highs import Deadline, OutOfTime
 from ..program.parametric import Parametric
-from ..program.solve import Solution
+from ..program.policy import policy_bound
+from ..program.solve import Solution, gap_base
 from .budgets import BudgetSet
 from .marginal_cost import has_ramps, marginal_cost_range
 from .proof import Proof, Slopes
 
 _NO_PENALTY_KWH = 1e-3
+_MOST_MISSES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,31 +112,58 @@ class Adversary:
                 raise
         return self.worst
 
+    def shake(self, deadline: Deadline) -> BadDay:
+        """Search on from variants of the worst day, until several in a row lead to nothing worse.
+
+        The gradient understates what a further error would cost, so ascent alone stops early. The steepest slope that
+        each choice has shown on any day is a better guess.
+        """
+        choices, random, misses = self.days.choices, np.random.default_rng(0), 0
+        with suppress(OutOfTime):
+            for corner in self.days.corners:
+                self._climb(choices.best(self._evaluate(corner, deadline)[1]), deadline)
+            while misses < _MOST_MISSES:
+                worst, steepest = self.worst, np.max(list(self._slopes.values()), axis=0)
+                own = self._slopes[worst.z.tobytes()]
+                trust = random.random(len(own)) if misses % 2 else 1.0 * (random.random(len(own)) < 0.5)
+                total = self._climb(choices.best(own + trust * (steepest - own)), deadline)
+                misses = (
+                    0 if total > worst.solution.total + self._gap * gap_base(worst.solution.money) / 10 else misses + 1
+                )
+        return self.worst
+
     def prove(self, tolerance: float, deadline: Deadline) -> float:
         """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found."""
-        bound, aim = np.inf, tolerance
+        bound = np.inf
         with suppress(SolverError):  # what was proved until then still holds
-            prover = self
-            if self._detail.merged and has_large_fleet(self.problem, self.problem.forecast):
-                prover = self._with_real_schedules(deadline.share(0.6))
-                aim = max(self.worst.solution.total + tolerance - prover.search(deadline).solution.total, 0)
-            for found in prover._bounds(aim, deadline):
+            large = self._detail.merged and has_large_fleet(self.problem, self.problem.forecast)
+            for found in (self._real_bounds if large else self._bounds)(tolerance, deadline):
                 bound = min(bound, found)
-                # No bound can get below the prover's own worst day, so with no room left the first has to do.
-                if bound <= prover.worst.solution.total + aim or (prover is not self and not aim):
+                if bound <= self.worst.solution.total + tolerance:
                     break
         return max(bound, self.worst.solution.total)
 
-    def _with_real_schedules(self, deadline: Deadline) -> Adversary:
-        """One whose large fleets can only mix real schedules that aim at a few telling days. It is a restriction."""
-        stress, problem, hints = self.days.stress_kw, self.problem, self._detail.hints
-        days = (self.worst.z, 1.0 * (stress > 0), 1.0 * (stress < 0))
-        telling = [self._evaluate(z, deadline)[0].values for z in days]
+    def _real_bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
+        """Upper bounds from adversaries whose large fleets are restricted to real schedules."""
+        problem, stress, hints = self.problem, self.days.stress_kw, self._detail.hints
+        gap = max(self._gap, 0.005)
+        hints = hints or solve_day(problem, problem.forecast, self._commitments, gap, deadline.share(0.5)).hints
         if has_ramps(problem):
-            telling.append(np.append(0 * stress, self._matrices().policy_bound(deadline)[1]))
-        aims = {name: [part.power_kw.at(values) for values in telling] for name, part in self._dispatch.fleets.items()}
-        hints = hints or solve_day(problem, problem.forecast, self._commitments, max(self._gap, 0.005), deadline).hints
-        return Adversary(self.days, self._commitments, self._gap, Detail(hints=hints, aims=aims), self._aim)
+            moving = Adversary(self.days, self._commitments, self._gap, Detail(hints=hints, moves=True), self._aim)
+            self._climb(moving.search(deadline, [self.worst.z]).z, deadline)
+            with suppress(SolverError):
+                yield policy_bound(moving._matrices(), stress > 0, deadline.share(0.8))
+
+        # Otherwise the fleets mix whole schedules that aim at a few telling days.
+        telling = [self._evaluate(z, deadline)[0] for z in (self.worst.z, *self.days.corners)]
+        aims = {name: [day[part.power_kw] for day in telling] for name, part in self._dispatch.fleets.items()}
+        mixing = Adversary(self.days, self._commitments, self._gap, Detail(hints=hints, aims=aims), self._aim)
+        room = max(self.worst.solution.total + tolerance - mixing.search(deadline).solution.total, 0)
+        # No bound can get below that adversary's own worst day, so with no room left the first has to do.
+        for found in mixing._bounds(room, deadline):
+            yield found
+            if not room or found <= mixing.worst.solution.total + room:
+                return
 
     def _matrices(self) -> Parametric:
         return Parametric.of(self._program, self._money + self._penalty, self._z.column, self.days.choices)
@@ -147,10 +176,12 @@ class Adversary:
             yield 0.0
         if ramped:
             with suppress(OutOfTime):
-                yield matrices.policy_bound(deadline.share(0.7))[0]
+                yield policy_bound(matrices, np.zeros(len(self._z), dtype=bool), deadline.share(0.7))
         if priced and (short or excess) and self._always_served(deadline.share(0.3)):
             short = excess = False
         marginal = marginal_cost_range(self.problem, self._commitments, short=short, excess=excess, money=priced)
+        if not (ramped or self._program.pools or self.problem.site.grid.peak_price_per_kw):
+            marginal = marginal.between_corners(*(self._marginal_at(corner, deadline) for corner in self.days.corners))
         proof = Proof(self._dispatch, matrices, self.days.stress_kw, self._slope_range(matrices), marginal)
         yield from proof.bounds(lambda z: self._climb(z, deadline), self.worst.solution.total, tolerance, deadline)
 
@@ -160,8 +191,12 @@ class Adversary:
         Without ramps a site is a flow network, which can serve every day of a box if it can serve both corners.
         """
         limit = _NO_PENALTY_KWH * self.problem.penalty_per_kwh
-        high, low = (self._evaluate(1.0 * (sign * self.days.stress_kw > 0), deadline)[0] for sign in (1, -1))
+        low, high = (self._evaluate(corner, deadline)[0] for corner in self.days.corners)
         return high[self._dispatch.shortage].sum() > limit, low[self._dispatch.excess].sum() > limit
+
+    def _marginal_at(self, z: Floats, deadline: Deadline) -> Floats:
+        self._evaluate(z, deadline)
+        return self._program.highs().row_duals()[self._dispatch.balance]
 
     def _always_served(self, deadline: Deadline) -> bool:
         limit = _NO_PENALTY_KWH * self.problem.penalty_per_kwh

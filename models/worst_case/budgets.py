@@ -63,6 +63,11 @@ class BudgetSet:
         signed = [-kw if name in sources else kw for name, kw in self.errors_kw.items()]
         return sum(signed, np.zeros(len(self.choices.step)))
 
+    @property
+    def corners(self) -> tuple[Floats, Floats]:
+        """The days of the lowest and of the highest net load in every step. The budgets may allow neither."""
+        return 1.0 * (self.stress_kw < 0), 1.0 * (self.stress_kw > 0)
+
     def errors(self, z: Expr) -> dict[str, Expr]:
         """By asset and step."""
         return {

@@ -53,6 +53,6 @@ def locks_against_surplus(days: BudgetSet, commitments: Mapping[str, Floats], de
     unlocked = [name for name in lossy if not np.all(problem.locked.get(name, False))]
     if not unlocked or not can_have_surplus(problem, commitments):
         return {}
-    errors, detail = days.errors_at(1.0 * (days.stress_kw < 0)), Detail(minimum=False)
+    errors, detail = days.errors_at(days.corners[0]), Detail(minimum=False)
     lowest = solve_day(problem, problem.forecast, commitments, 0.1, deadline.at_least(10), detail, errors)
     return dict.fromkeys(unlocked, every_step) if SURPLUS in lowest.schedule.power_kw else {}

@@ -1,5 +1,7 @@
 """How cheap and how dear a kWh can be at a site. This is the big-M of the worst-case search."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -20,6 +22,16 @@ class MarginalCost:
     high: Floats
     high_without_peak: Floats
     """What is left of it after that step's part of the peak charge."""
+
+    def between_corners(self, lightest: Floats, heaviest: Floats) -> MarginalCost:
+        """Narrowed to the marginal costs on the days of the lowest and the highest net load, in a flow network.
+
+        There the optimal duals form a lattice and rise with the load (Topkis 1978). So any day's optimal duals stay
+        optimal when they are clipped to those of the two corners.
+        """
+        low, high = (np.maximum(np.minimum(bound, heaviest), lightest) for bound in (self.low, self.high))
+        rounding = 1e-9 * (1 + np.abs(low) + np.abs(high))
+        return MarginalCost(low - rounding, high + rounding, high + rounding)
 
 
 def marginal_cost_range(
@@ -90,15 +102,17 @@ def _net_load_range_kw(
         if curtailed and not fleet.may_decline:
             least += terms.stays.per_step(terms.stays.at_once_kw * terms.rated[terms.stays.vehicle])
     optional += sum(day.power_kw[source.name] + bands[source.name].up_kw for source in site.renewables)
-    optional += sum(battery.discharge_kw for battery in site.batteries)
-    most += sum(battery.charge_kw for battery in site.batteries)
+    for battery in site.batteries:
+        may_charge, may_discharge = _directions(problem, commitments, battery.name)
+        optional += battery.discharge_kw * may_discharge
+        most += battery.charge_kw * may_charge
     most += sum(problem.known[f"{load.name}.max_kw"] for load in site.shiftable_loads)
     return least - sum(unit.max_kw for unit in site.generators) - optional * (not curtailed), most
 
 
-def _directions(problem: Problem, commitments: Mapping[str, Floats]) -> tuple[Flags, Flags]:
-    """The steps in which the site may import, and those in which it may export."""
-    inward = commitments.get("grid.inward", np.full(len(problem.timeline), np.nan))
+def _directions(problem: Problem, commitments: Mapping[str, Floats], name: str = "grid") -> tuple[Flags, Flags]:
+    """The steps in which power may flow in, and those in which it may flow out."""
+    inward = commitments.get(f"{name}.inward", np.full(len(problem.timeline), np.nan))
     return ~(inward < 0.5), ~(inward > 0.5)
 
 

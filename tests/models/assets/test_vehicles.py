@@ -15,7 +15,7 @@ from chargeahead.models.assets.vehicle_terms import Terms
 from chargeahead.models.audit import audit
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.highs import Deadline
-from chargeahead.models.program.solve import solve
+from chargeahead.models.program.solve import Goal, solve
 from chargeahead.models.shortfall import total_kwh
 
 
@@ -196,3 +196,44 @@ def test_whatever_a_split_aims_at_every_vehicle_gets_its_energy(aim_kw):
     assert np.all((gained <= 11 * 0.92 + 1e-9) & (gained >= -7 / 0.9 - 1e-9))
     held = (stays.sessions.soc_arrival * 60)[stays.vehicle] + stays.running_sum(gained)
     assert np.all(held[gained < -1e-9] >= 18 - 1e-9) and np.all(held <= 60 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_real_vehicles_can_follow_whatever_moves_add_up_to_at_no_more_cost(seed, pooling):
+    problem = large_site(seed, lowest_soc=0.1 if seed > 3 else 0.3)
+    planned = solve_day(problem, problem.forecast, {}, 1e-3, Deadline())
+    lure = np.random.default_rng(seed).normal(0, 3, len(problem.timeline))
+
+    def day(detail):
+        dispatch = add_day(Tonight(Program(), problem, planned.schedule.commitments), problem.forecast, detail=detail)
+        return dispatch, dispatch.stage.program, dispatch.fleets["cars"].power_kw
+
+    moving, program, power_kw = day(Detail(hints=planned.hints, moves=True, switches="none"))
+    lured = solve(program, Goal(moving.money + (lure * power_kw).sum(), moving.penalty), 0, Deadline())
+    moved_kw = lured[power_kw]
+    assert np.abs(moved_kw - planned.schedule.power_kw["cars"]).sum() > 100
+
+    real, program, power_kw = day(Detail(pooled=False, switches="none"))
+    program.between(moved_kw - 1e-4, power_kw, moved_kw + 1e-4)
+    followed = solve(program, Goal(real.money, real.penalty), 0, Deadline())
+    assert followed.total <= lured[moving.money + moving.penalty][0] + 1e-2
+
+
+def test_vehicles_answer_an_error_that_ramps_cannot_and_the_proof_still_covers_the_true_worst_day(monkeypatch):
+    base = large_site(0)
+    unit = {"name": "unit", "max_kw": 400, "cost_per_kwh": 0.2, "must_run": True}
+    unit |= {"ramp_up_kw_per_hour": 8, "ramp_down_kw_per_hour": 8, "quadratic_cost_per_kw2h": 1e-3}
+    pv = {"name": "roof", "forecast_kw": 40, "deviation": hourly(0, h10=0.9, h11=0.9, h12=0.9), "budget_hours": 1}
+    problem = problem_of(
+        base.forecast.sessions["cars"],
+        grid={"import_limit_kw": 0},
+        loads=[{"name": "building", "forecast_kw": 60}],
+        fleets=[base.site.fleets[0].model_dump(exclude_unset=True)],
+        generators=[unit],
+        pv=[pv],
+    )
+    exact = plan(problem, "reserve", gap=1e-4).objective
+    monkeypatch.setattr(vehicle_pool, "_FEWEST_SLOTS", 100)
+    pooled = plan(problem, "reserve", gap=0.02)
+    assert pooled.status == "optimal"
+    assert abs(pooled.objective - exact) <= pooled.gap * pooled.objective + 1e-3
