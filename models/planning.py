@@ -47,6 +47,7 @@ METHODS: dict[Method, Callable[[Request], Outcome]] = {
 USES_SCENARIOS = ("stochastic", "hybrid", "dro", "interval")
 Group = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
+_MOST_LEEWAY = 12
 _LAST_DISPATCH_SECONDS = 20.0
 """A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
 
@@ -140,17 +141,24 @@ def independent_groups(problems: Sequence[Problem], shifts: Sequence[Shift]) -> 
 def _plan_groups(groups: Sequence[Group], settings: PlanSettings) -> list[_Part]:
     deadline = Deadline.after(settings.time_limit_seconds)
 
-    def each(gap: float) -> list[_Part]:
+    def each(some: Sequence[Group], gap: float, leeway: float) -> list[_Part]:
         own = settings.model_copy(update={"gap": gap})
-        return in_parallel(lambda group, its: _plan_group(Request(*group, own, its)), groups, deadline)
+        return in_parallel(lambda group, its: _plan_group(Request(*group, own, its, leeway)), some, deadline)
 
-    parts = each(settings.gap)
-    money = [part.outcome.objective for part in parts]
-    at_stake, slack = sum(map(gap_base, money)), sum(part.outcome.slack for part in parts)
-    if settings.gap * gap_base(sum(money)) < slack <= settings.gap * at_stake:
-        # One site's earnings cancel another's costs, so each has to be solved more closely for their sum to be.
-        closer = each(0.95 * settings.gap * gap_base(sum(money)) / at_stake)
-        parts = [min(old, new, key=lambda part: part.outcome.slack) for old, new in zip(parts, closer, strict=True)]
+    parts = each(groups, settings.gap, min(len(groups), _MOST_LEEWAY))
+    outcomes = [part.outcome for part in parts]
+    whole, at_stake = gap_base(sum(one.objective for one in outcomes)), sum(gap_base(one.objective) for one in outcomes)
+    if sum(one.slack for one in outcomes) <= settings.gap * whole + 1e-6:
+        return parts
+    # Where one site's earnings cancel another's costs, each has to be solved more closely for their sum to be.
+    closer = settings.gap * (1.0 if at_stake <= whole + 1e-9 else 0.95 * whole / at_stake)
+    again = [
+        number
+        for number, one in enumerate(outcomes)
+        if one.rough or closer < (one.slack - 1e-6) / gap_base(one.objective) <= settings.gap
+    ]
+    for number, part in zip(again, each([groups[number] for number in again], closer, 1.0), strict=True):
+        parts[number] = min(parts[number], part, key=lambda either: either.outcome.slack)
     return parts
 
 

@@ -20,7 +20,7 @@ def in_parallel(work: Callable[[T, Deadline], R], items: Sequence[T], deadline: 
         waves = math.ceil((len(items) - number) / workers)
         return work(items[number], deadline.share(2 / (waves + 1)))
 
-    if workers == 1:
+    if workers <= 1:
         return [run(number) for number in range(len(items))]
     with ThreadPoolExecutor(workers) as pool:
         return list(pool.map(run, range(len(items))))

@@ -21,6 +21,8 @@ class Request:
     shifts: tuple[Shift, ...]
     settings: PlanSettings
     deadline: Deadline
+    leeway: float = 1.0
+    """The gap is that of a whole portfolio. A method may try this many times its share, if it marks that as `rough`."""
 
     @property
     def problem(self) -> Problem:
@@ -60,3 +62,5 @@ class Outcome:
     """Of moving load between sites, which is on no single site's bill."""
     complete: bool = True
     """Whether all that the method promises besides its gap was proved."""
+    rough: bool = False
+    """Whether it stopped short of its own gap, in the hope that other sites leave room."""

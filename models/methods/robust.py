@@ -30,6 +30,7 @@ from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
 
 _DAYS_PER_ROUND = 2
+_DAYS_RETRIED = 12
 _MOST_IDLE_ROUNDS = 8
 """A round that finds no new day is followed by a closer solve of the master, up to this many times."""
 
@@ -48,12 +49,13 @@ def robust(request: Request) -> Outcome:
         needed = [locks_against_surplus(*both, request.deadline) for both in zip(sets, plan.commitments, strict=True)]
         # Prices do not show every step in which a mode binds. Where one did, lock it too.
         proved = outcome.slack <= request.settings.gap * gap_base(outcome.objective) + 1e-6
+        rough = request.leeway > 1 and not proved
         locks = [
             own or ({} if proved else one.broken_modes(one.worst))
             for own, one in zip(needed, plan.adversaries, strict=True)
         ]
         if not any(locks) or request.deadline.left < request.settings.time_limit_seconds / 3:
-            return replace(outcome, rounds=tuple(search.rounds), complete=not any(needed))
+            return replace(outcome, rounds=tuple(search.rounds), complete=not any(needed), rough=rough)
         sets = [replace(days, problem=days.problem.locking(steps)) for days, steps in zip(sets, locks, strict=True)]
 
 
@@ -87,6 +89,7 @@ class _Candidate:
 class _Search:
     def __init__(self, request: Request, sets: Sequence[BudgetSet]) -> None:
         self.request, self.sets, self.gap = request, sets, request.settings.gap
+        self.leeway = request.leeway
         self.master = Program()
         self.tonights, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
         self.worst = self.master.variables(len(sets), -np.inf)
@@ -119,7 +122,7 @@ class _Search:
             self._prove(best, room if room > 0.02 * tolerance else max(tolerance, (found - self.lower) / 4), deadline)
             proved.append(best)
             # Only a worse day that the proof has turned up is a reason to go on.
-            if best.upper <= self.lower + tolerance or best.total <= found or not self._learn(best):
+            if best.upper <= self.lower + self.leeway * tolerance or best.total <= found or not self._learn(best):
                 return min(reversed(proved), key=lambda plan: plan.upper)
 
     def _improve(self, best: _Candidate | None, deadline: Deadline) -> _Candidate:
@@ -132,7 +135,8 @@ class _Search:
                 self.rounds.append((self.lower, best.total))
                 tolerance, learnt = self.gap * gap_base(best.money), self._learn(candidate)
                 idle += not learnt
-                near = best.total - self.lower <= (0.7 if learnt else 1) * tolerance
+                stalled = self.leeway > 1 and (best is not candidate or not learnt)
+                near = best.total - self.lower <= (0.7 if learnt else 1) * tolerance * (self.leeway if stalled else 1)
                 if (near and not self._has_a_sliver(best)) or (not learnt and idle > _MOST_IDLE_ROUNDS):
                     break
         if best is None:
@@ -148,7 +152,7 @@ class _Search:
         """The master's commitments with their worst days."""
         # While the bounds are far apart, the master need not be solved closely.
         far = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
-        gap = max(self.gap / 3, min(far / 5, 0.01))
+        gap = max(self.leeway * self.gap / 3, min(far / 5, 0.01))
         if best and self._has_a_sliver(best):
             gap = min(gap, best.penalty / gap_base(best.money) / 2)
         first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst
@@ -166,9 +170,13 @@ class _Search:
 
     def _attack(self, commitments: Sequence[Mapping[str, Floats]], shifting: float, deadline: Deadline) -> _Candidate:
         adversaries = [Adversary(days, own, self.gap / 4) for days, own in zip(self.sets, commitments, strict=True)]
-        in_parallel(
-            lambda site, own: adversaries[site].search(own, self.known[site][-3:]), range(len(adversaries)), deadline
-        )
+
+        def attack(site: int, own: Deadline) -> None:
+            adversaries[site].search(own, self.known[site][-_DAYS_RETRIED:])
+            if len(self.known[site]) > 1:  # any bad day will do against a plan for the forecast alone
+                adversaries[site].shake(own)
+
+        in_parallel(attack, range(len(adversaries)), deadline)
         return _Candidate(list(commitments), shifting, adversaries)
 
     def _prove(self, plan: _Candidate, tolerance: float, deadline: Deadline) -> None:

@@ -9,10 +9,12 @@ from sites import hourly, plan, problem_of, random_site
 
 from chargeahead.models.assets.dispatch import add_day
 from chargeahead.models.assets.stage import Detail, Tonight
+from chargeahead.models.planning import make_plan
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.expression import Expr
 from chargeahead.models.program.highs import Deadline
 from chargeahead.models.program.solve import Goal, solve
+from chargeahead.models.schema.settings import PlanSettings
 from chargeahead.models.worst_case.adversary import Adversary
 from chargeahead.models.worst_case.budgets import BudgetSet
 from chargeahead.models.worst_case.linear import made_linear
@@ -57,10 +59,11 @@ def test_robust_equals_brute_force_over_the_vertices(seed, lock_modes):
     assert result.objective == pytest.approx(expected, rel=1e-5, abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(45))
 def test_the_proof_alone_finds_the_worst_day_of_a_wild_site(seed):
     """Ascent is given no start but the forecast, so a big-M that was too small would show as a false bound."""
     problem = made_linear(small(random_site(seed, wild=True, uncertain_hours=2), seed))
+    problem = problem.locking_all() if seed >= 30 else problem
     fixed = plan(problem, gap=1e-2).sites[0].schedule.commitments
     adversary = Adversary(BudgetSet.of(problem), fixed, 1e-7)
     adversary._usual_suspects = lambda: [np.zeros(len(adversary.days.choices.step))]
@@ -69,6 +72,15 @@ def test_the_proof_alone_finds_the_worst_day_of_a_wild_site(seed):
     expected = max(min_max(problem, [errors], fixed) for errors in vertices(problem))
     assert adversary.worst.solution.total == pytest.approx(expected, rel=1e-5, abs=5e-3)
     assert bound == pytest.approx(expected, rel=1e-4, abs=5e-3)
+
+
+@pytest.mark.parametrize("gap", [1e-5, 2e-3, 0.02])
+def test_sites_that_share_one_gap_are_together_within_it_of_brute_force(gap):
+    problems = [small(random_site(seed, uncertain_hours=2, name=f"site-{seed}"), seed) for seed in (0, 3, 6, 9)]
+    result = make_plan(problems, PlanSettings(method="robust", gap=gap, lock_modes=True))
+    expected = sum(min_max(problem.locking_all(), vertices(problem)) for problem in problems)
+    assert result.status == "optimal"
+    assert abs(result.objective - expected) <= result.gap * result.objective + 5e-3
 
 
 def test_at_a_negative_price_the_worst_day_has_less_load():
