@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..models.choices import Controller, Method
-from .running import Json, Out, SiteFile, clean_exit, finish, run_flow
+from .running import Json, Out, SiteFile, clean_exit, finish, importing, run_flow
 from .workers import Dask, on_dask
 
 if TYPE_CHECKING:
@@ -122,6 +122,7 @@ def demo(
     finish(summary, [*_plan_lines(summary.plan), played, f"Report    {summary.report}"], as_json=json)
 
 
+@importing()
 def _validate(site: Path, state: Path | None = None) -> None:
     """Spares a typing error the wait for a server."""
     from ..data.site_file import load_portfolio

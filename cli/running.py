@@ -58,7 +58,7 @@ def run_flow(load: Callable[[], Flow[..., S]], *, serverless: bool = False, **pa
     quiet_prefect()
     with redirect_stdout(sys.stderr), _progress() as tell:
         tell("starting Prefect")
-        with _importing():
+        with importing():
             flow = load()
         from ..tasks.run import progress
 
@@ -84,7 +84,7 @@ def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
 
 
 @contextmanager
-def _importing() -> Iterator[None]:
+def importing() -> Iterator[None]:
     """Modules live until the exit, so searching them for garbage would only add a third to the time they take."""
     gc.disable()
     try:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +105,7 @@ def joined(api: str) -> Iterator[None]:
     login: dict[Any, str] = {PREFECT_API_AUTH_STRING: password.get_secret_value()} if password else {}
     address = httpx.URL(api).copy_with(userinfo=b"")
     try:
-        with temporary_settings({PREFECT_API_URL: api, **login}):
+        with nullcontext() if api == settings.api.url else temporary_settings({PREFECT_API_URL: api, **login}):
             with (
                 temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
                 get_client(sync_client=True, httpx_settings={"timeout": _ANSWER_SECONDS}) as client,

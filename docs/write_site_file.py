@@ -1,8 +1,11 @@
 """Writes the tables of keys in site-file.md from the schema. `make docs` runs it, and a test checks that it was run."""
 
+import ast
 import datetime as dt
+import inspect
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -34,6 +37,7 @@ def page() -> str:
 def _tables(model: type[BaseModel], path: str, title: str, seen: dict[type[BaseModel], str]) -> Iterator[str]:
     seen[model] = title
     rows, inner = ["| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |"], []
+    meanings = _docstrings(model)
     for key, field in model.model_fields.items():
         members = list(_members(field.annotation))
         tables = [one for one in members if isinstance(one, type) and issubclass(one, BaseModel)]
@@ -48,12 +52,23 @@ def _tables(model: type[BaseModel], path: str, title: str, seen: dict[type[BaseM
                 inner.append((table, f"{path}{key}.", f'{name} with `model = "{kind}"`' if kind else name))
         else:
             value = _value(field.annotation)
-        meaning = re.sub(r"\s+", " ", field.description or "").replace("|", r"\|")
+        meaning = re.sub(r"\s+", " ", meanings.get(key, "")).replace("|", r"\|")
         rows.append(f"| `{key}` | {value} | {_default(field)} | {meaning} |")
     yield f"### {title}\n\n" + "\n".join(rows)
     for table, own_path, own_title in inner:
         if table not in seen:
             yield from _tables(table, own_path, own_title, seen)
+
+
+def _docstrings(model: type[BaseModel]) -> dict[str, str]:
+    """By key. Pydantic can collect them too, but would then parse the schema's source at the start of every command."""
+    found = {}
+    for table in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        for pair in pairwise(ast.parse(inspect.getsource(table)).body[0].body):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
+                    found[key] = text.strip()
+    return found
 
 
 def _members(annotation: Any) -> Iterator[Any]:

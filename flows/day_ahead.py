@@ -4,21 +4,20 @@ import datetime as dt
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from prefect import flow
-
 from ..models.choices import Method
 from ..models.planning import USES_SCENARIOS
 from ..models.results import PlanSummary
 from ..tasks.artifacts import show
-from ..tasks.events import announce, announce_failure
+from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio
 from ..tasks.ocpp import profiles_for
 from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve
 from ..tasks.run import Run
+from .operating import operating_flow
 from .prepare import prepare
 
 
-@flow(name="day-ahead", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+@operating_flow("day-ahead")
 def day_ahead(
     site: Path, day: dt.date | None = None, method: Method | None = None, out: Path = Path("out")
 ) -> PlanSummary:

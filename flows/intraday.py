@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from prefect import flow
-
 from ..models.choices import Controller
 from ..models.planning import USES_SCENARIOS
 from ..models.results import ControlSummary, PlanSummary
@@ -12,17 +10,18 @@ from ..models.schema.state import State
 from ..models.timeline import local
 from ..tasks.artifacts import show
 from ..tasks.control import Recalled, control, publish_replan, publish_setpoints, recall, replan, report_setpoints
-from ..tasks.events import announce, announce_failure
+from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio, load_state
 from ..tasks.observed import Observed
 from ..tasks.ocpp import profiles_for
 from ..tasks.plan import day_starts, folder_of, report
 from ..tasks.run import Run
 from ..tasks.stage import Output
+from .operating import operating_flow
 from .prepare import prepare
 
 
-@flow(name="intraday", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+@operating_flow("intraday")
 def intraday(site: Path, state: Path, controller: Controller | None = None, out: Path = Path("out")) -> ControlSummary:
     """Decide and publish the next step's set-points from a state file, whose `time` is now."""
     with Run(out) as run:

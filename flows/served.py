@@ -3,19 +3,17 @@
 import datetime as dt
 from pathlib import Path
 
-from prefect import flow
-
 from ..models.results import ControlSummary, PlanSummary
-from ..tasks.events import announce_failure
 from ..tasks.inputs import load_portfolio
 from ..tasks.observed import is_overtaken, member_of, observe, sent_state
 from ..tasks.run import Run
 from ..tasks.waiting import due, due_day, is_scheduled, wait_for_prices
 from .day_ahead import day_ahead
 from .intraday import steer
+from .operating import operating_flow
 
 
-@flow(name="nightly", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+@operating_flow("nightly")
 def nightly(site: Path, out: Path) -> PlanSummary:
     """Plan the day after the one on which this run was due, once its prices are there or the deadline has passed."""
     portfolio = load_portfolio(site)
@@ -24,7 +22,7 @@ def nightly(site: Path, out: Path) -> PlanSummary:
     return day_ahead.fn(site, day, out=out)
 
 
-@flow(name="control", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+@operating_flow("control")
 def control(site: Path, out: Path, member: str | None = None, state: str | None = None) -> ControlSummary | None:
     """Publish set-points for now, from the state file that the site names. `member` is a site of a portfolio.
 

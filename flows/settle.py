@@ -3,19 +3,18 @@
 import datetime as dt
 from pathlib import Path
 
-from prefect import flow
-
 from ..models.results import SettlementSummary
 from ..tasks.artifacts import show
-from ..tasks.events import announce, announce_failure
+from ..tasks.events import announce
 from ..tasks.inputs import GROUPS, load_portfolio
 from ..tasks.run import Run
 from ..tasks.settlement import publish_settlement, records_of, settle_sites
 from ..tasks.waiting import due_day
+from .operating import operating_flow
 from .prepare import read
 
 
-@flow(name="settle", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+@operating_flow("settle")
 def settle(site: Path, day: dt.date | None = None, out: Path = Path("out")) -> SettlementSummary:
     """Set a past day's outcome against its plan, and bill it. By default, the day before this run was due."""
     with Run(out) as run:

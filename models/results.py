@@ -71,7 +71,7 @@ class Replay:
 
 
 class Summary(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     name: str
     warnings: list[str]

@@ -19,7 +19,7 @@ from prefect.futures import PrefectFuture
 from ..data.housekeeping import in_use, used_by_others
 from ..data.store import Store
 from ..models.errors import BadInput
-from .stage import Output, Stage
+from .stage import Output, Stage, code_version
 
 P = ParamSpec("P")
 
@@ -55,6 +55,8 @@ class Run:
         self._new_folders = [folder for folder in (*folders, *folders[0].parents) if not folder.exists()]
 
     def __enter__(self) -> Self:
+        # Before any stage starts, or each of those that start side by side would work it out.
+        code_version()
         self._mark = self._exit.enter_context(in_use(self.store))
         return self
 

@@ -9,7 +9,7 @@ from ..results import Summary
 
 
 class _Figures(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Difference(_Figures):

@@ -18,6 +18,7 @@ from operated import (
     write_site,
     write_state,
 )
+from prefect.client.orchestration import get_client
 
 from chargeahead.flows import day_ahead, intraday, settle
 from chargeahead.models.errors import BadInput
@@ -78,6 +79,14 @@ def test_a_repeated_replan_agrees_and_a_repeated_settlement_is_cached(tmp_path):
     cost = settle(site, DAY, out).cost
     settled = settle(site, DAY, out)
     assert (settled.cost, set(settled.stages.values())) == (cost, {"cached"})
+
+
+def test_a_run_records_its_parameters_as_json(tmp_path):
+    site = write_site(tmp_path)
+    state = day_ahead(site, DAY, out=tmp_path / "out", return_state=True)
+    with get_client(sync_client=True) as client:
+        recorded = client.read_flow_run(state.state_details.flow_run_id).parameters
+    assert recorded == {"site": str(site), "day": "2026-06-10", "method": None, "out": str(tmp_path / "out")}
 
 
 def test_other_code_reuses_nothing(tmp_path, monkeypatch):
