@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import datetime as dt
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..models.errors import BadInput
-from .running import Json, Out, SiteFile, clean_exit, finish, run_flow
-from .workers import Dask, on_dask
+from .options import Dask, Json, Out, SiteFile, day_option
+from .running import clean_exit, finish, run_flow
+from .workers import on_dask, on_processes
 
 if TYPE_CHECKING:
     from ..models.backtest.summary import BacktestSummary
 
-_DAY: dict[str, Any] = {"formats": ["%Y-%m-%d"], "metavar": "YYYY-MM-DD"}
-
 
 def backtest(
     site: SiteFile,
-    first: Annotated[dt.datetime, typer.Option("--from", help="The first day.", **_DAY)],
-    last: Annotated[dt.datetime, typer.Option("--to", help="The last day, which is included.", **_DAY)],
+    first: Annotated[dt.date, day_option("The first day.", "--from")],
+    last: Annotated[dt.date, day_option("The last day, which is included.", "--to")],
     policies: Annotated[
         str, typer.Option(metavar="METHOD:CONTROLLER,...", help="To compare with the site's own and the baselines.")
     ] = "",
@@ -33,7 +32,7 @@ def backtest(
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
-    """Replay the site's history under several policies, and say what each would have cost."""
+    """Say what several policies would have cost in the past."""
     with clean_exit():
         from ..data.site_file import load_portfolio
         from ..models.backtest.months import months_of
@@ -42,15 +41,16 @@ def backtest(
         # Spares a typing error the wait for a server.
         asked = [name for name in policies.split(",") if name.strip()]
         policy_names(asked)
-        months_of(first.date(), last.date())
+        months_of(first, last)
         load_portfolio(site)
         if workers and dask:
             raise BadInput("--workers counts local processes, and --dask uses a cluster's. Give one of them.")
         summary = run_flow(
-            lambda: _flow(workers, dask),
+            "backtest",
+            lambda flow: on_dask(on_processes(flow, workers), dask),
             site=site.absolute(),
-            first_day=first.date(),
-            last_day=last.date(),
+            first_day=first,
+            last_day=last,
             policies=asked,
             stated=stated,
             out=out.absolute(),
@@ -58,18 +58,11 @@ def backtest(
     finish(summary, _lines(summary), as_json=json)
 
 
-def _flow(workers: int | None, dask: str | None) -> Any:
-    from prefect.task_runners import ProcessPoolTaskRunner
-
-    from ..flows.backtest import backtest
-
-    local: Any = ProcessPoolTaskRunner(max_workers=workers)
-    return on_dask(backtest.with_options(task_runner=local), dask)
-
-
 def _lines(summary: BacktestSummary) -> list[str]:
+    from ..reports.words import count
+
     lines = [
-        f"{summary.name}, {summary.first_day} to {summary.last_day}: {summary.days} day(s) played",
+        f"{summary.name}, {summary.first_day} to {summary.last_day}: {count(summary.days, 'day')} played",
         f"{'policy':<24}{f'cost, {summary.currency}':>14}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
     ]
     for name, one in summary.policies.items():

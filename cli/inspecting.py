@@ -8,49 +8,41 @@ from typing import Annotated, Literal
 import typer
 
 from ..models.errors import BadInput
-from .running import SiteFile, clean_exit, say
+from .options import EXAMPLES_HELP, SiteFile, day_option
+from .running import clean_exit, say
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
-    example: Annotated[
-        str, typer.Option(help="depot, microgrid, aggregator, highway, station or workplace.")
-    ] = "depot",
-    day: Annotated[
-        dt.datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day to plan. Default: today."),
-    ] = None,
+    example: Annotated[str, typer.Option(help=EXAMPLES_HELP)] = "depot",
+    day: Annotated[dt.date | None, day_option("The first day to plan. Default: today.")] = None,
 ) -> None:
-    """Copy an example to start from, with data for the next two weeks."""
+    """Copy an example to start from, with two weeks of data."""
     from ..data.examples import write_example
 
     with clean_exit():
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise BadInput(f"{folder} is not an empty folder, and nothing is overwritten. Name a new one.")
-        site = write_example(example, folder, day.date() if day else dt.date.today())
+        site = write_example(example, folder, day or dt.date.today())
     print(
-        f"Wrote {site}. Next:\n  chargeahead check {site}\n  chargeahead plan {site}"
-        + (f" --day {day:%Y-%m-%d}" if day else "")
+        f"Wrote {site}. Next:\n  chargeahead check {site}\n  chargeahead plan {site}" + (f" --day {day}" if day else "")
     )
 
 
 def check(
     site: SiteFile,
-    day: Annotated[
-        dt.datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Also check that this day can be planned."),
-    ] = None,
+    day: Annotated[dt.date | None, day_option("Also check that this day can be planned.")] = None,
 ) -> None:
     """Validate a site, and say how each input was understood."""
     from ..data.checking import check_portfolio
     from ..data.site_file import load_portfolio
 
     with clean_exit():
-        lines, warnings = check_portfolio(load_portfolio(site), day.date() if day else None)
+        lines, warnings = check_portfolio(load_portfolio(site), day)
     print("\n".join(lines))
     for warning in warnings:
         say(f"warning: {warning}")
-    print(f"{site} is valid" + (f", and {day:%Y-%m-%d} can be planned." if day else "."))
+    print(f"{site} is valid" + (f", and {day} can be planned." if day else "."))
 
 
 def read(
@@ -65,7 +57,10 @@ def read(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key of a source, such as unit=MW.")
     ] = None,
 ) -> None:
-    """Print a file as it is understood, as CSV: UTC starts with values per kWh, kW or W/m², or the sessions table."""
+    """Print a file as it is understood, as CSV.
+
+    A series has UTC starts, and values per kWh, in kW or in W/m². How it was read goes to standard error.
+    """
     from ..data.checking import read_file
 
     given = {"column": column, "timezone": timezone}

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .running import Out, SiteFile, clean_exit, say
+from .options import Out, SiteFile
+from .running import clean_exit, say
 from .server import ServerDown, joined, own_server, quiet_prefect, require_password, running_server
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the server that this starts, if none is running.")]
@@ -20,7 +21,7 @@ def serve(
     host: Annotated[str, typer.Option(help="Beyond loopback, set PREFECT_SERVER_API_AUTH_STRING.")] = "127.0.0.1",
     port: Port = 4200,
 ) -> None:
-    """Plan every night, control through the day and settle every morning, until stopped."""
+    """Plan, control and settle on a schedule, until stopped."""
     quiet_prefect()
     with clean_exit(), suppress(KeyboardInterrupt), ExitStack() as stack:
         from .serving import load_served, serve_forever
@@ -65,7 +66,7 @@ def trigger(
 
 
 def ui(port: Port = 4200) -> None:
-    """Open the Prefect UI on past runs and their artifacts, for this machine only."""
+    """Serve the Prefect UI on past runs, to this machine only."""
     quiet_prefect()
     with clean_exit(), suppress(KeyboardInterrupt):
         if api := running_server():
@@ -83,7 +84,10 @@ def prune(
     days: Annotated[int, typer.Option(min=1, help="Keep what a run has used within this many days.")] = 14,
     out: Out = Path("out"),
 ) -> None:
-    """Remove old entries from the store's cache. Nothing that is published is touched."""
+    """Remove old entries from the store's cache.
+
+    Nothing that is published is touched.
+    """
     from ..data import housekeeping
     from ..data.store import Store
 

@@ -3,27 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..models.choices import Controller, Method
-from .running import Json, Out, SiteFile, clean_exit, finish, importing, run_flow
-from .workers import Dask, on_dask
+from .options import EXAMPLES_HELP, Dask, Json, Out, SiteFile, day_option
+from .running import cache_use, clean_exit, finish, importing, run_flow
+from .workers import on_dask
 
 if TYPE_CHECKING:
     from ..models.results import PlanSummary
 
-Day = Annotated[
-    dt.datetime | None,
-    typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The site's local day. Default: tomorrow."),
-]
-
-
-def flow(name: str) -> Any:
-    return lambda: getattr(import_module(f"..flows.{name}", __package__), name)
+Day = Annotated[dt.date | None, day_option("The site's local day. Default: tomorrow.")]
 
 
 def plan(
@@ -38,15 +31,15 @@ def plan(
     with clean_exit():
         _validate(site)
         summary = run_flow(
-            lambda: on_dask(flow("day_ahead")(), dask),
+            "day_ahead",
+            lambda flow: on_dask(flow, dask),
             site=site.absolute(),
-            day=day and day.date(),
+            day=day,
             method=method,
             out=out.absolute(),
         )
-    finish(
-        summary, [*_plan_lines(summary), f"Schedule  {summary.schedule}", f"Report    {summary.report}"], as_json=json
-    )
+    paths = [f"Schedule  {summary.schedule.with_suffix('.csv')}", f"Report    {summary.report}"]
+    finish(summary, [*_plan_lines(summary), *paths], as_json=json)
 
 
 def intraday(
@@ -56,40 +49,36 @@ def intraday(
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
-    """Replan from the measured state, and publish the next set-points."""
+    """Publish the next set-points from the measured state."""
     with clean_exit():
         _validate(site, state)
-        parameters = {
-            "site": site.absolute(),
-            "state": state.absolute(),
-            "controller": controller,
-            "out": out.absolute(),
-        }
-        summary = run_flow(flow("intraday"), serverless=True, **parameters)
+        summary = run_flow(
+            "intraday",
+            serverless=True,
+            site=site.absolute(),
+            state=state.absolute(),
+            controller=controller,
+            out=out.absolute(),
+        )
     lines = [
-        f"{summary.name}, {summary.time:%Y-%m-%d %H:%M} to {summary.until:%H:%M}: set-points by {summary.controller}"
+        f"{summary.name}, {summary.time:%Y-%m-%d %H:%M} to {summary.until:%H:%M}: set-points by {summary.controller}",
+        *(f"  {name:<24}{kw:>10.1f} kW" for name, kw in summary.setpoints_kw.items()),
+        f"Vehicles plugged in: {len(summary.vehicles_kw)}",
+        f"Set-points  {summary.setpoints}",
     ]
-    lines += [f"  {name:<24}{kw:>10.1f} kW" for name, kw in summary.setpoints_kw.items()]
-    finish(
-        summary,
-        [*lines, f"{len(summary.vehicles_kw)} vehicles are plugged in. Set-points: {summary.setpoints}"],
-        as_json=json,
-    )
+    finish(summary, lines, as_json=json)
 
 
 def settle(
     site: SiteFile,
-    day: Annotated[
-        dt.datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The site's local day. Default: yesterday."),
-    ] = None,
+    day: Annotated[dt.date | None, day_option("The site's local day. Default: yesterday.")] = None,
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
     """Set a past day's outcome against its plan, and bill it."""
     with clean_exit():
         _validate(site)
-        summary = run_flow(flow("settle"), site=site.absolute(), day=day and day.date(), out=out.absolute())
+        summary = run_flow("settle", site=site.absolute(), day=day, out=out.absolute())
     items = dict.fromkeys([*summary.planned_bill, *summary.bill])
     rows = [(item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items]
     lines = [f"{summary.name}, {summary.day}", f"  {summary.currency:<20}{'planned':>12}{'outcome':>12}"]
@@ -101,19 +90,17 @@ def settle(
 
 
 def demo(
-    example: Annotated[
-        str, typer.Argument(help="depot, microgrid, aggregator, highway, station or workplace.")
-    ] = "depot",
+    example: Annotated[str, typer.Argument(help=EXAMPLES_HELP)] = "depot",
     day: Day = None,
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
-    """Plan a day of an example, play it through intraday control, and bill it."""
+    """Plan a day of an example, play it, and bill it."""
     with clean_exit():
         from ..data.examples import check_name
 
         check_name(example)
-        summary = run_flow(flow("demo"), example=example, day=day and day.date(), out=out.absolute())
+        summary = run_flow("demo", example=example, day=day, out=out.absolute())
     currency = summary.plan.currency
     played = (
         f"Played under {summary.controller}: {summary.cost:,.2f} {currency}, against {summary.uncontrolled_cost:,.2f} "
@@ -135,13 +122,12 @@ def _validate(site: Path, state: Path | None = None) -> None:
 
 def _plan_lines(summary: PlanSummary) -> list[str]:
     gap = "nothing proved" if summary.gap is None else f"proved gap {summary.gap:.2%}"
-    cached = sum(source == "cached" for source in summary.stages.values())
     declined = f", {summary.declined_kwh:,.1f} kWh declined" if summary.declined_kwh else ""
     return [
         f"{summary.name}, {summary.day}: {summary.method} plan, {summary.status} ({gap})",
-        f"Objective {summary.objective:,.2f} {summary.currency}; forecast day {sum(summary.bill.values()):,.2f}; "
-        f"{summary.shortfall_kwh:,.1f} kWh short{declined}",
-        f"Solved in {summary.solve_seconds:.2f} s; {cached} of {len(summary.stages)} stages came from the cache",
+        f"Until midnight or the last departure: {sum(summary.bill.values()):,.2f} {summary.currency} if the forecast "
+        f"holds; objective {summary.objective:,.2f}; {summary.shortfall_kwh:,.1f} kWh short{declined}",
+        f"Solved in {summary.solve_seconds:.2f} s; {cache_use(summary)}",
     ]
 
 

@@ -6,8 +6,8 @@ import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -18,12 +18,6 @@ if TYPE_CHECKING:
     from prefect import Flow
 
     from ..models.results import Summary
-
-S = TypeVar("S", bound="Summary")
-
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site or portfolio file.", show_default=False)]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The store: plans, reports and the cache.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
 
 
 def say(text: str) -> None:
@@ -53,13 +47,23 @@ def clean_exit() -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
-def run_flow(load: Callable[[], Flow[..., S]], *, serverless: bool = False, **parameters: Any) -> S:
-    """With `serverless`, a server that is down costs the run its cache and its place in the UI, but not its result."""
+def run_flow(
+    flow_name: str,
+    place: Callable[[Flow[..., Any]], Flow[..., Any]] = lambda flow: flow,
+    /,
+    *,
+    serverless: bool = False,
+    **parameters: Any,
+) -> Any:
+    """The summary of a flow's run. `place` says where its stages run.
+
+    With `serverless`, a server that is down costs the run its cache and its place in the UI, but not its result.
+    """
     quiet_prefect()
     with redirect_stdout(sys.stderr), _progress() as tell:
         tell("starting Prefect")
         with importing():
-            flow = load()
+            flow = place(getattr(import_module(f"..flows.{flow_name}", __package__), flow_name))
         from ..tasks.run import progress
 
         progress.set(tell)
@@ -67,12 +71,11 @@ def run_flow(load: Callable[[], Flow[..., S]], *, serverless: bool = False, **pa
             with connected() as embedded:
                 state: Any = flow(**parameters, return_state=True)
                 flush(embedded=embedded)
-                result: S = state.result()
+                return state.result()
         except ServerDown as error:
             if not serverless:
                 raise
             return flow.fn(**parameters).warned(f"{error} This run is not recorded there.")
-        return result
 
 
 def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
@@ -81,6 +84,11 @@ def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
     if as_json:
         print(summary.model_dump_json(indent=2))
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+
+
+def cache_use(summary: Summary) -> str:
+    cached = sum(source == "cached" for source in summary.stages.values())
+    return f"{cached} of {len(summary.stages)} stages came from the cache"
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .planning import flow
-from .running import Json, Out, clean_exit, finish, run_flow
+from .options import Json, Out
+from .running import cache_use, clean_exit, finish, run_flow
 
 if TYPE_CHECKING:
     from ..models.studies.design import StudySummary
@@ -23,12 +23,15 @@ def study(
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
-    """Write a paper's tables and plots for its example. A run that was stopped resumes."""
+    """Write a paper's tables and plots for its example.
+
+    A run that was stopped resumes.
+    """
     with clean_exit():
         from ..models.studies import study_named
 
         study_named(name)  # spares a typing error the wait for a server
-        summary = run_flow(flow("study"), name=name, quick=quick, out=out.absolute())
+        summary = run_flow("study", name=name, quick=quick, out=out.absolute())
     finish(summary, _lines(summary), as_json=json)
 
 
@@ -36,11 +39,10 @@ def _lines(summary: StudySummary) -> list[str]:
     import pandas as pd
 
     statuses = ", ".join(f"{count} {status}" for status, count in Counter(one.status for one in summary.solves).items())
-    cached = sum(source == "cached" for source in summary.stages.values())
     return [
         f"{summary.name}{' (quick)' if summary.quick else ''}, in {summary.currency}: {next(iter(summary.tables))}",
         pd.DataFrame(summary.headline).to_string(index=False, float_format="{:,.1f}".format, na_rep=""),
-        f"Solves: {statuses}; {cached} of {len(summary.stages)} stages came from the cache",
+        f"Solves: {statuses}; {cache_use(summary)}",
         f"Tables    {summary.report.parent}",
         f"Report    {summary.report}",
     ]

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from ..models.errors import BadInput
 
 if TYPE_CHECKING:
     from prefect import Flow
 
-Dask = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the site's files and the store."
-    ),
-]
-
 _CONNECT_SECONDS = 10
+
+
+def on_processes(flow: Flow[..., Any], workers: int | None) -> Flow[..., Any]:
+    """The flow with its stages in local processes, by default one for each core."""
+    from prefect.task_runners import ProcessPoolTaskRunner
+
+    runner: Any = ProcessPoolTaskRunner(max_workers=workers)
+    return flow.with_options(task_runner=runner)
 
 
 def on_dask(flow: Flow[..., Any], address: str | None) -> Flow[..., Any]:
