@@ -101,7 +101,9 @@ class Run:
 
     @property
     def stages(self) -> dict[str, Literal["cached", "computed"]]:
-        return {job.label: "cached" if job.cached else "computed" for job in self._jobs}
+        """A stage that ran several times under one label is cached only if it was each time."""
+        computed = {job.label for job in self._jobs if not job.cached}
+        return {job.label: "computed" if job.label in computed else "cached" for job in self._jobs}
 
     def _finish(self, job: Job) -> Output | BaseException | None:
         if job.future and job.result is None:

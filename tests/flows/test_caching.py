@@ -70,9 +70,12 @@ def test_only_what_changed_or_was_lost_is_made_again(tmp_path):
 def test_a_repeated_replan_agrees_and_a_repeated_settlement_is_cached(tmp_path):
     site, out = write_site(tmp_path, more=CARS + "ocpp = {}\n[operation]\nreplan_above_kw = 5"), tmp_path / "out"
     day_ahead(site, DAY, out=out)
+    write_series(tmp_path / "prices.csv", PRICES * 3)
     state = write_state(tmp_path, at(12), 0.5, measured_kw={"hall": 20}, vehicles=[car(at(15), 9, charger="CP-1")])
     first, again = (intraday(site, state, out=out) for _ in range(2))
     assert first.replanned
+    # The replan prepares the day a second time, and finds in the cache what this very run has put there.
+    assert (first.stages["ingest prices"], again.stages["ingest prices"]) == ("computed", "cached")
     assert again.setpoints_kw == first.setpoints_kw
     assert again.stages["forecast"] == "cached"
 
