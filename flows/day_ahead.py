@@ -11,7 +11,7 @@ from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio
 from ..tasks.ocpp import profiles_for
-from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve
+from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve, unknown_peaks
 from ..tasks.run import Run
 from .operating import operating_flow
 from .prepare import prepare
@@ -29,6 +29,7 @@ def day_ahead(
 
         sites = prepare(run, portfolio.sites, day, settings, settings.reduction)
         starts, warnings = day_starts(run.store, portfolio, day)
+        warnings += unknown_peaks(portfolio, starts, day)
         positions, missed = fixed_positions(run.store, portfolio, day, run.now)
         needed = [one.for_solving(scenarios=settings.method in USES_SCENARIOS) for one in sites]
         solved = run(solve, portfolio.name, needed, starts, settings, portfolio.shifts, positions)

@@ -21,8 +21,10 @@ def settle(site: Path, day: dt.date | None = None, out: Path = Path("out")) -> S
         portfolio = load_portfolio(site)
         day = day or due_day(portfolio) - dt.timedelta(1)
         records = records_of(run.store, portfolio, day, run.now)
-        inputs = [list(own.values()) for own in read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))]
-        warnings = [text for own in inputs for output in own for text in output.warnings]
+        groups = read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))
+        inputs = [list(own.values()) for own in groups]
+        # No part of the bill rests on the charging log.
+        warnings = [text for own in groups for group in own if group != "sessions" for text in own[group].warnings]
         warnings += [text for record in records for text in record.warnings]
         settled = run(settle_sites, portfolio.name, day, records, inputs, warnings)
         summary = SettlementSummary.model_validate(settled.facts["summary"])

@@ -43,6 +43,16 @@ def day_starts(store: Store, portfolio: Portfolio, day: dt.date) -> tuple[list[S
     return states, [warning for history in histories for warning in history.warnings]
 
 
+def unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> list[str]:
+    """A warning for each site whose peak charge starts from zero within a month."""
+    return [
+        f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from 0 kW. "
+        "Set grid.peak_so_far_kw for this first plan."
+        for site, start in zip(portfolio.sites, starts, strict=True)
+        if day.day > 1 and site.grid.peak_price_per_kw and site.grid.peak_so_far_kw is None and not start.peak_so_far_kw
+    ]
+
+
 def fixed_positions(
     store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetime
 ) -> tuple[dict[str, list[float]], list[str]]:
@@ -181,7 +191,7 @@ def report(
     files = {
         "page": write(target / "report.html", plan_page(summary, plans, description, notes)),
         "summary": store.keep_file(plan_markdown(summary, plans), ".md"),
-        "rows": rows_file(store, plan_rows(plans)),
+        "rows": rows_file(store, pd.DataFrame(plan_rows(plans))),
     }
     return Output(files=files)
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from ..models.schema.site import Shift
 from ..models.studies import STUDIES
 from ..models.studies.design import Batch, Tables, Trial, joined, keyed
 from ..reports.study_page import study_report
+from .artifacts import rows_file
 from .outlook import forecast_of
 from .prepared import Prepared
 from .stage import Output, stage
@@ -65,7 +67,7 @@ def replay_batch(store: Store, name: str, batch: Batch, site: Prepared, solved: 
 def tabulate(store: Store, name: str, quick: bool, measured: list[Output]) -> Output:
     every = joined([_measurements(output) for output in measured])
     tables = STUDIES[name].tabulate(every) | {"solves": every["solves"]}
-    folder, files = store.root / "studies" / _title(name, quick), {}
+    folder, files = _folder(store, name, quick), {}
     for key, table in tables.items():
         write(folder / f"{key}.csv", table.to_csv(index=False, lineterminator="\n", float_format="%.10g"))
         files[key] = write(folder / f"{key}.parquet", parquet_bytes(table))
@@ -78,16 +80,18 @@ def tabulate(store: Store, name: str, quick: bool, measured: list[Output]) -> Ou
 def report_study(
     store: Store, name: str, quick: bool, published: Output, currency: str, notes: list[str], warnings: list[str]
 ) -> Output:
-    tables, folder = read_tables(published.files), store.root / "studies" / _title(name, quick)
+    tables, folder = read_tables(published.files), _folder(store, name, quick)
     page, text = study_report(name, quick, tables, currency, notes, warnings)
-    rows = store.keep({"rows": next(iter(tables.values()))})
-    return Output(
-        files={"page": write(folder / "report.html", page), "summary": write(folder / "summary.md", text), **rows}
-    )
+    files = {
+        "page": write(folder / "report.html", page),
+        "summary": write(folder / "summary.md", text),
+        "rows": rows_file(store, next(iter(tables.values()))),
+    }
+    return Output(files=files)
 
 
-def _title(name: str, quick: bool) -> str:
-    return f"{name}-quick" if quick else name
+def _folder(store: Store, name: str, quick: bool) -> Path:
+    return store.root / "studies" / (f"{name}-quick" if quick else name)
 
 
 def _problem(name: str, site: Prepared) -> Problem:

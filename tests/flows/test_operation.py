@@ -40,6 +40,12 @@ def _no_charts(monkeypatch):
     skip_charts(monkeypatch)
 
 
+@pytest.mark.parametrize(("given", "warned"), [("", [True, False]), ("peak_so_far_kw = 0", [False, False])])
+def test_the_first_plan_within_a_month_says_that_it_knows_no_peak(tmp_path, given, warned):
+    site = write_site(tmp_path, f"peak_price_per_kw = 1\n{given}")
+    assert ["Set grid.peak_so_far_kw" in " ".join(plan(site, day).warnings) for day in (DAY, NEXT_DAY)] == warned
+
+
 def position(summary):
     return column(summary.schedule, "grid", "target_kw")[:24]
 

@@ -121,3 +121,13 @@ def test_only_a_day_that_is_over_and_was_planned_is_settled(planned, monkeypatch
         settle(site)
     set_clock(monkeypatch, at(30))
     assert settle(site, None).day == DAY
+
+
+def test_rows_left_out_of_the_charging_log_are_no_warning_on_the_bill(tmp_path, monkeypatch):
+    skip_charts(monkeypatch)
+    site = write_site(tmp_path, METER, CARS + 'history = { file = "log.csv" }')
+    stays = [f"{at(hour).isoformat()},{at(hour + 3).isoformat()},5" for hour in range(-160, -24, 24)]
+    (tmp_path / "log.csv").write_text("\n".join(["arrival,departure,energy_kwh", *stays, f"{at(-30).isoformat()},,5"]))
+    write_series(tmp_path / "meter.csv", METERED, "kw")
+    assert any("1 of 7 rows left out" in warning for warning in plan(site).warnings)
+    assert settle(site).warnings == []
