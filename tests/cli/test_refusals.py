@@ -30,6 +30,11 @@ def test_bad_input_exits_2_with_every_fault_and_makes_no_store(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_day_in_another_format_is_refused_with_the_right_one(tmp_path):
+    said = run("plan", "site.toml", "--day", "10.06.2026", cwd=tmp_path, expect=2).stderr
+    assert "'--day': '10.06.2026' is not a day. Write it as YYYY-MM-DD" in said
+
+
 def test_intraday_answers_while_the_server_is_down(tmp_path, server_down):
     site, state = write_site(tmp_path), write_state(tmp_path, at(18), 1.0)
     answer = run_json("intraday", site, "--state", state, cwd=tmp_path, env=server_down)

@@ -114,7 +114,14 @@ def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env)
     with started("serve", "site.toml", cwd=tmp_path, env=env) as (process, api):
         assert api.post("/flow_runs/filter").status_code == 401
         api.auth = ("operator", "a-password")
-        nightly, control = (api.get(f"/deployments/name/{flow}/yard").json() for flow in ("nightly", "control"))
+        nightly, control, settle = (
+            api.get(f"/deployments/name/{flow}/yard").json() for flow in ("nightly", "control", "settle")
+        )
+
+        def run_late(deployment, due):
+            state = {"type": "SCHEDULED", "state_details": {"scheduled_time": due.isoformat()}}
+            late = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={"state": state}).json()
+            return {one["key"] for one in artifacts(completed(lambda one: one["id"] == late["id"]))}
 
         def completed(wanted):
             def find():
@@ -134,10 +141,7 @@ def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env)
             ]
 
         # The evening of DAY is long past, and its run still plans the day after it.
-        due = {"type": "SCHEDULED", "state_details": {"scheduled_time": at(20).isoformat()}}
-        late = api.post(f"/deployments/{nightly['id']}/create_flow_run", json={"state": due}).json()
-        keys = {one["key"] for one in artifacts(completed(lambda one: one["id"] == late["id"]))}
-        assert keys == {"yard--plan", "yard--plan-table", "yard--plan-warnings"}
+        assert run_late(nightly, at(20)) == {"yard--plan", "yard--plan-table", "yard--plan-warnings"}
         assert document(site, NEXT_DAY, "plan.json")["objective"] == pytest.approx(46.02)
 
         scheduled = completed(lambda one: one["auto_scheduled"] and one["deployment_id"] == control["id"])
@@ -153,6 +157,10 @@ def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env)
         triggered = completed(lambda one: one["id"] in said.stdout)
         assert any("Set-points from 2026-06-11 18:00" in one["data"] for one in artifacts(triggered))
         assert document(site, NEXT_DAY, "intraday", "20260611T160000Z.json")["setpoints_kw"]["battery"] == -10
+
+        # The next morning's settlement bills that day.
+        assert run_late(settle, at(24 + 6, NEXT_DAY)) == {"yard--settlement", "yard--settlement-warnings"}
+        assert document(site, NEXT_DAY, "settlement.json")["cost"] == pytest.approx(46.02)
 
         # A rerun by an event finds a bad state: it fails, says why, and leaves the set-points.
         write_state(tmp_path, dt.datetime.now(dt.UTC), 50)

@@ -12,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
+from commands import COMMAND, run_json
 from operated import (
     COST,
     DAY,
@@ -85,6 +86,37 @@ def test_a_store_that_cannot_be_written_keeps_its_plan(tmp_path, monkeypatch, co
     assert not list(tmp_path.rglob("*.tmp"))
     assert plan(site).objective == pytest.approx(COST_AT_14_KW)
     assert published_load(site) == 14
+
+
+def test_writes_that_the_system_refuses_leave_a_whole_plan(tmp_path, prefect_api):
+    """Under a limit on the size of files, a write stops partway, as it does on a full disk."""
+    plan(write_site(tmp_path))
+    site, out = write_site(tmp_path, load=14), tmp_path / "out"
+    arguments, before = ["plan", site, "--day", str(DAY)], contents(out / "yard")
+    # The limit would cut Python's bytecode short too.
+    env = os.environ | {"PREFECT_API_URL": prefect_api, "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def file_refused(kilobytes):
+        limited = ["bash", "-c", f'ulimit -f {kilobytes} && exec "$@"', "limited", COMMAND, *arguments]
+        done = subprocess.run(limited, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=600)
+        (said,) = [line for line in done.stderr.splitlines() if not line.endswith(" ...")]
+        kind, file, why = said.split(": ")
+        assert (done.returncode, kind) == (1, "error")
+        assert why == f"{os.strerror(errno.EFBIG)}. Check permissions and free space."
+        assert not Path(file).exists()
+        assert not list(out.rglob("*.tmp"))
+        return Path(file)
+
+    assert file_refused(1).is_relative_to(out / "_cache")
+    assert contents(out / "yard") == before
+
+    # There is room for the tables, but not for the report that follows them.
+    report = file_refused(32)
+    assert published_load(site) == 14
+
+    recovered = run_json(*arguments, cwd=tmp_path, env=env)
+    assert (recovered["objective"], recovered["report"]) == (pytest.approx(COST_AT_14_KW), str(report))
+    assert report.read_text(encoding="utf-8").rstrip().endswith("</html>")
 
 
 def test_two_runs_at_once_leave_one_whole_plan(tmp_path):
