@@ -11,10 +11,10 @@ import numpy as np
 from chargeahead.data.examples import write_example
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.choices import USES_SCENARIOS
 from chargeahead.models.days import Band, Day
 from chargeahead.models.forecast import forecast_site
 from chargeahead.models.inputs import Inputs
-from chargeahead.models.planning import USES_SCENARIOS
 from chargeahead.models.problem import Problem, Start, known_series, pose
 from chargeahead.models.scenarios.generate import generate_scenarios
 from chargeahead.models.scenarios.reduce import reduce_scenarios

@@ -46,7 +46,7 @@ def backtest(
         if workers and dask:
             raise BadInput("--workers counts local processes, and --dask uses a cluster's. Give one of them.")
         summary = run_flow(
-            "backtest",
+            "backtesting:backtest",
             lambda flow: on_dask(on_processes(flow, workers), dask),
             site=site.absolute(),
             first_day=first,

@@ -31,7 +31,7 @@ def plan(
     with clean_exit():
         _validate(site)
         summary = run_flow(
-            "day_ahead",
+            "planning:day_ahead",
             lambda flow: on_dask(flow, dask),
             site=site.absolute(),
             day=day,
@@ -53,7 +53,7 @@ def intraday(
     with clean_exit():
         _validate(site, state)
         summary = run_flow(
-            "intraday",
+            "steering:intraday",
             serverless=True,
             site=site.absolute(),
             state=state.absolute(),
@@ -78,7 +78,7 @@ def settle(
     """Set a past day's outcome against its plan, and bill it."""
     with clean_exit():
         _validate(site)
-        summary = run_flow("settle", site=site.absolute(), day=day, out=out.absolute())
+        summary = run_flow("settlement:settle", site=site.absolute(), day=day, out=out.absolute())
     items = dict.fromkeys([*summary.planned_bill, *summary.bill])
     rows = [(item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items]
     lines = [f"{summary.name}, {summary.day}", f"  {summary.currency:<20}{'planned':>12}{'outcome':>12}"]
@@ -100,7 +100,7 @@ def demo(
         from ..data.examples import check_name
 
         check_name(example)
-        summary = run_flow("demo", example=example, day=day, out=out.absolute())
+        summary = run_flow("demo:demo", example=example, day=day, out=out.absolute())
     currency = summary.plan.currency
     played = (
         f"Played under {summary.controller}: {summary.cost:,.2f} {currency}, against {summary.uncontrolled_cost:,.2f} "

@@ -6,7 +6,7 @@ import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -55,7 +55,7 @@ def run_flow(
     serverless: bool = False,
     **parameters: Any,
 ) -> Any:
-    """The summary of a flow's run. `place` says where its stages run.
+    """The summary of a flow's run. `flow_name` is `MODULE:FLOW`, and `place` says where its stages run.
 
     With `serverless`, a server that is down costs the run its cache and its place in the UI, but not its result.
     """
@@ -63,7 +63,7 @@ def run_flow(
     with redirect_stdout(sys.stderr), _progress() as tell:
         tell("starting Prefect")
         with importing():
-            flow = place(getattr(import_module(f"..flows.{flow_name}", __package__), flow_name))
+            flow = place(resolve_name(f"chargeahead.flows.{flow_name}"))
         from ..tasks.run import progress
 
         progress.set(tell)

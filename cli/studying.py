@@ -31,7 +31,7 @@ def study(
         from ..models.studies import study_named
 
         study_named(name)  # spares a typing error the wait for a server
-        summary = run_flow("study", name=name, quick=quick, out=out.absolute())
+        summary = run_flow("study:study", name=name, quick=quick, out=out.absolute())
     finish(summary, _lines(summary), as_json=json)
 
 

@@ -40,7 +40,7 @@ deployments:
         match: { prefect.resource.id: chargeahead.site.depot }
 
   - name: *name
-    entrypoint: chargeahead.flows.settle.settle
+    entrypoint: chargeahead.flows.settlement.settle
     parameters: *paths
     work_pool: *pool
     concurrency_limit: 1

@@ -11,7 +11,7 @@ from ..tasks.inputs import load_portfolio
 from ..tasks.plan import day_starts
 from ..tasks.replay import current_plan, example_site, replay, report_replay
 from ..tasks.run import Run
-from .day_ahead import day_ahead
+from .planning import day_ahead
 from .prepare import prepare
 
 

@@ -13,7 +13,7 @@ from prefect.types.entrypoint import EntrypointType
 from ..models.schema.site import Portfolio, Site
 from ..tasks.events import RERUN, resource_id, slug
 from .served import control, nightly
-from .settle import settle
+from .settlement import settle
 
 CONTROL_RUNS_AT_ONCE = 2
 """A rerun need not wait for a scheduled run. Whichever ends last, the later state's set-points are published."""

@@ -8,9 +8,9 @@ from ..tasks.inputs import load_portfolio
 from ..tasks.observed import is_overtaken, member_of, observe, sent_state
 from ..tasks.run import Run
 from ..tasks.waiting import due, due_day, is_scheduled, wait_for_prices
-from .day_ahead import day_ahead
-from .intraday import steer
 from .operating import operating_flow
+from .planning import day_ahead
+from .steering import steer
 
 
 @operating_flow("nightly")

@@ -3,4 +3,5 @@
 from typing import Literal
 
 Method = Literal["deterministic", "stochastic", "robust", "hybrid", "dro", "interval", "reserve"]
+USES_SCENARIOS = ("stochastic", "hybrid", "dro", "interval")
 Controller = Literal["economic", "track", "adjust"]

@@ -44,7 +44,6 @@ METHODS: dict[Method, Callable[[Request], Outcome]] = {
     "interval": interval,
     "reserve": reserve,
 }
-USES_SCENARIOS = ("stochastic", "hybrid", "dro", "interval")
 Group = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
 _LAST_DISPATCH_SECONDS = 20.0

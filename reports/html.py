@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cache
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from typing import TYPE_CHECKING
 
 from .blocks import Section
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 
 def html_page(title: str, subtitle: str, sections: Sequence[Section], description: str = "") -> str:
@@ -14,7 +16,9 @@ def html_page(title: str, subtitle: str, sections: Sequence[Section], descriptio
 
 
 @cache
-def _template() -> Template:
+def _template() -> "Template":
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # a cached run never needs it
+
     environment = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from ..data.store import Store, read_tables, write
 from ..models import audit as rules
 from ..models.errors import BadInput, SolverError
 from ..models.measured_state import state_of
-from ..models.planning import Plan, make_plan
 from ..models.position import POSITION, gate_closure, is_fixed, with_position
 from ..models.results import PlanSummary, SitePlan, joint_bill
 from ..models.schema.settings import PlanSettings
@@ -30,6 +29,9 @@ from ..reports.plan_page import plan_page
 from .artifacts import rows_file
 from .prepared import Prepared
 from .stage import Output, code_version, library_versions, stage
+
+if TYPE_CHECKING:
+    from ..models.planning import Plan
 
 
 def day_starts(store: Store, portfolio: Portfolio, day: dt.date) -> tuple[list[State], list[str]]:
@@ -80,6 +82,8 @@ def solve(
     shifts: Sequence[Shift],
     positions: dict[str, list[float]] | None = None,
 ) -> Output:
+    from ..models.planning import make_plan  # a cached run never needs the solvers
+
     posed = []
     faults: list[str] = []
     for site, start in zip(sites, starts, strict=True):
@@ -96,7 +100,7 @@ def solve(
     return plan_output(store, name, make_plan(problems, settings, shifts), warnings)
 
 
-def plan_output(store: Store, name: str, plan: Plan, warnings: Sequence[str]) -> Output:
+def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) -> Output:
     timeline = plan.sites[0].schedule.timeline
     summary = PlanSummary(
         name=name,

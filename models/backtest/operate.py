@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 
 from ..audit import audit
 from ..carry import state_at
+from ..choices import USES_SCENARIOS
 from ..control.rules import first_step, uncontrolled
 from ..days import Day, Outlook, Scenarios
 from ..errors import BadInput
 from ..forecast import forecast_site
 from ..inputs import Inputs
-from ..planning import USES_SCENARIOS, make_plan
+from ..planning import make_plan
 from ..problem import Problem, Start, pose
 from ..replay import Controlled, play
 from ..results import SitePlan

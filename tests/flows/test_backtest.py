@@ -12,7 +12,7 @@ import pytest
 from commands import COMMAND, run, run_json
 from histories import BATTERY, FIRST, LAST, noisy, write_site
 
-from chargeahead.flows.backtest import backtest
+from chargeahead.flows import backtest
 from chargeahead.models.errors import BadInput
 
 PERIOD = ("--from", FIRST, "--to", LAST)

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from ..models.choices import Controller
-from ..models.planning import USES_SCENARIOS
+from ..models.choices import USES_SCENARIOS, Controller
 from ..models.results import ControlSummary, PlanSummary
 from ..models.schema.site import Portfolio
 from ..models.schema.state import State

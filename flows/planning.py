@@ -4,8 +4,7 @@ import datetime as dt
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from ..models.choices import Method
-from ..models.planning import USES_SCENARIOS
+from ..models.choices import USES_SCENARIOS, Method
 from ..models.results import PlanSummary
 from ..tasks.artifacts import show
 from ..tasks.events import announce
