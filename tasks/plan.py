@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from ..data.store import Store, read_tables, write
 from ..models import audit as rules
 from ..models.errors import BadInput, SolverError
 from ..models.measured_state import state_of
-from ..models.planning import Plan, make_plan
 from ..models.position import POSITION, gate_closure, is_fixed, with_position
 from ..models.results import PlanSummary, SitePlan, joint_bill
 from ..models.schema.settings import PlanSettings
@@ -31,6 +30,9 @@ from .artifacts import rows_file
 from .prepared import Prepared
 from .stage import Output, code_version, library_versions, stage
 
+if TYPE_CHECKING:
+    from ..models.planning import Plan
+
 
 def day_starts(store: Store, portfolio: Portfolio, day: dt.date) -> tuple[list[State], list[str]]:
     """Each site's state when the day begins, with warnings. Never cached, since the store moves on."""
@@ -41,6 +43,16 @@ def day_starts(store: Store, portfolio: Portfolio, day: dt.date) -> tuple[list[S
         state = state_of(history.site, start, midnight(day, history.site.timezone))
         states.append(state if start.vehicles else state.model_copy(update={"vehicles": None}))
     return states, [warning for history in histories for warning in history.warnings]
+
+
+def unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> list[str]:
+    """A warning for each site whose peak charge starts from zero within a month."""
+    return [
+        f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from 0 kW. "
+        "Set grid.peak_so_far_kw for this first plan."
+        for site, start in zip(portfolio.sites, starts, strict=True)
+        if day.day > 1 and site.grid.peak_price_per_kw and site.grid.peak_so_far_kw is None and not start.peak_so_far_kw
+    ]
 
 
 def fixed_positions(
@@ -70,6 +82,8 @@ def solve(
     shifts: Sequence[Shift],
     positions: dict[str, list[float]] | None = None,
 ) -> Output:
+    from ..models.planning import make_plan  # a cached run never needs the solvers
+
     posed = []
     faults: list[str] = []
     for site, start in zip(sites, starts, strict=True):
@@ -86,7 +100,7 @@ def solve(
     return plan_output(store, name, make_plan(problems, settings, shifts), warnings)
 
 
-def plan_output(store: Store, name: str, plan: Plan, warnings: Sequence[str]) -> Output:
+def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) -> Output:
     timeline = plan.sites[0].schedule.timeline
     summary = PlanSummary(
         name=name,
@@ -181,7 +195,7 @@ def report(
     files = {
         "page": write(target / "report.html", plan_page(summary, plans, description, notes)),
         "summary": store.keep_file(plan_markdown(summary, plans), ".md"),
-        "rows": rows_file(store, plan_rows(plans)),
+        "rows": rows_file(store, pd.DataFrame(plan_rows(plans))),
     }
     return Output(files=files)
 

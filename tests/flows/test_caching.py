@@ -18,6 +18,7 @@ from operated import (
     write_site,
     write_state,
 )
+from prefect.client.orchestration import get_client
 
 from chargeahead.flows import day_ahead, intraday, settle
 from chargeahead.models.errors import BadInput
@@ -69,15 +70,26 @@ def test_only_what_changed_or_was_lost_is_made_again(tmp_path):
 def test_a_repeated_replan_agrees_and_a_repeated_settlement_is_cached(tmp_path):
     site, out = write_site(tmp_path, more=CARS + "ocpp = {}\n[operation]\nreplan_above_kw = 5"), tmp_path / "out"
     day_ahead(site, DAY, out=out)
+    write_series(tmp_path / "prices.csv", PRICES * 3)
     state = write_state(tmp_path, at(12), 0.5, measured_kw={"hall": 20}, vehicles=[car(at(15), 9, charger="CP-1")])
     first, again = (intraday(site, state, out=out) for _ in range(2))
     assert first.replanned
+    # The replan prepares the day a second time, and finds in the cache what this very run has put there.
+    assert (first.stages["ingest prices"], again.stages["ingest prices"]) == ("computed", "cached")
     assert again.setpoints_kw == first.setpoints_kw
     assert again.stages["forecast"] == "cached"
 
     cost = settle(site, DAY, out).cost
     settled = settle(site, DAY, out)
     assert (settled.cost, set(settled.stages.values())) == (cost, {"cached"})
+
+
+def test_a_run_records_its_parameters_as_json(tmp_path):
+    site = write_site(tmp_path)
+    state = day_ahead(site, DAY, out=tmp_path / "out", return_state=True)
+    with get_client(sync_client=True) as client:
+        recorded = client.read_flow_run(state.state_details.flow_run_id).parameters
+    assert recorded == {"site": str(site), "day": "2026-06-10", "method": None, "out": str(tmp_path / "out")}
 
 
 def test_other_code_reuses_nothing(tmp_path, monkeypatch):

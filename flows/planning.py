@@ -4,21 +4,19 @@ import datetime as dt
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from prefect import flow
-
-from ..models.choices import Method
-from ..models.planning import USES_SCENARIOS
+from ..models.choices import USES_SCENARIOS, Method
 from ..models.results import PlanSummary
 from ..tasks.artifacts import show
-from ..tasks.events import announce, announce_failure
+from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio
 from ..tasks.ocpp import profiles_for
-from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve
+from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve, unknown_peaks
 from ..tasks.run import Run
+from .operating import operating_flow
 from .prepare import prepare
 
 
-@flow(name="day-ahead", persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure])
+@operating_flow("day-ahead")
 def day_ahead(
     site: Path, day: dt.date | None = None, method: Method | None = None, out: Path = Path("out")
 ) -> PlanSummary:
@@ -30,6 +28,7 @@ def day_ahead(
 
         sites = prepare(run, portfolio.sites, day, settings, settings.reduction)
         starts, warnings = day_starts(run.store, portfolio, day)
+        warnings += unknown_peaks(portfolio, starts, day)
         positions, missed = fixed_positions(run.store, portfolio, day, run.now)
         needed = [one.for_solving(scenarios=settings.method in USES_SCENARIOS) for one in sites]
         solved = run(solve, portfolio.name, needed, starts, settings, portfolio.shifts, positions)
