@@ -88,8 +88,9 @@ class Stays:
 
     def running_sum(self, values: Floats) -> Floats:
         """Per slot: the sum over the vehicle's slots up to and including this one."""
-        totals = self.per_vehicle(values)
-        return np.cumsum(values) - (np.cumsum(totals) - totals)[self.vehicle]
+        # Both terms come from one sum, so that the rounding of millions of earlier slots cancels.
+        so_far = np.cumsum(values)
+        return so_far - (so_far - values)[np.maximum.accumulate(np.arange(len(values)) * self.is_first)]
 
 
 def arrival_profile_kw(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Floats:

@@ -237,3 +237,9 @@ def test_vehicles_answer_an_error_that_ramps_cannot_and_the_proof_still_covers_t
     pooled = plan(problem, "reserve", gap=0.02)
     assert pooled.status == "optimal"
     assert abs(pooled.objective - exact) <= pooled.gap * pooled.objective + 1e-3
+
+
+def test_a_vehicles_running_sum_is_exact_however_many_come_before_it():
+    problem = problem_of(cars(*[(0, 24, 1)] * 50_000), fleets=[{"name": "cars", "charger_kw": 11}])
+    stays = Terms.of(problem, problem.site.fleets[0], problem.forecast.sessions["cars"]).stays
+    assert stays.running_sum(np.full(len(stays.step), 4.3))[-24:] == pytest.approx(4.3 * np.arange(1, 25), abs=1e-7)
