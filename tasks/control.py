@@ -22,7 +22,6 @@ from ..data.published import (
 from ..data.store import Store, read_tables
 from ..models.carry import state_at
 from ..models.control.decide import decide
-from ..models.control.possible_days import possible_days
 from ..models.control.rules import safe_rule
 from ..models.control.situation import Situation
 from ..models.days import Day
@@ -121,9 +120,7 @@ def control(
     began, site = time.perf_counter(), prepared.site
     situation, warnings = _situation(prepared, day_start, plan, expected, state, settings)
     decided = decide(situation)
-    # Economic looks ahead on one of its possible days. Against the forecast, that would seem to shed load.
-    many = situation.day.scenarios if decided.controller == "economic" and settings.scenarios > 1 else None
-    problem = situation.problem(decided.ahead.timeline.edges, possible_days(situation, many) if many else None)
+    problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)
     summary = ControlSummary(

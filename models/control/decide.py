@@ -27,6 +27,8 @@ class Control:
     setpoints: Schedule
     ahead: Schedule
     """As far as the controller looked."""
+    foreseen: Problem
+    """The day that it looked ahead on."""
     warnings: tuple[str, ...]
 
 
@@ -37,19 +39,19 @@ def decide(situation: Situation) -> Control:
         warnings.append(f"{name} has no day-ahead plan to follow, so economic answers instead.")
         name = "economic"
     try:
-        ahead = (
-            _FOLLOWERS[name](situation, situation.guide, deadline)
-            if situation.guide and name in _FOLLOWERS
-            else economic(situation, deadline)
-        )
+        if situation.guide and name in _FOLLOWERS:
+            ahead = _FOLLOWERS[name](situation, situation.guide, deadline)
+            foreseen = situation.problem(ahead.timeline.edges)
+        else:
+            foreseen, ahead = economic(situation, deadline)
         faults = audit(problem, problem.forecast, ahead.first_step(), whole=False)
     except SolverError as error:
         faults = [str(error)]
     if not faults:
-        return Control(name, problem, ahead.first_step(), ahead, tuple(warnings))
+        return Control(name, problem, ahead.first_step(), ahead, foreseen, tuple(warnings))
 
     warnings.append(f"{name} failed ({faults[0]}). These set-points come from the fallback rule: least slack first.")
     safe = safe_rule(situation.problem(situation.edges)).first_step()
     if faults := audit(problem, problem.forecast, safe, whole=False):
         raise SolverError(f"even the fallback rule's set-points fail the audit: {faults[0]}")
-    return Control("fallback", problem, safe, safe, tuple(warnings))
+    return Control("fallback", problem, safe, safe, problem, tuple(warnings))

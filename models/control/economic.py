@@ -19,7 +19,7 @@ from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, Solution, solve
 from ..schedule import Schedule
 from ..timeline import HOUR
-from .possible_days import possible_days, unsteered_kw
+from .possible_days import possible_days
 from .situation import Situation
 from .worth import early_energy_reward, value_left
 
@@ -30,25 +30,24 @@ _FAR_HOURS, _FAR_STEP_HOURS = 6.0, 3.0
 """Tomorrow's steps that are this far ahead are merged further."""
 
 
-def economic(situation: Situation, deadline: Deadline) -> Schedule:
-    """The rest of the day on the middle one of its days. Only the first step is executed."""
+def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedule]:
+    """The rest of the day on the middle one of its days, and its dispatch. Only the first step is executed."""
     many = situation.day.scenarios if situation.settings.scenarios > 1 else None
     few = possible_days(situation, many) if many else None
-    problem = situation.problem(_edges(situation, few), few)
-    if many:
-        # Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that.
-        paid_kw = max(problem.start.peak_kw - unsteered_kw(situation, many), 0.0)
-        problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=paid_kw)))
+    scenarios = few.scenarios if few else None
+    problem = foreseen = situation.problem(_edges(situation, scenarios), scenarios)
+    if few:
+        problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=few.paid_kw)))
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
     if any(
         worth_pooling(Terms.of(problem, fleet, problem.forecast.sessions[fleet.name])) for fleet in problem.site.fleets
     ):
-        return solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
+        return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
     dispatch, schedule = _solve(problem, commitments, detail, deadline)
     if leaves_a_vehicle_short(dispatch, schedule):
         schedule = _solve(problem, commitments, replace(detail, fair=True), deadline)[1]
-    return schedule
+    return foreseen, schedule
 
 
 def _edges(situation: Situation, scenarios: Scenarios | None) -> Floats:

@@ -18,10 +18,11 @@ from ..problem import Problem
 from ..schema.assets import Fleet
 from ..sessions import Sessions
 from ..timeline import HOUR, Timeline
+from .peak_need import peak_need
 from .situation import Situation
 
 _AHEAD_HOURS = 10.0
-"""Days are light or heavy by their net demand in this time."""
+"""Without a peak charge, days are light or heavy by their net demand in this time."""
 _THINNING = 1.5
 _ROOM_QUANTILE = 0.9
 
@@ -35,28 +36,43 @@ class _Ensemble:
     owner: Ints
     """Per session: its row."""
     unsteered_kw: Floats
+    """By step: what vehicles that arrive within it and cannot wait may well draw before their first set-point."""
+    most_unsteered_kw: float
 
 
-def possible_days(situation: Situation, scenarios: Scenarios) -> Scenarios:
+@dataclass(frozen=True, eq=False)
+class PossibleDays:
+    scenarios: Scenarios
     """At most `settings.scenarios` days on the day's timeline, each of which agrees with the readings now."""
-    timeline, now, every = situation.day.timeline, situation.now, _ensemble(situation.day, scenarios)
-    weights, sessions = _weights(situation, every, scenarios.probabilities), every.sessions
-    power = {name: situation.corrected_kw(name, kw) for name, kw in every.power_kw.items()}
+    paid_kw: float
+    """The import up to which the peak charge counts as paid."""
 
+
+def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
+    site, timeline, every = situation.day.site, situation.day.timeline, _ensemble(situation.day, scenarios)
+    weights, paid_kw = _weights(situation, every, scenarios.probabilities), situation.start.peak_kw
+    power = {name: situation.corrected_kw(name, kw) for name, kw in every.power_kw.items()}
+    net_kw = sum((power[load.name] for load in site.loads), np.zeros((len(weights), len(timeline))))
+    net_kw -= sum(power[source.name] for source in site.renewables)
+    if site.grid.peak_price_per_kw:
+        need = peak_need(situation, scenarios, net_kw, weights)
+        # Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that.
+        usual_kw = every.unsteered_kw[timeline.step_at(situation.now)]
+        room_kw = max(min(paid_kw - need.by_day_kw.max(), every.most_unsteered_kw), usual_kw)
+        size, paid_kw = need.by_day_kw, max(max(paid_kw, need.level_kw) - room_kw, 0.0)
+    else:
+        size = _demand_kwh(situation, every, net_kw)
+    rows, probabilities = _light_to_heavy(size, weights, situation.settings.scenarios)
+    days = tuple(Day({name: kw[row] for name, kw in power.items()}, scenarios.days[row].sessions) for row in rows)
+    labels = tuple(scenarios.labels[row] for row in rows)
+    return PossibleDays(Scenarios(days, probabilities, labels, scenarios.samples), float(paid_kw))
+
+
+def _demand_kwh(situation: Situation, every: _Ensemble, net_kw: Floats) -> Floats:
+    timeline, now, sessions = situation.day.timeline, situation.now, every.sessions
     soon = (timeline.edges[1:] > now) & (timeline.edges[:-1] < now + _AHEAD_HOURS * HOUR)
     coming = (sessions.arrival > now) & (sessions.arrival < now + _AHEAD_HOURS * HOUR)
-    demand_kwh = sum_by(every.owner, sessions.energy_kwh * coming, len(weights))
-    sources = {source.name for source in situation.day.site.renewables}
-    for name, kw in power.items():
-        demand_kwh += (-1 if name in sources else 1) * (kw @ (timeline.hours * soon))
-    rows, probabilities = _light_to_heavy(demand_kwh, weights, situation.settings.scenarios)
-    days = tuple(Day({name: kw[row] for name, kw in power.items()}, scenarios.days[row].sessions) for row in rows)
-    return Scenarios(days, probabilities, tuple(scenarios.labels[row] for row in rows), scenarios.samples)
-
-
-def unsteered_kw(situation: Situation, scenarios: Scenarios) -> float:
-    """What vehicles that arrive within this step and cannot wait may well draw before their first set-point."""
-    return float(_ensemble(situation.day, scenarios).unsteered_kw[situation.day.timeline.step_at(situation.now)])
+    return np.asarray(net_kw @ (timeline.hours * soon) + sum_by(every.owner, sessions.energy_kwh * coming, len(net_kw)))
 
 
 def _weights(situation: Situation, every: _Ensemble, probabilities: Floats) -> Floats:
@@ -68,16 +84,16 @@ def _weights(situation: Situation, every: _Ensemble, probabilities: Floats) -> F
     return np.asarray(weights / weights.sum())
 
 
-def _light_to_heavy(demand_kwh: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:
+def _light_to_heavy(size: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:
     """The middle day of each of `count` slices, the median first. Slices thin toward the heavy, costly days."""
     if len(weights) <= count:
         rows, probabilities = np.arange(len(weights)), weights
     else:
-        order, cuts = np.argsort(demand_kwh, kind="stable"), 1 - np.linspace(1, 0, count + 1) ** _THINNING
+        order, cuts = np.argsort(size, kind="stable"), 1 - np.linspace(1, 0, count + 1) ** _THINNING
         middles = np.searchsorted(np.cumsum(weights[order]), (cuts[:-1] + cuts[1:]) / 2)
         rows, which = np.unique(order[middles], return_inverse=True)
         probabilities = sum_by(which, np.diff(cuts), len(rows))
-    by_size = np.argsort(demand_kwh[rows], kind="stable")
+    by_size = np.argsort(size[rows], kind="stable")
     median = by_size[np.searchsorted(np.cumsum(probabilities[by_size]), 0.5)]
     first = np.argsort(np.arange(len(rows)) != median, kind="stable")
     return rows[first], probabilities[first]
@@ -103,6 +119,7 @@ def _ensemble(problem: Problem, scenarios: Scenarios) -> _Ensemble:
         Sessions.join(sessions),
         np.repeat(np.arange(len(days)), list(map(len, sessions))),
         np.quantile(nearby, _ROOM_QUANTILE, axis=0, weights=scenarios.probabilities, method="inverted_cdf"),
+        float(drawn.max()),
     )
 
 

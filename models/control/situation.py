@@ -15,10 +15,11 @@ from ..schema.settings import ControlSettings
 from ..sessions import Sessions
 from ..timeline import HOUR, Timeline
 
-_ERROR_HALF_LIFE_HOURS = 7.0
-"""How fast the gap between a measurement and its forecast is taken to close."""
-_MOST_ERROR_GROWTH = 1.5
-"""With the half-life, this best foretold the next eight hours of seven real series of load, PV and wind."""
+_LASTING_ERROR = 0.8
+"""Of the gap between a measurement and its forecast. The rest is noise, and gone by the next step."""
+_ERROR_HALF_LIFE_HOURS = 10.0
+_MOST_ERROR_GROWTH = 1.25
+"""These three foretold the next eight hours of seven real series of load, PV and wind about as well as any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,7 @@ class Situation:
         timeline, expected = self.day.timeline, self.day.forecast.power_kw[name]
         current = timeline.step_at(self.now)
         share = 0.5 ** (np.maximum(timeline.edges[:-1] - timeline.edges[current], 0) / HOUR / _ERROR_HALF_LIFE_HOURS)
+        share[current + 1 :] *= _LASTING_ERROR
         # Errors scale with the forecast: clouds matter less as the sun sets, and a busy day as the building empties.
         share *= np.minimum((expected + 1e-9) / (expected[current] + 1e-9), _MOST_ERROR_GROWTH)
         return np.asarray(np.maximum(kw + (self.measured_kw[name] - kw[..., current, None]) * share, 0))

@@ -2,41 +2,51 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, sum_by
 from ..assets.dispatch import Dispatch
 from ..days import Day
 from ..problem import Problem
 from ..program.expression import Expr
+from ..sessions import Sessions
 from ..timeline import HOUR
 
 _LEFT_SHARE = 0.5
 """Of the price of cheap supply. It is high enough to store a surplus, and too low to buy or generate for."""
 _EARLY_HOURS = 12.0
-_EARLY_SHARE = 6e-4
-"""Of the peak price, for each kWh and hour. As if about one strained day in fifteen outgrew all scenarios."""
+_EARLY_SHARE = 7.2e-3
+"""Of the peak price, for a kWh that is held through all busy hours.
+
+As if about one strained day in fifteen outgrew all scenarios.
+"""
 
 
 def early_energy_reward(problem: Problem) -> Floats:
     """Per kWh and step: insurance against a day that is heavier than any scenario, and so sets the month's peak.
 
     Energy that vehicles and batteries hold by then need not come through the connection. The reward fades with the
-    square of the expected demand's share of the peak that is paid already, so quiet days follow prices alone.
+    square of the expected demand's share of the peak that is paid already, so quiet days follow prices alone. It
+    falls as the busy hours pass, and not in the quiet ones before them.
     """
     timeline, site = problem.timeline, problem.site
     if not problem.scenarios or not site.grid.peak_price_per_kw:
         return np.zeros(len(timeline))
     end = timeline.start + _EARLY_HOURS * HOUR
     hours = np.diff(np.minimum(timeline.edges, end)) / HOUR
+    days, peak_kw = problem.scenarios, max(problem.start.peak_kw, 1e-6)
+    expected_kwh = days.probabilities @ np.array([_demand_kwh(problem, day, hours) for day in days.days])
+    strain = np.clip(expected_kwh.sum() / _EARLY_HOURS / peak_kw, 0, 1)
+    busy = np.cumsum(np.clip(expected_kwh, 0, peak_kw * hours) ** 2 / np.maximum(hours, 1e-9))
+    still_to_come = 1 - busy / max(busy[-1], 1e-9)
+    return np.asarray(_EARLY_SHARE * site.grid.peak_price_per_kw * strain**2 * still_to_come)
 
-    def demand_kw(day: Day) -> float:
-        kwh = sum(float(day.power_kw[load.name] @ hours) for load in site.loads)
-        kwh -= sum(float(day.power_kw[source.name] @ hours) for source in site.renewables)
-        return float(kwh + sum(own.energy_kwh[own.arrival < end].sum() for own in day.sessions.values())) / _EARLY_HOURS
 
-    expected_kw = problem.scenarios.probabilities @ list(map(demand_kw, problem.scenarios.days))
-    strain = np.clip(expected_kw / max(problem.start.peak_kw, 1e-6), 0, 1)
-    hours_held = np.maximum(_EARLY_HOURS - np.cumsum(timeline.hours), 0)
-    return np.asarray(_EARLY_SHARE * site.grid.peak_price_per_kw * strain**2 * hours_held)
+def _demand_kwh(problem: Problem, day: Day, hours: Floats) -> Floats:
+    """By step: the net load in these hours of it, and what the vehicles that arrive in them ask for."""
+    site, edges, sessions = problem.site, problem.timeline.edges, Sessions.join(day.sessions.values())
+    kw = sum(day.power_kw[load.name] for load in site.loads) - sum(day.power_kw[one.name] for one in site.renewables)
+    sessions = sessions[sessions.arrival < edges[0] + hours.sum() * HOUR - 1e-3]
+    step = np.maximum(np.searchsorted(edges, sessions.arrival, side="right") - 1, 0)
+    return np.asarray(kw * hours + sum_by(step, sessions.energy_kwh, len(hours)))
 
 
 def value_left(day: Dispatch, early_reward: Floats) -> Expr:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import at, cars, hourly, problem_of
+from sites import at, cars, hourly, plan, problem_of
 
 from chargeahead.models.control.decide import decide
+from chargeahead.models.control.peak_need import peak_need
 from chargeahead.models.control.possible_days import possible_days
 from chargeahead.models.control.situation import Situation
 from chargeahead.models.days import Day, Scenarios
@@ -49,18 +50,18 @@ def test_it_charges_now_for_a_connection_that_may_be_full_later():
 
 
 def test_an_error_fades_with_time_and_with_the_sun():
-    problem = problem_of(loads=building(10), pv=[{"name": "roof", "forecast_kw": hourly(0, h10=40, h17=10)}])
+    problem = problem_of(loads=building(10), pv=[{"name": "roof", "forecast_kw": hourly(0, h10=40, h20=10)}])
     now = situation(problem, 10, {"building": 18, "roof": 24})
     power = now.problem(now.edges).forecast.power_kw
-    assert power["building"][[0, 7]] == pytest.approx([18, 10 + 8 / 2])
-    assert power["roof"][[0, 7, 8]] == pytest.approx([24, 10 - 16 / 2 / 4, 0])
+    assert power["building"][[0, 10]] == pytest.approx([18, 10 + 8 * 0.8 / 2])
+    assert power["roof"][[0, 10, 11]] == pytest.approx([24, 10 - 16 * 0.8 / 2 / 4, 0])
 
 
 def test_days_with_as_many_cars_as_are_there_count_for_more():
     crowd, problem = cars(*[(7, 16, 5)] * 30), problem_of(fleets=FLEET)
     problem = among(problem, Day({}, {"cars": crowd}), Day({}, {"cars": crowd[:2]}))
     for there, likely in ((crowd[:28], "0"), (crowd[:1], "1")):
-        few = possible_days(situation(problem, 9, vehicles={"cars": there}), problem.scenarios)
+        few = possible_days(situation(problem, 9, vehicles={"cars": there}), problem.scenarios).scenarios
         assert few.labels[0] == likely
         assert few.probabilities[0] > 0.9
 
@@ -68,7 +69,7 @@ def test_days_with_as_many_cars_as_are_there_count_for_more():
 def test_a_few_days_keep_the_mean_of_many_and_reach_into_the_heavy_end():
     problem = problem_of(loads=building(50))
     problem = among(problem, *(Day({"building": np.full(24, kw + 0.5)}, {}) for kw in range(100)))
-    few = possible_days(situation(problem, 9), problem.scenarios)
+    few = possible_days(situation(problem, 9), problem.scenarios).scenarios
     kw = np.array([day.power_kw["building"][12] for day in few.days])
     assert len(kw) == 5
     assert few.probabilities @ kw == pytest.approx(50, abs=0.5)
@@ -87,6 +88,30 @@ def test_paid_room_is_used_early_on_a_strained_day_only():
     problem = among(problem, problem.forecast, problem.forecast)
     assert setpoints(problem, 8, vehicles={"cars": car}, peak_kw=35)["cars"] == pytest.approx(5)
     assert setpoints(problem, 8, vehicles={"cars": car}, peak_kw=100)["cars"] == pytest.approx(0)
+
+
+def test_a_days_need_is_the_lowest_peak_that_a_plan_for_it_can_have():
+    stays = cars((7, 15, 40), (9.5, 12, 20), (13, 14, 10))
+    load = building(hourly(20, h9=60, h10=70, h11=60))
+    problem = problem_of(stays, grid=PEAKED, loads=load, fleets=FLEET, batteries=[BATTERY | {"capacity_kwh": 60}])
+    problem = among(problem, problem.forecast)
+    need = peak_need(situation(problem, 0), problem.scenarios, problem.forecast.power_kw["building"][None], np.ones(1))
+    # From 9:00 to 12:00 the building takes 190 kWh and the second car 20. The battery gives 60.
+    assert need.by_day_kw == pytest.approx([50])
+    assert plan(problem).sites[0].schedule.power_kw["grid"].max() == pytest.approx(50)
+
+
+def test_it_raises_the_peak_in_time_for_a_near_deadline_and_waits_with_a_far_one():
+    def import_kw(leaves):
+        car = cars((8, leaves, 10 * (leaves - 8)))
+        problem = problem_of(car, grid=PEAKED, loads=building(20), fleets=[{"name": "cars", "charger_kw": 100}])
+        days = [
+            replace(problem.forecast, power_kw={"building": np.where(np.arange(24) > 8, kw, 20.0)}) for kw in (16, 24)
+        ]
+        return setpoints(among(problem, *days), 8, vehicles={"cars": car})["grid"]
+
+    # On the mean day, 30 kW would just do.
+    assert import_kw(10) > 30 > import_kw(18)
 
 
 def test_it_leaves_room_under_the_peak_for_a_car_that_cannot_wait():
