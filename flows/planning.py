@@ -5,13 +5,19 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ..models.choices import USES_SCENARIOS, Method
+from ..models.groups import batches
 from ..models.results import PlanSummary
+from ..models.schema.settings import PlanSettings
+from ..models.schema.site import Portfolio
+from ..models.schema.state import State
 from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio
 from ..tasks.ocpp import profiles_for
-from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, publish, report, solve, unknown_peaks
+from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, join, publish, report, solve, unknown_peaks
+from ..tasks.prepared import Prepared
 from ..tasks.run import Run
+from ..tasks.stage import Output
 from .operating import operating_flow
 from .prepare import prepare
 
@@ -31,7 +37,7 @@ def day_ahead(
         warnings += unknown_peaks(portfolio, starts, day)
         positions, missed = fixed_positions(run.store, portfolio, day, run.now)
         needed = [one.for_solving(scenarios=settings.method in USES_SCENARIOS) for one in sites]
-        solved = run(solve, portfolio.name, needed, starts, settings, portfolio.shifts, positions)
+        solved = _solved(run, portfolio, needed, starts, settings, positions)
         audited = run(audit, solved)
         ocpp = profiles_for(run, portfolio.sites, solved)
 
@@ -51,3 +57,23 @@ def day_ahead(
     files = {"schedule": "schedule", "vehicles": "vehicles", "ocpp.json": "ocpp"}
     paths = {files[name]: ref.path for name, ref in published.files.items() if name in files}
     return summary.model_copy(update={**paths, "report": page.files["page"].path, "stages": run.stages})
+
+
+def _solved(
+    run: Run,
+    portfolio: Portfolio,
+    sites: list[Prepared],
+    starts: list[State],
+    settings: PlanSettings,
+    positions: dict[str, list[float]],
+) -> Output:
+    """A large portfolio is solved in batches side by side, so that a cluster can share them out."""
+    names, jobs = [site.name for site in portfolio.sites], []
+    every = batches(names, portfolio.shifts)
+    for number, batch in enumerate(every, 1):
+        own = [sites[place] for place in batch.sites], [starts[place] for place in batch.sites]
+        fixed = {names[place]: positions[names[place]] for place in batch.sites if names[place] in positions}
+        tag = f"batch {number}" if len(every) > 1 else ""
+        jobs.append(run.start(tag, solve, portfolio.name, *own, settings, batch.shifts, fixed))
+    solved = run.wait(jobs)
+    return solved[0] if len(solved) == 1 else run(join, portfolio.name, names, solved, settings)

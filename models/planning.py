@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from .arrays import Floats
 from .assets.solve_day import solve_day
@@ -15,6 +14,7 @@ from .audit import audit
 from .choices import Method
 from .control.rules import safe_rule
 from .errors import SolverError
+from .groups import BATCH, independent_groups
 from .methods.deterministic import deterministic
 from .methods.dro import dro
 from .methods.hybrid import hybrid
@@ -44,9 +44,9 @@ METHODS: dict[Method, Callable[[Request], Outcome]] = {
     "interval": interval,
     "reserve": reserve,
 }
-Group = tuple[tuple[Problem, ...], tuple[Shift, ...]]
+_Posed = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
-_MOST_LEEWAY = 12
+_UNPROVED = "The plan is feasible but not proved optimal"
 _LAST_DISPATCH_SECONDS = 20.0
 """A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
 
@@ -85,26 +85,20 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
         )
         shifts = ()
     posed = [problem.locking_all() if settings.lock_modes else problem for problem in problems]
-    parts = _plan_groups(independent_groups(posed, shifts), settings)
+    names = [problem.site.name for problem in problems]
+    groups = [(tuple(posed[place] for place in one.sites), one.shifts) for one in independent_groups(names, shifts)]
+    parts = _plan_groups(groups, settings)
     by_name = {site.problem.site.name: site for part in parts for site in part.sites}
-    sites = tuple(by_name[problem.site.name] for problem in problems)
-    outcomes = [part.outcome for part in parts]
-    objective, slack = sum(outcome.objective for outcome in outcomes), sum(outcome.slack for outcome in outcomes)
-    gap = relative_gap(objective, objective - slack, objective) if np.isfinite(slack) else None
-
-    proved = gap is not None and gap <= settings.gap + 1e-9 and all(outcome.complete for outcome in outcomes)
-    fallback = any(part.fallback for part in parts)
-    warnings += [warning for outcome in outcomes for warning in outcome.warnings]
-    if not proved and not fallback:
-        reached = "nothing is proved about its cost" if gap is None else f"its proved gap is {gap:.2%}"
-        warnings.append(
-            f"The plan is feasible but not proved optimal: {reached}. A longer plan.time_limit_seconds may help."
-        )
+    sites, outcomes = tuple(by_name[name] for name in names), [part.outcome for part in parts]
+    objective = sum(outcome.objective for outcome in outcomes)
+    gap = _gap(objective, sum(outcome.slack for outcome in outcomes))
+    complete, fallback = all(outcome.complete for outcome in outcomes), any(part.fallback for part in parts)
+    status, unproved = _status(gap, settings, complete=complete, fallback=fallback)
+    warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
         own = [*doubtful_units(site.problem), *outside_bounds(site.problem)]
         own += describe(site.problem, site.schedule, site.shortfalls)
         warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in own]
-    status: Status = "fallback" if fallback else "optimal" if proved else "feasible"
     rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}
     return Plan(
         settings.method,
@@ -120,31 +114,49 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     )
 
 
-def independent_groups(problems: Sequence[Problem], shifts: Sequence[Shift]) -> list[Group]:
-    """The sites that shifts tie together, with those shifts."""
-    if not shifts:
-        return [((problem,), ()) for problem in problems]
-    number = {problem.site.name: index for index, problem in enumerate(problems)}
-    ends = np.array([[number[name] for name in shift.between] for shift in shifts], dtype=int).reshape(-1, 2)
-    links = scipy.sparse.coo_array((np.ones(len(ends)), ends.T), shape=(len(problems),) * 2)
-    count, group = scipy.sparse.csgraph.connected_components(links)
-    return [
-        (
-            tuple(problem for problem, own in zip(problems, group, strict=True) if own == label),
-            tuple(shift for shift in shifts if group[number[shift.between[0]]] == label),
-        )
-        for label in range(count)
-    ]
+def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettings) -> Plan:
+    """The plans of a portfolio's batches as one, with its sites in the order of `names`."""
+    objective, statuses = sum(plan.objective for plan in plans), {plan.status for plan in plans}
+    gap = _gap(objective, sum(np.inf if one.gap is None else one.gap * gap_base(one.objective) for one in plans))
+    status, unproved = _status(gap, settings, complete=statuses == {"optimal"}, fallback="fallback" in statuses)
+    warnings = [warning for plan in plans for warning in plan.warnings if not warning.startswith(_UNPROVED)]
+    by_name = {site.problem.site.name: site for plan in plans for site in plan.sites}
+    return Plan(
+        settings.method,
+        status,
+        objective,
+        gap,
+        max(plan.solve_seconds for plan in plans),
+        tuple(by_name[name] for name in names),
+        _rounds(plans),
+        {},
+        tuple(dict.fromkeys([*warnings, *unproved])),
+        sum(plan.shifting_cost for plan in plans),
+    )
 
 
-def _plan_groups(groups: Sequence[Group], settings: PlanSettings) -> list[_Part]:
+def _gap(objective: float, slack: float) -> float | None:
+    return relative_gap(objective, objective - slack, objective) if np.isfinite(slack) else None
+
+
+def _status(gap: float | None, settings: PlanSettings, *, complete: bool, fallback: bool) -> tuple[Status, list[str]]:
+    """With the warning that goes with it."""
+    if fallback:
+        return "fallback", []
+    if complete and gap is not None and gap <= settings.gap + 1e-9:
+        return "optimal", []
+    reached = "nothing is proved about its cost" if gap is None else f"its proved gap is {gap:.2%}"
+    return "feasible", [f"{_UNPROVED}: {reached}. A longer plan.time_limit_seconds may help."]
+
+
+def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part]:
     deadline = Deadline.after(settings.time_limit_seconds)
 
-    def each(some: Sequence[Group], gap: float, leeway: float) -> list[_Part]:
+    def each(some: Sequence[_Posed], gap: float, leeway: float) -> list[_Part]:
         own = settings.model_copy(update={"gap": gap})
         return in_parallel(lambda group, its: _plan_group(Request(*group, own, its, leeway)), some, deadline)
 
-    parts = each(groups, settings.gap, min(len(groups), _MOST_LEEWAY))
+    parts = each(groups, settings.gap, min(len(groups), BATCH))
     outcomes = [part.outcome for part in parts]
     whole, at_stake = gap_base(sum(one.objective for one in outcomes)), sum(gap_base(one.objective) for one in outcomes)
     if sum(one.slack for one in outcomes) <= settings.gap * whole + 1e-6:
@@ -210,7 +222,7 @@ def _fallback(problem: Problem) -> SitePlan:
     return SitePlan(problem, schedule, _targets(problem, schedule, {}))
 
 
-def _rounds(outcomes: Sequence[Outcome]) -> tuple[tuple[float, float], ...]:
+def _rounds(outcomes: Sequence[Outcome] | Sequence[Plan]) -> tuple[tuple[float, float], ...]:
     """Added up over independent sites; one that has finished stays at its last values."""
     longest = max(len(outcome.rounds) for outcome in outcomes)
     padded = [

@@ -24,6 +24,8 @@ Status = Literal["optimal", "feasible", "fallback"]
 Trouble = Literal[
     "fallback", "shortfall", "estimated prices", "feed down", "gate missed", "no plan", "stale state", "unmetered"
 ]
+MOVING_LOAD = "moving load"
+"""The part of a portfolio's bill that is on no single site's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class SitePlan:
 
 def joint_bill(sites: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, float]:
     """The sites' bills added up by component, with the cost of moving load between them."""
-    items: Counter[str] = Counter({"moving load": shifting} if shifting else {})
+    items: Counter[str] = Counter({MOVING_LOAD: shifting} if shifting else {})
     for plan in sites:
         items.update(plan.bill)
     return dict(items)

@@ -17,7 +17,7 @@ from ..models import audit as rules
 from ..models.errors import BadInput, SolverError
 from ..models.measured_state import state_of
 from ..models.position import POSITION, gate_closure, is_fixed, with_position
-from ..models.results import PlanSummary, SitePlan, joint_bill
+from ..models.results import MOVING_LOAD, PlanSummary, SitePlan, joint_bill
 from ..models.schema.settings import PlanSettings
 from ..models.schema.site import Portfolio, Shift
 from ..models.schema.state import State
@@ -98,6 +98,20 @@ def solve(
     warnings = [warning for _, own in posed for warning in own]
     warnings += [f"{site}: its position can no longer change, so this plan keeps the published one." for site in fixed]
     return plan_output(store, name, make_plan(problems, settings, shifts), warnings)
+
+
+@stage("join")
+def join(store: Store, name: str, names: list[str], solved: list[Output], settings: PlanSettings) -> Output:
+    """The batches of a large portfolio as one plan."""
+    from ..models.planning import Plan, join_plans
+
+    plans = []
+    for output in solved:
+        one, sites = PlanSummary.model_validate(output.facts), tuple(plans_from(read_tables(output.files)))
+        rounds = tuple((lower, np.inf if upper is None else upper) for lower, upper in one.rounds)
+        figures = one.method, one.status, one.objective, one.gap, one.solve_seconds
+        plans.append(Plan(*figures, sites, rounds, one.details, tuple(one.warnings), one.bill.get(MOVING_LOAD, 0.0)))
+    return plan_output(store, name, join_plans(plans, names, settings), [])
 
 
 def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) -> Output:

@@ -12,8 +12,8 @@ import pytest
 from commands import COMMAND, run, run_json
 from histories import BATTERY, FIRST, LAST, noisy, write_site
 
-from chargeahead.flows import backtest
-from chargeahead.models.errors import BadInput
+from chargeahead.flows import backtest, day_ahead
+from chargeahead.models.errors import BadInput, SolverError
 
 PERIOD = ("--from", FIRST, "--to", LAST)
 
@@ -28,6 +28,40 @@ def portfolio(folder):
         write_site(folder / name, name=name)
     (folder / "both.toml").write_text('name = "both"\nsites = ["a/site.toml", "b/site.toml"]')
     return folder / "both.toml"
+
+
+def estate(folder):
+    """Site n buys 240 kWh at 0.10 + 0.01 n. The last moves 120 kWh to the first, and saves 0.12 on each."""
+    for number in range(14):
+        (folder / f"{number}.toml").write_text(
+            f'name = "s{number}"\ntimezone = "UTC"\nstep_minutes = 60\n'
+            f"grid = {{ import_limit_kw = 50, import_price = {0.1 + number / 100} }}\n"
+            'loads = [{ name = "hall", forecast_kw = 10 }]'
+        )
+    (folder / "estate.toml").write_text(
+        f'name = "estate"\nsites = {[f"{number}.toml" for number in range(14)]}\nplan.method = "deterministic"\n'
+        'shifts = [{ between = ["s0", "s13"], load = "hall", max_kw = 5, cost_per_kwh = 0.01 }]'
+    )
+    return folder / "estate.toml", 240 * (1.4 + 0.91) - 120 * 0.12
+
+
+def test_a_large_portfolio_is_solved_in_batches_that_keep_tied_sites_together(tmp_path):
+    file, cost = estate(tmp_path)
+    summary = day_ahead.fn(file, LAST, out=tmp_path / "out")
+
+    assert [stage for stage in summary.stages if "solve" in stage] == ["solve batch 1", "solve batch 2"]
+    assert (summary.status, summary.warnings) == ("optimal", [])
+    assert [summary.objective, sum(summary.bill.values())] == pytest.approx([cost, cost])
+    assert list(pd.read_parquet(summary.schedule)["site"].unique()) == [f"s{number}" for number in range(14)]
+
+
+def test_a_backtest_says_when_the_fallback_rule_stood_in(tmp_path, monkeypatch):
+    def broken(*_, **__):
+        raise SolverError("no answer")
+
+    monkeypatch.setattr("chargeahead.models.control.decide.economic", broken)
+    summary = backtest.fn(write_site(tmp_path), LAST, LAST, out=tmp_path / "out")
+    assert "default: the fallback rule decided 24 steps and made 0 plans." in summary.warnings
 
 
 def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
@@ -88,9 +122,9 @@ def test_a_killed_run_resumes_and_matches_a_run_on_two_dask_workers(tmp_path, pr
         remote = run_json(*arguments, "--dask", cluster.scheduler_address, "--out", "remote", cwd=tmp_path, env=env)
         with cluster.get_client() as client:
             assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-        both = portfolio(tmp_path)
-        plan = run_json("plan", both, "--day", LAST, "--dask", cluster.scheduler_address, cwd=tmp_path, env=env)
-    assert plan["objective"] == pytest.approx(140)
+        file, cost = estate(tmp_path)
+        plan = run_json("plan", file, "--day", LAST, "--dask", cluster.scheduler_address, cwd=tmp_path, env=env)
+    assert plan["objective"] == pytest.approx(cost)
     assert set(remote["stages"].values()) == {"computed"}
     assert figures(remote) == figures(local)
     assert remote["recommendation"] == local["recommendation"]
