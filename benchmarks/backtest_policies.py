@@ -9,13 +9,13 @@ can have that paper's scenario reducer. Finished months are kept in OUT_FOLDER; 
 
 import argparse
 import datetime as dt
-import resource
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
+from stopwatch import peak_megabytes
 
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
@@ -34,7 +34,7 @@ PAPERS = {
     "robust:adjust": "fuzzy",
     "reserve:adjust": "fuzzy",
 }
-QUICK = {"gap": 0.01, "time_limit_seconds": 5.0}
+QUICK = {"gap": 0.01, "time_limit_seconds": 10.0}
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,12 @@ class Case:
 
 CASES = {
     "office": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31)),
+    "office-june": Case("office", dt.date(2019, 6, 1), dt.date(2019, 6, 30)),
     "office-stated": Case("office", dt.date(2019, 10, 1), dt.date(2019, 10, 31), stated=True),
     "fast-charge-august": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
     "fast-charge-november": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), papers=True, plan=QUICK),
-    "island": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), papers=True, plan=QUICK),
+    "island-april": Case("island", dt.date(2020, 4, 6), dt.date(2020, 4, 12), papers=True, plan=QUICK),
+    "island-november": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), papers=True, plan=QUICK),
 }
 
 
@@ -66,7 +68,7 @@ def part(month: Month, inputs: Inputs, policy: str, own: PlanSettings, stated: b
             reduction = ReductionSettings.model_validate({"reducer": PAPERS[policy]})
             settings = settings.model_copy(update={"reduction": reduction})
         days = played_month(month, inputs, settings, stated=stated)
-    memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    memory_mb = peak_megabytes()
     return days.assign(policy=policy, cpu_seconds=(time.process_time() - began) / len(days), memory_mb=memory_mb)
 
 

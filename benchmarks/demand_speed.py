@@ -5,14 +5,13 @@ Each case runs in a process of its own, so that its peak memory is its own. Impo
 
 import datetime as dt
 import multiprocessing
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import skfuzzy.cluster  # noqa: F401
 import sklearn.cluster  # noqa: F401
+from stopwatch import peak_megabytes
 
 from chargeahead.models.days import Day, Outlook, Scenarios
 from chargeahead.models.demand import draw_days
@@ -72,7 +71,7 @@ def measure(name: str) -> str:
     started, cpu_started = time.perf_counter(), time.process_time()
     outcome = case(*arguments)
     seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_started
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    megabytes = peak_megabytes()
     return f"{name:46} {seconds:5.2f} s ({cpu_seconds:5.2f} s of CPU) {megabytes:5.0f} MB  {outcome}"
 
 

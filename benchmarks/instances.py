@@ -15,7 +15,8 @@ from chargeahead.models.choices import USES_SCENARIOS
 from chargeahead.models.days import Band, Day
 from chargeahead.models.forecast import forecast_site
 from chargeahead.models.inputs import Inputs
-from chargeahead.models.problem import Problem, Start, known_series, pose
+from chargeahead.models.posing import known_series, pose
+from chargeahead.models.problem import Problem, Start
 from chargeahead.models.scenarios.generate import generate_scenarios
 from chargeahead.models.scenarios.reduce import reduce_scenarios
 from chargeahead.models.schema.settings import PlanSettings

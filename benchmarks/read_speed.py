@@ -6,8 +6,6 @@ Each file is read in a new process, whose peak memory includes Python and its li
 """
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -17,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from stopwatch import peak_megabytes
 
 from chargeahead.data.readers import read_series, read_sessions
 from chargeahead.models.schema.sources import FileSeries, FileSessions
@@ -62,8 +61,7 @@ def read(what: str, path: Path) -> tuple[int, float, float]:
     else:
         reading = read_sessions(FileSessions(file=path), ZONE)
     seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return len(reading.frame), seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return len(reading.frame), seconds, peak_megabytes()
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:

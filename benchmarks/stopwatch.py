@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import statistics
 import subprocess
@@ -79,8 +80,13 @@ def run(command: Sequence[str | Path], environment: Mapping[str, str] | None = N
         if code not in (0, -signal.SIGALRM):
             print(text := errors.read().strip(), file=sys.stderr)
             raise Failed(f"a process exited with {code}: {text.splitlines()[-1] if text else 'no message'}")
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Measured(seconds, megabytes, capped=bool(code), facts={"output": output.read()})
+        return Measured(seconds, peak_megabytes(usage), capped=bool(code), facts={"output": output.read()})
+
+
+def peak_megabytes(usage: resource.struct_rusage | None = None) -> float:
+    """Of this process, unless another's `usage` is given."""
+    usage = usage or resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def median_of(runs: Sequence[Measured]) -> Measured:

@@ -59,10 +59,10 @@ def backtest(
 
 
 def _lines(summary: BacktestSummary) -> list[str]:
-    from ..reports.words import count
+    from ..models.words import counted
 
     lines = [
-        f"{summary.name}, {summary.first_day} to {summary.last_day}: {count(summary.days, 'day')} played",
+        f"{summary.name}, {summary.first_day} to {summary.last_day}: {counted(summary.days, 'day')} played",
         f"{'policy':<24}{f'cost, {summary.currency}':>14}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
     ]
     for name, one in summary.policies.items():

@@ -10,7 +10,8 @@ import pandas as pd
 from pydantic import ValidationError
 
 from ..models.errors import BadInput
-from ..models.problem import Start, pose
+from ..models.posing import pose
+from ..models.problem import Start
 from ..models.schema.site import Portfolio, Site
 from ..models.schema.sources import FileSeries, FileSessions, Kind, TimeOfUse, WebSeries
 from .ingest import SiteData

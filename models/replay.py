@@ -16,7 +16,7 @@ from .arrays import Floats, Ints
 from .assets.vehicle_terms import Terms
 from .carry import state_at
 from .control.balance import Step
-from .control.decide import decide
+from .control.decide import Control, decide
 from .control.situation import Guide, Situation
 from .days import Day
 from .problem import Problem
@@ -71,16 +71,15 @@ class Controlled:
     """Whether the controller gets what drivers said on arrival, instead of what they go on to do."""
     answered: Counter[str] = field(default_factory=Counter)
     """How many steps each controller, or the fallback, decided."""
-    latest: tuple[Situation, Schedule] | None = None
+    latest: Control | None = None
     """The last decision, with all that it foresaw."""
 
     def __call__(self, rest: Problem) -> Schedule:
         now, site = rest.timeline.start, rest.site
         measured = {name: float(kw[0]) for name, kw in rest.forecast.power_kw.items()}
         start = replace(rest.start, vehicles=self.seen(rest))
-        control = decide(situation := Situation(self.day, now, start, measured, self.guide, self.settings))
+        control = self.latest = decide(Situation(self.day, now, start, measured, self.guide, self.settings))
         self.answered[control.controller] += 1
-        self.latest = situation, control.ahead
 
         setpoints, step = control.setpoints, rest.on(control.setpoints.timeline)
         terms = {fleet.name: Terms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in site.fleets}

@@ -50,18 +50,27 @@ class Schedule:
     commitments: Mapping[str, Floats] = field(default_factory=dict)
     """Tonight's decisions, such as `grid.position_kw` or `turbine.on`; NaN in steps that were left open."""
 
-    def first_step(self) -> Schedule:
-        def head(values: Mapping[str, Floats]) -> dict[str, Floats]:
-            return {name: steps[:1] for name, steps in values.items()}
+    def head(self, steps: int) -> Schedule:
+        """Its first steps."""
+
+        def cut(values: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {name: own[:steps] for name, own in values.items()}
 
         vehicles = {}
         for name, own in self.vehicles.items():
-            now = own.step == 0
-            vehicles[name] = Charging(
-                own.sessions[own.vehicle[now]], np.arange(now.sum()), own.step[now], own.power_kw[now]
-            )
-        timeline = self.timeline.with_edges(self.timeline.edges[:2])
-        return Schedule(timeline, head(self.power_kw), head(self.stored_kwh), vehicles, head(self.commitments))
+            kept = own.step < steps
+            vehicles[name] = Charging(own.sessions, own.vehicle[kept], own.step[kept], own.power_kw[kept])
+        timeline = self.timeline.with_edges(self.timeline.edges[: steps + 1])
+        return Schedule(timeline, cut(self.power_kw), cut(self.stored_kwh), vehicles, cut(self.commitments))
+
+    def first_step(self) -> Schedule:
+        """With only the sessions that have a part in it."""
+        head = self.head(1)
+        vehicles = {
+            name: replace(own, sessions=own.sessions[own.vehicle], vehicle=np.arange(len(own.vehicle)))
+            for name, own in head.vehicles.items()
+        }
+        return replace(head, vehicles=vehicles)
 
     def of_sessions(self, sessions: Mapping[str, Sessions]) -> Schedule:
         """The same schedule, for another description of the same sessions."""

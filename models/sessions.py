@@ -15,6 +15,8 @@ from .timeline import HOUR, to_seconds, to_stamps
 MODES = ("rated", "adjustable", "v2g")
 LONGEST_STAY_DAYS = 14
 """A plan runs to the last departure, so this bounds its steps."""
+EXPECTED = "expected-"
+"""Begins the id of a session that a forecast has drawn."""
 _INSTANTS = ("arrival", "departure", "stated_departure")
 _TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": ""}
 

@@ -16,8 +16,9 @@ from .days import Day
 from .errors import BadInput
 from .forecast import measured_day
 from .inputs import Inputs, source_name
+from .posing import known_series
 from .position import POSITION
-from .problem import Problem, Start, known_series
+from .problem import Problem, Start
 from .results import SitePlan
 from .roll_forward import Stretch, in_force
 from .schedule import SURPLUS, Charging, Schedule

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from ..models.arrays import Floats
 from ..models.results import ControlSummary, PlanSummary, Replay, SitePlan
+from ..models.words import counted
 from .blocks import Block, Bullets, Headline, Headlines, Section, Table
 from .figures import by_urgency, plan_headlines, sites_table
 from .markdown import markdown_page
@@ -16,7 +17,7 @@ from .outcome import outcome_chart, outcome_headlines
 from .plan_charts import charge_chart, power_chart
 from .plan_page import all_warnings, plan_subtitle
 from .power import common_timeline, grid_kw, joint_charge, layers, position_kw, state_of_charge
-from .words import count, number, quantity, stamp
+from .words import number, quantity, stamp
 
 _MOST_WARNINGS = 5
 _MOST_ROWS = 12
@@ -61,7 +62,7 @@ def plan_rows(sites: Sequence[SitePlan]) -> list[dict[str, str | float | None]]:
 
 def warnings_markdown(warnings: Sequence[str]) -> str:
     """With none it says so, so that yesterday's do not stay the latest under their key."""
-    title = count(len(warnings), "warning") if warnings else "No warnings"
+    title = counted(len(warnings), "warning") if warnings else "No warnings"
     return markdown_page(title, "", [Section("", [Bullets(warnings)])])
 
 

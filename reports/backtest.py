@@ -8,13 +8,14 @@ import pandas as pd
 from ..models.backtest.compare import TAIL
 from ..models.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
 from ..models.backtest.summary import BacktestSummary, PolicyResult
+from ..models.words import counted
 from .blocks import Bullets, Chart, Code, Headline, Headlines, Section, Table, Tone
 from .charts import Canvas
 from .figures import bill_table, saving_headline
 from .html import html_page
 from .markdown import markdown_page
 from .palette import INK, MUTED, SERIES
-from .words import count, long_date, money, number, quantity
+from .words import long_date, money, number, quantity
 
 _MARKERS = "osD^vP"
 _READING = (
@@ -44,7 +45,7 @@ def backtest_markdown(summary: BacktestSummary) -> str:
 
 
 def _subtitle(summary: BacktestSummary) -> str:
-    return f"{long_date(summary.first_day)} to {long_date(summary.last_day)}, {count(summary.days, 'day')} played"
+    return f"{long_date(summary.first_day)} to {long_date(summary.last_day)}, {counted(summary.days, 'day')} played"
 
 
 def _headlines(summary: BacktestSummary) -> Headlines:

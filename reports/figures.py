@@ -7,9 +7,10 @@ import numpy as np
 
 from ..models.results import PlanSummary, SitePlan, joint_bill
 from ..models.shortfall import total_kwh
+from ..models.words import counted
 from .blocks import Block, Headline, Headlines, Table
 from .power import vehicles_kw
-from .words import count, money, number, quantity, stamp
+from .words import money, number, quantity, stamp
 
 _MOST_SHORTFALLS = 200
 _OBJECTIVES = {
@@ -33,7 +34,7 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     if any(plan.problem.known["grid.import_limit_kw"].any() for plan in sites):
         items.append(Headline("Peak import", quantity(peak_kw(sites), "kW"), f"{bought} bought"))
     if sessions:
-        items.append(Headline("Charging", quantity(sum(map(_charged_kwh, sites)), "kWh"), count(sessions, "session")))
+        items.append(Headline("Charging", quantity(sum(map(_charged_kwh, sites)), "kWh"), counted(sessions, "session")))
     items.append(
         Headline("Shortfall", quantity(summary.shortfall_kwh, "kWh"), "cannot be served", "bad")
         if short

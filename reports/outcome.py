@@ -47,7 +47,7 @@ def outcome_chart(
         {"grid, kW": 2.0} | ({"vehicles, kW": 1.2} if fleets else {}) | ({"batteries, %": 1.0} if batteries else {})
     )
     canvas = Canvas(*panels, wide=True, heights=list(panels.values()))
-    runs = (("uncontrolled", uncontrolled, ORANGE, 1.1), ("planned", planned, BLUE, 1.1), ("played", played, INK, 1.7))
+    runs = (("uncontrolled", uncontrolled, ORANGE, 1.1), ("planned", planned, BLUE, 1.1), ("outcome", played, INK, 1.7))
     for label, sites, color, width in runs:
         if sites:
             edges = common_timeline(sites).edges

@@ -13,12 +13,13 @@ from ..models.envelope import fleet_envelope
 from ..models.results import PlanSummary, SitePlan
 from ..models.schema.assets import Fleet
 from ..models.stays import arrival_profile_kw
+from ..models.words import counted
 from .blocks import Chart
 from .charts import Canvas
 from .palette import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED, SERIES, shade
 from .power import common_timeline, grid_kw, joint_charge, kinds, layers, position_kw, state_of_charge, total
 from .time_axis import clock_change
-from .words import count, quantity
+from .words import quantity
 
 _NOISE_KW = 1e-3
 _Drawn = TypeVar("_Drawn", bound=Chart | None)
@@ -157,7 +158,7 @@ def envelope_chart(plan: SitePlan, fleet: Fleet, *, wide: bool = False) -> Chart
     if (limit := plan.problem.known.get(f"{fleet.name}.limit_kw")) is not None and limit.min() < frame["max_kw"].max():
         canvas.steps("fleet limit", edges, limit, RED, linestyle="--", linewidth=1.1)
     canvas.over(timeline)
-    sessions = count(len(plan.schedule.vehicles[fleet.name].sessions), "session")
+    sessions = counted(len(plan.schedule.vehicles[fleet.name].sessions), "session")
     caption = f"{sessions}, {quantity(planned[-1], 'kWh')} into the batteries."
     if (high - low).max() < 0.1:
         caption += " They have no time to spare, or charge at once."

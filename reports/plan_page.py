@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..models.results import PlanSummary, Replay, SitePlan, joint_bill
+from ..models.words import counted
 from .blocks import Block, Bullets, Section, Table
 from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page
 from .outcome import outcome_chart, outcome_headlines
 from .plan_charts import band_chart, charge_chart, convergence_chart, envelope_chart, power_chart, uncertain_assets
-from .words import count, long_date, money, number
+from .words import long_date, money, number
 
 # Each chart takes about a tenth of a second, and nobody reads a hundred.
 _MOST_SITES = 4
@@ -48,7 +49,7 @@ def plan_page(
 
 
 def plan_subtitle(summary: PlanSummary, sites: Sequence[SitePlan]) -> str:
-    portfolio = f" for {count(len(sites), 'site')}" if len(sites) > 1 else ""
+    portfolio = f" for {counted(len(sites), 'site')}" if len(sites) > 1 else ""
     return f"Day-ahead plan{portfolio}, {long_date(summary.day)}. Times are in {sites[0].problem.site.timezone}."
 
 
@@ -117,7 +118,7 @@ def _last_round(summary: PlanSummary) -> str:
         money(value, summary.currency) if value is not None and math.isfinite(value) else "unknown"
         for value in summary.rounds[-1]
     )
-    after = f"After {count(len(summary.rounds), 'round')}"
+    after = f"After {counted(len(summary.rounds), 'round')}"
     if summary.method == "interval":
         return f"{after}, stage 2 stands at {upper} and stage 3 at {lower}."
     penalised = summary.method == "robust" and summary.rounds[-1][0] > summary.objective + 0.01

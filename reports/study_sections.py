@@ -7,9 +7,9 @@ from ..models.studies.highway import SETTLED_DAYS
 from ..models.studies.microgrid import ASSUMED_DAYS
 from ..models.studies.settlement import ERROR, LONG_FACTOR, SHORT_FACTOR
 from ..models.studies.workplace import LATE_HOUR
+from ..models.words import counted
 from .blocks import Section
 from .study_blocks import bars, distributions, lines, profiles, profiles_by, table, with_total
-from .words import count
 
 
 def microgrid(tables: Tables) -> list[Section]:
@@ -296,7 +296,7 @@ def workplace(tables: Tables) -> list[Section]:
             [table(tables["scenario_count"], scenarios=("Scenarios", 0), radius_l1=l1, radius_max=largest, cost=cost)],
         ),
         Section(
-            f"Tracking on {count(tables['tracking_days']['day'].nunique(), 'unseen day')}",
+            f"Tracking on {counted(tables['tracking_days']['day'].nunique(), 'unseen day')}",
             [
                 tracking,
                 profiles(

@@ -21,10 +21,6 @@ def quantity(value: float, unit: str = "") -> str:
     return f"{number(value, decimals)} {unit}".strip()
 
 
-def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
-
-
 def long_date(day: dt.date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 

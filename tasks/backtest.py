@@ -18,6 +18,7 @@ from ..models.errors import BadInput
 from ..models.inputs import Inputs
 from ..models.schema.settings import PlanSettings
 from ..models.schema.site import Portfolio, Site
+from ..models.words import counted
 from ..reports.backtest import backtest_markdown, backtest_page
 from .inputs import inputs_of
 from .run import Job, Run, progress
@@ -135,12 +136,12 @@ def compare(
 
 
 def _troubles(days: pd.DataFrame) -> Iterator[str]:
-    counted = ["fallback_steps", "fallback_plans", "feasible_plans", "settled_days"]
-    for policy, own in days.reindex(columns=["policy", *counted], fill_value=0).groupby("policy", sort=False):
-        steps, plans, unproved, settled = (round(total) for total in own[counted].sum())
+    tallies = ["fallback_steps", "fallback_plans", "feasible_plans", "settled_days"]
+    for policy, own in days.reindex(columns=["policy", *tallies], fill_value=0).groupby("policy", sort=False):
+        steps, plans, unproved, settled = (round(total) for total in own[tallies].sum())
         if steps or plans:
-            yield f"{policy}: the fallback rule decided {steps} step(s) and made {plans} plan(s)."
+            yield f"{policy}: the fallback rule decided {counted(steps, 'step')} and made {counted(plans, 'plan')}."
         if unproved:
-            yield f"{policy}: {unproved} plan(s) were not proved optimal. A longer plan.time_limit_seconds may help."
+            yield f"{policy}: {counted(unproved, 'plan')} ended unproved. A longer plan.time_limit_seconds may help."
         if "settled_days" in days and settled < len(own) and policy == "default":
             yield f"imbalance.price covers {settled} of {len(own)} days. The others keep the premiums."

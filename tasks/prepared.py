@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, JsonValue
 from ..data.day_tables import outlook_from, scenarios_from
 from ..data.store import read_tables
 from ..models.measured_state import start_from
-from ..models.problem import Problem, Start, pose
+from ..models.posing import pose
+from ..models.problem import Problem, Start
 from ..models.schema.site import Site
 from ..models.schema.state import State
 from .inputs import inputs_of

@@ -15,7 +15,8 @@ from ..data.store import Store, read_tables, write
 from ..models.control.rules import uncontrolled
 from ..models.days import Day, Outlook
 from ..models.forecast import measured_day
-from ..models.problem import Problem, pose
+from ..models.posing import pose
+from ..models.problem import Problem
 from ..models.replay import Controlled, play, under_plan
 from ..models.results import PlanSummary, Replay, SitePlan, joint_bill
 from ..models.scenarios.generate import generate_scenarios

@@ -13,6 +13,7 @@ from ..models.problem import Problem
 from ..models.schema.site import Shift
 from ..models.studies import STUDIES
 from ..models.studies.design import Batch, Tables, Trial, joined, keyed
+from ..models.words import counted
 from ..reports.study_page import study_report
 from .artifacts import rows_file
 from .outlook import forecast_of
@@ -59,7 +60,7 @@ def replay_batch(store: Store, name: str, batch: Batch, site: Prepared, solved: 
     (plan,) = plans_from(read_tables(files))
     tables = STUDIES[name].replay(batch, _problem(name, site), plan)
     fallbacks = sum(table["fallback_steps"].sum() for table in tables.values() if "fallback_steps" in table)
-    warnings = [f"{batch.label}: the fallback rule decided {fallbacks} step(s)."] if fallbacks else []
+    warnings = [f"{batch.label}: the fallback rule decided {counted(fallbacks, 'step')}."] if fallbacks else []
     return Output(files=store.keep(keyed(batch.trial, tables)), warnings=warnings, final=not fallbacks)
 
 

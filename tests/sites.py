@@ -8,7 +8,8 @@ import numpy as np
 from chargeahead.models.days import Band, Day, Scenarios
 from chargeahead.models.inputs import Inputs
 from chargeahead.models.planning import make_plan
-from chargeahead.models.problem import Problem, Start, known_series
+from chargeahead.models.posing import known_series
+from chargeahead.models.problem import Problem, Start
 from chargeahead.models.schema.settings import PlanSettings
 from chargeahead.models.schema.site import Site
 from chargeahead.models.sessions import Sessions

@@ -270,6 +270,7 @@ def test_the_other_pages_python_runs_and_asks_for_a_rerun(shell, prefect_api, tm
 def test_the_readmes_demo_plays_a_day_and_leaves_a_report(shell, tmp_path):
     """With this environment in place of the one that `make` would install."""
     (demo,) = [words_of(command) for command in commands_of(ROOT / "README.md") if command.startswith("make demo")]
-    printed = shell(shlex.join([*demo, "-f", str(ROOT / "Makefile"), "-o", ".venv/installed", f"BIN={BIN}"]), tmp_path)
+    here = "-f", str(ROOT / "Makefile"), "-o", ".venv/installed", f"BIN={BIN}"
+    printed = shell(shlex.join([*demo, *here, "--no-print-directory"]), tmp_path)
     assert re.search(r"Played under economic: \S+ USD, against \S+ uncontrolled", printed)
     assert "data:image/png" in text_of(Path(printed.split("Report")[-1].strip()))

@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ...models.errors import BadInput
+from ...models.words import counted
 from . import limits
 from .dates import looks_like_date
 from .headings import SAMPLE_ROWS, find_head
 from .sheet import Facts, Sheet, flags, matching, tidy, unique_headings, without_empty_rows
-from .words import counted
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SAMPLE_CHARACTERS = 2**17 - 1

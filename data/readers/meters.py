@@ -6,9 +6,10 @@ import pandas as pd
 from ...models.arrays import Floats
 from ...models.timeline import DAY, HOUR
 from ...models.trace import Trace
+from ...models.words import counted
 from .sheet import Sheet
 from .values import Values
-from .words import counted, listed, words
+from .words import listed, words
 from .zones import duration
 
 _COUNTER_WORDS = {"cumulative", "counter", "reading", "register", "zahlerstand", "meterstand", "index", "lifetime"}

@@ -6,8 +6,8 @@ import pandas as pd
 from ...models.schema.sources import Kind
 from ...models.timeline import DAY
 from ...models.trace import Trace
+from ...models.words import counted
 from .units import OWN_UNITS
-from .words import counted
 from .zones import duration, label
 
 _PLAUSIBLE: dict[Kind, tuple[float, float]] = {

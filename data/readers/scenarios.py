@@ -8,6 +8,7 @@ import pandas as pd
 from ...models.arrays import Floats, Ints
 from ...models.schema.sources import FileSeries
 from ...models.timeline import HOUR, to_stamps
+from ...models.words import counted
 from . import limits
 from .intervals import lengths
 from .numerals import require_numbers
@@ -17,7 +18,7 @@ from .time_columns import find_time
 from .timing import dated_rows, instants
 from .units import parse_unit
 from .values import read_values
-from .words import counted, listed, quoted
+from .words import listed, quoted
 from .zones import duration, label
 
 _SUM_TOLERANCE = 1e-3

@@ -9,6 +9,7 @@ from ...models.arrays import Floats
 from ...models.schema.sources import FileSeries, Kind
 from ...models.timeline import DAY, HOUR, to_stamps
 from ...models.trace import Trace
+from ...models.words import counted
 from .dates import parse_offset
 from .formats import recognise
 from .intervals import lengths, without_jitter
@@ -20,7 +21,7 @@ from .time_columns import find_time
 from .timing import dated_rows, distinct, instants
 from .units import parse_unit
 from .values import Values, choose_columns, read_values
-from .words import counted, listed, words
+from .words import listed, words
 
 _ENERGY_WORDS = {"energy", "energie", "usage", "volume", "verbrauch", "verbruik"}
 _LARGE_CURRENCIES = ("EUR", "€", "USD", "$", "GBP", "£", "CHF", "hundredths")

@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 from ...models.arrays import Flags, Floats
 from ...models.schema.sources import FileSessions
 from ...models.timeline import DAY, HOUR
+from ...models.words import counted
 from .numerals import read_numbers
 from .session_columns import TIMES, Headings
 from .sheet import Cells, Sheet, matching, missing
 from .stamps import read_stamps
 from .time_columns import joined
 from .units import parse_unit, unit_in
-from .words import counted, listed, quoted, words
+from .words import listed, quoted, words
 from .zones import both_readings, describe, labelled, zone_of
 
 _ZONE_COLUMNS = {"arrival": "start time zone", "departure": "end time zone"}

@@ -10,10 +10,11 @@ from ...models.arrays import Flags, Floats
 from ...models.errors import BadInput
 from ...models.schema.sources import FileSessions
 from ...models.sessions import MODES
+from ...models.words import counted
 from .session_cells import Flaw
 from .session_columns import Headings
 from .sheet import Cells, Sheet, among
-from .words import counted, listed, quoted
+from .words import listed, quoted
 
 _MOST_FAULTS = 50
 _SLACK_KWH = 1e-6

@@ -11,12 +11,13 @@ from ...models.arrays import Floats
 from ...models.schema.sources import FileSessions
 from ...models.sessions import MODES, Sessions
 from ...models.timeline import DAY, to_stamps
+from ...models.words import counted
 from .reading import Reading
 from .session_cells import read_amounts, read_times, text_of
 from .session_checks import checked_bookings, mended, usable_rows
 from .session_columns import TIMES, Headings, find_columns
 from .sheet import Cells, Sheet, among
-from .words import counted, listed
+from .words import listed
 from .zones import duration, label
 
 _HOLE_DAYS = 7

@@ -14,8 +14,9 @@ import pyarrow.compute as pc
 from ...models.arrays import Flags, Floats, Ints
 from ...models.errors import BadInput
 from ...models.schema.sources import Kind
+from ...models.words import counted
 from .units import without_unit
-from .words import MISSING, counted, fold, listed, quoted, words
+from .words import MISSING, fold, listed, quoted, words
 
 Cells: TypeAlias = pa.StringArray
 """A column of trimmed text. An empty cell is "", never null."""

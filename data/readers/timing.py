@@ -8,10 +8,11 @@ import pyarrow.compute as pc
 from ...models.arrays import Flags, Floats, Ints
 from ...models.schema.sources import TableFile
 from ...models.timeline import DAY
+from ...models.words import counted
 from .sheet import Cells, Sheet, flags, matching
 from .stamps import Stamps, read_stamps
 from .time_columns import TimeColumns
-from .words import counted, listed, quoted
+from .words import listed, quoted
 from .zones import Zone, both_readings, describe, in_order, zone_of
 
 

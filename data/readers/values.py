@@ -6,10 +6,11 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.schema.sources import FileSeries, Kind
+from ...models.words import counted
 from .numerals import looks_like_number, require_numbers
 from .sheet import Sheet, several
 from .units import EXAMPLES, OWN_UNITS, Unit, parse_unit, unit_in
-from .words import counted, listed, quoted, words
+from .words import listed, quoted, words
 
 _KEYWORDS: dict[Kind, set[str]] = {
     "price": {"price", "prices", "preis", "prijs", "prix", "pris", "tariff", "marketprice", "spot", "lmp"},

@@ -31,7 +31,3 @@ def quoted(text: str) -> str:
 def listed(texts: Iterable[str], most: int = 20) -> str:
     every = list(texts)
     return ", ".join(map(quoted, every[:most])) + (f" and {len(every) - most} more" if len(every) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

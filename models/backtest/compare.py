@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..schema.settings import PlanSettings
+from ..words import counted
 from .parts import costs
 from .policies import DEFAULT, PERFECT, UNCONTROLLED, plan_block, settings_of
 from .summary import Difference, PolicyResult, Recommendation
@@ -73,8 +74,9 @@ def caveats(days: pd.DataFrame) -> list[str]:
     if months >= _FEWEST_BLOCKS or "bill:peak" not in days or not days["bill:peak"].any():
         return []
     return [
-        f"One day a month decides the peak charge, and this period has {months} month(s). The intervals leave most of "
-        f"that chance out, and the ranking may be luck. Replay at least {_FEWEST_BLOCKS} months before you rely on it."
+        f"One day a month decides the peak charge, and this period has {counted(months, 'month')}. The intervals "
+        f"leave most of that chance out, and the ranking may be luck. "
+        f"Replay at least {_FEWEST_BLOCKS} months before you rely on it."
     ]
 
 
@@ -104,6 +106,8 @@ def recommend(days: pd.DataFrame, own: PlanSettings) -> Recommendation:
             reason += ", but dearer than the default on the days after, so the site's own settings stand."
         else:
             reason += f". On the days after, {best} was cheaper by {later[chosen] - later[best]:,.2f}."
+        if "bill:peak" in days:
+            reason += " In this comparison a peak is charged on the day that set it."
     block = plan_block(settings_of(policy, own) or own)
     return Recommendation(policy=policy, confirmed=bool(confirmed), reason=reason, plan=block)
 

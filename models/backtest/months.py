@@ -17,7 +17,8 @@ from ..errors import BadInput
 from ..forecast import measured_day, unlogged_steps
 from ..forecast.sources import measured_source
 from ..inputs import Inputs
-from ..problem import Problem, Start, known_series
+from ..posing import known_series
+from ..problem import Problem, Start
 from ..schema.assets import Fleet
 from ..schema.site import Site
 from ..sessions import LONGEST_STAY_DAYS, Sessions

@@ -18,7 +18,8 @@ from ..errors import BadInput
 from ..forecast import forecast_site
 from ..inputs import Inputs
 from ..planning import make_plan
-from ..problem import Problem, Start, pose
+from ..posing import pose
+from ..problem import Problem, Start
 from ..replay import Controlled, play
 from ..results import SitePlan
 from ..scenarios.generate import generate_scenarios
@@ -111,8 +112,8 @@ class Operator:
         end, plan = self._midnight(day + dt.timedelta(1)), self._planned[day].plan
         start = state_at(plan.problem, plan.schedule, end)
         if self._controlled and self._controlled.latest:
-            situation, ahead = self._controlled.latest
-            foreseen = state_at(situation.problem(ahead.timeline.edges), ahead, min(end, ahead.timeline.end))
+            problem, ahead = self._controlled.latest.foreseen, self._controlled.latest.ahead
+            foreseen = state_at(problem, ahead, min(end, ahead.timeline.end))
             if ahead.timeline.end >= end:
                 return foreseen
             start = replace(start, peak_kw=foreseen.peak_kw if local(end, self.site.timezone).day > 1 else 0.0)

@@ -14,7 +14,7 @@ from ..assets.vehicle_terms import Terms
 from ..billing import bill
 from ..days import Day
 from ..problem import Problem
-from ..schedule import SURPLUS, Charging, Schedule
+from ..schedule import SURPLUS, Schedule
 from ..shortfall import shortfalls
 
 BILL = "bill:"
@@ -84,16 +84,5 @@ def _until(truth: Problem, schedule: Schedule, stop: int) -> tuple[Problem, Day,
     def head(values: Mapping[str, Floats]) -> dict[str, Floats]:
         return {name: steps[:stop] for name, steps in values.items()}
 
-    timeline = truth.timeline.with_edges(truth.timeline.edges[: stop + 1])
-    vehicles = {
-        name: Charging(
-            own.sessions, own.vehicle[own.step < stop], own.step[own.step < stop], own.power_kw[own.step < stop]
-        )
-        for name, own in schedule.vehicles.items()
-    }
-    day = replace(truth.forecast, power_kw=head(truth.forecast.power_kw))
-    return (
-        replace(truth, timeline=timeline, known=head(truth.known), forecast=day),
-        day,
-        Schedule(timeline, head(schedule.power_kw), head(schedule.stored_kwh), vehicles, head(schedule.commitments)),
-    )
+    day, so_far = replace(truth.forecast, power_kw=head(truth.forecast.power_kw)), schedule.head(stop)
+    return replace(truth, timeline=so_far.timeline, known=head(truth.known), forecast=day), day, so_far

@@ -22,8 +22,6 @@ _FOLLOWERS = {"track": track, "adjust": adjust}
 class Control:
     controller: str
     """Which one answered; "fallback" for the safe rule."""
-    problem: Problem
-    """The next step, as the set-points were audited against it."""
     setpoints: Schedule
     ahead: Schedule
     """As far as the controller looked."""
@@ -48,10 +46,10 @@ def decide(situation: Situation) -> Control:
     except SolverError as error:
         faults = [str(error)]
     if not faults:
-        return Control(name, problem, ahead.first_step(), ahead, foreseen, tuple(warnings))
+        return Control(name, ahead.first_step(), ahead, foreseen, tuple(warnings))
 
     warnings.append(f"{name} failed ({faults[0]}). These set-points come from the fallback rule: least slack first.")
     safe = safe_rule(situation.problem(situation.edges)).first_step()
     if faults := audit(problem, problem.forecast, safe, whole=False):
         raise SolverError(f"even the fallback rule's set-points fail the audit: {faults[0]}")
-    return Control("fallback", problem, safe, safe, problem, tuple(warnings))
+    return Control("fallback", safe, safe, problem, tuple(warnings))

@@ -15,7 +15,7 @@ from ..program.highs import Deadline
 from ..program.quadratic import solve_quadratic
 from ..schedule import Schedule
 from ..timeline import HOUR
-from .adjust import ShortView
+from .short_view import ShortView
 from .situation import Guide, Situation
 
 _WINDOW_HOURS = 1.0

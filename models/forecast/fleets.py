@@ -14,10 +14,10 @@ from ..schema.assets import Fleet
 from ..sessions import LONGEST_STAY_DAYS, Sessions
 from ..stays import arrival_profile_kw
 from ..timeline import DAY, Timeline
+from ..words import counted
 from .conformal import ranked_bounds
 from .logs import as_expected, logged_days
 from .request import Request
-from .result import counted
 
 
 @dataclass(frozen=True, eq=False)

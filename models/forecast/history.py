@@ -6,11 +6,12 @@ from ..arrays import Floats
 from ..schema.assets import Load, Metered, Pv
 from ..schema.base import clock_hours
 from ..timeline import DAY, Timeline
+from ..words import counted
 from .clock import FINEST_SLOT_MINUTES, Grid, dates_of, to_day
 from .features import History
 from .kinds import SIMILAR_WINDOW_DAYS
 from .request import STALE_DAYS, Request
-from .result import Remarks, counted
+from .result import Remarks
 from .sources import Source, measured_source, weather_column
 
 YEAR_DAYS = 364

@@ -8,14 +8,14 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, runs
 from ..schema.assets import Fleet
 from ..schema.base import clock_hours
-from ..sessions import Sessions
+from ..sessions import EXPECTED, Sessions
 from ..timeline import DAY, HOUR, midnight
+from ..words import counted
 from .clock import dates_of, from_wall, to_day, to_wall
 from .gaps import log_holes
 from .history import YEAR_DAYS
 from .kinds import Calendar, similar_days
 from .request import STALE_DAYS, Request
-from .result import counted
 
 FEW_DAYS = 5
 """Fewer similar days than this are warned of."""
@@ -88,7 +88,7 @@ def same_stay(sessions: Sessions, others: Sessions) -> Flags:
 def as_expected(drawn: Sessions, booked: Sessions) -> Sessions:
     """Drawn sessions in order of arrival, under ids that no booked one has."""
     taken = set(booked.session)
-    names = [name for number in range(len(drawn) + len(taken)) if (name := f"expected-{number + 1}") not in taken]
+    names = [name for number in range(len(drawn) + len(taken)) if (name := f"{EXPECTED}{number + 1}") not in taken]
     return replace(drawn[np.argsort(drawn.arrival, kind="stable")], session=np.array(names[: len(drawn)], dtype=object))
 
 

@@ -12,13 +12,14 @@ from ..days import Band
 from ..errors import BadInput
 from ..schema.assets import Load, Metered, Pv, Wind
 from ..timeline import Timeline
+from ..words import counted
 from .clock import Grid, to_day
 from .features import History, design, size_of
 from .history import read_history, weather_terms
 from .kinds import similar_days
 from .learn import FEWEST_ERROR_DAYS, Learned, learn
 from .request import Request
-from .result import Remarks, counted
+from .result import Remarks
 from .sources import Source, forecast_source, measured_source, weather_source
 
 LARGEST_RESCALE = 2.0

@@ -80,7 +80,3 @@ class Remarks:
 
     def add(self, text: str, *, urgent: bool) -> None:
         (self.warnings if urgent else self.notes).append(text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -16,9 +16,10 @@ from ..schema.site import Demands
 from ..schema.sources import FileSeries, Series, WebSeries
 from ..timeline import DAY, Timeline, local
 from ..trace import Trace
+from ..words import counted
 from .gaps import around, bridge_short_gaps, materially_negative, select
 from .physics import GENERIC_CURVE, pv_kw, wind_kw
-from .result import Remarks, counted
+from .result import Remarks
 
 
 @dataclass(frozen=True, eq=False)

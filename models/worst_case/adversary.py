@@ -21,7 +21,7 @@ from ..program.parametric import Parametric
 from ..program.policy import policy_bound
 from ..program.solve import Solution, gap_base
 from .budgets import BudgetSet
-from .marginal_cost import has_ramps, marginal_cost_range
+from .marginal_cost import has_ramps, is_flow_network, marginal_cost_range
 from .proof import Proof, Slopes
 
 _NO_PENALTY_KWH = 1e-3
@@ -180,7 +180,7 @@ class Adversary:
         if priced and (short or excess) and self._always_served(deadline.share(0.3)):
             short = excess = False
         marginal = marginal_cost_range(self.problem, self._commitments, short=short, excess=excess, money=priced)
-        if not (ramped or self._program.pools or self.problem.site.grid.peak_price_per_kw):
+        if is_flow_network(self.problem) and not self._program.pools:
             marginal = marginal.between_corners(*(self._marginal_at(corner, deadline) for corner in self.days.corners))
         proof = Proof(self._dispatch, matrices, self.days.stress_kw, self._slope_range(matrices), marginal)
         yield from proof.bounds(lambda z: self._climb(z, deadline), self.worst.solution.total, tolerance, deadline)

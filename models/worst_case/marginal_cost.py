@@ -133,6 +133,11 @@ def can_have_surplus(problem: Problem, commitments: Mapping[str, Floats]) -> boo
     )
 
 
+def is_flow_network(problem: Problem) -> bool:
+    """Whether nothing but the flow of energy, with losses, ties one step's power to another's."""
+    return not (has_ramps(problem) or problem.site.grid.peak_price_per_kw)
+
+
 def has_ramps(problem: Problem) -> bool:
     return _longest_ramp(problem) > 0
 

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import Any
 
+from ....models.words import counted
 from ..sheet import Facts, Sheet
 from ..typed import sheet_of
-from ..words import counted
 
 
 def from_json(name: str, document: Any) -> Sheet | None:

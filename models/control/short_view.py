@@ -1,0 +1,102 @@
+"""The next few steps, for controllers that follow a plan."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..assets.dispatch import Dispatch, add_day
+from ..assets.solve_day import leaves_a_vehicle_short
+from ..assets.stage import FINE_SKETCH, RESERVE, UNSERVED, Detail, Tonight
+from ..days import Day
+from ..problem import Problem
+from ..program.builder import Program
+from ..program.highs import Deadline, Infeasible
+from ..program.solve import Goal, solve
+from ..schedule import Schedule
+from ..timeline import HOUR
+from .latest import can_wait_kwh
+from .situation import Guide, Situation
+
+_HOLD = 0.2 * RESERVE
+"""The penalty for leaving the plan: above every price, below every promise."""
+_MARGIN = 0.5 * RESERVE
+
+
+class ShortView:
+    def __init__(self, situation: Situation, guide: Guide) -> None:
+        self.situation = situation
+        last_departure = max(situation.day.forecast.last_departure, Day({}, situation.start.vehicles).last_departure)
+        self.rest = situation.problem(situation.until(max(last_departure, situation.day.timeline.day_end)))
+        self.guide = guide.on(self.rest.timeline)
+        self.target_kw = {name: np.nan_to_num(kw) for name, kw in self.guide.target_kw.items()}
+
+    def problem(self, steps: int, margin_hours: float = 0.0) -> Problem:
+        """The first steps, with each vehicle owing what cannot wait and each shiftable load what it is behind."""
+        rest, timeline = self.rest, self.rest.timeline
+        later = can_wait_kwh(rest, self.guide.target_kw, steps, margin_hours)
+        sessions = {name: replace(own, later_kwh=later[name]) for name, own in rest.forecast.sessions.items()}
+        known, owed = dict(rest.known), dict(rest.start.owed_kwh)
+        for load in rest.site.shiftable_loads:
+            key, today = f"{load.name}.preferred_kw", timeline.hours * (timeline.day_index == 0)
+            owed[load.name] = owed.get(load.name, 0.0) + float((known[key] - self.target_kw[load.name]) @ today)
+            known[key] = self.target_kw[load.name]
+        start, day = replace(rest.start, owed_kwh=owed), Day(rest.forecast.power_kw, sessions)
+        short = replace(rest, known=known, start=start, forecast=day, open_end=True)
+        return short.on(timeline.with_edges(timeline.edges[: steps + 1]))
+
+    def follow(self, reference_kw: Mapping[str, float], deadline: Deadline, margin_hours: float = 0.0) -> Schedule:
+        """The cheapest next step that keeps batteries and fleets at their reference."""
+        problem = self.problem(1)
+        early = can_wait_kwh(self.rest, self.guide.target_kw, 1, margin_hours) if margin_hours else {}
+        binding = self.situation.commitments(problem.timeline)
+        running = {name: np.round(on[:1]) for name, on in self.guide.commitments.items() if name.endswith(".on")}
+
+        def attempt(commitments: Mapping[str, Floats], *, fair: bool) -> tuple[bool, Schedule]:
+            detail = Detail(pooled=False, fair=True) if fair else Detail(merged=FINE_SKETCH)
+            dispatch = add_day(Tonight(Program(), problem, commitments), problem.forecast, detail=detail)
+            _hold(dispatch, reference_kw, {} if fair else early)
+            goal = dispatch.goal
+            solution = solve(
+                dispatch.stage.program, Goal(goal.money + dispatch.tie_break, goal.penalty), 1e-2, deadline
+            )
+            schedule = dispatch.schedule(solution)
+            unbalanced = solution[dispatch.unserved_kw + dispatch.dumped_kw].max() > 1e-3
+            missed = not dispatch.adds_up(solution, schedule) or leaves_a_vehicle_short(dispatch, schedule)
+            return unbalanced or missed, schedule
+
+        with suppress(Infeasible):  # a generator that did not follow the plan may not be free to join it yet
+            broken, schedule = attempt({**binding, **running}, fair=False)
+            if not broken:
+                return schedule
+        return attempt(binding, fair=True)[1]
+
+
+def _hold(dispatch: Dispatch, reference_kw: Mapping[str, float], early: Mapping[str, Floats]) -> None:
+    stage = dispatch.stage
+    site = stage.problem.site
+    # What is due of a vehicle now may yet be made up, so no load is shed for it.
+    stage.penalise(5 * UNSERVED, stage.hours * dispatch.unserved_kw)
+    for asset in (*site.batteries, *site.fleets):
+        above, below = stage.distance(dispatch.power_kw[asset.name], reference_kw[asset.name])
+        stage.penalise(_HOLD, stage.hours * (above + below))
+    for name, part in dispatch.fleets.items():
+        stays = part.terms.stays
+        own, efficiency = stays.vehicle, stays.fleet.charge_efficiency
+        energy, rate = stays.sessions.energy_kwh[own], stays.rating_kw[own] * efficiency
+        laxity_hours = (stays.sessions.departure[own] - stage.problem.timeline.start) / HOUR - energy / rate
+        stage.avoid(10 * np.clip(laxity_hours, 0, 24) * stays.hours * part.slot_kw)
+        if stage.detail.fair and stays.fleet.min_charge_kw:
+            # Vehicles that cannot all have the minimum take turns, so one charges ahead for another that must wait.
+            missed = stage.program.variables(1)
+            gain = (efficiency * stays.hours * part.slot_kw).sum()
+            stage.program.at_least(gain + missed, float(part.terms.need_kwh.sum()))
+            stage.penalise(_MARGIN, missed)
+        if name in early and not part.bulk:
+            due_kw = np.minimum((energy - early[name][own]) / efficiency / stays.hours, part.terms.charge_max_kw)
+            urgent = np.flatnonzero(due_kw > -part.terms.discharge_max_kw + 1e-9)
+            behind = stage.program.variables(len(urgent))
+            stage.program.at_least(part.slot_kw[urgent] + behind, due_kw[urgent])
+            stage.penalise(_MARGIN, stays.hours[urgent] * behind)
