@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Facts = dict[str, Any]
 _REPEAT_SECONDS = 3.0
+_LONG_SECONDS = 10.0
 _MOST_RUNS = 16
 
 
@@ -37,7 +38,7 @@ class Measured:
 def timed(work: Callable[[], T], stop_after: float = 0.0) -> tuple[T, Facts]:
     """The last result and the median time. What is cheap is repeated, and its first run is then a warm-up."""
     times: list[float] = []
-    while len(times) < _MOST_RUNS and sum(times) < _REPEAT_SECONDS:
+    while not times or _worth_repeating(times):
         # Unhandled, the alarm ends the process even inside a solver.
         signal.setitimer(signal.ITIMER_REAL, stop_after)
         began = time.perf_counter()
@@ -46,6 +47,11 @@ def timed(work: Callable[[], T], stop_after: float = 0.0) -> tuple[T, Facts]:
         signal.setitimer(signal.ITIMER_REAL, 0)
     times = times[1:] or times
     return result, {"seconds": statistics.median(times), "runs": len(times)}
+
+
+def _worth_repeating(times: Sequence[float]) -> bool:
+    """Fewer than four runs would leave the first use of libraries, or one hiccup, in the figure."""
+    return len(times) < _MOST_RUNS and (sum(times) < _REPEAT_SECONDS or (len(times) < 4 and times[0] < _LONG_SECONDS))
 
 
 def answer(*jobs: Callable[..., Facts]) -> None:

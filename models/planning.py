@@ -152,9 +152,9 @@ def _status(gap: float | None, settings: PlanSettings, *, complete: bool, fallba
 def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part]:
     deadline = Deadline.after(settings.time_limit_seconds)
 
-    def each(some: Sequence[_Posed], gap: float, leeway: float) -> list[_Part]:
+    def each(some: Sequence[_Posed], gap: float, sharing: int) -> list[_Part]:
         own = settings.model_copy(update={"gap": gap})
-        return in_parallel(lambda group, its: _plan_group(Request(*group, own, its, leeway)), some, deadline)
+        return in_parallel(lambda group, its: _plan_group(Request(*group, own, its, sharing)), some, deadline)
 
     parts = each(groups, settings.gap, min(len(groups), BATCH))
     outcomes = [part.outcome for part in parts]
@@ -168,7 +168,7 @@ def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part
         for number, one in enumerate(outcomes)
         if one.rough or closer < (one.slack - 1e-6) / gap_base(one.objective) <= settings.gap
     ]
-    for number, part in zip(again, each([groups[number] for number in again], closer, 1.0), strict=True):
+    for number, part in zip(again, each([groups[number] for number in again], closer, 1), strict=True):
         parts[number] = min(parts[number], part, key=lambda either: either.outcome.slack)
     return parts
 

@@ -21,8 +21,8 @@ class Request:
     shifts: tuple[Shift, ...]
     settings: PlanSettings
     deadline: Deadline
-    leeway: float = 1.0
-    """The gap is that of a whole portfolio. A method may try this many times its share, if it marks that as `rough`."""
+    sharing: int = 1
+    """How many requests of a portfolio share the gap. A method may exceed its own part, if it marks that as `rough`."""
 
     @property
     def problem(self) -> Problem:

@@ -49,7 +49,7 @@ def robust(request: Request) -> Outcome:
         needed = [locks_against_surplus(*both, request.deadline) for both in zip(sets, plan.commitments, strict=True)]
         # Prices do not show every step in which a mode binds. Where one did, lock it too.
         proved = outcome.slack <= request.settings.gap * gap_base(outcome.objective) + 1e-6
-        rough = request.leeway > 1 and not proved
+        rough = request.sharing > 1 and not proved
         locks = [
             own or ({} if proved else one.broken_modes(one.worst))
             for own, one in zip(needed, plan.adversaries, strict=True)
@@ -89,7 +89,6 @@ class _Candidate:
 class _Search:
     def __init__(self, request: Request, sets: Sequence[BudgetSet]) -> None:
         self.request, self.sets, self.gap = request, sets, request.settings.gap
-        self.leeway = request.leeway
         self.master = Program()
         self.tonights, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
         self.worst = self.master.variables(len(sets), -np.inf)
@@ -122,7 +121,11 @@ class _Search:
             self._prove(best, room if room > 0.02 * tolerance else max(tolerance, (found - self.lower) / 4), deadline)
             proved.append(best)
             # Only a worse day that the proof has turned up is a reason to go on.
-            if best.upper <= self.lower + self.leeway * tolerance or best.total <= found or not self._learn(best):
+            if (
+                best.upper <= self.lower + self._leeway(best) * tolerance
+                or best.total <= found
+                or not self._learn(best)
+            ):
                 return min(reversed(proved), key=lambda plan: plan.upper)
 
     def _improve(self, best: _Candidate | None, deadline: Deadline) -> _Candidate:
@@ -135,13 +138,21 @@ class _Search:
                 self.rounds.append((self.lower, best.total))
                 tolerance, learnt = self.gap * gap_base(best.money), self._learn(candidate)
                 idle += not learnt
-                stalled = self.leeway > 1 and (best is not candidate or not learnt)
-                near = best.total - self.lower <= (0.7 if learnt else 1) * tolerance * (self.leeway if stalled else 1)
+                leeway = self._leeway(best) if best is not candidate or not learnt else 1
+                near = best.total - self.lower <= (0.7 if learnt else 1) * tolerance * leeway
                 if (near and not self._has_a_sliver(best)) or (not learnt and idle > _MOST_IDLE_ROUNDS):
                     break
         if best is None:
             raise OutOfTime("no plan was found within the time limit")
         return best
+
+    def _leeway(self, plan: _Candidate) -> float:
+        """How many times its own gap a site of a portfolio may leave open, once its rounds stop gaining.
+
+        One whose earnings cancel its costs has next to no gap of its own, so this goes by its turnover.
+        """
+        others, turnover = self.request.sharing - 1, sum(adversary.turnover for adversary in plan.adversaries)
+        return 1 + others / 3 * turnover / gap_base(plan.money)
 
     def _has_a_sliver(self, plan: _Candidate) -> bool:
         """Whether the gap hides a little shortfall, which a few closer rounds may well avoid."""
@@ -152,7 +163,7 @@ class _Search:
         """The master's commitments with their worst days."""
         # While the bounds are far apart, the master need not be solved closely.
         far = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
-        gap = max(self.leeway * self.gap / 3, min(far / 5, 0.01))
+        gap = max(self.gap * (self._leeway(best) if best else 1) / 3, min(far / 5, 0.01))
         if best and self._has_a_sliver(best):
             gap = min(gap, best.penalty / gap_base(best.money) / 2)
         first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst

@@ -65,6 +65,11 @@ class Adversary:
     def worst(self) -> BadDay:
         return max(self._tried, key=lambda day: day.solution.total)
 
+    @property
+    def turnover(self) -> float:
+        """What the worst day pays and earns, all counted as positive."""
+        return float(np.abs(self._money.weight * self.worst.solution.values[self._money.column]).sum())
+
     def worse_than(self, total: float) -> list[BadDay]:
         """The summits that ascent reached above this total, worst first."""
         return sorted((day for day in self._tried if day.solution.total > total), key=lambda day: -day.solution.total)
