@@ -49,7 +49,11 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
 
     # By scenario, by the step in which a stretch begins, and by that in which it ends.
     due = so_far[:, None, :] - (so_far - net_kwh)[:, :, None]
-    due += _arrivals_kwh(situation.day, scenarios)[:, steps[:, None], steps]
+    arrivals = _arrivals_kwh(situation.day, scenarios, max(timeline.day_end, now))
+    due += arrivals[:, steps[:, None], steps]
+    # Of this step's arrivals, those before now are among the vehicles that are there.
+    gone = (now - timeline.edges[first]) / HOUR / timeline.hours[first]
+    due[:, 0] -= gone * (arrivals[:, first, steps] - arrivals[:, first + 1, steps])
     for fleet in site.fleets:
         due[:, 0] += _due_kwh(fleet, situation.start.vehicles.get(fleet.name, Sessions.of()), now, ends).sum(axis=0)
     hours = (ends - begins[:, None]) / HOUR
@@ -67,11 +71,11 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
 
 
 @lru_cache(maxsize=1)  # a replay asks in every step of a day
-def _arrivals_kwh(problem: Problem, scenarios: Scenarios) -> Floats:
+def _arrivals_kwh(problem: Problem, scenarios: Scenarios, latest_now: float) -> Floats:
     """By scenario and two steps: what vehicles that arrive in the first or later must have by the end of the second."""
     edges = problem.timeline.edges
-    edges = edges[: np.searchsorted(edges, problem.timeline.day_end + _AHEAD_HOURS * HOUR) + 1]  # stays can last weeks
-    table = np.zeros((len(scenarios.days), len(edges) - 1, len(edges) - 1))
+    edges = edges[: np.searchsorted(edges, latest_now + _AHEAD_HOURS * HOUR) + 1]  # stays can last weeks
+    table = np.zeros((len(scenarios.days), len(edges), len(edges) - 1))
     for own, day in zip(table, scenarios.days, strict=True):
         for fleet in problem.site.fleets:
             sessions = day.sessions[fleet.name]

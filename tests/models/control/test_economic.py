@@ -114,6 +114,21 @@ def test_it_raises_the_peak_in_time_for_a_near_deadline_and_waits_with_a_far_one
     assert import_kw(10) > 30 > import_kw(18)
 
 
+@pytest.mark.parametrize("hour", [10.25, 10.9, 10.999])
+def test_late_in_a_step_its_arrivals_do_not_raise_the_peak(hour):
+    car, grid = cars((10.1, 12, 15), mode="rated"), PEAKED | {"import_price": hourly(0.3, h10=0.1)}
+    problem = problem_of(car, grid=grid, loads=building(20), fleets=FLEET, batteries=[BATTERY])
+    problem = among(problem, problem.forecast, problem.forecast)
+    assert setpoints(problem, hour, vehicles={"cars": car}, peak_kw=40)["grid"] <= 40
+
+
+def test_the_peak_is_guarded_past_midnight_during_a_long_stay():
+    car = cars((8, 200, 50))
+    problem = problem_of(car, grid=PEAKED, loads=building(20), fleets=FLEET)
+    problem = among(problem, problem.forecast, problem.forecast)
+    assert setpoints(problem, 26, vehicles={"cars": car}, peak_kw=25)["grid"] <= 25 + 1e-6
+
+
 def test_it_leaves_room_under_the_peak_for_a_car_that_cannot_wait():
     car, grid = cars((8, 18, 10)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
     problem = problem_of(car, grid=grid, loads=building(10), fleets=FLEET)
