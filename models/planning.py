@@ -47,6 +47,7 @@ METHODS: dict[Method, Callable[[Request], Outcome]] = {
 _Posed = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
 _UNPROVED = "The plan is feasible but not proved optimal"
+_MORE_TIME = "A longer plan.time_limit_seconds may help."
 _LAST_DISPATCH_SECONDS = 20.0
 """A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
 
@@ -64,6 +65,8 @@ class Plan:
     details: Mapping[str, float]
     warnings: tuple[str, ...]
     shifting_cost: float
+    complete: bool = True
+    """Whether all that the method promises besides its gap was proved."""
 
     @property
     def shortfall_kwh(self) -> float:
@@ -93,7 +96,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     objective = sum(outcome.objective for outcome in outcomes)
     gap = _gap(objective, sum(outcome.slack for outcome in outcomes))
     complete, fallback = all(outcome.complete for outcome in outcomes), any(part.fallback for part in parts)
-    status, unproved = _status(gap, settings, complete=complete, fallback=fallback)
+    status, unproved = _status(gap, settings, _MORE_TIME, complete=complete, fallback=fallback)
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
         own = [*doubtful_units(site.problem), *outside_bounds(site.problem)]
@@ -111,6 +114,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
         details,
         tuple(warnings),
         sum(outcome.shifting_cost for outcome in outcomes),
+        complete,
     )
 
 
@@ -118,7 +122,10 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
     """The plans of a portfolio's batches as one, with its sites in the order of `names`."""
     objective, statuses = sum(plan.objective for plan in plans), {plan.status for plan in plans}
     gap = _gap(objective, sum(np.inf if one.gap is None else one.gap * gap_base(one.objective) for one in plans))
-    status, unproved = _status(gap, settings, complete=statuses == {"optimal"}, fallback="fallback" in statuses)
+    complete = all(plan.complete for plan in plans)
+    # Batches that are each within the gap miss it together only if one's earnings cancel another's costs.
+    remedy = "A smaller plan.gap narrows it." if statuses == {"optimal"} else _MORE_TIME
+    status, unproved = _status(gap, settings, remedy, complete=complete, fallback="fallback" in statuses)
     warnings = [warning for plan in plans for warning in plan.warnings if not warning.startswith(_UNPROVED)]
     by_name = {site.problem.site.name: site for plan in plans for site in plan.sites}
     return Plan(
@@ -132,6 +139,7 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
         {},
         tuple(dict.fromkeys([*warnings, *unproved])),
         sum(plan.shifting_cost for plan in plans),
+        complete,
     )
 
 
@@ -139,14 +147,16 @@ def _gap(objective: float, slack: float) -> float | None:
     return relative_gap(objective, objective - slack, objective) if np.isfinite(slack) else None
 
 
-def _status(gap: float | None, settings: PlanSettings, *, complete: bool, fallback: bool) -> tuple[Status, list[str]]:
+def _status(
+    gap: float | None, settings: PlanSettings, remedy: str, *, complete: bool, fallback: bool
+) -> tuple[Status, list[str]]:
     """With the warning that goes with it."""
     if fallback:
         return "fallback", []
     if complete and gap is not None and gap <= settings.gap + 1e-9:
         return "optimal", []
     reached = "nothing is proved about its cost" if gap is None else f"its proved gap is {gap:.2%}"
-    return "feasible", [f"{_UNPROVED}: {reached}. A longer plan.time_limit_seconds may help."]
+    return "feasible", [f"{_UNPROVED}: {reached}. {remedy}"]
 
 
 def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part]:

@@ -110,7 +110,8 @@ def join(store: Store, name: str, names: list[str], solved: list[Output], settin
         one, sites = PlanSummary.model_validate(output.facts), tuple(plans_from(read_tables(output.files)))
         rounds = tuple((lower, np.inf if upper is None else upper) for lower, upper in one.rounds)
         figures = one.method, one.status, one.objective, one.gap, one.solve_seconds
-        plans.append(Plan(*figures, sites, rounds, one.details, tuple(one.warnings), one.bill.get(MOVING_LOAD, 0.0)))
+        shifting, complete = one.bill.get(MOVING_LOAD, 0.0), bool(output.facts["complete"])
+        plans.append(Plan(*figures, sites, rounds, one.details, tuple(one.warnings), shifting, complete))
     return plan_output(store, name, join_plans(plans, names, settings), [])
 
 
@@ -140,7 +141,7 @@ def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) 
     # A fallback says something about the machine's day, not about the inputs.
     return Output(
         files=store.keep(plan_tables(plan.sites)),
-        facts=summary.model_dump(mode="json"),
+        facts={**summary.model_dump(mode="json"), "complete": plan.complete},
         final=plan.status != "fallback",
     )
 

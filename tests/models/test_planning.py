@@ -9,8 +9,9 @@ from sites import cars, hourly, plan, problem_of, random_site
 from chargeahead.models import planning
 from chargeahead.models.audit import audit
 from chargeahead.models.errors import SolverError
-from chargeahead.models.planning import METHODS
+from chargeahead.models.planning import METHODS, join_plans
 from chargeahead.models.program.highs import Highs
+from chargeahead.models.schema.settings import PlanSettings
 
 LOAD = [{"name": "building", "forecast_kw": 10}]
 
@@ -89,3 +90,19 @@ def test_a_worst_case_that_was_not_proved_is_not_called_optimal(method, monkeypa
 @pytest.mark.parametrize(("kw", "unit"), [(40_000, "in W,"), (0.04, "in MW,")])
 def test_a_load_that_is_a_thousand_times_off_is_doubted_first(kw, unit):
     assert unit in plan(problem_of(loads=[{"name": "building", "forecast_kw": kw}])).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("second", "status", "gap", "advice"),
+    [
+        ({"objective": 10, "gap": 0.05, "status": "feasible"}, "optimal", 9.5 / 1010, ""),
+        ({"objective": 10, "gap": 0.0, "status": "feasible", "complete": False}, "feasible", 9 / 1010, "time_limit"),
+        ({"objective": -900}, "feasible", 17.1 / 100, "smaller plan.gap"),
+    ],
+)
+def test_batches_are_judged_by_their_joint_gap(second, status, gap, advice):
+    first = replace(plan(problem_of()), objective=1000, gap=0.009)
+    joined = join_plans([first, replace(first, **second)], ["site"], PlanSettings(gap=0.01))
+    assert (joined.status, joined.gap) == (status, pytest.approx(gap, rel=1e-4))
+    assert advice in "".join(joined.warnings)
+    assert bool(joined.warnings) == bool(advice)
