@@ -2,7 +2,10 @@
 
 A move takes energy out of one step, by charging less or by feeding in, and puts it back a few steps later. It is made
 of real vehicles that have room in both steps. The moves out of a step share that step's room, and so do those into it.
-So any mix of them is a valid schedule. Unlike a battery's charge, a move has no memory, and can answer a surprise.
+So any mix of them keeps every vehicle within its ratings and its battery. As on every day of a budgeted set, the switch
+between charging and feeding in is relaxed: a vehicle may do one for one move and the other for another in one step.
+
+Unlike a battery's charge, a move has no memory, and can answer a surprise.
 """
 
 import numpy as np

@@ -157,7 +157,8 @@ class Adversary:
             moving = Adversary(self.days, self._commitments, self._gap, Detail(hints=hints, moves=True), self._aim)
             self._climb(moving.search(deadline, [self.worst.z]).z, deadline)
             with suppress(SolverError):
-                yield policy_bound(moving._matrices(), stress > 0, deadline.share(0.8))
+                for far in (np.zeros(len(stress), dtype=bool), stress > 0):  # the first is quick, in case time runs out
+                    yield policy_bound(moving._matrices(), far, deadline.share(0.8))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
         telling = [self._evaluate(z, deadline)[0] for z in (self.worst.z, *self.days.corners)]
