@@ -29,6 +29,19 @@ def eventually(find, process):
     return found
 
 
+class Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while its SQLite database is locked, and expects clients to ask again as its own does."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            if (response := super().handle_request(request)).status_code != 503:
+                return response
+            print(f"503 for {request.url.path}")
+            response.close()
+            time.sleep(0.5)
+        return super().handle_request(request)
+
+
 @contextmanager
 def started(*arguments, cwd, env):
     """A command that runs until it is stopped, with a client for its server. It must stop that too, and cleanly."""
@@ -40,7 +53,9 @@ def started(*arguments, cwd, env):
         process = subprocess.Popen(command, cwd=cwd, env=env, stdout=file, stderr=subprocess.STDOUT)
     try:
         eventually(lambda: "Ctrl-C" in log.read_text(), process)
-        with httpx.Client(base_url=f"http://127.0.0.1:{port}/api", timeout=120, trust_env=False) as api:
+        with httpx.Client(
+            base_url=f"http://127.0.0.1:{port}/api", timeout=120, trust_env=False, transport=Patient()
+        ) as api:
             yield process, api
     finally:
         process.terminate()
@@ -120,7 +135,11 @@ def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env)
 
         def run_late(deployment, due):
             state = {"type": "SCHEDULED", "state_details": {"scheduled_time": due.isoformat()}}
-            late = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={"state": state}).json()
+            late = (
+                api.post(f"/deployments/{deployment['id']}/create_flow_run", json={"state": state})
+                .raise_for_status()
+                .json()
+            )
             return {one["key"] for one in artifacts(completed(lambda one: one["id"] == late["id"]))}
 
         def completed(wanted):
