@@ -37,6 +37,11 @@ def local(instant: float, timezone: str) -> dt.datetime:
     return dt.datetime.fromtimestamp(instant, ZoneInfo(timezone))
 
 
+def local_label(instant: float, timezone: str) -> str:
+    """An instant as an operator would write it."""
+    return f"{local(instant, timezone):%Y-%m-%d %H:%M}"
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """The steps of a horizon: a local day, or the rest of one, and perhaps some hours past its midnight.
@@ -130,8 +135,7 @@ class Timeline:
         return np.where(within_one, values[first], np.diff(area) / onto.hours)
 
     def label(self, instant: float) -> str:
-        """An instant as an operator would write it."""
-        return f"{local(instant, self.timezone):%Y-%m-%d %H:%M}"
+        return local_label(instant, self.timezone)
 
     def span(self, first: int, stop: int) -> str:
         """Steps `first` to `stop` (exclusive) as an operator would write them."""

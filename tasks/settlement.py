@@ -19,7 +19,7 @@ from ..models.schema.base import Table
 from ..models.schema.site import Portfolio, Site
 from ..models.schema.state import State
 from ..models.settlement import Settlement, settle_day
-from ..models.timeline import local, midnight
+from ..models.timeline import local_label, midnight
 from ..reports.settlement import settlement_markdown, settlement_page
 from .inputs import inputs_of
 from .stage import Output, stage
@@ -41,7 +41,7 @@ def records_of(store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetim
     zone, records = portfolio.sites[0].timezone, []
     begins, ends = (midnight(one, zone) for one in (day, day + dt.timedelta(1)))
     if now.timestamp() < ends:
-        raise BadInput(f"--day {day}: it is not over yet. Settle it after {local(ends, zone):%Y-%m-%d %H:%M}.")
+        raise BadInput(f"--day {day}: it is not over yet. Settle it after {local_label(ends, zone)}.")
     for site in portfolio.sites:
         history = History(store, portfolio.name, site)
         if not (paths := history.plan_paths(day, ends)):

@@ -42,11 +42,12 @@ def decide(situation: Situation) -> Control:
             foreseen = situation.problem(ahead.timeline.edges)
         else:
             foreseen, ahead = economic(situation, deadline)
-        faults = audit(problem, problem.forecast, ahead.first_step(), whole=False)
+        setpoints = ahead.first_step()
+        faults = audit(problem, problem.forecast, setpoints, whole=False)
     except SolverError as error:
         faults = [str(error)]
     if not faults:
-        return Control(name, ahead.first_step(), ahead, foreseen, tuple(warnings))
+        return Control(name, setpoints, ahead, foreseen, tuple(warnings))
 
     warnings.append(f"{name} failed ({faults[0]}). These set-points come from the fallback rule: least slack first.")
     safe = safe_rule(situation.problem(situation.edges)).first_step()

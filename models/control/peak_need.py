@@ -40,8 +40,7 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
     """`net_kw` is the loads less the sources, by scenario and step."""
     site, timeline, now = situation.day.site, situation.day.timeline, situation.now
     first, month = timeline.step_at(now), timeline.month_index
-    soon = (timeline.edges[1:] > now) & (timeline.edges[:-1] < now + _AHEAD_HOURS * HOUR)
-    steps = np.flatnonzero(soon & (month == month[first]))
+    steps = np.flatnonzero(situation.within(_AHEAD_HOURS) & (month == month[first]))
     ends = timeline.edges[steps + 1]
     begins = np.append(now, ends[:-1])
     net_kwh = (net_kw[:, steps] - sum(unit.max_kw for unit in site.generators)) * (ends - begins) / HOUR

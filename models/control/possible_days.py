@@ -69,10 +69,10 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
 
 
 def _demand_kwh(situation: Situation, every: _Ensemble, net_kw: Floats) -> Floats:
-    timeline, now, sessions = situation.day.timeline, situation.now, every.sessions
-    soon = (timeline.edges[1:] > now) & (timeline.edges[:-1] < now + _AHEAD_HOURS * HOUR)
+    now, sessions = situation.now, every.sessions
+    hours = situation.day.timeline.hours * situation.within(_AHEAD_HOURS)
     coming = (sessions.arrival > now) & (sessions.arrival < now + _AHEAD_HOURS * HOUR)
-    return np.asarray(net_kw @ (timeline.hours * soon) + sum_by(every.owner, sessions.energy_kwh * coming, len(net_kw)))
+    return np.asarray(net_kw @ hours + sum_by(every.owner, sessions.energy_kwh * coming, len(net_kw)))
 
 
 def _weights(situation: Situation, every: _Ensemble, probabilities: Floats) -> Floats:

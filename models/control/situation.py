@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..days import Day, Scenarios
 from ..problem import Problem, Start
 from ..schema.settings import ControlSettings
@@ -70,6 +70,11 @@ class Situation:
     def until(self, instant: float) -> Floats:
         """The edges from now until `instant` is covered, as far as there are any."""
         return self.edges[: max(int(np.searchsorted(self.edges, instant)), 1) + 1]
+
+    def within(self, hours: float) -> Flags:
+        """Which steps of the day's timeline have a part in the next `hours`."""
+        edges = self.day.timeline.edges
+        return (edges[1:] > self.now) & (edges[:-1] < self.now + hours * HOUR)
 
     def problem(self, edges: Floats, scenarios: Scenarios | None = None) -> Problem:
         """The problem on these edges, with those who are there. Any `scenarios` agree with the readings already."""

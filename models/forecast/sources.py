@@ -14,7 +14,7 @@ from ..inputs import Inputs, source_name
 from ..schema.assets import Metered, Pv, Wind
 from ..schema.site import Demands
 from ..schema.sources import FileSeries, Series, WebSeries
-from ..timeline import DAY, Timeline, local
+from ..timeline import DAY, Timeline, local, local_label
 from ..trace import Trace
 from ..words import counted
 from .gaps import around, bridge_short_gaps, materially_negative, select
@@ -125,7 +125,7 @@ class Column:
             )
 
     def _label(self, instant: float) -> str:
-        return f"{local(instant, self.timezone):%Y-%m-%d %H:%M}"
+        return local_label(instant, self.timezone)
 
 
 @dataclass(frozen=True, eq=False)

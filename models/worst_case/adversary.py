@@ -156,9 +156,10 @@ class Adversary:
         if has_ramps(problem):
             moving = Adversary(self.days, self._commitments, self._gap, Detail(hints=hints, moves=True), self._aim)
             self._climb(moving.search(deadline, [self.worst.z]).z, deadline)
+            matrices = moving._matrices()
             with suppress(SolverError):
                 for far in (np.zeros(len(stress), dtype=bool), stress > 0):  # the first is quick, in case time runs out
-                    yield policy_bound(moving._matrices(), far, deadline.share(0.8))
+                    yield policy_bound(matrices, far, deadline.share(0.8))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
         telling = [self._evaluate(z, deadline)[0] for z in (self.worst.z, *self.days.corners)]
