@@ -198,3 +198,36 @@ def random_site(seed, *, wild=False, step_minutes=60, uncertain_hours=24, **over
             fleet |= {"charge_window": ["04:00", "22:00"], "discharge_window": ["12:00", "20:00"]} if maybe(0.2) else {}
         tables["fleets"] = [fleet]
     return with_scenarios(problem_of(sessions, step_minutes, **(tables | overrides)), rng)
+
+
+def large_site(seed, lowest_soc=0.35):
+    rng, count = np.random.default_rng(seed), 60
+    arrival = rng.uniform(0, 14, count)
+    stays = np.column_stack([arrival, arrival + rng.uniform(2, 10, count), rng.uniform(2, 22, count)])
+    modes = rng.choice(["rated", "adjustable", "v2g"], count, p=[0.1, 0.3, 0.6])
+    sessions = cars(*stays, mode=modes, capacity_kwh=60.0, soc_arrival=rng.uniform(lowest_soc, 0.6, count))
+    price = hourly(rng.uniform(0.05, 0.5, 24).round(2))
+    fleet = {
+        "name": "cars",
+        "charger_kw": 11,
+        "charge_efficiency": 0.92,
+        "discharge_kw": 7,
+        "discharge_efficiency": 0.9,
+    }
+    fleet |= {"discharge_above_soc": 0.3, "discharge_fee_per_kwh": 0.02} | (
+        {"compensation_price": 0.1} if seed % 2 else {}
+    )
+    grid = {
+        "import_limit_kw": 130,
+        "export_limit_kw": 40,
+        "import_price": price,
+        "export_price": price,
+        "peak_price_per_kw": 0.3,
+    }
+    units = (
+        [{"name": "turbine", "min_kw": 20, "max_kw": 60, "cost_per_kwh": 0.25, "start_cost": 3}]
+        if seed % 3 == 2
+        else []
+    )
+    pv = [{"name": "roof", "forecast_kw": 20, "deviation": hourly(0, h9=0.5, h12=0.5), "budget_hours": 1}]
+    return problem_of(sessions, grid=grid, fleets=[fleet], generators=units, pv=pv)

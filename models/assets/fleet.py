@@ -14,7 +14,7 @@ from ..schema.assets import Fleet
 from .merged_vehicles import Sketch
 from .split import aimed_at
 from .stage import SHORTFALL, Stage
-from .vehicle_moves import add_moves
+from .vehicle_moves import Moves, add_moves
 from .vehicle_pool import VehiclePool, worth_pooling
 from .vehicle_terms import Terms
 from .vehicles import add_vehicles
@@ -30,6 +30,8 @@ class FleetPart:
     """Charge plus discharge of all that are not pooled."""
     bulk: tuple[Flags, VehiclePool | Sketch] | None = None
     """The slots of the other vehicles, and what stands for them."""
+    moves: Moves | None = None
+    """The part of `power_kw` that they make up."""
 
     def charging(self, solution: Solution) -> Charging:
         stays, slot_kw = self.terms.stays, solution[self.slot_kw]
@@ -54,8 +56,8 @@ def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
         stage.pay(-stage.known(fleet.name, "sell_price_per_kwh"), part.power_kw + stage.errors.get(fleet.name, 0.0))
     if fleet.shift_fee_per_kwh is not None and not stage.tonight.follows(f"{fleet.name}.planned_kw", part.power_kw):
         # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
-        more, less = stage.distance(part.power_kw, stage.tonight.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf))
-        stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, more + less)
+        planned = stage.tonight.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf)
+        stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, _off_plan_kw(stage, part, planned))
     return part
 
 
@@ -63,6 +65,17 @@ def has_large_fleet(problem: Problem, day: Day) -> bool:
     """Whether the day would be written with a pool."""
     every = (Terms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.fleets)
     return any(worth_pooling(terms) and worth_pooling(terms.only(~terms.rigid)) for terms in every)
+
+
+def _off_plan_kw(stage: Stage, part: FleetPart, planned_kw: Expr) -> Expr:
+    """A move counts in full even where it undoes another, so that it can answer a surprise with no other variable."""
+    if part.moves is None:
+        above, below = stage.distance(part.power_kw, planned_kw)
+        return above + below
+    more, less, held = part.moves.more_kw, part.moves.less_kw, stage.program.variables(stage.steps)
+    for sign in (1.0, -1.0):
+        stage.program.at_least(held, sign * (part.power_kw - more + less - planned_kw))
+    return held + more + less
 
 
 def _add_all(stage: Stage, terms: Terms) -> FleetPart:
@@ -87,8 +100,8 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
                 terms, power_kw + sketch.power_kw, slot_kw, power_kw + sketch.throughput_kw, (~firm_slots, sketch)
             )
         if stage.detail.moves:
-            moved_kw = add_moves(stage, flexible, stage.detail.hints[fleet.name][0])
-            return FleetPart(terms, power_kw + moved_kw, slot_kw, power_kw)
+            held_kw, moves = add_moves(stage, flexible, stage.detail.hints[fleet.name][0])
+            return FleetPart(terms, power_kw + held_kw + moves.more_kw - moves.less_kw, slot_kw, power_kw, moves=moves)
         aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
         pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
         return FleetPart(terms, power_kw + pool.power_kw, slot_kw, power_kw, (~firm_slots, pool))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 
-_BATCH = 512
+_BATCH = 128
 """Vehicles solved together; their working arrays then stay in the processor's cache."""
 
 

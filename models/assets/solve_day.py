@@ -95,7 +95,10 @@ class _KnownDay:
     ) -> tuple[Dispatch, Solution]:
         errors = {name: Expr.of(kw) for name, kw in self.errors.items()}
         dispatch = add_day(Tonight(Program(), self.problem, fixed, certain=True), self.day, errors, detail)
-        goal = replace(dispatch.goal, tie_break=None) if detail.merged else dispatch.goal
+        goal = dispatch.goal
+        if detail.merged:
+            goal = replace(goal, tie_break=None)
+            dispatch.stage.program.highs().with_one_sub_search()
         return dispatch, solve(dispatch.stage.program, goal, self.gap, deadline, bound=bound)
 
     def with_pools(self, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline) -> SolvedDay:
@@ -114,7 +117,7 @@ class _KnownDay:
         self, groups: int, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline
     ) -> SolvedDay:
         """Decide what is on or off on a sketch of the fleets, then dispatch the real vehicles under that."""
-        dispatch, sketch = replace(self, gap=self.gap / 3).solve(
+        dispatch, sketch = replace(self, gap=self.gap / 2).solve(
             commitments, replace(detail, merged=groups), deadline.share(0.6)
         )
         aims = {name: [sketch[part.power_kw]] for name, part in dispatch.fleets.items()}
@@ -124,6 +127,11 @@ class _KnownDay:
         real = replace(self, gap=max(self.gap, _HELD_GAP * held))
         dispatch, solution = real.solve({**commitments, **switched}, detail, deadline.share(0.8), sketch.bound)
         if switched.keys() - commitments.keys():
+            # What the pools have proved holds only for these switches. A few more offers cost less than a finer sketch.
+            if replace(solution, bound=sketch.bound).gap > real.gap:
+                with suppress(OutOfTime):
+                    closer = solve(dispatch.stage.program, dispatch.goal, real.gap / 4, deadline.share(0.4))
+                    solution = min(solution, closer, key=lambda one: one.total)
             solution = replace(solution, bound=sketch.bound)
             if solution.penalty > sketch.penalty + 0.01 * self.problem.penalty_per_kwh:  # the sketch promised too much
                 with suppress(OutOfTime):

@@ -1,59 +1,80 @@
 """A large fleet on one real schedule, which it can leave only by moves that its vehicles are sure to manage.
 
 A move takes energy out of one step, by charging less or by feeding in, and puts it back a few steps later. It is made
-of real vehicles that have room in both steps. The moves out of a step share that step's room, and so do those into it.
-So any mix of them keeps every vehicle within its ratings and its battery. As on every day of a budgeted set, the switch
-between charging and feeding in is relaxed: a vehicle may do one for one move and the other for another in one step.
+of real vehicles that have room in both steps. The moves out of a step share that step's room, and so do those into it
+and those that are under way. So any mix of them keeps every vehicle within its ratings and its battery. As on every day
+of a budgeted set, the switch between charging and feeding in is relaxed: a vehicle may do both in one step.
 
 Unlike a battery's charge, a move has no memory, and can answer a surprise.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats
+from ..arrays import Floats, ranges
 from ..program.expression import Expr
 from .stage import Stage
 from .vehicle_terms import Terms
 
 _LONGEST = 12
 """In steps. The policy bound's program grows with it."""
+_FEEDS_AT_ONCE = 4
+"""How many steps' feed-in a vehicle may be owed. Each is at most that part of what its battery can spare."""
 
 
-def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> Expr:
-    """Returns the fleet's power. `change_kwh` is the energy that the schedule gains in each slot."""
-    program, stays, fleet, steps = stage.program, terms.stays, terms.stays.fleet, stage.steps
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """By step: what moves add to the fleet's power, and what they take from it."""
+
+    more_kw: Expr
+    less_kw: Expr
+
+
+def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, Moves]:
+    """Returns the power of the schedule, which gains `change_kwh` in each slot, and the moves from it."""
+    program, fleet, steps = stage.program, terms.stays.fleet, stage.steps
+    eta_in, eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
     money, penalty = terms.cost_of(change_kwh)
     stage.costs.append(Expr.of(money.sum()))
     stage.penalise(1.0, Expr.of(penalty.sum()))
 
-    origin, delay = np.divmod(np.arange(steps * _LONGEST), _LONGEST)
-    target = origin + delay + 1
+    origin, waited = np.divmod(np.arange(steps * _LONGEST), _LONGEST)
+    target, reach = origin + waited + 1, steps + _LONGEST
+    # All fleets make a move to the same share of what they could, so that the program does not grow with their number.
+    paused, fed = stage.tonight.once(
+        "vehicle moves", lambda: tuple(program.variables(len(origin), step=origin, lasts=_LONGEST) for _ in range(2))
+    )
+    feed_share = min(fleet.discharge_kw / eta_out / (fleet.charger_kw * eta_in), 1.0)
+    move, owing = ranges(origin, waited + 1)
+    program.at_most(Expr.stack([paused.sum_by(origin, steps), fed.sum_by(origin, steps)]), 1.0)
+    program.at_most((paused + feed_share * fed).sum_by(target, reach), 1.0)
+    program.at_most(fed[move].sum_by(owing, reach), _FEEDS_AT_ONCE)
+
     room = _table(terms, np.where(change_kwh > -1e-9, np.maximum(terms.gain_max_kwh - change_kwh, 0), 0))[:, target]
     less_pay, fee = _table(terms, terms.compensation[1]), _table(terms, terms.series("discharge_fee_per_kwh", 0.0))
     waiting = less_pay[:, origin] - less_pay[:, target]
-    charged, fed = _spare_kwh(terms, change_kwh)
-    eta_in, eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
+    can_pause, can_feed = _spare_kwh(terms, change_kwh)
 
-    power_kw, arriving = Expr.of(stays.per_step(terms.power_kw(change_kwh))), Expr.of(np.zeros(steps))
-    for spare, relief, price in ((charged, 1 / eta_in, waiting), (fed, eta_out, waiting + eta_out * fee[:, origin])):
-        each = np.minimum(spare[:, origin], room)
-        real = np.flatnonzero(each.sum(axis=0) > 1e-3)
-        most_kwh, cost = each.sum(axis=0)[real], (each * price).sum(axis=0)[real]
-        moved = program.variables(len(real), step=origin[real], lasts=_LONGEST)
-        program.at_most((moved / most_kwh).sum_by(origin[real], steps), 1.0)
-        arriving += (moved / most_kwh).sum_by(target[real], steps)
-        back, out = moved.sum_by(target[real], steps), moved.sum_by(origin[real], steps)
-        power_kw += (back / eta_in - relief * out) / stage.hours
-        stage.costs.append(cost / most_kwh * moved)
-    program.at_most(arriving, 1.0)
-    return power_kw
+    def kwh(share: Expr, each_kwh: Floats, price: Floats) -> Expr:
+        each_kwh = each_kwh * (each_kwh.sum(axis=0) > 1e-3)
+        stage.costs.append((each_kwh * price).sum(axis=0) * share)
+        return share * np.asarray(each_kwh.sum(axis=0))
+
+    paused_kwh = kwh(paused, np.minimum(can_pause[:, origin], room), waiting)
+    fed_kwh = kwh(fed, np.minimum(can_feed[:, origin], feed_share * room), waiting + eta_out * fee[:, origin])
+    return terms.stays.per_step(terms.power_kw(change_kwh)), Moves(
+        (paused_kwh + fed_kwh).sum_by(target, reach)[:steps] / eta_in / stage.hours,
+        (paused_kwh / eta_in + eta_out * fed_kwh).sum_by(origin, steps) / stage.hours,
+    )
 
 
 def _spare_kwh(terms: Terms, change_kwh: Floats) -> tuple[Floats, Floats]:
     """What each vehicle can give up in each step by charging less, and by feeding in.
 
-    It stays above its floor even if it gives up both in every step, and gets each back as late as can be.
+    It stays above its floor even if it pauses in every step, gets that back as late as can be, and is owed all the
+    feed-in that it may be.
     """
     stays, change = terms.stays, _table(terms, change_kwh)
     charged = np.maximum(change, 0) * ~terms.rated[:, None]
@@ -61,8 +82,8 @@ def _spare_kwh(terms: Terms, change_kwh: Floats) -> tuple[Floats, Floats]:
     left = change.cumsum(axis=1) - behind - np.minimum(terms.threshold_kwh, 0)[:, None]
     left = sliding_window_view(np.pad(left, ((0, 0), (0, _LONGEST - 1)), mode="edge"), _LONGEST, axis=1).min(axis=2)
     loss_max = _table(terms, terms.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency)
-    able = (change < 1e-9) & (terms.threshold_kwh <= 0)[:, None]
-    return charged * (left > -1e-6), able * np.clip(left / _LONGEST, 0, np.maximum(loss_max + change, 0))
+    unused = np.maximum(loss_max + np.minimum(change, 0), 0) * (terms.threshold_kwh <= 0)[:, None]
+    return charged * (left > -1e-6), np.clip(left / _FEEDS_AT_ONCE, 0, unused)
 
 
 def _table(terms: Terms, per_slot: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ..assets.stage import FINE_SKETCH, Detail, Tonight
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline
-from ..program.quadratic import solve_quadratic
+from ..program.interior import solve_quadratic
 from ..schedule import Schedule
 from ..timeline import HOUR
 from .short_view import ShortView

@@ -12,6 +12,7 @@ from ..program.highs import OutOfTime
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import BudgetSet
 from ..worst_case.linear import locks_against_surplus
+from ..worst_case.prover import Prover
 from .outcome import Outcome, Request
 from .scenario_days import Expectation, ScenarioProgram, scenarios_of
 
@@ -39,7 +40,7 @@ def hybrid(request: Request) -> Outcome:
             # What the program has already accepted, or with nothing to commit whatever there is, cannot be helped.
             accepted = float(solution[program.broken][0]) if solution else np.inf
             if worst.solution.total <= accepted + tolerance:
-                bound = adversary.prove(tolerance, testing)
+                bound = Prover(adversary).prove(tolerance, testing)
                 worst, tested = adversary.worst, bound <= adversary.worst.solution.total + 2 * tolerance
             if solution:
                 rounds.append((solution.money - (solution.total - solution.bound), solution.money))

@@ -6,10 +6,14 @@ The correction moves generators at their regulation prices, shifts vehicles at t
 from dataclasses import replace
 
 from ..assets.stage import FINE_SKETCH, Detail
+from ..program.highs import Deadline
 from ..program.solve import gap_base
+from ..threads import in_parallel
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import Budget, BudgetSet
 from ..worst_case.linear import locks_against_surplus, made_linear
+from ..worst_case.marginal_cost import has_ramps
+from ..worst_case.prover import Prover
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -32,12 +36,18 @@ def reserve(request: Request) -> Outcome:
         settings.gap / 4,
         Detail(merged=FINE_SKETCH, hints=decision.hints),
     )
-    adversary.search(request.deadline.share(0.4))
-    found = adversary.shake(request.deadline.share(0.2)).solution
+
+    def search(deadline: Deadline) -> None:
+        adversary.search(deadline.share(0.4))
+        adversary.shake(deadline.share(0.2))
+        if has_ramps(problem):
+            adversary.sweep(deadline.share(0.2))
+
+    prover = Prover(adversary)
+    in_parallel(lambda work, deadline: work(deadline), (search, prover.prepare), request.deadline)
+    found = adversary.worst.solution
     tolerance = settings.gap * gap_base(found.money) - first.slack
-    upper = adversary.prove(
-        max(0.98 * tolerance, settings.gap * gap_base(found.money) / 4), request.deadline.share(0.9)
-    )
+    upper = prover.prove(max(0.98 * tolerance, settings.gap * gap_base(found.money) / 4), request.deadline.share(0.9))
     second = worst_day_outcome(request, [adversary], [decision.commitments], 0.0, upper, adversary.worst.solution.total)
     schedule = decision.schedule and decision.schedule.of_sessions(problem.forecast.sessions)
     return replace(

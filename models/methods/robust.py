@@ -25,6 +25,7 @@ from ..threads import in_parallel
 from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import BudgetSet
 from ..worst_case.linear import locks_against_surplus, made_linear
+from ..worst_case.prover import Prover
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -192,7 +193,7 @@ class _Search:
 
     def _prove(self, plan: _Candidate, tolerance: float, deadline: Deadline) -> None:
         each = 0.98 * tolerance / len(plan.adversaries)
-        bounds = in_parallel(lambda adversary, own: adversary.prove(each, own), plan.adversaries, deadline)
+        bounds = in_parallel(lambda adversary, own: Prover(adversary).prove(each, own), plan.adversaries, deadline)
         plan.upper = min(plan.upper, plan.shifting + sum(bounds))
         if self.lower > -np.inf:
             self.rounds.append((self.lower, plan.upper))

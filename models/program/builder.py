@@ -56,7 +56,7 @@ class Program:
         self.upper: Floats = np.empty(0)
         self.integer: Ints = np.empty(0, dtype=np.intp)
         self.step: Ints = np.empty(0, dtype=np.intp)
-        """For a variable that holds no memory, its time step; otherwise −1."""
+        """For a variable that holds no memory, its time step; otherwise −1. A series has one column after another."""
         self.lasts: Ints = np.empty(0, dtype=np.intp)
         """On how many steps after its own such a variable may act."""
         self.switches: list[Switch] = []

@@ -54,6 +54,19 @@ class Result:
     """No solution is lower than this."""
 
 
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Minimise cost·x + constant, subject to lower ≤ matrix x ≤ upper and least ≤ x ≤ most."""
+
+    matrix: scipy.sparse.sparray
+    lower: Floats
+    upper: Floats
+    least: Floats
+    most: Floats
+    cost: Floats
+    constant: float
+
+
 class Highs:
     """A minimisation that can be changed and solved again."""
 
@@ -70,6 +83,10 @@ class Highs:
         """For a search that already has a good solution."""
         names = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
         self.set(mip_heuristic_effort=0.0, **{f"mip_heuristic_run_{name}": False for name in names})
+
+    def with_one_sub_search(self) -> None:
+        """For a program whose relaxation is close: RENS finds the solution, and other sub-searches only repeat it."""
+        self.set(mip_heuristic_run_rins=False, mip_heuristic_run_root_reduced_cost=False)
 
     @property
     def columns(self) -> int:
@@ -149,6 +166,20 @@ class Highs:
             raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
         objective = info.objective_function_value
         return Result(np.array(highs.getSolution().col_value), objective, info.mip_dual_bound if mixed else objective)
+
+    def presolved(self) -> Linear | None:
+        """A smaller linear program with the same least cost, unless presolving alone settles it."""
+        self._highs.presolve()
+        status = highspy.HighsPresolveStatus
+        if self._highs.getModelPresolveStatus() not in (status.kReduced, status.kNotReduced):
+            return None
+        lp = self._highs.getPresolvedLp()
+        matrix = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
+        vectors = map(np.array, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_, lp.col_cost_))
+        lower, upper, least, most, cost = vectors
+        return Linear(
+            scipy.sparse.csc_array(matrix, (lp.num_row_, lp.num_col_)), lower, upper, least, most, cost, lp.offset_
+        )
 
     @property
     def mixed_bound(self) -> float:

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Flags, Ints, ranges
+from ..arrays import Flags, Ints
+from .answers import Answers
 from .builder import Program
 from .expression import Expr
-from .highs import Deadline
 from .parametric import Parametric
 
 
 @dataclass(frozen=True, eq=False)
 class _Effects:
-    """What the choice `z` and its answer add to the constraint `row`, for each pair in which that can be anything."""
+    """What the choice `z` and its answers add to the constraint `row`, for each pair in which that can be anything."""
 
     row: Ints
     z: Ints
@@ -28,80 +28,76 @@ class _Effects:
     can_fall: Flags
 
 
-def policy_bound(matrices: Parametric, far: Flags, deadline: Deadline) -> float:
-    """The best rule's worst cost.
-
-    A choice is answered by the memoryless variables of its own step. One that is `far` may also start what lasts for
-    some steps, and raise the variables of those steps to make up for it.
-    """
+def policy_program(matrices: Parametric, answers: Answers) -> Program:
+    """The linear program for the best rule, with its costs set. Its optimum is the bound."""
     program, choices = Program(), matrices.choices
-    cause, answering, signed = _answers(matrices, far)
     y = program.variables(len(matrices.cost), matrices.y_lower, matrices.y_upper)
-    answer = program.variables(len(cause), np.where(signed, -np.inf, 0.0))
+    answer = program.variables(len(answers.cause), np.where(answers.signed, -np.inf, 0.0))
 
     # The bounds of a variable that answers are constraints like any other.
-    bounded = np.unique(answering)
+    bounded = np.unique(answers.shape.indices)
     a = scipy.sparse.vstack([matrices.a, scipy.sparse.eye_array(len(y), format="csr")[bounded]]).tocsr()
     lower, upper = (
         np.append(matrices.lower, matrices.y_lower[bounded]),
         np.append(matrices.upper, matrices.y_upper[bounded]),
     )
-    effects = _effects(a[:, answering].tocoo(), matrices.b.tocoo(), cause, answer, signed)
+    effects = _effects(a, matrices.b.tocoo(), answers, answer)
     base, equal = Expr.of_matrix(a, y), lower == upper
     program.equal(effects.amount[equal[effects.row]], 0.0)
     program.equal(base[equal], lower[equal])
-    for sign, limit in ((1.0, upper), (-1.0, lower)):
-        limited = np.isfinite(limit) & ~equal
-        margin = _margin(program, effects, choices.slot, sign, limited)
-        program.at_most((sign * base + margin)[limited], sign * limit[limited])
+    capped, floored = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+    rise, fall = _margins(program, effects, choices.slot, capped, floored)
+    program.at_most((base + rise)[capped], upper[capped])
+    program.at_least((base - fall)[floored], lower[floored])
 
     # The sum of the dearest z within each budget, by its own dual.
     threshold, above = program.variables(len(choices.budgets)), program.variables(choices.slot.max() + 1)
-    extra = (matrices.cost[answering] * answer).sum_by(cause, len(choices.step)) + matrices.z_cost
+    extra = ((matrices.cost @ answers.shape) * answer).sum_by(answers.cause, len(choices.step)) + matrices.z_cost
     program.at_most(extra, threshold[choices.budget] + above[choices.slot])
     total = Expr.stack([matrices.cost * y, threshold * choices.budgets.astype(float), above, matrices.constant])
-    highs = program.highs()
-    highs.set_cost(*program.coefficients(total))
-    if not signed.all():
-        highs.set(solver="ipm", run_crossover="off")
-    return highs.solve(deadline).objective
+    program.highs().set_cost(*program.coefficients(total))
+    return program
 
 
-def _answers(matrices: Parametric, far: Flags) -> tuple[Ints, Ints, Flags]:
-    """Each pair of a choice and a variable that may answer it, and whether the answer may have either sign."""
-    step, lasts, choices = matrices.y_step, matrices.y_lasts, matrices.choices
-    local = np.flatnonzero((step >= 0) & (matrices.y_lower < matrices.y_upper))
-    local = local[np.argsort(step[local], kind="stable")]
-    first = np.searchsorted(step[local], choices.step)
-    cause, position = ranges(first, np.searchsorted(step[local], choices.step + far * lasts.max(), "right") - first)
-    answering = local[position]
-    at_once, lasting = step[answering] == choices.step[cause], lasts[answering] > 0
-    allowed = ~lasting | (at_once & far[cause])
-    return cause[allowed], answering[allowed], (at_once & ~lasting)[allowed]
-
-
-def _effects(
-    answers: scipy.sparse.coo_array, direct: scipy.sparse.coo_array, cause: Ints, answer: Expr, signed: Flags
-) -> _Effects:
-    count, column = direct.shape[1], answers.col.astype(np.intp)
-    rows, causes = np.append(answers.row, direct.row).astype(np.intp), np.append(cause[column], direct.col)
+def _effects(a: scipy.sparse.csr_array, direct: scipy.sparse.coo_array, answers: Answers, answer: Expr) -> _Effects:
+    terms = (a @ answers.shape).tocsc()
+    terms.eliminate_zeros()
+    terms = terms.tocoo()
+    count, column = direct.shape[1], terms.col.astype(np.intp)
+    rows, causes = np.append(terms.row, direct.row).astype(np.intp), np.append(answers.cause[column], direct.col)
     pairs, pair = np.unique(rows * count + causes, return_inverse=True)
-    amount = Expr.stack([answers.data * answer[column], direct.data]).sum_by(pair, len(pairs))
-    weight, either = np.append(answers.data, direct.data), np.append(signed[column], np.zeros(direct.nnz, dtype=bool))
+    amount = Expr.stack([terms.data * answer[column], direct.data]).sum_by(pair, len(pairs))
+    weight = np.append(terms.data, direct.data)
+    either = np.append(answers.signed[column], np.zeros(direct.nnz, dtype=bool))
     can_rise, can_fall = (np.bincount(pair, either | (sign * weight > 0)) > 0 for sign in (1, -1))
     return _Effects(pairs // count, pairs % count, amount, can_rise, can_fall)
 
 
-def _margin(program: Program, effects: _Effects, slot: Ints, sign: float, limited: Flags) -> Expr:
-    """By constraint: the most that all choices together can push it toward its upper (1) or lower (−1) limit."""
-    toward, away = (effects.can_rise, effects.can_fall)[:: int(sign)]
-    pushes, slots = np.flatnonzero(limited[effects.row] & toward), slot.max() + 1
-    key = effects.row * slots + slot[effects.z]
-    _, place, rivals = np.unique(key[pushes], return_inverse=True, return_counts=True)
-    # A push that is never negative, and has its slot to itself, is its own worst case.
-    plain = (rivals[place] == 1) & ~away[pushes]
-    places, place = np.unique(key[pushes[~plain]], return_inverse=True)
-    worst = program.variables(len(places))
-    program.at_most(sign * effects.amount[pushes[~plain]], worst[place])
-    sure = sign * effects.amount[pushes[plain]].sum_by(effects.row[pushes[plain]], len(limited))
-    return sure + worst.sum_by(places // slots, len(limited))
+def _margins(program: Program, effects: _Effects, slot: Ints, capped: Flags, floored: Flags) -> list[Expr]:
+    """By constraint: the most that all choices together can raise it, and the most that they can lower it."""
+    row, amount, slots, count = effects.row, effects.amount, slot.max() + 1, len(capped)
+    key = row * slots + slot[effects.z]
+    _, place, rivals = np.unique(key, return_inverse=True, return_counts=True)
+    alone = rivals[place] == 1
+    swings = alone & effects.can_rise & effects.can_fall & (capped | floored)[row]
+    up = _positive_part(program, amount[swings])
+    margins = []
+    for sign, toward, limited in ((1.0, effects.can_rise, capped), (-1.0, effects.can_fall, floored)):
+        pushes = toward & limited[row]
+        sure, contested = pushes & alone & ~swings, pushes & ~alone
+        places, place = np.unique(key[contested], return_inverse=True)
+        worst = program.variables(len(places))
+        program.at_most(sign * amount[contested], worst[place])
+        swung = up if sign > 0 else up - amount[swings]
+        parts = Expr.stack([sign * amount[sure], swung, worst])
+        margins.append(parts.sum_by(np.concatenate([row[sure], row[swings], places // slots]), count))
+    return margins
+
+
+def _positive_part(program: Program, amount: Expr) -> Expr:
+    """At least the amount, and at least zero. Entries that are equal or opposite, as most are, share a variable."""
+    fingerprint = amount.at(np.random.default_rng(0).random(program.columns))
+    _, one, kind = np.unique(np.abs(fingerprint), return_index=True, return_inverse=True)
+    part = program.variables(len(one))
+    program.at_least(part, amount[one] * np.where(fingerprint[one] < 0, -1.0, 1.0))
+    return part[kind] + amount * (fingerprint < 0)

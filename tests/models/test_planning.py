@@ -80,7 +80,7 @@ def test_a_schedule_that_fails_the_audit_is_not_the_plan(monkeypatch):
 
 @pytest.mark.parametrize("method", ["robust", "hybrid", "reserve"])
 def test_a_worst_case_that_was_not_proved_is_not_called_optimal(method, monkeypatch):
-    monkeypatch.setattr("chargeahead.models.worst_case.adversary.Adversary._bounds", lambda *_: iter(()))
+    monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", lambda *_: iter(()))
     pv = [{"name": "roof", "forecast_kw": hourly(0, h12=8), "deviation": 0.5, "budget_hours": 1}]
     result = plan(problem_of(loads=LOAD, pv=pv), method)
     assert result.status == "feasible"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import cars, hourly, plan, problem_of
+from sites import cars, hourly, large_site, plan, problem_of
 
 from chargeahead.models.assets import vehicle_pool
 from chargeahead.models.assets.dispatch import add_day
@@ -103,39 +103,6 @@ def test_sold_charging_is_declined_only_if_allowed_and_is_no_shortfall(may_decli
     )
     assert (result.objective, result.shortfall_kwh) == (pytest.approx(objective), 0)
     assert total_kwh(result.sites[0].shortfalls, declined=True) == pytest.approx(declined_kwh)
-
-
-def large_site(seed, lowest_soc=0.35):
-    rng, count = np.random.default_rng(seed), 60
-    arrival = rng.uniform(0, 14, count)
-    stays = np.column_stack([arrival, arrival + rng.uniform(2, 10, count), rng.uniform(2, 22, count)])
-    modes = rng.choice(["rated", "adjustable", "v2g"], count, p=[0.1, 0.3, 0.6])
-    sessions = cars(*stays, mode=modes, capacity_kwh=60.0, soc_arrival=rng.uniform(lowest_soc, 0.6, count))
-    price = hourly(rng.uniform(0.05, 0.5, 24).round(2))
-    fleet = {
-        "name": "cars",
-        "charger_kw": 11,
-        "charge_efficiency": 0.92,
-        "discharge_kw": 7,
-        "discharge_efficiency": 0.9,
-    }
-    fleet |= {"discharge_above_soc": 0.3, "discharge_fee_per_kwh": 0.02} | (
-        {"compensation_price": 0.1} if seed % 2 else {}
-    )
-    grid = {
-        "import_limit_kw": 130,
-        "export_limit_kw": 40,
-        "import_price": price,
-        "export_price": price,
-        "peak_price_per_kw": 0.3,
-    }
-    units = (
-        [{"name": "turbine", "min_kw": 20, "max_kw": 60, "cost_per_kwh": 0.25, "start_cost": 3}]
-        if seed % 3 == 2
-        else []
-    )
-    pv = [{"name": "roof", "forecast_kw": 20, "deviation": hourly(0, h9=0.5, h12=0.5), "budget_hours": 1}]
-    return problem_of(sessions, grid=grid, fleets=[fleet], generators=units, pv=pv)
 
 
 @pytest.fixture

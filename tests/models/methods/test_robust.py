@@ -18,6 +18,7 @@ from chargeahead.models.schema.settings import PlanSettings
 from chargeahead.models.worst_case.adversary import Adversary
 from chargeahead.models.worst_case.budgets import BudgetSet
 from chargeahead.models.worst_case.linear import made_linear
+from chargeahead.models.worst_case.prover import Prover
 
 
 def vertices(problem):
@@ -68,7 +69,7 @@ def test_the_proof_alone_finds_the_worst_day_of_a_wild_site(seed):
     adversary = Adversary(BudgetSet.of(problem), fixed, 1e-7)
     adversary._usual_suspects = lambda: [np.zeros(len(adversary.days.choices.step))]
     adversary.search(Deadline())
-    bound = adversary.prove(1e-3, Deadline())
+    bound = Prover(adversary).prove(1e-3, Deadline())
     expected = max(min_max(problem, [errors], fixed) for errors in vertices(problem))
     assert adversary.worst.solution.total == pytest.approx(expected, rel=1e-5, abs=5e-3)
     assert bound == pytest.approx(expected, rel=1e-4, abs=5e-3)

@@ -1,0 +1,150 @@
+"""Upper bounds on an adversary's worst day, the cheap ones first."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..assets.fleet import has_large_fleet
+from ..assets.solve_day import solve_day
+from ..assets.stage import Detail
+from ..errors import SolverError
+from ..program.answers import far_answers, near_answers
+from ..program.highs import Deadline, OutOfTime
+from ..program.interior import least_cost
+from ..program.parametric import Parametric
+from ..program.policy import policy_program
+from .adversary import Adversary
+from .marginal_cost import has_ramps, is_flow_network, marginal_cost_range
+from .proof import Proof, Slopes
+
+_NO_PENALTY_KWH = 1e-3
+
+
+class Prover:
+    """The adversary searches on a sketch of large fleets, which flatters them. The bounds rest on real schedules."""
+
+    def __init__(self, adversary: Adversary) -> None:
+        self._adversary, self._problem, self._hints = adversary, adversary.problem, adversary.detail.hints
+        self._sketched = bool(adversary.detail.merged) and has_large_fleet(self._problem, self._problem.forecast)
+        self._by_moves: float | None = None
+
+    def prepare(self, deadline: Deadline) -> float:
+        """The bound that needs no bad day, and so may be sought in another thread while the adversary searches."""
+        if self._by_moves is None:
+            self._by_moves = np.inf
+            if self._sketched and has_ramps(self._problem):
+                with suppress(SolverError):
+                    self._by_moves = far_policy_bound(self._on_real_schedules(deadline), deadline)
+        return self._by_moves
+
+    def prove(self, tolerance: float, deadline: Deadline) -> float:
+        """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found."""
+        adversary, bound = self._adversary, np.inf
+        with suppress(SolverError):  # what was proved until then still holds
+            bounds = (
+                self._real_bounds(tolerance, deadline) if self._sketched else _bounds(adversary, tolerance, deadline)
+            )
+            for found in bounds:
+                bound = min(bound, found)
+                if bound <= adversary.worst.solution.total + tolerance:
+                    break
+        return max(bound, adversary.worst.solution.total)
+
+    def _real_bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
+        adversary = self._adversary
+        yield (by_moves := self.prepare(deadline))
+
+        # Otherwise the fleets mix whole schedules that aim at a few telling days.
+        telling = [adversary.evaluate(z, deadline)[0] for z in (adversary.worst.z, *adversary.days.corners)]
+        aims = {name: [day[part.power_kw] for day in telling] for name, part in adversary.dispatch.fleets.items()}
+        mixing = self._on_real_schedules(deadline, aims)
+        # No bound can get below that adversary's own worst day, so with no room left the first has to do.
+        if mixing.climb(adversary.worst.z, deadline) >= by_moves:
+            return
+        room = max(adversary.worst.solution.total + tolerance - mixing.search(deadline).solution.total, 0)
+        for found in _bounds(mixing, room, deadline):
+            yield found
+            if not room or found <= mixing.worst.solution.total + room:
+                return
+
+    def _on_real_schedules(self, deadline: Deadline, aims: Mapping[str, Sequence[Floats]] | None = None) -> Adversary:
+        """One whose large fleets mix schedules that have these `aims`. Without any, they make moves from one."""
+        own, problem = self._adversary, self._problem
+        if not self._hints:
+            gap = max(own.gap, 0.005)
+            self._hints = solve_day(problem, problem.forecast, own.commitments, gap, deadline.share(0.5)).hints
+        detail = Detail(hints=self._hints, aims=aims or {}, moves=not aims)
+        return Adversary(own.days, own.commitments, own.gap, detail, own.aim)
+
+
+def far_policy_bound(adversary: Adversary, deadline: Deadline) -> float:
+    """The rule breaks no promise that the forecast day keeps: penalties would stall the interior-point method."""
+    stress, z = adversary.days.stress_kw, adversary.z.column
+    values = adversary.evaluate(np.zeros(len(z)), deadline)[0].values
+    penalised = np.delete(np.isin(np.arange(len(values)), adversary.dispatch.penalty.column), z)
+    matrices, nominal = adversary.matrices(), np.delete(values, z)
+    least, most = (np.where(penalised, nominal, bound) for bound in (matrices.y_lower, matrices.y_upper))
+    matrices = replace(matrices, y_lower=least, y_upper=most)
+    return least_cost(policy_program(matrices, far_answers(matrices, stress > 0, nominal)), deadline)
+
+
+def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Iterator[float]:
+    problem, days, matrices = adversary.problem, adversary.days, adversary.matrices()
+    ramped, priced = has_ramps(problem), adversary.aim == "cost"
+    short, excess = (True, True) if ramped else _corners_break(adversary, deadline)
+    if not (priced or short or excess):
+        yield 0.0
+    if ramped:
+        with suppress(OutOfTime):
+            yield policy_program(matrices, near_answers(matrices)).highs().solve(deadline.share(0.7)).objective
+    if priced and (short or excess) and _always_served(adversary, deadline.share(0.3)):
+        short = excess = False
+    marginal = marginal_cost_range(problem, adversary.commitments, short=short, excess=excess, money=priced)
+    if is_flow_network(problem) and not adversary.dispatch.stage.program.pools:
+        marginal = marginal.between_corners(*(adversary.marginal_cost(corner, deadline) for corner in days.corners))
+    proof = Proof(adversary.dispatch, matrices, days.stress_kw, _slope_range(adversary, matrices), marginal)
+    yield from proof.bounds(lambda z: adversary.climb(z, deadline), adversary.worst.solution.total, tolerance, deadline)
+
+
+def _corners_break(adversary: Adversary, deadline: Deadline) -> tuple[bool, bool]:
+    """Whether any day could lack power, and whether any could have too much.
+
+    Without ramps a site is a flow network, which can serve every day of a box if it can serve both corners.
+    """
+    limit, dispatch = _NO_PENALTY_KWH * adversary.problem.penalty_per_kwh, adversary.dispatch
+    low, high = (adversary.evaluate(corner, deadline)[0] for corner in adversary.days.corners)
+    return high[dispatch.shortage].sum() > limit, low[dispatch.excess].sum() > limit
+
+
+def _always_served(adversary: Adversary, deadline: Deadline) -> bool:
+    limit = _NO_PENALTY_KWH * adversary.problem.penalty_per_kwh
+    if adversary.worst.solution.penalty > limit:
+        return False
+    other = Adversary(adversary.days, adversary.commitments, adversary.gap, adversary.detail, aim="penalty")
+    try:
+        served = other.search(deadline).solution.total <= limit and Prover(other).prove(limit, deadline) <= 2 * limit
+    except SolverError:
+        return False
+    if other.worst.solution.total > limit:
+        adversary.climb(other.worst.z, deadline)
+    return served
+
+
+def _slope_range(adversary: Adversary, program: Parametric) -> Slopes:
+    """What a choice is worth, given the marginal cost of load: a source's output can always be curtailed."""
+    days, problem, weight = adversary.days, adversary.problem, float(adversary.aim == "cost")
+    hours = problem.timeline.hours[days.choices.step]
+    floors = {source.name: -weight * source.curtail_cost_per_kwh * hours for source in problem.site.renewables}
+    direct = program.z_cost + sum(floors[name] * kw for name, kw in days.errors_kw.items() if name in floors)
+
+    def slope(marginal: Floats) -> Floats:
+        own = marginal[days.choices.step]
+        parts = [
+            -kw * np.maximum(own, floors[name]) if name in floors else kw * own for name, kw in days.errors_kw.items()
+        ]
+        return np.asarray(direct + sum(parts))
+
+    return slope

@@ -1,0 +1,73 @@
+"""The policy bounds against every day of the set, each dispatched in full."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from sites import hourly, large_site, problem_of
+
+from chargeahead.models.assets import vehicle_pool
+from chargeahead.models.assets.solve_day import solve_day
+from chargeahead.models.assets.stage import Detail
+from chargeahead.models.program.answers import near_answers
+from chargeahead.models.program.highs import Deadline
+from chargeahead.models.program.policy import policy_program
+from chargeahead.models.worst_case.adversary import Adversary
+from chargeahead.models.worst_case.budgets import Budget, BudgetSet
+from chargeahead.models.worst_case.linear import made_linear
+from chargeahead.models.worst_case.prover import far_policy_bound
+
+
+@pytest.fixture(autouse=True)
+def pooling(monkeypatch):
+    monkeypatch.setattr(vehicle_pool, "_FEWEST_SLOTS", 100)
+
+
+def climbing_island(seed, fleets, hours):
+    """The cheap unit is at its rating by the time of the errors, and the load climbs as fast as the other can."""
+    base, rng = large_site(seed), np.random.default_rng(seed)
+    unit = {"must_run": True, "up_cost_per_kwh": 0.6, "down_cost_per_kwh": 0.1}
+    slow = {"name": "slow", "max_kw": 900, "cost_per_kwh": 0.3, "ramp_up_kw_per_hour": 20, "ramp_down_kw_per_hour": 200}
+    cheap = {"name": "cheap", "max_kw": 300, "cost_per_kwh": 0.2, "ramp_up_kw_per_hour": 90}
+    shares = {f"h{hour}": rng.uniform(0.1, 0.5) for hour in (10, 11, 13)}
+    sessions, fleet = base.forecast.sessions["cars"], base.site.fleets[0].model_dump(exclude_unset=True)
+    problem = problem_of(
+        sessions,
+        grid={"import_limit_kw": 0},
+        loads=[{"name": "building", "forecast_kw": hourly(640, **{f"h{k}": 380 + 20 * k for k in range(14)})}],
+        fleets=[fleet | {"shift_fee_per_kwh": 0.5}] if fleets else [],
+        generators=[unit | slow, unit | cheap],
+        pv=[{"name": "roof", "forecast_kw": 40, "deviation": hourly(0, **shares)}],
+    )
+    problem = made_linear(problem)
+    planned = solve_day(problem, problem.forecast, {}, 1e-4, Deadline())
+    days = BudgetSet(problem, (Budget(("roof",), hours),))
+    return Adversary(days, planned.schedule.commitments, 1e-6, Detail(hints=planned.hints, moves=True))
+
+
+def worst_by_brute_force(adversary, hours):
+    steps = adversary.days.choices.step
+    every = map(np.array, product((0.0, 1.0), repeat=len(steps)))
+    allowed = [z for z in every if z.sum() <= hours and np.bincount(steps, z).max() <= 1]
+    return max(adversary.evaluate(z, Deadline())[0].total for z in allowed)
+
+
+def near_bound(adversary):
+    matrices = adversary.matrices()
+    return policy_program(matrices, near_answers(matrices)).highs().solve(Deadline()).objective
+
+
+@pytest.mark.parametrize(("seed", "fleets", "hours"), list(product(range(4), [False, True], [1, 2])))
+def test_both_rules_cost_at_least_the_worst_day_and_the_far_one_little_more(seed, fleets, hours):
+    adversary = climbing_island(seed, fleets, hours)
+    worst = worst_by_brute_force(adversary, hours)
+    assert worst - 1e-3 <= far_policy_bound(adversary, Deadline()) <= 1.003 * worst
+    assert worst - 1e-3 <= near_bound(adversary)
+
+
+@pytest.mark.parametrize("fleets", [False, True])
+def test_climbing_early_or_moving_charge_closes_what_answers_in_the_same_step_leave_open(fleets):
+    adversary = climbing_island(0, fleets, 1)
+    worst = worst_by_brute_force(adversary, 1)
+    assert far_policy_bound(adversary, Deadline()) - worst < 0.1
+    assert near_bound(adversary) - worst > 5
