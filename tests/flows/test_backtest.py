@@ -76,6 +76,15 @@ def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
     assert all(text in page for text in ("148.00", "[plan.control]", "Cost against risk", "data:image/png"))
 
 
+@pytest.mark.parametrize("shifted", [True, False])
+def test_a_backtest_says_that_it_leaves_shifts_aside(tmp_path, shifted):
+    file, told = portfolio(tmp_path), "Each site is played apart: no load is shifted between them."
+    if shifted:
+        file.write_text(file.read_text() + '\nshifts = [{ between = ["a", "b"], load = "building", max_kw = 5 }]')
+    summary = backtest.fn(file, LAST, LAST, out=tmp_path / "out")
+    assert (told in summary.warnings, told in summary.report.read_text(encoding="utf-8")) == (shifted, shifted)
+
+
 def test_a_period_outside_the_history_is_refused_and_leaves_nothing(tmp_path):
     with pytest.raises(BadInput, match=r"no day from 2027-06-01 to 2027-06-01 can be played.*Choose --from and --to"):
         backtest.fn(write_site(tmp_path), LAST.replace(year=2027), LAST.replace(year=2027), out=tmp_path / "out")
