@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .arrays import Floats
 from .sessions import Sessions
@@ -22,6 +22,11 @@ class Day:
     @property
     def last_departure(self) -> float:
         return max((float(sessions.departure.max(initial=0)) for sessions in self.sessions.values()), default=0.0)
+
+    def apart_from(self, present: Mapping[str, Sessions]) -> Day:
+        """The same day, in which no expected session has the id of a real vehicle that is present."""
+        sessions = {name: own.apart_from(present.get(name, own[:0])) for name, own in self.sessions.items()}
+        return replace(self, sessions=sessions)
 
     def resampled(self, old: Timeline, new: Timeline) -> Day:
         return Day({name: old.resample(kw, new) for name, kw in self.power_kw.items()}, self.sessions)

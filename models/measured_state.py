@@ -84,6 +84,7 @@ def state_of(site: Site, start: Start, instant: float) -> State:
                 capacity_kwh=given(own.capacity_kwh[i]),
                 soc=given(np.clip(own.soc_arrival[i], 0, 1)),
                 charger=own.charger[i] or None,
+                expected=bool(own.expected[i]),
             )
             for fleet, own in start.vehicles.items()
             for i in range(len(own))
@@ -134,10 +135,10 @@ def fitted_to(site: Site, start: Start) -> Start:
 
 
 def _sessions(vehicles: Sequence[VehicleState], known: Sessions, now: float) -> Sessions:
-    row = {session: number for number, session in enumerate(known.session)}
+    row = {identity: number for number, identity in enumerate(known.identities)}
     blank = Sessions.of(session=[""], arrival=now)
     before = Sessions.join([known, blank])[
-        np.array([row.get(vehicle.session, -1) for vehicle in vehicles], dtype=np.intp)
+        np.array([row.get((vehicle.session, vehicle.expected), -1) for vehicle in vehicles], dtype=np.intp)
     ]
     remaining = np.array([vehicle.remaining_kwh for vehicle in vehicles], dtype=float)
     before = before.after(np.nan_to_num(before.energy_kwh - remaining))
@@ -159,6 +160,7 @@ def _sessions(vehicles: Sequence[VehicleState], known: Sessions, now: float) -> 
         energy_kwh=remaining,
         soc_arrival=column("soc", before.soc_arrival),
         taper_kwh=before.taper_kwh,
+        expected=[vehicle.expected for vehicle in vehicles],
         **{key: column(key, getattr(before, key)) for key in ("mode", "max_kw", "capacity_kwh", "charger")},
     ).overstaying(now)
 

@@ -76,7 +76,7 @@ def pose(
     def fitted(day: Day) -> Day:
         sessions = {
             name: Sessions.join([_named_apart(start.vehicles.get(name, own[:0]), own), own])
-            for name, own in day.sessions.items()
+            for name, own in day.apart_from(start.vehicles).sessions.items()
         }
         return Day({name: kw[source] for name, kw in day.power_kw.items()}, sessions)
 
@@ -86,6 +86,14 @@ def pose(
     scenarios = scenarios and replace(scenarios, days=tuple(map(fitted, scenarios.days)))
     known, estimated = known_series(site, inputs, timeline)
     return Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios), warnings + estimated
+
+
+def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
+    """A day and a later state of it, with no id that is a real session's in one and an expected one's in the other."""
+    forecast, scenarios = problem.forecast.apart_from(start.vehicles), problem.scenarios
+    scenarios = scenarios and replace(scenarios, days=tuple(day.apart_from(start.vehicles) for day in scenarios.days))
+    vehicles = Day({}, start.vehicles).apart_from(forecast.sessions).sessions
+    return replace(problem, forecast=forecast, scenarios=scenarios), replace(start, vehicles=vehicles)
 
 
 def _with_earlier_bookings(site: Site, inputs: Inputs, start: Start, timeline: Timeline) -> tuple[Start, list[str]]:

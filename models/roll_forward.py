@@ -72,11 +72,10 @@ def _followed(site: Site, state: Start, plan: SitePlan, stretch: Stretch, arriva
     for name, later in after.vehicles.items():
         own, planned = vehicles.get(name, later[:0]), plan.schedule.vehicles[name].sessions
         own = own.after(_gained_kwh(own, Sessions.join([planned, before.vehicles.get(name, own[:0])]), later))
-        here = set(own.session)
-        new = np.array([session not in here for session in later.session], dtype=bool)
-        seen = set(before.vehicles.get(name, own[:0]).session)
-        new &= np.array([session not in seen for session in later.session], dtype=bool)
-        vehicles[name] = Sessions.join([own, later[new & arrivals]])
+        seen = {*own.identities, *before.vehicles.get(name, own[:0]).identities}
+        new = np.array([identity not in seen for identity in later.identities], dtype=bool)
+        every = Sessions.join([own, later[new & arrivals]])
+        vehicles[name] = every.apart_from(every)
     owed = {
         name: state.owed_kwh.get(name, 0.0) + kwh - before.owed_kwh.get(name, 0.0)
         for name, kwh in after.owed_kwh.items()
@@ -87,6 +86,6 @@ def _followed(site: Site, state: Start, plan: SitePlan, stretch: Stretch, arriva
 
 def _gained_kwh(own: Sessions, before: Sessions, after: Sessions) -> np.ndarray:
     """A vehicle that the plan does not know gains nothing: it is safer to think it empty than full."""
-    needed, left = (dict(zip(one.session, one.energy_kwh, strict=True)) for one in (before, after))
-    gained = np.array([needed[name] - left[name] if name in left else 0.0 for name in own.session], dtype=float)
+    needed, left = (dict(zip(one.identities, one.energy_kwh, strict=True)) for one in (before, after))
+    gained = np.array([needed[one] - left[one] if one in left else 0.0 for one in own.identities], dtype=float)
     return np.where(own.mode == "v2g", gained, np.clip(gained, 0, np.maximum(own.energy_kwh, 0)))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, fields, replace
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,15 @@ from .timeline import HOUR, to_seconds, to_stamps
 MODES = ("rated", "adjustable", "v2g")
 LONGEST_STAY_DAYS = 14
 """A plan runs to the last departure, so this bounds its steps."""
-EXPECTED = "expected-"
-"""Begins the id of a session that a forecast has drawn."""
 _INSTANTS = ("arrival", "departure", "stated_departure")
 _TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": ""}
+_DEFAULTS = {**_TEXT_DEFAULTS, "expected": False}
+
+
+def expected_ids(wanted: int, taken: Container[str]) -> Texts:
+    """The first of `expected-1`, `expected-2` and so on that are free."""
+    free = (name for number in count(1) if (name := f"expected-{number}") not in taken)
+    return np.array(list(islice(free, wanted)), dtype=object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +46,19 @@ class Sessions:
     stated_departure: Floats
     stated_energy_kwh: Floats
     """What the driver said on arrival, where a log has it."""
+    expected: Flags
+    """Whether a forecast has drawn it. Its id does not tell, since a real session may have any."""
     later_kwh: Floats
     """Set by a controller that looks less far than the departure: what may be left until after its horizon."""
 
     @classmethod
     def of(cls, **columns: Any) -> Sessions:
         """From arrays or single values by column name, with times as instants. The rest take their defaults."""
-        count = len(columns.get("session", ()))
+        rows = len(columns.get("session", ()))
 
         def column(name: str) -> Any:
-            dtype = object if name in _TEXT_DEFAULTS else float
-            return np.broadcast_to(np.asarray(columns.pop(name, _TEXT_DEFAULTS.get(name, np.nan)), dtype), count)
+            dtype = object if name in _TEXT_DEFAULTS else bool if name == "expected" else float
+            return np.broadcast_to(np.asarray(columns.pop(name, _DEFAULTS.get(name, np.nan)), dtype), rows)
 
         return cls(**{field.name: column(field.name) for field in fields(cls)}, **columns)
 
@@ -79,6 +87,20 @@ class Sessions:
 
     def __getitem__(self, rows: Flags | Ints | slice) -> Sessions:
         return Sessions(**{name: value[rows] for name, value in vars(self).items()})
+
+    @property
+    def identities(self) -> list[tuple[str, bool]]:
+        """What to know each session by in another table: a real one is never the expected one of the same id."""
+        return list(zip(self.session.tolist(), self.expected.tolist(), strict=True))
+
+    def apart_from(self, others: Sessions) -> Sessions:
+        """The same sessions, with a new id for each expected one whose id belongs to a real one among the others."""
+        real = set(others.session[~others.expected])
+        if not (rows := [row for row in np.flatnonzero(self.expected) if self.session[row] in real]):
+            return self
+        names = self.session.copy()
+        names[rows] = expected_ids(len(rows), {*self.session, *others.session})
+        return replace(self, session=names)
 
     def moved(self, seconds: float | Floats) -> Sessions:
         """The same sessions, that much later."""

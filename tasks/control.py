@@ -27,6 +27,7 @@ from ..models.control.situation import Situation
 from ..models.days import Day
 from ..models.measured_state import start_from, state_of
 from ..models.planning import make_plan
+from ..models.posing import told_apart
 from ..models.problem import Problem, Start
 from ..models.replanning import largest_deviation, rest_of_day
 from ..models.replay import play
@@ -184,7 +185,7 @@ def _situation(
         day_start, until=max((max(departure, now + HOUR) for departure in departures), default=0.0)
     )
     before = _unaided(day, now) if expected is None else start_from(site, expected, Start.of(site))
-    start = start_from(site, state, before, dict(day.forecast.sessions))
+    day, start = told_apart(day, start_from(site, state, before, dict(day.forecast.sessions)))
     measured = {name: max(kw, 0.0) for name, kw in state.measured_kw.items() if name != "grid" and kw is not None}
     planned = site_plan(plan.files, site.name) if plan.files else None
     return Situation(day, now, start, measured, planned.guide if planned else None, settings), warnings

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, runs
 from ..schema.assets import Fleet
 from ..schema.base import clock_hours
-from ..sessions import EXPECTED, Sessions
+from ..sessions import Sessions, expected_ids
 from ..timeline import DAY, HOUR, midnight
 from ..words import counted
 from .clock import dates_of, from_wall, to_day, to_wall
@@ -87,9 +87,11 @@ def same_stay(sessions: Sessions, others: Sessions) -> Flags:
 
 def as_expected(drawn: Sessions, booked: Sessions) -> Sessions:
     """Drawn sessions in order of arrival, under ids that no booked one has."""
-    taken = set(booked.session)
-    names = [name for number in range(len(drawn) + len(taken)) if (name := f"{EXPECTED}{number + 1}") not in taken]
-    return replace(drawn[np.argsort(drawn.arrival, kind="stable")], session=np.array(names[: len(drawn)], dtype=object))
+    return replace(
+        drawn[np.argsort(drawn.arrival, kind="stable")],
+        session=expected_ids(len(drawn), set(booked.session)),
+        expected=np.ones(len(drawn), dtype=bool),
+    )
 
 
 def cut_at(fleet: Fleet, sessions: Sessions, end: float) -> Sessions:

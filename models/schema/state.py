@@ -42,6 +42,8 @@ class VehicleState(Table):
     """For OCPP: the charger's connector or EVSE that it is plugged into."""
     transaction: Id | None = None
     """For OCPP: the running transaction."""
+    expected: Flag = False
+    """Whether it is only a vehicle that the forecast drew, as in a state that was rolled forward."""
 
     @model_validator(mode="after")
     def _wants_energy(self) -> Self:

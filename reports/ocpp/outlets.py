@@ -13,7 +13,6 @@ from ...models.results import SitePlan
 from ...models.schema.assets import Fleet
 from ...models.schema.ocpp import OcppSettings
 from ...models.schema.state import State
-from ...models.sessions import EXPECTED
 
 _LONGEST_TRANSACTION_ID = 36
 
@@ -99,7 +98,7 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
         nowhere, unusable = [], []
         for row in np.argsort(begin, kind="stable"):
             session = sessions.session[row]
-            if end[row] <= begin[row] or (session.startswith(EXPECTED) and (fleet.name, session) not in connections):
+            if end[row] <= begin[row] or sessions.expected[row]:
                 continue
             connection = connections.get((fleet.name, session), Connection())
             if not sessions.charger[row]:

@@ -122,7 +122,7 @@ def test_merging_keeps_the_first_period_and_names_the_loss(export, visit):
 
 
 def test_only_real_sessions_at_known_chargers_get_profiles(by_hand, export, visit):
-    visits = [visit("expected-1", 8, 9, [5]), visit("a", 8, 9, [5], charger=""), visit("b", 8, 9, [5])]
+    visits = [visit("c", 8, 9, [5], expected=True), visit("a", 8, 9, [5], charger=""), visit("b", 8, 9, [5])]
     assert [profile.sessions for profile in export(visits).profiles] == [("b",)]
     assert "no profile for a" in export(visits, connections={("cars", "a"): Connection()}).warnings[0]
     assert charging_profiles(by_hand.plan(visits)).profiles == ()
