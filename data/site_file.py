@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..models.errors import BadInput
 from ..models.schema.site import Portfolio, Site
+from ..models.schema.streams import drawing_apart
 from .validation import faults_of, read_text
 
 FORMAT = 1
@@ -36,7 +37,7 @@ def load_portfolio(path: Path | str) -> Portfolio:
     except BadInput as error:
         own = [fault for fault in error.faults if not (faults and fault.startswith(f"{path.name}: sites:"))]
         raise BadInput(*faults, *own) from None
-    members = tuple(site.model_copy(update={"plan": portfolio.plan}) for site in portfolio.sites)
+    members = tuple(site.model_copy(update={"plan": portfolio.plan}) for site in drawing_apart(portfolio.sites))
     return portfolio.model_copy(update={"sites": members})
 
 

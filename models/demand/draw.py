@@ -17,14 +17,16 @@ from .workplace import draw_workplace
 def draw_days(fleet: Fleet, timeline: Timeline, count: int, seed: int) -> list[Sessions]:
     """`count` independent draws of the sessions that arrive in the timeline's local day, each in order of arrival.
 
-    Fleets of different names differ under one seed, except that the areas of a highway share its traffic.
+    Fleets of different names differ under one seed, except that the areas of a highway share its traffic. Fleets
+    of different streams always differ.
     """
     if fleet.demand is None:
         raise BadInput(f"fleet {fleet.name!r} has no demand model to draw from. Give it a demand table.")
     if count == 0:
         return []
     clock = WallClock(timeline.day, timeline.timezone)
-    rng = np.random.default_rng([seed, *fleet.name.encode()])
+    stream = (fleet.demand_stream,) if fleet.demand_stream else ()
+    rng = np.random.default_rng(np.random.SeedSequence([seed, *fleet.name.encode()], spawn_key=stream))
     match fleet.demand:
         case Commuters():
             return draw_commuters(fleet.demand, fleet, clock, count, rng)
@@ -33,4 +35,4 @@ def draw_days(fleet: Fleet, timeline: Timeline, count: int, seed: int) -> list[S
         case Station():
             return draw_station(fleet.demand, fleet, clock, count, rng)
         case Highway():
-            return draw_highway(fleet.demand, fleet, clock, count, seed)
+            return draw_highway(fleet.demand, fleet, clock, count, seed, stream)

@@ -42,7 +42,9 @@ def charging_probability(soc: Floats) -> Floats:
     return np.where(soc <= 0.5, np.minimum(1.09 - soc**2, 1), 3.36 * (1 - soc) ** 2)
 
 
-def draw_highway(model: Highway, fleet: Fleet, clock: WallClock, count: int, seed: int) -> list[Sessions]:
+def draw_highway(
+    model: Highway, fleet: Fleet, clock: WallClock, count: int, seed: int, stream: tuple[int, ...]
+) -> list[Sessions]:
     piles = model.piles[model.area - 1]
     if fleet.chargers not in (None, piles):
         raise BadInput(
@@ -50,9 +52,10 @@ def draw_highway(model: Highway, fleet: Fleet, clock: WallClock, count: int, see
             f"{piles}. Make them agree."
         )
     rate_kw = fleet.charger_kw * fleet.charge_efficiency
+    road = model.model_copy(update={"area": 1})
     # Areas are drawn in parallel threads. The lock makes the later ones wait for the first one's result.
     with _SIMULATING:
-        batches = simulate_road(model.model_copy(update={"area": 1}), rate_kw, clock, count, seed)[model.area - 1]
+        batches = simulate_road(road, rate_kw, clock, count, seed, stream)[model.area - 1]
     start = np.concatenate([stops.start for stops in batches])
     soc = np.concatenate([stops.soc for stops in batches])
     energy_kwh = (model.soc_target - soc) * model.capacity_kwh
@@ -70,9 +73,12 @@ def draw_highway(model: Highway, fleet: Fleet, clock: WallClock, count: int, see
 
 
 @lru_cache(maxsize=4)
-def simulate_road(road: Highway, rate_kw: float, clock: WallClock, count: int, seed: int) -> list[tuple[Stops, ...]]:
-    """For each area, its stops in each batch of days."""
-    rng, size = np.random.default_rng(seed), max(_BATCH_VEHICLES // road.vehicles, 1)
+def simulate_road(
+    road: Highway, rate_kw: float, clock: WallClock, count: int, seed: int, stream: tuple[int, ...]
+) -> list[tuple[Stops, ...]]:
+    """For each area, its stops in each batch of days. `stream` is the seed's spawn key."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
+    size = max(_BATCH_VEHICLES // road.vehicles, 1)
     batches = [_drive(road, rate_kw, clock, range(count)[first : first + size], rng) for first in range(0, count, size)]
     return list(zip(*batches, strict=True))
 

@@ -250,6 +250,8 @@ class Fleet(Uncertain):
     """Past sessions, from which the unknown ones are drawn."""
     demand: Demand | None = None
     """A model to draw the unknown sessions from instead."""
+    demand_stream: Annotated[int, Field(strict=True, ge=0)] | None = None
+    """Draws of different streams are independent. When absent: 0, or in a portfolio the lowest that is free."""
     discharge_kw: NonNegative = 0.0
     discharge_efficiency: Efficiency = 1.0
     discharge_above_soc: Share = 0.0
