@@ -86,6 +86,11 @@ def settle(
         f"  {item:<20}{planned:>z12,.2f}{billed:>z12,.2f}"
         for item, planned, billed in (*rows, ("total", summary.planned_cost, summary.cost))
     ]
+    if charging := summary.charging:
+        lines.append(
+            f"Charging with a known request: {charging.delivered_kwh:,.1f} kWh delivered against "
+            f"{charging.requested_kwh:,.1f} requested; {len(charging.short)} of {charging.sessions} short"
+        )
     finish(summary, [*lines, f"Report    {summary.report}"], as_json=json)
 
 

@@ -16,6 +16,7 @@ from .arrays import Floats
 from .billing import bill
 from .choices import Method
 from .control.situation import Guide
+from .delivery import Deliveries
 from .problem import Problem
 from .schedule import Schedule
 from .shortfall import Shortfall, shortfalls
@@ -151,6 +152,8 @@ class SettlementSummary(OperatingSummary):
     planned_cost: float
     bill: dict[str, float]
     planned_bill: dict[str, float]
+    charging: Deliveries | None = None
+    """Delivered against requested energy. None if no logged stay that ended on the day has a known request."""
     outcome: Path = Path()
     report: Path = Path()
 

@@ -13,6 +13,7 @@ from .arrays import Floats, runs, sum_by
 from .billing import bill
 from .carry import state_at
 from .days import Day
+from .delivery import Delivery, deliveries
 from .errors import BadInput
 from .forecast import measured_day
 from .inputs import Inputs, source_name
@@ -39,6 +40,7 @@ class Settlement:
     priced: bool
     """Whether every price that the site names was there."""
     warnings: tuple[str, ...]
+    deliveries: tuple[Delivery, ...]
 
 
 def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SitePlan], start: Start) -> Settlement:
@@ -98,6 +100,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
         not np.isnan(meter).any() or not problem.known["grid.import_limit_kw"].any(),
         priced,
         tuple(warnings),
+        tuple(deliveries(site, inputs, timeline)),
     )
 
 

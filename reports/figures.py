@@ -12,7 +12,7 @@ from .blocks import Block, Headline, Headlines, Table
 from .power import vehicles_kw
 from .words import money, number, quantity, stamp
 
-_MOST_SHORTFALLS = 200
+MOST_SHORTFALLS = 200
 _OBJECTIVES = {
     "deterministic": "cost of the forecast day",
     "stochastic": "over the scenarios",
@@ -83,7 +83,7 @@ def shortfall_blocks(sites: Sequence[SitePlan], *, declined: bool = False) -> li
             stamp(one.end, plan.schedule.timeline),
             quantity(one.kwh),
         )[first:]
-        for plan, one in found[:_MOST_SHORTFALLS]
+        for plan, one in found[:MOST_SHORTFALLS]
     ]
     header = ("Site", "Asset", "Session", "From", "To", "kWh")[first:]
     whole = ("total", *[""] * (len(header) - 2), quantity(sum(one.kwh for _, one in found)))

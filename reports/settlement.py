@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+from ..models.delivery import Deliveries
 from ..models.results import SettlementSummary
 from ..models.settlement import Settlement
-from .blocks import Bullets, Headline, Headlines, Section, Table
-from .figures import bill_table, peak_kw
+from ..models.words import counted
+from .blocks import Block, Bullets, Headline, Headlines, Section, Table
+from .figures import MOST_SHORTFALLS, bill_table, peak_kw
 from .html import html_page
 from .markdown import markdown_page
 from .outcome import outcome_chart
 from .power import common_timeline, grid_kw, layers
-from .words import long_date, money, number, quantity
+from .words import long_date, money, number, quantity, stamp
 
 
 def settlement_page(summary: SettlementSummary, sites: Sequence[Settlement]) -> str:
@@ -37,6 +39,10 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
         ),
         Headline("Peak import", quantity(peak_kw(outcome), "kW"), f"{quantity(peak_kw(planned), 'kW')} planned"),
     ]
+    if charging := summary.charging:
+        note = f"{len(charging.short):,} of {counted(charging.sessions, 'session')} with a known request"
+        short = quantity(charging.shortfall_kwh, "kWh")
+        headlines.append(Headline("Vehicles short", short, note, "bad" if charging.short else "good"))
     hours = common_timeline(outcome).hours
     before, after = (
         {"grid": float(grid_kw(own) @ hours)} | {layer.label: float(layer.kw @ hours) for layer in layers(own)}
@@ -54,4 +60,26 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
             half=True,
         ),
         Section("Energy", [Table(("Net kWh", "Planned", "Outcome"), rows)], source, half=True),
+        Section("Charging", _charging_blocks(charging, sites) if charging else []),
     ]
+
+
+def _charging_blocks(charging: Deliveries, sites: Sequence[Settlement]) -> list[Block]:
+    timeline, first = sites[0].outcome.schedule.timeline, 0 if len(sites) > 1 else 1
+    header = ("Site", "Fleet", "Session", "Arrived", "Left", "Requested, kWh", "Delivered, kWh", "Short, kWh")[first:]
+    rows = [
+        (
+            *(one.site, one.fleet, one.session, stamp(one.arrival.timestamp(), timeline)),
+            stamp(one.departure.timestamp(), timeline) + " (early)" * one.left_early,
+            *map(quantity, (one.requested_kwh, one.delivered_kwh, one.shortfall_kwh)),
+        )[first:]
+        for one in charging.short[:MOST_SHORTFALLS]
+    ]
+    text = (
+        f"By the log, {quantity(charging.delivered_kwh, 'kWh')} was delivered against "
+        f"{quantity(charging.requested_kwh, 'kWh')} requested, in {counted(charging.sessions, 'session')} that ended "
+        "on this day. Those with no stated or booked energy are left out."
+    )
+    if len(charging.short) > len(rows):
+        text += f" These are the largest {len(rows)} of {len(charging.short):,} shortfalls."
+    return [text, Table(header, rows, text_columns=len(header) - 3)]

@@ -10,6 +10,7 @@ from ..data.day_tables import long_table
 from ..data.history import History
 from ..data.published import Published, plan_path, publish, settlement_path, site_plan
 from ..data.store import Store
+from ..models.delivery import Deliveries
 from ..models.errors import BadInput
 from ..models.measured_state import start_from, state_of
 from ..models.position import POSITION
@@ -70,6 +71,8 @@ def settle_sites(
     for one in each:
         bill.update(one.bill)
         planned.update(one.planned_bill)
+    charging = Deliveries.of([stay for one in each for stay in one.deliveries])
+    short = charging.warnings(records[0].site.timezone, with_site=len(each) > 1) if charging else ()
     summary = SettlementSummary(
         name=name,
         warnings=[],
@@ -79,7 +82,8 @@ def settle_sites(
         planned_cost=sum(planned.values()),
         bill=bill,
         planned_bill=planned,
-    ).warned(*(text for one in each for text in one.warnings), *warnings)
+        charging=charging,
+    ).warned(*(text for one in each for text in one.warnings), *short, *warnings)
     if not all(one.metered for one in each):
         summary = summary.troubled("unmetered")
     if not all(one.priced for one in each):
