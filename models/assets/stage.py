@@ -143,6 +143,8 @@ class Stage:
         self.steps = len(self.hours)
         self.peak_rows: Ints | None = None
         """The rows whose duals are each step's part of the peak charge."""
+        self.moves: list[Expr] = []
+        """The variables that large fleets share under `Detail.moves`."""
 
     def known(self, owner: str, key: str) -> Floats:
         return self.problem.known[f"{owner}.{key}"]

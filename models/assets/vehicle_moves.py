@@ -43,9 +43,9 @@ def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, M
     origin, waited = np.divmod(np.arange(steps * _LONGEST), _LONGEST)
     target, reach = origin + waited + 1, steps + _LONGEST
     # All fleets make a move to the same share of what they could, so that the program does not grow with their number.
-    paused, fed = stage.tonight.once(
-        "vehicle moves", lambda: tuple(program.variables(len(origin), step=origin, lasts=_LONGEST) for _ in range(2))
-    )
+    stage.moves = stage.moves or [program.variables(len(origin), step=origin, lasts=_LONGEST) for _ in range(2)]
+    paused, fed = stage.moves
+    # A step's feed-in takes only this much of a step's room to win back.
     feed_share = min(fleet.discharge_kw / eta_out / (fleet.charger_kw * eta_in), 1.0)
     move, owing = ranges(origin, waited + 1)
     program.at_most(Expr.stack([paused.sum_by(origin, steps), fed.sum_by(origin, steps)]), 1.0)

@@ -44,7 +44,7 @@ def reserve(request: Request) -> Outcome:
             adversary.sweep(deadline.share(0.2))
 
     prover = Prover(adversary)
-    in_parallel(lambda work, deadline: work(deadline), (search, prover.prepare), request.deadline)
+    in_parallel(lambda work, deadline: work(deadline), (search, prover.bound_by_moves), request.deadline)
     found = adversary.worst.solution
     tolerance = settings.gap * gap_base(found.money) - first.slack
     upper = prover.prove(max(0.98 * tolerance, settings.gap * gap_base(found.money) / 4), request.deadline.share(0.9))

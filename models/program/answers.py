@@ -33,7 +33,7 @@ def near_answers(matrices: Parametric) -> Answers:
 def far_answers(matrices: Parametric, far: Flags, nominal: Floats) -> Answers:
     """A `far` choice may also start what lasts for some steps, and raise those steps' variables to make up for it.
 
-    Where the `nominal` solution has a ramp at its limit on the way to the choice, it may begin before that climb.
+    Where the `nominal` solution has a ramp at its limit on the way to the choice, either way, it may begin before that.
     """
     lead = _climbing_steps(matrices, nominal)[matrices.choices.step]
     return _answers(matrices, far * lead, far * matrices.y_lasts.max())
@@ -55,6 +55,7 @@ def _answers(matrices: Parametric, before: Ints, after: Ints) -> Answers:
     keys = np.column_stack([cause, series, np.maximum(delay, -1)])
     _, one, answer = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     shape = scipy.sparse.csc_array((np.ones(len(moved)), (moved, answer.ravel())), (len(step), len(one)))
+    # Lowering takes twice the constraints, and beyond the next step it gains little.
     return Answers(cause[one], shape, ((lasts[moved] == 0) & (delay <= 1))[one])
 
 

@@ -1,5 +1,6 @@
 """PIQP, an interior-point method, through CasADi: for squares in the objective, and for long, thin linear programs."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from ..arrays import Floats
 from ..errors import SolverError
 from .builder import Program
 from .expression import Expr
-from .highs import Deadline, Linear, OutOfTime
+from .highs import Deadline, Linear
+
+_PRESOLVES = 40
+"""PIQP takes 10 to 30 times as long as presolving, which is the yardstick for this program on this machine."""
 
 
 def solve_quadratic(program: Program, linear: Expr, squared: Expr) -> Floats:
@@ -20,17 +24,18 @@ def solve_quadratic(program: Program, linear: Expr, squared: Expr) -> Floats:
     return _piqp(rest, program.coefficients(2 * residual)[0], eps_abs=1e-5, eps_duality_gap_rel=1e-7)
 
 
-def least_cost(program: Program, deadline: Deadline) -> float:
-    """The cost of a solution within 0.001% of the optimum, for a linear program whose costs are set.
+def least_cost(program: Program, deadline: Deadline, *, well_scaled: bool) -> float:
+    """The cost of a nearly optimal solution, for a linear program whose costs are set.
 
-    On the policy bound's programs this takes under half the time of HiGHS's own interior-point method. Once begun, it
-    cannot be stopped.
+    On a `well_scaled` policy program, PIQP takes under half the time of HiGHS's interior-point method. But it cannot
+    be stopped, so it is used only with time to spare.
     """
-    if not deadline.left:
-        raise OutOfTime("the solver found no solution within the time limit")
-    if (linear := program.highs().presolved()) is None:
-        return program.highs().solve(deadline).objective
-    values = _piqp(linear, np.zeros(len(linear.cost)), eps_abs=1e-4, eps_duality_gap_rel=1e-5, max_iter=120)
+    highs, began = program.highs(), time.monotonic()
+    linear = highs.presolved() if well_scaled and deadline.left else None
+    if linear is None or deadline.left < _PRESOLVES * (time.monotonic() - began):
+        highs.set(solver="ipm", run_crossover="off")
+        return highs.solve(deadline).objective
+    values = _piqp(linear, np.zeros(len(linear.cost)), eps_abs=1e-4, eps_duality_gap_rel=1e-5, max_iter=100)
     return float(linear.cost @ values + linear.constant)
 
 

@@ -95,7 +95,10 @@ def _margins(program: Program, effects: _Effects, slot: Ints, capped: Flags, flo
 
 
 def _positive_part(program: Program, amount: Expr) -> Expr:
-    """At least the amount, and at least zero. Entries that are equal or opposite, as most are, share a variable."""
+    """At least the amount, and at least zero. Entries that are equal or opposite, as most are, share a variable.
+
+    They are told apart by their value at a random point, where two different ones agree with a chance of about 1e-16.
+    """
     fingerprint = amount.at(np.random.default_rng(0).random(program.columns))
     _, one, kind = np.unique(np.abs(fingerprint), return_index=True, return_inverse=True)
     part = program.variables(len(one))

@@ -136,7 +136,7 @@ class Adversary:
         """
         choices, longest = self.days.choices, int(self.days.choices.budgets.max())
         with suppress(OutOfTime):
-            for width, corner in product((max(longest // 2, 2), max(longest // 4, 2)), self.days.corners):
+            for width, corner in product(dict.fromkeys(max(longest // part, 2) for part in (2, 4)), self.days.corners):
                 for first in range(0, len(self.problem.timeline), width // 2):
                     laid = np.where((choices.step >= first) & (choices.step < first + width), corner, self.worst.z)
                     self.climb(choices.best(self.evaluate(laid, deadline)[1]), deadline)

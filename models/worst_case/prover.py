@@ -1,6 +1,6 @@
 """Upper bounds on an adversary's worst day, the cheap ones first."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -31,13 +31,13 @@ class Prover:
         self._sketched = bool(adversary.detail.merged) and has_large_fleet(self._problem, self._problem.forecast)
         self._by_moves: float | None = None
 
-    def prepare(self, deadline: Deadline) -> float:
-        """The bound that needs no bad day, and so may be sought in another thread while the adversary searches."""
+    def bound_by_moves(self, deadline: Deadline) -> float:
+        """It needs no bad day, and so may be sought in another thread while the adversary searches."""
         if self._by_moves is None:
             self._by_moves = np.inf
-            if self._sketched and has_ramps(self._problem):
+            if self._sketched and has_ramps(self._problem) and not self._adversary.days.is_certain:
                 with suppress(SolverError):
-                    self._by_moves = far_policy_bound(self._on_real_schedules(deadline), deadline)
+                    self._by_moves = far_policy_bound(self._on_real_schedules(Detail(moves=True), deadline), deadline)
         return self._by_moves
 
     def prove(self, tolerance: float, deadline: Deadline) -> float:
@@ -55,44 +55,48 @@ class Prover:
 
     def _real_bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
         adversary = self._adversary
-        yield (by_moves := self.prepare(deadline))
+        yield (by_moves := self.bound_by_moves(deadline))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
         telling = [adversary.evaluate(z, deadline)[0] for z in (adversary.worst.z, *adversary.days.corners)]
         aims = {name: [day[part.power_kw] for day in telling] for name, part in adversary.dispatch.fleets.items()}
-        mixing = self._on_real_schedules(deadline, aims)
-        # No bound can get below that adversary's own worst day, so with no room left the first has to do.
+        mixing = self._on_real_schedules(Detail(aims=aims), deadline)
+        # No bound can get below that adversary's own worst day.
         if mixing.climb(adversary.worst.z, deadline) >= by_moves:
             return
         room = max(adversary.worst.solution.total + tolerance - mixing.search(deadline).solution.total, 0)
         for found in _bounds(mixing, room, deadline):
             yield found
-            if not room or found <= mixing.worst.solution.total + room:
+            if not room or found <= mixing.worst.solution.total + room:  # with no room left, the first has to do
                 return
 
-    def _on_real_schedules(self, deadline: Deadline, aims: Mapping[str, Sequence[Floats]] | None = None) -> Adversary:
-        """One whose large fleets mix schedules that have these `aims`. Without any, they make moves from one."""
+    def _on_real_schedules(self, detail: Detail, deadline: Deadline) -> Adversary:
         own, problem = self._adversary, self._problem
         if not self._hints:
             gap = max(own.gap, 0.005)
             self._hints = solve_day(problem, problem.forecast, own.commitments, gap, deadline.share(0.5)).hints
-        detail = Detail(hints=self._hints, aims=aims or {}, moves=not aims)
-        return Adversary(own.days, own.commitments, own.gap, detail, own.aim)
+        return Adversary(own.days, own.commitments, own.gap, replace(detail, hints=self._hints), own.aim)
 
 
 def far_policy_bound(adversary: Adversary, deadline: Deadline) -> float:
-    """The rule breaks no promise that the forecast day keeps: penalties would stall the interior-point method."""
-    stress, z = adversary.days.stress_kw, adversary.z.column
+    """Penalties slow the solver, so it first seeks a rule that breaks no promise that the forecast day keeps."""
+    z, penalty, matrices = adversary.z.column, adversary.dispatch.penalty, adversary.matrices()
     values = adversary.evaluate(np.zeros(len(z)), deadline)[0].values
-    penalised = np.delete(np.isin(np.arange(len(values)), adversary.dispatch.penalty.column), z)
-    matrices, nominal = adversary.matrices(), np.delete(values, z)
+    nominal, far = np.delete(values, z), adversary.days.stress_kw > 0
+    penalised = np.delete(np.isin(np.arange(len(values)), penalty.column[penalty.weight != 0]), z)
     least, most = (np.where(penalised, nominal, bound) for bound in (matrices.y_lower, matrices.y_upper))
-    matrices = replace(matrices, y_lower=least, y_upper=most)
-    return least_cost(policy_program(matrices, far_answers(matrices, stress > 0, nominal)), deadline)
+    keeping = replace(matrices, y_lower=least, y_upper=most)
+    with suppress(SolverError):
+        return least_cost(policy_program(keeping, far_answers(keeping, far, nominal)), deadline, well_scaled=True)
+    program = policy_program(matrices, far_answers(matrices, far, nominal))
+    return least_cost(program, deadline.share(0.8), well_scaled=False)
 
 
 def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Iterator[float]:
     problem, days, matrices = adversary.problem, adversary.days, adversary.matrices()
+    if days.is_certain:
+        yield adversary.worst.solution.total
+        return
     ramped, priced = has_ramps(problem), adversary.aim == "cost"
     short, excess = (True, True) if ramped else _corners_break(adversary, deadline)
     if not (priced or short or excess):

@@ -9,13 +9,14 @@ from sites import hourly, large_site, problem_of
 from chargeahead.models.assets import vehicle_pool
 from chargeahead.models.assets.solve_day import solve_day
 from chargeahead.models.assets.stage import Detail
+from chargeahead.models.program import interior
 from chargeahead.models.program.answers import near_answers
 from chargeahead.models.program.highs import Deadline
 from chargeahead.models.program.policy import policy_program
 from chargeahead.models.worst_case.adversary import Adversary
 from chargeahead.models.worst_case.budgets import Budget, BudgetSet
 from chargeahead.models.worst_case.linear import made_linear
-from chargeahead.models.worst_case.prover import far_policy_bound
+from chargeahead.models.worst_case.prover import Prover, far_policy_bound
 
 
 @pytest.fixture(autouse=True)
@@ -71,3 +72,33 @@ def test_climbing_early_or_moving_charge_closes_what_answers_in_the_same_step_le
     worst = worst_by_brute_force(adversary, 1)
     assert far_policy_bound(adversary, Deadline()) - worst < 0.1
     assert near_bound(adversary) - worst > 5
+
+
+def test_a_rule_that_has_to_shed_load_still_gives_a_bound():
+    unit = {"name": "unit", "max_kw": 100, "cost_per_kwh": 0.2, "must_run": True, "ramp_up_kw_per_hour": 50}
+    problem = problem_of(
+        grid={"import_limit_kw": 0},
+        loads=[{"name": "building", "forecast_kw": 130}],
+        generators=[unit],
+        pv=[{"name": "roof", "forecast_kw": 40, "deviation": hourly(0, h10=0.5, h11=0.5), "budget_hours": 1}],
+    )
+    adversary = Adversary(BudgetSet.of(problem), {"unit.on": np.ones(24)}, 1e-6)
+    assert adversary.search(Deadline()).solution.penalty > 0
+    assert far_policy_bound(adversary, Deadline()) == pytest.approx(worst_by_brute_force(adversary, 1), rel=1e-5)
+
+
+def test_with_no_time_for_piqp_highs_finds_the_same_bound(monkeypatch):
+    adversary = climbing_island(1, True, 2)
+    by_piqp = far_policy_bound(adversary, Deadline())
+    monkeypatch.setattr(interior, "_PRESOLVES", np.inf)
+    monkeypatch.delattr(interior, "_piqp")
+    assert far_policy_bound(adversary, Deadline.after(600)) == pytest.approx(by_piqp, rel=1e-4)
+
+
+@pytest.mark.parametrize("fleets", [False, True])
+def test_a_site_with_nothing_uncertain_is_bounded_by_its_forecast_day(fleets):
+    real = climbing_island(0, fleets, 0)
+    adversary = Adversary(real.days, real.commitments, 1e-6)
+    adversary.search(Deadline())
+    planned = solve_day(real.problem, real.problem.forecast, {}, 1e-4, Deadline()).solution.total
+    assert Prover(adversary).prove(1e-3, Deadline()) == pytest.approx(planned, rel=1e-3)
