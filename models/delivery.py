@@ -23,8 +23,8 @@ from .words import counted
 # Meters and their rounding differ by this much, and clocks and habits by this long. Assumptions.
 _NOTICEABLE_SHARE, _NOTICEABLE_KWH, _EARLY_SECONDS = 0.01, 0.1, 15 * 60
 _MOST_NAMED = 10
-# The reader's own ids: for a row that has none, and the ending for one that repeats an earlier row's.
-_ROW_NUMBER, _REPEAT = re.compile(r"row \d+"), re.compile(r" #\d+$")
+_ROW_NUMBER = re.compile(r"row \d+")
+"""The reader's id for a row that has none."""
 
 
 class Delivery(BaseModel):
@@ -117,12 +117,12 @@ def _booked(log: Sessions, booked: Sessions, day: Timeline) -> Iterator[_Asked]:
     earliest = log.arrival[log.departure > day.start].min(initial=day.start)
     booked = booked[(booked.departure > earliest) & (booked.departure <= day.end)]
     rows: dict[str, set[int]] = defaultdict(set)
-    for row in np.flatnonzero((log.departure > booked.arrival.min(initial=np.inf)) & (log.arrival < day.end)):
-        if not _ROW_NUMBER.fullmatch(name := log.session[row]):
-            rows[name].add(int(row))
-            rows[_REPEAT.sub("", name)].add(int(row))
-    for number, name in enumerate(booked.session):
-        until, own = booked.departure[number], log[np.array(sorted(rows[name]), dtype=np.intp)]
+    log = log[(log.departure > booked.arrival.min(initial=np.inf)) & (log.arrival < day.end)]
+    for row, name in enumerate(log.written_ids):
+        if not _ROW_NUMBER.fullmatch(name):
+            rows[name].add(row)
+    for number, (name, written) in enumerate(zip(booked.session, booked.written_ids, strict=True)):
+        until, own = booked.departure[number], log[np.array(sorted(rows[written]), dtype=np.intp)]
         own = own[(own.arrival < until) & (own.departure > booked.arrival[number])]
         if len(own) and np.isnan(own.stated_energy_kwh).all() and day.start < max(until, *own.departure) <= day.end:
             yield name, own, booked.energy_kwh[number], until

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, fields, replace
 from itertools import count, islice
@@ -19,6 +20,8 @@ LONGEST_STAY_DAYS = 14
 _INSTANTS = ("arrival", "departure", "stated_departure")
 _TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": ""}
 _DEFAULTS = {**_TEXT_DEFAULTS, "expected": False}
+_REPEAT = re.compile(r"( #\d+)+$")
+"""What the reader adds to an id that an earlier row has."""
 
 
 def expected_ids(wanted: int, taken: Container[str]) -> Texts:
@@ -87,6 +90,11 @@ class Sessions:
 
     def __getitem__(self, rows: Flags | Ints | slice) -> Sessions:
         return Sessions(**{name: value[rows] for name, value in vars(self).items()})
+
+    @property
+    def written_ids(self) -> list[str]:
+        """The ids as the file has them. One that comes more than once is usually a vehicle's."""
+        return [_REPEAT.sub("", name) for name in self.session]
 
     @property
     def identities(self) -> list[tuple[str, bool]]:

@@ -53,8 +53,8 @@ def logged_days(request: Request, fleet: Fleet, file: str, booked: Sessions) -> 
     wanted = np.isin(arrived, dates[rows])
     log, arrived = log[wanted], arrived[wanted]
     # An id that is booked for the day may be a vehicle's, which the log then holds once for each of its visits.
-    today = set(booked.session)
-    unbooked = ~same_stay(log, bookings) & np.array([name not in today for name in log.session], dtype=bool)
+    today = set(booked.written_ids)
+    unbooked = ~same_stay(log, bookings) & np.array([name not in today for name in log.written_ids], dtype=bool)
     log, arrived = _moved(request, fleet, log[unbooked], arrived[unbooked]), arrived[unbooked]
     weights = 0.5 ** ((dates[rows[-1]] - dates[rows]) / HALF_LIFE_DAYS)
     weights *= np.where(weekdays[rows] == weekdays[-1], SAME_WEEKDAY_WEIGHT, 1)
@@ -76,11 +76,11 @@ def same_stay(sessions: Sessions, others: Sessions) -> Flags:
     if len(sessions) and len(others):
         others = others[(others.departure > sessions.arrival.min()) & (others.arrival < sessions.departure.max())]
         stays: dict[str, list[tuple[float, float]]] = {}
-        for name, arrival, departure in zip(others.session, others.arrival, others.departure, strict=True):
+        for name, arrival, departure in zip(others.written_ids, others.arrival, others.departure, strict=True):
             stays.setdefault(name, []).append((arrival, departure))
         found[:] = [
             any(start < departure and arrival < end for start, end in stays.get(name, ()))
-            for name, arrival, departure in zip(sessions.session, sessions.arrival, sessions.departure, strict=True)
+            for name, arrival, departure in zip(sessions.written_ids, sessions.arrival, sessions.departure, strict=True)
         ]
     return found
 

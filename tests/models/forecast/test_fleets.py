@@ -102,7 +102,8 @@ def test_long_stays_are_cut_and_days_still_under_way_are_not_used(berlin):
 
 def test_booked_vehicles_in_the_log_are_not_counted_twice(berlin):
     days = pd.date_range("2026-05-01", "2026-06-10").date
-    van = [("van", f"{day} 06:00", f"{day} 07:00", 5) for day in days[:-1]]
+    numbers = ["", *(f" #{visit}" for visit in range(2, len(days)))]  # as the reader tells its visits apart
+    van = [(f"van{number}", f"{day} 06:00", f"{day} 07:00", 5) for number, day in zip(numbers, days[:-1], strict=True)]
     trips = [(f"trip {day}", f"{day} 12:00", f"{day} 13:00", 6) for day in days]
     log = Sessions.join([berlin.sessions(van + trips), berlin.log(days[0], days[-1], lambda day: 1)])
     today = [
