@@ -21,6 +21,8 @@ from ..timeline import HOUR
 from .situation import Situation
 
 _AHEAD_HOURS = 18.0
+_FILLING_HOURS = 3.0
+"""The peak is not raised to fill batteries any faster than this."""
 _CAUTION, _CAUTION_PER_HOUR, _LEAST_CAUTION = 0.6, -0.15, -1.0
 """In standard deviations of the energy that is due, by how far off it is due."""
 
@@ -56,6 +58,7 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
     for fleet in site.fleets:
         due[:, 0] += _due_kwh(fleet, situation.start.vehicles.get(fleet.name, Sessions.of()), now, ends).sum(axis=0)
     hours = (ends - begins[:, None]) / HOUR
+    demand_kw = weights @ due[:, 0] / hours[0]
     for battery in site.batteries:
         stored = np.full(len(steps), battery.soc_max * battery.capacity_kwh)
         stored[0] = situation.start.stored_kwh[battery.name]
@@ -66,7 +69,21 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
     mean = weights @ need_kw[:, 0]
     caution = np.maximum(_CAUTION + _CAUTION_PER_HOUR * hours[0], _LEAST_CAUTION)
     level = mean + caution * np.sqrt(weights @ (need_kw[:, 0] - mean) ** 2)
-    return PeakNeed(need_kw.max(axis=(1, 2)), float(level.max()))
+    by_day_kw, level_kw = need_kw.max(axis=(1, 2)), float(level.max())
+
+    # A later stretch counts on full batteries. Early in a month, the peak so far may be too low to fill them.
+    if hardest := int(np.tensordot(weights, need_kw.clip(0), 1).max(axis=1).argmax()):
+        filling_kw = demand_kw[hardest - 1] + _to_fill_kwh(situation) / max(hours[0, hardest - 1], _FILLING_HOURS)
+        level_kw = max(level_kw, min(filling_kw, weights @ by_day_kw))
+    return PeakNeed(by_day_kw, float(level_kw))
+
+
+def _to_fill_kwh(situation: Situation) -> float:
+    stored = situation.start.stored_kwh
+    return sum(
+        max(one.soc_max * one.capacity_kwh - stored[one.name], 0) / one.charge_efficiency
+        for one in situation.day.site.batteries
+    )
 
 
 @lru_cache(maxsize=1)  # a replay asks in every step of a day

@@ -135,8 +135,8 @@ class Situation:
         present = self.start.vehicles.get(fleet, expected[:0])
         coming = expected[(expected.arrival > self.now) & (expected.arrival < timeline.end)]
         if len(present) and len(coming):
-            here = set(present.session)
-            coming = coming[np.array([session not in here for session in coming.session])]
+            here = set(present.identities)
+            coming = coming[np.array([session not in here for session in coming.identities])]
         waits = (coming.mode != "rated") | (not arrivals)
         coming = replace(coming, arrival=np.where(waits, np.maximum(coming.arrival, timeline.edges[1]), coming.arrival))
         every = Sessions.join([present, coming[coming.departure > coming.arrival]])

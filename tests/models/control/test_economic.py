@@ -114,6 +114,16 @@ def test_it_raises_the_peak_in_time_for_a_near_deadline_and_waits_with_a_far_one
     assert import_kw(10) > 30 > import_kw(18)
 
 
+def test_in_a_months_first_night_it_raises_the_peak_just_enough_to_fill_the_battery():
+    problem = problem_of(grid=PEAKED, loads=building(10), batteries=[BATTERY])
+    shifts = [np.where((np.arange(24) >= 5) & (np.arange(24) < 15), kw, 10.0) for kw in (10, 10, 10, 10, 130)]
+    problem = among(problem, *(Day({"building": kw}, {}) for kw in shifts))
+    net_kw, weights = np.array(shifts), np.full(5, 0.2)
+    # The battery lacks 30 kWh, and has the five hours before the shift to get them.
+    need = peak_need(situation(problem, 0, stored_kwh={"battery": 70}), problem.scenarios, net_kw, weights)
+    assert need.level_kw == pytest.approx(10 + 30 / 5)
+
+
 @pytest.mark.parametrize("hour", [10.25, 10.9, 10.999])
 def test_late_in_a_step_its_arrivals_do_not_raise_the_peak(hour):
     car, grid = cars((10.1, 12, 15), mode="rated"), PEAKED | {"import_price": hourly(0.3, h10=0.1)}
