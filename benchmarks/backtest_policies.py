@@ -15,6 +15,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
+from reference_sites import VARIANTS
 from stopwatch import peak_megabytes
 
 from chargeahead.data.ingest import SiteData
@@ -51,6 +52,7 @@ CASES = {
     "office": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31)),
     "office-june": Case("office", dt.date(2019, 6, 1), dt.date(2019, 6, 30)),
     "office-stated": Case("office", dt.date(2019, 10, 1), dt.date(2019, 10, 31), stated=True),
+    **{name: Case(name, dt.date(2019, 7, 1), dt.date(2019, 12, 31)) for name in VARIANTS},
     "fast-charge-august": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
     "fast-charge-november": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), papers=True, plan=QUICK),
     "island-april": Case("island", dt.date(2020, 4, 6), dt.date(2020, 4, 12), papers=True, plan=QUICK),

@@ -1,12 +1,13 @@
-"""Build the three reference sites from the folder of public data bundles.
+"""Build the three reference sites, and variants of one, from the folder of public data bundles.
 
-    python benchmarks/reference_sites.py DATA_FOLDER OUT_FOLDER [office fast-charge island]
+    python benchmarks/reference_sites.py DATA_FOLDER OUT_FOLDER [SITE ...]
 
 Each part of a site is real; the combination is ours. docs/forecasts.md credits the publishers.
 """
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,14 +37,15 @@ measured_kw = { file = "pv.csv", column = "measured_kw" }
 """
 
 
-def office(data: Path, out: Path) -> str:
+def office(data: Path, out: Path, later_weeks: int = 0) -> str:
+    """With `later_weeks`, the load comes that much later and the sessions twice that, so other days coincide."""
     bundle = data / "workplace-2019"
     write(
         out / "prices.csv", price=series(bundle / "prices_day_ahead_smard.csv.gz", "Germany/Luxembourg[€/MWh]", "price")
     )
     # The file holds W for 1 MWh a year.
     school = series(bundle / "load_school_2014.csv.gz", "LP_Ö_Schule_g [W/MWh]", unit="W")
-    write(out / "load.csv", kw=400 * moved_series(school, weeks=261))
+    write(out / "load.csv", kw=400 * moved_series(school, weeks=261 + later_weeks))
     forecast, measured, capacity = (
         series(bundle / "pv_elia.csv.gz", column, unit="MW")
         for column in (
@@ -60,7 +62,7 @@ def office(data: Path, out: Path) -> str:
     claimed = pd.read_csv(file).query("claimed")["session_id"]
     stated = ["stated_departure", "stated_energy_kwh"]
     log[stated] = log[stated].where(log["session"].isin(claimed))
-    log = moved_sessions(log, pacific, BRUSSELS, weeks=0)
+    log = moved_sessions(log, pacific, BRUSSELS, weeks=2 * later_weeks)
     write_log(out / "sessions.csv", log, "charger", *stated)
     return f"""name = "office"
 description = "Our combination of real parts: Californian charging, a German school, Belgian PV, German prices."
@@ -159,7 +161,18 @@ min_up_hours = 2
 {battery(500, 400)}{fleet(7.2)}"""
 
 
+def office_foreseen(data: Path, out: Path) -> str:
+    """The forecasts of sun and load are their outcomes, which no better forecast could beat."""
+    text = office(data, out).replace('column = "forecast_kw"', 'column = "measured_kw"')
+    return text.replace('measured_kw = { file = "load.csv"', 'forecast_kw = { file = "load.csv"')
+
+
 SITES: dict[str, Callable[[Path, Path], str]] = {"office": office, "fast-charge": fast_charge, "island": island}
+VARIANTS: dict[str, Callable[[Path, Path], str]] = {
+    "office-moved-1": partial(office, later_weeks=1),
+    "office-moved-2": partial(office, later_weeks=2),
+    "office-foreseen": office_foreseen,
+}
 
 
 def battery(capacity_kwh: int, power_kw: int) -> str:
@@ -242,7 +255,7 @@ def build(name: str, data: Path, out: Path) -> Path:
     """Write one site into `out/name`, and return its site file."""
     folder = out / name
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "site.toml").write_text(SITES[name](data, folder), encoding="utf-8")
+    (folder / "site.toml").write_text((SITES | VARIANTS)[name](data, folder), encoding="utf-8")
     return folder / "site.toml"
 
 
@@ -250,11 +263,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Build the reference sites from the folder of public data bundles.")
     parser.add_argument("data", type=Path, help="the folder that holds the bundles")
     parser.add_argument("out", type=Path, help="each site goes into a folder of its name here")
-    parser.add_argument("sites", nargs="*", help=f"any of {', '.join(SITES)}; default: all")
+    parser.add_argument("sites", nargs="*", help=f"any of {', '.join(SITES | VARIANTS)}; default: all")
     arguments = parser.parse_args()
-    if unknown := set(arguments.sites) - set(SITES):
-        parser.error(f"no site is named {', '.join(sorted(unknown))}. Use any of {', '.join(SITES)}.")
-    for name in arguments.sites or SITES:
+    if unknown := set(arguments.sites) - set(SITES | VARIANTS):
+        parser.error(f"no site is named {', '.join(sorted(unknown))}. Use any of {', '.join(SITES | VARIANTS)}.")
+    for name in arguments.sites or SITES | VARIANTS:
         try:
             print(build(name, arguments.data, arguments.out))
         except BadInput as error:
