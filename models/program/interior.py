@@ -34,7 +34,7 @@ def least_cost(program: Program, deadline: Deadline, *, well_scaled: bool) -> fl
     linear = highs.presolved() if well_scaled and deadline.left else None
     if linear is None or deadline.left < _PRESOLVES * (time.monotonic() - began):
         highs.set(solver="ipm", run_crossover="off")
-        return highs.solve(deadline).objective
+        return highs.solve(deadline.share(0.6)).objective
     values = _piqp(linear, np.zeros(len(linear.cost)), eps_abs=1e-4, eps_duality_gap_rel=1e-5, max_iter=100)
     return float(linear.cost @ values + linear.constant)
 

@@ -55,6 +55,9 @@ class Prover:
 
     def _real_bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
         adversary = self._adversary
+        if self._by_moves in (None, np.inf) and has_ramps(self._problem) and not adversary.days.is_certain:
+            # Looser, but quick: time may run out before the next bound.
+            yield _near_policy_bound(self._on_real_schedules(Detail(moves=True), deadline).matrices(), deadline)
         yield (by_moves := self.bound_by_moves(deadline))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
@@ -89,7 +92,11 @@ def far_policy_bound(adversary: Adversary, deadline: Deadline) -> float:
     with suppress(SolverError):
         return least_cost(policy_program(keeping, far_answers(keeping, far, nominal)), deadline, well_scaled=True)
     program = policy_program(matrices, far_answers(matrices, far, nominal))
-    return least_cost(program, deadline.share(0.8), well_scaled=False)
+    return least_cost(program, deadline, well_scaled=False)
+
+
+def _near_policy_bound(matrices: Parametric, deadline: Deadline) -> float:
+    return policy_program(matrices, near_answers(matrices)).highs().solve(deadline).objective
 
 
 def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Iterator[float]:
@@ -103,7 +110,7 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
         yield 0.0
     if ramped:
         with suppress(OutOfTime):
-            yield policy_program(matrices, near_answers(matrices)).highs().solve(deadline.share(0.7)).objective
+            yield _near_policy_bound(matrices, deadline.share(0.7))
     if priced and (short or excess) and _always_served(adversary, deadline.share(0.3)):
         short = excess = False
     marginal = marginal_cost_range(problem, adversary.commitments, short=short, excess=excess, money=priced)

@@ -11,7 +11,7 @@ from chargeahead.models.assets.solve_day import solve_day
 from chargeahead.models.assets.stage import Detail
 from chargeahead.models.program import interior
 from chargeahead.models.program.answers import near_answers
-from chargeahead.models.program.highs import Deadline
+from chargeahead.models.program.highs import Deadline, OutOfTime
 from chargeahead.models.program.policy import policy_program
 from chargeahead.models.worst_case.adversary import Adversary
 from chargeahead.models.worst_case.budgets import Budget, BudgetSet
@@ -102,3 +102,15 @@ def test_a_site_with_nothing_uncertain_is_bounded_by_its_forecast_day(fleets):
     adversary.search(Deadline())
     planned = solve_day(real.problem, real.problem.forecast, {}, 1e-4, Deadline()).solution.total
     assert Prover(adversary).prove(1e-3, Deadline()) == pytest.approx(planned, rel=1e-3)
+
+
+def test_a_large_fleet_has_a_bound_even_if_time_runs_out_for_the_close_one(monkeypatch):
+    def too_late(*_):
+        raise OutOfTime
+
+    moving = climbing_island(0, True, 1)
+    adversary = Adversary(moving.days, moving.commitments, 1e-6)
+    adversary.search(Deadline())
+    monkeypatch.setattr("chargeahead.models.worst_case.prover.far_policy_bound", too_late)
+    monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", too_late)
+    assert adversary.worst.solution.total <= Prover(adversary).prove(1e-3, Deadline()) < np.inf
