@@ -6,8 +6,10 @@ import os
 import signal
 import subprocess
 import threading
+import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextvars import copy_context
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +18,7 @@ from ..data.state_file import load_state
 from ..data.store import Store, slug
 from ..models.errors import BadInput
 from ..models.schema.site import Portfolio
+from .plug_ins import PlugIns
 from .running import say
 from .server import ServerDown
 
@@ -71,6 +74,10 @@ def serve_forever(
                 os.kill(os.getpid(), signal.SIGTERM)
                 return
 
+    # Prefect keeps the server's address in a context variable, which a new thread does not inherit.
+    threading.Thread(
+        target=copy_context().run, args=[_rerun_on_plug_ins, served.values(), stopping], daemon=True
+    ).start()
     if server:
         threading.Thread(target=watch, args=[server], daemon=True).start()
     try:
@@ -82,6 +89,20 @@ def serve_forever(
         stopping.set()
     if server and server.poll() is not None:
         raise ServerDown("The Prefect server has stopped, and so has serving. Start it again.")
+
+
+def _rerun_on_plug_ins(portfolios: Iterable[Portfolio], stopping: threading.Event) -> None:
+    from httpx import HTTPError
+
+    watched = {name: own for portfolio in portfolios for name, own in PlugIns.of(portfolio).items()}
+    while watched and not stopping.is_set():
+        for name, plug_ins in watched.items():
+            if plug_ins.rerun_is_due(time.monotonic()):
+                try:
+                    request_rerun(name, {})
+                except (HTTPError, ServerDown, BadInput) as error:
+                    say(f"warning: {name}: a vehicle that plugged in waits for the next scheduled run. {error}")
+        stopping.wait(1)
 
 
 def reruns_of(file: Path, state: Path | None) -> dict[str, dict[str, str]]:
@@ -127,11 +148,12 @@ def _timetable_faults(portfolio: Portfolio) -> Iterator[str]:
 
 
 def _timetable(portfolio: Portfolio) -> Iterator[str]:
-    times, zone = portfolio.operation, portfolio.sites[0].timezone
+    times, zone, watched = portfolio.operation, portfolio.sites[0].timezone, PlugIns.of(portfolio)
     yield f"{portfolio.name}: plans at {times.plan_at:%H:%M} and settles at {times.settle_at:%H:%M}, {zone}."
     for site in portfolio.sites:
         own = site.operation
         if own.state_file:
-            yield f"{site.name}: control every {own.control_minutes or site.step_minutes} min from {own.state_file}."
+            minutes, also = own.control_minutes or site.step_minutes, " and on a plug-in" * (site.name in watched)
+            yield f"{site.name}: control every {minutes} min{also} from {own.state_file}."
         else:
             yield f"{site.name}: control only on chargeahead trigger --state, since it has no operation.state_file."

@@ -14,31 +14,13 @@ from ..models.problem import Start
 from ..models.results import SitePlan
 from ..models.roll_forward import Stretch, in_force, rolled
 from ..models.schema.site import Site
-from ..models.timeline import local, midnight
+from ..models.timeline import Timeline, local, midnight
+from .metering import Reading, metered
 from .published import DAMAGE, Published, control_paths, plan_path, replan_path, settlement_path
 from .store import Store
 
 T = TypeVar("T")
 _DAY = dt.timedelta(1)
-
-
-@dataclass(frozen=True)
-class _Reading:
-    """What an intraday run says about the grid."""
-
-    time: float
-    until: float
-    setpoint_kw: float
-    measured_kw: float | None
-    """Of the step before."""
-    peak_kw: float | None
-
-    @classmethod
-    def of(cls, run: Published) -> "_Reading":
-        facts, state = run.document, run.document["state"]
-        time, until = (dt.datetime.fromisoformat(facts[key]).timestamp() for key in ("time", "until"))
-        measured = state.get("measured_kw", {}).get("grid")
-        return cls(time, until, facts["setpoints_kw"]["grid"], measured, state.get("peak_so_far_kw"))
 
 
 @dataclass
@@ -89,8 +71,11 @@ class History:
             plans += map(self.open, [*self.plan_paths(day, end), *self.run_paths(day, end)[max(earlier - 1, 0) :]])
         return in_force([plan for plan in plans if plan], start, end)
 
-    def state_at(self, instant: float, day: dt.date) -> Start | None:
-        """The best estimate for an instant within `day` or at its end. None if the store has nothing to go by."""
+    def state_at(self, instant: float, day: dt.date, grid_kw: float | None = None) -> Start | None:
+        """The best estimate for an instant within `day` or at its end. None if the store has nothing to go by.
+
+        `grid_kw` is the mean import since the last run, if that has been measured.
+        """
         since, plans = midnight(day, self.site.timezone), [*filter(None, map(self.open, self.plan_paths(day, instant)))]
         if run := self.last_run(day, instant):
             since = min(instant, run.schedule.timeline.end)
@@ -104,7 +89,12 @@ class History:
             return None
         state = rolled(self.site, known, in_force(plans, since, instant))
         vehicles = {name: own[own.departure > instant] for name, own in state.vehicles.items()}
-        return replace(fitted_to(self.site, state), vehicles=vehicles, peak_kw=self.peak_kw(instant, day))
+        return replace(
+            fitted_to(self.site, state),
+            vehicles=vehicles,
+            peak_kw=self.peak_kw(instant, day, grid_kw),
+            step_kwh=metered(self._readings(day, instant), self._steps(day), instant, grid_kw).step_kwh,
+        )
 
     def start_of(self, day: dt.date) -> Start:
         """What the day before leaves, or else what the site file says."""
@@ -114,13 +104,13 @@ class History:
         given = self.site.grid.peak_so_far_kw
         return start if given is None else replace(start, peak_kw=given)
 
-    def peak_kw(self, instant: float, day: dt.date) -> float:
+    def peak_kw(self, instant: float, day: dt.date, grid_kw: float | None = None) -> float:
         """The month's highest import before an instant within `day` or at its end."""
         if local(instant, self.site.timezone).month != day.month:
             return 0.0
         peak, given = 0.0, self.site.grid.peak_so_far_kw
         for number in range(day.day, 0, -1):
-            own, is_of_month = self._peak_on(day.replace(day=number), instant)
+            own, is_of_month = self._peak_on(day.replace(day=number), instant, grid_kw if number == day.day else None)
             peak = max(peak, own)
             if is_of_month:
                 return peak
@@ -128,28 +118,33 @@ class History:
                 return max(peak, given)
         return peak
 
-    def _peak_on(self, day: dt.date, instant: float) -> tuple[float, bool]:
+    def _peak_on(self, day: dt.date, instant: float, grid_kw: float | None) -> tuple[float, bool]:
         """A day's peak before `instant`, and whether it holds a reading of the month's, which covers earlier days."""
         start, end = (midnight(one, self.site.timezone) for one in (day, day + _DAY))
         until, planned = min(instant, end), self._facts(plan_path(self.store, self.owner, day))
-        runs = [run for path in self.run_paths(day, until) if (run := self._read(path, _Reading.of))]
+        runs = self._readings(day, until)
         read = next((number for number in reversed(range(len(runs))) if runs[number].peak_kw is not None), None)
         peaks = [planned.get("peak_so_far_kw") if read is None else runs[read].peak_kw]
         settled = self._facts(settlement_path(self.store, self.owner, day)) if until == end else {}
         if settled.get("metered"):
             peaks.append(settled["peak_kw"])
         elif runs:
-            # Each set-point gives way to the next run's reading of what came of it.
-            for run, following in zip(runs[read:], [*runs[read:][1:], None], strict=True):
-                peaks.append(
-                    run.setpoint_kw if following is None or following.measured_kw is None else following.measured_kw
-                )
-            if read is None and runs[0].time >= start + 60 * self.site.step_minutes:
-                peaks.append(runs[0].measured_kw)
+            since = -np.inf if read is None else runs[read].time
+            peaks.append(metered(runs, self._steps(day), until, grid_kw, since).peak_kw)
             peaks.append(self._told_peak_kw(runs[-1].until, until))
         else:
             peaks.append(planned.get("peak_kw") if until == end else self._told_peak_kw(start, until))
+        # The day's first reading is of no known period. In its first step, it is of the day before.
+        first_time, first_kw = (runs[0].time, runs[0].measured_kw) if runs else (until, grid_kw)
+        if read is None and not settled.get("metered") and first_time >= start + 60 * self.site.step_minutes:
+            peaks.append(first_kw)
         return max(0.0, *(kw or 0.0 for kw in peaks)), read is not None
+
+    def _readings(self, day: dt.date, before: float) -> list[Reading]:
+        return [run for path in self.run_paths(day, before) if (run := self._read(path, Reading.of))]
+
+    def _steps(self, day: dt.date) -> Timeline:
+        return Timeline.of_day(day, self.site.timezone, self.site.step_minutes)
 
     def _told_peak_kw(self, start: float, end: float) -> float:
         peak = 0.0

@@ -7,7 +7,7 @@ from ..models.schema.settings import PlanSettings, ReductionSettings
 from ..models.schema.site import Site
 from ..tasks.inputs import GROUPS, Group, ingest, sources_of
 from ..tasks.outlook import forecast, generate, reduce, take_given
-from ..tasks.prepared import Prepared
+from ..tasks.prepared import Prepared, unpriced
 from ..tasks.run import Job, Run
 from ..tasks.stage import Output
 
@@ -31,8 +31,7 @@ def prepare(
     inputs, draws, seed = read(run, sites, day, day), settings.reduction.draws, settings.seed
 
     def start_forecast(site: Site, own: dict[str, Output]) -> Job:
-        unpriced = [own["weather"], own["load"], own["sessions"]]
-        return run.start(_tag(site, sites), forecast, site.demands, unpriced, day, settings.forecast, draws, seed)
+        return run.start(_tag(site, sites), forecast, site.demands, unpriced(own), day, settings.forecast, draws, seed)
 
     outlooks = run.wait(map(start_forecast, sites, inputs))
     if settings.scenarios:

@@ -8,12 +8,22 @@ from ..models.schema.site import Portfolio
 from ..models.schema.state import State
 from ..models.timeline import local
 from ..tasks.artifacts import show
-from ..tasks.control import Recalled, control, publish_replan, publish_setpoints, recall, replan, report_setpoints
+from ..tasks.control import (
+    Recalled,
+    control,
+    publish_replan,
+    publish_setpoints,
+    recall,
+    recent_weeks,
+    replan,
+    report_setpoints,
+)
 from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio, load_state
 from ..tasks.observed import Observed
 from ..tasks.ocpp import profiles_for
 from ..tasks.plan import day_starts, folder_of, report
+from ..tasks.prepared import unpriced
 from ..tasks.run import Run
 from ..tasks.stage import Output
 from .operating import operating_flow
@@ -38,7 +48,9 @@ def steer(run: Run, portfolio: Portfolio, observed: Observed, controller: Contro
     past = recall(run.store, portfolio.name, site, state)
     revised, kept, why = _revise(run, portfolio, observed, day_start, past) if past.deviation else (None, None, "")
     needed = prepared.for_solving(scenarios=True)
-    decided = run(control, needed, day_start, revised or past.plan, past.expected, state, settings)
+    recent = run(recent_weeks, site, unpriced(prepared.inputs), day, portfolio.plan.forecast).facts
+    plan_in_force = revised or past.plan
+    decided = run(control, needed, day_start, plan_in_force, past.expected, state, settings, past.step_kwh, recent)
     ocpp = profiles_for(run, [site], decided, state)
 
     first = ControlSummary.model_validate({**decided.facts, "replanned": bool(revised)})

@@ -38,6 +38,8 @@ class Start:
     """By shiftable load: how far it is behind its preferred energy today."""
     vehicles: Mapping[str, Sessions] = field(default_factory=dict)
     """By fleet: those already plugged in, with the energy that they still need."""
+    step_kwh: float | None = None
+    """Within a step of the site: what was imported since it began, if that is known."""
 
     @classmethod
     def of(cls, site: Site) -> Start:

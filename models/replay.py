@@ -1,7 +1,8 @@
 """Plays a day step by step under a controller or a rule. A controller sees only what was known at the time.
 
 Power is taken as constant within a step, so a reading at a step's start is that step's value. A vehicle exists from
-its arrival. Until its first set-point it charges only if it is rated or cannot wait.
+its arrival. Until its first set-point, at the next whole minute or else the next step, it charges only if it is rated
+or cannot wait.
 """
 
 from __future__ import annotations
@@ -13,17 +14,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .arrays import Floats, Ints
-from .assets.vehicle_terms import Terms
 from .carry import state_at
-from .control.balance import Step
 from .control.decide import Control, decide
-from .control.situation import Guide, Situation
+from .control.outcome import as_one_step, under_setpoints
+from .control.situation import Guide, Recent, Situation, first_run
 from .days import Day
 from .problem import Problem
 from .schedule import Charging, Schedule
 from .schema.settings import ControlSettings
 from .sessions import Sessions
-from .timeline import HOUR
 
 Policy = Callable[[Problem], Schedule]
 """From the true rest of the day to what happens in its first step. It may look only at that step's truth."""
@@ -69,73 +68,61 @@ class Controlled:
     settings: ControlSettings
     stated: bool = False
     """Whether the controller gets what drivers said on arrival, instead of what they go on to do."""
+    recent: Recent = field(default_factory=Recent)
     answered: Counter[str] = field(default_factory=Counter)
     """How many steps each controller, or the fallback, decided."""
     latest: Control | None = None
     """The last decision, with all that it foresaw."""
 
     def __call__(self, rest: Problem) -> Schedule:
-        now, site = rest.timeline.start, rest.site
-        measured = {name: float(kw[0]) for name, kw in rest.forecast.power_kw.items()}
-        start = replace(rest.start, vehicles=self.seen(rest))
-        control = self.latest = decide(Situation(self.day, now, start, measured, self.guide, self.settings))
-        self.answered[control.controller] += 1
+        timeline, sessions = rest.timeline, rest.forecast.sessions
+        arrivals = Sessions.join(sessions.values()).arrival
+        runs = np.unique(first_run(arrivals[arrivals > timeline.start], timeline, self.settings))
+        runs = runs[runs < timeline.edges[1]]
+        answers: list[str] = []
+        imported_kwh: list[float] = []
 
-        setpoints, step = control.setpoints, rest.on(control.setpoints.timeline)
-        terms = {fleet.name: Terms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in site.fleets}
-        drawn = {
-            name: _drawn_kw(own, rest, self._believed(own.stays.sessions, now), setpoints.vehicles[name])
-            for name, own in terms.items()
-        }
-        power = {
-            name: float(kw[0]) for name, kw in setpoints.power_kw.items() if name not in ("grid", "surplus", *terms)
-        }
-        power |= {load.name: measured[load.name] for load in site.loads}
-        on = {unit.name: bool(setpoints.commitments[f"{unit.name}.on"][0] > 0.5) for unit in site.generators}
-        return Step(step, power, terms, drawn, on).balanced()
+        def run(part: Problem) -> Schedule:
+            # Peaks, ramps and running times are those of whole steps.
+            start = replace(rest.start, stored_kwh=part.start.stored_kwh, owed_kwh=part.start.owed_kwh)
+            now, part = part.timeline.start, replace(part, start=start)
+            measured = {name: float(kw[0]) for name, kw in part.forecast.power_kw.items()}
+            known = replace(start, vehicles=self.seen(part), step_kwh=sum(imported_kwh) if imported_kwh else None)
+            self.latest = decide(Situation(self.day, now, known, measured, self.guide, self.settings, self.recent))
+            answers.append(self.latest.controller)
+            done = under_setpoints(part, self.latest.setpoints, self._believed(part.forecast.sessions, now))
+            imported_kwh.append(max(done.power_kw["grid"][0], 0.0) * done.timeline.hours[0])
+            return done
+
+        if len(runs):
+            parts = play(rest.on(timeline.with_edges(np.insert(timeline.edges, 1, runs))), run, len(runs) + 1)
+            step = as_one_step(rest, parts, self._believed(sessions, timeline.start))
+        else:
+            step = run(rest)
+        self.answered["fallback" if "fallback" in answers else answers[0]] += 1
+        return step
 
     def seen(self, rest: Problem) -> dict[str, Sessions]:
         """By fleet: the vehicles that are plugged in, as the controller is told of them."""
         now = rest.timeline.start
-        return {name: self._believed(own[own.arrival <= now], now) for name, own in rest.forecast.sessions.items()}
+        return self._believed({name: own[own.arrival <= now] for name, own in rest.forecast.sessions.items()}, now)
 
-    def _believed(self, sessions: Sessions, now: float) -> Sessions:
-        if not self.stated:
-            return sessions
-        departure = np.where(np.isnan(sessions.stated_departure), sessions.departure, sessions.stated_departure)
-        energy = np.where(np.isnan(sessions.stated_energy_kwh), sessions.energy_kwh, sessions.stated_energy_kwh)
-        # A charger notices when a car stops drawing.
-        return replace(
-            sessions, departure=departure, energy_kwh=np.where(sessions.energy_kwh > 1e-6, energy, 0)
-        ).overstaying(now)
+    def _believed(self, sessions: Mapping[str, Sessions], now: float) -> dict[str, Sessions]:
+        return {name: _as_stated(own, now) if self.stated else own for name, own in sessions.items()}
+
+
+def _as_stated(sessions: Sessions, now: float) -> Sessions:
+    departure = np.where(np.isnan(sessions.stated_departure), sessions.departure, sessions.stated_departure)
+    energy = np.where(np.isnan(sessions.stated_energy_kwh), sessions.energy_kwh, sessions.stated_energy_kwh)
+    # A charger notices when a car stops drawing.
+    stated = replace(sessions, departure=departure, energy_kwh=np.where(sessions.energy_kwh > 1e-6, energy, 0))
+    return stated.overstaying(now)
 
 
 def under_plan(schedule: Schedule, guide: Guide | None) -> Schedule:
     """A played schedule with the commitments that it is billed against."""
     planned = guide.on(schedule.timeline).commitments if guide else {}
     return replace(schedule, commitments={**planned, **schedule.commitments})
-
-
-def _drawn_kw(terms: Terms, rest: Problem, believed: Sessions, offered: Charging) -> Floats:
-    """What each vehicle draws: its set-point while it is really there, and no more than it takes."""
-    stays, sessions, fleet = terms.stays, terms.stays.sessions, terms.stays.fleet
-    begin, end = stays.timeline.edges
-    to_kwh = stays.hours * fleet.charge_efficiency
-    can_wait = stays.rating_kw * fleet.charge_efficiency * _open_hours(rest, fleet.name, end, believed.departure)
-    urgent = np.maximum(believed.energy_kwh - can_wait, 0) / to_kwh
-    kw = np.where(terms.rated, stays.at_once_kw, np.where(urgent > 1e-6, np.maximum(urgent, terms.charge_min_kw), 0))
-    offered_share = (np.minimum(offered.sessions.departure, end) - begin) / (end - begin)
-    known = sessions.arrival <= begin
-    kw[known] = offered.power_kw / offered_share * stays.share[known]
-    most_kwh = np.where(sessions.departure <= end, terms.request_kwh, terms.ceiling_kwh)
-    return np.asarray(np.clip(kw, -terms.discharge_max_kw, np.minimum(terms.charge_max_kw, most_kwh / to_kwh)))
-
-
-def _open_hours(rest: Problem, fleet: str, begin: float, ends: Floats) -> Floats:
-    """How long a fleet may charge from `begin` to each of `ends`."""
-    edges, ends = rest.timeline.edges, np.maximum(ends, begin)
-    closed = np.append(0, np.cumsum(rest.timeline.hours * (1 - rest.known.get(f"{fleet}.charge_window", 1.0))))
-    return np.asarray((ends - begin) / HOUR - np.interp(ends, edges, closed) + np.interp(begin, edges, closed))
 
 
 def _joined(truth: Problem, played: list[Schedule], owners: Mapping[str, list[Ints]]) -> Schedule:

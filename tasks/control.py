@@ -22,8 +22,9 @@ from ..data.published import (
 from ..data.store import Store, read_tables
 from ..models.carry import state_at
 from ..models.control.decide import decide
+from ..models.control.recent import look_back
 from ..models.control.rules import safe_rule
-from ..models.control.situation import Situation
+from ..models.control.situation import Recent, Situation
 from ..models.days import Day
 from ..models.measured_state import start_from, state_of
 from ..models.planning import make_plan
@@ -33,12 +34,13 @@ from ..models.replanning import largest_deviation, rest_of_day
 from ..models.replay import play
 from ..models.results import ControlSummary, PlanSummary, SitePlan
 from ..models.schedule import Schedule
-from ..models.schema.settings import ControlSettings, PlanSettings
+from ..models.schema.settings import ControlSettings, ForecastSettings, PlanSettings
 from ..models.schema.site import Site
 from ..models.schema.state import State
 from ..models.shortfall import control_warnings, total_kwh
-from ..models.timeline import HOUR, local, midnight
+from ..models.timeline import HOUR, local
 from ..reports.artifacts import control_markdown
+from .inputs import inputs_of
 from .plan import plan_facts, plan_output
 from .prepared import Prepared
 from .stage import Output, stage
@@ -49,6 +51,8 @@ class Recalled:
     plan: Output
     """The tables of the plan in force. There are none without one."""
     expected: State | None
+    step_kwh: float | None
+    """What was imported since the step began."""
     warnings: list[str]
     deviation: str = ""
     """Why the rest of the day has to be planned again, if it has."""
@@ -60,16 +64,17 @@ def recall(store: Store, owner: str, site: Site, state: State) -> Recalled:
     """What the store says about now. Never cached, since the store moves on."""
     now = state.time.timestamp()
     history, day = History(store, owner, site), local(now, site.timezone).date()
-    paths, start = history.plan_paths(day, now), history.state_at(now, day)
-    if start and now >= midnight(day, site.timezone) + 60 * site.step_minutes:
-        start = replace(start, peak_kw=max(start.peak_kw, state.measured_kw.get("grid") or 0.0))
-    expected = state_of(site, start, now) if start else None
+    paths, start = history.plan_paths(day, now), history.state_at(now, day, state.measured_kw.get("grid"))
+    expected, step_kwh = (state_of(site, start, now), start.step_kwh) if start else (None, None)
     plan = history.open(paths[-1]) if paths else None
     if not plan or not {asset.name for asset in site.assets} <= plan.target_kw.keys():
         cause = "The site has gained an asset since the plan" if plan else "There is no day-ahead plan"
         remedy = f"Run chargeahead plan --day {day}."
         return Recalled(
-            Output(), expected, [*history.warnings, f"{cause} for {day}, so control runs without one. {remedy}"]
+            Output(),
+            expected,
+            step_kwh,
+            [*history.warnings, f"{cause} for {day}, so control runs without one. {remedy}"],
         )
 
     name, kw = largest_deviation(plan, now, state.measured_kw)
@@ -77,7 +82,14 @@ def recall(store: Store, owner: str, site: Site, state: State) -> Recalled:
     if threshold and abs(kw) > threshold:
         deviation = f"{name} is {abs(kw):.1f} kW {'above' if kw > 0 else 'below'} the plan"
     first, last = Published.read(paths[0]), Published.read(paths[-1])
-    return Recalled(Output(files=last.tables), expected, history.warnings, deviation, first.document["folder"])
+    return Recalled(
+        Output(files=last.tables), expected, step_kwh, history.warnings, deviation, first.document["folder"]
+    )
+
+
+@stage("look back")
+def recent_weeks(store: Store, site: Site, inputs: list[Output], day: dt.date, settings: ForecastSettings) -> Output:
+    return Output(facts=look_back(site, inputs_of(inputs), day, settings).model_dump())
 
 
 @stage("replan")
@@ -117,10 +129,14 @@ def control(
     expected: State | None,
     state: State,
     settings: ControlSettings,
+    step_kwh: float | None,
+    recent: dict[str, JsonValue],
 ) -> Output:
     began, site = time.perf_counter(), prepared.site
     situation, warnings = _situation(prepared, day_start, plan, expected, state, settings)
-    decided = decide(situation)
+    decided = decide(
+        replace(situation, start=replace(situation.start, step_kwh=step_kwh), recent=Recent.model_validate(recent))
+    )
     problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)

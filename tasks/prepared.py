@@ -15,6 +15,11 @@ from .inputs import inputs_of
 from .stage import Output
 
 
+def unpriced(inputs: dict[str, Output]) -> list[Output]:
+    """All groups but the prices, so that new prices leave what is learned from history in the cache."""
+    return [inputs[group] for group in ("weather", "load", "sessions")]
+
+
 class Prepared(BaseModel):
     model_config = ConfigDict(frozen=True)
 

@@ -12,6 +12,7 @@ from ..data.examples import write_example
 from ..data.plan_tables import plan_tables, plans_from
 from ..data.published import Published, plan_path
 from ..data.store import Store, read_tables, write
+from ..models.control.recent import look_back
 from ..models.control.rules import uncontrolled
 from ..models.days import Day, Outlook
 from ..models.forecast import measured_day
@@ -27,7 +28,7 @@ from ..reports.artifacts import plan_markdown
 from ..reports.plan_page import plan_page
 from .inputs import inputs_of
 from .outlook import forecast_of
-from .prepared import Prepared
+from .prepared import Prepared, unpriced
 from .run import progress
 from .stage import Output, stage
 
@@ -47,7 +48,9 @@ def replay(store: Store, sites: list[Prepared], starts: list[State], plan: Outpu
     answered: Counter[str] = Counter()
     for prepared, start, planned in zip(sites, starts, plans_from(read_tables(plan.files)), strict=True):
         truth, source = _truth(prepared, start)
-        policy = Controlled(prepared.problem(start, truth.timeline.end)[0], planned.guide, settings)
+        site, day = prepared.site, prepared.problem(start, truth.timeline.end)[0]
+        recent = look_back(site, inputs_of(unpriced(prepared.inputs)), day.timeline.day, site.plan.forecast)
+        policy = Controlled(day, planned.guide, settings, recent=recent)
         played = play(truth, policy, progress=partial(_tell, prepared.site.name))
         controlled.append(SitePlan(truth, under_plan(played, planned.guide)))
         unaided.append(SitePlan(truth, play(truth, uncontrolled)))

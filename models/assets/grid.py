@@ -54,8 +54,18 @@ def _peak(stage: Stage, bought: Expr) -> None:
         month = problem.timeline.month_index
         paid = np.where(month == 0, problem.start.peak_kw, 0.0)
         rise = stage.program.variables(month[-1] + 1)
-        stage.peak_rows = stage.program.at_least(paid + rise[month], bought)
+        stage.peak_rows = stage.program.at_least(paid + rise[month], _metered(problem, bought))
         stage.costs.append(price * rise)
+
+
+def _metered(problem: Problem, bought: Expr) -> Expr:
+    """The peak is a mean over whole steps, so a horizon that begins within one inherits what was imported in it."""
+    if problem.start.step_kwh is None:
+        return bought
+    first, whole_hours = np.arange(len(problem.timeline)) == 0, problem.site.step_minutes / 60
+    share = np.where(first, problem.timeline.hours / whole_hours, 1.0)
+    metered: Expr = bought * share + first * problem.start.step_kwh / whole_hours
+    return metered
 
 
 def _ramp(stage: Stage, bought: Expr) -> None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from ..audit import audit
 from ..carry import state_at
 from ..choices import USES_SCENARIOS
+from ..control.recent import look_back
 from ..control.rules import first_step, uncontrolled
 from ..days import Day, Outlook, Scenarios
 from ..errors import BadInput
@@ -123,7 +124,8 @@ class Operator:
         now = local(rest.timeline.start, self.site.timezone)
         controlled, prices_end = self._controlled, self._prices_end(now.date(), now.time())
         if controlled is None or controlled.day.timeline.day != now.date():
-            controlled = Controlled(planned.plan.problem, planned.plan.guide, settings.control, self.stated)
+            recent = look_back(self.site, self.inputs, now.date(), settings.forecast)
+            controlled = Controlled(planned.plan.problem, planned.plan.guide, settings.control, self.stated, recent)
             self._controlled, self._posed_with = controlled, None
         # A live run poses its problem each time. Only new prices or a later departure change it.
         seen = controlled.seen(rest)

@@ -1,6 +1,8 @@
 """`economic`: the least bill for the rest of the day, over several possible days that share the next step."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +22,8 @@ from ..program.solve import Goal, Solution, solve
 from ..schedule import Schedule
 from ..timeline import HOUR
 from .possible_days import possible_days
-from .situation import Situation
-from .worth import early_energy_reward, value_left
+from .situation import Situation, net_load_kw
+from .worth import early_energy_reward, left_per_kwh, value_left
 
 _GAP = 2e-3
 _FINE_HOURS = 1.0
@@ -44,9 +46,12 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
         worth_pooling(Terms.of(problem, fleet, problem.forecast.sessions[fleet.name])) for fleet in problem.site.fleets
     ):
         return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
-    dispatch, schedule = _solve(problem, commitments, detail, deadline)
+    worth = partial(
+        value_left, early_reward=early_energy_reward(problem, few.risk if few else 0.0), per_kwh=left_per_kwh(situation)
+    )
+    dispatch, schedule = _solve(problem, commitments, worth, detail, deadline)
     if leaves_a_vehicle_short(dispatch, schedule):
-        schedule = _solve(problem, commitments, replace(detail, fair=True), deadline)[1]
+        schedule = _solve(problem, commitments, worth, replace(detail, fair=True), deadline)[1]
     return foreseen, schedule
 
 
@@ -69,7 +74,7 @@ def _one_price_later(problem: Problem) -> Problem:
     bought, sold = known["grid.import_price"], known["grid.export_price"]
     crossed = (sold > bought) & (known["grid.import_limit_kw"] > 0) & (known["grid.export_limit_kw"] > 0)
     crossed[0] = False
-    exports = sum(power[source.name] for source in site.renewables) > sum(power[load.name] for load in site.loads)
+    exports = net_load_kw(site, power) < 0
     # At a negative price, curtailing a surplus and importing pays more than exporting it for nothing.
     price = np.where(exports & (bought >= 0), sold, bought)
     prices = {
@@ -80,18 +85,22 @@ def _one_price_later(problem: Problem) -> Problem:
 
 
 def _solve(
-    problem: Problem, commitments: dict[str, Floats], detail: Detail, deadline: Deadline
+    problem: Problem,
+    commitments: dict[str, Floats],
+    worth: Callable[[Dispatch], Expr],
+    detail: Detail,
+    deadline: Deadline,
 ) -> tuple[Dispatch, Schedule]:
     scenarios, program, detail = scenarios_of(problem), Program(), replace(detail, pooled=False)
     # Each day has a `Tonight` of its own: what the plan left open can wait until that day shows itself.
     days = [add_day(Tonight(program, problem, commitments), day, detail=detail) for day in scenarios.days]
-    first, reward = _next_step(days[0]), early_energy_reward(problem)
+    first = _next_step(days[0])
     for other in days[1:]:
         program.equal(_next_step(other), first)
     for day in days:
         # Load that is there now goes before load that is only expected.
         day.stage.penalise(RESERVE / 10, day.stage.hours[0] * day.unserved_kw[0])
-    costs = Expr.stack(day.stage.tonight.money + day.money + day.tie_break - value_left(day, reward) for day in days)
+    costs = Expr.stack(day.stage.tonight.money + day.money + day.tie_break - worth(day) for day in days)
     weights = scenarios.probabilities
     goal = Goal(weights * costs, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.

@@ -16,15 +16,18 @@ from ..arrays import Floats, Ints, sum_by
 from ..days import Day, Scenarios
 from ..problem import Problem
 from ..schema.assets import Fleet
+from ..schema.settings import ControlSettings
 from ..sessions import Sessions
 from ..timeline import HOUR, Timeline
 from .peak_need import peak_need
-from .situation import Situation
+from .situation import Situation, first_run, net_load_kw
 
 _AHEAD_HOURS = 10.0
 """Without a peak charge, days are light or heavy by their net demand in this time."""
 _THINNING = 1.5
 _ROOM_QUANTILE = 0.9
+_BLUR = 0.5
+"""In standard deviations of the days' needs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +49,25 @@ class PossibleDays:
     """At most `settings.scenarios` days on the day's timeline, each of which agrees with the readings now."""
     paid_kw: float
     """The import up to which the peak charge counts as paid."""
+    risk: float
+    """The chance that the day needs more than is paid, unless energy is taken early."""
 
 
 def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
-    site, timeline, every = situation.day.site, situation.day.timeline, _ensemble(situation.day, scenarios)
-    weights, paid_kw = _weights(situation, every, scenarios.probabilities), situation.start.peak_kw
+    site, timeline = situation.day.site, situation.day.timeline
+    every = _ensemble(situation.day, scenarios, situation.settings)
+    there, expected = _plugged_in(situation, every, len(scenarios.days))
+    # Counts vary as their square root. The tails are heavy, so that no day is ever ruled out.
+    weights = scenarios.probabilities / (1 + (expected - there) ** 2 / (2 * (expected + there + 1))) ** 2
+    weights /= weights.sum()
+    paid_kw, risk = max(situation.start.peak_kw, situation.recent.floor_kw), 0.0
     power = {name: situation.corrected_kw(name, kw) for name, kw in every.power_kw.items()}
-    net_kw = sum((power[load.name] for load in site.loads), np.zeros((len(weights), len(timeline))))
-    net_kw -= sum(power[source.name] for source in site.renewables)
+    net_kw = net_load_kw(site, power) + np.zeros((len(weights), len(timeline)))
     if site.grid.peak_price_per_kw:
         need = peak_need(situation, scenarios, net_kw, weights)
+        # With clearly more vehicles than on any of them, the days say nothing about how heavy this one gets.
+        unlike_any = there > expected.max() + np.sqrt(expected.max() + 1)
+        risk = 1.0 if unlike_any else _chance_above(need.unfilled_kw, weights, paid_kw)
         # Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that.
         usual_kw = every.unsteered_kw[timeline.step_at(situation.now)]
         room_kw = max(min(paid_kw - need.by_day_kw.max(), every.most_unsteered_kw), usual_kw)
@@ -65,7 +77,7 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
     rows, probabilities = _light_to_heavy(size, weights, situation.settings.scenarios)
     days = tuple(Day({name: kw[row] for name, kw in power.items()}, scenarios.days[row].sessions) for row in rows)
     labels = tuple(scenarios.labels[row] for row in rows)
-    return PossibleDays(Scenarios(days, probabilities, labels, scenarios.samples), float(paid_kw))
+    return PossibleDays(Scenarios(days, probabilities, labels, scenarios.samples), float(paid_kw), risk)
 
 
 def _demand_kwh(situation: Situation, every: _Ensemble, net_kw: Floats) -> Floats:
@@ -75,13 +87,16 @@ def _demand_kwh(situation: Situation, every: _Ensemble, net_kw: Floats) -> Float
     return np.asarray(net_kw @ hours + sum_by(every.owner, sessions.energy_kwh * coming, len(net_kw)))
 
 
-def _weights(situation: Situation, every: _Ensemble, probabilities: Floats) -> Floats:
-    sessions, there = every.sessions, sum(map(len, situation.start.vehicles.values()))
-    plugged = (sessions.arrival <= situation.now) & (sessions.departure > situation.now)
-    expected = sum_by(every.owner, 1.0 * plugged, len(probabilities))
-    # Counts vary as their square root. The tails are heavy, so that no day is ever ruled out.
-    weights = probabilities / (1 + (expected - there) ** 2 / (2 * (expected + there + 1))) ** 2
-    return np.asarray(weights / weights.sum())
+def _plugged_in(situation: Situation, every: _Ensemble, days: int) -> tuple[int, Floats]:
+    """How many vehicles are there, and how many would be on each day."""
+    plugged = (every.sessions.arrival <= situation.now) & (every.sessions.departure > situation.now)
+    return sum(map(len, situation.start.vehicles.values())), sum_by(every.owner, 1.0 * plugged, days)
+
+
+def _chance_above(kw: Floats, weights: Floats, limit_kw: float) -> float:
+    """Each day is blurred by a logistic curve, since a few dozen days do not show what happens once in fifty."""
+    width_kw = _BLUR * np.sqrt(weights @ (kw - weights @ kw) ** 2) + 0.005 * limit_kw + 1e-9
+    return float(weights @ (1 + np.tanh((kw - limit_kw) / width_kw / 2)) / 2)
 
 
 def _light_to_heavy(size: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:
@@ -100,13 +115,14 @@ def _light_to_heavy(size: Floats, weights: Floats, count: int) -> tuple[Ints, Fl
 
 
 @lru_cache(maxsize=1)  # a replay asks in every step of a day
-def _ensemble(problem: Problem, scenarios: Scenarios) -> _Ensemble:
+def _ensemble(problem: Problem, scenarios: Scenarios, settings: ControlSettings) -> _Ensemble:
     timeline, days, fleets = problem.timeline, scenarios.days, problem.site.fleets
     sessions = [Sessions.join(day.sessions.values()) for day in days]
     drawn = np.array(
         [
             sum(
-                (_at_arrival_kw(fleet, day.sessions[fleet.name], timeline) for fleet in fleets), np.zeros(len(timeline))
+                (_at_arrival_kw(fleet, day.sessions[fleet.name], timeline, settings) for fleet in fleets),
+                np.zeros(len(timeline)),
             )
             for day in days
         ]
@@ -123,9 +139,9 @@ def _ensemble(problem: Problem, scenarios: Scenarios) -> _Ensemble:
     )
 
 
-def _at_arrival_kw(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Floats:
+def _at_arrival_kw(fleet: Fleet, sessions: Sessions, timeline: Timeline, settings: ControlSettings) -> Floats:
     step = np.maximum(np.searchsorted(timeline.edges, sessions.arrival), 1) - 1
-    rate, end = np.fmin(sessions.max_kw, fleet.charger_kw), timeline.edges[step + 1]
+    rate, end = np.fmin(sessions.max_kw, fleet.charger_kw), first_run(sessions.arrival, timeline, settings)
     can_wait_kwh = rate * np.maximum(sessions.departure - end, 0) / HOUR * (sessions.mode != "rated")
     due_kwh = np.clip(
         sessions.energy_kwh / fleet.charge_efficiency - can_wait_kwh, 0, rate * (end - sessions.arrival) / HOUR

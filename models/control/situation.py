@@ -11,7 +11,9 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..days import Day, Scenarios
 from ..problem import Problem, Start
+from ..schema.base import Table
 from ..schema.settings import ControlSettings
+from ..schema.site import Site
 from ..sessions import Sessions
 from ..timeline import HOUR, Timeline
 
@@ -20,6 +22,19 @@ _LASTING_ERROR = 0.8
 _ERROR_HALF_LIFE_HOURS = 10.0
 _MOST_ERROR_GROWTH = 1.25
 """These three foretold the next eight hours of seven real series of load, PV and wind about as well as any."""
+
+
+def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
+    """The loads less the sources."""
+    loads, sources = (sum(power_kw[one.name] for one in assets) for assets in (site.loads, site.renewables))
+    return np.asarray(loads - sources, dtype=float)
+
+
+def first_run(arrival: Floats, timeline: Timeline, settings: ControlSettings) -> Floats:
+    """When a vehicle gets its first set-point: at the next whole minute, or else at the next step."""
+    if settings.on_plug_in:
+        return np.ceil(arrival / 60) * 60
+    return np.asarray(timeline.edges[np.minimum(np.searchsorted(timeline.edges, arrival), len(timeline))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +65,15 @@ class Guide:
         )
 
 
+class Recent(Table):
+    """What the last weeks say about the time beyond the horizon. Without measured days, nothing."""
+
+    floor_kw: float = 0.0
+    """What the month's peak will very likely reach in any case."""
+    no_surplus: float = 0.0
+    """The chance that tomorrow has no surplus to fill the batteries with."""
+
+
 @dataclass(frozen=True, eq=False)
 class Situation:
     day: Problem
@@ -60,6 +84,7 @@ class Situation:
     """By load, PV or wind. It is taken to hold for the rest of this step."""
     guide: Guide | None = None
     settings: ControlSettings = field(default_factory=ControlSettings)
+    recent: Recent = field(default_factory=Recent)
 
     @cached_property
     def edges(self) -> Floats:

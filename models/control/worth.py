@@ -1,5 +1,7 @@
 """What `economic` counts beside the bill: energy left in batteries, and energy that is taken early."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..arrays import Floats, sum_by
@@ -9,61 +11,63 @@ from ..problem import Problem
 from ..program.expression import Expr
 from ..sessions import Sessions
 from ..timeline import HOUR
+from .situation import Situation, net_load_kw
 
 _LEFT_SHARE = 0.5
 """Of the price of cheap supply. It is high enough to store a surplus, and too low to buy or generate for."""
+_CHEAP_QUANTILE = 0.25
 _EARLY_HOURS = 12.0
-_EARLY_SHARE = 7.2e-3
-"""Of the peak price, for a kWh that is held through all busy hours.
+_RISK_HOURS = 20.0
+"""A kWh lowers a peak that lasts ten hours by a tenth of a kW, and about every other peak is outdone later."""
+_MOST_EARLY_SHARE = 7.2e-3
+"""Of the peak price. Beyond a risk that is worth this, the possible days show it themselves."""
 
-As if about one strained day in fifteen outgrew all scenarios.
-"""
 
+def early_energy_reward(problem: Problem, risk: float) -> Floats:
+    """Per kWh and step: insurance against the `risk` that the day sets the month's peak.
 
-def early_energy_reward(problem: Problem) -> Floats:
-    """Per kWh and step: insurance against a day that is heavier than any scenario, and so sets the month's peak.
-
-    Energy that vehicles and batteries hold by then need not come through the connection. The reward fades with the
-    square of the expected demand's share of the peak that is paid already, so quiet days follow prices alone. It
-    falls as the busy hours pass, and not in the quiet ones before them.
+    Energy that vehicles and batteries hold by then need not come through the connection. The reward falls as the busy
+    hours pass, and not in the quiet ones before them.
     """
     timeline, site = problem.timeline, problem.site
-    if not problem.scenarios or not site.grid.peak_price_per_kw:
+    if not problem.scenarios or not risk:
         return np.zeros(len(timeline))
     end = timeline.start + _EARLY_HOURS * HOUR
     hours = np.diff(np.minimum(timeline.edges, end)) / HOUR
     days, peak_kw = problem.scenarios, max(problem.start.peak_kw, 1e-6)
     expected_kwh = days.probabilities @ np.array([_demand_kwh(problem, day, hours) for day in days.days])
-    strain = np.clip(expected_kwh.sum() / _EARLY_HOURS / peak_kw, 0, 1)
     busy = np.cumsum(np.clip(expected_kwh, 0, peak_kw * hours) ** 2 / np.maximum(hours, 1e-9))
-    still_to_come = 1 - busy / max(busy[-1], 1e-9)
-    return np.asarray(_EARLY_SHARE * site.grid.peak_price_per_kw * strain**2 * still_to_come)
+    still_to_come = 1 - busy / busy[-1] if busy[-1] else busy
+    return np.asarray(site.grid.peak_price_per_kw * min(risk / _RISK_HOURS, _MOST_EARLY_SHARE) * still_to_come)
 
 
 def _demand_kwh(problem: Problem, day: Day, hours: Floats) -> Floats:
     """By step: the net load in these hours of it, and what the vehicles that arrive in them ask for."""
     site, edges, sessions = problem.site, problem.timeline.edges, Sessions.join(day.sessions.values())
-    kw = sum(day.power_kw[load.name] for load in site.loads) - sum(day.power_kw[one.name] for one in site.renewables)
+    kw = net_load_kw(site, day.power_kw)
     sessions = sessions[sessions.arrival < edges[0] + hours.sum() * HOUR - 1e-3]
     step = np.maximum(np.searchsorted(edges, sessions.arrival, side="right") - 1, 0)
     return np.asarray(kw * hours + sum_by(step, sessions.energy_kwh, len(hours)))
 
 
-def value_left(day: Dispatch, early_reward: Floats) -> Expr:
+def value_left(day: Dispatch, early_reward: Floats, per_kwh: Mapping[str, float]) -> Expr:
     """The reward for early energy, and the value of what batteries hold at the horizon."""
-    problem = day.stage.problem
-    site, price = problem.site, _LEFT_SHARE * _cheap_supply(problem)
+    site = day.stage.problem.site
     stores = [asset.name for asset in (*site.batteries, *site.fleets)] if early_reward.any() else []
     values = [early_reward * day.stage.hours * day.power_kw[name] for name in stores]
-    values += [
-        max(price * battery.discharge_efficiency - battery.wear_per_kwh, 0.0) * day.stored_kwh[battery.name][-1]
+    return Expr.stack([*values, *(value * day.stored_kwh[name][-1] for name, value in per_kwh.items())]).sum()
+
+
+def left_per_kwh(situation: Situation) -> dict[str, float]:
+    """By battery. Without a surplus tomorrow, a kWh that is left need not be bought in the night."""
+    site, known = situation.day.site, situation.day.known
+    prices, bought = [unit.cost_per_kwh for unit in site.generators], 0.0
+    if known["grid.import_limit_kw"].any():
+        prices.append(float(np.quantile(known["grid.import_price"], _CHEAP_QUANTILE)))
+        bought = situation.recent.no_surplus
+    price = min(prices, default=0.0)
+    return {
+        battery.name: (1 - bought) * max(_LEFT_SHARE * price * battery.discharge_efficiency - battery.wear_per_kwh, 0.0)
+        + bought * max(price, 0.0)
         for battery in site.batteries
-    ]
-    return Expr.stack(values).sum()
-
-
-def _cheap_supply(problem: Problem) -> float:
-    prices = [unit.cost_per_kwh for unit in problem.site.generators]
-    if problem.known["grid.import_limit_kw"].any():
-        prices.append(float(np.quantile(problem.known["grid.import_price"], 0.25)))
-    return min(prices, default=0.0)
+    }

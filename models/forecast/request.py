@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -41,8 +40,7 @@ class Request:
     @property
     def issued(self) -> dt.datetime:
         """Nothing that was measured later may be seen."""
-        eve = self.day - dt.timedelta(days=1)
-        return dt.datetime.combine(eve, self.settings.issue_time, ZoneInfo(self.site.timezone))
+        return self.settings.issued(self.day, self.site.timezone)
 
     def band(
         self, asset: Uncertain, timeline: Timeline, kw: Floats, bounds_kw: tuple[Floats, Floats], errors_kw: Floats

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
@@ -22,6 +23,9 @@ class ForecastSettings(Table):
     """A forecast sees only what had been measured by this local time on the day before."""
     coverage: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     """Share of outcomes that a learned band should hold."""
+
+    def issued(self, day: dt.date, timezone: str) -> dt.datetime:
+        return dt.datetime.combine(day - dt.timedelta(1), self.issue_time, ZoneInfo(timezone))
 
 
 class ReductionSettings(Table):
@@ -61,6 +65,8 @@ class ControlSettings(Table):
     controller: Controller = "economic"
     scenarios: Annotated[Count, Field(le=100)] = 5
     """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
+    on_plug_in: Flag = True
+    """Whether control also runs when a vehicle plugs in within a step. `serve` watches the state file for that."""
     time_limit_seconds: Positive = 30.0
     """After this the best set-points found are used, or the fallback rule's."""
     margin_minutes: NonNegative = 30.0

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 from commands import COMMAND, run
-from operated import DAY, NEXT_DAY, at, document, write_site, write_state
+from operated import CARS, DAY, NEXT_DAY, at, car, document, write_site, write_state
 
 pytestmark = pytest.mark.xdist_group("servers")
 PATIENCE_SECONDS = 600
@@ -121,10 +121,10 @@ class TestUi:
         assert outside == []
 
 
-def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env):
+def test_serve_runs_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(tmp_path, env):
     env = {**env, "PREFECT_SERVER_API_AUTH_STRING": "operator:a-password", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
-    site = write_site(tmp_path, more='[operation]\nstate_file = "state.json"\ncontrol_minutes = 1')
-    write_state(tmp_path, dt.datetime.now(dt.UTC) - dt.timedelta(hours=2), 0.5)
+    site = write_site(tmp_path, more=CARS + '[operation]\nstate_file = "state.json"\ncontrol_minutes = 1')
+    write_state(tmp_path, dt.datetime.now(dt.UTC) - dt.timedelta(hours=2), 0.5, vehicles=[])
 
     with started("serve", "site.toml", cwd=tmp_path, env=env) as (process, api):
         assert api.post("/flow_runs/filter").status_code == 401
@@ -180,6 +180,12 @@ def test_serve_runs_on_schedule_late_on_a_trigger_and_on_an_event(tmp_path, env)
         # The next morning's settlement bills that day.
         assert run_late(settle, at(24 + 6, NEXT_DAY)) == {"yard--settlement", "yard--settlement-warnings"}
         assert document(site, NEXT_DAY, "settlement.json")["cost"] == pytest.approx(46.02)
+
+        # With the schedule paused, a van that plugs in still gets a set-point.
+        known, now = {one["id"] for one in listed(api, "flow_runs")}, dt.datetime.now(dt.UTC)
+        write_state(tmp_path, now, 0.5, vehicles=[car(now + dt.timedelta(hours=1), 11)])
+        completed(lambda one: one["id"] not in known and one["deployment_id"] == control["id"])
+        assert document(site, "setpoints.json")["setpoints_kw"]["cars"] == pytest.approx(11)
 
         # A rerun by an event finds a bad state: it fails, says why, and leaves the set-points.
         write_state(tmp_path, dt.datetime.now(dt.UTC), 50)

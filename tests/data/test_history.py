@@ -102,6 +102,25 @@ def test_readings_outrank_setpoints_and_a_settlement_outranks_both(tmp_path):
     assert peak(dt.date(2026, 7, 1)) == 0
 
 
+def test_readings_within_a_step_count_by_their_mean(tmp_path):
+    site = write_site(tmp_path)
+    plan(site)
+    steer(site, at(20), 0.5, "adjust", peak_so_far_kw=20)
+    steer(site, at(20.25), 0.5, "adjust", measured_kw={"grid": 60})
+    midway = history(site).state_at(at(20.5).timestamp(), DAY, 40)
+    assert (midway.step_kwh, midway.peak_kw) == pytest.approx((60 / 4 + 40 / 4, 20))
+    over = history(site).state_at(at(21).timestamp(), DAY, 16)
+    assert (over.step_kwh, over.peak_kw) == (None, pytest.approx(60 / 4 + 16 * 3 / 4))
+
+
+def test_a_rerun_makes_up_for_what_its_step_has_imported_so_far(tmp_path):
+    site = write_site(tmp_path, "peak_price_per_kw = 10")
+    plan(site)
+    steer(site, at(20), 0.5, peak_so_far_kw=12)
+    # 8 kWh of the hour's 12 are gone after half of it.
+    assert steer(site, at(20.5), 0.5, measured_kw={"grid": 16}).setpoints_kw["grid"] <= 8 + 1e-6
+
+
 def test_a_peak_from_the_site_file_is_remembered_when_the_key_goes(tmp_path):
     plan(write_site(tmp_path, "peak_so_far_kw = 80"))
     assert history(write_site(tmp_path)).start_of(dt.date(2026, 6, 15)).peak_kw == 80

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import pytest
-from sites import at, cars, hourly, problem_of
+from sites import at, cars, hourly, problem_of, random_site
 
+from chargeahead.models.audit import audit
+from chargeahead.models.control.rules import first_step
 from chargeahead.models.replay import Controlled, play
 from chargeahead.models.schema.settings import ControlSettings
 
@@ -14,12 +16,19 @@ TABLES = {
 }
 
 
-def drawn(sessions, *, stated=False, **fleet):
+def played(sessions, tables, on_plug_in=True, *, stated=False, **start):
+    truth = problem_of(sessions, **tables)
+    truth = replace(truth, start=replace(truth.start, **start))
+    unaware = replace(truth, forecast=problem_of(**tables).forecast)
+    schedule = play(truth, Controlled(unaware, None, ControlSettings(on_plug_in=on_plug_in), stated))
+    assert not audit(truth, truth.forecast, schedule, whole=False)
+    return schedule
+
+
+def drawn(sessions, *, stated=False, on_plug_in=False, **fleet):
     """By hour, for cars that nobody expected."""
     tables = TABLES | {"fleets": [TABLES["fleets"][0] | fleet]}
-    truth = problem_of(sessions, **tables)
-    policy = Controlled(replace(truth, forecast=problem_of(**tables).forecast), None, ControlSettings(), stated)
-    kw = play(truth, policy).power_kw["cars"]
+    kw = played(sessions, tables, on_plug_in, stated=stated).power_kw["cars"]
     return {hour: pytest.approx(kw[hour]) for hour in range(24) if kw[hour] > 1e-6}
 
 
@@ -49,3 +58,39 @@ def test_nobody_knows_on_arrival_that_a_driver_will_leave_early():
 
 def test_a_car_stops_when_it_is_full_whatever_its_driver_asked_for():
     assert drawn(cars((8, 16, 4), stated_energy_kwh=20.0), stated=True) == {12: 4}
+
+
+@pytest.mark.parametrize(("arrival", "minutes"), [(12.5, 30), (12.5 + 1 / 3600, 29)])
+def test_control_on_plug_in_gives_a_car_the_rest_of_the_cheap_hour_from_the_next_minute(arrival, minutes):
+    assert drawn(cars((arrival, 16, 10)), on_plug_in=True) == {12: minutes / 6, 13: 10 - minutes / 6}
+
+
+@pytest.mark.parametrize(("on_plug_in", "peak_kw"), [(False, 15), (True, 10)])
+def test_on_a_plug_in_others_give_way_to_a_car_that_cannot_wait(on_plug_in, peak_kw):
+    tables = TABLES | {"grid": TABLES["grid"] | {"peak_price_per_kw": 10}}
+    schedule = played(cars((8, 20, 10), (12.5, 13, 5)), tables, on_plug_in, peak_kw=10)
+    assert schedule.power_kw["grid"].max() == pytest.approx(peak_kw)
+    assert schedule.power_kw["cars"].sum() == pytest.approx(15)
+
+
+def test_a_mean_below_the_minimum_power_is_not_played():
+    # The first car gives way after six minutes at 10 kW, which would be 1 kW over the hour.
+    both = cars((8, 16, 10), (12.1, 13, 9))
+    assert drawn(both, on_plug_in=True, limit_kw=10) == {12: 10, 13: 9}
+    assert drawn(both, on_plug_in=True, limit_kw=10, min_charge_kw=4) == {12: 9, 13: 10}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_steps_with_plug_ins_pass_the_audit_on_any_site(seed):
+    truth = random_site(seed, wild=True)
+    late = {name: replace(own, arrival=own.arrival + 420) for name, own in truth.forecast.sessions.items()}
+    truth = replace(truth, forecast=replace(truth.forecast, sessions=late))
+    policy = Controlled(truth, None, ControlSettings())
+
+    def audited(rest):
+        step, problem = policy(rest), first_step(rest)
+        assert not audit(problem, problem.forecast, step, whole=False)
+        return step
+
+    play(truth, audited)
+    assert not policy.answered["fallback"]

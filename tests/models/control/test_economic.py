@@ -9,7 +9,7 @@ from sites import at, cars, hourly, plan, problem_of
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.peak_need import peak_need
 from chargeahead.models.control.possible_days import possible_days
-from chargeahead.models.control.situation import Situation
+from chargeahead.models.control.situation import Recent, Situation
 from chargeahead.models.days import Day, Scenarios
 from chargeahead.models.schema.settings import ControlSettings
 
@@ -28,9 +28,9 @@ def among(problem, *days):
     return replace(problem, scenarios=scenarios)
 
 
-def situation(problem, hour, measured=None, scenarios=5, **start):
-    settings = ControlSettings(scenarios=scenarios)
-    return Situation(problem, float(at(hour)), replace(problem.start, **start), measured or {}, None, settings)
+def situation(problem, hour, measured=None, scenarios=5, on_plug_in=True, recent=None, **start):
+    settings, start = ControlSettings(scenarios=scenarios, on_plug_in=on_plug_in), replace(problem.start, **start)
+    return Situation(problem, float(at(hour)), start, measured or {}, None, settings, recent or Recent())
 
 
 def setpoints(*arguments, **keys):
@@ -139,13 +139,36 @@ def test_the_peak_is_guarded_past_midnight_during_a_long_stay():
     assert setpoints(problem, 26, vehicles={"cars": car}, peak_kw=25)["grid"] <= 25 + 1e-6
 
 
-def test_it_leaves_room_under_the_peak_for_a_car_that_cannot_wait():
+@pytest.mark.parametrize(("on_plug_in", "room_kw"), [(False, 3), (True, 0)])
+def test_it_leaves_room_under_the_peak_for_a_car_that_can_neither_wait_nor_be_steered(on_plug_in, room_kw):
     car, grid = cars((8, 18, 10)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
     problem = problem_of(car, grid=grid, loads=building(10), fleets=FLEET)
     hurried = replace(problem.forecast, sessions={"cars": cars((8.7, 9.2, 5))})
     # It draws 10 kW for the last 0.3 of the hour.
-    kw = setpoints(among(problem, hurried, hurried), 8, vehicles={"cars": car}, peak_kw=18)["cars"]
-    assert kw == pytest.approx(18 - 10 - 3)
+    kw = setpoints(among(problem, hurried, hurried), 8, on_plug_in=on_plug_in, vehicles={"cars": car}, peak_kw=18)
+    assert kw["cars"] == pytest.approx(18 - 10 - room_kw)
+
+
+@pytest.mark.parametrize(("step_kwh", "kw"), [(None, 6), (2.0, 8), (4.0, 4)])
+def test_the_peak_is_a_mean_over_the_whole_step(step_kwh, kw):
+    car, grid = cars((8, 18, 20)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
+    problem = problem_of(car, grid=grid, fleets=FLEET)
+    assert setpoints(problem, 8.5, vehicles={"cars": car}, peak_kw=6, step_kwh=step_kwh)["grid"] == pytest.approx(kw)
+
+
+def test_import_up_to_the_floor_counts_as_paid():
+    car, grid = cars((8, 18, 10)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
+    problem = problem_of(car, grid=grid, fleets=FLEET)
+    problem = among(problem, problem.forecast, problem.forecast)
+    assert setpoints(problem, 8, vehicles={"cars": car})["grid"] == pytest.approx(1)
+    assert setpoints(problem, 8, recent=Recent(floor_kw=7), vehicles={"cars": car})["grid"] == pytest.approx(7)
+
+
+@pytest.mark.parametrize(("no_surplus", "kw"), [(0.0, -10), (1.0, 0)])
+def test_a_battery_keeps_its_energy_if_tomorrow_would_have_to_buy_it_back(no_surplus, kw):
+    problem = problem_of(loads=building(10), batteries=[BATTERY])
+    found = setpoints(problem, 23, recent=Recent(no_surplus=no_surplus), stored_kwh={"battery": 90})
+    assert found["battery"] == pytest.approx(kw)
 
 
 def test_load_that_is_there_is_served_before_load_that_is_expected():

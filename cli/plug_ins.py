@@ -1,0 +1,53 @@
+"""Notices vehicles that plug in between two scheduled control runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..data.state_file import load_state
+from ..models.errors import BadInput
+from ..models.schema.site import Portfolio
+
+_PAUSE_SECONDS = 60.0
+"""Between two reruns of a site. Vehicles that plug in meanwhile share the next."""
+
+
+@dataclass
+class PlugIns:
+    """Of one site, by its state file."""
+
+    portfolio: Portfolio
+    """With that site alone."""
+    file: Path
+    _version: tuple[int, int, int] | None = None
+    _there: set[tuple[str, str]] | None = None
+    _waiting: bool = False
+    _last_rerun: float = -_PAUSE_SECONDS
+
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> dict[str, PlugIns]:
+        """By name, for each site that is to be watched."""
+        return {
+            site.name: cls(portfolio.model_copy(update={"sites": (site,)}), site.operation.state_file)
+            for site in portfolio.sites
+            if portfolio.plan.control.on_plug_in and site.fleets and site.operation.state_file
+        }
+
+    def rerun_is_due(self, now: float) -> bool:
+        if (there := self._vehicles_if_changed()) is not None:
+            self._waiting |= self._there is not None and bool(there - self._there)
+            self._there = there
+        if due := self._waiting and now >= self._last_rerun + _PAUSE_SECONDS:
+            self._waiting, self._last_rerun = False, now
+        return due
+
+    def _vehicles_if_changed(self) -> set[tuple[str, str]] | None:
+        try:
+            status = self.file.stat()
+            if (version := (status.st_ino, status.st_mtime_ns, status.st_size)) == self._version:
+                return None
+            self._version, vehicles = version, load_state(self.file, self.portfolio)[1].vehicles
+        except (OSError, BadInput):
+            return None  # the next scheduled run says what is wrong with it
+        return None if vehicles is None else {(one.fleet, one.session) for one in vehicles}
