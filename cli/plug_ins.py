@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..data.state_file import load_state
+from ..data.state_file import plugged_in
 from ..models.errors import BadInput
 from ..models.schema.site import Portfolio
 
@@ -17,11 +17,10 @@ _PAUSE_SECONDS = 60.0
 class PlugIns:
     """Of one site, by its state file."""
 
-    portfolio: Portfolio
-    """With that site alone."""
     file: Path
     _version: tuple[int, int, int] | None = None
-    _there: set[tuple[str, str]] | None = None
+    _there: set[tuple[str, str]] = field(default_factory=set)
+    _has_looked: bool = False
     _waiting: bool = False
     _last_rerun: float = -_PAUSE_SECONDS
 
@@ -29,15 +28,16 @@ class PlugIns:
     def of(cls, portfolio: Portfolio) -> dict[str, PlugIns]:
         """By name, for each site that is to be watched."""
         return {
-            site.name: cls(portfolio.model_copy(update={"sites": (site,)}), site.operation.state_file)
+            site.name: cls(site.operation.state_file)
             for site in portfolio.sites
             if portfolio.plan.control.on_plug_in and site.fleets and site.operation.state_file
         }
 
     def rerun_is_due(self, now: float) -> bool:
         if (there := self._vehicles_if_changed()) is not None:
-            self._waiting |= self._there is not None and bool(there - self._there)
+            self._waiting |= self._has_looked and bool(there - self._there)
             self._there = there
+        self._has_looked = True
         if due := self._waiting and now >= self._last_rerun + _PAUSE_SECONDS:
             self._waiting, self._last_rerun = False, now
         return due
@@ -47,7 +47,7 @@ class PlugIns:
             status = self.file.stat()
             if (version := (status.st_ino, status.st_mtime_ns, status.st_size)) == self._version:
                 return None
-            self._version, vehicles = version, load_state(self.file, self.portfolio)[1].vehicles
+            self._version = version
+            return plugged_in(self.file)
         except (OSError, BadInput):
             return None  # the next scheduled run says what is wrong with it
-        return None if vehicles is None else {(one.fleet, one.session) for one in vehicles}

@@ -92,15 +92,13 @@ def serve_forever(
 
 
 def _rerun_on_plug_ins(portfolios: Iterable[Portfolio], stopping: threading.Event) -> None:
-    from httpx import HTTPError
-
     watched = {name: own for portfolio in portfolios for name, own in PlugIns.of(portfolio).items()}
     while watched and not stopping.is_set():
         for name, plug_ins in watched.items():
             if plug_ins.rerun_is_due(time.monotonic()):
                 try:
                     request_rerun(name, {})
-                except (HTTPError, ServerDown, BadInput) as error:
+                except Exception as error:  # whatever it is, later vehicles still need this thread
                     say(f"warning: {name}: a vehicle that plugged in waits for the next scheduled run. {error}")
         stopping.wait(1)
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..models.carry import state_at
+from ..models.control.step_so_far import StepSoFar
 from ..models.measured_state import fitted_to
 from ..models.problem import Start
 from ..models.results import SitePlan
@@ -89,12 +90,16 @@ class History:
             return None
         state = rolled(self.site, known, in_force(plans, since, instant))
         vehicles = {name: own[own.departure > instant] for name, own in state.vehicles.items()}
-        return replace(
-            fitted_to(self.site, state),
-            vehicles=vehicles,
-            peak_kw=self.peak_kw(instant, day, grid_kw),
-            step_kwh=metered(self._readings(day, instant), self._steps(day), instant, grid_kw).step_kwh,
-        )
+        return replace(fitted_to(self.site, state), vehicles=vehicles, peak_kw=self.peak_kw(instant, day, grid_kw))
+
+    def step_so_far(self, instant: float, day: dt.date, grid_kw: float | None = None) -> StepSoFar:
+        steps, run = self._steps(day), self.last_run(day, instant)
+        kwh = metered(self._readings(day, instant), steps, instant, grid_kw).step_kwh
+        if not run or run.schedule.timeline.start < steps.edges[steps.step_at(instant)]:
+            return StepSoFar(kwh=kwh)
+        start = run.problem.start
+        outputs = {name: unit.kw for name, unit in start.generators.items() if unit.on and unit.kw is not None}
+        return StepSoFar(kwh=kwh, import_before_kw=start.import_kw, output_before_kw=outputs)
 
     def start_of(self, day: dt.date) -> Start:
         """What the day before leaves, or else what the site file says."""

@@ -36,7 +36,7 @@ class Metered:
     peak_kw: float
     """Of the steps that are over."""
     step_kwh: float | None
-    """Of the step under way, if the runs cover all of it so far."""
+    """Of the step under way, if a run has covered any of it. The rest counts at the same power."""
 
 
 def metered(
@@ -53,5 +53,5 @@ def metered(
         kwh, hours = kwh + own * max(run.setpoint_kw if kw is None else kw, 0.0), hours + own
     counts = (hours > 0) & (edges[1:] <= now) & (edges[1:] > since)
     step = min(timeline.step_at(now), len(timeline) - 1)
-    covered = edges[step] < now < edges[step + 1] and hours[step] * HOUR > now - edges[step] - 1
-    return Metered(float(np.max(kwh[counts] / hours[counts], initial=0.0)), float(kwh[step]) if covered else None)
+    so_far_kwh = kwh[step] / hours[step] * (now - edges[step]) / HOUR if hours[step] and now < edges[-1] else None
+    return Metered(float(np.max(kwh[counts] / hours[counts], initial=0.0)), so_far_kwh)

@@ -19,7 +19,23 @@ def load_state(path: Path, portfolio: Portfolio) -> tuple[Site, State]:
     return parse_state(read_text(path, _MOST_BYTES), path.name, portfolio)
 
 
+def plugged_in(path: Path) -> set[tuple[str, str]] | None:
+    """The fleet and id of each vehicle, if the file lists them. It is not checked against a site."""
+    vehicles = _parsed(read_text(path, _MOST_BYTES), path.name).vehicles
+    return None if vehicles is None else {(one.fleet, one.session) for one in vehicles}
+
+
 def parse_state(text: str, source: str, portfolio: Portfolio) -> tuple[Site, State]:
+    state = _parsed(text, source)
+    sites = {site.name: site for site in portfolio.sites}
+    name = portfolio.sites[0].name if state.site is None and len(sites) == 1 else state.site
+    if name not in sites:
+        raise BadInput(f"{source}: site must say which site this is the state of. Use one of {', '.join(sites)}.")
+    check_state(sites[name], state, source)
+    return sites[name], state
+
+
+def _parsed(text: str, source: str) -> State:
     try:
         document = json.loads(text)
         state = State.model_validate(document)
@@ -31,9 +47,4 @@ def parse_state(text: str, source: str, portfolio: Portfolio) -> tuple[Site, Sta
         raise BadInput(f"{source}: it is nested too deeply or holds an endless number. Check what writes it.") from None
     if not 1990 <= state.time.year <= 2200:
         raise BadInput(f"{source}: time is in the year {state.time.year}. Check the clock of what writes it.")
-    sites = {site.name: site for site in portfolio.sites}
-    name = portfolio.sites[0].name if state.site is None and len(sites) == 1 else state.site
-    if name not in sites:
-        raise BadInput(f"{source}: site must say which site this is the state of. Use one of {', '.join(sites)}.")
-    check_state(sites[name], state, source)
-    return sites[name], state
+    return state

@@ -50,7 +50,7 @@ def steer(run: Run, portfolio: Portfolio, observed: Observed, controller: Contro
     needed = prepared.for_solving(scenarios=True)
     recent = run(recent_weeks, site, unpriced(prepared.inputs), day, portfolio.plan.forecast).facts
     plan_in_force = revised or past.plan
-    decided = run(control, needed, day_start, plan_in_force, past.expected, state, settings, past.step_kwh, recent)
+    decided = run(control, needed, day_start, plan_in_force, past.expected, state, settings, past.step, recent)
     ocpp = profiles_for(run, [site], decided, state)
 
     first = ControlSummary.model_validate({**decided.facts, "replanned": bool(revised)})

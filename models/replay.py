@@ -72,14 +72,14 @@ class Controlled:
     answered: Counter[str] = field(default_factory=Counter)
     """How many steps each controller, or the fallback, decided."""
     latest: Control | None = None
-    """The last decision, with all that it foresaw."""
+    """The decision with which the last step began, with all that it foresaw."""
 
     def __call__(self, rest: Problem) -> Schedule:
         timeline, sessions = rest.timeline, rest.forecast.sessions
         arrivals = Sessions.join(sessions.values()).arrival
         runs = np.unique(first_run(arrivals[arrivals > timeline.start], timeline, self.settings))
         runs = runs[runs < timeline.edges[1]]
-        answers: list[str] = []
+        answers: list[Control] = []
         imported_kwh: list[float] = []
 
         def run(part: Problem) -> Schedule:
@@ -88,9 +88,8 @@ class Controlled:
             now, part = part.timeline.start, replace(part, start=start)
             measured = {name: float(kw[0]) for name, kw in part.forecast.power_kw.items()}
             known = replace(start, vehicles=self.seen(part), step_kwh=sum(imported_kwh) if imported_kwh else None)
-            self.latest = decide(Situation(self.day, now, known, measured, self.guide, self.settings, self.recent))
-            answers.append(self.latest.controller)
-            done = under_setpoints(part, self.latest.setpoints, self._believed(part.forecast.sessions, now))
+            answers.append(decide(Situation(self.day, now, known, measured, self.guide, self.settings, self.recent)))
+            done = under_setpoints(part, answers[-1].setpoints, self._believed(part.forecast.sessions, now))
             imported_kwh.append(max(done.power_kw["grid"][0], 0.0) * done.timeline.hours[0])
             return done
 
@@ -99,7 +98,8 @@ class Controlled:
             step = as_one_step(rest, parts, self._believed(sessions, timeline.start))
         else:
             step = run(rest)
-        self.answered["fallback" if "fallback" in answers else answers[0]] += 1
+        self.latest, controllers = answers[0], [one.controller for one in answers]
+        self.answered["fallback" if "fallback" in controllers else controllers[0]] += 1
         return step
 
     def seen(self, rest: Problem) -> dict[str, Sessions]:

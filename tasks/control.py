@@ -25,6 +25,7 @@ from ..models.control.decide import decide
 from ..models.control.recent import look_back
 from ..models.control.rules import safe_rule
 from ..models.control.situation import Recent, Situation
+from ..models.control.step_so_far import StepSoFar
 from ..models.days import Day
 from ..models.measured_state import start_from, state_of
 from ..models.planning import make_plan
@@ -51,8 +52,7 @@ class Recalled:
     plan: Output
     """The tables of the plan in force. There are none without one."""
     expected: State | None
-    step_kwh: float | None
-    """What was imported since the step began."""
+    step: StepSoFar
     warnings: list[str]
     deviation: str = ""
     """Why the rest of the day has to be planned again, if it has."""
@@ -64,27 +64,22 @@ def recall(store: Store, owner: str, site: Site, state: State) -> Recalled:
     """What the store says about now. Never cached, since the store moves on."""
     now = state.time.timestamp()
     history, day = History(store, owner, site), local(now, site.timezone).date()
-    paths, start = history.plan_paths(day, now), history.state_at(now, day, state.measured_kw.get("grid"))
-    expected, step_kwh = (state_of(site, start, now), start.step_kwh) if start else (None, None)
+    paths, grid_kw = history.plan_paths(day, now), state.measured_kw.get("grid")
+    start, step = history.state_at(now, day, grid_kw), history.step_so_far(now, day, grid_kw)
+    expected = state_of(site, start, now) if start else None
     plan = history.open(paths[-1]) if paths else None
     if not plan or not {asset.name for asset in site.assets} <= plan.target_kw.keys():
         cause = "The site has gained an asset since the plan" if plan else "There is no day-ahead plan"
         remedy = f"Run chargeahead plan --day {day}."
-        return Recalled(
-            Output(),
-            expected,
-            step_kwh,
-            [*history.warnings, f"{cause} for {day}, so control runs without one. {remedy}"],
-        )
+        warning = f"{cause} for {day}, so control runs without one. {remedy}"
+        return Recalled(Output(), expected, step, [*history.warnings, warning])
 
     name, kw = largest_deviation(plan, now, state.measured_kw)
     threshold, deviation = site.operation.replan_above_kw, ""
     if threshold and abs(kw) > threshold:
         deviation = f"{name} is {abs(kw):.1f} kW {'above' if kw > 0 else 'below'} the plan"
     first, last = Published.read(paths[0]), Published.read(paths[-1])
-    return Recalled(
-        Output(files=last.tables), expected, step_kwh, history.warnings, deviation, first.document["folder"]
-    )
+    return Recalled(Output(files=last.tables), expected, step, history.warnings, deviation, first.document["folder"])
 
 
 @stage("look back")
@@ -129,14 +124,12 @@ def control(
     expected: State | None,
     state: State,
     settings: ControlSettings,
-    step_kwh: float | None,
+    step: StepSoFar,
     recent: dict[str, JsonValue],
 ) -> Output:
     began, site = time.perf_counter(), prepared.site
     situation, warnings = _situation(prepared, day_start, plan, expected, state, settings)
-    decided = decide(
-        replace(situation, start=replace(situation.start, step_kwh=step_kwh), recent=Recent.model_validate(recent))
-    )
+    decided = decide(replace(situation, start=step.applied_to(situation.start), recent=Recent.model_validate(recent)))
     problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)

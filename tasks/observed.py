@@ -90,5 +90,9 @@ def observe(store: Store, portfolio: Portfolio, site: Site, now: dt.datetime) ->
         f"{file.name} is stale: it is from {label}, {(instant - then) / 60:.0f} minutes ago. Its power readings are "
         "not used, and the rest is rolled forward by the set-points since. Check what writes it."
     )
+    if last == then:
+        # The grid's reading is the mean up to the run that has read it already, and says nothing of the time since.
+        readings = {name: kw for name, kw in state.measured_kw.items() if name != "grid"}
+        state = state.model_copy(update={"measured_kw": readings})
     moved = moved_on(site, state, start, instant, fresh=fresh and last <= then)
     return Observed(site, moved, local(newest, site.timezone), "" if fresh else stale)

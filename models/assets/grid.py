@@ -59,12 +59,16 @@ def _peak(stage: Stage, bought: Expr) -> None:
 
 
 def _metered(problem: Problem, bought: Expr) -> Expr:
-    """The peak is a mean over whole steps, so a horizon that begins within one inherits what was imported in it."""
+    """The peak is a mean over whole steps, so a horizon that begins within one inherits what was imported in it.
+
+    What that fell short of the peak is not made up for: the burst would run on until the next set-points arrive.
+    """
     if problem.start.step_kwh is None:
         return bought
     first, whole_hours = np.arange(len(problem.timeline)) == 0, problem.site.step_minutes / 60
     share = np.where(first, problem.timeline.hours / whole_hours, 1.0)
-    metered: Expr = bought * share + first * problem.start.step_kwh / whole_hours
+    before_kw = np.maximum(first * problem.start.step_kwh / whole_hours, (1 - share) * problem.start.peak_kw)
+    metered: Expr = bought * share + before_kw
     return metered
 
 

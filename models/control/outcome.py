@@ -33,7 +33,8 @@ def under_setpoints(rest: Problem, setpoints: Schedule, believed: Mapping[str, S
 def as_one_step(rest: Problem, parts: Schedule, believed: Mapping[str, Sessions]) -> Schedule:
     """The mean of a step's parts, as far as the model allows it for a whole step.
 
-    Generators stay on or off as they began. A vehicle's mean below its minimum power is rounded to that or to nothing.
+    A generator that ran in any part runs throughout. A vehicle's mean below its minimum power is rounded to that or
+    to nothing.
     """
     terms, drawn, weights = _terms(rest), {}, parts.timeline.hours / parts.timeline.hours.sum()
     for name, own in terms.items():
@@ -57,7 +58,7 @@ def _balanced(rest: Problem, asked: Schedule, terms: Mapping[str, Terms], drawn:
         if name not in ("grid", SURPLUS, *terms)
     }
     power |= {load.name: float(rest.forecast.power_kw[load.name][0]) for load in site.loads}
-    on = {unit.name: bool(asked.commitments[f"{unit.name}.on"][0] > 0.5) for unit in site.generators}
+    on = {unit.name: bool(asked.commitments[f"{unit.name}.on"].max() > 0.5) for unit in site.generators}
     taken = {name: _taken_kw(terms[name], kw) for name, kw in drawn.items()}
     return Step(first_step(rest), power, terms, taken, on).balanced()
 

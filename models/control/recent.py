@@ -25,7 +25,10 @@ _FLOOR_SHARE = 0.65
 
 
 def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> Recent:
-    """From what had been measured when the day's forecast was issued."""
+    """From what had been measured when the day's forecast was issued.
+
+    The floor errs low: it sees each day to its midnight only, and a hole in a log as a day without vehicles.
+    """
     if not (site.grid.peak_price_per_kw or site.batteries):
         return Recent()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())

@@ -31,10 +31,9 @@ def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
 
 
 def first_run(arrival: Floats, timeline: Timeline, settings: ControlSettings) -> Floats:
-    """When a vehicle gets its first set-point: at the next whole minute, or else at the next step."""
-    if settings.on_plug_in:
-        return np.ceil(arrival / 60) * 60
-    return np.asarray(timeline.edges[np.minimum(np.searchsorted(timeline.edges, arrival), len(timeline))])
+    """When a vehicle gets its first set-point: at the next step, or at the next whole minute if that comes first."""
+    step = timeline.edges[np.minimum(np.searchsorted(timeline.edges, arrival), len(timeline))]
+    return np.asarray(np.minimum(step, (arrival // 60 + 1) * 60) if settings.on_plug_in else step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ class Guide:
 
 
 class Recent(Table):
-    """What the last weeks say about the time beyond the horizon. Without measured days, nothing."""
+    """What the last weeks say about the time beyond the horizon."""
 
     floor_kw: float = 0.0
     """What the month's peak will very likely reach in any case."""

@@ -34,10 +34,16 @@ def test_vehicles_that_come_within_a_minute_of_a_rerun_share_the_next(due):
 
 def test_a_missing_or_broken_file_is_left_to_the_scheduled_run(due, tmp_path):
     assert not due.watcher.rerun_is_due(0)
-    assert not due(1, "a")
+    assert due(1, "a")
     (tmp_path / "state.json").write_text('{"time": ')
     assert not due.watcher.rerun_is_due(100)
     assert [due(200, "a"), due(300, "a", "b")] == [0, 1]
+
+
+def test_a_state_that_speaks_of_an_asset_added_since_serve_began_is_read(due, tmp_path):
+    assert not due(0)
+    write_state(tmp_path, at(8), measured_kw={"new roof": 5}, vehicles=[car(at(12), 10)])
+    assert due.watcher.rerun_is_due(1)
 
 
 def test_only_a_site_with_a_fleet_and_a_state_file_is_watched_and_only_if_asked(tmp_path):

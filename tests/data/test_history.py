@@ -107,18 +107,29 @@ def test_readings_within_a_step_count_by_their_mean(tmp_path):
     plan(site)
     steer(site, at(20), 0.5, "adjust", peak_so_far_kw=20)
     steer(site, at(20.25), 0.5, "adjust", measured_kw={"grid": 60})
-    midway = history(site).state_at(at(20.5).timestamp(), DAY, 40)
-    assert (midway.step_kwh, midway.peak_kw) == pytest.approx((60 / 4 + 40 / 4, 20))
-    over = history(site).state_at(at(21).timestamp(), DAY, 16)
-    assert (over.step_kwh, over.peak_kw) == (None, pytest.approx(60 / 4 + 16 * 3 / 4))
+    for hour, grid_kw, kwh, peak_kw in ((20.5, 40, 60 / 4 + 40 / 4, 20), (21, 16, None, 60 / 4 + 16 * 3 / 4)):
+        asked = at(hour).timestamp(), DAY, grid_kw
+        assert history(site).step_so_far(*asked).kwh == pytest.approx(kwh)
+        assert history(site).state_at(*asked).peak_kw == pytest.approx(peak_kw)
 
 
-def test_a_rerun_makes_up_for_what_its_step_has_imported_so_far(tmp_path):
+@pytest.mark.parametrize("late_seconds", [0, 9])
+def test_a_rerun_makes_up_for_what_its_step_has_imported_so_far(tmp_path, late_seconds):
     site = write_site(tmp_path, "peak_price_per_kw = 10")
     plan(site)
-    steer(site, at(20), 0.5, peak_so_far_kw=12)
+    steer(site, at(20 + late_seconds / 3600), 0.5, peak_so_far_kw=12)
     # 8 kWh of the hour's 12 are gone after half of it.
     assert steer(site, at(20.5), 0.5, measured_kw={"grid": 16}).setpoints_kw["grid"] <= 8 + 1e-6
+
+
+def test_reruns_within_a_step_share_its_ramp(tmp_path):
+    site = write_site(tmp_path, "import_ramp_kw_per_hour = 2", CARS)
+    plan(site)
+    kw = 10
+    for minute in range(3):
+        state = {"measured_kw": {"grid": kw}, "vehicles": [car(at(21), 11)]}
+        kw = steer(site, at(20 + minute / 60), 0.0, **state).setpoints_kw["grid"]
+        assert kw == pytest.approx(12)
 
 
 def test_a_peak_from_the_site_file_is_remembered_when_the_key_goes(tmp_path):

@@ -54,6 +54,12 @@ def test_a_fresh_state_from_the_step_before_gives_setpoints_for_this_one(site, r
     assert summary.setpoints_kw == {"grid": 22, "hall": 12, "battery": 10, "cars": 0}
 
 
+def test_a_grid_reading_counts_once_however_many_runs_read_it(site, run_at):
+    write_state(site.parent, at(2.9), 0.5, measured_kw={"hall": 12, "grid": 40}, vehicles=[])
+    assert run_at(2.9)[1]["measured_kw"] == {"hall": 12, "grid": 40}
+    assert run_at(3)[1]["measured_kw"] == {"hall": 12}
+
+
 def test_a_stale_state_is_named_and_rolled_forward(site, run_at):
     vehicles = [car(at(3), 5, "gone"), car(at(9), 8, connector=1, transaction="7")]
     write_state(site.parent, at(2), 0.2, measured_kw={"hall": 50}, vehicles=vehicles)

@@ -60,7 +60,7 @@ def test_a_car_stops_when_it_is_full_whatever_its_driver_asked_for():
     assert drawn(cars((8, 16, 4), stated_energy_kwh=20.0), stated=True) == {12: 4}
 
 
-@pytest.mark.parametrize(("arrival", "minutes"), [(12.5, 30), (12.5 + 1 / 3600, 29)])
+@pytest.mark.parametrize(("arrival", "minutes"), [(12.5 - 1 / 3600, 30), (12.5, 29)])
 def test_control_on_plug_in_gives_a_car_the_rest_of_the_cheap_hour_from_the_next_minute(arrival, minutes):
     assert drawn(cars((arrival, 16, 10)), on_plug_in=True) == {12: minutes / 6, 13: 10 - minutes / 6}
 
@@ -68,16 +68,22 @@ def test_control_on_plug_in_gives_a_car_the_rest_of_the_cheap_hour_from_the_next
 @pytest.mark.parametrize(("on_plug_in", "peak_kw"), [(False, 15), (True, 10)])
 def test_on_a_plug_in_others_give_way_to_a_car_that_cannot_wait(on_plug_in, peak_kw):
     tables = TABLES | {"grid": TABLES["grid"] | {"peak_price_per_kw": 10}}
-    schedule = played(cars((8, 20, 10), (12.5, 13, 5)), tables, on_plug_in, peak_kw=10)
+    schedule = played(cars((8, 20, 10), (12.5 - 1e-9, 13, 5)), tables, on_plug_in, peak_kw=10)
     assert schedule.power_kw["grid"].max() == pytest.approx(peak_kw)
     assert schedule.power_kw["cars"].sum() == pytest.approx(15)
 
 
 def test_a_mean_below_the_minimum_power_is_not_played():
     # The first car gives way after six minutes at 10 kW, which would be 1 kW over the hour.
-    both = cars((8, 16, 10), (12.1, 13, 9))
+    both = cars((8, 16, 10), (12.1 - 1e-9, 13, 9))
     assert drawn(both, on_plug_in=True, limit_kw=10) == {12: 10, 13: 9}
     assert drawn(both, on_plug_in=True, limit_kw=10, min_charge_kw=4) == {12: 9, 13: 10}
+
+
+def test_a_generator_that_a_plug_in_starts_serves_the_car():
+    unit = {"name": "diesel", "min_kw": 2, "max_kw": 20, "cost_per_kwh": 0.3, "cost_per_hour": 3}
+    schedule = played(cars((8.25, 9, 5)), TABLES | {"grid": {"import_limit_kw": 0}, "generators": [unit]})
+    assert (schedule.power_kw["cars"][8], schedule.power_kw["diesel"][8]) == pytest.approx((5, -5))
 
 
 @pytest.mark.parametrize("seed", range(6))

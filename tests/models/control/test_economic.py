@@ -139,18 +139,18 @@ def test_the_peak_is_guarded_past_midnight_during_a_long_stay():
     assert setpoints(problem, 26, vehicles={"cars": car}, peak_kw=25)["grid"] <= 25 + 1e-6
 
 
-@pytest.mark.parametrize(("on_plug_in", "room_kw"), [(False, 3), (True, 0)])
+@pytest.mark.parametrize(("on_plug_in", "room_kw"), [(False, 3), (True, 10 / 60)])
 def test_it_leaves_room_under_the_peak_for_a_car_that_can_neither_wait_nor_be_steered(on_plug_in, room_kw):
     car, grid = cars((8, 18, 10)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
     problem = problem_of(car, grid=grid, loads=building(10), fleets=FLEET)
     hurried = replace(problem.forecast, sessions={"cars": cars((8.7, 9.2, 5))})
-    # It draws 10 kW for the last 0.3 of the hour.
+    # It draws 10 kW for the last 0.3 of the hour, or for a minute until control has run again.
     kw = setpoints(among(problem, hurried, hurried), 8, on_plug_in=on_plug_in, vehicles={"cars": car}, peak_kw=18)
     assert kw["cars"] == pytest.approx(18 - 10 - room_kw)
 
 
-@pytest.mark.parametrize(("step_kwh", "kw"), [(None, 6), (2.0, 8), (4.0, 4)])
-def test_the_peak_is_a_mean_over_the_whole_step(step_kwh, kw):
+@pytest.mark.parametrize(("step_kwh", "kw"), [(None, 6), (2.0, 6), (4.0, 4)])
+def test_within_a_step_it_makes_up_for_too_much_import_but_not_for_too_little(step_kwh, kw):
     car, grid = cars((8, 18, 20)), PEAKED | {"import_price": hourly(0.3, h8=0.1)}
     problem = problem_of(car, grid=grid, fleets=FLEET)
     assert setpoints(problem, 8.5, vehicles={"cars": car}, peak_kw=6, step_kwh=step_kwh)["grid"] == pytest.approx(kw)

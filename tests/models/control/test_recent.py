@@ -44,6 +44,13 @@ def test_neither_what_came_after_the_forecast_nor_the_far_past_counts(tmp_path, 
     assert recent(tmp_path, with_spike(stamp, 90)).floor_kw == pytest.approx(0.65 * 12.5)
 
 
+def test_a_stay_counts_only_once_it_has_ended_and_so_is_in_the_log(tmp_path):
+    sessions = log(8.25)
+    sessions.loc[len(sessions)] = ["long", HOURS[21 * 24 + 7], HOURS[22 * 24 + 13], 300.0]
+    assert recent(tmp_path, sessions=sessions).floor_kw == pytest.approx(0.65 * 12.5)
+    assert recent(tmp_path, sessions=sessions, day=DAY + dt.timedelta(1)).floor_kw > 0.65 * 12.5 + 1
+
+
 def test_a_day_with_a_gap_is_left_out(tmp_path):
     table = with_spike("2026-05-20 20:00", 90)
     table.loc["2026-05-20 02:00":"2026-05-20 08:00", "kw"] = np.nan
