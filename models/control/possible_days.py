@@ -26,7 +26,7 @@ _AHEAD_HOURS = 10.0
 """Without a peak charge, days are light or heavy by their net demand in this time."""
 _THINNING = 1.5
 _ROOM_QUANTILE = 0.9
-_BLUR = 0.5
+_BLUR = 0.4
 """In standard deviations of the days' needs."""
 
 

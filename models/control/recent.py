@@ -20,7 +20,7 @@ from .situation import Recent, net_load_kw
 _DAYS = 21
 _STEP_MINUTES = 15
 """Finer steps would add little, and cost with their square."""
-_FLOOR_SHARE = 0.65
+_FLOOR_SHARE = 0.7
 """Of the peak that the rest of the month would need if it were like the last weeks. Demand may fall."""
 
 

@@ -17,10 +17,8 @@ _LEFT_SHARE = 0.5
 """Of the price of cheap supply. It is high enough to store a surplus, and too low to buy or generate for."""
 _CHEAP_QUANTILE = 0.25
 _EARLY_HOURS = 12.0
-_RISK_HOURS = 20.0
-"""A kWh lowers a peak that lasts ten hours by a tenth of a kW, and about every other peak is outdone later."""
-_MOST_EARLY_SHARE = 7.2e-3
-"""Of the peak price. Beyond a risk that is worth this, the possible days show it themselves."""
+_MOST_EARLY_SHARE, _FULL_RISK = 4e-3, 0.6
+"""The reward's share of the peak price grows with the risk, up to this. It only has to cover what the few days miss."""
 
 
 def early_energy_reward(problem: Problem, risk: float) -> Floats:
@@ -38,7 +36,7 @@ def early_energy_reward(problem: Problem, risk: float) -> Floats:
     expected_kwh = days.probabilities @ np.array([_demand_kwh(problem, day, hours) for day in days.days])
     busy = np.cumsum(np.clip(expected_kwh, 0, peak_kw * hours) ** 2 / np.maximum(hours, 1e-9))
     still_to_come = 1 - busy / busy[-1] if busy[-1] else busy
-    return np.asarray(site.grid.peak_price_per_kw * min(risk / _RISK_HOURS, _MOST_EARLY_SHARE) * still_to_come)
+    return np.asarray(site.grid.peak_price_per_kw * _MOST_EARLY_SHARE * min(risk / _FULL_RISK, 1) * still_to_come)
 
 
 def _demand_kwh(problem: Problem, day: Day, hours: Floats) -> Floats:
