@@ -25,7 +25,7 @@ from chargeahead.models.backtest.months import Month, months_of, true_month
 from chargeahead.models.backtest.parts import perfect_month, played_month
 from chargeahead.models.backtest.policies import BASELINES, PERFECT, settings_of
 from chargeahead.models.inputs import Inputs
-from chargeahead.models.schema.settings import PlanSettings, ReductionSettings
+from chargeahead.models.schema.settings import ControlSettings, PlanSettings, ReductionSettings
 
 # With each one's reducer. A paper with no intraday stage follows its plan, and lets grid and generators take the error.
 PAPERS = {
@@ -36,6 +36,7 @@ PAPERS = {
     "reserve:adjust": "fuzzy",
 }
 QUICK = {"gap": 0.01, "time_limit_seconds": 10.0}
+PER_STEP = {"control": ControlSettings(on_plug_in=False)}
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,14 @@ class Case:
     last: dt.date
     papers: bool = False
     stated: bool = False
-    plan: Mapping[str, float] = field(default_factory=dict)
+    plan: Mapping[str, object] = field(default_factory=dict)
 
 
 CASES = {
     "office": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31)),
     "office-june": Case("office", dt.date(2019, 6, 1), dt.date(2019, 6, 30)),
     "office-stated": Case("office", dt.date(2019, 10, 1), dt.date(2019, 10, 31), stated=True),
+    "office-per-step": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31), plan=PER_STEP),
     **{name: Case(name, dt.date(2019, 7, 1), dt.date(2019, 12, 31)) for name in VARIANTS},
     "fast-charge-august": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
     "fast-charge-november": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), papers=True, plan=QUICK),
