@@ -78,7 +78,7 @@ class Sessions:
 
     @classmethod
     def join(cls, parts: Iterable[Sessions]) -> Sessions:
-        every = [cls.of(), *parts]
+        every = [_NONE, *parts]
         return cls(**{name: np.concatenate([vars(part)[name] for part in every]) for name in vars(every[0])})
 
     def to_frame(self) -> pd.DataFrame:
@@ -126,3 +126,6 @@ class Sessions:
     def overstaying(self, now: float) -> Sessions:
         """A vehicle that is still there after its departure is taken to leave in an hour."""
         return replace(self, departure=np.where(self.departure <= now, now + HOUR, self.departure))
+
+
+_NONE = Sessions.of()

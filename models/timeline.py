@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -129,8 +129,9 @@ class Timeline:
 
     def resample(self, values: Floats, onto: Timeline) -> Floats:
         """The mean of per-step `values` over each step of a timeline that this one covers."""
-        first = np.searchsorted(self.edges, onto.edges[:-1], side="right") - 1
-        within_one = onto.edges[1:] <= self.edges[first + 1]
+        first, within_one = _overlap(self, onto)
+        if within_one.all():
+            return np.asarray(values[first], dtype=float)
         area = np.interp(onto.edges, self.edges, np.concatenate([[0.0], np.cumsum(values * self.hours)]))
         return np.where(within_one, values[first], np.diff(area) / onto.hours)
 
@@ -141,3 +142,10 @@ class Timeline:
         """Steps `first` to `stop` (exclusive) as an operator would write them."""
         start, end = self.label(self.edges[first]), self.label(self.edges[stop])
         return f"{start} to {end[11:] if end[:10] == start[:10] else end}"
+
+
+@lru_cache(maxsize=4)  # a problem's series are resampled one after the other
+def _overlap(own: Timeline, onto: Timeline) -> tuple[Ints, Flags]:
+    """For each step of `onto`: the step of `own` in which it begins, and whether it ends there too."""
+    first = np.searchsorted(own.edges, onto.edges[:-1], side="right") - 1
+    return first, onto.edges[1:] <= own.edges[first + 1]

@@ -133,7 +133,7 @@ class Situation:
 
     def commitments(self, timeline: Timeline) -> dict[str, Floats]:
         """What still binds: all but the generators' on and off, which is a controller's to keep or change."""
-        planned = self.guide.on(timeline).commitments if self.guide else {}
+        planned = replace(self.guide, target_kw={}).on(timeline).commitments if self.guide else {}
         return {
             name: np.nan_to_num(values) if name.endswith(":moved") else values
             for name, values in planned.items()
