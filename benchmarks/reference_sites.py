@@ -161,17 +161,10 @@ min_up_hours = 2
 {battery(500, 400)}{fleet(7.2)}"""
 
 
-def office_foreseen(data: Path, out: Path) -> str:
-    """The forecasts of sun and load are their outcomes, which no better forecast could beat."""
-    text = office(data, out).replace('column = "forecast_kw"', 'column = "measured_kw"')
-    return text.replace('measured_kw = { file = "load.csv"', 'forecast_kw = { file = "load.csv"')
-
-
 SITES: dict[str, Callable[[Path, Path], str]] = {"office": office, "fast-charge": fast_charge, "island": island}
 VARIANTS: dict[str, Callable[[Path, Path], str]] = {
     "office-moved-1": partial(office, later_weeks=1),
     "office-moved-2": partial(office, later_weeks=2),
-    "office-foreseen": office_foreseen,
 }
 
 
