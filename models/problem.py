@@ -93,6 +93,10 @@ class Problem:
             locked={name: old.resample(steps * 1.0, timeline) > 0.5 for name, steps in self.locked.items()},
         )
 
+    @cached_property
+    def first_step(self) -> Problem:
+        return self.on(self.timeline.with_edges(self.timeline.edges[:2]))
+
     def locking(self, steps: Mapping[str, Flags]) -> Problem:
         """With these steps locked as well."""
         more = {name: flags | self.locked.get(name, False) for name, flags in steps.items()}

@@ -121,7 +121,7 @@ def _as_stated(sessions: Sessions, now: float) -> Sessions:
 
 def under_plan(schedule: Schedule, guide: Guide | None) -> Schedule:
     """A played schedule with the commitments that it is billed against."""
-    planned = guide.on(schedule.timeline).commitments if guide else {}
+    planned = guide.commitments_on(schedule.timeline) if guide else {}
     return replace(schedule, commitments={**planned, **schedule.commitments})
 
 

@@ -72,6 +72,8 @@ class Stays:
 
         def gained_by(instant: Floats) -> Floats:
             untapered = rate * (instant - since) / HOUR
+            if not taper.any():
+                return np.minimum(untapered, energy)
             # What is still missing in the taper falls as a parabola: (2·√taper·√missing)' = −rate.
             root = np.sqrt(np.minimum(energy, taper)) - (untapered - np.maximum(energy - taper, 0)) / (
                 2 * np.sqrt(taper) + 1e-30

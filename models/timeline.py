@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
@@ -121,7 +121,7 @@ class Timeline:
         return int(np.searchsorted(self.edges, instant, side="right")) - 1
 
     def with_edges(self, edges: Floats) -> Timeline:
-        return replace(self, edges=edges)
+        return Timeline(edges, self.timezone, self.day)
 
     def until(self, instant: float) -> Timeline:
         """The day, and as many of the later steps as it takes to cover `instant`."""

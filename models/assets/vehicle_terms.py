@@ -126,6 +126,8 @@ class Terms:
     def charge_min_kw(self) -> Floats:
         """What a vehicle draws at least, if anything. In the step in which it fills up, it stops by itself."""
         stays, own = self.stays, self.stays.vehicle
+        if not stays.fleet.min_charge_kw:
+            return np.zeros(len(own))
         minimum = np.minimum(
             np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)[own] * stays.share, self.charge_max_kw
         )

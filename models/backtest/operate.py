@@ -13,7 +13,7 @@ from ..audit import audit
 from ..carry import state_at
 from ..choices import USES_SCENARIOS
 from ..control.recent import look_back
-from ..control.rules import first_step, uncontrolled
+from ..control.rules import uncontrolled
 from ..days import Day, Outlook, Scenarios
 from ..errors import BadInput
 from ..forecast import forecast_site
@@ -21,7 +21,7 @@ from ..inputs import Inputs
 from ..planning import make_plan
 from ..posing import pose
 from ..problem import Problem, Start
-from ..replay import Controlled, play
+from ..replay import Controlled, play, under_plan
 from ..results import SitePlan
 from ..scenarios.generate import generate_scenarios
 from ..scenarios.reduce import reduce_scenarios
@@ -74,8 +74,7 @@ class Operator:
         with self._timed(today, "control_seconds"):
             step = self._control(rest, planned, self.settings) if self.settings else uncontrolled(rest)
         self._score_bands(rest, today, planned.outlook)
-        committed = planned.plan.guide.on(step.timeline).commitments
-        return self._audited(rest, today, replace(step, commitments={**committed, **step.commitments}))
+        return self._audited(rest, today, under_plan(step, planned.plan.guide))
 
     def _plan(self, day: dt.date, start: Start) -> _Planned:
         site, settings = self.site, self.settings or self.site.plan
@@ -148,7 +147,7 @@ class Operator:
         return replace(self.inputs, traces=traces)
 
     def _audited(self, rest: Problem, day: dt.date, step: Schedule) -> Schedule:
-        problem = first_step(rest)
+        problem = rest.first_step
         self.tally[day]["violations"] += bool(audit(problem, problem.forecast, step, whole=False))
         return step
 

@@ -13,7 +13,6 @@ from ..schedule import SURPLUS, Schedule
 from ..sessions import Sessions
 from ..timeline import HOUR
 from .balance import Step
-from .rules import first_step
 
 
 def under_setpoints(rest: Problem, setpoints: Schedule, believed: Mapping[str, Sessions]) -> Schedule:
@@ -46,7 +45,7 @@ def as_one_step(rest: Problem, parts: Schedule, believed: Mapping[str, Sessions]
 
 
 def _terms(rest: Problem) -> dict[str, Terms]:
-    step = first_step(rest)
+    step = rest.first_step
     return {fleet.name: Terms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in rest.site.fleets}
 
 
@@ -60,7 +59,7 @@ def _balanced(rest: Problem, asked: Schedule, terms: Mapping[str, Terms], drawn:
     power |= {load.name: float(rest.forecast.power_kw[load.name][0]) for load in site.loads}
     on = {unit.name: bool(asked.commitments[f"{unit.name}.on"].max() > 0.5) for unit in site.generators}
     taken = {name: _taken_kw(terms[name], kw) for name, kw in drawn.items()}
-    return Step(first_step(rest), power, terms, taken, on).balanced()
+    return Step(rest.first_step, power, terms, taken, on).balanced()
 
 
 def _taken_kw(terms: Terms, kw: Floats) -> Floats:

@@ -28,12 +28,8 @@ def uncontrolled(rest: Problem) -> Schedule:
     return _at_once(rest, helped=False).balanced(use_batteries=False, evenly=True)
 
 
-def first_step(rest: Problem) -> Problem:
-    return rest.on(rest.timeline.with_edges(rest.timeline.edges[:2]))
-
-
 def _at_once(rest: Problem, *, helped: bool) -> Step:
-    problem = first_step(rest)
+    problem = rest.first_step
     site, day = problem.site, problem.forecast
     terms = {fleet.name: Terms.of(problem, fleet, day.sessions[fleet.name]) for fleet in site.fleets}
     vehicles = {name: np.minimum(own.stays.at_once_kw, own.charge_max_kw) for name, own in terms.items()}

@@ -46,22 +46,23 @@ class Guide:
 
     def on(self, timeline: Timeline) -> Guide:
         """Commitments hold until midnight and targets to the plan's end. Beyond that they are NaN."""
-        own = self.timeline
-        covered = timeline.with_edges(timeline.edges[timeline.edges <= own.end])
+        targets = {name: self._fitted(kw, timeline, self.timeline.end) for name, kw in self.target_kw.items()}
+        return Guide(timeline, self.commitments_on(timeline), targets)
 
-        def fitted(values: Floats, until: float) -> Floats:
-            result = np.full(len(timeline), np.nan)
-            if len(covered) > 0:
-                result[: len(covered)] = own.resample(np.nan_to_num(values), covered)
-            return np.where(timeline.edges[:-1] < until, result, np.nan)
-
+    def commitments_on(self, timeline: Timeline) -> dict[str, Floats]:
         # Locked modes were a way to plan, and bind nobody on the day.
-        binding = {name: values for name, values in self.commitments.items() if not name.endswith(".inward")}
-        return Guide(
-            timeline,
-            {name: fitted(values, own.day_end) for name, values in binding.items()},
-            {name: fitted(values, own.end) for name, values in self.target_kw.items()},
-        )
+        return {
+            name: self._fitted(values, timeline, self.timeline.day_end)
+            for name, values in self.commitments.items()
+            if not name.endswith(".inward")
+        }
+
+    def _fitted(self, values: Floats, timeline: Timeline, until: float) -> Floats:
+        covered = timeline.with_edges(timeline.edges[timeline.edges <= self.timeline.end])
+        result = np.full(len(timeline), np.nan)
+        if len(covered) > 0:
+            result[: len(covered)] = self.timeline.resample(np.nan_to_num(values), covered)
+        return np.where(timeline.edges[:-1] < until, result, np.nan)
 
 
 class Recent(Table):
@@ -133,7 +134,7 @@ class Situation:
 
     def commitments(self, timeline: Timeline) -> dict[str, Floats]:
         """What still binds: all but the generators' on and off, which is a controller's to keep or change."""
-        planned = replace(self.guide, target_kw={}).on(timeline).commitments if self.guide else {}
+        planned = self.guide.commitments_on(timeline) if self.guide else {}
         return {
             name: np.nan_to_num(values) if name.endswith(":moved") else values
             for name, values in planned.items()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import scipy
@@ -44,8 +45,10 @@ class Expr:
     @classmethod
     def stack(cls, parts: Iterable[Value]) -> Expr:
         """The parts end to end."""
-        every = [cls.of(_NO_FLOATS), *map(cls.of, parts)]
-        offsets = np.cumsum([0, *map(len, every)])
+        every = [*map(cls.of, parts)] or [cls.of(_NO_FLOATS)]
+        if len(every) == 1:
+            return every[0]
+        offsets = accumulate(map(len, every), initial=0)
         return cls(
             np.concatenate([part.constant for part in every]),
             np.concatenate([part.entry + offset for part, offset in zip(every, offsets, strict=False)]),
@@ -57,6 +60,8 @@ class Expr:
         return len(self.constant)
 
     def __add__(self, other: Value) -> Expr:
+        if isinstance(other, float):
+            return Expr(self.constant + other, self.entry, self.column, self.weight)
         left, right = self, Expr.of(other)
         if len(left) != len(right):
             size = len(right) if len(left) == 1 else len(left)
@@ -91,7 +96,10 @@ class Expr:
         return self * (1 / divisor)
 
     def __getitem__(self, which: Ints | Flags | slice | int) -> Expr:
-        picked = np.atleast_1d(np.arange(len(self))[which])
+        every = np.arange(len(self))
+        picked = np.atleast_1d(every[which])
+        if np.array_equal(self.entry, every):  # as with plain variables, which need no sorting
+            return Expr(self.constant[picked], np.arange(len(picked)), self.column[picked], self.weight[picked])
         counts = np.bincount(self.entry, minlength=len(self))
         entry, position = ranges((np.cumsum(counts) - counts)[picked], counts[picked])
         terms = np.argsort(self.entry, kind="stable")[position]

@@ -97,8 +97,10 @@ class Highs:
         return int(self._highs.getNumRow())
 
     def add_columns(self, lower: Floats, upper: Floats, matrix: scipy.sparse.csc_array | None = None) -> None:
-        part = scipy.sparse.csc_array((self.rows, len(lower))) if matrix is None else matrix
-        self._check(self._highs.addCols(len(lower), np.zeros(len(lower)), lower, upper, *_triple(part)))
+        if matrix is None:
+            self._check(self._highs.addVars(len(lower), lower, upper))
+        else:
+            self._check(self._highs.addCols(len(lower), np.zeros(len(lower)), lower, upper, *_triple(matrix)))
 
     def add_rows(self, matrix: scipy.sparse.csr_array, lower: Floats, upper: Floats) -> None:
         self._check(self._highs.addRows(len(lower), lower, upper, *_triple(matrix)))

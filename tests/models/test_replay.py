@@ -6,7 +6,6 @@ import pytest
 from sites import at, cars, hourly, problem_of, random_site
 
 from chargeahead.models.audit import audit
-from chargeahead.models.control.rules import first_step
 from chargeahead.models.replay import Controlled, play
 from chargeahead.models.schema.settings import ControlSettings
 
@@ -94,7 +93,7 @@ def test_steps_with_plug_ins_pass_the_audit_on_any_site(seed):
     policy = Controlled(truth, None, ControlSettings())
 
     def audited(rest):
-        step, problem = policy(rest), first_step(rest)
+        step, problem = policy(rest), rest.first_step
         assert not audit(problem, problem.forecast, step, whole=False)
         return step
 
