@@ -105,6 +105,7 @@ def _solve(
     goal = Goal(weights * costs, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
+    program.highs().presolves_linear = len(days) > 1  # one day is solved sooner than it is presolved
     if solution := _switched(program, goal, Expr.stack(_running(days[0])).column, {}, deadline):
         return days[0], days[0].schedule(solution)
     raise Infeasible("the next step has no solution")

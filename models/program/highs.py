@@ -73,6 +73,8 @@ class Highs:
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()
         self._integer = np.empty(0, dtype=np.intp)
+        self.presolves_linear = True
+        """Whether a solve without integers begins by presolving."""
         self.set(output_flag=False, threads=1)
 
     def set(self, **options: bool | int | float | str) -> None:
@@ -150,6 +152,8 @@ class Highs:
         """
         highs, mixed = self._highs, bool(len(self._integer))
         self.set(objective_bound=cutoff if mixed else np.inf)
+        if not self.presolves_linear:
+            self.set(presolve="choose" if mixed else "off")
         if mixed:
             self.set(mip_rel_gap=gap, mip_abs_gap=tolerance)
             if start is not None:
