@@ -106,9 +106,9 @@ class Terms:
         sessions, target = self.stays.sessions, self.request_kwh
         if self.stays.fleet.compensation_price is not None:
             return target
-        return np.where(
-            sessions.mode == "v2g", np.fmax((1 - sessions.soc_arrival) * sessions.capacity_kwh, target), target
-        )
+        # One whose target is below its threshold could never feed in down to that target again.
+        gives_back = (sessions.mode == "v2g") & (target >= self.threshold_kwh - 1e-9)
+        return np.where(gives_back, np.fmax((1 - sessions.soc_arrival) * sessions.capacity_kwh, target), target)
 
     @cached_property
     def discharge_max_kw(self) -> Floats:

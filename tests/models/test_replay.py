@@ -85,6 +85,14 @@ def test_a_generator_that_a_plug_in_starts_serves_the_car():
     assert (schedule.power_kw["cars"][8], schedule.power_kw["diesel"][8]) == pytest.approx((5, -5))
 
 
+@pytest.mark.parametrize(("soc_arrival", "expected"), [(0.1, {12: 5}), (0.4, {12: 10, 13: 5, 14: -10})])
+def test_a_car_is_charged_past_its_target_only_if_it_may_feed_that_back(soc_arrival, expected):
+    grid = TABLES["grid"] | {"export_limit_kw": 100, "export_price": hourly(0.0, h14=0.25)}
+    tables = {"grid": grid, "fleets": [TABLES["fleets"][0] | {"discharge_kw": 10, "discharge_above_soc": 0.25}]}
+    kw = played(cars((8, 16, 5), mode="v2g", capacity_kwh=50.0, soc_arrival=soc_arrival), tables).power_kw["cars"]
+    assert kw == pytest.approx([expected.get(hour, 0) for hour in range(24)], abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_steps_with_plug_ins_pass_the_audit_on_any_site(seed):
     truth = random_site(seed, wild=True)
@@ -97,5 +105,5 @@ def test_steps_with_plug_ins_pass_the_audit_on_any_site(seed):
         assert not audit(problem, problem.forecast, step, whole=False)
         return step
 
-    play(truth, audited)
+    assert not audit(truth, truth.forecast, play(truth, audited), whole=False)
     assert not policy.answered["fallback"]
