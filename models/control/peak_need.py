@@ -43,10 +43,10 @@ class PeakNeed:
 
 
 def lowest_peak_kw(site: Site, timeline: Timeline, day: Day) -> float:
-    """The need of a day that is known, and begins with full batteries."""
+    """The need of a known day that begins with full batteries. A stretch may end after midnight, but not begin then."""
     edges = timeline.edges
     due = _between(site, net_load_kw(site, day.power_kw), edges) + _arrivals_kwh(site, day, edges)[:-1]
-    return float(_need_kw(site, due, edges, {}).max())
+    return float(_need_kw(site, due, edges, {})[: timeline.day_steps].max())
 
 
 def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weights: Floats) -> PeakNeed:

@@ -5,30 +5,30 @@ from __future__ import annotations
 import calendar
 import datetime as dt
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from ..days import Day
-from ..forecast import measured_day
+from ..forecast.measured import measured_day, unlogged_steps
 from ..inputs import Inputs
 from ..schema.settings import ForecastSettings
 from ..schema.site import Site
-from ..timeline import Timeline, midnight
+from ..timeline import HOUR, Timeline, midnight
 from .peak_need import lowest_peak_kw
 from .situation import Recent, net_load_kw
 
 _DAYS = 21
 _STEP_MINUTES = 15
 """Finer steps would add little, and cost with their square."""
+_MORNING_HOURS = 12
+"""A day is followed this far past its midnight, for the vehicles that stay the night."""
 _FLOOR_SHARE = 0.7
 """Of the peak that the rest of the month would need if it were like the last weeks. Demand may fall."""
 
 
 def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> Recent:
-    """From what had been measured when the day's forecast was issued.
-
-    The floor errs low: it sees each day to its midnight only, and a hole in a log as a day without vehicles.
-    """
+    """From what had been measured when the day's forecast was issued."""
     if not (site.grid.peak_price_per_kw or site.batteries):
         return Recent()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
@@ -44,32 +44,38 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
 
 
 def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> list[tuple[Timeline, Day]]:
-    """Those without a gap in any meter."""
+    """Those without a gap in any meter, each with as much of the next morning as was measured.
+
+    Days in a hole of a log are left out too, unless there are no others: their loads alone still give a floor.
+    """
     eve, zone, minutes = day - dt.timedelta(1), site.timezone, max(site.step_minutes, _STEP_MINUTES)
-    whole = Timeline.of_day(eve - dt.timedelta(_DAYS), zone, minutes, midnight(eve, zone))
+    whole = Timeline.of_day(eve - dt.timedelta(_DAYS), zone, minutes, midnight(eve, zone) + _MORNING_HOURS * HOUR)
     known = replace(
         inputs,
         traces={key: trace.before(issued) for key, trace in inputs.traces.items()},
         sessions={key: own[own.departure <= issued] for key, own in inputs.sessions.items()},
     )
-    measured = measured_day(site, known, whole)[0]
-    timelines = [Timeline.of_day(whole.day + dt.timedelta(number), zone, minutes) for number in range(_DAYS)]
-    days = [
-        Day({name: kw[whole.day_index == number] for name, kw in measured.power_kw.items()}, measured.sessions)
-        for number in range(_DAYS)
-    ]
-    return [
-        (timeline, one)
-        for timeline, one in zip(timelines, days, strict=True)
-        if not any(np.isnan(kw).any() for kw in one.power_kw.values())
-    ]
+    measured, none = measured_day(site, known, whole)[0], np.zeros(len(whole), dtype=bool)
+    gap = np.any([none, *map(np.isnan, measured.power_kw.values())], axis=0)
+    hole = np.any([none, *(unlogged_steps(site, known, fleet, whole) for fleet in site.fleets)], axis=0)
+    days, logged = [], []
+    for number in range(_DAYS):
+        first, stop = np.searchsorted(whole.day_index, [number, number + 1])
+        if not gap[first:stop].any():
+            end = stop + np.append(gap[stop : stop + _MORNING_HOURS * 60 // minutes], True).argmax()
+            timeline = Timeline(whole.edges[first : end + 1], zone, whole.day + dt.timedelta(number))
+            days.append(
+                (timeline, Day({name: kw[first:end] for name, kw in measured.power_kw.items()}, measured.sessions))
+            )
+            logged.append(not hole[first])
+    return list(compress(days, logged)) or days
 
 
 def _surplus_kwh(site: Site, timeline: Timeline, day: Day) -> float:
-    """What the sources gave beyond the loads, less all that the day's vehicles took."""
-    spare_kwh = np.maximum(-net_load_kw(site, day.power_kw) * timeline.hours, 0).sum()
+    """What the sources gave beyond the loads until midnight, less all that the day's vehicles took."""
+    spare_kwh = np.maximum(-net_load_kw(site, day.power_kw) * timeline.hours, 0)[: timeline.day_steps].sum()
     taken_kwh = sum(
-        own.energy_kwh @ ((own.arrival >= timeline.start) & (own.arrival < timeline.end))
+        own.energy_kwh @ ((own.arrival >= timeline.start) & (own.arrival < timeline.day_end))
         for own in day.sessions.values()
     )
     return float(spare_kwh - taken_kwh)

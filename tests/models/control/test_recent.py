@@ -57,9 +57,24 @@ def test_a_day_with_a_gap_is_left_out(tmp_path):
     assert recent(tmp_path, table).floor_kw == pytest.approx(0.7 * 12.5)
 
 
+def test_a_day_is_followed_through_its_night(tmp_path):
+    # 10 kW of load, and 60 kWh within the twelve steps from 18:00, of which none is due by midnight.
+    assert recent(tmp_path, sessions=log(18.25, 30, 60.0)).floor_kw == pytest.approx(0.7 * 15)
+
+
+def test_a_hole_in_the_log_is_not_read_as_days_without_vehicles(tmp_path):
+    sessions = log(8.25)[(DAYS < "2026-05-17") | (DAYS > "2026-05-26")]
+    # With two days left in the month, ten empty days would pull the floor down.
+    assert recent(tmp_path, sessions=sessions, day=dt.date(2026, 5, 29)).floor_kw == pytest.approx(0.7 * 12.5)
+
+
+def test_a_log_that_ended_weeks_ago_leaves_the_floor_of_the_load(tmp_path):
+    assert recent(tmp_path, sessions=log(8.25)[DAYS < "2026-05-11"]).floor_kw == pytest.approx(0.7 * 10)
+
+
 def test_tomorrows_surplus_is_judged_by_its_weekday(tmp_path):
     # On Wednesdays 120 kWh are left over, but on one of the three a car takes 110 of them.
-    table = series().assign(sun=np.where((HOURS.weekday == 2) & (HOURS.hour // 4 == 3), 40.0, 0.0))
+    table = series().assign(sun=np.where((HOURS.day_of_week == 2) & (HOURS.hour // 4 == 3), 40.0, 0.0))
     sessions = log(6, 22, np.where(DAYS.day == 20, 110.0, 20.0))
     found = [recent(tmp_path, table, sessions, day, more=BATTERY + ROOF) for day in (DAY, DAY + dt.timedelta(1))]
     assert [one.no_surplus for one in found] == pytest.approx([1 / 3, 1])
