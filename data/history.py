@@ -33,6 +33,7 @@ class History:
     site: Site
     warnings: list[str] = field(default_factory=list)
     _plans: dict[Path, SitePlan | None] = field(default_factory=dict)
+    _runs: dict[Path, Reading | None] = field(default_factory=dict)
 
     def plan(self, day: dt.date) -> SitePlan | None:
         return self.open(plan_path(self.store, self.owner, day))
@@ -146,7 +147,9 @@ class History:
         return max(0.0, *(kw or 0.0 for kw in peaks)), read is not None
 
     def _readings(self, day: dt.date, before: float) -> list[Reading]:
-        return [run for path in self.run_paths(day, before) if (run := self._read(path, Reading.of))]
+        paths = self.run_paths(day, before)
+        self._runs |= {path: self._read(path, Reading.of) for path in paths if path not in self._runs}
+        return [run for path in paths if (run := self._runs[path])]
 
     def _steps(self, day: dt.date) -> Timeline:
         return Timeline.of_day(day, self.site.timezone, self.site.step_minutes)

@@ -29,13 +29,14 @@ class Prover:
     def __init__(self, adversary: Adversary) -> None:
         self._adversary, self._problem, self._hints = adversary, adversary.problem, adversary.detail.hints
         self._sketched = bool(adversary.detail.merged) and has_large_fleet(self._problem, self._problem.forecast)
+        self._needs_moves = self._sketched and has_ramps(self._problem) and not adversary.days.is_certain
         self._by_moves: float | None = None
 
     def bound_by_moves(self, deadline: Deadline) -> float:
         """It needs no bad day, and so may be sought in another thread while the adversary searches."""
         if self._by_moves is None:
             self._by_moves = np.inf
-            if self._sketched and has_ramps(self._problem) and not self._adversary.days.is_certain:
+            if self._needs_moves:
                 with suppress(SolverError):
                     self._by_moves = far_policy_bound(self._on_real_schedules(Detail(moves=True), deadline), deadline)
         return self._by_moves
@@ -55,7 +56,7 @@ class Prover:
 
     def _real_bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
         adversary = self._adversary
-        if self._by_moves in (None, np.inf) and has_ramps(self._problem) and not adversary.days.is_certain:
+        if self._needs_moves and self._by_moves in (None, np.inf):
             # Looser, but quick: time may run out before the next bound.
             yield _near_policy_bound(self._on_real_schedules(Detail(moves=True), deadline).matrices(), deadline)
         yield (by_moves := self.bound_by_moves(deadline))
@@ -91,6 +92,8 @@ def far_policy_bound(adversary: Adversary, deadline: Deadline) -> float:
     keeping = replace(matrices, y_lower=least, y_upper=most)
     with suppress(SolverError):
         return least_cost(policy_program(keeping, far_answers(keeping, far, nominal)), deadline, well_scaled=True)
+    if not deadline.left:
+        raise OutOfTime("no rule was found within the time limit")
     program = policy_program(matrices, far_answers(matrices, far, nominal))
     return least_cost(program, deadline, well_scaled=False)
 
