@@ -5,12 +5,11 @@ from __future__ import annotations
 import calendar
 import datetime as dt
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
 from ..days import Day
-from ..forecast.measured import measured_day, unlogged_steps
+from ..forecast import measured_day
 from ..inputs import Inputs
 from ..schema.settings import ForecastSettings
 from ..schema.site import Site
@@ -28,7 +27,11 @@ _FLOOR_SHARE = 0.7
 
 
 def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> Recent:
-    """From what had been measured when the day's forecast was issued."""
+    """From what had been measured when the day's forecast was issued.
+
+    A hole in a log counts as days without vehicles. The floor then errs low, and little, since the highest days decide
+    it. Leaving them out would let one fleet's short log hide the weeks of all else.
+    """
     if not (site.grid.peak_price_per_kw or site.batteries):
         return Recent()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
@@ -44,10 +47,7 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
 
 
 def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> list[tuple[Timeline, Day]]:
-    """Those without a gap in any meter, each with as much of the next morning as was measured.
-
-    Days in a hole of a log are left out too, unless there are no others: their loads alone still give a floor.
-    """
+    """Those without a gap in any meter, each with as much of the next morning as was measured."""
     eve, zone, minutes = day - dt.timedelta(1), site.timezone, max(site.step_minutes, _STEP_MINUTES)
     whole = Timeline.of_day(eve - dt.timedelta(_DAYS), zone, minutes, midnight(eve, zone) + _MORNING_HOURS * HOUR)
     known = replace(
@@ -55,20 +55,16 @@ def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> l
         traces={key: trace.before(issued) for key, trace in inputs.traces.items()},
         sessions={key: own[own.departure <= issued] for key, own in inputs.sessions.items()},
     )
-    measured, none = measured_day(site, known, whole)[0], np.zeros(len(whole), dtype=bool)
-    gap = np.any([none, *map(np.isnan, measured.power_kw.values())], axis=0)
-    hole = np.any([none, *(unlogged_steps(site, known, fleet, whole) for fleet in site.fleets)], axis=0)
-    days, logged = [], []
+    measured = measured_day(site, known, whole)[0]
+    gap, days = np.isnan(sum(measured.power_kw.values(), np.zeros(len(whole)))), []
     for number in range(_DAYS):
         first, stop = np.searchsorted(whole.day_index, [number, number + 1])
         if not gap[first:stop].any():
             end = stop + np.append(gap[stop : stop + _MORNING_HOURS * 60 // minutes], True).argmax()
             timeline = Timeline(whole.edges[first : end + 1], zone, whole.day + dt.timedelta(number))
-            days.append(
-                (timeline, Day({name: kw[first:end] for name, kw in measured.power_kw.items()}, measured.sessions))
-            )
-            logged.append(not hole[first])
-    return list(compress(days, logged)) or days
+            power_kw = {name: kw[first:end] for name, kw in measured.power_kw.items()}
+            days.append((timeline, Day(power_kw, measured.sessions)))
+    return days
 
 
 def _surplus_kwh(site: Site, timeline: Timeline, day: Day) -> float:

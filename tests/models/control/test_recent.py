@@ -62,12 +62,6 @@ def test_a_day_is_followed_through_its_night(tmp_path):
     assert recent(tmp_path, sessions=log(18.25, 30, 60.0)).floor_kw == pytest.approx(0.7 * 15)
 
 
-def test_a_hole_in_the_log_is_not_read_as_days_without_vehicles(tmp_path):
-    sessions = log(8.25)[(DAYS < "2026-05-17") | (DAYS > "2026-05-26")]
-    # With two days left in the month, ten empty days would pull the floor down.
-    assert recent(tmp_path, sessions=sessions, day=dt.date(2026, 5, 29)).floor_kw == pytest.approx(0.7 * 12.5)
-
-
 def test_a_log_that_ended_weeks_ago_leaves_the_floor_of_the_load(tmp_path):
     assert recent(tmp_path, sessions=log(8.25)[DAYS < "2026-05-11"]).floor_kw == pytest.approx(0.7 * 10)
 
