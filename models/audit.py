@@ -164,6 +164,8 @@ class _Audit:
         summed = np.bincount(step, kw, minlength=len(timeline))
         yield from self.where(fleet.name, "its vehicles do not add up to it", ~(np.abs(summed - total) <= TOLERANCE))
         yield from self.within(fleet.name, "power", -limit, total, limit)
+        if not len(kw):
+            return
 
         begin, end = timeline.edges[step], timeline.edges[step + 1]
         share = np.maximum(np.minimum(end, sessions.departure[own]) - np.maximum(begin, sessions.arrival[own]), 0) / (

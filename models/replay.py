@@ -76,7 +76,7 @@ class Controlled:
 
     def __call__(self, rest: Problem) -> Schedule:
         timeline, sessions = rest.timeline, rest.forecast.sessions
-        arrivals = Sessions.join(sessions.values()).arrival
+        arrivals = np.concatenate([[], *(own.arrival for own in sessions.values())])
         runs = np.unique(first_run(arrivals[arrivals > timeline.start], timeline, self.settings))
         runs = runs[runs < timeline.edges[1]]
         answers: list[Control] = []

@@ -20,10 +20,11 @@ def under_setpoints(rest: Problem, setpoints: Schedule, believed: Mapping[str, S
     terms, drawn = _terms(rest), {}
     for name, own in terms.items():
         stays, offered, (begin, end) = own.stays, setpoints.vehicles[name], setpoints.timeline.edges
-        due = _due_kw(own, rest, believed[name])
-        kw = np.where(own.rated, stays.at_once_kw, np.where(due > 1e-6, np.maximum(due, own.charge_min_kw), 0))
+        known, kw = stays.sessions.arrival <= begin, np.zeros(len(stays.sessions))
+        if not known.all():
+            due = _due_kw(own, rest, believed[name])
+            kw = np.where(own.rated, stays.at_once_kw, np.where(due > 1e-6, np.maximum(due, own.charge_min_kw), 0))
         offered_share = (np.minimum(offered.sessions.departure, end) - begin) / (end - begin)
-        known = stays.sessions.arrival <= begin
         kw[known] = offered.power_kw / offered_share * stays.share[known]
         drawn[name] = kw
     return _balanced(rest, setpoints, terms, drawn)

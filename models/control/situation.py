@@ -157,14 +157,15 @@ class Situation:
 
     def _sessions(self, fleet: str, expected: Sessions, timeline: Timeline, arrivals: bool) -> Sessions:
         """Those that are there, then those still to come."""
-        present = self.start.vehicles.get(fleet, expected[:0])
-        coming = expected[(expected.arrival > self.now) & (expected.arrival < timeline.end)]
-        if len(present) and len(coming):
+        present = self.start.vehicles.get(fleet) or expected[:0]
+        waits = (expected.mode != "rated") | (not arrivals)
+        arrival = np.where(waits, np.maximum(expected.arrival, timeline.edges[1]), expected.arrival)
+        comes = (expected.arrival > self.now) & (expected.arrival < timeline.end) & (expected.departure > arrival)
+        every = present
+        if comes.any():
             here = set(present.identities)
-            coming = coming[np.array([session not in here for session in coming.identities])]
-        waits = (coming.mode != "rated") | (not arrivals)
-        coming = replace(coming, arrival=np.where(waits, np.maximum(coming.arrival, timeline.edges[1]), coming.arrival))
-        every = Sessions.join([present, coming[coming.departure > coming.arrival]])
+            comes &= np.array([session not in here for session in expected.identities])
+            every = Sessions.join([present, replace(expected, arrival=arrival)[comes]])
         # What the horizon does not see of a stay takes its share of the energy.
         since = np.maximum(every.arrival, self.now)
         beyond = np.clip((every.departure - timeline.end) / (every.departure - since), 0, 1) * (every.mode != "rated")

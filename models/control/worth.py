@@ -1,6 +1,7 @@
 """What `economic` counts beside the bill: energy left in batteries, and energy that is taken early."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -58,14 +59,18 @@ def value_left(day: Dispatch, early_reward: Floats, per_kwh: Mapping[str, float]
 
 def left_per_kwh(situation: Situation) -> dict[str, float]:
     """By battery. Without a surplus tomorrow, a kWh that is left need not be bought in the night."""
-    site, known = situation.day.site, situation.day.known
-    prices, bought = [unit.cost_per_kwh for unit in site.generators], 0.0
-    if known["grid.import_limit_kw"].any():
-        prices.append(float(np.quantile(known["grid.import_price"], _CHEAP_QUANTILE)))
-        bought = situation.recent.no_surplus
-    price = min(prices, default=0.0)
+    site, price = situation.day.site, _cheap_supply_price(situation.day)
+    bought = situation.recent.no_surplus if situation.day.known["grid.import_limit_kw"].any() else 0.0
     return {
         battery.name: (1 - bought) * max(_LEFT_SHARE * price * battery.discharge_efficiency - battery.wear_per_kwh, 0.0)
         + bought * max(price, 0.0)
         for battery in site.batteries
     }
+
+
+@lru_cache(maxsize=1)  # a replay asks in every step of a day
+def _cheap_supply_price(day: Problem) -> float:
+    prices = [unit.cost_per_kwh for unit in day.site.generators]
+    if day.known["grid.import_limit_kw"].any():
+        prices.append(float(np.quantile(day.known["grid.import_price"], _CHEAP_QUANTILE)))
+    return min(prices, default=0.0)

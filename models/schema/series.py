@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated
 
 from pydantic import AfterValidator
@@ -48,7 +49,12 @@ SettledPrice = Annotated[Series | None, Measures("price", known=False, signed=Tr
 class WithSeries(Table):
     def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
         """Each series key that is set: those that plans rest on, or those that come `afterwards`."""
-        for key, field in type(self).model_fields.items():
-            for mark in field.metadata:
-                if isinstance(mark, Measures) and mark.afterwards == afterwards and getattr(self, key) is not None:
-                    yield key, getattr(self, key), mark
+        for key, mark in self._marks():
+            if mark.afterwards == afterwards and getattr(self, key) is not None:
+                yield key, getattr(self, key), mark
+
+    @classmethod
+    @cache
+    def _marks(cls) -> list[tuple[str, Measures]]:
+        fields = cls.model_fields.items()
+        return [(key, mark) for key, field in fields for mark in field.metadata if isinstance(mark, Measures)]
