@@ -30,6 +30,10 @@ _FINE_HOURS = 1.0
 """Further ahead than this, steps are merged into hours: the forecast cannot tell their quarters apart."""
 _FAR_HOURS, _FAR_STEP_HOURS = 6.0, 3.0
 """Tomorrow's steps that are this far ahead are merged further."""
+_MOST_GENERATORS_TRIED_IN_TURN = 3
+"""That takes at most 15 warm solves, and twice as many with each further generator. Beyond it a MILP is faster."""
+_SWITCHING_GAP = 1e-4
+"""A share of the whole horizon's cost, of which one generator too many in the next step is a small part."""
 
 
 def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedule]:
@@ -106,15 +110,26 @@ def _solve(
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
     program.highs().presolves_linear = len(days) > 1  # one day is solved sooner than it is presolved
-    if solution := _switched(program, goal, Expr.stack(_running(days[0])).column, {}, deadline):
+    if solution := _switched(program, goal, Expr.stack(_running(days[0])).column, deadline):
         return days[0], days[0].schedule(solution)
     raise Infeasible("the next step has no solution")
 
 
-def _switched(
+def _switched(program: Program, goal: Goal, running: Ints, deadline: Deadline) -> Solution | None:
+    """The best solution with the variables `running` at 0 or 1. None if there is none."""
+    if len(running) <= _MOST_GENERATORS_TRIED_IN_TURN:
+        return _tried_in_turn(program, goal, running, {}, deadline)
+    program.integer = np.concatenate([program.integer, running])
+    try:
+        return solve(program, goal, _SWITCHING_GAP, deadline)
+    except Infeasible:
+        return None
+
+
+def _tried_in_turn(
     program: Program, goal: Goal, running: Ints, held: dict[int, float], deadline: Deadline
 ) -> Solution | None:
-    """The best solution with the variables `running` at 0 or 1. Each branch starts warm, unlike a MILP's."""
+    """Each generator that is partly on is tried off and on. Each try starts warm, unlike a MILP's."""
     try:
         with program.holding(np.array(list(held), dtype=np.intp), np.array(list(held.values()))):
             solution = solve(program, goal, _GAP, deadline)
@@ -123,7 +138,7 @@ def _switched(
     partly = running[np.abs(solution.values[running] - 0.5) < 0.5 - 1e-7]
     if not len(partly):
         return solution
-    both = (_switched(program, goal, running, {**held, int(partly[0]): on}, deadline) for on in (0.0, 1.0))
+    both = (_tried_in_turn(program, goal, running, {**held, int(partly[0]): on}, deadline) for on in (0.0, 1.0))
     return min(filter(None, both), key=lambda one: one.total, default=None)
 
 
