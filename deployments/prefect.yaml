@@ -4,6 +4,10 @@
 #   prefect --no-prompt deploy --all
 #   prefect worker start --pool chargeahead
 #
+# Start the server with this setting, or a run that is killed together with it blocks its deployment for good:
+#
+#   PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE=prefect.server.concurrency.lease_storage.filesystem
+#
 # Install ChargeAhead in the worker's environment. Paths are absolute, since each run starts in a new folder.
 # The schedules here replace plan_at, settle_at and control_minutes of the site's [operation] table.
 name: chargeahead
@@ -33,7 +37,9 @@ deployments:
     work_pool: *pool
     concurrency_limit: 2
     schedules:
-      - { cron: "*/15 * * * *", timezone: *zone }
+      # In UTC, since a local schedule leaves out the extra hour in autumn. The minutes are those of UTC too:
+      # hourly control in a zone such as India's, half an hour off, is "30 * * * *".
+      - { cron: "*/15 * * * *", timezone: UTC }
     triggers:
       - type: event
         expect: [chargeahead.rerun]

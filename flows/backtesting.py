@@ -13,11 +13,12 @@ from ..models.backtest.summary import BacktestSummary
 from ..tasks.artifacts import show
 from ..tasks.backtest import SiteMonth, as_played, bound, check, compare, play, site_months, wait_with_progress
 from ..tasks.inputs import GROUPS, load_portfolio
+from ..tasks.naming import day_name, name_from_parameters, name_run
 from ..tasks.run import Job, Run
 from .prepare import read
 
 
-@flow(name="backtest", persist_result=False, task_runner=ProcessPoolTaskRunner())
+@flow(name="backtest", flow_run_name=name_from_parameters, persist_result=False, task_runner=ProcessPoolTaskRunner())
 def backtest(
     site: Path,
     first_day: dt.date,
@@ -29,6 +30,7 @@ def backtest(
     """Replay a period of a site's or portfolio's history under the baselines and each `method:controller`."""
     with Run(out) as run:
         portfolio, names = load_portfolio(site), policy_names(policies)
+        name_run(day_name(portfolio.name, first_day, last_day))
         months_of(first_day, last_day)
         sites, warnings = as_played(portfolio)
         inputs = [list(own.values()) for own in read(run, sites, first_day, last_day, (*GROUPS, "settlement"))]

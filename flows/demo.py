@@ -8,6 +8,7 @@ from prefect import flow
 from ..models.results import ReplaySummary
 from ..tasks.artifacts import show
 from ..tasks.inputs import load_portfolio
+from ..tasks.naming import day_name, name_from_parameters, name_run
 from ..tasks.plan import day_starts
 from ..tasks.replay import current_plan, example_site, replay, report_replay
 from ..tasks.run import Run
@@ -15,11 +16,12 @@ from .planning import day_ahead
 from .prepare import prepare
 
 
-@flow(name="demo", persist_result=False)
+@flow(name="demo", flow_run_name=name_from_parameters, persist_result=False)
 def demo(example: str = "depot", day: dt.date | None = None, out: Path = Path("out")) -> ReplaySummary:
     """Write an example into the store, plan `day` (by default tomorrow), play it, and bill it."""
     with Run(out) as run:
         day = day or dt.date.today() + dt.timedelta(1)
+        name_run(day_name(example, day))
         site = example_site(run.store, example, day)
         plan = day_ahead(site, day, out=out)
 

@@ -3,11 +3,12 @@
 import datetime as dt
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from prefect import Flow
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
-from prefect.schedules import Cron
+from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from ..models.schema.site import Portfolio, Site
@@ -22,12 +23,14 @@ CONTROL_RUNS_AT_ONCE = 2
 def deployments_of(portfolio: Portfolio, file: Path, out: Path) -> list[RunnerDeployment]:
     zone, times = portfolio.sites[0].timezone, portfolio.operation
 
-    def deployment(flow: Flow[..., Any], name: str, cron: str | None, limit: int = 1, **more: Any) -> RunnerDeployment:
+    def deployment(
+        flow: Flow[..., Any], name: str, schedule: Schedule | None, limit: int = 1, **more: Any
+    ) -> RunnerDeployment:
         triggers = more.pop("triggers", None)
         return RunnerDeployment.from_flow(
             flow,
             name=name,
-            schedules=[Cron(cron, timezone=zone)] if cron else [],
+            schedules=[schedule] if schedule else [],
             parameters={"site": str(file), "out": str(out), **more},
             triggers=triggers,
             concurrency_limit=limit,
@@ -36,16 +39,30 @@ def deployments_of(portfolio: Portfolio, file: Path, out: Path) -> list[RunnerDe
 
     def of_member(site: Site) -> RunnerDeployment:
         minutes = site.operation.control_minutes or site.step_minutes
-        cron = ("0 * * * *" if minutes == 60 else f"*/{minutes} * * * *") if site.operation.state_file else None
+        schedule = _every(minutes, site.timezone) if site.operation.state_file else None
         rerun = DeploymentEventTrigger(expect={RERUN}, match={"prefect.resource.id": resource_id(site.name)})
-        return deployment(control, slug(site.name), cron, CONTROL_RUNS_AT_ONCE, member=site.name, triggers=[rerun])
+        return deployment(control, slug(site.name), schedule, CONTROL_RUNS_AT_ONCE, member=site.name, triggers=[rerun])
 
     return [
-        deployment(nightly, slug(portfolio.name), _daily(times.plan_at)),
+        deployment(nightly, slug(portfolio.name), _daily(times.plan_at, zone)),
         *map(of_member, portfolio.sites),
-        deployment(settle, slug(portfolio.name), _daily(times.settle_at)),
+        deployment(settle, slug(portfolio.name), _daily(times.settle_at, zone)),
     ]
 
 
-def _daily(time: dt.time) -> str:
-    return f"{time.minute} {time.hour} * * *"
+def _daily(time: dt.time, timezone: str) -> Schedule:
+    """Prefect runs a time that the clocks skip an hour later, and one that they repeat only the first time."""
+    return Cron(f"{time.minute} {time.hour} * * *", timezone=timezone)
+
+
+def _every(minutes: int, timezone: str) -> Schedule:
+    """At the start of each such part of the local hour. In UTC, since a local schedule leaves out autumn's extra hour.
+
+    Where summer time shifts the clocks by half an hour, it runs at the minutes of both seasons all year.
+    """
+    today, zone = dt.datetime.now(dt.UTC), ZoneInfo(timezone)
+    weeks = (today + dt.timedelta(weeks=week) for week in range(53))
+    local_minute_at_utc_hour = {week.replace(minute=0).astimezone(zone).minute for week in weeks}
+    starts = sorted({(start - offset) % 60 for offset in local_minute_at_utc_hour for start in range(0, 60, minutes)})
+    on_the_utc_hour = minutes < 60 and starts == list(range(0, 60, minutes))
+    return Cron(f"{f'*/{minutes}' if on_the_utc_hour else ','.join(map(str, starts))} * * * *", timezone="UTC")

@@ -7,6 +7,7 @@ from prefect import Flow
 from pydantic_core import to_jsonable_python
 
 from ..tasks.events import announce_failure
+from ..tasks.naming import name_from_parameters
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -22,5 +23,10 @@ class _OperatingFlow(Flow[P, R]):
 def operating_flow(name: str) -> Callable[[Callable[P, R]], Flow[P, R]]:
     """A flow whose failure is announced as an event of its `site`."""
     return lambda function: _OperatingFlow(
-        function, name=name, persist_result=False, on_failure=[announce_failure], on_crashed=[announce_failure]
+        function,
+        name=name,
+        flow_run_name=name_from_parameters,
+        persist_result=False,
+        on_failure=[announce_failure],
+        on_crashed=[announce_failure],
     )

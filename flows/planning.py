@@ -13,6 +13,7 @@ from ..models.schema.state import State
 from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio
+from ..tasks.naming import day_name, name_run
 from ..tasks.ocpp import profiles_for
 from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, join, publish, report, solve, unknown_peaks
 from ..tasks.prepared import Prepared
@@ -31,6 +32,7 @@ def day_ahead(
         portfolio = load_portfolio(site)
         settings = portfolio.plan.model_copy(update={"method": method or portfolio.plan.method})
         day = day or run.now.astimezone(ZoneInfo(portfolio.sites[0].timezone)).date() + dt.timedelta(1)
+        name_run(day_name(portfolio.name, day))
 
         sites = prepare(run, portfolio.sites, day, settings, settings.reduction)
         starts, warnings = day_starts(run.store, portfolio, day)

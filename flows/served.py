@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..models.results import ControlSummary, PlanSummary
 from ..tasks.inputs import load_portfolio
+from ..tasks.naming import day_name, name_run, time_name
 from ..tasks.observed import is_overtaken, member_of, observe, sent_state
 from ..tasks.run import Run
 from ..tasks.waiting import due, due_day, is_scheduled, wait_for_prices
@@ -17,7 +18,8 @@ from .steering import steer
 def nightly(site: Path, out: Path) -> PlanSummary:
     """Plan the day after the one on which this run was due, once its prices are there or the deadline has passed."""
     portfolio = load_portfolio(site)
-    day = due_day(portfolio) + dt.timedelta(1)
+    day = due_day(portfolio, portfolio.operation.plan_at) + dt.timedelta(1)
+    name_run(day_name(portfolio.name, day))
     wait_for_prices(portfolio, day)
     return day_ahead.fn(site, day, out=out)
 
@@ -31,8 +33,11 @@ def control(site: Path, out: Path, member: str | None = None, state: str | None 
     with Run(out) as run:
         portfolio = load_portfolio(site)
         if state is not None:
-            return steer(run, portfolio, sent_state(state, portfolio))
+            sent = sent_state(state, portfolio)
+            name_run(time_name(sent.site.name, sent.state.time, sent.site.timezone))
+            return steer(run, portfolio, sent)
         own = member_of(portfolio, member)
+        name_run(time_name(own.name, due(), own.timezone))
         if is_scheduled() and is_overtaken(run.store, portfolio.name, own, due()):
             return None
         # Prefect starts a run up to ten seconds early, and the step that is ending needs no set-points.

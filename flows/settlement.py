@@ -7,6 +7,7 @@ from ..models.results import SettlementSummary
 from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import GROUPS, load_portfolio
+from ..tasks.naming import day_name, name_run
 from ..tasks.run import Run
 from ..tasks.settlement import publish_settlement, records_of, settle_sites
 from ..tasks.waiting import due_day
@@ -19,7 +20,8 @@ def settle(site: Path, day: dt.date | None = None, out: Path = Path("out")) -> S
     """Set a past day's outcome against its plan, and bill it. By default, the day before this run was due."""
     with Run(out) as run:
         portfolio = load_portfolio(site)
-        day = day or due_day(portfolio) - dt.timedelta(1)
+        day = day or due_day(portfolio, portfolio.operation.settle_at) - dt.timedelta(1)
+        name_run(day_name(portfolio.name, day))
         records = records_of(run.store, portfolio, day, run.now)
         groups = read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))
         inputs = [list(own.values()) for own in groups]

@@ -20,6 +20,7 @@ from ..tasks.control import (
 )
 from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio, load_state
+from ..tasks.naming import name_run, time_name
 from ..tasks.observed import Observed
 from ..tasks.ocpp import profiles_for
 from ..tasks.plan import day_starts, folder_of, report
@@ -35,7 +36,9 @@ def intraday(site: Path, state: Path, controller: Controller | None = None, out:
     """Decide and publish the next step's set-points from a state file, whose `time` is now."""
     with Run(out) as run:
         portfolio = load_portfolio(site)
-        return steer(run, portfolio, Observed.given(*load_state(state, portfolio)), controller)
+        observed = Observed.given(*load_state(state, portfolio))
+        name_run(time_name(observed.site.name, observed.state.time, observed.site.timezone))
+        return steer(run, portfolio, observed, controller)
 
 
 def steer(run: Run, portfolio: Portfolio, observed: Observed, controller: Controller | None = None) -> ControlSummary:

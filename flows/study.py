@@ -8,6 +8,7 @@ from ..models.studies import study_named
 from ..models.studies.design import DAY, StudySummary
 from ..tasks.artifacts import show
 from ..tasks.inputs import load_portfolio
+from ..tasks.naming import day_name, name_from_parameters, name_run
 from ..tasks.outlook import generate
 from ..tasks.replay import example_site
 from ..tasks.run import Run
@@ -15,10 +16,11 @@ from ..tasks.study import replay_batch, report_study, solve_trial, tabulate
 from .prepare import prepare
 
 
-@flow(name="study", persist_result=False)
+@flow(name="study", flow_run_name=name_from_parameters, persist_result=False)
 def study(name: str, quick: bool = False, out: Path = Path("out")) -> StudySummary:
     """Run the study of the paper that the example `name` comes from. With `quick`, at a size that only tries it out."""
     paper = study_named(name)
+    name_run(day_name(name, DAY) + (" (quick)" if quick else ""))
     with Run(out) as run:
         example = load_portfolio(example_site(run.store, name, DAY))
         design = paper.design(example, quick)

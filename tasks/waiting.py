@@ -27,8 +27,15 @@ def due() -> dt.datetime:
     return (context and context.flow_run and context.flow_run.expected_start_time) or run.clock()
 
 
-def due_day(portfolio: Portfolio) -> dt.date:
-    return due().astimezone(ZoneInfo(portfolio.sites[0].timezone)).date()
+def due_day(portfolio: Portfolio, daily_at: dt.time, when: dt.datetime | None = None) -> dt.date:
+    """The local day to which a daily run belongs that is due `when`, by default this run.
+
+    Where the clocks skip the hour before midnight, as Greenland's do, a run of that hour is due on the day after.
+    """
+    zone, when = ZoneInfo(portfolio.sites[0].timezone), when or due()
+    day = when.astimezone(zone).date()
+    day_before = day - dt.timedelta(1)
+    return day_before if dt.datetime.combine(day_before, daily_at, zone).timestamp() == when.timestamp() else day
 
 
 def is_scheduled() -> bool:
