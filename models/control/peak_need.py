@@ -7,8 +7,8 @@ true need is no lower.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -20,11 +20,10 @@ from ..schema.assets import Fleet
 from ..schema.site import Site
 from ..sessions import Sessions
 from ..timeline import HOUR, Timeline
+from .busiest_span import FILLING_HOURS, SAME_KW, Arrivals, Spans, usable_kwh
 from .situation import Situation, net_load_kw
 
 _AHEAD_HOURS = 18.0
-_FILLING_HOURS = 3.0
-"""The peak is not raised to fill batteries any faster than this."""
 _CAUTION, _CAUTION_PER_HOUR, _LEAST_CAUTION = 0.6, -0.15, -1.0
 """In standard deviations of the energy that is due, by how far off it is due."""
 
@@ -43,67 +42,57 @@ class PeakNeed:
 
 
 def lowest_peak_kw(site: Site, timeline: Timeline, day: Day) -> float:
-    """The need of a known day that begins with full batteries. A stretch may end after midnight, but not begin then."""
+    """The need of a known day that begins with full batteries. A span may end after midnight, but not begin then."""
     edges = timeline.edges
-    due = _between(site, net_load_kw(site, day.power_kw), edges) + _arrivals_kwh(site, day, edges)[:-1]
-    return float(_need_kw(site, due, edges, {})[: timeline.day_steps].max())
+    net_kwh = _running_net_kwh(site, np.atleast_2d(net_load_kw(site, day.power_kw)), edges)
+    spans = Spans((edges - edges[0]) / HOUR, net_kwh, _arrivals(site, [day], edges), site.batteries, timeline.day_steps)
+    return float(spans.highest_by_day_kw()[0])
 
 
 def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weights: Floats) -> PeakNeed:
     """`net_kw` is the loads less the sources, by scenario and step."""
     site, timeline, now = situation.day.site, situation.day.timeline, situation.now
     first, month = timeline.step_at(now), timeline.month_index
-    steps = np.flatnonzero(situation.within(_AHEAD_HOURS) & (month == month[first]))
-    ends = timeline.edges[steps + 1]
-    edges, hours = np.append(now, ends), (ends - now) / HOUR
+    stop = first + int(np.count_nonzero(situation.within(_AHEAD_HOURS) & (month == month[first])))
+    ends = timeline.edges[first + 1 : stop + 1]
+    hours = (ends - now) / HOUR
+    net_kwh = _running_net_kwh(site, net_kw[:, first:stop], np.append(now, ends))[:, 1:]
+    arrivals = _all_arrivals(situation.day, scenarios, max(timeline.day_end, now))
 
-    # By scenario, by the step in which a stretch begins, and by that in which it ends.
-    arrivals = _all_arrivals_kwh(situation.day, scenarios, max(timeline.day_end, now))
-    due = _between(site, net_kw[:, steps], edges) + arrivals[:, steps[:, None], steps]
+    # The spans that begin now, by scenario and by the step in which they end.
     # Of this step's arrivals, those before now are among the vehicles that are there.
     gone = (now - timeline.edges[first]) / HOUR / timeline.hours[first]
-    due[:, 0] -= gone * (arrivals[:, first, steps] - arrivals[:, first + 1, steps])
+    with_this_step, after_it = (arrivals.due_kwh[arrivals.row[:, step], first:stop] for step in (first, first + 1))
+    due_kwh = net_kwh + with_this_step - gone * (with_this_step - after_it)
     for fleet in site.fleets:
-        due[:, 0] += _due_kwh(fleet, situation.start.vehicles.get(fleet.name, Sessions.of()), now, ends).sum(axis=0)
-    need_kw = _need_kw(site, due, edges, situation.start.stored_kwh)
+        due_kwh += _due_kwh(fleet, situation.start.vehicles.get(fleet.name, Sessions.of()), now, ends)[0].sum(axis=0)
+    helped_kwh = sum(
+        np.minimum(usable_kwh(battery, situation.start.stored_kwh[battery.name]), battery.discharge_kw * hours)
+        for battery in site.batteries
+    )
+    need_kw = (due_kwh - helped_kwh) / hours
 
-    mean = weights @ need_kw[:, 0]
+    mean_kw = weights @ need_kw
     caution = np.maximum(_CAUTION + _CAUTION_PER_HOUR * hours, _LEAST_CAUTION)
-    level = mean + caution * np.sqrt(weights @ (need_kw[:, 0] - mean) ** 2)
-    by_day_kw, level_kw = need_kw.max(axis=(1, 2)), float(level.max())
+    level_kw = float(np.max(mean_kw + caution * np.sqrt(weights @ (need_kw - mean_kw) ** 2)))
 
-    # A later stretch counts on full batteries. Early in a month, the peak so far may be too low to fill them.
-    to_fill_kwh = _to_fill_kwh(situation)
-    if hardest := int(np.tensordot(weights, need_kw.clip(0), 1).max(axis=1).argmax()):
-        demand_kw = weights @ due[:, 0, hardest - 1] / hours[hardest - 1]
-        filling_kw = demand_kw + to_fill_kwh / max(hours[hardest - 1], _FILLING_HOURS)
+    # A later span counts on full batteries. Early in a month, the peak so far may be too low to fill them.
+    later = Spans(hours, net_kwh, arrivals.during(first + 1, stop), site.batteries, len(hours) - 1)
+    by_day_kw = unfilled_kw = np.maximum(need_kw.max(axis=1), later.highest_by_day_kw())
+    if to_fill_kwh := _to_fill_kwh(situation):
+        unfilled_kw = np.maximum(by_day_kw, replace(later, unfilled_kwh=to_fill_kwh).highest_by_day_kw())
+    hardest_kw, hardest = later.hardest(weights)
+    if hardest_kw > np.max(weights @ need_kw.clip(0)) + SAME_KW:
+        demand_kw = weights @ due_kwh[:, hardest] / hours[hardest]
+        filling_kw = demand_kw + to_fill_kwh / max(hours[hardest], FILLING_HOURS)
         level_kw = max(level_kw, min(filling_kw, weights @ by_day_kw))
-    unfilled_kw = to_fill_kwh / np.maximum(_hours(edges), _FILLING_HOURS) * (steps > first)[:, None]
-    return PeakNeed(by_day_kw, (need_kw + unfilled_kw).max(axis=(1, 2)), float(level_kw))
+    return PeakNeed(by_day_kw, unfilled_kw, float(level_kw))
 
 
-def _hours(edges: Floats) -> Floats:
-    """From the beginning of one step to the end of another."""
-    return (edges[1:] - edges[:-1, None]) / HOUR
-
-
-def _between(site: Site, net_kw: Floats, edges: Floats) -> Floats:
-    """The energy from the beginning of one step to the end of another, less what generators can give."""
+def _running_net_kwh(site: Site, net_kw: Floats, edges: Floats) -> Floats:
+    """By day and edge: the energy since the first edge, less what generators can give."""
     net_kwh = (net_kw - sum(unit.max_kw for unit in site.generators)) * np.diff(edges) / HOUR
-    so_far = np.cumsum(net_kwh, axis=-1)
-    return np.asarray(so_far[..., None, :] - (so_far - net_kwh)[..., None])
-
-
-def _need_kw(site: Site, due_kwh: Floats, edges: Floats, stored_kwh: Mapping[str, float]) -> Floats:
-    """Batteries are full when a stretch begins, but for what `stored_kwh` says of the first step."""
-    hours = _hours(edges)
-    helped_kwh = np.zeros(hours.shape)
-    for battery in site.batteries:
-        stored = np.full(len(hours), battery.soc_max * battery.capacity_kwh)
-        stored[0] = stored_kwh.get(battery.name, stored[0])
-        usable = np.maximum(stored - battery.soc_min * battery.capacity_kwh, 0) * battery.discharge_efficiency
-        helped_kwh += np.minimum(usable[:, None], battery.discharge_kw * hours)
-    return np.asarray(np.divide(due_kwh - helped_kwh, hours, out=np.full(due_kwh.shape, -np.inf), where=hours > 0))
+    return np.column_stack([np.zeros(len(net_kwh)), np.cumsum(net_kwh, axis=1)])
 
 
 def _to_fill_kwh(situation: Situation) -> float:
@@ -115,24 +104,36 @@ def _to_fill_kwh(situation: Situation) -> float:
 
 
 @lru_cache(maxsize=1)  # a replay asks in every step of a day
-def _all_arrivals_kwh(problem: Problem, scenarios: Scenarios, latest_now: float) -> Floats:
+def _all_arrivals(problem: Problem, scenarios: Scenarios, latest_now: float) -> Arrivals:
     edges = problem.timeline.edges
     edges = edges[: np.searchsorted(edges, latest_now + _AHEAD_HOURS * HOUR) + 1]  # stays can last weeks
-    return np.array([_arrivals_kwh(problem.site, day, edges) for day in scenarios.days])
+    return _arrivals(problem.site, scenarios.days, edges)
 
 
-def _arrivals_kwh(site: Site, day: Day, edges: Floats) -> Floats:
-    """By two steps: what vehicles that arrive in the first or later must have by the end of the second."""
-    table = np.zeros((len(edges), len(edges) - 1))
-    for fleet in site.fleets:
-        sessions = day.sessions[fleet.name]
-        sessions = sessions[(sessions.arrival > edges[0]) & (sessions.arrival < edges[-1])]
-        np.add.at(table, np.searchsorted(edges, sessions.arrival) - 1, _due_kwh(fleet, sessions, edges[0], edges[1:]))
-    return np.asarray(np.cumsum(table[::-1], axis=0)[::-1])
+def _arrivals(site: Site, days: Sequence[Day], edges: Floats) -> Arrivals:
+    rows, tables, rows_so_far = [], [], 0
+    for day in days:
+        coming = [
+            (fleet, sessions[(sessions.arrival > edges[0]) & (sessions.arrival < edges[-1])])
+            for fleet in site.fleets
+            for sessions in [day.sessions[fleet.name]]
+        ]
+        steps = [np.searchsorted(edges, sessions.arrival) - 1 for _, sessions in coming]
+        # A row for each step with an arrival, and an empty one for the time after the last.
+        arrival_steps = np.unique(np.concatenate([[len(edges)], *steps]))
+        table = np.zeros((2, len(arrival_steps), len(edges) - 1))
+        for (fleet, sessions), step in zip(coming, steps, strict=True):
+            for total, kwh in zip(table, _due_kwh(fleet, sessions, edges[0], edges[1:]), strict=True):
+                np.add.at(total, np.searchsorted(arrival_steps, step), kwh)
+        tables.append(np.cumsum(table[:, ::-1], axis=1)[:, ::-1])
+        rows.append(rows_so_far + np.searchsorted(arrival_steps, np.arange(len(edges))))
+        rows_so_far += len(arrival_steps)
+    due_kwh, could_feed_kwh = np.concatenate(tables, axis=1)
+    return Arrivals(np.array(rows), due_kwh, could_feed_kwh)
 
 
-def _due_kwh(fleet: Fleet, sessions: Sessions, now: float, ends: Floats) -> Floats:
-    """By vehicle: the least that it must have drawn by each of `ends`. Negative if it could have fed in."""
+def _due_kwh(fleet: Fleet, sessions: Sessions, now: float, ends: Floats) -> tuple[Floats, Floats]:
+    """By vehicle: the least that it must have drawn by each of `ends`, and the most that it could have fed in."""
     rate = np.fmin(sessions.max_kw, fleet.charger_kw)[:, None]
     wanted = sessions.energy_kwh[:, None] / fleet.charge_efficiency
     since, departure = np.maximum(sessions.arrival, now)[:, None], sessions.departure[:, None]
@@ -140,4 +141,5 @@ def _due_kwh(fleet: Fleet, sessions: Sessions, now: float, ends: Floats) -> Floa
     spare = np.nan_to_num((sessions.soc_arrival - fleet.discharge_above_soc) * sessions.capacity_kwh).clip(0)
     fed = np.minimum((spare * (sessions.mode == "v2g"))[:, None], fleet.discharge_kw * there)
     least = np.where((sessions.mode == "rated")[:, None], wanted, wanted - rate * left)
-    return np.asarray(np.clip(least, -fed, rate * there) * (not fleet.may_decline))
+    owed = not fleet.may_decline
+    return np.clip(least, -fed, rate * there) * owed, fed * owed
