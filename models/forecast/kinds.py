@@ -77,7 +77,11 @@ def _public_holidays(region: str, year: int) -> tuple[tuple[int, ...], tuple[int
 
     country, _, part = region.partition("-")
     try:
-        listed = holidays.country_holidays(country.upper(), subdiv=part.upper() or None, years=year)
+        # The library spells some regions in capitals and others not, as in DE-BY and DE-Augsburg.
+        nationwide = holidays.country_holidays(country.upper())
+        spellings = {name.casefold(): name for name in (*nationwide.subdivisions_aliases, *nationwide.subdivisions)}
+        subdivision = spellings.get(part.casefold(), part) or None
+        listed = holidays.country_holidays(country.upper(), subdiv=subdivision, years=year)
     except NotImplementedError:
         parts = holidays.list_supported_countries().get(country.upper())
         remedy = f"Use {country.upper()} alone or with one of {', '.join(parts)}." if parts else ""
