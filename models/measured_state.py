@@ -84,6 +84,7 @@ def state_of(site: Site, start: Start, instant: float) -> State:
                 capacity_kwh=given(own.capacity_kwh[i]),
                 soc=given(np.clip(own.soc_arrival[i], 0, 1)),
                 charger=own.charger[i] or None,
+                connector=None if np.isnan(own.connector[i]) else int(own.connector[i]),
                 expected=bool(own.expected[i]),
             )
             for fleet, own in start.vehicles.items()
@@ -160,6 +161,10 @@ def _sessions(vehicles: Sequence[VehicleState], known: Sessions, now: float) -> 
         energy_kwh=remaining,
         soc_arrival=column("soc", before.soc_arrival),
         taper_kwh=before.taper_kwh,
+        # A booked port says nothing of a vehicle that stands at another charger.
+        connector=column(
+            "connector", np.where(before.charger == column("charger", before.charger), before.connector, np.nan)
+        ),
         expected=[vehicle.expected for vehicle in vehicles],
         **{key: column(key, getattr(before, key)) for key in ("mode", "max_kw", "capacity_kwh", "charger")},
     ).overstaying(now)

@@ -41,6 +41,8 @@ class Sessions:
     """Into the battery, net, by departure. No more is delivered."""
     mode: Texts
     charger: Texts
+    connector: Floats
+    """The number of the charger's port, from 1: the connector in OCPP 1.6, and the EVSE in later versions."""
     max_kw: Floats
     capacity_kwh: Floats
     soc_arrival: Floats

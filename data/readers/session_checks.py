@@ -181,6 +181,6 @@ def _refuse(sheet: Sheet, found: Headings, flaws: list[Flaw]) -> None:
 
 def _copies(numbers: dict[str, Floats], texts: dict[str, Cells], has_ids: bool) -> Flaw:
     """Overlapping exports repeat sessions. With no id and no charger, two equal rows may be two vehicles."""
-    names = {name: _codes(texts[name]) for name in (["session"] * has_ids + ["charger"]) if name in texts}
+    names = {name: _codes(texts[name]) for name in (["session"] * has_ids + ["charger", "port"]) if name in texts}
     key = pd.DataFrame(names | {name: numbers[name] for name in ("arrival", "departure", "energy_kwh")})
     return Flaw(key.duplicated().to_numpy() & bool(names), "session", "a copy of an earlier row", "")

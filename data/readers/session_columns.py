@@ -102,8 +102,9 @@ def find_columns(sheet: Sheet, source: FileSessions) -> Headings:
     for column, stand_ins in _STAND_INS.items():
         if column in found or not all(name in found for name in stand_ins):
             found = {name: headings for name, headings in found.items() if name not in stand_ins}
-    if (connector := found.pop("connector", None)) and "charger" not in (source.columns or {}):
-        found["charger"] = found.get("charger", ()) + connector
+    if "connector" in found and "charger" not in found and "connector" not in (source.columns or {}):
+        # A table that names only outlets has one to each charger.
+        found["charger"] = found.pop("connector")
     needed = ("arrival", "departure", "energy_kwh")
     if absent := [column for column in needed if column not in found and _STAND_INS.get(column, "-")[0] not in found]:
         example = ", ".join(f'{column} = "..."' for column in absent)

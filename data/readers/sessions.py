@@ -35,6 +35,8 @@ def sessions_from_file(sheet: Sheet, source: FileSessions, timezone: str | None,
     sheet, amounts, unreadable = read_amounts(sheet, found, source, strict)
     sheet, texts = _texts(sheet, found, source, strict)
     numbers = times | amounts
+    if "connector" in found:
+        sheet, numbers["connector"] = _connector_numbers(sheet, found["connector"], strict)
     if "claimed" in found:
         # Where no driver claimed a session, ACN-Data's statements are copies of the outcome.
         unclaimed = sheet.having(found["claimed"][0], ("false", "0", "no"))
@@ -63,6 +65,9 @@ def _texts(sheet: Sheet, found: Headings, source: FileSessions, strict: bool) ->
     texts = {"session": pc.if_else(pc.equal(ids, ""), by_row, ids)}
     if "charger" in found:
         texts["charger"] = text_of(sheet, found["charger"])
+    if "connector" in found:
+        # Numbered or not, it tells apart two vehicles at one charger whose rows are otherwise the same.
+        texts["port"] = text_of(sheet, found["connector"])
     modes = pc.utf8_lower(text_of(sheet, found["mode"])) if "mode" in found else None
     # In a log, a column of this name is as likely to say AC or DC.
     if modes is not None and not strict and not among(modes, MODES).any():
@@ -72,6 +77,20 @@ def _texts(sheet: Sheet, found: Headings, source: FileSessions, strict: bool) ->
     elif source.mode:
         texts["mode"] = pa.repeat(source.mode, len(sheet))
     return sheet, texts
+
+
+def _connector_numbers(sheet: Sheet, headings: tuple[str, ...], strict: bool) -> tuple[Sheet, Floats]:
+    """OCPP counts a charger's ports from 1. Which number a label such as "left" or "CCS" has is not guessed."""
+    labels = text_of(sheet, headings)
+    digits = pc.extract_regex(labels, r"(?i)^(?:port|connector|socket|outlet|evse)?[ #]*0*(?P<n>[1-9]\d{0,3})(?:\.0)?$")
+    numbers = digits.flatten()[0].cast(pa.float64()).to_numpy(zero_copy_only=False)
+    if (unnumbered := np.isnan(numbers) & ~among(labels, [""])).any():
+        remark = (
+            f"{listed(headings)} is no number from 1 in {counted(unnumbered.sum(), 'row')}, first in row "
+            f"{sheet.rows[unnumbered][0]}, so those have no connector. For OCPP, give the charger's own port numbers."
+        )
+        sheet = sheet.warning(remark) if strict else sheet.noting(remark)
+    return sheet, numbers
 
 
 def _made_unique(sheet: Sheet, frame: pd.DataFrame) -> Sheet:

@@ -120,6 +120,7 @@ def _moved(request: Request, fleet: Fleet, log: Sessions, arrived: Ints) -> Sess
         departure=np.minimum(departure, midnight(request.day + dt.timedelta(days=2), zone)),
         stated_departure=on_the_day(log.stated_departure),
         charger=np.full(len(log), "", dtype=object),
+        connector=np.full(len(log), np.nan),
     )
     # A vehicle that nobody has seen yet must not be reported as short of energy that no charger could give it.
     return replace(moved, energy_kwh=_what_fits_kwh(fleet, moved))

@@ -13,8 +13,11 @@ class OcppSettings(Table):
     unit: Literal["W", "A"] = "W"
     """Watts in all, or amperes on each phase."""
     volts: Positive = 230.0
-    """From phase to neutral. This and the next two keys matter only for amperes."""
+    """From phase to neutral. It matters only for amperes."""
     phases: Annotated[Count, Field(le=3)] = 3
+    """How many a charger uses. Every limit states it, as numberPhases."""
+    dc: Flag | None = None
+    """Whether the chargers are DC, so that limits in watts state no phases. Default: if charger_kw is above 44."""
     whole_amps: Flag = False
     """Whether limits are whole amperes instead of tenths."""
     max_periods: Annotated[int, Field(strict=True, ge=2, le=1024)] = 1024
@@ -22,5 +25,6 @@ class OcppSettings(Table):
     hold_minutes: NonNegative = 15.0
     """How long a profile outlasts its plan, so that it still holds while the next one is on its way."""
     stack_level: Annotated[int, Field(strict=True, ge=0)] = 0
+    """From OCPP 2.0.1 on, a default profile for a single EVSE lies one level higher."""
     first_profile_id: Count = 100
     """Ids count up from this, two for each connector."""

@@ -16,6 +16,7 @@ SessionColumn = Literal[
     "energy_kwh",
     "mode",
     "charger",
+    "connector",
     "max_kw",
     "capacity_kwh",
     "soc_arrival",
@@ -66,7 +67,7 @@ class FileSeries(TableFile):
 
 class WebSeries(Table):
     service: Literal["open-meteo", "nasa-power", "entsoe", "energy-charts"]
-    """Weather forecasts, weather history, or day-ahead prices. ENTSO-E's token is read from ENTSOE_API_TOKEN."""
+    """Weather or day-ahead prices. Keys come from the environment: ENTSOE_API_TOKEN, OPEN_METEO_API_KEY."""
     latitude: Latitude | None = None
     """For weather: degrees north."""
     longitude: Longitude | None = None
@@ -76,7 +77,7 @@ class WebSeries(Table):
     bidding_zone: str | None = None
     """For prices: such as "DE-LU" or "BE". ENTSO-E also takes an EIC code."""
     base_url: Annotated[str, Field(pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$")] | None = None
-    """Replaces the service's address, for a mirror or a paid plan."""
+    """Replaces the service's address, for a mirror. It is sent the service's key."""
     scale: Number = 1.0
     """A value is scale × the service's value, in the kind's unit, + offset."""
     offset: Number = 0.0

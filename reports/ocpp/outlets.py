@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -105,13 +105,15 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
                 if (fleet.name, session) in connections:
                     nowhere.append(session)
                 continue
+            if connection.connector is None and not np.isnan(sessions.connector[row]):
+                connection = replace(connection, connector=int(sessions.connector[row]))
             usable = _addresses_a_transaction(connection, settings)
             if connection.transaction and not usable:
                 unusable.append(session)
             address = (sessions.charger[row], connection.connector or 0, connection.transaction if usable else None)
             visits[address].append(Visit(session, int(row), begin[row], end[row]))
         own = [Outlet(fleet, settings, *address, tuple(visited)) for address, visited in visits.items()]
-        outlets += own
+        outlets += _in_sending_order(own)
         form = "a whole number" if settings.version == "1.6" else f"at most {_LONGEST_TRANSACTION_ID} characters"
         if nowhere:
             warnings.append(f"{fleet.name}: no profile for {some(nowhere)}, with no charger. Give it in the state.")
@@ -123,9 +125,15 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
         if shared := [outlet.charger for outlet in own if outlet.shared]:
             warnings.append(
                 f"{fleet.name}: sessions overlap at charger {some(shared)}, and each gets the lowest of their limits. "
-                "Give each vehicle's connector in the state."
+                "Give each vehicle's connector in the bookings or the state."
             )
     return outlets, warnings
+
+
+def _in_sending_order(outlets: list[Outlet]) -> list[Outlet]:
+    """Charger by charger, connector 0 first: in OCPP 1.6 its default profile may replace those of the others."""
+    chargers = {name: place for place, name in enumerate(dict.fromkeys(outlet.charger for outlet in outlets))}
+    return sorted(outlets, key=lambda outlet: (chargers[outlet.charger], outlet.connector != 0))
 
 
 def some(names: list[str]) -> str:

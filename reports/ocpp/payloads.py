@@ -6,6 +6,9 @@ from typing import Any
 from .outlets import Outlet
 from .periods import Periods
 
+_LARGEST_AC_KW = 44.0
+"""63 A on three phases, the most that a Type 2 plug carries."""
+
 
 def payload(periods: Periods) -> dict[str, Any]:
     outlet, settings, start = periods.outlet, periods.outlet.settings, periods.edges[0]
@@ -21,7 +24,7 @@ def payload(periods: Periods) -> dict[str, Any]:
         ],
     }
     profile: dict[str, Any] = {
-        "stackLevel": settings.stack_level,
+        "stackLevel": _stack_level(outlet),
         "chargingProfilePurpose": "TxDefaultProfile" if outlet.transaction is None else "TxProfile",
         "chargingProfileKind": "Absolute",
     }
@@ -34,10 +37,26 @@ def payload(periods: Periods) -> dict[str, Any]:
     return {"evseId": outlet.connector, "chargingProfile": profile}
 
 
+def _stack_level(outlet: Outlet) -> int:
+    """OCPP 2.x rejects default profiles at one level on both EVSE 0 and another EVSE (K01.FR.52 and K01.FR.53).
+
+    A charger keeps the profiles of earlier runs, so the two kinds lie apart even where this run has only one of them.
+    """
+    is_default_of_one_evse = outlet.settings.version != "1.6" and outlet.connector > 0 and outlet.transaction is None
+    return outlet.settings.stack_level + is_default_of_one_evse
+
+
+def _states_phases(outlet: Outlet) -> bool:
+    """An AC charger assumes three phases unless it is told. A DC charger may reject a limit that names any."""
+    settings = outlet.settings
+    is_dc = outlet.fleet.charger_kw > _LARGEST_AC_KW if settings.dc is None else settings.dc
+    return settings.unit == "A" or not is_dc
+
+
 def _limit(outlet: Outlet, kw: float) -> dict[str, Any]:
     tenths = round(10 * kw / outlet.unit_kw)
     value = tenths / 10 if tenths % 10 else tenths // 10
-    phases = {"numberPhases": outlet.settings.phases} if outlet.settings.unit == "A" else {}
+    phases = {"numberPhases": outlet.settings.phases} if _states_phases(outlet) else {}
     if value < 0:
         return {"operationMode": "CentralSetpoint", "setpoint": value, "dischargeLimit": value, **phases}
     return {"limit": value, **phases}

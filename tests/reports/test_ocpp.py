@@ -75,9 +75,9 @@ def test_a_transaction_in_ocpp_16(export, visit):
                 "duration": 3 * 3600 + 900,
                 "chargingRateUnit": "W",
                 "chargingSchedulePeriod": [
-                    {"startPeriod": 0, "limit": 11000},
-                    {"startPeriod": 7200, "limit": 5000},
-                    {"startPeriod": 10800, "limit": 0},
+                    {"startPeriod": 0, "limit": 11000, "numberPhases": 3},
+                    {"startPeriod": 7200, "limit": 5000, "numberPhases": 3},
+                    {"startPeriod": 10800, "limit": 0, "numberPhases": 3},
                 ],
             },
         },
@@ -153,6 +153,34 @@ def test_a_transaction_that_cannot_be_addressed_gets_a_default_profile(export, v
     assert "TxDefaultProfile" in json.dumps(result.profiles[0].payload)
     assert "transactionId" not in json.dumps(result.profiles[0].payload)
     assert "a default profile stands in" in result.warnings[0]
+
+
+@pytest.mark.parametrize("version", ["2.0.1", "2.1"])
+@pytest.mark.parametrize("runs", [[(None, None), (1, 2)], [(1, 2), (None, None)], [(1, None), (None, 2)]])
+def test_no_default_profile_is_a_duplicate_of_one_that_the_charger_holds(export, visit, version, runs):
+    """By K01.FR.05 the same id replaces a profile. By K01.FR.52 and 53, EVSE 0 shares no level with another."""
+    visits, held = [visit("a", 8, 9, [9], charger="X"), visit("b", 10, 11, [4], charger="X")], {}
+    for evses in runs:
+        connections = {("cars", session): Connection(evse) for session, evse in zip("ab", evses, strict=True)}
+        for profile in export(visits, {"version": version, "stack_level": 2}, connections=connections).profiles:
+            body = profile.payload["chargingProfile"]
+            held[body["id"]] = profile.payload["evseId"], body["stackLevel"]
+    assert sorted(held.values()) == [(0, 2), (1, 3), (2, 3)]
+
+
+def test_the_whole_chargers_profile_is_sent_before_a_connectors(export, visit):
+    visits = [visit("a", 8, 9, [9], charger="X"), visit("b", 10, 11, [4], charger="X")]
+    profiles = export(visits, connections={("cars", "a"): Connection(1)}).profiles
+    assert [profile.payload["connectorId"] for profile in profiles] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "charger_kw", "phases"),
+    [({"phases": 1}, 7.4, 1), ({}, 43, 3), ({}, 150, None), ({"dc": True}, 24, None), ({"dc": False}, 50, 3)],
+)
+def test_limits_in_watts_state_the_phases_of_an_ac_charger(export, visit, settings, charger_kw, phases):
+    (profile,) = export([visit("a", 8, 10, [7, 3])], settings, {"charger_kw": charger_kw}).profiles
+    assert [period.get("numberPhases") for period in schedule_of(profile)["chargingSchedulePeriod"]] == [phases] * 2
 
 
 def test_a_look_ahead_of_one_short_step_is_held_beyond_its_end(export, visit):
@@ -258,4 +286,4 @@ def test_the_manuals_examples_and_keys_are_true():
     state = State(time="2026-06-10T20:00:00-04:00", vehicles=[json.loads(blocks["json"])])
     assert connections_of(state) == {("vans", "van-7"): Connection(2, "4711")}
     defaults = {key: json.loads(value) for key, value in re.findall(r"^\| `(\w+)` \| `?([^`|]+)`? \|", manual, re.M)}
-    assert defaults == OcppSettings().model_dump()
+    assert defaults == OcppSettings().model_dump(exclude_none=True)
