@@ -84,6 +84,7 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
         terms.rigid
         & (not (fleet.min_charge_kw and stage.detail.minimum))
         & (not stage.detail.fair or fleet.may_decline)
+        & (not stage.detail.catching_up)
     )
     firm_slots, slots = firm[stays.vehicle], len(stays.step)
     power_kw, slot_kw = Expr.of(np.zeros(stage.steps)), Expr.of(np.zeros(slots))

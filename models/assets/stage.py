@@ -103,6 +103,8 @@ class Detail:
     """Where switches are kept. The grid's count in "next step" too, since without them its prices would be wrong."""
     minimum: bool = True
     """Whether chargers keep to their minimum. Without it, a lower mean stands for charging in part of the step."""
+    catching_up: bool = False
+    """Whether a tapering or declined session may draw later what it did not get, as it can in a replay."""
     fair: bool = False
     """Whether a shortfall is spread evenly, which costs more variables."""
     dump: bool = True

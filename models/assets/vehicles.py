@@ -18,7 +18,9 @@ def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
     """Returns the charge and the discharge in each slot."""
     program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
     count, dt = len(stays.sessions), stays.hours
-    charge = program.variables(len(dt), upper=terms.charge_max_kw)
+    charge = (
+        _catching_up(stage, terms) if stage.detail.catching_up else program.variables(len(dt), 0, terms.charge_max_kw)
+    )
     discharge, gain = Expr.of(np.zeros(len(dt))), dt * fleet.charge_efficiency * charge
     delivered = gain.sum_by(stays.vehicle, count)
     if terms.discharge_max_kw.any():
@@ -49,6 +51,19 @@ def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
         program.either("minimum", charge[slots], terms.charge_max_kw[slots], lowest - charge[slots], lowest)
     stage.avoid(dt * np.cumsum(stage.hours)[stays.step] * charge)  # early is safer, since drivers leave early
     return charge, discharge
+
+
+def _catching_up(stage: Stage, terms: Terms) -> Expr:
+    """The charge in each slot. A rated session may fall behind charging at once and make that up, but never lead it."""
+    stays = terms.stays
+    plugged_kw, rated = stays.rating_kw[stays.vehicle] * stays.share, terms.rated[stays.vehicle]
+    charge = stage.program.variables(len(rated), upper=np.where(rated, plugged_kw, terms.charge_max_kw))
+    tapering = np.flatnonzero(rated & (stays.sessions.taper_kwh > 0)[stays.vehicle])
+    if len(tapering):
+        behind_kwh = stage.program.variables(len(tapering))
+        before_kwh = behind_kwh.previous(0.0) * ~stays.is_first[tapering]
+        stage.program.equal(behind_kwh, before_kwh + (stays.hours * (stays.at_once_kw - charge))[tapering])
+    return charge
 
 
 def _discharge(stage: Stage, terms: Terms, charge: Expr) -> tuple[Expr, Expr]:

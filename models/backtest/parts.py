@@ -16,7 +16,7 @@ from ..schema.settings import PlanSettings
 from .months import Month
 from .operate import Operator
 from .perfect import LESSER_PROMISE, perfect
-from .score import BILL, score_days
+from .score import BILL, score_days, without_charging_minimum
 
 UNPROVED = "not proved"
 """What lies between the best schedule that perfect foresight found and the bound that it proved."""
@@ -40,7 +40,7 @@ def perfect_month(month: Month, seconds: float) -> pd.DataFrame:
     best = perfect(month.stretches, seconds)
     tables, peak_kw = [], month.stretches[0].start.peak_kw
     for stretch, schedule in zip(month.stretches, best.schedules, strict=True):
-        truth = replace(stretch, start=replace(stretch.start, peak_kw=peak_kw))
+        truth = without_charging_minimum(replace(stretch, start=replace(stretch.start, peak_kw=peak_kw)))
         tables.append(table := score_days(truth, schedule))
         table.loc[0, "violations"] = len(audit(truth, truth.forecast, schedule, whole=False)) * best.executable
         peak_kw = max(peak_kw, table["peak_kw"].max())

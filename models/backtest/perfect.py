@@ -1,7 +1,10 @@
 """The least that a month could have cost, had all of it been known. No policy can score lower.
 
 That holds because this minimises the very sum by which policies are scored: the bill, plus a price on each promise
-that is broken. The price is the lowest, doubling from ten times the dearest kWh, at which not even perfect foresight
+that is broken. It may also do all that a replay can do step by step, which is more than a plan may: a shiftable load
+can make up for a cut below its minimum, a rated session can catch up, and a charger's mean can be below its minimum.
+
+The price is the lowest, doubling from ten times the dearest kWh, at which not even perfect foresight
 gains by breaking one.
 """
 
@@ -21,6 +24,7 @@ from ..program.expression import Expr
 from ..program.highs import Deadline, OutOfTime
 from ..program.solve import Goal, Solution, solve
 from ..schedule import Schedule
+from .score import without_charging_minimum
 
 LESSER_PROMISE = RESERVE / SHORTFALL
 """A kWh missing from a battery at midnight, or late to a rated session, costs this share of an undelivered one."""
@@ -43,13 +47,8 @@ class Perfect:
 def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
     """`seconds` limits the search over switches and generators. The bound holds wherever that stops."""
     program, site = Program(), stretches[0].site
-    # The stretches share one peak, which is written here.
-    unpeaked = site.model_copy(update={"grid": site.grid.model_copy(update={"peak_price_per_kw": 0.0})})
-    days = [
-        add_day(Tonight(program, replace(one, site=unpeaked), certain=True), one.forecast, detail=Detail(pooled=False))
-        for one in stretches
-    ]
-    money = Expr.stack(day.goal.money for day in days).sum()
+    days = [_add_stretch(program, stretch) for stretch in stretches]
+    money = Expr.stack(day.goal.money - _earned_while_off(day) for day in days).sum()
     if site.grid.peak_price_per_kw:
         rise = program.variables(1)
         program.at_least(stretches[0].start.peak_kw + rise, Expr.stack(map(_import_kw, days)))
@@ -72,6 +71,41 @@ def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
         bound, executable = max(bound, solution.bound), True
     values = np.pad(solution.values, (0, program.columns - len(solution.values)))
     return Perfect([day.schedule(replace(solution, values=values)) for day in days], bound, price, executable)
+
+
+def _add_stretch(program: Program, stretch: Problem) -> Dispatch:
+    """Without its peak charge, since a month's stretches share one."""
+    site = without_charging_minimum(stretch).site
+    site = site.model_copy(update={"grid": site.grid.model_copy(update={"peak_price_per_kw": 0.0})})
+    no_minimum = {f"{load.name}.min_kw": np.zeros(len(stretch.timeline)) for load in site.shiftable_loads}
+    problem = replace(stretch, site=site, known={**stretch.known, **no_minimum})
+    detail = Detail(pooled=False, catching_up=True)
+    dispatch = add_day(Tonight(program, problem, certain=True), stretch.forecast, detail=detail)
+    for load in site.shiftable_loads:
+        dispatch.stage.penalise(SHORTFALL, _made_up_kwh(stretch, dispatch, load.name))
+    return dispatch
+
+
+def _made_up_kwh(stretch: Problem, dispatch: Dispatch, load: str) -> Expr:
+    """By day: what a shiftable load missed below its minimum, beyond what it is short of at the day's end."""
+    program, power_kw, timeline = dispatch.stage.program, dispatch.power_kw[load], stretch.timeline
+    day, days = timeline.day_index, int(timeline.day_index[-1]) + 1
+    below_minimum_kw, made_up_kwh = program.variables(len(timeline)), program.variables(days)
+    program.at_least(power_kw + below_minimum_kw, stretch.known[f"{load}.min_kw"])
+    behind_kw = stretch.known[f"{load}.preferred_kw"] - power_kw
+    program.at_least(made_up_kwh, (timeline.hours * (below_minimum_kw - behind_kw)).sum_by(day, days))
+    return made_up_kwh
+
+
+def _earned_while_off(day: Dispatch) -> Expr:
+    """On a curved fuel line, a unit that is planned at its minimum and left off can be refunded more than its fuel."""
+    earned, tonight = [], day.stage.tonight
+    for unit in tonight.problem.site.generators:
+        if unit.regulation:
+            fuel_per_kwh = unit.cost_per_kwh + unit.quadratic_cost_per_kw2h * unit.min_kw
+            per_hour = max(-unit.regulation[1] - fuel_per_kwh, 0) * unit.min_kw
+            earned.append(per_hour * day.stage.hours * (1 - tonight.decisions[f"{unit.name}.on"]))
+    return Expr.stack(earned).sum()
 
 
 def _import_kw(day: Dispatch) -> Expr:

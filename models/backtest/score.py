@@ -24,6 +24,7 @@ _ROUNDING_KWH = 1e-3
 
 def score_days(truth: Problem, schedule: Schedule, imbalance_price: Floats | None = None) -> pd.DataFrame:
     """A row for each day. `settled` is what `imbalance_price` changes against the premiums, on days that it covers."""
+    truth = without_charging_minimum(truth)
     timeline, site, power = truth.timeline, truth.site, schedule.power_kw
     day, days = timeline.day_index, int(timeline.day_index[-1]) + 1
 
@@ -48,17 +49,31 @@ def score_days(truth: Problem, schedule: Schedule, imbalance_price: Floats | Non
             columns["undelivered_kwh"][own] += 0 if one.session else one.kwh
     for load in site.loads:
         columns["deliverable_kwh"] += daily(truth.forecast.power_kw[load.name] * timeline.hours)
+    columns["dumped_kwh"] = daily(power.get(SURPLUS, 0.0) * timeline.hours)
+    for shiftable in site.shiftable_loads:
+        kw, name = power[shiftable.name], shiftable.name
+        behind_kwh = daily((truth.known[f"{name}.preferred_kw"] - kw) * timeline.hours)
+        below_minimum_kwh = daily(np.maximum(truth.known[f"{name}.min_kw"] - kw, 0) * timeline.hours)
+        # What was missing below `min_kw` is a broken promise even if the day's energy came out right in the end.
+        made_up_kwh = _noticeable(below_minimum_kwh - np.maximum(behind_kwh, 0))
+        columns["shortfall_kwh"] += made_up_kwh
+        columns["undelivered_kwh"] += made_up_kwh
+        columns["dumped_kwh"] += _noticeable(-behind_kwh)
     for fleet in site.fleets:
-        if not fleet.may_decline:
-            _score_fleet(Terms.of(truth, fleet, truth.forecast.sessions[fleet.name]), schedule, columns)
+        _score_fleet(Terms.of(truth, fleet, truth.forecast.sessions[fleet.name]), schedule, columns)
     for battery in site.batteries:
         stored = schedule.stored_kwh[battery.name]
         columns["from_storage_kwh"] += _noticeable(battery.final_kwh - stored[timeline.ends_at_midnight])
         moved = np.abs(np.diff(stored, prepend=truth.start.stored_kwh[battery.name]))
         columns["cycles"] += daily(moved) / 2 / sum(each.capacity_kwh for each in site.batteries)
-    columns["dumped_kwh"] = daily(power.get(SURPLUS, 0.0) * timeline.hours)
     columns["peak_kw"] = np.maximum(np.maximum.reduceat(power["grid"], np.append(0, stops[:-1])), 0)
     return pd.DataFrame({"day": pd.date_range(timeline.day, periods=days), **columns})
+
+
+def without_charging_minimum(problem: Problem) -> Problem:
+    """What is owed and what is possible do not rest on `min_charge_kw`: a vehicle may draw in a part of a step."""
+    fleets = tuple(fleet.model_copy(update={"min_charge_kw": 0.0}) for fleet in problem.site.fleets)
+    return replace(problem, site=problem.site.model_copy(update={"fleets": fleets}))
 
 
 def _score_fleet(terms: Terms, schedule: Schedule, columns: dict[str, Floats]) -> None:
@@ -67,6 +82,10 @@ def _score_fleet(terms: Terms, schedule: Schedule, columns: dict[str, Floats]) -
     charging, days = schedule.vehicles[stays.fleet.name], int(timeline.day_index[-1]) + 1
     leaves = timeline.day_index[np.searchsorted(timeline.edges, stays.sessions.departure) - 1]
     gained, owed = charging.per_vehicle(charging.gained_kwh(timeline, stays.fleet)), np.maximum(terms.need_kwh, 0)
+    if stays.fleet.may_decline:
+        # Nothing is owed to it, but it must not leave with less than it came with.
+        columns["undelivered_kwh"] += sum_by(leaves, _noticeable(np.minimum(terms.need_kwh, 0) - gained), days)
+        return
     columns["deliverable_charging_kwh"] += sum_by(leaves, owed, days)
     columns["deliverable_kwh"] += sum_by(leaves, owed, days)
     columns["undelivered_charging_kwh"] += sum_by(leaves, _noticeable(owed - gained), days)
