@@ -12,6 +12,8 @@ from .schema.site import Site
 from .timeline import Timeline
 
 POSITION = "grid.position_kw"
+BEFORE_GATE = dt.timedelta(minutes=15)
+"""What is left for planning and trading when the wait for prices is cut short by a gate."""
 
 
 def on_the_eve(day: dt.date, clock: dt.time, timezone: str) -> dt.datetime:

@@ -29,9 +29,7 @@ from ..schedule import Schedule
 from ..schema.settings import PlanSettings
 from ..schema.site import Site
 from ..timeline import local, midnight
-
-PRICES_PUBLISHED = dt.time(13)
-"""Tomorrow's prices are known from this local time."""
+from .timetable import planning_time, prices_known_until
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +47,6 @@ class Operator:
         self.site, self.inputs, self.settings, self.stated = site, inputs, settings, stated
         self.tally: dict[dt.date, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         """By day: counts and seconds."""
-        # The nightly run waits for tomorrow's prices until its deadline.
-        prices_in = min(PRICES_PUBLISHED, site.operation.price_deadline)
-        self._plan_at = max(site.operation.plan_at, prices_in, site.plan.forecast.issue_time)
         self._planned: dict[dt.date, _Planned] = {}
         self._controlled: Controlled | None = None
         self._posed_with: float | None = None
@@ -63,11 +58,7 @@ class Operator:
             return self._audited(rest, today, uncontrolled(rest))
         if today not in self._planned:
             self._planned = {today: self._plan(today, rest.start)}
-        if (
-            now.time() >= self._plan_at
-            and tomorrow not in self._planned
-            and rest.timeline.end > self._midnight(tomorrow)
-        ):
+        if tomorrow not in self._planned and self._is_time_to_plan(tomorrow, rest):
             self._planned = {today: self._planned[today], tomorrow: self._plan(tomorrow, self._expected(today))}
 
         planned = self._planned[today]
@@ -76,16 +67,24 @@ class Operator:
         self._score_bands(rest, today, planned.outlook)
         return self._audited(rest, today, under_plan(step, planned.plan.guide))
 
+    def _is_time_to_plan(self, day: dt.date, rest: Problem) -> bool:
+        """At the latest in the eve's last step, since at midnight the plan would know how the day really begins."""
+        now, step_end, begins = *rest.timeline.edges[:2], self._midnight(day)
+        return rest.timeline.end > begins and (now >= planning_time(self.site, day).timestamp() or step_end >= begins)
+
     def _plan(self, day: dt.date, start: Start) -> _Planned:
-        site, settings = self.site, self.settings or self.site.plan
-        inputs = self._known(self._prices_end(day - dt.timedelta(1), self._plan_at))
         try:
-            forecast = forecast_site(
-                site.demands, inputs, day, settings.forecast, settings.reduction.draws, settings.seed
-            )
+            return self._plan_on_the_eve(day, start)
         except BadInput as error:
             remedy = f"A backtest has to forecast {day} from the days before it, so a later --from may help."
             raise BadInput(*(f"{fault} {remedy}" for fault in error.faults)) from None
+
+    def _plan_on_the_eve(self, day: dt.date, start: Start) -> _Planned:
+        """With only the prices and the measurements that there were at its planning time."""
+        site, settings, now = self.site, self.settings or self.site.plan, planning_time(self.site, day)
+        inputs = self._known(prices_known_until(site, now.timestamp()))
+        issued = settings.forecast.model_copy(update={"issue_time": min(settings.forecast.issue_time, now.time())})
+        forecast = forecast_site(site.demands, inputs, day, issued, settings.reduction.draws, settings.seed)
         outlook = forecast.outlook
         if self.settings is None:
             problem = pose(site, inputs, outlook, None, start)[0]
@@ -121,7 +120,7 @@ class Operator:
 
     def _control(self, rest: Problem, planned: _Planned, settings: PlanSettings) -> Schedule:
         now = local(rest.timeline.start, self.site.timezone)
-        controlled, prices_end = self._controlled, self._prices_end(now.date(), now.time())
+        controlled, prices_end = self._controlled, prices_known_until(self.site, rest.timeline.start)
         if controlled is None or controlled.day.timeline.day != now.date():
             recent = look_back(self.site, self.inputs, now.date(), settings.forecast)
             controlled = Controlled(planned.plan.problem, planned.plan.guide, settings.control, self.stated, recent)
@@ -136,9 +135,6 @@ class Operator:
         step = controlled(rest)
         self.tally[now.date()]["fallback_steps"] = controlled.answered["fallback"]
         return step
-
-    def _prices_end(self, day: dt.date, clock: dt.time) -> float:
-        return self._midnight(day + dt.timedelta(2 if clock >= PRICES_PUBLISHED else 1))
 
     def _known(self, until: float) -> Inputs:
         """The inputs without prices that were not yet published. A forecast hides later measurements by itself."""
