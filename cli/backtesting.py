@@ -61,13 +61,19 @@ def backtest(
 def _lines(summary: BacktestSummary) -> list[str]:
     from ..models.words import counted
 
+    days, months = counted(summary.days, "day"), counted(summary.months, "month")
+    peaked = any(result.peak_charge for result in summary.policies.values())
+    parts = f"{f'energy, {days}':>18}{f'peak, {months}':>17}" * peaked
     lines = [
-        f"{summary.name}, {summary.first_day} to {summary.last_day}: {counted(summary.days, 'day')} played",
-        f"{'policy':<24}{f'cost, {summary.currency}':>14}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
+        f"{summary.name}, {summary.first_day} to {summary.last_day}: {days} played",
+        f"{'policy':<24}{f'cost, {summary.currency}':>14}{parts}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
     ]
     for name, one in summary.policies.items():
         captured = "" if one.captured is None else f"{one.captured:z.1%}"
-        lines.append(f"{name:<24}{one.cost:>14,.2f}{captured:>10}{one.shortfall_kwh:>12,.1f}{one.violations:>12}")
+        parts = f"{one.energy_cost:>18,.2f}{one.peak_charge:>17,.2f}" * peaked
+        lines.append(
+            f"{name:<24}{one.cost:>14,.2f}{parts}{captured:>10}{one.shortfall_kwh:>12,.1f}{one.violations:>12}"
+        )
     advice = summary.recommendation
     return [
         *lines,

@@ -14,7 +14,7 @@ from .running import cache_use, clean_exit, finish, importing, run_flow
 from .workers import on_dask
 
 if TYPE_CHECKING:
-    from ..models.results import PlanSummary
+    from ..models.results import PlanSummary, ReplaySummary
 
 Day = Annotated[dt.date | None, day_option("The site's local day. Default: tomorrow.")]
 
@@ -80,7 +80,12 @@ def settle(
         _validate(site)
         summary = run_flow("settlement:settle", site=site.absolute(), day=day, out=out.absolute())
     items = dict.fromkeys([*summary.planned_bill, *summary.bill])
-    rows = [(item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items]
+    rows = [
+        (item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items if item != "peak"
+    ]
+    if "peak" in items:
+        rows.append(("energy, for the day", summary.planned_energy_cost, summary.energy_cost))
+        rows.append(("peak, for the month", summary.planned_peak_charge, summary.peak_charge))
     lines = [f"{summary.name}, {summary.day}", f"  {summary.currency:<20}{'planned':>12}{'outcome':>12}"]
     lines += [
         f"  {item:<20}{planned:>z12,.2f}{billed:>z12,.2f}"
@@ -106,12 +111,22 @@ def demo(
 
         check_name(example)
         summary = run_flow("demo:demo", example=example, day=day, out=out.absolute())
+    finish(summary, [*_plan_lines(summary.plan), *_played_lines(summary), f"Report    {summary.report}"], as_json=json)
+
+
+def _played_lines(summary: ReplaySummary) -> list[str]:
     currency = summary.plan.currency
-    played = (
-        f"Played under {summary.controller}: {summary.cost:,.2f} {currency}, against {summary.uncontrolled_cost:,.2f} "
-        f"uncontrolled; {summary.shortfall_kwh:,.1f} kWh short"
-    )
-    finish(summary, [*_plan_lines(summary.plan), played, f"Report    {summary.report}"], as_json=json)
+    lines = [
+        f"Played under {summary.controller}: {summary.energy_cost:,.2f} {currency}, against "
+        f"{summary.uncontrolled_energy_cost:,.2f} uncontrolled, for the day's energy; "
+        f"{summary.shortfall_kwh:,.1f} kWh short"
+    ]
+    if summary.peak_charge or summary.uncontrolled_peak_charge:
+        lines.append(
+            f"Peak charge, once for the month: {summary.peak_charge:,.2f} {currency}, against "
+            f"{summary.uncontrolled_peak_charge:,.2f} uncontrolled, if no other day goes higher"
+        )
+    return lines
 
 
 @importing()

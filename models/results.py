@@ -27,6 +27,8 @@ Trouble = Literal[
 ]
 MOVING_LOAD = "moving load"
 """The part of a portfolio's bill that is on no single site's."""
+PEAK = "peak"
+"""The part of a bill that is the rise of the month's peak charge. It belongs to the month, not to the day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,11 @@ def joint_bill(sites: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, fl
     for plan in sites:
         items.update(plan.bill)
     return dict(items)
+
+
+def energy_cost(items: Mapping[str, float]) -> float:
+    """All of a bill but the month's peak charge: what the day itself cost, and another like it would cost again."""
+    return float(sum(amount for item, amount in items.items() if item != PEAK))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,12 +151,18 @@ class ControlSummary(OperatingSummary):
 
 
 class SettlementSummary(OperatingSummary):
-    """What `settle` returns and `chargeahead settle --json` prints. Everything is of the local day alone."""
+    """What `settle` returns and `chargeahead settle --json` prints. Everything is of the local day."""
 
     day: dt.date
     currency: str
     cost: float
     planned_cost: float
+    energy_cost: float
+    """All but the peak charge."""
+    planned_energy_cost: float
+    peak_charge: float
+    """What the day added to its month's."""
+    planned_peak_charge: float
     bill: dict[str, float]
     planned_bill: dict[str, float]
     charging: Deliveries | None = None
@@ -165,6 +178,13 @@ class ReplaySummary(Summary):
     controller: str
     cost: float
     uncontrolled_cost: float
+    """Both hold a month's peak charge beside a day's energy, so their difference is no saving per day."""
+    energy_cost: float
+    """Of the day: all but the peak charge."""
+    uncontrolled_energy_cost: float
+    peak_charge: float
+    """What the day adds to its month's. It is owed once, and only if no other day of the month goes higher."""
+    uncontrolled_peak_charge: float
     shortfall_kwh: float
     bill: dict[str, float]
     report: Path = Path()

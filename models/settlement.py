@@ -1,7 +1,8 @@
 """A past day as planned and as it went, on the same steps and billed by the same rules.
 
 The grid's meter outranks everything. Loads, PV and wind come from their own meters. What has no meter is taken to
-have done as it was told: by the last intraday run, or else by the plan.
+have done as it was told: by the last intraday run, or else by the plan. Assets are those that the plan and the runs
+had, whatever the site file says today, and each counts only while a plan or run that had it was in force.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +12,6 @@ import numpy as np
 
 from .arrays import Floats, runs, sum_by
 from .billing import bill
-from .carry import state_at
 from .days import Day
 from .delivery import Delivery, deliveries
 from .errors import BadInput
@@ -19,13 +19,14 @@ from .forecast import measured_day
 from .inputs import Inputs, source_name
 from .posing import known_series
 from .position import POSITION
-from .problem import Problem, Start
+from .problem import Problem, Running, Start
 from .results import SitePlan
 from .roll_forward import Stretch, in_force
 from .schedule import SURPLUS, Charging, Schedule
 from .schema.site import Site
 from .schema.sources import Series
 from .sessions import Sessions
+from .site_versions import same_assets, under_common_names
 from .timeline import HOUR, Timeline
 
 
@@ -44,33 +45,43 @@ class Settlement:
 
 
 def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SitePlan], start: Start) -> Settlement:
-    """`later` are the replan and the intraday runs, oldest first. `start` is how the day really began."""
+    """`later` are the replan and the intraday runs, oldest first. `start` is how the day really began.
+
+    `site` is today's site file, and `start` has the names of the plan's.
+    """
     timeline = plan.schedule.timeline.until(0.0)
     as_planned = plan.problem.on(timeline)
     binding = {name: values[: len(timeline)] for name, values in plan.schedule.commitments.items()}
     planned = _as_told(as_planned, in_force([plan], timeline.start, timeline.end), binding)
 
-    # Assets are as they were planned. The tariff is read afresh, since the plan may have had to estimate it.
+    # The tariff is read afresh, since the plan may have had to estimate it.
     tariff = site.model_copy(update={"fleets": (), "shiftable_loads": ()})
     known, warnings = known_series(tariff, inputs, timeline)
     priced = not warnings
-    then = as_planned.site.model_copy(update={"grid": site.grid})
-    start = replace(start, generators={**as_planned.start.generators, **start.generators})
-    problem = replace(as_planned, site=then, known={**as_planned.known, **known}, start=start)
-    alike = [one for one in later if {asset.name for asset in then.assets} <= one.schedule.power_kw.keys()]
-    stretches = in_force([plan, *alike], timeline.start, timeline.end)
+    then, later = under_common_names(plan, later)
+    then = then.model_copy(update={"grid": site.grid})
+    stretches = in_force([plan, *later], timeline.start, timeline.end)
+    known = _asset_series(then, as_planned, stretches) | known
+    problem = replace(as_planned, site=then, known=known, start=_with_later_assets(start, later))
     told = _as_told(problem, stretches, binding)
 
-    measured = {
-        name: kw for name, kw in measured_day(site, inputs, timeline)[0].power_kw.items() if name in told.power_kw
+    readings = measured_day(site, inputs, timeline)[0].power_kw
+    names = same_assets(site, then)
+    measured = {asset.name: np.full(len(timeline), np.nan) for asset in then.metered}
+    measured |= {
+        names[name]: kw * _share_in_force(stretches, names[name], timeline)
+        for name, kw in readings.items()
+        if name in names
     }
+    # Weather says what could have been generated, not what was.
+    with_meter = {names[asset.name] for asset in site.metered if asset.name in names and asset.measured_kw is not None}
     meter = _sampled(inputs, "grid.measured_kw", site.grid.measured_kw, timeline)
-    if not alike and np.isnan(meter).all():
+    if not later and np.isnan(meter).all():
         raise BadInput(
             f"{site.name}: no meter reading and no intraday run tells what happened on {timeline.day}. "
             "Give grid.measured_kw, with data for that day."
         )
-    power = _measured_kw(problem, told, measured)
+    power = _measured_kw(problem, told, {name: measured[name] for name in with_meter})
     power["grid"] = np.where(np.isnan(meter), power["grid"], meter)
     warnings += _gaps(
         "grid.measured_kw", site.grid.measured_kw, meter, timeline, "It is worked out from the set-points"
@@ -104,6 +115,28 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
     )
 
 
+def _with_later_assets(start: Start, later: Sequence[SitePlan]) -> Start:
+    """A battery that the plan did not have begins as its first run found it, and such a generator begins off."""
+    stored_kwh = {name: kwh for run in reversed(later) for name, kwh in run.problem.start.stored_kwh.items()}
+    off = {name: Running(False, np.inf) for run in later for name in run.problem.start.generators}
+    return replace(start, stored_kwh={**stored_kwh, **start.stored_kwh}, generators={**off, **start.generators})
+
+
+def _asset_series(site: Site, as_planned: Problem, stretches: Sequence[Stretch]) -> dict[str, Floats]:
+    """Prices and profiles as they were planned with. Those of an asset that came later are as its runs had them."""
+    timeline, known = as_planned.timeline, dict(as_planned.known)
+
+    def of_runs(key: str) -> Floats:
+        return _mean(stretches, timeline, lambda plan: plan.problem.known.get(key, 0.0))
+
+    known |= {key: of_runs(key) for key, _, measures in site.series() if measures.known and key not in known}
+    for load in as_planned.site.shiftable_loads:
+        # One that was taken off the site has shifted nothing since.
+        key = f"{load.name}.preferred_kw"
+        known[key] = known[key] * _share_in_force(stretches, load.name, timeline)
+    return known
+
+
 def _as_told(problem: Problem, stretches: Sequence[Stretch], binding: Mapping[str, Floats]) -> Schedule:
     site, timeline = problem.site, problem.timeline
     plans = [one.plan for one in stretches if one.plan]
@@ -111,22 +144,34 @@ def _as_told(problem: Problem, stretches: Sequence[Stretch], binding: Mapping[st
     def column(table: Callable[[Schedule], Mapping[str, Floats]], name: str) -> Floats:
         return _mean(stretches, timeline, lambda plan: table(plan.schedule).get(name, 0 * plan.schedule.timeline.hours))
 
-    names = dict.fromkeys(name for plan in plans for name in plan.schedule.power_kw)
+    rows = [name for plan in plans for name in plan.schedule.power_kw]
+    names = dict.fromkeys([*rows, *(asset.name for asset in site.assets)])
     power = {name: column(lambda one: one.power_kw, name) for name in names}
     switches = [f"{unit.name}.on" for unit in site.generators]
     on = {name: 1.0 * (column(lambda one: one.commitments, name) >= 0.5) for name in switches}
-    ends = [next(one.plan for one in stretches if one.plan and one.end >= edge) for edge in timeline.edges[1:]]
-    states = [state_at(one.problem, one.schedule, edge) for one, edge in zip(ends, timeline.edges[1:], strict=True)]
-    stored = {one.name: np.array([state.stored_kwh[one.name] for state in states]) for one in site.batteries}
+    stored = {battery.name: _stored_kwh(problem, stretches, battery.name) for battery in site.batteries}
     vehicles = {fleet.name: _fed_in(stretches, timeline, fleet.name) for fleet in site.fleets}
     return Schedule(timeline, power, stored, vehicles, {**binding, **on})
+
+
+def _stored_kwh(problem: Problem, stretches: Sequence[Stretch], battery: str) -> Floats:
+    """At each step's end. It stays as it was while no plan or run has the battery."""
+    ends = problem.timeline.edges[1:]
+    stored_kwh = np.full(len(ends), problem.start.stored_kwh[battery])
+    for stretch in stretches:
+        if (plan := stretch.plan) and battery in plan.schedule.stored_kwh:
+            levels = np.append(plan.problem.start.stored_kwh[battery], plan.schedule.stored_kwh[battery])
+            told_kwh = np.interp(np.minimum(ends, stretch.end), plan.schedule.timeline.edges, levels)
+            stored_kwh = np.where(ends > stretch.start, told_kwh, stored_kwh)
+    return stored_kwh
 
 
 def _fed_in(stretches: Sequence[Stretch], timeline: Timeline, fleet: str) -> Charging:
     """Of single vehicles the bill needs only what they fed in, so one stands for all."""
 
     def total_kw(plan: SitePlan) -> Floats:
-        charging = plan.schedule.vehicles[fleet]
+        if (charging := plan.schedule.vehicles.get(fleet)) is None:
+            return np.zeros(len(plan.schedule.timeline))
         return sum_by(charging.step, np.minimum(charging.power_kw, 0), len(plan.schedule.timeline))
 
     steps = np.arange(len(timeline))
@@ -135,10 +180,15 @@ def _fed_in(stretches: Sequence[Stretch], timeline: Timeline, fleet: str) -> Cha
 
 
 def _offered_kw(stretches: Sequence[Stretch], name: str, timeline: Timeline) -> Floats:
-    return _mean(stretches, timeline, lambda plan: plan.problem.forecast.power_kw[name])
+    return _mean(stretches, timeline, lambda plan: plan.problem.forecast.power_kw.get(name, 0.0))
 
 
-def _mean(stretches: Sequence[Stretch], timeline: Timeline, series: Callable[[SitePlan], Floats]) -> Floats:
+def _share_in_force(stretches: Sequence[Stretch], name: str, timeline: Timeline) -> Floats:
+    """Of each step: the share in which the site had this asset."""
+    return _mean(stretches, timeline, lambda plan: float(name in plan.schedule.power_kw))
+
+
+def _mean(stretches: Sequence[Stretch], timeline: Timeline, series: Callable[[SitePlan], Floats | float]) -> Floats:
     """Over each step, of the series of whichever plan was in force."""
     area = np.zeros(len(timeline))
     for stretch in stretches:
@@ -153,8 +203,7 @@ def _measured_kw(problem: Problem, told: Schedule, measured: Mapping[str, Floats
     """The set-points with every meter's reading in their place, and the grid as their sum within its limits."""
     site, power = problem.site, dict(told.power_kw)
     for asset in site.metered:
-        # Weather says what could have been generated, not what was.
-        if asset.measured_kw is not None and asset.name in measured:
+        if asset.name in measured:
             kw = measured[asset.name] * (1 if asset in site.loads else -1)
             power[asset.name] = np.where(np.isnan(kw), power[asset.name], kw)
     total = sum((kw for name, kw in power.items() if name != "grid"), np.zeros(len(told.timeline)))

@@ -13,7 +13,7 @@ from ..models.words import counted
 from .blocks import Block, Bullets, Headline, Headlines, Section, Table
 from .figures import by_urgency, plan_headlines, sites_table
 from .markdown import markdown_page
-from .outcome import outcome_chart, outcome_headlines
+from .outcome import outcome_chart, outcome_headlines, peak_charge_note
 from .plan_charts import charge_chart, power_chart
 from .plan_page import all_warnings, plan_subtitle
 from .power import common_timeline, grid_kw, joint_charge, layers, position_kw, state_of_charge
@@ -31,7 +31,7 @@ def plan_markdown(summary: PlanSummary, sites: Sequence[SitePlan], replay: Repla
     ]
     if replay:
         chart = outcome_chart(sites, replay.controlled, replay.uncontrolled)
-        sections.append(Section("What happened", [outcome_headlines(replay), chart]))
+        sections.append(Section("What happened", [outcome_headlines(replay), peak_charge_note(replay), chart]))
     if len(sites) > 1:
         sections.append(Section("Sites", _first_rows(sites_table(by_urgency(sites)))))
     return markdown_page(summary.name, plan_subtitle(summary, sites), sections)

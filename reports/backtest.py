@@ -19,14 +19,14 @@ from .words import long_date, money, number, quantity
 
 _MARKERS = "osD^vP"
 _READING = (
-    "uncontrolled charges on arrival and leaves batteries idle. perfect knows each month in advance, and no policy can "
-    "cost less. mpc plans and controls on the forecast alone. default is the site file's method and controller. Cost "
-    "includes a price on undelivered energy and on energy taken from storage."
+    "uncontrolled charges on arrival and leaves batteries idle. perfect knows each month in advance, and no policy "
+    "that keeps the limits can cost less. mpc plans and controls on the forecast alone. default is the site file's "
+    "method and controller. Cost includes a price on undelivered energy and on energy taken from storage."
 )
 
 
 def backtest_page(summary: BacktestSummary, daily: pd.DataFrame, description: str = "") -> str:
-    """`daily` has each policy's cost by day."""
+    """`daily` has each policy's cost by day, without the peak charge."""
     bills = {name: one.components for name, one in summary.policies.items()}
     sections = [
         Section("", [_headlines(summary)]),
@@ -50,12 +50,17 @@ def _subtitle(summary: BacktestSummary) -> str:
 
 def _headlines(summary: BacktestSummary) -> Headlines:
     own, plain, best = (summary.policies[name] for name in (DEFAULT, UNCONTROLLED, PERFECT))
-    saved, currency = plain.cost - own.cost, summary.currency
-    share = f"{_share(own.captured)} of the possible {money(plain.cost - best.cost, currency)}" if own.captured else ""
-    items = [
-        Headline("Cost of the default", money(own.cost, currency), f"{money(plain.cost, currency)} uncontrolled"),
-        saving_headline(saved, currency, share),
-    ]
+    currency, days = summary.currency, counted(summary.days, "day")
+    items = [Headline("Cost of the default", money(own.cost, currency), f"{money(plain.cost, currency)} uncontrolled")]
+    saved, note = plain.energy_cost - own.energy_cost, f"in {days}"
+    if _has_peak_charge(summary):
+        items.append(saving_headline("energy", saved, currency, note))
+        months = f"in {counted(summary.months, 'month')}, judged by {days}"
+        items.append(saving_headline("the peak", plain.peak_charge - own.peak_charge, currency, months))
+    else:
+        if own.captured:
+            note = f"{_share(own.captured)} of the possible {money(plain.cost - best.cost, currency)}"
+        items.append(saving_headline("energy", saved, currency, note))
     if plain.peak_kw or own.peak_kw:
         peaks = f"{quantity(plain.peak_kw, 'kW')} uncontrolled"
         items.append(Headline("Peak import", quantity(own.peak_kw, "kW"), peaks))
@@ -65,6 +70,10 @@ def _headlines(summary: BacktestSummary) -> Headlines:
     return Headlines(
         [*items, Headline("Limits broken", number(own.violations), tone="bad" if own.violations else "good")]
     )
+
+
+def _has_peak_charge(summary: BacktestSummary) -> bool:
+    return any(result.peak_charge for result in summary.policies.values())
 
 
 def _ranking(summary: BacktestSummary) -> Table:
@@ -81,6 +90,10 @@ def _ranking(summary: BacktestSummary) -> Table:
         ]
         for name, one in summary.policies.items()
     ]
+    if _has_peak_charge(summary):
+        header[2:2] = f"Energy, {counted(summary.days, 'day')}", f"Peak, {counted(summary.months, 'month')}"
+        for row, one in zip(rows, summary.policies.values(), strict=True):
+            row[2:2] = money(one.energy_cost), money(one.peak_charge)
     if summary.policies[DEFAULT].cost_at_imbalance_prices is not None:
         header.append("At real imbalance prices")
         for row, one in zip(rows, summary.policies.values(), strict=True):
@@ -97,7 +110,7 @@ def _risk_table(summary: BacktestSummary) -> Table:
     header = ["Policy", "Mean day", f"Dearest {TAIL:.0%} of days", "Worst day", "Peak, kW", "Battery cycles"]
     rows = [
         [
-            *(name, money(one.cost / summary.days), money(one.cvar), money(one.worst_day), number(one.peak_kw)),
+            *(name, money(one.mean_day), money(one.cvar), money(one.worst_day), number(one.peak_kw)),
             *(number(one.battery_cycles, 1), _share(one.coverage), number(one.solve_seconds, 1)),
         ]
         for name, one in summary.policies.items()
@@ -110,15 +123,15 @@ def _risk_chart(summary: BacktestSummary) -> Chart:
     canvas = Canvas(f"dearest {TAIL:.0%} of days, {currency}", heights=[2.6], x_label=f"mean day, {currency}")
     for rank, (name, one) in enumerate(summary.policies.items()):
         if name != UNCONTROLLED:
-            point, marker = (np.array([one.cost / summary.days]), np.array([one.cvar])), _MARKERS[rank % len(_MARKERS)]
+            point, marker = (np.array([one.mean_day]), np.array([one.cvar])), _MARKERS[rank % len(_MARKERS)]
             canvas.line(name, *point, _color(summary, name), marker=marker, markersize=8, linestyle="none")
     canvas.panels[0].margins(0.15)
     canvas.panels[0].locator_params(axis="x", nbins=5)
     canvas.panels[0].ticklabel_format(axis="x", useOffset=False)
     plain = summary.policies[UNCONTROLLED]
     caption = (
-        "Lower left is better. A month's peak charge is spread over its days. "
-        f"Uncontrolled is left out: {money(plain.cost / summary.days)} and {money(plain.cvar)}."
+        "Lower left is better. A month's peak charge is spread over all of its days. "
+        f"Uncontrolled is left out: {money(plain.mean_day)} and {money(plain.cvar)}."
     )
     return canvas.chart("Cost against risk", caption)
 
@@ -130,7 +143,9 @@ def _saving_chart(summary: BacktestSummary, daily: pd.DataFrame) -> Chart:
             saved = np.append(0, np.cumsum(daily[UNCONTROLLED] - daily[name]))
             canvas.line(name, np.arange(len(saved), dtype=float), saved, _color(summary, name))
     canvas.panels[0].locator_params(axis="x", integer=True)
-    return canvas.chart("Saved against no control, so far")
+    return canvas.chart(
+        "Saved on energy against no control, so far", "Without the peak charge." * _has_peak_charge(summary)
+    )
 
 
 def _color(summary: BacktestSummary, policy: str) -> str:

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..models.results import PlanSummary, SitePlan, joint_bill
+from ..models.results import PEAK, PlanSummary, SitePlan, joint_bill
 from ..models.shortfall import total_kwh
 from ..models.words import counted
 from .blocks import Block, Headline, Headlines, Table
@@ -28,7 +28,10 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     fallback, short = summary.status == "fallback", summary.shortfall_kwh > 0
     sessions = sum(len(own.sessions) for plan in sites for own in plan.schedule.vehicles.values())
     bought = quantity(sum(map(_bought_kwh, sites)), "kWh")
-    items = [Headline("Expected bill", money(sum(summary.bill.values()), summary.currency), "if the forecast holds")]
+    holds = "if the forecast holds"
+    if peak_charge := summary.bill.get(PEAK):
+        holds += f"; {money(peak_charge)} of it is the month's peak charge"
+    items = [Headline("Expected bill", money(sum(summary.bill.values()), summary.currency), holds)]
     if summary.method != "deterministic" and not fallback:
         items.append(Headline("Objective", money(summary.objective, summary.currency), _OBJECTIVES[summary.method]))
     if any(plan.problem.known["grid.import_limit_kw"].any() for plan in sites):
@@ -47,10 +50,11 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     return Headlines([*items, Headline("Status", summary.status, note, "bad" if fallback else "plain")])
 
 
-def saving_headline(saved: float, currency: str, note: str) -> Headline:
+def saving_headline(part: str, saved: float, currency: str, note: str) -> Headline:
+    """Of one part of the bill. A day's energy and a month's peak charge are never added up into one saving."""
     if saved >= 0:
-        return Headline("Saved", money(saved, currency), note, "good")
-    return Headline("Extra cost", money(-saved, currency), note, "bad")
+        return Headline(f"Saved on {part}", money(saved, currency), note, "good")
+    return Headline(f"Extra cost of {part}", money(-saved, currency), note, "bad")
 
 
 def peak_kw(sites: Sequence[SitePlan]) -> float:
@@ -64,7 +68,10 @@ def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> Table
     items = dict.fromkeys(item for bill in bills.values() for item, amount in bill.items() if abs(amount) >= 0.005)
     return Table(
         (f"Component, in {currency}", *bills),
-        [(item, *(money(bill.get(item, 0.0)) for bill in bills.values())) for item in items],
+        [
+            ("peak, for the month" if item == PEAK else item, *(money(bill.get(item, 0.0)) for bill in bills.values()))
+            for item in items
+        ],
         ("total", *(money(sum(bill.values())) for bill in bills.values())),
     )
 

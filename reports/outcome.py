@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.results import Replay, SitePlan, joint_bill
+from ..models.results import PEAK, Replay, SitePlan, energy_cost, joint_bill
 from ..models.shortfall import total_kwh
 from .blocks import Chart, Headline, Headlines
 from .charts import Canvas
@@ -17,23 +17,36 @@ from .words import money, quantity
 
 def outcome_headlines(replay: Replay) -> Headlines:
     runs, currency = (replay.controlled, replay.uncontrolled), replay.controlled[0].problem.site.currency
-    cost, plain_cost = (sum(joint_bill(sites).values()) for sites in runs)
+    bills = [joint_bill(sites) for sites in runs]
+    cost, plain_cost = map(energy_cost, bills)
+    charge, plain_charge = (bill.get(PEAK, 0.0) for bill in bills)
     short, plain_short = (sum(total_kwh(plan.shortfalls) for plan in sites) for sites in runs)
     peak, plain_peak = (quantity(peak_kw(sites), "kW") for sites in runs)
     saved = plain_cost - cost
-    share = f"{abs(saved) / plain_cost:.0%} of the uncontrolled bill" if plain_cost > 0 else ""
-    return Headlines(
-        [
-            Headline("Bill as played", money(cost, currency), f"{money(plain_cost, currency)} uncontrolled"),
-            saving_headline(saved, currency, share),
-            Headline("Peak import", peak, f"{plain_peak} uncontrolled"),
-            Headline(
-                "Shortfall",
-                quantity(short, "kWh") if short else "none",
-                f"{quantity(plain_short, 'kWh') if plain_short else 'none'} uncontrolled",
-                "bad" if short else "good",
-            ),
-        ]
+    share = f"{abs(saved) / plain_cost:.0%} of the uncontrolled energy cost" if plain_cost > 0 else ""
+    items = [
+        Headline("Energy, this day", money(cost, currency), f"{money(plain_cost, currency)} uncontrolled"),
+        saving_headline("energy", saved, currency, share),
+    ]
+    if charge or plain_charge:
+        uncontrolled = f"{money(plain_charge, currency)} uncontrolled"
+        items.append(Headline("Peak charge, the month", money(charge, currency), uncontrolled))
+    shortfall = Headline(
+        "Shortfall",
+        quantity(short, "kWh") if short else "none",
+        f"{quantity(plain_short, 'kWh') if plain_short else 'none'} uncontrolled",
+        "bad" if short else "good",
+    )
+    return Headlines([*items, Headline("Peak import", peak, f"{plain_peak} uncontrolled"), shortfall])
+
+
+def peak_charge_note(replay: Replay) -> str:
+    """Empty for a day that adds nothing to a peak charge."""
+    if not any(joint_bill(sites).get(PEAK) for sites in (replay.controlled, replay.uncontrolled)):
+        return ""
+    return (
+        "The peak charge is what this day adds to the month's. It is paid once a month, so the difference is saved "
+        "only once, and only if no other day of the month goes higher. Energy is all the rest of the bill."
     )
 
 
@@ -54,7 +67,7 @@ def outcome_chart(
             canvas.steps(label, edges, grid_kw(sites), color, panel=0, linewidth=width)
             if fleets:
                 canvas.steps("", edges, total(sites, vehicles_kw), color, panel=1, linewidth=width)
-            if batteries:
+            if batteries and any(plan.problem.site.batteries for plan in sites):
                 canvas.line("", edges, joint_charge(sites), color, linewidth=width)
     if batteries:
         canvas.panels[-1].set_ylim(-3, 103)

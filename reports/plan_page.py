@@ -9,7 +9,7 @@ from ..models.words import counted
 from .blocks import Block, Bullets, Section, Table
 from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page
-from .outcome import outcome_chart, outcome_headlines
+from .outcome import outcome_chart, outcome_headlines, peak_charge_note
 from .plan_charts import band_chart, charge_chart, convergence_chart, envelope_chart, power_chart, uncertain_assets
 from .words import long_date, money, number
 
@@ -60,7 +60,11 @@ def all_warnings(summary: PlanSummary, replay: Replay | None) -> list[str]:
 
 def _what_happened(sites: Sequence[SitePlan], replay: Replay) -> list[Section]:
     lead = f"The plan, played under the {replay.controller} controller. Source of the day: {replay.source.rstrip('.')}."
-    blocks: list[Block] = [outcome_headlines(replay), outcome_chart(sites, replay.controlled, replay.uncontrolled)]
+    blocks: list[Block] = [
+        outcome_headlines(replay),
+        peak_charge_note(replay),
+        outcome_chart(sites, replay.controlled, replay.uncontrolled),
+    ]
     return [
         Section("What happened", blocks, lead),
         Section("Shortfalls as played", shortfall_blocks(replay.controlled)),

@@ -29,16 +29,21 @@ def _subtitle(summary: SettlementSummary, sites: Sequence[Settlement]) -> str:
 
 def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[Section]:
     planned, outcome = [one.planned for one in sites], [one.outcome for one in sites]
-    extra, currency = summary.cost - summary.planned_cost, summary.currency
+    extra, currency = summary.energy_cost - summary.planned_energy_cost, summary.currency
     headlines = [
         Headline("Bill", money(summary.cost, currency), "estimated" if summary.degraded else "as metered"),
         Headline(
-            "Above the plan" if extra > 0 else "Below the plan",
+            "Energy above the plan" if extra > 0 else "Energy below the plan",
             money(abs(extra), currency),
-            f"{money(summary.planned_cost, currency)} planned",
+            f"{money(summary.energy_cost, currency)}, against {money(summary.planned_energy_cost)} planned",
         ),
-        Headline("Peak import", quantity(peak_kw(outcome), "kW"), f"{quantity(peak_kw(planned), 'kW')} planned"),
     ]
+    if summary.peak_charge or summary.planned_peak_charge:
+        note = f"added by this day; {money(summary.planned_peak_charge)} planned"
+        headlines.append(Headline("Peak charge, the month", money(summary.peak_charge, currency), note))
+    headlines.append(
+        Headline("Peak import", quantity(peak_kw(outcome), "kW"), f"{quantity(peak_kw(planned), 'kW')} planned")
+    )
     if charging := summary.charging:
         note = f"{len(charging.short):,} of {counted(charging.sessions, 'session')} with a known request"
         short = quantity(charging.shortfall_kwh, "kWh")

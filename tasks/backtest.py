@@ -10,12 +10,14 @@ from prefect.context import FlowRunContext
 from pydantic import BaseModel, ConfigDict
 
 from ..data.store import Store, parquet_bytes, read_table, write
-from ..models.backtest.compare import caveats, daily_cost, day_costs, measures, recommend
+from ..models.backtest.compare import caveats, daily_energy_cost, day_costs, measures, partly_played_months, recommend
 from ..models.backtest.months import Month, check_history, months_of, true_month
 from ..models.backtest.parts import perfect_month, played_month
 from ..models.backtest.summary import BacktestSummary
+from ..models.backtest.timetable import timetable_warnings
 from ..models.errors import BadInput
 from ..models.inputs import Inputs
+from ..models.position import BEFORE_GATE, gate_closure
 from ..models.schema.settings import PlanSettings
 from ..models.schema.site import Portfolio, Site
 from ..models.words import counted
@@ -23,6 +25,9 @@ from ..reports.backtest import backtest_markdown, backtest_page
 from .inputs import inputs_of
 from .run import Job, Run, progress
 from .stage import Output, stage
+
+_ANY_DAY = dt.date(2026, 1, 15)
+"""A gate closes at the same clock time on every day."""
 
 
 class SiteMonth(BaseModel):
@@ -44,7 +49,10 @@ class SiteMonth(BaseModel):
 def as_played(portfolio: Portfolio) -> tuple[list[Site], list[str]]:
     """The sites on the portfolio's timetable, and warnings about what a backtest leaves aside."""
     plan, timetable = portfolio.plan.model_copy(update={"scenarios": None}), portfolio.operation
-    times = {"plan_at": timetable.plan_at, "price_deadline": timetable.price_deadline}
+    # One nightly run plans all sites, so the first gate ends the wait for every site's prices.
+    gates = [gate for site in portfolio.sites if (gate := gate_closure(site, _ANY_DAY))]
+    deadline = min([timetable.price_deadline, *((gate - BEFORE_GATE).time() for gate in gates)])
+    times = {"plan_at": timetable.plan_at, "price_deadline": deadline}
     sites = [
         site.model_copy(update={"plan": plan, "operation": site.operation.model_copy(update=times)})
         for site in portfolio.sites
@@ -60,7 +68,7 @@ def as_played(portfolio: Portfolio) -> tuple[list[Site], list[str]]:
 def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: dt.date, stated: bool) -> Output:
     """Its facts name the first day of each month that has a day to play."""
     read = inputs_of(inputs)
-    warnings, playable = check_history(site, read, stated=stated), []
+    warnings, playable = [*check_history(site, read, stated=stated), *timetable_warnings(site, first)], []
     for begin, end in months_of(first, last):
         month = true_month(site, read, begin, end)
         warnings += month.warnings
@@ -115,16 +123,17 @@ def compare(
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
     summary = BacktestSummary(
         name=portfolio.name,
-        warnings=[*warnings, *_troubles(days), *caveats(days)],
+        warnings=[*warnings, *_troubles(days), *partly_played_months(days), *caveats(days)],
         first_day=first,
         last_day=last,
         days=days["day"].nunique(),
+        months=days["day"].dt.to_period("M").nunique(),
         currency=portfolio.sites[0].currency,
         policies=measures(days),
         recommendation=recommend(days, portfolio.plan),
     )
     components = day_costs(days)
-    daily, folder = daily_cost(components), store.site_folder(portfolio.name) / "backtests" / f"{first}_{last}"
+    daily, folder = daily_energy_cost(components), store.site_folder(portfolio.name) / "backtests" / f"{first}_{last}"
     table = days.reindex(columns=["policy", "site", "day", "shortfall_kwh", "violations", "peak_kw"], fill_value=0.0)
     table = table.assign(day=table["day"].dt.date, cost=components.sum(axis=1).to_numpy())
     files = {

@@ -19,7 +19,7 @@ from ..models.forecast import measured_day
 from ..models.posing import pose
 from ..models.problem import Problem
 from ..models.replay import Controlled, play, under_plan
-from ..models.results import PlanSummary, Replay, SitePlan, joint_bill
+from ..models.results import PEAK, PlanSummary, Replay, SitePlan, energy_cost, joint_bill
 from ..models.scenarios.generate import generate_scenarios
 from ..models.schema.settings import ControlSettings
 from ..models.schema.state import State
@@ -64,12 +64,16 @@ def replay(store: Store, sites: list[Prepared], starts: list[State], plan: Outpu
         for which, own in (("controlled", controlled), ("uncontrolled", unaided))
         for name, table in plan_tables(own).items()
     }
-    bill = joint_bill(controlled)
+    bill, uncontrolled_bill = joint_bill(controlled), joint_bill(unaided)
     facts = {
         "controller": settings.controller,
         "source": " and ".join(sorted(sources)),
         "cost": sum(bill.values()),
-        "uncontrolled_cost": sum(joint_bill(unaided).values()),
+        "uncontrolled_cost": sum(uncontrolled_bill.values()),
+        "energy_cost": energy_cost(bill),
+        "uncontrolled_energy_cost": energy_cost(uncontrolled_bill),
+        "peak_charge": bill.get(PEAK, 0.0),
+        "uncontrolled_peak_charge": uncontrolled_bill.get(PEAK, 0.0),
         "shortfall_kwh": sum(total_kwh(site.shortfalls) for site in controlled),
         "bill": bill,
     }

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import Counter
+from dataclasses import replace
 
 import pandas as pd
 from pydantic import JsonValue
@@ -15,7 +16,7 @@ from ..models.errors import BadInput
 from ..models.measured_state import start_from, state_of
 from ..models.position import POSITION
 from ..models.problem import Start
-from ..models.results import SettlementSummary
+from ..models.results import PEAK, SettlementSummary, energy_cost
 from ..models.schema.base import Table
 from ..models.schema.site import Portfolio, Site
 from ..models.schema.state import State
@@ -34,6 +35,7 @@ class Record(Table):
     later: list[Output]
     """The replan and the intraday runs, oldest first."""
     start: State
+    """Of the assets that the plan had."""
     warnings: list[str]
 
 
@@ -51,7 +53,11 @@ def records_of(store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetim
             raise BadInput(*history.warnings, f"{path}: {site.name} has no plan to settle against. {remedy}")
         paths += filter(history.open, history.run_paths(day, ends))
         plan, *later = (Output(files=Published.read(path).tables) for path in paths)
-        start = state_of(site, history.start_of(day), begins)
+        # The day began with the assets that it was planned with, whatever has become of them since.
+        planned = history.open(paths[0])
+        then = planned.problem.site.model_copy(update={"grid": site.grid}) if planned else site
+        history = replace(history, site=then)
+        start = state_of(then, history.start_of(day), begins)
         records.append(Record(site=site, plan=plan, later=later, start=start, warnings=history.warnings))
     return records
 
@@ -64,7 +70,8 @@ def settle_sites(
     for record, read in zip(records, inputs, strict=True):
         site = record.site
         plan, *later = filter(None, (site_plan(one.files, site.name) for one in (record.plan, *record.later)))
-        each.append(settle_day(site, inputs_of(read), plan, later, start_from(site, record.start, Start.of(site))))
+        start = start_from(plan.problem.site, record.start, Start.of(plan.problem.site))
+        each.append(settle_day(site, inputs_of(read), plan, later, start))
 
     bill: Counter[str] = Counter()
     planned: Counter[str] = Counter()
@@ -80,6 +87,10 @@ def settle_sites(
         currency=records[0].site.currency,
         cost=sum(bill.values()),
         planned_cost=sum(planned.values()),
+        energy_cost=energy_cost(bill),
+        planned_energy_cost=energy_cost(planned),
+        peak_charge=bill[PEAK],
+        planned_peak_charge=planned[PEAK],
         bill=bill,
         planned_bill=planned,
         charging=charging,

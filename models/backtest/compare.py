@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..results import PEAK
 from ..schema.settings import PlanSettings
 from ..words import counted
 from .parts import costs
 from .policies import DEFAULT, PERFECT, UNCONTROLLED, plan_block, settings_of
+from .score import BILL
 from .summary import Difference, PolicyResult, Recommendation
 
 TAIL = 0.1
 _RESAMPLES = 2000
 _FEWEST_BLOCKS = 5
 _CENT = 0.005
+_NEARLY_WHOLE = 0.9
+"""The share of their months' days that have to be played. It allows for three days a month with a gap in a meter."""
 
 
 def day_costs(days: pd.DataFrame) -> pd.DataFrame:
@@ -29,18 +33,27 @@ def day_costs(days: pd.DataFrame) -> pd.DataFrame:
     return costs(days, price)
 
 
-def daily_cost(components: pd.DataFrame) -> pd.DataFrame:
-    """A row for each day and a column for each policy. A month's peak charge is spread evenly over its days."""
-    if "peak" in components:
-        month = components.index.get_level_values("day").to_period("M")
-        components = components.assign(peak=components["peak"].groupby(["policy", "site", month]).transform("mean"))
-    return _by_day(components)
+def daily_energy_cost(components: pd.DataFrame) -> pd.DataFrame:
+    """A row for each day and a column for each policy, without the peak charge."""
+    return _by_day(components.drop(columns=PEAK, errors="ignore"))
+
+
+def _daily_peak_charge(components: pd.DataFrame, *, over_whole_month: bool) -> pd.DataFrame:
+    """Each month's charge spread evenly over the days that were played, or over all of its days."""
+    days, charge = components.index.get_level_values("day"), components.reindex(columns=[PEAK], fill_value=0.0)
+    by_month = charge.groupby(["policy", "site", days.to_period("M")])
+    if over_whole_month:
+        return _by_day(by_month.transform("sum").div(days.days_in_month.to_numpy(), axis=0))
+    return _by_day(by_month.transform("mean"))
 
 
 def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
     """From the cheapest policy to the dearest."""
     components = day_costs(days)
-    daily = daily_cost(components)
+    energy = daily_energy_cost(components)
+    daily = energy + _daily_peak_charge(components, over_whole_month=False)
+    # However few days were played, none of them has to bear more than its own share of a month's charge.
+    single_days = energy + _daily_peak_charge(components, over_whole_month=True)
     total, blocks = daily.sum(), _blocks(daily.index)
     possible = total[UNCONTROLLED] - total[PERFECT]
     results = {}
@@ -50,6 +63,8 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
         owed, banded = sums["deliverable_charging_kwh"], sums["banded_steps"]
         results[policy] = PolicyResult(
             cost=total[policy],
+            energy_cost=energy[policy].sum(),
+            peak_charge=sums[f"{BILL}{PEAK}"],
             components={item: amount for item, amount in components.loc[policy].sum().items() if abs(amount) > 1e-6},
             captured=(total[UNCONTROLLED] - total[policy]) / possible if possible > _CENT else None,
             above_default=_difference(daily[policy] - daily[DEFAULT], blocks),
@@ -59,8 +74,9 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
             violations=round(sums["violations"]),
             fallback_steps=round(sums["fallback_steps"]),
             peak_kw=own["peak_kw"].max(),
-            worst_day=daily[policy].max(),
-            cvar=tail_mean(daily[policy].to_numpy()),
+            mean_day=single_days[policy].mean(),
+            worst_day=single_days[policy].max(),
+            cvar=tail_mean(single_days[policy].to_numpy()),
             coverage=sums["covered_steps"] / banded if banded else None,
             battery_cycles=sums["cycles"],
             solve_seconds=sums["plan_seconds"] + sums["control_seconds"],
@@ -77,6 +93,18 @@ def caveats(days: pd.DataFrame) -> list[str]:
         f"One day a month decides the peak charge, and this period has {counted(months, 'month')}. The intervals "
         f"leave most of that chance out, and the ranking may be luck. "
         f"Replay at least {_FEWEST_BLOCKS} months before you rely on it."
+    ]
+
+
+def partly_played_months(days: pd.DataFrame) -> list[str]:
+    """A warning if a whole month's peak charge stands beside the energy of far fewer days."""
+    played = days["day"].drop_duplicates()
+    calendar_days = sum(month.days_in_month for month in played.dt.to_period("M").unique())
+    if len(played) >= _NEARLY_WHOLE * calendar_days or not np.any(days.get(f"{BILL}{PEAK}", 0.0)):
+        return []
+    return [
+        f"Cost and the share captured hold the energy of {counted(len(played), 'day')} and the peak charge of "
+        f"{calendar_days}, which gives the peak too much weight. Read the two apart, or replay whole months."
     ]
 
 

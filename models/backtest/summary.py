@@ -23,6 +23,10 @@ class Difference(_Figures):
 class PolicyResult(_Figures):
     cost: float
     """The bill, plus the price of undelivered energy and of energy taken from storage."""
+    energy_cost: float
+    """Of the days that were played: all of `cost` but the peak charge."""
+    peak_charge: float
+    """Of their months, each in full however few of its days were played."""
     components: dict[str, float]
     captured: float | None
     """(uncontrolled − cost) / (uncontrolled − perfect). None if there was nothing to save."""
@@ -38,6 +42,8 @@ class PolicyResult(_Figures):
     fallback_steps: int
     peak_kw: float
     """The highest import of any one site."""
+    mean_day: float
+    """In this and the next two, a day bears one calendar day's share of its month's peak charge."""
     worst_day: float
     cvar: float
     """The mean cost of the dearest tenth of the days."""
@@ -63,6 +69,8 @@ class BacktestSummary(Summary):
     last_day: dt.date
     days: int
     """Those that could be played."""
+    months: int
+    """The calendar months that those days lie in."""
     currency: str
     policies: dict[str, PolicyResult]
     """From the cheapest to the dearest."""

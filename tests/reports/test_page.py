@@ -5,6 +5,7 @@ import subprocess
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -95,9 +96,22 @@ def test_a_replay_stands_beside_the_plan_and_the_uncontrolled_day(by_hand):
     planned, played, plain = (by_hand.plan(battery=None, load_kw=kw) for kw in (10.0, 12.0, 15.0))
     replay = Replay("economic", "a draw", (played,), (plain,), ("One step fell back.",))
     page = Page(plan_page(by_hand.summary(planned), [planned], replay=replay))
-    assert "Saved | 18.00 EUR | 20% of the uncontrolled bill" in page.text
+    assert "Saved on energy | 18.00 EUR | 20% of the uncontrolled energy cost" in page.text
     assert "import | 60.00 | 72.00 | 90.00" in page.text
     assert "Warnings | As played: One step fell back." in page.text
+
+
+def test_a_days_energy_and_the_months_peak_charge_are_not_added_up_into_one_saving(by_hand):
+    def with_peak_charge(plan):
+        site = plan.problem.site
+        site = site.model_copy(update={"grid": site.grid.model_copy(update={"peak_price_per_kw": 100.0})})
+        return replace(plan, problem=replace(plan.problem, site=site))
+
+    played, plain = (with_peak_charge(by_hand.plan(battery=None, load_kw=kw)) for kw in (12.0, 15.0))
+    page = Page(plan_page(by_hand.summary(played), [played], replay=Replay("economic", "a draw", (played,), (plain,))))
+    assert "Saved on energy | 18.00 EUR | 20% of the uncontrolled energy cost" in page.text
+    assert "Peak charge, the month | 1,200.00 EUR | 1,500.00 EUR uncontrolled" in page.text
+    assert "318.00" not in page.text
 
 
 def test_a_large_portfolio_lists_every_site_and_charts_a_few(by_hand):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chargeahead.models.backtest.compare import caveats, measures, recommend, tail_mean
+from chargeahead.models.backtest.compare import caveats, measures, partly_played_months, recommend, tail_mean
 from chargeahead.models.backtest.policies import policy_names, settings_of
 from chargeahead.models.errors import BadInput
 from chargeahead.models.schema.settings import PlanSettings
@@ -40,7 +40,16 @@ def test_with_nothing_to_save_no_share_is_claimed():
 
 
 def test_the_day_that_sets_the_peak_is_not_charged_all_of_it():
-    assert measures(days_of(default={"bill:import": [1, 3], "bill:peak": [100, 0]}))["default"].worst_day == 53
+    # March has 31 days, of which two were played.
+    found = measures(days_of(default={"bill:import": [1, 3], "bill:peak": [310, 0]}))["default"]
+    assert (found.worst_day, found.mean_day) == (3 + 10, 2 + 10)
+    assert (found.cost, found.energy_cost, found.peak_charge) == (314, 4, 310)
+
+
+@pytest.mark.parametrize(("count", "charge", "warned"), [(2, 1, True), (29, 1, False), (33, 1, True), (2, 0, False)])
+def test_a_months_peak_charge_beside_a_few_days_energy_is_warned_of(count, charge, warned):
+    days = days_of(default={"bill:import": [1] * count, "bill:peak": [charge] * count})
+    assert bool(partly_played_months(days)) == warned
 
 
 @pytest.mark.parametrize(("count", "charge", "warned"), [(122, 1, True), (123, 1, False), (7, 0, False)])
