@@ -11,14 +11,12 @@ from prefect.logging.loggers import get_run_logger
 from ..data.ingest import read_all, sources_of, to_inputs
 from ..data.web import FeedError
 from ..models.errors import BadInput
-from ..models.position import gate_closure, on_the_eve
+from ..models.position import BEFORE_GATE, gate_closure, on_the_eve
 from ..models.schema.site import Portfolio, Site
 from . import run
 from .inputs import late_prices
 
 POLL_SECONDS = 120.0
-_BEFORE_GATE = dt.timedelta(minutes=15)
-"""What is left for planning and trading when the wait is cut short by a gate."""
 
 
 def due() -> dt.datetime:
@@ -46,7 +44,7 @@ def is_scheduled() -> bool:
 
 def wait_for_prices(portfolio: Portfolio, day: dt.date) -> None:
     """Until every site's prices cover the day, or until the deadline. What is wrong then, the plan will say."""
-    gates = [gate - _BEFORE_GATE for site in portfolio.sites if (gate := gate_closure(site, day))]
+    gates = [gate - BEFORE_GATE for site in portfolio.sites if (gate := gate_closure(site, day))]
     deadline = min([on_the_eve(day, portfolio.operation.price_deadline, portfolio.sites[0].timezone), *gates])
     log, waiting = get_run_logger() if FlowRunContext.get() else get_logger(), list(portfolio.sites)
     while (left := deadline.timestamp() - run.clock().timestamp()) > 0:
