@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import pandas as pd
 
 from ..models.errors import BadInput
@@ -17,9 +18,14 @@ from ..models.schema.settings import ScenarioFile
 from ..models.schema.site import Site
 from ..models.schema.sources import FileSeries, FileSessions, Kind, WebSeries
 from ..models.sessions import Sessions
-from ..models.timeline import midnight
+from ..models.timeline import HOUR, local_label, midnight
 from ..models.trace import Trace
 from .readers import Reading, read_scenarios, read_series, read_sessions
+from .readers.reading import Span
+from .web import FeedError
+
+if TYPE_CHECKING:
+    from .web.client import Client
 
 Group = Literal["prices", "weather", "load", "sessions", "settlement"]
 GROUPS: tuple[Group, ...] = ("prices", "weather", "load", "sessions")
@@ -36,6 +42,13 @@ class Source(Table):
 
     spec: FileSeries | WebSeries | FileSessions | ScenarioFile
     kind: Kind | Literal["booked", "history", "scenarios"]
+    measured: bool = False
+    """Whether it stands for the weather as it was, and not as it was forecast."""
+
+    @property
+    def is_weather_forecast(self) -> bool:
+        """Whether it is a feed that revises its values for the days to come."""
+        return isinstance(self.spec, WebSeries) and self.spec.service == "open-meteo" and not self.measured
 
 
 def sources_of(site: Site, group: Group) -> dict[str, Source]:
@@ -46,7 +59,7 @@ def sources_of(site: Site, group: Group) -> dict[str, Source]:
             for key, spec in site.session_files()
         }
     sources = {
-        key: Source(spec=series, kind=measures.kind)
+        key: Source(spec=series, kind=measures.kind, measured=key.startswith("weather.measured_"))
         for key, series, measures in site.series(afterwards=group == "settlement")
         if isinstance(series, FileSeries | WebSeries) and _group_of(key, measures) == group
     }
@@ -118,13 +131,69 @@ class SiteData:
         return cls(to_inputs({key: reading.frame for key, reading in readings.items()}), readings, names)
 
 
-def read_source(source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:
+def read_source(source: Source, timezone: str, first: dt.date, last: dt.date, client: Client | None = None) -> Reading:
     spec, kind = source.spec, source.kind
     if isinstance(spec, FileSessions):
         return read_sessions(spec, timezone, strict=kind == "booked")
     if isinstance(spec, ScenarioFile):
         return read_scenarios(spec, timezone)
+    if isinstance(spec, WebSeries):
+        return read_feed(source, timezone, first, last, client)
     assert kind not in ("booked", "history", "scenarios")
-    days = first - dt.timedelta(_PRICE_DAYS if kind == "price" else _HISTORY_DAYS), last + dt.timedelta(_DAYS_AHEAD)
+    return read_series(spec, kind, timezone, span_of(source, timezone, first, last))
+
+
+def span_of(source: Source, timezone: str, first: dt.date, last: dt.date, *, with_history: bool = True) -> Span:
+    """The period of a series that planning the days from `first` to `last` draws on."""
+    days_back = (_PRICE_DAYS if source.kind == "price" else _HISTORY_DAYS) if with_history else 0
+    days = first - dt.timedelta(days_back), last + dt.timedelta(_DAYS_AHEAD)
     start, end = (pd.Timestamp(midnight(day, timezone), unit="s", tz="UTC") for day in days)
-    return read_series(spec, kind, timezone, (start, end))
+    return start, end
+
+
+def read_feed(
+    source: Source,
+    timezone: str,
+    first: dt.date,
+    last: dt.date,
+    client: Client | None = None,
+    *,
+    with_history: bool = True,
+) -> Reading:
+    # Most runs read only files, and need no HTTP client.
+    from .readers.feeds import series_from_web
+    from .web.client import Client
+    from .web.open_meteo import ARCHIVE, RECENT_DAYS
+
+    spec, kind, client = source.spec, source.kind, client or Client()
+    assert isinstance(spec, WebSeries)
+    assert kind not in ("booked", "history", "scenarios")
+    span = span_of(source, timezone, first, last, with_history=with_history)
+    try:
+        reading = series_from_web(spec, kind, timezone, span, client, "latest" if source.measured else "day-ahead")
+    except (BadInput, FeedError) as error:
+        # One day can be planned without the archive. A backtest would be worthless.
+        if first != last or not str(error).startswith(ARCHIVE):
+            raise
+        reading = series_from_web(spec, kind, timezone, span, client, "recent")
+        instead = f"Past weather reaches only {RECENT_DAYS} days back"
+        instead += "." if source.measured else ", and is nearer the truth than a day-ahead forecast was."
+        reading = replace(reading, warnings=(*reading.warnings, f"{error} {instead}"), complete=False)
+    if kind != "price" and (first != last or source.is_weather_forecast):
+        return replace(reading, warnings=reading.warnings + _weather_gaps(spec, kind, reading, timezone, first, last))
+    return reading
+
+
+def _weather_gaps(
+    spec: WebSeries, kind: Kind, reading: Reading, timezone: str, first: dt.date, last: dt.date
+) -> tuple[str, ...]:
+    """A warning if the feed has no weather for some of the days that are planned or replayed."""
+    hours = np.arange(midnight(first, timezone), midnight(last + dt.timedelta(1), timezone), HOUR)
+    lacking = np.isnan(Trace.from_frame(reading.frame).mean(hours, hours + HOUR))
+    if not lacking.any():
+        return ()
+    since, until = (local_label(instant, timezone) for instant in (hours[lacking][0], hours[lacking][-1] + HOUR))
+    return (
+        f"{spec.service}: no {kind} for {lacking.sum():,} of {len(hours):,} hours, between {since} and {until}. "
+        "Choose days that the service covers, or give a file instead.",
+    )

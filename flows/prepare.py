@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..models.schema.settings import PlanSettings, ReductionSettings
 from ..models.schema.site import Site
-from ..tasks.inputs import GROUPS, Group, ingest, sources_of
+from ..tasks.inputs import GROUPS, Group, has_feed, ingest, sources_of
 from ..tasks.outlook import forecast, generate, reduce, take_given
 from ..tasks.prepared import Prepared, unpriced
 from ..tasks.run import Job, Run
@@ -13,22 +13,34 @@ from ..tasks.stage import Output
 
 
 def read(
-    run: Run, sites: Sequence[Site], first: dt.date, last: dt.date, groups: Sequence[Group] = GROUPS
+    run: Run,
+    sites: Sequence[Site],
+    first: dt.date,
+    last: dt.date,
+    groups: Sequence[Group] = GROUPS,
+    control_time: dt.datetime | None = None,
 ) -> list[dict[str, Output]]:
-    """Each site's inputs, by group."""
-    jobs = [
-        run.start(f"{group} {_tag(site, sites)}", ingest, sources_of(site, group), site.timezone, first, last, group)
-        for site in sites
-        for group in groups
-    ]
-    outputs = iter(run.wait(jobs))
+    """Each site's inputs, by group. A control run gives its time, and then waits on no feed for what is stored."""
+
+    def start_ingest(site: Site, group: Group) -> Job:
+        sources, tag = sources_of(site, group), f"{group} {_tag(site, sites)}"
+        # Files read the same at any time, and so stay cached from run to run.
+        time = control_time if has_feed(sources) else None
+        return run.start(tag, ingest, sources, site.timezone, first, last, group, time)
+
+    outputs = iter(run.wait(start_ingest(site, group) for site in sites for group in groups))
     return [{group: next(outputs) for group in groups} for _ in sites]
 
 
 def prepare(
-    run: Run, sites: Sequence[Site], day: dt.date, settings: PlanSettings, reduction: ReductionSettings
+    run: Run,
+    sites: Sequence[Site],
+    day: dt.date,
+    settings: PlanSettings,
+    reduction: ReductionSettings,
+    control_time: dt.datetime | None = None,
 ) -> list[Prepared]:
-    inputs, draws, seed = read(run, sites, day, day), settings.reduction.draws, settings.seed
+    inputs, draws, seed = read(run, sites, day, day, GROUPS, control_time), settings.reduction.draws, settings.seed
 
     def start_forecast(site: Site, own: dict[str, Output]) -> Job:
         return run.start(_tag(site, sites), forecast, site.demands, unpriced(own), day, settings.forecast, draws, seed)

@@ -19,7 +19,7 @@ from ..tasks.control import (
     report_setpoints,
 )
 from ..tasks.events import announce
-from ..tasks.inputs import input_troubles, load_portfolio, load_state
+from ..tasks.inputs import input_troubles, load_portfolio, load_state, refresh_weather
 from ..tasks.naming import name_run, time_name
 from ..tasks.observed import Observed
 from ..tasks.ocpp import profiles_for
@@ -46,7 +46,7 @@ def steer(run: Run, portfolio: Portfolio, observed: Observed, controller: Contro
     settings = settings.model_copy(update={"controller": controller or settings.controller})
     day = local(state.time.timestamp(), site.timezone).date()
 
-    (prepared,) = prepare(run, [site], day, portfolio.plan, settings.reduction)
+    (prepared,) = prepare(run, [site], day, portfolio.plan, settings.reduction, state.time)
     (day_start,), warnings = day_starts(run.store, portfolio.model_copy(update={"sites": (site,)}), day)
     past = recall(run.store, portfolio.name, site, state)
     revised, kept, why = _revise(run, portfolio, observed, day_start, past) if past.deviation else (None, None, "")
@@ -61,7 +61,7 @@ def steer(run: Run, portfolio: Portfolio, observed: Observed, controller: Contro
     summary = first.model_copy(update={"warnings": []}).warned(
         *filter(None, [observed.stale, why]), *first.warnings, *earlier
     )
-    summary = summary.troubled(*input_troubles(site, prepared.inputs, day))
+    summary = summary.troubled(*input_troubles(site, prepared.inputs, day, state.time))
     summary = summary.troubled("stale state") if observed.stale else summary
     summary = summary if past.plan.files else summary.troubled("no plan")
     published = run(publish_setpoints, portfolio.name, decided, ocpp, summary, state, observed.measured_at)
@@ -73,6 +73,7 @@ def steer(run: Run, portfolio: Portfolio, observed: Observed, controller: Contro
         page = run(report, revised, plan, site.description, [], folder_of(run.store, kept))
         show(site.name, "replan", page, plan.warnings, current=current)
     announce(summary)
+    refresh_weather(run.store, site, state.time)
     paths = {name: Path(str(path)) for name, path in published.facts.items() if path}
     return summary.model_copy(update={**paths, "stages": run.stages})
 
@@ -83,7 +84,7 @@ def _revise(
     """The rest of the day planned again by the site's method, where that is published, and the warning."""
     site, state, settings = observed.site, observed.state, portfolio.plan
     day = local(state.time.timestamp(), site.timezone).date()
-    (prepared,) = prepare(run, [site], day, settings, settings.reduction)
+    (prepared,) = prepare(run, [site], day, settings, settings.reduction, state.time)
     needed = prepared.for_solving(scenarios=settings.method in USES_SCENARIOS)
     solved = run(replan, needed, day_start, past.plan, past.expected, state, settings)
     if solved.facts["status"] == "fallback":

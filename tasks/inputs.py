@@ -7,28 +7,47 @@ import numpy as np
 
 from ..data.feed_memory import FeedMemory
 from ..data.ingest import GROUPS, Group, Source, read_all, sources_of, to_inputs
+from ..data.readers import Reading
 from ..data.site_file import load_portfolio
 from ..data.state_file import load_state
 from ..data.store import Store, file_hash, read_tables
+from ..data.web.auction import end_of_auction_day, follows_auction, published_until
 from ..models.inputs import Inputs
 from ..models.results import Trouble
 from ..models.schema.site import Site
 from ..models.schema.sources import WebSeries
-from ..models.timeline import Timeline
+from ..models.timeline import HOUR, Timeline
 from .stage import Output, stage
 
 __all__ = ["GROUPS", "Group", "ingest", "inputs_of", "load_portfolio", "load_state", "sources_of"]
 
 _EARLIER_ANSWER = "an earlier answer"
+_USUAL_DELAY_SECONDS = 2 * HOUR
+"""The auction's results often reach a feed an hour late, and control asks only now and then."""
 
 
 @stage("ingest", reads_files=True)
 def ingest(
-    store: Store, sources: dict[str, Source], timezone: str, first: dt.date, last: dt.date, group: str = ""
+    store: Store,
+    sources: dict[str, Source],
+    timezone: str,
+    first: dt.date,
+    last: dt.date,
+    group: str = "",
+    control_time: dt.datetime | None = None,
 ) -> Output:
-    """`group` only keeps the keys of empty groups apart, so that a first run reports no stage as cached."""
+    """With a `control_time`, feeds are read from the store as far as that goes.
+
+    `group` only keeps the keys of empty groups apart, so that a first run reports no stage as cached.
+    """
     feeds = FeedMemory(store)
-    readings = read_all(sources, timezone, first, last, feeds.read)
+
+    def read(source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:
+        if control_time:
+            return feeds.read_for_control(source, timezone, control_time)
+        return feeds.read(source, timezone, first, last)
+
+    readings = read_all(sources, timezone, first, last, read)
     files = {key: source.spec.file for key, source in sources.items() if not isinstance(source.spec, WebSeries)}
     return Output(
         files=store.keep({key: reading.frame for key, reading in readings.items()}),
@@ -39,20 +58,41 @@ def ingest(
     )
 
 
+def has_feed(sources: Mapping[str, Source]) -> bool:
+    return any(isinstance(source.spec, WebSeries) for source in sources.values())
+
+
+def refresh_weather(store: Store, site: Site, now: dt.datetime) -> None:
+    """For the end of a control run, so that no set-point waits for a newer forecast."""
+    feeds = FeedMemory(store)
+    for source in sources_of(site, "weather").values():
+        if source.is_weather_forecast:
+            feeds.refresh(source, site.timezone, now)
+
+
 def inputs_of(outputs: Sequence[Output]) -> Inputs:
     return to_inputs(read_tables({key: ref for output in outputs for key, ref in output.files.items()}))
 
 
-def late_prices(site: Site, inputs: Inputs, day: dt.date) -> list[str]:
-    """The keys of the prices that do not cover the day."""
-    timeline = Timeline.of_day(day, site.timezone, site.step_minutes)
-    prices = {key: series for key, series, measures in site.series() if measures.kind == "price"}
-    return [key for key, series in prices.items() if np.isnan(inputs.sample(key, series, timeline)).any()]
+def late_prices(site: Site, inputs: Inputs, day: dt.date, now: dt.datetime | None = None) -> list[str]:
+    """The keys of the prices that do not cover the day, as far as it is auctioned on its eve, or by `now`."""
+    whole_day, auctioned_until = Timeline.of_day(day, site.timezone, site.step_minutes), end_of_auction_day(day)
+    if now:
+        auctioned_until = max(auctioned_until, published_until(now.timestamp() - _USUAL_DELAY_SECONDS))
+    auctioned = whole_day.with_edges(np.unique(np.minimum(whole_day.edges, auctioned_until)))
+    late = []
+    for key, series, measures in site.series():
+        timeline = auctioned if follows_auction(series, site.timezone) else whole_day
+        if measures.kind == "price" and np.isnan(inputs.sample(key, series, timeline)).any():
+            late.append(key)
+    return late
 
 
-def input_troubles(site: Site, read: Mapping[str, Output], day: dt.date) -> list[Trouble]:
+def input_troubles(
+    site: Site, read: Mapping[str, Output], day: dt.date, now: dt.datetime | None = None
+) -> list[Trouble]:
     found: dict[Trouble, bool] = {
-        "estimated prices": bool(late_prices(site, inputs_of([read["prices"]]), day)),
+        "estimated prices": bool(late_prices(site, inputs_of([read["prices"]]), day, now)),
         "feed down": any(_EARLIER_ANSWER in output.facts.values() for output in read.values()),
     }
     return [trouble for trouble, holds in found.items() if holds]

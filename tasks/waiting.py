@@ -2,14 +2,16 @@
 
 import datetime as dt
 import time
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from prefect.context import FlowRunContext
 from prefect.logging import get_logger
 from prefect.logging.loggers import get_run_logger
 
-from ..data.ingest import read_all, sources_of, to_inputs
+from ..data.ingest import read_all, read_source, sources_of, to_inputs
 from ..data.web import FeedError
+from ..data.web.client import Client
 from ..models.errors import BadInput
 from ..models.position import BEFORE_GATE, gate_closure, on_the_eve
 from ..models.schema.site import Portfolio, Site
@@ -48,16 +50,17 @@ def wait_for_prices(portfolio: Portfolio, day: dt.date) -> None:
     deadline = min([on_the_eve(day, portfolio.operation.price_deadline, portfolio.sites[0].timezone), *gates])
     log, waiting = get_run_logger() if FlowRunContext.get() else get_logger(), list(portfolio.sites)
     while (left := deadline.timestamp() - run.clock().timestamp()) > 0:
-        if not (waiting := [site for site in waiting if not _has_prices(site, day)]):
+        client = Client()
+        if not (waiting := [site for site in waiting if not _has_prices(site, day, client)]):
             return
         log.info(f"Waiting until {deadline:%H:%M} for the prices of {day} at {', '.join(one.name for one in waiting)}.")
         time.sleep(min(left, POLL_SECONDS))
 
 
-def _has_prices(site: Site, day: dt.date) -> bool:
+def _has_prices(site: Site, day: dt.date, client: Client) -> bool:
     sources = {key: source for key, source in sources_of(site, "prices").items() if source.kind == "price"}
     try:
-        readings = read_all(sources, site.timezone, day, day)
+        readings = read_all(sources, site.timezone, day, day, partial(read_source, client=client))
     except (BadInput, FeedError):
         # A file that is missing or half written may be whole in a minute.
         return False

@@ -1,38 +1,55 @@
 """Series from web services. A reply is read like the file that it would be if it were saved."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...models.arrays import Floats
 from ...models.errors import BadInput
 from ...models.schema.sources import FileSeries, Kind, WebSeries
 from ...models.trace import Trace
 from ..web import FeedError
-from ..web.client import Reply, get
-from ..web.services import SERVICES, requests_for
+from ..web.client import Client, Reply, Request
+from ..web.open_meteo import ARCHIVE, PastWeather
+from ..web.services import TOKEN_VARIABLES, requests_for
 from .files import parse_table
 from .raw import parse_json
 from .reading import Reading, Span
 from .series import finished, interpret
-from .sheet import Facts, Sheet
+from .sheet import Facts, Sheet, missing
 from .zones import label
 
+_OUTAGE_STATUSES = (302, 303, 307, 404)
+"""A service under maintenance sends callers elsewhere for the time being, or its gateway no longer finds it."""
 
-def series_from_web(source: WebSeries, kind: Kind, timezone: str | None, span: Span | None) -> Reading:
-    name = source.service
+
+def series_from_web(
+    source: WebSeries,
+    kind: Kind,
+    timezone: str | None,
+    span: Span | None,
+    client: Client | None = None,
+    past: PastWeather = "day-ahead",
+) -> Reading:
+    name, client = source.service, client or Client()
     if span is None:
         raise BadInput(f"{name}: a web source is fetched for a period, and none was given. Name the day.")
     first, last = (moment.timestamp() for moment in span)
     said = Sheet(name, {}, np.arange(0), Facts(f"the web service {name}"))
-    parts = [np.empty((3, 0))]
-    for request in requests_for(source, kind, *span):
-        reply = get(request)
+    parts: list[Floats] = [np.empty((3, 0))]
+    requests = requests_for(source, kind, *span, past, timezone or "UTC")
+    for request in requests:
+        reply = client.get(request)
         if reply.status == 404 and name == "energy-charts" and b"no content" in reply.body.lower():
             continue
-        sheet, trace = _read(name, reply, request.column, kind)
+        sheet, trace = _read(name, request, reply, kind)
         said = replace(said, notes=said.notes + sheet.notes, warnings=said.warnings + sheet.warnings)
-        parts.append(np.array([trace.start, trace.end, trace.value]))
+        counts = (trace.end > request.period[0]) & (trace.start < request.period[1])
+        parts.append(np.array([trace.start, trace.end, trace.value])[:, counts])
+        if request.service == ARCHIVE and past == "day-ahead":
+            said = said.noting(f"Until {label(request.period[1], timezone)}, the forecast of 24 hours before.")
 
     # Replies reach beyond what was asked, and so overlap.
     start, end, value = np.concatenate(parts, axis=1)
@@ -44,18 +61,32 @@ def series_from_web(source: WebSeries, kind: Kind, timezone: str | None, span: S
     if not covered:
         said = said.noting(f"The answer does not cover all of {label(first, timezone)} to {label(last, timezone)}.")
     reading = finished(said, trace, kind, timezone, (source.scale, source.offset), any_currency=True)
-    return replace(reading, complete=covered and not SERVICES[name].forecasts)
+    may_change = any(request.service == "open-meteo" for request in requests)
+    return replace(reading, complete=covered and not may_change)
 
 
-def _read(name: str, reply: Reply, column: str | None, kind: Kind) -> tuple[Sheet, Trace]:
-    nothing = Trace(np.empty(0), np.empty(0), np.empty(0))
+def _refusal(name: str, request: Request, reply: Reply) -> BadInput | FeedError:
+    excerpt = " ".join(reply.body[:300].decode(errors="replace").split())
+    if reply.status in _OUTAGE_STATUSES:
+        return FeedError(
+            f"{request.service}: status {reply.status}, as in an outage: {excerpt!r}. Try again later. If it lasts, "
+            "check base_url."
+        )
+    about_token = reply.status in (401, 403) or re.search(r"(?i)api ?key", excerpt.replace("apikey=***", ""))
+    remedy = f"Check {TOKEN_VARIABLES[name]}." if about_token and name in TOKEN_VARIABLES else "Check its keys."
+    if request.service == ARCHIVE and request.token:
+        remedy += " Not every paid plan includes the archives."
+    return BadInput(f"{request.service}: the request was refused with status {reply.status}: {excerpt!r}. {remedy}")
+
+
+def _read(name: str, request: Request, reply: Reply, kind: Kind) -> tuple[Sheet, Trace]:
+    nothing, column = Trace(np.empty(0), np.empty(0), np.empty(0)), request.column
     # ENTSO-E says both "no data" and "bad request" in one kind of document, under any status.
-    if b"Acknowledgement_MarketDocument" in reply.body[:1000]:
+    is_acknowledgement = reply.body.rstrip().endswith(b"Acknowledgement_MarketDocument>")
+    if is_acknowledgement and (reply.status not in _OUTAGE_STATUSES or b"No matching data found" in reply.body):
         return parse_table(name, reply.body), nothing
     if reply.status >= 300:
-        remedy = "Check ENTSOE_API_TOKEN." if name == "entsoe" and reply.status in (401, 403) else "Check its keys."
-        excerpt = " ".join(reply.body[:300].decode(errors="replace").split())
-        raise BadInput(f"{name}: the request was refused with status {reply.status}: {excerpt!r}. {remedy}")
+        raise _refusal(name, request, reply)
     if not reply.body.strip():
         return Sheet(name, {}, np.arange(0), Facts(name)), nothing
     try:
@@ -71,10 +102,13 @@ def _read(name: str, reply: Reply, column: str | None, kind: Kind) -> tuple[Shee
         # NASA POWER leaves out a variable for which it has nothing.
         if name == "nasa-power" and sheet.facts.format.startswith("NASA") and column not in sheet.cells:
             return sheet, nothing
+        # Open-Meteo gives nulls, in no unit, for what its archive lacks.
+        if name == "open-meteo" and column in sheet.cells and missing(sheet.cells[str(column)]).all():
+            return sheet, nothing
         sheet, trace, values = interpret(sheet, FileSeries(file=Path(name), column=column), kind, None)
         if values and values.assumed:
             raise BadInput(f"{name}: names no unit.")
     except BadInput as error:
         # Nothing in the site file causes a garbled reply, and the next may be whole.
-        raise FeedError(f"{name} sent a reply that cannot be read. {error}") from None
+        raise FeedError(f"{request.service} sent a reply that cannot be read. {error}") from None
     return sheet, trace

@@ -1,9 +1,12 @@
-"""One patient GET: time-outs, a bounded reply, waits that respect 429, and no token in anything that leaves here."""
+"""GET with time-outs, a bounded reply, waits that respect 429, and no token in anything that leaves here."""
 
 import logging
+import math
 import re
+import threading
 import time
 from collections.abc import Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
 from urllib.parse import quote, quote_plus
@@ -21,7 +24,10 @@ WAITS_SECONDS = (1.0, 4.0)
 """Before each further attempt, unless the server names its own wait."""
 LONGEST_WAIT_SECONDS = 60.0
 MAX_REPLY_BYTES = 32 * 2**20
-TOKEN_PARAMETER = "securityToken"
+_REMEDY = "Try again later, or give a file instead."
+TOKEN_PARAMETERS = {"entsoe": "securityToken", "open-meteo": "apikey"}
+"""By service: the name under which it takes a token in the address."""
+_TOKEN_IN_ADDRESS = re.compile("((?:" + "|".join(TOKEN_PARAMETERS.values()) + r")=)[^&\s\"']+")
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,9 @@ class Request:
     column: str | None = None
     """Where the reply has the values."""
     token: str | None = field(default=None, repr=False)
+    token_parameter: str = ""
+    period: tuple[float, float] = (-math.inf, math.inf)
+    """The part of the reply that counts, where another request answers for the rest."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +51,10 @@ class Reply:
 
 
 def _hide_token(record: logging.LogRecord) -> bool:
-    """httpx logs every address that it fetches, and ENTSO-E takes its token in the address."""
-    message = record.getMessage()
-    if TOKEN_PARAMETER in message:
-        record.msg, record.args = re.sub(rf"({TOKEN_PARAMETER}=)[^&\s\"']+", r"\1***", message), ()
+    """httpx logs every address that it fetches, and the services take their tokens in the address."""
+    message, hidden = _TOKEN_IN_ADDRESS.subn(r"\1***", record.getMessage())
+    if hidden:
+        record.msg, record.args = message, ()
     return True
 
 
@@ -53,31 +62,79 @@ for _logger in ("httpx", "httpcore.http11"):
     logging.getLogger(_logger).addFilter(_hide_token)
 
 
-def get(request: Request) -> Reply:
+@dataclass
+class Client:
+    """For one reading of a site's feeds. It asks nothing twice, and gives up on a service after its first failure."""
+
+    limit_seconds: float | None = None
+    """With a limit, each request is tried once, and all requests to a service share this time."""
+    _replies: dict[tuple[str, str], Reply] = field(default_factory=dict)
+    _failures: dict[tuple[str, str], FeedError] = field(default_factory=dict)
+    _deadlines: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    def get(self, request: Request) -> Reply:
+        server, question = (request.service, request.url), (request.url, str(request.parameters))
+        if question not in self._replies:
+            if server in self._failures:
+                raise self._failures[server]
+            try:
+                if self.limit_seconds is None:
+                    self._replies[question] = _get(request, WAITS_SECONDS, TIMEOUT_SECONDS)
+                else:
+                    deadline = self._deadlines.setdefault(server, time.monotonic() + self.limit_seconds)
+                    self._replies[question] = _get_by(request, deadline, self.limit_seconds)
+            except FeedError as error:
+                self._failures[server] = error
+                raise
+        return self._replies[question]
+
+
+def _get_by(request: Request, deadline: float, limit_seconds: float) -> Reply:
+    """In a thread that can be left behind, since httpx bounds neither the look-up of a name nor trickling headers."""
+    outcome: Future[Reply] = Future()
+
+    def ask() -> None:
+        try:
+            outcome.set_result(_get(request, (), limit_seconds))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    try:
+        return outcome.result(max(deadline - time.monotonic(), 0))
+    except TimeoutError:
+        raise FeedError(f"{request.service}: no reply within {limit_seconds:g} s. {_REMEDY}") from None
+
+
+def _get(request: Request, waits_seconds: tuple[float, ...], timeout_seconds: float) -> Reply:
     """The first reply that another attempt would not change."""
-    for attempt, usual_wait in enumerate((*WAITS_SECONDS, None), 1):
-        reply = _attempt(request)
+    for attempt, usual_wait in enumerate((*waits_seconds, None), 1):
+        reply = _attempt(request, timeout_seconds)
         if isinstance(reply, str):
-            cause, wait = reply, usual_wait
+            cause, asked_wait = reply, None
         elif (reply.status in (408, 429) or reply.status >= 500) and b"No matching data found" not in reply.body:
-            cause, wait = f"status {reply.status}", usual_wait if reply.wait_seconds is None else reply.wait_seconds
+            cause, asked_wait = f"status {reply.status}", reply.wait_seconds
         else:
             return reply
-        if wait is not None and wait > LONGEST_WAIT_SECONDS:
-            raise FeedError(f"{request.service}: {cause}, and it asks for a pause of {wait:.0f} s. Try again then.")
-        if usual_wait is None or wait is None:
-            cause += f" in {attempt} attempts"
+        if asked_wait is not None and asked_wait > LONGEST_WAIT_SECONDS:
+            error = FeedError(
+                f"{request.service}: {cause}, and it asks for a pause of {asked_wait:.0f} s. Try again then."
+            )
+            error.pause_seconds = asked_wait
+            raise error
+        if usual_wait is None:
+            cause += f" in {attempt} attempts" if attempt > 1 else ""
             break
-        time.sleep(wait)
-    raise FeedError(f"{request.service}: {cause}. Try again later, or give a file instead.")
+        time.sleep(usual_wait if asked_wait is None else asked_wait)
+    raise FeedError(f"{request.service}: {cause}. {_REMEDY}")
 
 
-def _attempt(request: Request) -> Reply | str:
+def _attempt(request: Request, timeout_seconds: float) -> Reply | str:
     """A reply, or why there is none. httpx's errors hold the address, so none is passed on, even as a cause."""
-    parameters = {**request.parameters, **({TOKEN_PARAMETER: request.token} if request.token else {})}
+    parameters = {**request.parameters, **({request.token_parameter: request.token} if request.token else {})}
     deadline, body = time.monotonic() + DEADLINE_SECONDS, bytearray()
     try:
-        with httpx.stream("GET", request.url, params=parameters, timeout=TIMEOUT_SECONDS) as response:
+        with httpx.stream("GET", request.url, params=parameters, timeout=timeout_seconds) as response:
             for chunk in response.iter_bytes():
                 body += chunk
                 if len(body) > MAX_REPLY_BYTES:
@@ -85,7 +142,7 @@ def _attempt(request: Request) -> Reply | str:
                 if time.monotonic() > deadline:
                     return f"no whole reply within {DEADLINE_SECONDS:g} s"
     except httpx.TimeoutException:
-        return f"no reply within {TIMEOUT_SECONDS:g} s"
+        return f"no reply within {timeout_seconds:g} s"
     except httpx.HTTPError as error:
         return f"no connection ({type(error).__name__})"
     except (httpx.InvalidURL, UnicodeError):

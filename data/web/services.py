@@ -2,17 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from ...models.errors import BadInput
 from ...models.schema.sources import Kind, WebSeries
+from . import open_meteo
 from .bidding_zones import EIC_CODES
-from .client import Request
+from .client import TOKEN_PARAMETERS, Request
+from .open_meteo import PastWeather
 
-TOKEN_VARIABLE = "ENTSOE_API_TOKEN"
+TOKEN_VARIABLES = {"entsoe": "ENTSOE_API_TOKEN", "open-meteo": "OPEN_METEO_API_KEY"}
+"""By service: the environment variable that holds its token."""
 _DAY = pd.Timedelta(days=1)
 
 Queries = Iterator[dict[str, str]]
@@ -26,19 +29,6 @@ def _pieces(start: pd.Timestamp, end: pd.Timestamp, days: int) -> Iterator[tuple
 
 def _place(source: WebSeries) -> dict[str, str]:
     return {"latitude": str(source.latitude), "longitude": str(source.longitude)}
-
-
-def _open_meteo(source: WebSeries, variable: str, start: pd.Timestamp, end: pd.Timestamp) -> Queries:
-    """It counts days from today, up to 92 back and 16 ahead. An hour's radiation is stamped with its end."""
-    today = pd.Timestamp.now("UTC").floor("D")
-    if end > today - 92 * _DAY and start < today + 16 * _DAY:
-        yield _place(source) | {
-            "hourly": variable,
-            "past_days": str(min(max((today - start.floor("D")).days, 0), 92)),
-            "forecast_days": str(min(max((end.ceil("h") - today).days + 1, 1), 16)),
-            "timeformat": "unixtime",
-            "wind_speed_unit": "ms",
-        }
 
 
 def _nasa_power(source: WebSeries, variable: str, start: pd.Timestamp, end: pd.Timestamp) -> Queries:
@@ -87,38 +77,38 @@ class Service:
     path: str
     variables: Mapping[Kind, str]
     """What it offers, under the name that its reply uses."""
-    queries: Callable[[WebSeries, str, pd.Timestamp, pd.Timestamp], Queries]
-    forecasts: bool = False
-    """Whether its answer for a period may still change."""
 
 
 SERVICES = {
     "open-meteo": Service(
-        "https://api.open-meteo.com",
-        "/v1/forecast",
+        open_meteo.BASE_URL,
+        open_meteo.PATH,
         {"irradiance": "shortwave_radiation", "temperature": "temperature_2m", "wind_speed": "wind_speed_10m"},
-        _open_meteo,
-        forecasts=True,
     ),
     "nasa-power": Service(
         "https://power.larc.nasa.gov",
         "/api/temporal/hourly/point",
         {"irradiance": "ALLSKY_SFC_SW_DWN", "temperature": "T2M", "wind_speed": "WS10M"},
-        _nasa_power,
     ),
-    "entsoe": Service("https://web-api.tp.entsoe.eu", "/api", {"price": "value"}, _entsoe),
-    "energy-charts": Service("https://api.energy-charts.info", "/price", {"price": "price"}, _energy_charts),
+    "entsoe": Service("https://web-api.tp.entsoe.eu", "/api", {"price": "value"}),
+    "energy-charts": Service("https://api.energy-charts.info", "/price", {"price": "price"}),
 }
+_QUERIES = {"nasa-power": _nasa_power, "entsoe": _entsoe, "energy-charts": _energy_charts}
 
 
-def requests_for(source: WebSeries, kind: Kind, start: pd.Timestamp, end: pd.Timestamp) -> list[Request]:
+def requests_for(
+    source: WebSeries, kind: Kind, start: pd.Timestamp, end: pd.Timestamp, past: PastWeather, timezone: str
+) -> list[Request]:
     name, service = source.service, SERVICES[source.service]
     if kind not in service.variables:
         raise BadInput(f"{name}: offers {', '.join(service.variables)}, but no {kind}. Set another service, or a file.")
-    token = os.environ.get(TOKEN_VARIABLE, "").strip() if name == "entsoe" else None
-    if token == "":
-        raise BadInput(f"entsoe: needs a token. Put yours in the environment variable {TOKEN_VARIABLE}.")
+    token = os.environ.get(TOKEN_VARIABLES[name], "").strip() if name in TOKEN_VARIABLES else ""
+    if name == "entsoe" and not token:
+        raise BadInput(f"entsoe: needs a token. Put yours in the environment variable {TOKEN_VARIABLES[name]}.")
     url = (source.base_url or service.base_url).rstrip("/").removesuffix(service.path) + service.path
     variable = source.variable or service.variables[kind]
-    queries = service.queries(source, variable, start.tz_convert("UTC"), end.tz_convert("UTC"))
-    return [Request(name, url, query, variable, token) for query in queries]
+    common = Request(name, url, {}, variable, token or None, TOKEN_PARAMETERS.get(name, ""))
+    start, end = start.tz_convert("UTC"), end.tz_convert("UTC")
+    if name == "open-meteo":
+        return list(open_meteo.requests(replace(common, parameters=_place(source)), start, end, past, timezone))
+    return [replace(common, parameters=query) for query in _QUERIES[name](source, variable, start, end)]

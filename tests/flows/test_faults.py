@@ -202,7 +202,8 @@ def test_no_token_is_written_to_the_store_or_to_prefect(tmp_path, market, prefec
     site, out = write_site(tmp_path, price=market.price), tmp_path / "out"
     day_ahead(site, DAY, out=out)
     market.status = 401
-    failed = intraday(site, write_state(tmp_path, at(18)), out=out, return_state=True)
+    assert intraday(site, write_state(tmp_path, at(18)), out=out).degraded == ["feed down"]
+    failed = day_ahead(site, DAY, out=out, return_state=True)
     APILogWorker.drain_all()
     EventsWorker.drain_all()
     assert all(TOKEN in path for path in market.asked)

@@ -166,10 +166,13 @@ def test_a_long_ban_is_not_waited_for(server):
         ('{"error": "PATH"}', FeedError, "cannot be read"),
         ("x" * 3000, FeedError, "limit"),
         ((401, "Unauthorized: PATH", {}), BadInput, "ENTSOE_API_TOKEN"),
-        ((302, "", {"Location": "/elsewhere"}), BadInput, "status 302"),
+        ((302, "", {"Location": "/elsewhere"}), FeedError, "status 302"),
+        ((301, "", {"Location": "/elsewhere"}), BadInput, "status 301"),
+        ((404, "<html>PATH</html>", {}), FeedError, "status 404"),
+        (acknowledgement("No matching")[:60], FeedError, "cannot be read"),
         ((400, acknowledgement(f"Bad domain for {TOKEN}"), {}), BadInput, "Bad domain"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_faults_are_named_and_hold_no_token(server, monkeypatch, caplog, reply, error, message):
     monkeypatch.setattr(client, "TIMEOUT_SECONDS", 0.1 if reply == "hang" else 10)
