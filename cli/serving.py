@@ -107,8 +107,8 @@ def reruns_of(file: Path, state: Path | None) -> dict[str, dict[str, str]]:
     """By site, the parameters of its rerun. A given state travels with the run, since its file may change meanwhile."""
     portfolio = load_portfolio(file)
     if state:
-        site, measured = load_state(state, portfolio)
-        return {site.name: {"state": measured.model_dump_json(exclude_unset=True)}}
+        given = load_state(state, portfolio)
+        return {given.site.name: {"state": given.text}}
     if names := [site.name for site in portfolio.sites if site.operation.state_file]:
         return {name: {} for name in names}
     raise BadInput(f"{file.name}: operation.state_file is missing. Add it, or give the state with --state.")

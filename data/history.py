@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..models.bookings import with_running_bookings
 from ..models.carry import state_at
 from ..models.control.step_so_far import StepSoFar
 from ..models.measured_state import fitted_to
@@ -15,9 +16,11 @@ from ..models.problem import Start
 from ..models.results import SitePlan
 from ..models.roll_forward import Stretch, in_force, rolled
 from ..models.schema.site import Site
+from ..models.sessions import Sessions
 from ..models.timeline import Timeline, local, midnight
-from .metering import Reading, metered
-from .published import DAMAGE, Published, control_paths, plan_path, replan_path, settlement_path
+from .metering import Reading
+from .paid_peak import PaidPeak, paid_peak_kw
+from .published import DAMAGE, Published, control_paths, plan_path, replan_path
 from .store import Store
 
 T = TypeVar("T")
@@ -41,9 +44,9 @@ class History:
     def plan_paths(self, day: dt.date, instant: float) -> list[Path]:
         """The day-ahead plan, and then the replan of it that had been made by `instant`."""
         plan, replan = plan_path(self.store, self.owner, day), replan_path(self.store, self.owner, self.site.name, day)
-        revises = self._read(replan, lambda one: one.document["revises"])
+        revises = self.read(replan, lambda one: one.document["revises"])
         revised = (
-            self.open(replan) if revises and revises == self._read(plan, lambda one: one.document["folder"]) else None
+            self.open(replan) if revises and revises == self.read(plan, lambda one: one.document["folder"]) else None
         )
         return [plan] * bool(self.open(plan)) + [replan] * bool(revised and revised.schedule.timeline.start <= instant)
 
@@ -56,13 +59,13 @@ class History:
     def last_measured(self, day: dt.date, before: float) -> float:
         """The time of the newest state that the last run knew of."""
         for path in reversed(self.run_paths(day - _DAY, before) + self.run_paths(day, before)):
-            if time := self._read(path, lambda run: run.document["measured_at"]):
+            if time := self.read(path, lambda run: run.document["measured_at"]):
                 return dt.datetime.fromisoformat(time).timestamp()
         return -np.inf
 
     def position_kw(self, day: dt.date) -> list[float] | None:
         """From plan.json itself, so that it outlives a damaged table."""
-        position: list[float] | None = self._facts(plan_path(self.store, self.owner, day)).get("position_kw")
+        position: list[float] | None = self.facts(plan_path(self.store, self.owner, day)).get("position_kw")
         return position
 
     def stretches(self, start: float, end: float) -> list[Stretch]:
@@ -91,11 +94,12 @@ class History:
             return None
         state = rolled(self.site, known, in_force(plans, since, instant))
         vehicles = {name: own[own.departure > instant] for name, own in state.vehicles.items()}
-        return replace(fitted_to(self.site, state), vehicles=vehicles, peak_kw=self.peak_kw(instant, day, grid_kw))
+        peak_kw = paid_peak_kw(self, day, instant, grid_kw)
+        return replace(fitted_to(self.site, state), vehicles=vehicles, peak_kw=peak_kw)
 
     def step_so_far(self, instant: float, day: dt.date, grid_kw: float | None = None) -> StepSoFar:
-        steps, run = self._steps(day), self.last_run(day, instant)
-        kwh = metered(self._readings(day, instant), steps, instant, grid_kw).step_kwh
+        steps, run = Timeline.of_day(day, self.site.timezone, self.site.step_minutes), self.last_run(day, instant)
+        kwh = PaidPeak(self, day, instant).step_kwh(grid_kw)
         if not run or run.schedule.timeline.start < steps.edges[steps.step_at(instant)]:
             return StepSoFar(kwh=kwh)
         start = run.problem.start
@@ -106,74 +110,48 @@ class History:
         """What the day before leaves, or else what the site file says."""
         begins = midnight(day, self.site.timezone)
         start = self.state_at(begins, day - _DAY)
-        start = start or replace(Start.of(self.site), peak_kw=self.peak_kw(begins, day - _DAY))
-        given = self.site.grid.peak_so_far_kw
-        return start if given is None else replace(start, peak_kw=given)
+        start = start or replace(Start.of(self.site), peak_kw=paid_peak_kw(self, day - _DAY, begins))
+        given_kw = PaidPeak(self, day, begins).given_kw
+        if given_kw is None and self.site.grid.peak_so_far_kw and self.site.grid.peak_price_per_kw:
+            self._warn(
+                f"{self.site.name}: grid.peak_so_far_kw is from before {day:%B} began, so it is not that month's "
+                "peak and is not used. Remove it from the site file."
+            )
+        return start if given_kw is None else replace(start, peak_kw=given_kw)
 
-    def peak_kw(self, instant: float, day: dt.date, grid_kw: float | None = None) -> float:
-        """The month's highest import before an instant within `day` or at its end."""
-        if local(instant, self.site.timezone).month != day.month:
-            return 0.0
-        peak, given = 0.0, self.site.grid.peak_so_far_kw
-        for number in range(day.day, 0, -1):
-            own, is_of_month = self._peak_on(day.replace(day=number), instant, grid_kw if number == day.day else None)
-            peak = max(peak, own)
-            if is_of_month:
-                return peak
-            if given is not None:
-                return max(peak, given)
-        return peak
+    def with_new_bookings(self, start: Start, bookings: Mapping[str, Sessions], instant: float, day: dt.date) -> Start:
+        """A state from `state_at`, with the running bookings that were added after its plan or run was made."""
+        runs = [*self.readings(day - _DAY, instant), *self.readings(day, instant)]
+        listed_at = max((run.time for run in runs if run.lists_vehicles), default=-np.inf)
+        # Of earlier days' bookings, one that is not there any more may have left early.
+        since = max(listed_at, midnight(day - _DAY, self.site.timezone))
+        return with_running_bookings(start, bookings, instant, since)[0]
 
-    def _peak_on(self, day: dt.date, instant: float, grid_kw: float | None) -> tuple[float, bool]:
-        """A day's peak before `instant`, and whether it holds a reading of the month's, which covers earlier days."""
-        start, end = (midnight(one, self.site.timezone) for one in (day, day + _DAY))
-        until, planned = min(instant, end), self._facts(plan_path(self.store, self.owner, day))
-        runs = self._readings(day, until)
-        read = next((number for number in reversed(range(len(runs))) if runs[number].peak_kw is not None), None)
-        peaks = [planned.get("peak_so_far_kw") if read is None else runs[read].peak_kw]
-        settled = self._facts(settlement_path(self.store, self.owner, day)) if until == end else {}
-        if settled.get("metered"):
-            peaks.append(settled["peak_kw"])
-        elif runs:
-            since = -np.inf if read is None else runs[read].time
-            peaks.append(metered(runs, self._steps(day), until, grid_kw, since).peak_kw)
-            peaks.append(self._told_peak_kw(runs[-1].until, until))
-        else:
-            peaks.append(planned.get("peak_kw") if until == end else self._told_peak_kw(start, until))
-        # The day's first reading is of no known period. In its first step, it is of the day before.
-        first_time, first_kw = (runs[0].time, runs[0].measured_kw) if runs else (until, grid_kw)
-        if read is None and not settled.get("metered") and first_time >= start + 60 * self.site.step_minutes:
-            peaks.append(first_kw)
-        return max(0.0, *(kw or 0.0 for kw in peaks)), read is not None
+    def previous_run(self, instant: float, day: dt.date) -> Path | None:
+        """The last intraday run before an instant within `day`, which may be the evening's before."""
+        paths = self.run_paths(day - _DAY, instant)[-1:] + self.run_paths(day, instant)
+        return next((path for path in reversed(paths) if self.open(path) and self.read(path, Reading.of)), None)
 
-    def _readings(self, day: dt.date, before: float) -> list[Reading]:
+    def readings(self, day: dt.date, before: float) -> list[Reading]:
         paths = self.run_paths(day, before)
-        self._runs |= {path: self._read(path, Reading.of) for path in paths if path not in self._runs}
+        self._runs |= {path: self.read(path, Reading.of) for path in paths if path not in self._runs}
         return [run for path in paths if (run := self._runs[path])]
-
-    def _steps(self, day: dt.date) -> Timeline:
-        return Timeline.of_day(day, self.site.timezone, self.site.step_minutes)
-
-    def _told_peak_kw(self, start: float, end: float) -> float:
-        peak = 0.0
-        for stretch in self.stretches(start, end - 1e-3) if start < end - 1 else ():
-            if stretch.plan:
-                edges, kw = stretch.plan.schedule.timeline.edges, stretch.plan.schedule.power_kw["grid"]
-                peak = float(kw[(edges[1:] > stretch.start) & (edges[:-1] < stretch.end)].max(initial=peak))
-        return peak
 
     def open(self, path: Path) -> SitePlan | None:
         if path not in self._plans:
-            self._plans[path] = self._read(path, lambda one: one.site_plan(self.site.name))
+            self._plans[path] = self.read(path, lambda one: one.site_plan(self.site.name))
         return self._plans[path]
 
-    def _facts(self, path: Path) -> Mapping[str, Any]:
-        return self._read(path, lambda one: dict(one.document["sites"].get(self.site.name, {}))) or {}
+    def facts(self, path: Path) -> Mapping[str, Any]:
+        return self.read(path, lambda one: dict(one.document["sites"].get(self.site.name, {}))) or {}
 
-    def _read(self, path: Path, take: Callable[[Published], T]) -> T | None:
+    def read(self, path: Path, take: Callable[[Published], T]) -> T | None:
         try:
             return take(Published.read(path)) if path.exists() else None
         except (*DAMAGE, AttributeError) as error:
-            if (warning := f"{path} cannot be used ({error}), so this run goes without it.") not in self.warnings:
-                self.warnings.append(warning)
+            self._warn(f"{path} cannot be used ({error}), so this run goes without it.")
             return None
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)

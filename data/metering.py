@@ -22,13 +22,16 @@ class Reading:
     measured_kw: float | None
     """The mean since the run before."""
     peak_kw: float | None
+    lists_vehicles: bool
 
     @classmethod
     def of(cls, run: Published) -> Reading:
         facts, state = run.document, run.document["state"]
         time, until = (dt.datetime.fromisoformat(facts[key]).timestamp() for key in ("time", "until"))
         measured = state.get("measured_kw", {}).get("grid")
-        return cls(time, until, facts["setpoints_kw"]["grid"], measured, state.get("peak_so_far_kw"))
+        # What was offered to vehicles that had stopped was most likely not drawn.
+        setpoint_kw = facts["setpoints_kw"]["grid"] - facts.get("offered_kw", 0.0)
+        return cls(time, until, setpoint_kw, measured, state.get("peak_so_far_kw"), state.get("vehicles") is not None)
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,10 @@ def control_path(store: Store, owner: str, site: str, time: dt.datetime) -> Path
     return store.day_folder(owner, time.date()) / _own("intraday", owner, site) / f"{_stamp(time.timestamp())}.json"
 
 
+def curtailment_path(store: Store, owner: str, site: str, day: dt.date) -> Path:
+    return store.day_folder(owner, day) / f"{_own('curtailment', owner, site)}.json"
+
+
 def control_paths(store: Store, owner: str, site: str, day: dt.date, before: float) -> list[Path]:
     """The day's intraday runs from before an instant, oldest first."""
     every = sorted((store.day_folder(owner, day) / _own("intraday", owner, site)).glob("*Z.json"))

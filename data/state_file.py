@@ -2,42 +2,54 @@
 
 import json
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from ..models.control.screening import with_possible_departures
 from ..models.errors import BadInput
 from ..models.measured_state import check_state
 from ..models.schema.site import Portfolio, Site
 from ..models.schema.state import State
+from .state_readings import mend_readings
 from .validation import faults_of, read_text
 
 _MOST_BYTES = 100_000_000
 
 
-def load_state(path: Path, portfolio: Portfolio) -> tuple[Site, State]:
-    """The state, and the site that it is of."""
+class StateFile(NamedTuple):
+    site: Site
+    """The one that the state is of."""
+    state: State
+    warnings: list[str]
+    """One for each reading that was clamped or set aside."""
+    text: str
+
+
+def load_state(path: Path, portfolio: Portfolio) -> StateFile:
     return parse_state(read_text(path, _MOST_BYTES), path.name, portfolio)
 
 
 def plugged_in(path: Path) -> set[tuple[str, str]] | None:
     """The fleet and id of each vehicle, if the file lists them. It is not checked against a site."""
-    vehicles = _parsed(read_text(path, _MOST_BYTES), path.name).vehicles
+    vehicles = _parsed(read_text(path, _MOST_BYTES), path.name)[0].vehicles
     return None if vehicles is None else {(one.fleet, one.session) for one in vehicles}
 
 
-def parse_state(text: str, source: str, portfolio: Portfolio) -> tuple[Site, State]:
-    state = _parsed(text, source)
+def parse_state(text: str, source: str, portfolio: Portfolio) -> StateFile:
+    state, warnings = _parsed(text, source)
     sites = {site.name: site for site in portfolio.sites}
     name = portfolio.sites[0].name if state.site is None and len(sites) == 1 else state.site
     if name not in sites:
         raise BadInput(f"{source}: site must say which site this is the state of. Use one of {', '.join(sites)}.")
     check_state(sites[name], state, source)
-    return sites[name], state
+    return StateFile(sites[name], state, warnings, text)
 
 
-def _parsed(text: str, source: str) -> State:
+def _parsed(text: str, source: str) -> tuple[State, list[str]]:
     try:
         document = json.loads(text)
+        mended = mend_readings(document)
         state = State.model_validate(document)
     except json.JSONDecodeError as error:
         raise BadInput(f"{source}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it.") from None
@@ -47,4 +59,5 @@ def _parsed(text: str, source: str) -> State:
         raise BadInput(f"{source}: it is nested too deeply or holds an endless number. Check what writes it.") from None
     if not 1990 <= state.time.year <= 2200:
         raise BadInput(f"{source}: time is in the year {state.time.year}. Check the clock of what writes it.")
-    return state
+    state, misdated = with_possible_departures(state)
+    return state, [*mended, *misdated]

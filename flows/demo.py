@@ -27,9 +27,9 @@ def demo(example: str = "depot", day: dt.date | None = None, out: Path = Path("o
 
         portfolio = load_portfolio(site)
         settings = portfolio.plan.control
-        sites = prepare(run, portfolio.sites, day, portfolio.plan, settings.reduction)
+        sites = prepare(run, portfolio.sites, day, portfolio.plan, settings.reduction, owner=portfolio.name)
         tables = current_plan(run.store, portfolio.name, day)
-        played = run(replay, sites, day_starts(run.store, portfolio, day)[0], tables, settings)
+        played = run(replay, sites, day_starts(run.store, portfolio.name, sites, day)[0], tables, settings)
         notes = [note for one in sites for note in one.outlook.notes]
         page = run(report_replay, tables, played, plan.model_copy(update={"stages": {}}), portfolio.description, notes)
 

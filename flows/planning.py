@@ -34,8 +34,8 @@ def day_ahead(
         day = day or run.now.astimezone(ZoneInfo(portfolio.sites[0].timezone)).date() + dt.timedelta(1)
         name_run(day_name(portfolio.name, day))
 
-        sites = prepare(run, portfolio.sites, day, settings, settings.reduction)
-        starts, warnings = day_starts(run.store, portfolio, day)
+        sites = prepare(run, portfolio.sites, day, settings, settings.reduction, owner=portfolio.name)
+        starts, warnings = day_starts(run.store, portfolio.name, sites, day)
         warnings += unknown_peaks(portfolio, starts, day)
         positions, missed = fixed_positions(run.store, portfolio, day, run.now)
         needed = [one.for_solving(scenarios=settings.method in USES_SCENARIOS) for one in sites]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..models.schema.settings import PlanSettings, ReductionSettings
 from ..models.schema.site import Site
 from ..tasks.inputs import GROUPS, Group, has_feed, ingest, sources_of
-from ..tasks.outlook import forecast, generate, reduce, take_given
+from ..tasks.outlook import forecast, generate, recorded_caps, reduce, restore_curtailed, take_given
 from ..tasks.prepared import Prepared, unpriced
 from ..tasks.run import Job, Run
 from ..tasks.stage import Output
@@ -39,8 +39,15 @@ def prepare(
     settings: PlanSettings,
     reduction: ReductionSettings,
     control_time: dt.datetime | None = None,
+    *,
+    owner: str | None = None,
 ) -> list[Prepared]:
+    """`owner` is the portfolio under whose name the store records what was curtailed at these sites."""
     inputs, draws, seed = read(run, sites, day, day, GROUPS, control_time), settings.reduction.draws, settings.seed
+    for site, groups in zip(sites, inputs, strict=True):
+        if owner and (caps := recorded_caps(run.store, owner, site, settings.forecast.issued(day, site.timezone))):
+            (restored,) = run.wait([run.start(_tag(site, sites), restore_curtailed, groups["load"], caps)])
+            groups["load"] = groups["load"].model_copy(update={"files": restored.files})
 
     def start_forecast(site: Site, own: dict[str, Output]) -> Job:
         return run.start(_tag(site, sites), forecast, site.demands, unpriced(own), day, settings.forecast, draws, seed)

@@ -50,7 +50,9 @@ def state_at(problem: Problem, schedule: Schedule, instant: float) -> Start:
         ),
         float(power["grid"][last]),
         {
-            load.name: float((problem.known[f"{load.name}.preferred_kw"] - power[load.name]) @ today_hours)
+            load.name: float(
+                (problem.known[f"{load.name}.preferred_kw"][: len(timeline)] - power[load.name]) @ today_hours
+            )
             + (0.0 if days else start.owed_kwh.get(load.name, 0.0))
             for load in site.shiftable_loads
         },

@@ -8,14 +8,13 @@ import numpy as np
 
 from .errors import BadInput
 from .problem import Running, Start
+from .schema.assets import Fleet
 from .schema.site import Site
 from .schema.state import BatteryState, GeneratorState, ShiftableState, State, VehicleState
-from .sessions import LONGEST_STAY_DAYS, Sessions
-from .timeline import DAY, local
+from .sessions import Sessions
+from .timeline import HOUR, local
 
 _LONG_HOURS = 1e5
-_METER_NOISE_KW = 1.0
-"""An idle inverter may read this far below zero."""
 
 
 def check_state(site: Site, state: State, source: str) -> None:
@@ -35,6 +34,7 @@ def start_from(site: Site, state: State, expected: Start, known: dict[str, Sessi
     if state.vehicles is not None:
         vehicles = {
             fleet.name: _sessions(
+                fleet,
                 [vehicle for vehicle in state.vehicles if vehicle.fleet == fleet.name],
                 Sessions.join(own[fleet.name] for own in (known or {}, expected.vehicles) if fleet.name in own),
                 now,
@@ -101,11 +101,9 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
     """
     full, listed = state_of(site, start, instant), {(one.fleet, one.session): one for one in state.vehicles or ()}
     vehicles = tuple(
-        one.model_copy(update={"connector": old.connector, "transaction": old.transaction})
-        if (old := listed.get((one.fleet, one.session)))
-        else one
-        for one in full.vehicles or ()
-        if fresh or one.departure > full.time
+        _as_listed(vehicle, listed.get((vehicle.fleet, vehicle.session)))
+        for vehicle in full.vehicles or ()
+        if fresh or vehicle.departure > full.time
     )
     same_month = local(state.time.timestamp(), site.timezone).month == full.time.month
     return State(
@@ -118,6 +116,14 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
         vehicles=None if state.vehicles is None else vehicles,
         peak_so_far_kw=state.peak_so_far_kw if fresh and same_month else None,
     )
+
+
+def _as_listed(moved: VehicleState, listed: VehicleState | None) -> VehicleState:
+    """With its connection, its own departure though that may have passed, and no reading where it had none."""
+    if listed is None:
+        return moved
+    kept = {"connector": listed.connector, "transaction": listed.transaction, "departure": listed.departure}
+    return moved.model_copy(update=kept | ({"remaining_kwh": None} if listed.remaining_kwh is None else {}))
 
 
 def fitted_to(site: Site, start: Start) -> Start:
@@ -135,13 +141,19 @@ def fitted_to(site: Site, start: Start) -> Start:
     )
 
 
-def _sessions(vehicles: Sequence[VehicleState], known: Sessions, now: float) -> Sessions:
+def _sessions(fleet: Fleet, vehicles: Sequence[VehicleState], known: Sessions, now: float) -> Sessions:
     row = {identity: number for number, identity in enumerate(known.identities)}
     blank = Sessions.of(session=[""], arrival=now)
     before = Sessions.join([known, blank])[
         np.array([row.get((vehicle.session, vehicle.expected), -1) for vehicle in vehicles], dtype=np.intp)
     ]
+    departure = np.array([vehicle.departure.timestamp() for vehicle in vehicles], dtype=float)
     remaining = np.array([vehicle.remaining_kwh for vehicle in vehicles], dtype=float)
+    # With no reading and nothing known, it may take all that its charger gives.
+    unlimited = fleet.charger_kw * fleet.charge_efficiency * np.maximum((departure - now) / HOUR, 1)
+    remaining = np.where(
+        np.isnan(remaining), np.where(np.isnan(before.energy_kwh), unlimited, before.energy_kwh), remaining
+    )
     before = before.after(np.nan_to_num(before.energy_kwh - remaining))
 
     def column(key: str, fallback: Sequence[object] | np.ndarray) -> list[object]:
@@ -157,7 +169,7 @@ def _sessions(vehicles: Sequence[VehicleState], known: Sessions, now: float) -> 
     return Sessions.of(
         session=[vehicle.session for vehicle in vehicles],
         arrival=np.minimum(arrivals, now),
-        departure=[vehicle.departure.timestamp() for vehicle in vehicles],
+        departure=departure,
         energy_kwh=remaining,
         soc_arrival=column("soc", before.soc_arrival),
         taper_kwh=before.taper_kwh,
@@ -167,7 +179,7 @@ def _sessions(vehicles: Sequence[VehicleState], known: Sessions, now: float) -> 
         ),
         expected=[vehicle.expected for vehicle in vehicles],
         **{key: column(key, getattr(before, key)) for key in ("mode", "max_kw", "capacity_kwh", "charger")},
-    ).overstaying(now)
+    ).overstaying(now, fleet.charger_kw, fleet.charge_efficiency)
 
 
 def _faults(site: Site, state: State) -> Iterator[str]:
@@ -186,15 +198,6 @@ def _faults(site: Site, state: State) -> Iterator[str]:
             for name in sorted(used)
             if name not in names
         )
-    for name, kw in state.measured_kw.items():
-        if name != "grid" and kw is not None and kw < -_METER_NOISE_KW:
-            yield f"measured_kw.{name} is {kw:g}, but load and generation are both given as positive. Drop the sign."
-    for unit in site.generators:
-        if unit.name in state.generators and (state.generators[unit.name].kw or 0) > 1.1 * unit.max_kw:
-            yield f"generators.{unit.name}.kw is above its max_kw of {unit.max_kw:g}. Check the unit."
     for (fleet, session), count in Counter((vehicle.fleet, vehicle.session) for vehicle in vehicles).items():
         if count > 1:
             yield f"vehicles: session {session!r} of {fleet} is listed {count} times. List it once."
-    for vehicle in vehicles:
-        if abs((vehicle.departure - state.time).total_seconds()) > LONGEST_STAY_DAYS * DAY:
-            yield f'vehicles["{vehicle.session}"].departure is over {LONGEST_STAY_DAYS} days from time. Check it.'

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Floats, runs
+from .bookings import bookings_after_midnight, bookings_of, with_running_bookings
 from .days import Band, Day, Outlook, Scenarios
 from .errors import BadInput
 from .inputs import Inputs, source_name
 from .problem import Problem, Start
+from .reserve import within_paid_peak
 from .schema.base import clock_hours
 from .schema.site import Site
 from .sessions import Sessions
@@ -66,18 +68,18 @@ def pose(
     start, warnings = _with_earlier_bookings(site, inputs, start, outlook.timeline)
     days = (outlook.forecast, *(scenarios.days if scenarios else ()), Day({}, start.vehicles))
     old = outlook.timeline
-    timeline = Timeline.of_day(
-        old.day, old.timezone, site.step_minutes, max(until, *(day.last_departure for day in days))
-    )
+    until = max(until, *(day.last_departure for day in days))
+    tomorrow = bookings_after_midnight(site, inputs, old.day_end, until, small_hours=bool(site.batteries))
+    timeline = Timeline.of_day(old.day, old.timezone, site.step_minutes, max(until, Day({}, tomorrow).last_departure))
     # Beyond the forecast, each step repeats the one a whole number of days before it.
     steps, per_day = np.arange(len(timeline)), 24 * 60 // site.step_minutes
     source = np.maximum(steps - per_day * np.maximum((steps - len(old)) // per_day + 1, 0), 0)
 
     def fitted(day: Day) -> Day:
-        sessions = {
-            name: Sessions.join([_named_apart(start.vehicles.get(name, own[:0]), own), own])
-            for name, own in day.apart_from(start.vehicles).sessions.items()
-        }
+        sessions = {}
+        for name, today in day.apart_from(start.vehicles).apart_from(tomorrow).sessions.items():
+            coming = Sessions.join([today, tomorrow[name]])
+            sessions[name] = Sessions.join([_named_apart(start.vehicles.get(name, today[:0]), coming), coming])
         return Day({name: kw[source] for name, kw in day.power_kw.items()}, sessions)
 
     bands = {
@@ -85,7 +87,8 @@ def pose(
     }
     scenarios = scenarios and replace(scenarios, days=tuple(map(fitted, scenarios.days)))
     known, estimated = known_series(site, inputs, timeline)
-    return Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios), warnings + estimated
+    problem = Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios)
+    return within_paid_peak(problem, may_spend=False), warnings + estimated
 
 
 def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
@@ -98,17 +101,14 @@ def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
 
 def _with_earlier_bookings(site: Site, inputs: Inputs, start: Start, timeline: Timeline) -> tuple[Start, list[str]]:
     """Booked vehicles that arrived before the day, in fleets of which the start knows nothing."""
-    vehicles, warnings = dict(start.vehicles), []
-    for fleet in site.fleets:
-        booked = inputs.sessions.get(f"{fleet.name}.booked", Sessions.of())
-        there = booked[(booked.arrival < timeline.start) & (booked.departure > timeline.start)]
-        if len(there) and fleet.name not in vehicles:
-            vehicles[fleet.name] = there
-            warnings.append(
-                f"{fleet.name}: {counted(len(there), 'booked session')}, first {there.session[0]}, began before "
-                f"{timeline.day}. The store has nothing on that day, so nothing counts as delivered yet."
-            )
-    return replace(start, vehicles=vehicles), warnings
+    bookings = {name: booked for name, booked in bookings_of(site, inputs).items() if name not in start.vehicles}
+    earlier = {name: booked[booked.arrival < timeline.start] for name, booked in bookings.items()}
+    start, added = with_running_bookings(start, earlier, timeline.start, -np.inf)
+    return start, [
+        f"{name}: {counted(len(there), 'booked session')}, first {there.session[0]}, began before {timeline.day}. "
+        "The store has nothing on that day, so nothing counts as delivered yet."
+        for name, there in added.items()
+    ]
 
 
 def _named_apart(carried: Sessions, own: Sessions) -> Sessions:

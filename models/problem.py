@@ -72,6 +72,8 @@ class Problem:
     """Commitments that can no longer change, such as a position after its gate has closed. NaN where they can."""
     open_end: bool = False
     """Whether the horizon stops short of the day, so that batteries owe no reserve at its end."""
+    reserve_kwh: Mapping[str, float] = field(default_factory=dict)
+    """By battery that owes less than its default `soc_final`: what it owes."""
 
     def on(self, timeline: Timeline) -> Problem:
         """The same problem on a timeline that this one covers."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from .control.situation import Situation
 from .days import Day
 from .problem import Problem
+from .reserve import within_paid_peak
 from .results import SitePlan
 
 
@@ -33,9 +34,10 @@ def rest_of_day(situation: Situation) -> Problem:
             for one in scenarios.days
         )
         scenarios = situation.problem(situation.edges, replace(scenarios, days=corrected)).scenarios
-    return replace(
+    problem = replace(
         problem,
         bands=day.on(problem.timeline).bands,
         scenarios=scenarios,
         committed=situation.commitments(problem.timeline),
     )
+    return within_paid_peak(problem, may_spend=False)

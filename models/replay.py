@@ -16,13 +16,15 @@ import numpy as np
 from .arrays import Floats, Ints
 from .carry import state_at
 from .control.decide import Control, decide
+from .control.meters import vehicle_setpoints_kw
 from .control.outcome import as_one_step, under_setpoints
 from .control.situation import Guide, Recent, Situation, first_run
 from .days import Day
 from .problem import Problem
 from .schedule import Charging, Schedule
+from .schema.assets import Fleet
 from .schema.settings import ControlSettings
-from .sessions import Sessions
+from .sessions import Sessions, VehicleKey
 
 Policy = Callable[[Problem], Schedule]
 """From the true rest of the day to what happens in its first step. It may look only at that step's truth."""
@@ -73,6 +75,8 @@ class Controlled:
     """How many steps each controller, or the fallback, decided."""
     latest: Control | None = None
     """The decision with which the last step began, with all that it foresaw."""
+    previous_kw: Mapping[VehicleKey, float] = field(default_factory=dict)
+    """The vehicles' last set-points."""
 
     def __call__(self, rest: Problem) -> Schedule:
         timeline, sessions = rest.timeline, rest.forecast.sessions
@@ -88,7 +92,11 @@ class Controlled:
             now, part = part.timeline.start, replace(part, start=start)
             measured = {name: float(kw[0]) for name, kw in part.forecast.power_kw.items()}
             known = replace(start, vehicles=self.seen(part), step_kwh=sum(imported_kwh) if imported_kwh else None)
-            answers.append(decide(Situation(self.day, now, known, measured, self.guide, self.settings, self.recent)))
+            situation = Situation(
+                self.day, now, known, measured, self.guide, self.settings, self.recent, self.previous_kw
+            )
+            answers.append(decide(situation))
+            self.previous_kw = vehicle_setpoints_kw(answers[-1].setpoints)
             done = under_setpoints(part, answers[-1].setpoints, self._believed(part.forecast.sessions, now))
             imported_kwh.append(max(done.power_kw["grid"][0], 0.0) * done.timeline.hours[0])
             return done
@@ -108,15 +116,17 @@ class Controlled:
         return self._believed({name: own[own.arrival <= now] for name, own in rest.forecast.sessions.items()}, now)
 
     def _believed(self, sessions: Mapping[str, Sessions], now: float) -> dict[str, Sessions]:
-        return {name: _as_stated(own, now) if self.stated else own for name, own in sessions.items()}
+        if not self.stated:
+            return dict(sessions)
+        return {fleet.name: _as_stated(fleet, sessions[fleet.name], now) for fleet in self.day.site.fleets}
 
 
-def _as_stated(sessions: Sessions, now: float) -> Sessions:
+def _as_stated(fleet: Fleet, sessions: Sessions, now: float) -> Sessions:
     departure = np.where(np.isnan(sessions.stated_departure), sessions.departure, sessions.stated_departure)
     energy = np.where(np.isnan(sessions.stated_energy_kwh), sessions.energy_kwh, sessions.stated_energy_kwh)
     # A charger notices when a car stops drawing.
     stated = replace(sessions, departure=departure, energy_kwh=np.where(sessions.energy_kwh > 1e-6, energy, 0))
-    return stated.overstaying(now)
+    return stated.overstaying(now, fleet.charger_kw, fleet.charge_efficiency)
 
 
 def under_plan(schedule: Schedule, guide: Guide | None) -> Schedule:

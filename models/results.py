@@ -143,6 +143,8 @@ class ControlSummary(OperatingSummary):
     setpoints_kw: dict[str, float]
     vehicles_kw: dict[str, float]
     """By session; as fleet/session where two fleets use the same id."""
+    curtailed: list[str] = []
+    """The PV and wind whose set-point is a cap. That of any other is only what it is expected to give."""
     solve_seconds: float
     replanned: bool = False
     """Whether this run planned the rest of the day again."""

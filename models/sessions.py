@@ -14,6 +14,8 @@ import pandas as pd
 from .arrays import Flags, Floats, Ints, Texts
 from .timeline import HOUR, to_seconds, to_stamps
 
+VehicleKey = tuple[str, str]
+"""A vehicle's fleet and session."""
 MODES = ("rated", "adjustable", "v2g")
 LONGEST_STAY_DAYS = 14
 """A plan runs to the last departure, so this bounds its steps."""
@@ -125,9 +127,14 @@ class Sessions:
             soc_arrival=self.soc_arrival + gained_kwh / self.capacity_kwh,
         )
 
-    def overstaying(self, now: float) -> Sessions:
-        """A vehicle that is still there after its departure is taken to leave in an hour."""
-        return replace(self, departure=np.where(self.departure <= now, now + HOUR, self.departure))
+    def overstaying(self, now: float, charger_kw: float, efficiency: float) -> Sessions:
+        """A vehicle that is still there after its departure may leave at any moment, so it has no time to spare.
+
+        It is taken to leave as soon as it could be full, and in an hour at the latest.
+        """
+        hours = self.energy_kwh / (np.fmin(self.max_kw, charger_kw) * efficiency)
+        seconds = np.ceil(HOUR * np.where(hours > 0, np.minimum(hours, 1), 1))
+        return replace(self, departure=np.where(self.departure <= now, now + seconds, self.departure))
 
 
 _NONE = Sessions.of()

@@ -111,6 +111,8 @@ def outside_bounds(problem: Problem) -> Iterator[str]:
 def _battery_warnings(problem: Problem, schedule: Schedule) -> Iterator[str]:
     timeline = schedule.timeline
     for battery in problem.site.batteries:
+        if battery.soc_final is None and problem.site.grid.peak_price_per_kw:
+            continue  # its default gives way to the peak charge
         below = (battery.final_kwh - schedule.stored_kwh[battery.name]) * timeline.ends_at_midnight
         if below.max() > 0.01:
             when = timeline.label(timeline.edges[np.argmax(below) + 1])

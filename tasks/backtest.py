@@ -80,7 +80,7 @@ def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: 
 
 
 def site_months(site: Site, inputs: list[Output], checked: Output, first: dt.date, last: dt.date) -> list[SiteMonth]:
-    so_far_kw = site.grid.peak_so_far_kw or 0.0
+    so_far_kw = (site.grid.peak_so_far_kw or 0.0) if first.day > 1 else 0.0
     return [
         SiteMonth(site=site, inputs=inputs, first=begin, last=end, peak_kw=so_far_kw if begin == first else 0.0)
         for begin, end in months_of(first, last)

@@ -2,16 +2,40 @@
 
 import datetime as dt
 
+from ..data.curtailment import caps_before
 from ..data.day_tables import outlook_from, outlook_tables, scenario_tables, scenarios_from
 from ..data.store import Store, read_table, read_tables
 from ..models.forecast import Forecast, Past, forecast_site
+from ..models.forecast.curtailed import Cap, uncurtailed
+from ..models.forecast.history import YEAR_DAYS
 from ..models.scenarios.generate import generate_scenarios
 from ..models.scenarios.given import given_scenarios
 from ..models.scenarios.reduce import reduce_scenarios
 from ..models.schema.settings import ForecastSettings, ReductionSettings
 from ..models.schema.site import Demands
+from ..models.schema.sources import FileSeries, WebSeries
+from ..models.trace import Trace
 from .inputs import inputs_of
 from .stage import Output, stage
+
+
+def recorded_caps(store: Store, owner: str, site: Demands, issued: dt.datetime) -> list[Cap]:
+    """When the sources that a forecast learns from were curtailed. Never cached, since the store moves on."""
+    learned = {source.name for source in site.renewables if isinstance(source.measured_kw, FileSeries | WebSeries)}
+    if not learned:
+        return []
+    first = issued.date() - dt.timedelta(YEAR_DAYS)
+    return [cap for cap in caps_before(store, owner, site.name, first, issued) if cap.source in learned]
+
+
+@stage("restore curtailed")
+def restore_curtailed(store: Store, load: Output, caps: list[Cap]) -> Output:
+    tables = {}
+    for source in {cap.source for cap in caps}:
+        key = f"{source}.measured_kw"
+        measured = Trace.from_frame(read_table(load.files[key].path))
+        tables[key] = uncurtailed(measured, [cap for cap in caps if cap.source == source]).to_frame()
+    return Output(files=load.files | store.keep(tables))
 
 
 @stage("forecast")

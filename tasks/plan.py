@@ -15,6 +15,7 @@ from ..data.published import plan_path
 from ..data.store import Store, read_tables, write
 from ..models import audit as rules
 from ..models.errors import BadInput, SolverError
+from ..models.forecast.curtailed import planned_caps
 from ..models.measured_state import state_of
 from ..models.position import POSITION, gate_closure, is_fixed, with_position
 from ..models.results import MOVING_LOAD, PlanSummary, SitePlan, joint_bill
@@ -34,15 +35,19 @@ if TYPE_CHECKING:
     from ..models.planning import Plan
 
 
-def day_starts(store: Store, portfolio: Portfolio, day: dt.date) -> tuple[list[State], list[str]]:
+def day_starts(store: Store, owner: str, sites: Sequence[Prepared], day: dt.date) -> tuple[list[State], list[str]]:
     """Each site's state when the day begins, with warnings. Never cached, since the store moves on."""
-    histories = [History(store, portfolio.name, site) for site in portfolio.sites]
-    states = []
-    for history in histories:
+    states, warnings = [], []
+    for prepared in sites:
+        history, begins = History(store, owner, prepared.site), midnight(day, prepared.site.timezone)
         start = history.start_of(day)
-        state = state_of(history.site, start, midnight(day, history.site.timezone))
+        if start.vehicles:
+            earlier = {name: booked[booked.arrival < begins] for name, booked in prepared.bookings().items()}
+            start = history.with_new_bookings(start, earlier, begins, day - dt.timedelta(1))
+        state = state_of(prepared.site, start, begins)
         states.append(state if start.vehicles else state.model_copy(update={"vehicles": None}))
-    return states, [warning for history in histories for warning in history.warnings]
+        warnings += history.warnings
+    return states, warnings
 
 
 def unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> list[str]:
@@ -198,6 +203,7 @@ def _carried(plan: SitePlan) -> dict[str, Any]:
         "peak_kw": float(schedule.power_kw["grid"][:steps].max(initial=0)),
         "peak_so_far_kw": plan.problem.site.grid.peak_so_far_kw,
         "position_kw": None if position is None else position[:steps].tolist(),
+        "curtailed": [cap.model_dump() for cap in planned_caps(plan)],
     }
 
 

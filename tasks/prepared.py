@@ -6,11 +6,13 @@ from pydantic import BaseModel, ConfigDict, JsonValue
 
 from ..data.day_tables import outlook_from, scenarios_from
 from ..data.store import read_tables
+from ..models.bookings import bookings_of
 from ..models.measured_state import start_from
 from ..models.posing import pose
 from ..models.problem import Problem, Start
 from ..models.schema.site import Site
 from ..models.schema.state import State
+from ..models.sessions import Sessions
 from .inputs import inputs_of
 from .stage import Output
 
@@ -41,6 +43,11 @@ class Prepared(BaseModel):
             for own in self.inputs.values()
             for key, ref in own.files.items()
         }
+
+    def bookings(self) -> dict[str, Sessions]:
+        """By fleet."""
+        files = {key: ref for key, ref in self.inputs["sessions"].files.items() if key.endswith(".booked")}
+        return bookings_of(self.site, inputs_of([Output(files=files)]))
 
     def for_solving(self, *, scenarios: bool) -> Prepared:
         """Only what a solve depends on, so that nothing else is in its key."""

@@ -70,6 +70,10 @@ class Run:
             with suppress(OSError):
                 folder.rmdir()
 
+    def clock(self) -> dt.datetime:
+        """The time by now, while `now` is when the run began."""
+        return clock()
+
     def __call__(self, stage: Stage[P], *args: P.args, **kwargs: P.kwargs) -> Output:
         return self.wait([self.start("", stage, *args, **kwargs)])[0]
 

@@ -128,7 +128,7 @@ def set_clock(monkeypatch, time):
 
 def skip_charts(monkeypatch):
     """They take nine tenths of a tiny run's time, and have tests of their own."""
-    for name in ("plan.plan_page", "plan.plan_markdown", "control.control_markdown"):
+    for name in ("plan.plan_page", "plan.plan_markdown", "setpoints.control_markdown"):
         monkeypatch.setattr(f"chargeahead.tasks.{name}", lambda summary, *_: summary.model_dump_json())
     for name in ("settlement.settlement_page", "settlement.settlement_markdown"):
         monkeypatch.setattr(f"chargeahead.tasks.{name}", lambda summary, *_: summary.model_dump_json())

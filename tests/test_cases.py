@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from chargeahead.flows import day_ahead, intraday
+from chargeahead.flows import day_ahead, intraday, settle
 from chargeahead.models.errors import BadInput
 
 CASES = sorted(path.parent for path in (Path(__file__).parent / "cases").glob("*/expect.toml"))
@@ -21,7 +21,9 @@ def run(line, case, out):
     options = dict(zip(rest[::2], rest[1::2], strict=True))
     if command == "plan":
         return day_ahead.fn(case / site, dt.date.fromisoformat(options["--day"]), out=out)
-    return intraday.fn(case / site, case / options["--state"], options["--controller"], out=out)
+    if command == "settle":
+        return settle.fn(case / site, dt.date.fromisoformat(options["--day"]), out=out)
+    return intraday.fn(case / site, case / options["--state"], options.get("--controller"), out=out)
 
 
 def assert_near(actual, wanted):

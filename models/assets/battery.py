@@ -33,7 +33,8 @@ def add_battery(stage: Stage, battery: Battery) -> tuple[Expr, Expr]:
     due = stage.problem.timeline.ends_at_midnight.copy()
     due[-1] |= not stage.problem.open_end
     missed = program.variables(int(due.sum()))
-    program.at_least(stored[due] + missed, np.minimum(battery.final_kwh, fullest[due]))
+    reserve = stage.problem.reserve_kwh.get(battery.name, battery.final_kwh)
+    program.at_least(stored[due] + missed, np.minimum(reserve, fullest[due]))
     stage.penalise(RESERVE, missed)
 
     if not floor <= start <= ceiling:

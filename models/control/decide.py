@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..audit import audit
 from ..errors import SolverError
@@ -11,6 +11,7 @@ from ..program.highs import Deadline
 from ..schedule import Schedule
 from .adjust import adjust
 from .economic import economic
+from .offers import as_they_are, counted_on, with_offers
 from .rules import safe_rule
 from .situation import Situation
 from .track import track
@@ -31,6 +32,18 @@ class Control:
 
 
 def decide(situation: Situation) -> Control:
+    if not situation.most_kw:
+        return _decided(situation)
+    start, step = situation.start, situation.problem(situation.edges[:2])
+    control = _decided(replace(situation, start=counted_on(situation.day.site, start, situation.most_kw)))
+    ahead = as_they_are(control.ahead, start)
+    offered = with_offers(step, ahead, [vehicle for vehicle, kw in situation.most_kw.items() if not kw])
+    if not audit(step, step.forecast, offered.first_step(), whole=False):
+        ahead = offered
+    return replace(control, setpoints=ahead.first_step(), ahead=ahead, foreseen=replace(control.foreseen, start=start))
+
+
+def _decided(situation: Situation) -> Control:
     name, warnings = situation.settings.controller, []
     deadline, problem = Deadline.after(situation.settings.time_limit_seconds), situation.problem(situation.edges[:2])
     if name in _FOLLOWERS and situation.guide is None:

@@ -1,6 +1,6 @@
 """`economic`: the least bill for the rest of the day, over several possible days that share the next step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -19,11 +19,13 @@ from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, Solution, solve
+from ..reserve import within_paid_peak
 from ..schedule import Schedule
+from ..sessions import VehicleKey
 from ..timeline import HOUR
 from .possible_days import possible_days
 from .situation import Situation, net_load_kw
-from .worth import early_energy_reward, left_per_kwh, value_left
+from .worth import early_energy_reward, left_per_kwh, value_left, waiting_cost
 
 _GAP = 2e-3
 _FINE_HOURS = 1.0
@@ -44,6 +46,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     problem = foreseen = situation.problem(_edges(situation, scenarios), scenarios)
     if few:
         problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=few.paid_kw)))
+    problem = within_paid_peak(problem, may_spend=True)
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
     if any(
@@ -53,9 +56,9 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     worth = partial(
         value_left, early_reward=early_energy_reward(problem, few.risk if few else 0.0), per_kwh=left_per_kwh(situation)
     )
-    dispatch, schedule = _solve(problem, commitments, worth, detail, deadline)
+    dispatch, schedule = _solve(problem, commitments, worth, situation.previous_kw, detail, deadline)
     if leaves_a_vehicle_short(dispatch, schedule):
-        schedule = _solve(problem, commitments, worth, replace(detail, fair=True), deadline)[1]
+        schedule = _solve(problem, commitments, worth, situation.previous_kw, replace(detail, fair=True), deadline)[1]
     return foreseen, schedule
 
 
@@ -92,6 +95,7 @@ def _solve(
     problem: Problem,
     commitments: dict[str, Floats],
     worth: Callable[[Dispatch], Expr],
+    previous_kw: Mapping[VehicleKey, float],
     detail: Detail,
     deadline: Deadline,
 ) -> tuple[Dispatch, Schedule]:
@@ -106,7 +110,8 @@ def _solve(
         day.stage.penalise(RESERVE / 10, day.stage.hours[0] * day.unserved_kw[0])
     costs = Expr.stack(day.stage.tonight.money + day.money + day.tie_break - worth(day) for day in days)
     weights = scenarios.probabilities
-    goal = Goal(weights * costs, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
+    money = (weights * costs).sum() + waiting_cost(days[0], previous_kw)
+    goal = Goal(money, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
     program.highs().presolves_linear = len(days) > 1  # one day is solved sooner than it is presolved

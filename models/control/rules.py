@@ -17,9 +17,11 @@ def safe_rule(rest: Problem) -> Schedule:
     for battery in problem.site.batteries:
         stored = problem.start.stored_kwh[battery.name]
         wanted = min(max(stored, battery.final_kwh), battery.soc_max * battery.capacity_kwh) - stored
-        step.power_kw[battery.name] = (
-            wanted / hours * (1 / battery.charge_efficiency if wanted > 0 else battery.discharge_efficiency)
-        )
+        kw = wanted / hours * (1 / battery.charge_efficiency if wanted > 0 else battery.discharge_efficiency)
+        if battery.soc_final is None and problem.site.grid.peak_price_per_kw:
+            to_floor_kw = (battery.soc_min * battery.capacity_kwh - stored) / hours / battery.charge_efficiency
+            kw = min(kw, max(problem.start.peak_kw - step.total_kw, to_floor_kw, 0.0))
+        step.power_kw[battery.name] = kw
     return step.balanced()
 
 

@@ -15,21 +15,27 @@ from ..problem import Problem
 from ..program.builder import Program
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, solve
+from ..reserve import within_paid_peak
 from ..schedule import Schedule
+from ..sessions import VehicleKey
 from ..timeline import HOUR
 from .latest import can_wait_kwh
 from .situation import Guide, Situation
+from .worth import LEAST_WEIGHT_HOURS
 
 _HOLD = 0.2 * RESERVE
 """The penalty for leaving the plan: above every price, below every promise."""
 _MARGIN = 0.5 * RESERVE
+_HEAD_START_HOURS = 2.0
+"""A vehicle that is charging gives way only to one with this much less time to spare, so that two do not alternate."""
 
 
 class ShortView:
     def __init__(self, situation: Situation, guide: Guide) -> None:
         self.situation = situation
         last_departure = max(situation.day.forecast.last_departure, Day({}, situation.start.vehicles).last_departure)
-        self.rest = situation.problem(situation.until(max(last_departure, situation.day.timeline.day_end)))
+        rest = situation.problem(situation.until(max(last_departure, situation.day.timeline.day_end)))
+        self.rest = within_paid_peak(rest, may_spend=True)
         self.guide = guide.on(self.rest.timeline)
         self.target_kw = {name: np.nan_to_num(kw) for name, kw in self.guide.target_kw.items()}
 
@@ -57,7 +63,7 @@ class ShortView:
         def attempt(commitments: Mapping[str, Floats], *, fair: bool) -> tuple[bool, Schedule]:
             detail = Detail(pooled=False, fair=True) if fair else Detail(merged=FINE_SKETCH)
             dispatch = add_day(Tonight(Program(), problem, commitments), problem.forecast, detail=detail)
-            _hold(dispatch, reference_kw, {} if fair else early)
+            _hold(dispatch, reference_kw, {} if fair else early, self.situation.previous_kw)
             goal = dispatch.goal
             solution = solve(
                 dispatch.stage.program, Goal(goal.money + dispatch.tie_break, goal.penalty), 1e-2, deadline
@@ -74,7 +80,12 @@ class ShortView:
         return attempt(binding, fair=True)[1]
 
 
-def _hold(dispatch: Dispatch, reference_kw: Mapping[str, float], early: Mapping[str, Floats]) -> None:
+def _hold(
+    dispatch: Dispatch,
+    reference_kw: Mapping[str, float],
+    early: Mapping[str, Floats],
+    previous_kw: Mapping[VehicleKey, float],
+) -> None:
     stage = dispatch.stage
     site = stage.problem.site
     # What is due of a vehicle now may yet be made up, so no load is shed for it.
@@ -87,7 +98,9 @@ def _hold(dispatch: Dispatch, reference_kw: Mapping[str, float], early: Mapping[
         own, efficiency = stays.vehicle, stays.fleet.charge_efficiency
         energy, rate = stays.sessions.energy_kwh[own], stays.rating_kw[own] * efficiency
         laxity_hours = (stays.sessions.departure[own] - stage.problem.timeline.start) / HOUR - energy / rate
-        stage.avoid(10 * np.clip(laxity_hours, 0, 24) * stays.hours * part.slot_kw)
+        charging = np.array([previous_kw.get((name, session), 0.0) > 0 for session in stays.sessions.session[own]])
+        rank = np.clip(laxity_hours, 0, 24) - _HEAD_START_HOURS * charging.astype(float) + _HEAD_START_HOURS
+        stage.avoid(10 * rank * np.maximum(stays.hours, LEAST_WEIGHT_HOURS) * part.slot_kw)
         if stage.detail.fair and stays.fleet.min_charge_kw:
             # Vehicles that cannot all have the minimum take turns, so one charges ahead for another that must wait.
             missed = stage.program.variables(1)

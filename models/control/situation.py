@@ -14,7 +14,7 @@ from ..problem import Problem, Start
 from ..schema.base import Table
 from ..schema.settings import ControlSettings
 from ..schema.site import Site
-from ..sessions import Sessions
+from ..sessions import Sessions, VehicleKey
 from ..timeline import HOUR, Timeline
 
 _LASTING_ERROR = 0.8
@@ -85,6 +85,10 @@ class Situation:
     guide: Guide | None = None
     settings: ControlSettings = field(default_factory=ControlSettings)
     recent: Recent = field(default_factory=Recent)
+    previous_kw: Mapping[VehicleKey, float] = field(default_factory=dict)
+    """The vehicles' last set-points."""
+    most_kw: Mapping[VehicleKey, float] = field(default_factory=dict)
+    """By vehicle that does not take what it is offered: what it can be counted on to draw."""
 
     @cached_property
     def edges(self) -> Floats:
@@ -118,6 +122,7 @@ class Situation:
             scenarios=scenarios and replace(scenarios, days=tuple(days)),
             locked={},
             committed={},
+            reserve_kwh={},
         )
 
     def corrected_kw(self, name: str, kw: Floats) -> Floats:

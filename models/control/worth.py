@@ -1,4 +1,4 @@
-"""What `economic` counts beside the bill: energy left in batteries, and energy that is taken early."""
+"""What `economic` counts beside the bill: energy left in batteries, energy that is taken early, and calm chargers."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -10,7 +10,7 @@ from ..assets.dispatch import Dispatch
 from ..days import Day
 from ..problem import Problem
 from ..program.expression import Expr
-from ..sessions import Sessions
+from ..sessions import Sessions, VehicleKey
 from ..timeline import HOUR
 from .situation import Situation, net_load_kw
 
@@ -20,6 +20,29 @@ _CHEAP_QUANTILE = 0.25
 _EARLY_HOURS = 12.0
 _MOST_EARLY_SHARE, _FULL_RISK = 4e-3, 0.6
 """The reward's share of the peak price grows with the risk, up to this. It only has to cover what the few days miss."""
+_NOW_SHARE, _GOING_ON_SHARE = 1e-4, 1e-3
+"""Of the highest price. A later kWh has to be this much cheaper for a vehicle to wait, or to be slowed down."""
+LEAST_WEIGHT_HOURS = 0.25
+"""Choices between equal costs weigh as in a step this long. In the last seconds of one, the solver would miss them."""
+
+
+def waiting_cost(day: Dispatch, previous_kw: Mapping[VehicleKey, float]) -> Expr:
+    """At equal prices a vehicle charges now, and one that is charging goes on as it does."""
+    stage, costs = day.stage, []
+    scale = stage.problem.price_scale * max(float(stage.hours[0]), LEAST_WEIGHT_HOURS)
+    for name, part in day.fleets.items():
+        terms, stays = part.terms, part.terms.stays
+        slots = np.flatnonzero((stays.step == 0) & (stays.vehicle < len(stage.problem.start.vehicles.get(name, ()))))
+        vehicles = stays.vehicle[slots]
+        filling_kw = terms.request_kwh[vehicles] / (stays.fleet.charge_efficiency * stage.hours[0])
+        most_kw = np.minimum(terms.charge_max_kw[slots], filling_kw)
+        before_kw = np.array([previous_kw.get((name, session), 0.0) for session in stays.sessions.session[vehicles]])
+        for share, wanted_kw in ((_NOW_SHARE, most_kw), (_GOING_ON_SHARE, np.minimum(before_kw, most_kw))):
+            if len(wanting := np.flatnonzero(wanted_kw > 0)):
+                held_back_kw = stage.program.variables(len(wanting))
+                stage.program.at_least(part.slot_kw[slots[wanting]] + held_back_kw, wanted_kw[wanting])
+                costs.append(share * scale * held_back_kw)
+    return Expr.stack(costs).sum()
 
 
 def early_energy_reward(problem: Problem, risk: float) -> Floats:

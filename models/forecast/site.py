@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..bookings import bookings_after_midnight
 from ..days import Day, Outlook
 from ..errors import BadInput
 from ..inputs import Inputs
@@ -33,6 +34,8 @@ def forecast_site(
         with _collecting(faults):
             options[fleet.name] = candidates(request, fleet, timeline, draws, seed)
     until = max((each.last_departure for each in options.values()), default=0.0)
+    tomorrow = bookings_after_midnight(site, inputs, timeline.day_end, until, small_hours=True)
+    until = max(until, Day({}, tomorrow).last_departure)
     timeline = Timeline.of_day(day, site.timezone, site.step_minutes, until)
     for asset in site.metered:
         with _collecting(faults):

@@ -61,7 +61,7 @@ class Grid(WithSeries):
     peak_price_per_kw: NonNegative = 0.0
     """On the rise of the month's highest import."""
     peak_so_far_kw: NonNegative | None = None
-    """The month's highest import so far. When absent, taken from the store."""
+    """The running month's highest import so far; not used in a later month. When absent, taken from the store."""
     import_ramp_kw_per_hour: Positive | None = None
     """How fast import may rise or fall."""
     measured_kw: SettledPower = None
@@ -143,7 +143,7 @@ class Battery(Asset):
     soc_min: Share = 0.0
     soc_max: Share = 1.0
     soc_final: Share | None = None
-    """At least this at midnight and at the horizon's end. Default: soc_initial, moved inside the bounds."""
+    """At least this at midnight and at the horizon's end. Default: soc_initial, where that sets no new peak."""
     wear_per_kwh: NonNegative = 0.0
     """On energy into and out of the cells."""
 

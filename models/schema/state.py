@@ -29,8 +29,8 @@ class VehicleState(Table):
     fleet: Name
     session: Id
     departure: AwareDatetime
-    remaining_kwh: Number
-    """Into the battery. Negative only for a V2G vehicle that is above its target."""
+    remaining_kwh: Number | None
+    """Into the battery. Negative only for a V2G vehicle that is above its target. null is a reading that is missing."""
     arrival: AwareDatetime | None = None
     mode: Mode | None = None
     """When absent, this and the keys below are those of the session with the same id, if one is known."""
@@ -47,9 +47,8 @@ class VehicleState(Table):
 
     @model_validator(mode="after")
     def _wants_energy(self) -> Self:
-        require(
-            (self.remaining_kwh >= 0 or self.mode == "v2g", 'remaining_kwh must not be negative, unless mode is "v2g".')
-        )
+        allowed = (self.remaining_kwh or 0) >= 0 or self.mode == "v2g"
+        require((allowed, 'remaining_kwh must not be negative, unless mode is "v2g".'))
         return self
 
 

@@ -51,7 +51,7 @@ def test_trigger_says_when_no_run_was_created(tmp_path, server_down):
     with pytest.raises(BadInput, match=r"operation\.state_file is missing"):
         reruns_of(site, None)
     with pytest.raises(BadInput, match=r"batteries\.battery\.soc"):
-        reruns_of(site, write_state(tmp_path, at(18), 1.2))
+        reruns_of(site, write_state(tmp_path, at(18), "full"))
 
 
 def test_serve_refuses_a_plan_after_the_gate_and_a_name_used_twice(tmp_path):

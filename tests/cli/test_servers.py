@@ -188,7 +188,7 @@ def test_serve_runs_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(tmp_pat
         assert document(site, "setpoints.json")["setpoints_kw"]["cars"] == pytest.approx(11)
 
         # A rerun by an event finds a bad state: it fails, says why, and leaves the set-points.
-        write_state(tmp_path, dt.datetime.now(dt.UTC), 50)
+        write_state(tmp_path, dt.datetime.now(dt.UTC), "half")
         rerun = {"event": "chargeahead.rerun", "resource": {"prefect.resource.id": "chargeahead.site.yard"}}
         stamp = {"id": str(uuid.uuid4()), "occurred": dt.datetime.now(dt.UTC).isoformat()}
         api.post("/events", json=[rerun | stamp]).raise_for_status()

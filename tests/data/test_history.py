@@ -117,9 +117,9 @@ def test_readings_within_a_step_count_by_their_mean(tmp_path):
 def test_a_rerun_makes_up_for_what_its_step_has_imported_so_far(tmp_path, late_seconds):
     site = write_site(tmp_path, "peak_price_per_kw = 10")
     plan(site)
-    steer(site, at(20 + late_seconds / 3600), 0.5, peak_so_far_kw=12)
+    steer(site, at(23 + late_seconds / 3600), 0.5, peak_so_far_kw=12)
     # 8 kWh of the hour's 12 are gone after half of it.
-    assert steer(site, at(20.5), 0.5, measured_kw={"grid": 16}).setpoints_kw["grid"] <= 8 + 1e-6
+    assert steer(site, at(23.5), 0.5, measured_kw={"grid": 16}).setpoints_kw["grid"] <= 8 + 1e-6
 
 
 def test_reruns_within_a_step_share_its_ramp(tmp_path):

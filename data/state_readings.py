@@ -1,0 +1,109 @@
+"""Mends the readings of a state file that no device could truly give, so that one of them cannot stop a site.
+
+A reading that is just outside its range is clamped. One that is missing or far outside is set aside. Either way it is
+named in a warning. What is not a reading at all, such as a text where a number belongs, is left for validation to
+refuse. Readings that are impossible only for this site are dealt with in `models/control/screening.py`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+_NO_VALUE = ("", "nan", "none", "null", "n/a", "unavailable", "unknown")
+"""What gateways write in place of a number when a device does not answer."""
+_LARGEST = 1e12
+"""Beyond this, a number is a device's code for "no value" in any unit."""
+_SOC_DRIFT = 0.05
+"""Battery management systems report a few percent beyond empty and full."""
+
+
+@dataclass(frozen=True)
+class _Range:
+    low: float = -math.inf
+    high: float = math.inf
+    margin: float = 0.0
+    """A reading that is outside by no more than this is clamped."""
+    hint: str = ""
+
+
+_ANY = _Range()
+_NOT_NEGATIVE = _Range(0.0, hint="It cannot be negative.")
+_POSITIVE = _Range(0.01, hint="It must be above 0.")
+_SOC = _Range(0.0, 1.0, _SOC_DRIFT, "A state of charge runs from 0 to 1.")
+_STILL_WANTED = _Range(0.0, margin=math.inf, hint="The vehicle has more than it asked for.")
+_EXPECTED = "what the last run or the plan expected is used"
+
+
+def mend_readings(document: Any) -> list[str]:
+    """Change a parsed state file in place. Returns a warning for each reading that was changed."""
+    mender = _Mender()
+    if not isinstance(document, dict):
+        return []
+    mender.required(document.get("batteries"), "batteries", "soc", _SOC)
+    mender.required(document.get("shiftable_loads"), "shiftable_loads", "owed_kwh", _ANY)
+    mender.required(document.get("generators"), "generators", "on", _ANY)
+    for name, generator in _entries(document.get("generators")):
+        mender.optional(generator, f"generators.{name}.", {"kw": _NOT_NEGATIVE, "for_hours": _NOT_NEGATIVE})
+    if isinstance(powers := document.get("measured_kw"), dict):
+        for name in powers:
+            mender.mend(powers, name, f"measured_kw.{name}", _ANY, "its forecast is used" * (name != "grid"))
+    if isinstance(vehicles := document.get("vehicles"), list):
+        for vehicle in vehicles:
+            if isinstance(vehicle, dict):
+                mender.vehicle(vehicle, document.get("time"))
+    mender.optional(document, "", {"peak_so_far_kw": _NOT_NEGATIVE})
+    return mender.warnings
+
+
+class _Mender:
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
+    def required(self, devices: Any, place: str, key: str, allowed: _Range) -> None:
+        """A device without its one required reading is left out of the state."""
+        for name, device in list(devices.items()) if isinstance(devices, dict) else ():
+            if device is None or device == {}:
+                device = {key: None}
+            if isinstance(device, dict) and key in device:
+                self.mend(device, key, f"{place}.{name}.{key}", allowed, _EXPECTED)
+                if device[key] is None:
+                    del devices[name]
+
+    def optional(self, table: dict[str, Any], place: str, ranges: dict[str, _Range]) -> None:
+        for key, allowed in ranges.items():
+            if table.get(key) is not None:
+                self.mend(table, key, f"{place}{key}", allowed, "")
+
+    def vehicle(self, vehicle: dict[str, Any], now: Any) -> None:
+        place = f'vehicles["{vehicle.get("session")}"].'
+        if "remaining_kwh" in vehicle:
+            allowed = _ANY if vehicle.get("mode") == "v2g" else _STILL_WANTED
+            self.mend(vehicle, "remaining_kwh", f"{place}remaining_kwh", allowed, "")
+        if "departure" in vehicle and _is_missing(vehicle["departure"]):
+            vehicle["departure"] = now
+            self.warnings.append(f"{place}departure has no value, so the vehicle may leave at any moment.")
+        ranges = {"soc": _SOC, "max_kw": _POSITIVE, "capacity_kwh": _POSITIVE, "connector": _POSITIVE}
+        self.optional(vehicle, place, ranges)
+
+    def mend(self, table: dict[str, Any], key: str, place: str, allowed: _Range, instead: str) -> None:
+        """A reading that is set aside becomes None."""
+        value, instead = table[key], instead or "control goes on without it"
+        if _is_missing(value):
+            table[key] = None
+            self.warnings.append(f"{place} has no reading, so {instead}.")
+        elif type(value) in (int, float) and not allowed.low <= value <= allowed.high:
+            nearest = min(max(value, allowed.low), allowed.high)
+            table[key] = nearest if abs(value - nearest) <= allowed.margin + 1e-9 else None
+            outcome = f"It is set aside, and {instead}" if table[key] is None else f"It is taken as {nearest:g}"
+            self.warnings.append(f"{place} is {value:g}. {allowed.hint} {outcome}.")
+
+
+def _entries(devices: Any) -> list[tuple[str, dict[str, Any]]]:
+    named = devices.items() if isinstance(devices, dict) else ()
+    return [(name, device) for name, device in named if isinstance(device, dict)]
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip().lower() in _NO_VALUE
+    return value is None or (type(value) in (int, float) and not abs(value) < _LARGEST)

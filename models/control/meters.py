@@ -1,0 +1,269 @@
+"""What the meters say about now, when they are held against the last set-points.
+
+- A source that was curtailed, and reads what it was told, says only that there was at least that much sun or wind.
+- A vehicle that gains less than it was offered is no longer counted on for the rest.
+- Import that no asset explains is load.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import Field
+
+from ..arrays import Flags, Floats
+from ..days import Band, Day
+from ..problem import Problem, Start
+from ..results import SitePlan
+from ..schedule import Schedule
+from ..schema.assets import Fleet, Load
+from ..schema.base import Table
+from ..schema.state import State, VehicleState
+from ..sessions import VehicleKey
+from ..timeline import HOUR
+from .intake import Intake
+
+OTHER_LOAD = "other load"
+"""The row for import that no load of the site can account for."""
+_NOISE_KW = 0.5
+"""Meters that differ by less than this agree."""
+_CONTROL_ERROR = 0.05
+"""An inverter holds its set-point to within this share."""
+CURTAILED_KW = 0.01
+"""A set-point that is further than this below what was available is a cap."""
+_LONGEST_GAP_HOURS = 2.0
+"""A mean import over a longer time says too little about the present."""
+
+
+@dataclass(frozen=True, eq=False)
+class LastRun:
+    plan: SitePlan
+    """Its look ahead, whose first step is its set-points."""
+    state: State
+    intakes: tuple[Intake, ...]
+
+
+class Meters(Table):
+    """What control takes to be true now."""
+
+    power_kw: dict[str, float] = Field(default_factory=dict)
+    """By load, PV or wind: what it wants or could give. Those that nothing tells of are left out."""
+    other_load_kw: float = 0.0
+    intakes: tuple[Intake, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def curtailed_kw(plan: SitePlan) -> dict[str, float]:
+    """By source whose first set-point is a cap: what it was taken to have available."""
+    available, power = plan.problem.forecast.power_kw, plan.schedule.power_kw
+    names = [source.name for source in plan.problem.site.renewables]
+    return {name: float(available[name][0]) for name in names if available[name][0] + power[name][0] > CURTAILED_KW}
+
+
+def holds_cap(reading_kw: Floats | float, cap_kw: Floats | float) -> Flags:
+    """Whether a source reads what it was capped at. Less is a cloud, and more an inverter that does not obey."""
+    return np.asarray(np.abs(reading_kw - cap_kw) <= _NOISE_KW + _CONTROL_ERROR * cap_kw)
+
+
+def vehicle_setpoints_kw(schedule: Schedule) -> dict[VehicleKey, float]:
+    return {
+        (fleet, charging.sessions.session[vehicle]): float(kw)
+        for fleet, charging in schedule.vehicles.items()
+        for vehicle, kw in zip(charging.vehicle[charging.step == 0], charging.power_kw[charging.step == 0], strict=True)
+    }
+
+
+def read_meters(day: Problem, state: State, last: LastRun | None, measured: State | None) -> Meters:
+    """`measured` is the state as it was written, if no earlier run has seen it. `state` may be moved on from that."""
+    now = state.time.timestamp()
+    power_kw = {name: kw for name, kw in state.measured_kw.items() if name != "grid" and kw is not None}
+    for name in curtailed_kw(last.plan).keys() & power_kw.keys() if last else ():
+        if last and holds_cap(power_kw[name], -last.plan.schedule.power_kw[name][0]):
+            power_kw[name] = max(power_kw[name], float(day.forecast.power_kw[name][day.timeline.step_at(now)]))
+
+    intakes = tuple(_intakes(day, state, last, measured))
+    warnings = [_intake_warning(intake) for intake in intakes if intake.most_kw is not None]
+    other_kw, excess_kw = 0.0, _Balance(day, state, last, intakes).unexplained_kw()
+    unmeasured = {
+        load.name: float(day.forecast.power_kw[load.name][day.timeline.step_at(now)])
+        for load in day.site.loads
+        if load.name not in power_kw
+    }
+    if unmeasured and abs(excess_kw) > _NOISE_KW:
+        weights = {name: kw + _NOISE_KW for name, kw in unmeasured.items()}
+        for name, kw in unmeasured.items():
+            power_kw[name] = max(kw + excess_kw * weights[name] / sum(weights.values()), 0.0)
+    elif excess_kw > _NOISE_KW:
+        other_kw = excess_kw
+        warnings.append(
+            f"The grid's meter shows {excess_kw:.1f} kW more than the assets explain. That is taken as load, and has "
+            f"the row {_other_name(day)!r}. If it lasts, add the load to the site file or check the meters."
+        )
+    return Meters(power_kw=power_kw, other_load_kw=other_kw, intakes=intakes, warnings=tuple(warnings))
+
+
+def with_other_load(day: Problem, meters: Meters) -> tuple[Problem, dict[str, float]]:
+    """The day with a load for what no asset explains, if there is any; and the power of loads and sources now."""
+    if not meters.other_load_kw:
+        return day, meters.power_kw
+    name, nothing = _other_name(day), np.zeros(len(day.timeline))
+
+    def extended(possible: Day) -> Day:
+        return Day({**possible.power_kw, name: nothing}, possible.sessions)
+
+    extended_day = replace(
+        day,
+        site=day.site.model_copy(update={"loads": (*day.site.loads, Load(name=name, forecast_kw=0.0))}),
+        forecast=extended(day.forecast),
+        bands={**day.bands, name: Band(nothing, nothing, 0.0)},
+        scenarios=day.scenarios and replace(day.scenarios, days=tuple(map(extended, day.scenarios.days))),
+    )
+    return extended_day, {**meters.power_kw, name: meters.other_load_kw}
+
+
+def _other_name(day: Problem) -> str:
+    name = OTHER_LOAD
+    while any(asset.name == name for asset in day.site.assets):
+        name += "+"
+    return name
+
+
+def _intakes(day: Problem, state: State, last: LastRun | None, measured: State | None) -> Iterator[Intake]:
+    fleets = {fleet.name: fleet for fleet in day.site.fleets}
+    earlier = {(intake.fleet, intake.session): intake for intake in last.intakes} if last else {}
+    if last and earlier:
+        begin, end = last.plan.schedule.timeline.edges[:2]
+        hours = (min(state.time.timestamp(), end) - begin) / HOUR
+        for key, kw in vehicle_setpoints_kw(last.plan.schedule).items():
+            if key in earlier and key[0] in fleets:
+                earlier[key] = earlier[key].after(kw, hours, fleets[key[0]].discharge_efficiency)
+    if measured is None or measured.vehicles is None:
+        yield from earlier.values()
+        return
+    for vehicle in measured.vehicles:
+        intake = earlier.get((vehicle.fleet, vehicle.session))
+        if vehicle.expected:
+            continue
+        if vehicle.remaining_kwh is None:
+            if intake:
+                yield intake
+            elif (vehicle.session, False) not in day.forecast.sessions[vehicle.fleet].identities:
+                yield Intake(fleet=vehicle.fleet, session=vehicle.session, remaining_kwh=None, most_kw=0.0)
+        elif intake:
+            yield intake.judged(vehicle.remaining_kwh, fleets[vehicle.fleet].charge_efficiency)
+        else:
+            yield Intake(fleet=vehicle.fleet, session=vehicle.session, remaining_kwh=vehicle.remaining_kwh)
+
+
+def _intake_warning(intake: Intake) -> str:
+    what = "has stopped drawing, so it is offered only what the others leave"
+    if intake.remaining_kwh is None:
+        what = "has not said what it needs, so it is offered only what the others leave"
+    if intake.most_kw:
+        what = f"draws less than it was offered, so it is counted on for {intake.most_kw:.1f} kW at most"
+    return f"{intake.fleet}: session {intake.session} {what}."
+
+
+class _Balance:
+    """The least and the most that each asset can have drawn, on average, since the last run."""
+
+    def __init__(self, day: Problem, state: State, last: LastRun | None, intakes: tuple[Intake, ...]) -> None:
+        self.day, self.state, self.now = day, state, state.time.timestamp()
+        self.last = last
+        self.since = last.plan.schedule.timeline.start if last else self.now - 60 * day.site.step_minutes
+        self.most_kw = {(one.fleet, one.session): one.most_kw for one in intakes if one.most_kw is not None}
+
+    def unexplained_kw(self) -> float:
+        """How far the grid's reading is above the most, or below the least, that the assets explain."""
+        grid_kw = self.state.measured_kw.get("grid")
+        if grid_kw is None or self.now - self.since > _LONGEST_GAP_HOURS * HOUR:
+            return 0.0
+        ranges_kw = list(self._ranges_kw())
+        least_kw, most_kw = sum(min(kw) for kw in ranges_kw), sum(max(kw) for kw in ranges_kw)
+        return grid_kw - min(max(grid_kw, least_kw), most_kw)
+
+    def _ranges_kw(self) -> Iterator[list[float]]:
+        site, state = self.day.site, self.state
+        for load in site.loads:
+            yield self._read_kw(load.name) or [self._forecast_kw(load.name)]
+        for source in site.renewables:
+            unread = self._told_kw(source.name) or [-self._forecast_kw(source.name), 0.0]
+            yield [-kw for kw in self._read_kw(source.name)] or unread
+        for battery in site.batteries:
+            # One that did not charge as it was told must not pass for a fall of the load.
+            told_kw = self._told_kw(battery.name) or [-battery.discharge_kw, battery.charge_kw]
+            yield [*told_kw, min(*told_kw, self._stored_kw(battery.name, battery.capacity_kwh))]
+        for generator in site.generators:
+            reading = state.generators.get(generator.name)
+            read_kw = [] if reading is None or (reading.on and reading.kw is None) else [-(reading.kw or 0.0)]
+            yield [*(self._told_kw(generator.name) or [-generator.max_kw, 0.0]), *read_kw]
+        for shiftable in site.shiftable_loads:
+            yield self._told_kw(shiftable.name) or [0.0, float(self.day.known[f"{shiftable.name}.max_kw"].max())]
+        for fleet in site.fleets:
+            yield from self._vehicle_ranges_kw(fleet)
+
+    def _read_kw(self, name: str) -> list[float]:
+        """Now and at the last run. Its mean is taken to lie between the two."""
+        if (now_kw := self.state.measured_kw.get(name)) is None:
+            return []
+        then_kw = self.last.state.measured_kw.get(name) if self.last else None
+        return [now_kw, self._forecast_kw(name) if then_kw is None else then_kw]
+
+    def _forecast_kw(self, name: str) -> float:
+        timeline = self.day.timeline
+        since = max(self.since, timeline.start)
+        period = timeline.with_edges(np.array([since, max(self.now, since + 1)]))
+        return float(timeline.resample(self.day.forecast.power_kw[name], period)[0])
+
+    def _told_kw(self, name: str) -> list[float]:
+        """After its set-point has run out, an asset may have kept it or followed the look ahead."""
+        if not self.last or name not in self.last.plan.schedule.power_kw:
+            return []
+        return [float(kw) for kw in self.last.plan.schedule.power_kw[name][: self._steps_since]]
+
+    @property
+    def _steps_since(self) -> int:
+        late_seconds = 60  # a run may start this late without a step having gone by uncontrolled
+        return max(self.last.plan.schedule.timeline.step_at(self.now - late_seconds), 0) + 1 if self.last else 0
+
+    def _stored_kw(self, name: str, capacity_kwh: float) -> float:
+        before: Start | None = self.last.plan.problem.start if self.last else None
+        if not before or name not in before.stored_kwh or name not in self.state.batteries:
+            return np.inf
+        return (self.state.batteries[name].soc * capacity_kwh - before.stored_kwh[name]) / self._hours
+
+    @property
+    def _hours(self) -> float:
+        return (self.now - self.since) / HOUR
+
+    def _vehicle_ranges_kw(self, fleet: Fleet) -> Iterator[list[float]]:
+        listed = {one.session: one for one in self.state.vehicles or () if one.fleet == fleet.name}
+        charging = self.last.plan.schedule.vehicles.get(fleet.name) if self.last else None
+        if self.state.vehicles is None or charging is None:
+            count = len(listed) if self.state.vehicles is not None else len(self.day.forecast.sessions[fleet.name])
+            told_kw = self._told_kw(fleet.name) or [-fleet.discharge_kw * count, fleet.charger_kw * count]
+            yield [*told_kw, 0.0]
+            return
+        needed_kwh: Mapping[str, float] = dict(
+            zip(charging.sessions.session, charging.sessions.energy_kwh, strict=True)
+        )
+        since = charging.step < self._steps_since
+        for row in np.unique(charging.vehicle[since]):
+            told = [float(kw) for kw in charging.power_kw[since & (charging.vehicle == row)]]
+            session = charging.sessions.session[row]
+            yield self._drawn_kw(fleet, told, needed_kwh[session], listed.pop(session, None))
+        for vehicle in listed.values():
+            plugged_hours = (self.now - vehicle.arrival.timestamp()) / HOUR if vehicle.arrival else 0.0
+            yield [0.0, fleet.charger_kw * min(max(plugged_hours / self._hours, 0.0), 1.0)]
+
+    def _drawn_kw(self, fleet: Fleet, told_kw: list[float], needed_kwh: float, now: VehicleState | None) -> list[float]:
+        """What a vehicle draws beyond its set-point is not ours to steer, so it is left to count as load."""
+        if now and now.remaining_kwh is not None and self.most_kw.get((fleet.name, now.session)) == 0:
+            return [0.0]
+        # One that has left, or whose charger has not reported since, may have drawn all or nothing.
+        if not now or now.remaining_kwh is None or now.remaining_kwh >= needed_kwh:
+            return [*told_kw, 0.0]
+        drawn_kw = (needed_kwh - now.remaining_kwh) / fleet.charge_efficiency / self._hours
+        return [min(drawn_kw, max(told_kw))]

@@ -1,0 +1,59 @@
+"""Puts back into a source's history what was curtailed, since a capped meter says nothing of the sun or the wind."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import ranges, sum_by
+from ..control.meters import CURTAILED_KW, holds_cap
+from ..results import SitePlan
+from ..schema.base import Table
+from ..trace import Trace
+
+
+class Cap(Table):
+    """A period in which a source was told to give less than it was thought to have."""
+
+    source: str
+    start: float
+    end: float
+    cap_kw: float
+    available_kw: float
+
+
+def planned_caps(plan: SitePlan) -> list[Cap]:
+    """Those of the plan's own day."""
+    edges, caps = plan.schedule.timeline.edges, []
+    for name in (source.name for source in plan.problem.site.renewables):
+        available_kw, used_kw = plan.problem.forecast.power_kw[name], -plan.schedule.power_kw[name]
+        caps += [
+            Cap(
+                source=name,
+                start=edges[step],
+                end=edges[step + 1],
+                cap_kw=used_kw[step],
+                available_kw=available_kw[step],
+            )
+            for step in np.flatnonzero((available_kw - used_kw)[: plan.schedule.timeline.day_steps] > CURTAILED_KW)
+        ]
+    return caps
+
+
+def uncurtailed(measured: Trace, caps: Sequence[Cap]) -> Trace:
+    """The readings of one source, each raised to what was thought available for as long as it was capped.
+
+    A reading that was capped throughout and differs from its cap is kept: the cap did not hold it back.
+    """
+    start, end, cap_kw, available_kw = np.array([(one.start, one.end, one.cap_kw, one.available_kw) for one in caps]).T
+    first = np.asarray(np.searchsorted(measured.end, start, side="right"))
+    cap, reading = ranges(first, np.maximum(np.searchsorted(measured.start, end) - first, 0))
+    overlap = np.minimum(end[cap], measured.end[reading]) - np.maximum(start[cap], measured.start[reading])
+    share = overlap / (measured.end - measured.start)[reading]
+    capped, mean_cap_kw, lost_kw = (
+        sum_by(reading, share * values[cap], len(measured))
+        for values in (np.ones(len(caps)), cap_kw, available_kw - cap_kw)
+    )
+    throughout = capped > 0.9  # set-points come a few seconds after a step begins
+    held_back = ~throughout | holds_cap(measured.value, mean_cap_kw / np.maximum(capped, 1e-9))
+    return replace(measured, value=measured.value + lost_kw * held_back)

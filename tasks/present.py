@@ -1,0 +1,127 @@
+"""The present, as control takes it: the observed state, checked against the site and against the store."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..data.history import History
+from ..data.paid_peak import PaidPeak
+from ..data.published import Published
+from ..data.store import Store
+from ..models.control.intake import Intake
+from ..models.control.meters import LastRun, Meters, read_meters, vehicle_setpoints_kw
+from ..models.control.screening import screened
+from ..models.control.step_so_far import StepSoFar
+from ..models.measured_state import state_of
+from ..models.replanning import largest_deviation
+from ..models.schema.base import Table
+from ..models.schema.site import Site
+from ..models.schema.state import State
+from .observed import Observed
+from .plan import day_starts
+from .prepared import Prepared
+from .stage import Output
+
+
+class Present(Table):
+    day_start: State
+    expected: State | None
+    """What the last run or the plan foresaw for now."""
+    state: State
+    """Without the readings that cannot be true."""
+    register_kw: float | None
+    """The meter's peak as it was read, even if it is last month's. Later runs compare with it."""
+    step: StepSoFar
+    meters: Meters
+    previous_kw: tuple[tuple[str, str, float], ...]
+    """Each vehicle's fleet, session and last set-point."""
+
+    @property
+    def as_kept(self) -> State:
+        register = {} if self.register_kw is None else {"peak_so_far_kw": self.register_kw}
+        return self.state.model_copy(update=register)
+
+
+@dataclass(frozen=True)
+class Recalled:
+    present: Present
+    warnings: list[str]
+    plan: Output
+    """The tables of the plan in force. There are none without one."""
+    deviation: str = ""
+    """Why the rest of the day has to be planned again, if it has."""
+    day_ahead: str = ""
+    """The folder of the day-ahead plan."""
+
+
+def recall(store: Store, owner: str, prepared: Prepared, observed: Observed) -> Recalled:
+    """Never cached, since the store moves on."""
+    site, day, now = observed.site, observed.day, observed.state.time.timestamp()
+    history = History(store, owner, site)
+    present, warnings = _present(history, prepared, observed)
+    paths = history.plan_paths(day, now)
+    plan = history.open(paths[-1]) if paths else None
+    warnings += history.warnings
+    if not plan or not {asset.name for asset in site.assets} <= plan.target_kw.keys():
+        cause = "The site has gained an asset since the plan" if plan else "There is no day-ahead plan"
+        warning = f"{cause} for {day}, so control runs without one. Run chargeahead plan --day {day}."
+        return Recalled(present, [*warnings, warning], Output())
+
+    read_kw = {name: present.meters.power_kw.get(name, kw) for name, kw in present.state.measured_kw.items()}
+    name, kw = largest_deviation(plan, now, read_kw)
+    threshold, deviation = site.operation.replan_above_kw, ""
+    if threshold and abs(kw) > threshold:
+        deviation = f"{name} is {abs(kw):.1f} kW {'above' if kw > 0 else 'below'} the plan"
+    first, last = Published.read(paths[0]), Published.read(paths[-1])
+    return Recalled(present, warnings, Output(files=last.tables), deviation, first.document["folder"])
+
+
+def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[Present, list[str]]:
+    site, day, now = observed.site, observed.day, observed.state.time.timestamp()
+    (day_start,), earlier = day_starts(history.store, history.owner, [prepared], day)
+    forecast = prepared.for_solving(scenarios=False).problem(day_start)[0]
+    state, warnings = screened(forecast, observed.state)
+
+    register_kw = state.peak_so_far_kw
+    if register_kw is not None and PaidPeak(history, day, now).is_last_months(register_kw, now):
+        warnings.append(
+            f"peak_so_far_kw is {register_kw:g}, as it was when the month began. It is taken to be last month's, "
+            "and is not used until it changes."
+        )
+        state = state.model_copy(update={"peak_so_far_kw": None})
+    grid_kw = state.measured_kw.get("grid")
+    if expected := history.state_at(now, day, grid_kw):
+        expected = history.with_new_bookings(expected, prepared.bookings(), now, day)
+    last = _last_run(history, history.previous_run(now, day))
+    meters = read_meters(forecast, state, last, observed.measured and screened(forecast, observed.measured)[0])
+    previous_kw = vehicle_setpoints_kw(last.plan.schedule) if last else {}
+    present = Present(
+        day_start=day_start,
+        expected=expected and state_of(site, expected, now),
+        state=state,
+        register_kw=register_kw,
+        step=history.step_so_far(now, day, grid_kw),
+        meters=meters,
+        previous_kw=tuple((*vehicle, kw) for vehicle, kw in previous_kw.items()),
+    )
+    return present, [*warnings, *meters.warnings, *_assumptions(site, state), *earlier]
+
+
+def _last_run(history: History, path: Path | None) -> LastRun | None:
+    if not path or not (plan := history.open(path)):
+        return None
+
+    def parsed(run: Published) -> LastRun:
+        intakes = tuple(map(Intake.model_validate, run.document.get("intakes", ())))
+        return LastRun(plan, State.model_validate(run.document["state"]), intakes)
+
+    return history.read(path, parsed)
+
+
+def _assumptions(site: Site, state: State) -> list[str]:
+    if site.fleets and state.vehicles is None:
+        return ["The state lists no vehicles, so those that the last run or the plan expected are assumed."]
+    return [
+        f"{vehicle.fleet}: session {vehicle.session} is past its departure and still short, so it charges at once."
+        for vehicle in state.vehicles or ()
+        if vehicle.departure <= state.time and (vehicle.remaining_kwh is None or vehicle.remaining_kwh > 0)
+    ]
