@@ -1,12 +1,11 @@
 """The `chargeahead` command."""
 
-import signal
-import sys
 from typing import Annotated
 
 import typer
 
 from . import backtesting, inspecting, operating, planning, studying
+from .supervisor import supervise
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in (planning, inspecting, operating, backtesting, studying):
@@ -30,6 +29,5 @@ def options(
 
 
 def main() -> None:
-    # As an exception, so that a server that this command started is stopped with it.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    supervise()
     app()

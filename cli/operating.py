@@ -11,6 +11,7 @@ import typer
 from .options import Out, SiteFile
 from .running import clean_exit, say
 from .server import ServerDown, joined, own_server, quiet_prefect, require_password, running_server
+from .supervisor import updating_cleanup
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the server that this starts, if none is running.")]
 
@@ -23,6 +24,7 @@ def serve(
 ) -> None:
     """Plan, control and settle on a schedule, until stopped."""
     quiet_prefect()
+    _runs_until_stopped()
     with clean_exit(), suppress(KeyboardInterrupt), ExitStack() as stack:
         from .serving import load_served, serve_forever
 
@@ -50,14 +52,14 @@ def trigger(
     created = False
     try:
         with clean_exit():
-            from .serving import request_rerun, reruns_of
+            from .reruns import request_rerun, reruns_of
 
             reruns = reruns_of(site, state)
             if not (api := running_server()):
                 raise ServerDown(f"No Prefect server is running. Start one with: chargeahead serve {site}")
             with joined(api):
-                for name, parameters in reruns.items():
-                    run = request_rerun(name, parameters)
+                for rerun in reruns:
+                    name, run = rerun.site.name, request_rerun(rerun)
                     created = True
                     print(f"{name}: created the run {run.name}, {api.removesuffix('/api')}/v2/runs/flow-run/{run.id}")
     except typer.Exit:
@@ -68,13 +70,14 @@ def trigger(
 def ui(port: Port = 4200) -> None:
     """Serve the Prefect UI on past runs, to this machine only."""
     quiet_prefect()
+    _runs_until_stopped()
     with clean_exit(), suppress(KeyboardInterrupt):
         if api := running_server():
             with joined(api):
                 print(f"A Prefect server is running already.\n{_links(api)}")
             return
         say("starting Prefect ...")
-        with own_server("127.0.0.1", port) as (address, process):
+        with own_server("127.0.0.1", port) as (address, process), joined(f"{address}/api"):
             print(f"{_links(address)}\nPress Ctrl-C to stop.", flush=True)
             process.wait()
             raise ServerDown("The Prefect server has stopped. Try `prefect server start` to see why.")
@@ -94,6 +97,11 @@ def prune(
     with clean_exit():
         files, size = housekeeping.prune(Store.at(out), days)
     print(f"Removed {files:,} files, {size / 1e6:,.1f} MB.")
+
+
+def _runs_until_stopped() -> None:
+    with updating_cleanup() as cleanup:
+        cleanup.runs_until_stopped = True
 
 
 def _links(api: str) -> str:

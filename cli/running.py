@@ -5,17 +5,21 @@ from __future__ import annotations
 import gc
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import typer
 
 from ..models.errors import BadInput, SolverError
-from .server import ServerDown, connected, flush, quiet_prefect
+from .claims import Claim, holding, withdraw
+from .progress import showing_progress
+from .server import ServerDown, claims_folder, connected, flush, quiet_prefect
+from .supervisor import stop_put_off
 
 if TYPE_CHECKING:
     from prefect import Flow
+    from prefect.client.schemas.objects import State
 
     from ..models.results import Summary
 
@@ -60,7 +64,7 @@ def run_flow(
     With `serverless`, a server that is down costs the run its cache and its place in the UI, but not its result.
     """
     quiet_prefect()
-    with redirect_stdout(sys.stderr), _progress() as tell:
+    with redirect_stdout(sys.stderr), showing_progress() as tell:
         tell("starting Prefect")
         with importing():
             flow = place(resolve_name(f"chargeahead.flows.{flow_name}"))
@@ -69,13 +73,34 @@ def run_flow(
         progress.set(tell)
         try:
             with connected() as embedded:
-                state: Any = flow(**parameters, return_state=True)
+                state = _run_claimed(flow, parameters)
                 flush(embedded=embedded)
                 return state.result()
         except ServerDown as error:
             if not serverless:
                 raise
             return flow.fn(**parameters).warned(f"{error} This run is not recorded there.")
+
+
+def _run_claimed(flow: Flow[..., Any], parameters: dict[str, Any]) -> State[Any]:
+    """Runs the flow under a claim, so that the run is ended on the server even if this process is killed."""
+    from prefect.client.orchestration import get_client
+    from prefect.flow_engine import run_flow as run_in_engine
+    from prefect.states import Pending
+
+    from ..tasks.events import crash_event
+
+    event = crash_event(flow, parameters)
+    with ExitStack() as held, get_client(sync_client=True) as client:
+        with stop_put_off():
+            run = client.create_flow_run(flow, parameters=flow.serialize_parameters(parameters), state=Pending())
+            claim = Claim("flow_runs", str(run.id), event)
+            with suppress(OSError):  # a Prefect home that cannot be written is no reason to go without a result
+                held.enter_context(holding(claim, claims_folder()))
+        state = cast("State[Any]", run_in_engine(flow, run, parameters, return_type="state"))
+        with suppress(OSError):
+            withdraw(claim.file(claims_folder()))
+    return state
 
 
 def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
@@ -100,25 +125,3 @@ def importing() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    """A live line on a terminal; in a log, a line for each new kind of work."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("")
-            yield lambda text: bar.update(task, description=text)
-        return
-    seen = set()
-
-    def tell(text: str) -> None:
-        if (kind := text.split()[0]) not in seen:
-            seen.add(kind)
-            say(f"{text.split(',')[0]} ...")
-
-    yield tell

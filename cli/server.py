@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import ipaddress
 import os
-import signal
+import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from ..models.errors import BadInput
+from .claims import end_abandoned_runs_through_prefect
+from .supervisor import updating_cleanup
 
 _START_SECONDS = 300
 _ANSWER_SECONDS = 20
-_STOP_SECONDS = 30
+_STOP_SECONDS = 5
 _FLUSH_SECONDS = 20
 _SEE_WHY = "Try `prefect server start` to see why."
+_LEASES_IN_MEMORY = "prefect.server.concurrency.lease_storage.memory"
+_LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
+_EMBEDDED = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
+"""As Prefect sets up its own temporary server: no UI and no scheduler."""
 
 
 class ServerDown(Exception):
@@ -71,24 +77,19 @@ def connected() -> Iterator[bool]:
             yield False
         return
 
-    from prefect.server.api.server import SubprocessASGIServer
-
-    server = SubprocessASGIServer()
-    try:
-        with _one_start_at_a_time():
-            try:
-                server.start(timeout=_START_SECONDS)
-            except RuntimeError:
-                raise ServerDown(f"Prefect's embedded server did not start. {_SEE_WHY}") from None
-        with joined(server.api_url):
-            yield True
-    finally:
-        server.stop()
+    # Not Prefect's own launcher: its server would share our process group, and be gone before it hears of a stop.
+    port = _free_port()
+    application = ["--factory", "prefect.server.api.server:create_app", "--lifespan", "on", "--log-level", "error"]
+    with _started(["uvicorn", *application], "127.0.0.1", port, _EMBEDDED) as (address, _), joined(f"{address}/api"):
+        yield True
 
 
 @contextmanager
 def joined(api: str) -> Iterator[None]:
-    """Point Prefect at a server. Raises `ServerDown` if that does not answer, now or later."""
+    """Point Prefect at a server, and end the runs that killed commands have left there.
+
+    Raises `ServerDown` if the server does not answer, now or later.
+    """
     import httpx
     from prefect.client.orchestration import get_client
     from prefect.settings import (
@@ -111,7 +112,11 @@ def joined(api: str) -> Iterator[None]:
                 get_client(sync_client=True, httpx_settings={"timeout": _ANSWER_SECONDS}) as client,
             ):
                 # Unlike the health check, this needs the password.
-                client.hello()
+                greeting = client.hello()
+                end_abandoned_runs_through_prefect(claims_folder())
+            with updating_cleanup() as cleanup:
+                cleanup.api, cleanup.claims_folder = api, str(claims_folder())
+                cleanup.api_headers = dict(greeting.request.headers)
             yield
     except (httpx.HTTPError, RuntimeError) as error:
         cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
@@ -171,26 +176,59 @@ def require_password(host: str) -> None:
 def own_server(host: str, port: int) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """A server with its UI, which other commands on this machine then find. Yields its address."""
     require_password(host)
+    with _started(["prefect", "--no-prompt", "server", "start"], host, port, {}) as (address, process):
+        with updating_cleanup() as cleanup:
+            cleanup.server_files = [str(_marker())]
+            _marker().write_text(f"{address}/api")
+        try:
+            yield address, process
+        finally:
+            _marker().unlink(missing_ok=True)
+
+
+def claims_folder() -> Path:
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().home / "chargeahead-claims"
+
+
+@contextmanager
+def _started(
+    module_and_arguments: Sequence[str], host: str, port: int, settings: Mapping[str, str]
+) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """A server on Prefect's local database, once it answers. Yields its address."""
+    from prefect.settings import get_current_settings
+
     reached = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     address = f"http://[{reached}]:{port}" if ":" in reached else f"http://{reached}:{port}"
-    command = [sys.executable, "-m", "prefect", "--no-prompt", "server", "start", "--host", host, "--port", str(port)]
+    command = [sys.executable, "-m", *module_and_arguments, "--host", host, "--port", str(port)]
+    environment = {**os.environ, **settings}
+    if get_current_settings().server.concurrency.lease_storage == _LEASES_IN_MEMORY:
+        # A lease that is lost with its server never expires, and its deployment then never runs again.
+        environment["PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE"] = _LEASES_ON_DISK
     with ExitStack() as stack:
         with _one_start_at_a_time():
             _refuse_taken_port(host, port)
-            # In a session of its own, so that Ctrl-C stops the runs first and the server last.
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
-            )
+            with updating_cleanup() as cleanup:
+                cleanup.server_files = _files_of_new_database()
+                cleanup.server_is_new = bool(cleanup.server_files)
+                # In a session of its own, so that it outlives the runs when they are stopped, and can record that.
+                process = subprocess.Popen(
+                    command,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    start_new_session=True,
+                )
+                cleanup.server_pid = process.pid
             stack.callback(_stop, process)
-            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-                signal.signal(signal.SIGHUP, lambda *_: sys.exit(129))
             deadline = time.monotonic() + _START_SECONDS
             while not is_up(f"{address}/api"):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise ServerDown(f"The Prefect server did not start on port {port}. {_SEE_WHY}")
                 time.sleep(0.2)
-        stack.callback(_marker().unlink, missing_ok=True)
-        _marker().write_text(f"{address}/api")
+            with updating_cleanup() as cleanup:
+                cleanup.server_files, cleanup.server_is_new = [], False
         yield address, process
 
 
@@ -201,11 +239,27 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
+    with updating_cleanup() as cleanup:
+        cleanup.server_pid = None
+
+
+def _files_of_new_database() -> list[str]:
+    """Empty if it is there already, or is not SQLite. One that is stopped half made may never start again."""
+    from prefect.settings import get_current_settings
+
+    url = get_current_settings().server.database.connection_url
+    driver, _, file = (url.get_secret_value() if url else "").partition(":///")
+    is_new = driver.startswith("sqlite") and file.endswith(".db") and not Path(file).exists()
+    return [file, f"{file}-wal", f"{file}-shm", f"{file}-journal"] if is_new else []
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port: int = probe.getsockname()[1]
+    return port
 
 
 def _refuse_taken_port(host: str, port: int) -> None:
-    import socket
-
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:

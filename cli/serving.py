@@ -1,29 +1,34 @@
-"""What `serve` and `trigger` check, and what they ask of Prefect. Prefect is imported only once the input is good."""
+"""What `serve` checks, and what it asks of Prefect. Prefect is imported only once the input is good."""
 
 from __future__ import annotations
 
-import os
-import signal
 import subprocess
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+from uuid import UUID
 
 from ..data.site_file import load_portfolio
-from ..data.state_file import load_state
-from ..data.store import Store, slug
+from ..data.store import Store
 from ..models.errors import BadInput
 from ..models.schema.site import Portfolio
+from .claims import Claim, end_abandoned_runs_through_prefect, holding
 from .plug_ins import PlugIns
+from .reruns import Rerun, request_rerun
 from .running import say
-from .server import ServerDown
+from .server import claims_folder
+from .supervisor import exit_at_once
 
-if TYPE_CHECKING:
-    from prefect.client.schemas.objects import FlowRun
+_SERVER_SILENCE_SECONDS = 30.0
+"""After this long with no answer, a server counts as gone. Prefect's runner stops asking it for runs about then."""
+_HEALTH_CHECK_SECONDS = 5.0
+_NAMING_SECONDS = 20.0
+"""How often newly scheduled runs are named. Prefect schedules every minute."""
 
 
 def load_served(files: Sequence[Path], out: Path) -> dict[Path, Portfolio]:
@@ -49,92 +54,117 @@ def load_served(files: Sequence[Path], out: Path) -> dict[Path, Portfolio]:
 def serve_forever(
     served: Mapping[Path, Portfolio], out: Path, links: str, server: subprocess.Popen[bytes] | None
 ) -> None:
-    """Until it is stopped. It also ends if its own `server` does, so that a service manager starts both again."""
+    """Until it is stopped. It also ends if its server does, so that a service manager starts it again.
+
+    `server` is the server's process, if this command has started it.
+    """
     import asyncio
 
     from prefect.runner import Runner
 
-    from ..flows.deployments import CONTROL_RUNS_AT_ONCE, deployments_of
+    from ..flows.deployments import CONTROL_RUNS_AT_ONCE, FLOWS, deployments_of
+    from ..tasks.events import crash_event
 
-    deployments = [one for file, portfolio in served.items() for one in deployments_of(portfolio, file, out)]
+    _in_background(_exit_when_server_is_silent)
+    if server:
+        _in_background(_exit_when_server_ends, server)
+    deployments = [
+        (portfolio, deployment)
+        for file, portfolio in served.items()
+        for deployment in deployments_of(portfolio, file, out)
+    ]
     # Schedules go on while this is down, so that a missed night is caught up. And there is room for every run at
     # once, so that plans that wait for prices never hold up control.
     runner = Runner("chargeahead", pause_on_shutdown=False, limit=CONTROL_RUNS_AT_ONCE * len(deployments))
-    for deployment in deployments:
-        runner.add_deployment(deployment)
-    for portfolio in served.values():
-        print("\n".join(_timetable(portfolio)))
-    print(f"{links}\nPress Ctrl-C to stop.", flush=True)
+    claims, scheduled = [], {}
+    for portfolio, deployment in deployments:
+        deployment_id: Any = runner.add_deployment(deployment)
+        flow = FLOWS[str(deployment.flow_name)]
+        claims.append(Claim("deployments", str(deployment_id), crash_event(flow, deployment.parameters)))
+        scheduled[deployment_id] = portfolio, flow.name
 
-    stopping = threading.Event()
-
-    def watch(process: subprocess.Popen[bytes]) -> None:
-        while not stopping.wait(1):
-            if process.poll() is not None:
-                os.kill(os.getpid(), signal.SIGTERM)
-                return
-
-    # Prefect keeps the server's address in a context variable, which a new thread does not inherit.
-    threading.Thread(
-        target=copy_context().run, args=[_rerun_on_plug_ins, served.values(), stopping], daemon=True
-    ).start()
-    if server:
-        threading.Thread(target=watch, args=[server], daemon=True).start()
-    try:
+    # What these deployments have under way now was left by an earlier `serve`, with or without a claim.
+    for claim in claims:
+        claim.write(claims_folder())
+    end_abandoned_runs_through_prefect(claims_folder())
+    with ExitStack() as held:
+        for claim in claims:
+            held.enter_context(holding(claim, claims_folder()))
+        for portfolio in served.values():
+            print("\n".join(_timetable(portfolio)))
+        print(f"{links}\nPress Ctrl-C to stop.", flush=True)
+        _in_background(_rerun_on_plug_ins, served.values())
+        _in_background(_name_scheduled_runs, scheduled)
         asyncio.run(runner.start())
-    except Exception:
-        if not server or server.poll() is None:
-            raise
-    finally:
-        stopping.set()
-    if server and server.poll() is not None:
-        raise ServerDown("The Prefect server has stopped, and so has serving. Start it again.")
 
 
-def _rerun_on_plug_ins(portfolios: Iterable[Portfolio], stopping: threading.Event) -> None:
-    watched = {name: own for portfolio in portfolios for name, own in PlugIns.of(portfolio).items()}
-    while watched and not stopping.is_set():
+def _in_background(work: Callable[..., None], *arguments: object) -> None:
+    # Prefect keeps the server's address in a context variable, which a new thread does not inherit.
+    threading.Thread(target=copy_context().run, args=[work, *arguments], daemon=True).start()
+
+
+def _exit_when_server_ends(server: subprocess.Popen[bytes]) -> None:
+    """Prefect's runner would wait for its runs, and they for the server."""
+    while server.poll() is None:
+        time.sleep(0.5)
+    exit_at_once("The Prefect server has stopped, and so has serving. Start it again.")
+
+
+def _exit_when_server_is_silent() -> None:
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    with (
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+        get_client(sync_client=True, httpx_settings={"timeout": _HEALTH_CHECK_SECONDS}) as client,
+    ):
+        failures = 0
+        # Counted and not timed, so that a machine that wakes from sleep asks again first.
+        while failures * _HEALTH_CHECK_SECONDS < _SERVER_SILENCE_SECONDS:
+            next_check = time.monotonic() + _HEALTH_CHECK_SECONDS
+            failures = failures + 1 if client.api_healthcheck() else 0
+            time.sleep(max(next_check - time.monotonic(), 0))
+    exit_at_once(
+        f"The Prefect server has not answered for {_SERVER_SILENCE_SECONDS:.0f} s, so serving has stopped. "
+        "Start both again."
+    )
+
+
+def _name_scheduled_runs(deployments: Mapping[UUID, tuple[Portfolio, str]]) -> None:
+    """The server makes up their names, and they can only name themselves once they start.
+
+    Each deployment comes with its portfolio and the name of its flow.
+    """
+    import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.exceptions import ObjectNotFound
+
+    from ..flows.deployments import scheduled_name
+
+    while True:
+        for deployment_id, (portfolio, flow_name) in deployments.items():
+            waiting = {"deployment_id": {"any_": [deployment_id]}, "state": {"type": {"any_": ["SCHEDULED"]}}}
+            with suppress(httpx.HTTPError, ObjectNotFound), get_client(sync_client=True) as client:
+                for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(waiting)):
+                    if run.auto_scheduled and run.expected_start_time:
+                        name = scheduled_name(portfolio, flow_name, run.parameters, run.expected_start_time)
+                        if name != run.name:
+                            client.set_flow_run_name(run.id, name)
+        time.sleep(_NAMING_SECONDS)
+
+
+def _rerun_on_plug_ins(portfolios: Iterable[Portfolio]) -> None:
+    sites = {site.name: site for portfolio in portfolios for site in portfolio.sites}
+    watched = {name: plug_ins for portfolio in portfolios for name, plug_ins in PlugIns.of(portfolio).items()}
+    while watched:
         for name, plug_ins in watched.items():
             if plug_ins.rerun_is_due(time.monotonic()):
                 try:
-                    request_rerun(name, {})
+                    request_rerun(Rerun(sites[name]))
                 except Exception as error:  # whatever it is, later vehicles still need this thread
                     say(f"warning: {name}: a vehicle that plugged in waits for the next scheduled run. {error}")
-        stopping.wait(1)
-
-
-def reruns_of(file: Path, state: Path | None) -> dict[str, dict[str, str]]:
-    """By site, the parameters of its rerun. A given state travels with the run, since its file may change meanwhile."""
-    portfolio = load_portfolio(file)
-    if state:
-        given = load_state(state, portfolio)
-        return {given.site.name: {"state": given.text}}
-    if names := [site.name for site in portfolio.sites if site.operation.state_file]:
-        return {name: {} for name in names}
-    raise BadInput(f"{file.name}: operation.state_file is missing. Add it, or give the state with --state.")
-
-
-def request_rerun(name: str, parameters: Mapping[str, str]) -> FlowRun:
-    """Not by an event, which would fail without a word."""
-    from prefect.client.orchestration import get_client
-    from prefect.exceptions import ObjectNotFound, PrefectHTTPStatusError
-
-    with get_client(sync_client=True) as client:
-        try:
-            deployment = client.read_deployment_by_name(f"control/{slug(name)}")
-            run = client.create_flow_run_from_deployment(deployment.id, parameters=dict(parameters))
-        except ObjectNotFound:
-            raise ServerDown(f"The Prefect server does not serve {name}. Add it to chargeahead serve.") from None
-        except PrefectHTTPStatusError as error:
-            if error.response.status_code not in (409, 413, 422):
-                raise
-            raise BadInput(
-                f"{name}: the Prefect server refuses the run (status {error.response.status_code}). "
-                "A state of over 500 kB has to go through operation.state_file."
-            ) from None
-    if deployment.status == "NOT_READY":
-        say(f"warning: nothing has asked for runs of {name} lately. This one waits for chargeahead serve or a worker.")
-    return run
+        time.sleep(1)
 
 
 def _timetable_faults(portfolio: Portfolio) -> Iterator[str]:

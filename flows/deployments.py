@@ -1,6 +1,7 @@
 """The deployments that operate a site: its nightly plan, its control and its settlement."""
 
 import datetime as dt
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,11 +14,15 @@ from prefect.types.entrypoint import EntrypointType
 
 from ..models.schema.site import Portfolio, Site
 from ..tasks.events import RERUN, resource_id, slug
+from ..tasks.naming import day_name, time_name
+from ..tasks.observed import member_of
+from ..tasks.waiting import due_day
 from .served import control, nightly
 from .settlement import settle
 
 CONTROL_RUNS_AT_ONCE = 2
 """A rerun need not wait for a scheduled run. Whichever ends last, the later state's set-points are published."""
+FLOWS: dict[str, Flow[..., Any]] = {flow.name: flow for flow in (nightly, control, settle)}
 
 
 def deployments_of(portfolio: Portfolio, file: Path, out: Path) -> list[RunnerDeployment]:
@@ -48,6 +53,16 @@ def deployments_of(portfolio: Portfolio, file: Path, out: Path) -> list[RunnerDe
         *map(of_member, portfolio.sites),
         deployment(settle, slug(portfolio.name), _daily(times.settle_at, zone)),
     ]
+
+
+def scheduled_name(portfolio: Portfolio, flow_name: str, parameters: Mapping[str, Any], due: dt.datetime) -> str:
+    """The name that a scheduled run will give itself."""
+    if flow_name == nightly.name:
+        return day_name(portfolio.name, due_day(portfolio, portfolio.operation.plan_at, due) + dt.timedelta(1))
+    if flow_name == settle.name:
+        return day_name(portfolio.name, due_day(portfolio, portfolio.operation.settle_at, due) - dt.timedelta(1))
+    site = member_of(portfolio, parameters.get("member"))
+    return time_name(site.name, due, site.timezone)
 
 
 def _daily(time: dt.time, timezone: str) -> Schedule:

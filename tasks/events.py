@@ -1,5 +1,6 @@
 """The events that runs emit, for users to attach notifications to, and the one that asks for a rerun."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..data.store import slug
 from ..models.errors import BadInput
 from ..models.results import OperatingSummary
 
-__all__ = ["RERUN", "announce", "announce_failure", "resource_id", "slug"]
+__all__ = ["RERUN", "announce", "announce_failure", "crash_event", "resource_id", "slug"]
 
 DEGRADED, FAILED, RERUN = "chargeahead.run.degraded", "chargeahead.run.failed", "chargeahead.rerun"
 _MOST_WARNINGS, _MOST_CHARACTERS = 20, 5000
@@ -41,13 +42,24 @@ def announce(summary: OperatingSummary) -> None:
 
 def announce_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """A hook for runs that fail, and for those whose process dies."""
-    file = Path(flow_run.parameters.get("site", "site"))
-    try:
-        name = flow_run.parameters.get("member") or load_portfolio(file).name
-    except BadInput:
-        name = file.stem
+    name = _site_name(flow_run.parameters)
     _log(name, flow, flow_run, f"failed: {state.message}")
     _emit(FAILED, name, flow, flow_run, state.message or "", reasons=[str(state.name).lower()])
+
+
+def crash_event(flow: Flow[..., Any], parameters: Mapping[str, Any]) -> dict[str, Any] | None:
+    """What `announce_failure` would emit, for a run that is killed together with whatever could call the hook."""
+    if announce_failure not in flow.on_crashed_hooks:
+        return None
+    return _event(FAILED, _site_name(parameters), flow, "", ["crashed"])
+
+
+def _site_name(parameters: Mapping[str, Any]) -> str:
+    file = Path(parameters.get("site", "site"))
+    try:
+        return parameters.get("member") or load_portfolio(file).name
+    except BadInput:
+        return file.stem
 
 
 def _log(name: str, flow: Flow[..., Any], run: FlowRun, outcome: str) -> None:
@@ -57,9 +69,13 @@ def _log(name: str, flow: Flow[..., Any], run: FlowRun, outcome: str) -> None:
 
 
 def _emit(event: str, name: str, flow: Flow[..., Any], run: FlowRun, message: str, reasons: list[str]) -> None:
-    emit_event(
-        event,
-        resource={"prefect.resource.id": resource_id(name), "prefect.resource.name": name},
-        related=[{"prefect.resource.id": f"prefect.flow-run.{run.id}", "prefect.resource.role": "flow-run"}],
-        payload={"site": name, "flow": flow.name, "reasons": reasons, "message": message[:_MOST_CHARACTERS]},
-    )
+    related = [{"prefect.resource.id": f"prefect.flow-run.{run.id}", "prefect.resource.role": "flow-run"}]
+    emit_event(**_event(event, name, flow, message, reasons), related=related)
+
+
+def _event(event: str, name: str, flow: Flow[..., Any], message: str, reasons: list[str]) -> dict[str, Any]:
+    return {
+        "event": event,
+        "resource": {"prefect.resource.id": resource_id(name), "prefect.resource.name": name},
+        "payload": {"site": name, "flow": flow.name, "reasons": reasons, "message": message[:_MOST_CHARACTERS]},
+    }

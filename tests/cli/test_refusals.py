@@ -9,7 +9,8 @@ from operated import POSITION, at, document, write_site, write_state
 from prefect.settings import PREFECT_SERVER_API_AUTH_STRING, temporary_settings
 
 from chargeahead.cli import server
-from chargeahead.cli.serving import load_served, reruns_of
+from chargeahead.cli.reruns import reruns_of
+from chargeahead.cli.serving import load_served
 from chargeahead.models.errors import BadInput
 
 

@@ -4,15 +4,18 @@ import datetime as dt
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
+import sys
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
 import pytest
-from commands import COMMAND, run
+from commands import COMMAND, descendants, exit_code, run
 from operated import CARS, DAY, NEXT_DAY, at, car, document, write_site, write_state
 
 pytestmark = pytest.mark.xdist_group("servers")
@@ -58,8 +61,10 @@ def started(*arguments, cwd, env):
         ) as api:
             yield process, api
     finally:
-        process.terminate()
-        process.wait(PATIENCE_SECONDS)
+        if process.poll() is None:
+            children = descendants(process)
+            process.terminate()
+            assert exit_code(process, children) == 0
         print(log.read_text())
     assert "Traceback" not in log.read_text()
     with socket.socket() as probe:
@@ -91,7 +96,9 @@ def api(planned, env):
 class TestUi:
     def test_an_embedded_run_is_quiet_and_recorded_whole(self, planned, api):
         assert [line for line in planned[1].stderr.splitlines() if not line.endswith(" ...")] == []
-        assert [one["state_name"] for one in listed(api, "flow_runs")] == ["Completed"]
+        assert [(one["name"], one["state_name"]) for one in listed(api, "flow_runs")] == [
+            ("<b>yard 2026-06-10", "Completed")
+        ]
         assert [one["state_name"] for one in listed(api, "task_runs")] == ["Completed"] * 11
 
     @pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on the PATH")
@@ -121,7 +128,71 @@ class TestUi:
         assert outside == []
 
 
-def test_serve_runs_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(tmp_path, env):
+STUCK_IN_THE_SOLVER = """
+import ctypes, pathlib
+from chargeahead.cli.main import app, main
+
+@app.callback()
+def stuck():
+    import highspy
+
+    def run(*_):
+        pathlib.Path("solving").touch()
+        ctypes.PyDLL(None).sleep(600)  # it holds the interpreter, so that no Python code of this process runs
+
+    highspy.Highs.run = run
+
+main()
+"""
+
+
+def test_sigterm_in_the_solver_ends_the_run_and_the_embedded_server_and_keeps_the_last_plan(planned, env):
+    site = planned[0]
+    (published,) = site.parent.glob(f"out/*/{DAY}/plan.json")
+    before = published.read_bytes()
+    write_site(site.parent, name="<b>yard", load=20)
+    command = [sys.executable, "-c", STUCK_IN_THE_SOLVER, "plan", site, "--day", str(DAY)]
+    process = subprocess.Popen(command, cwd=site.parent, env=env)
+    eventually((site.parent / "solving").exists, process)
+    children = descendants(process)
+    process.terminate()
+    assert exit_code(process, children) == 143
+    assert published.read_bytes() == before
+    with closing(sqlite3.connect(Path(env["PREFECT_HOME"], "prefect.db"))) as database:
+        states = database.execute("select state_name from flow_run where name like '<b>yard%' order by created")
+        assert states.fetchall() == [("Completed",), ("Crashed",)]
+
+
+@pytest.fixture(scope="module")
+def night_without_server(tmp_path_factory, env):
+    """`serve` loses its server to `kill -9` while a nightly run waits for prices. The run's id, and the exit code."""
+    folder, env = tmp_path_factory.mktemp("night"), {**env, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    site = write_site(folder)
+    noon = f"Etc/GMT{dt.datetime.now(dt.UTC).hour - 12:+}"  # hours before the price deadline
+    site.write_text(site.read_text().replace("Europe/Berlin", noon))
+    (folder / "prices.csv").unlink()
+    with started("serve", site, cwd=folder, env=env) as (process, api):
+        nightly = api.get("/deployments/name/nightly/yard").json()["id"]
+        run_id = api.post(f"/deployments/{nightly}/create_flow_run", json={}).json()["id"]
+        eventually(lambda: api.get(f"/flow_runs/{run_id}").json()["state_type"] == "RUNNING", process)
+        children = descendants(process)
+        (server,) = [child for child in children if "server" in child.cmdline()]
+        server.kill()
+        return run_id, exit_code(process, children)
+
+
+def test_serve_exits_when_its_server_dies_during_a_run(night_without_server):
+    assert night_without_server[1] == 1
+
+
+def test_the_servers_leases_outlast_it_so_that_they_can_expire(night_without_server, env):
+    assert Path(env["PREFECT_HOME"], "concurrency_leases", "expirations.json").is_file()
+
+
+def test_serve_runs_after_a_kill_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(
+    tmp_path, env, night_without_server
+):
+    killed_run = night_without_server[0]
     env = {**env, "PREFECT_SERVER_API_AUTH_STRING": "operator:a-password", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
     site = write_site(tmp_path, more=CARS + '[operation]\nstate_file = "state.json"\ncontrol_minutes = 1')
     write_state(tmp_path, dt.datetime.now(dt.UTC) - dt.timedelta(hours=2), 0.5, vehicles=[])
@@ -150,14 +221,24 @@ def test_serve_runs_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(tmp_pat
 
             return eventually(find, process)
 
+        def still_to_come():
+            return listed(api, "flow_runs", flow_runs={"state": {"type": {"any_": ["SCHEDULED"]}}})
+
         def artifacts(flow_run):
             return listed(api, "artifacts", artifacts={"flow_run_id": {"any_": [flow_run["id"]]}})
 
-        def events(name):
+        def events(name, flow="control"):
             found = listed(api, "events", filter={"event": {"name": [name]}})["events"]
             return [
-                one["payload"] for one in found if one["resource"]["prefect.resource.id"] == "chargeahead.site.yard"
+                one["payload"]
+                for one in found
+                if (one["resource"]["prefect.resource.id"], one["payload"]["flow"]) == ("chargeahead.site.yard", flow)
             ]
+
+        # The run that was killed has ended, which frees the one slot that nightly runs have.
+        assert api.get(f"/flow_runs/{killed_run}").json()["state_type"] == "CRASHED"
+        (crash,) = eventually(lambda: events("chargeahead.run.failed", "nightly"), process)
+        assert (crash["site"], crash["reasons"]) == ("yard", ["crashed"])
 
         # The evening of DAY is long past, and its run still plans the day after it.
         assert run_late(nightly, at(20)) == {"yard--plan", "yard--plan-table", "yard--plan-warnings"}
@@ -167,6 +248,8 @@ def test_serve_runs_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(tmp_pat
         assert any("state.json is stale" in one["data"] for one in artifacts(scheduled))
         assert {"yard--set-points", "yard--set-points-warnings"} <= {one["key"] for one in listed(api, "artifacts")}
         assert "stale state" in eventually(lambda: events("chargeahead.run.degraded"), process)[0]["reasons"]
+        eventually(lambda: all(one["name"].startswith("yard 20") for one in still_to_come()), process)
+        assert still_to_come()
         api.post(f"/deployments/{control['id']}/pause_deployment").raise_for_status()
 
         (tmp_path / "sent").mkdir()
@@ -174,6 +257,7 @@ def test_serve_runs_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(tmp_pat
             "trigger", site, "--state", write_state(tmp_path / "sent", at(18, NEXT_DAY), 1.0), cwd=tmp_path, env=env
         )
         triggered = completed(lambda one: one["id"] in said.stdout)
+        assert "created the run yard 2026-06-11 18:00 CEST" in said.stdout
         assert any("Set-points from 2026-06-11 18:00" in one["data"] for one in artifacts(triggered))
         assert document(site, NEXT_DAY, "intraday", "20260611T160000Z.json")["setpoints_kw"]["battery"] == -10
 

@@ -1,0 +1,143 @@
+"""Which command answers for which flow runs, so that a run whose process is gone does not stay `Running` for ever.
+
+Such a run would also keep its deployment's concurrency slot, and so block the runs after it. A claim is a file in
+Prefect's home that its command keeps locked. The system frees the lock however the command ends. The runs of a claim
+that nobody holds are abandoned, and whoever finds it marks them as crashed.
+
+The supervisor has no time to import Prefect, so this speaks to the server's REST API directly.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+Post = Callable[[str, Any], Any]
+"""Sends JSON to a path of the server's API, and returns the answer's JSON."""
+
+_UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+_LOCK_WAIT_SECONDS = 5.0
+"""Enough for another command to finish with an abandoned claim."""
+_FOREIGN_CLAIM_SECONDS = 30 * 86400
+"""How long a claim is kept that this server knows nothing of. It may be another server's."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """To one flow run with its subflows, or to every run of a deployment."""
+
+    kind: Literal["flow_runs", "deployments"]
+    id: str
+    crash_event: dict[str, Any] | None = None
+    """What is emitted for each run that is abandoned, less its message."""
+
+    def write(self, folder: Path) -> Path:
+        folder.mkdir(parents=True, exist_ok=True)
+        (file := self.file(folder)).write_text(json.dumps(asdict(self)))
+        return file
+
+    def file(self, folder: Path) -> Path:
+        return folder / f"{self.id}.json"
+
+
+@contextmanager
+def holding(claim: Claim, folder: Path) -> Iterator[None]:
+    """The claim outlasts the block, since its runs may. `withdraw` it once they are known to have ended."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with _locked(claim.file(folder), _LOCK_WAIT_SECONDS):  # or else another `serve` answers for this deployment
+        claim.write(folder)
+        yield
+
+
+def withdraw(file: Path) -> None:
+    for path in (file, file.with_suffix(".lock")):
+        path.unlink(missing_ok=True)
+
+
+def end_abandoned_runs(folder: Path, post: Post, reason: str = "Its process was killed, or lost its server.") -> None:
+    """A claim that cannot be settled now, because the server or the disk fails, is left for the next command."""
+    for file in folder.glob("*.json"):
+        import httpx
+
+        with suppress(OSError, httpx.HTTPError), _locked(file, 0) as abandoned:
+            if not abandoned:
+                continue
+            try:
+                claim = Claim(**json.loads(file.read_text()))
+            except (ValueError, TypeError):  # its command was killed while writing it
+                withdraw(file)
+                continue
+            if post(f"/{claim.kind}/count", {claim.kind: {"id": {"any_": [claim.id]}}}):
+                _end_runs(claim, post, reason)
+                withdraw(file)
+            elif time.time() - file.stat().st_mtime > _FOREIGN_CLAIM_SECONDS:
+                withdraw(file)
+
+
+def end_abandoned_runs_over_http(folder: Path, api: str, headers: Mapping[str, str], reason: str) -> None:
+    if not any(folder.glob("*.json")):
+        return
+    import httpx
+
+    with httpx.Client(base_url=api, headers=headers) as client:
+        end_abandoned_runs(folder, lambda path, body: _json_of(client.post(path, json=body).raise_for_status()), reason)
+
+
+def end_abandoned_runs_through_prefect(folder: Path) -> None:
+    from prefect.client.orchestration import get_client
+
+    if any(folder.glob("*.json")):
+        with get_client(sync_client=True) as client:
+            request: Any = client.request
+            end_abandoned_runs(folder, lambda path, body: _json_of(request("POST", path, json=body)))
+
+
+def _json_of(response: Any) -> Any:
+    return response.json() if response.content else None
+
+
+def _end_runs(claim: Claim, post: Post, reason: str) -> None:
+    def end(kind: str, **filters: Any) -> list[str]:
+        filters[kind] = {**filters.get(kind, {}), "state": _UNFINISHED}
+        run_ids = [run["id"] for run in post(f"/{kind}/filter", filters)]
+        for run_id in run_ids:
+            post(f"/{kind}/{run_id}/set_state", {"state": {"type": "CRASHED", "message": reason}, "force": True})
+        return run_ids
+
+    if not (crashed := end("flow_runs", **{claim.kind: {"id": {"any_": [claim.id]}}})):
+        return
+    subflows = end("flow_runs", flow_runs={"parent_flow_run_id": {"any_": crashed}})
+    if claim.crash_event:
+        post("/events", [_event_of(run_id, claim.crash_event, reason) for run_id in crashed])
+    end("task_runs", flow_runs={"id": {"any_": [*crashed, *subflows]}})
+
+
+def _event_of(run_id: str, event: Mapping[str, Any], message: str) -> dict[str, Any]:
+    return {
+        **event,
+        "id": str(uuid.uuid4()),
+        "occurred": dt.datetime.now(dt.UTC).isoformat(),
+        "related": [{"prefect.resource.id": f"prefect.flow-run.{run_id}", "prefect.resource.role": "flow-run"}],
+        "payload": {**event["payload"], "message": message},
+    }
+
+
+@contextmanager
+def _locked(file: Path, wait_seconds: float) -> Iterator[bool]:
+    """Yields whether this process has got the lock."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(file.with_suffix(".lock"), thread_local=False)
+    with suppress(Timeout):
+        lock.acquire(timeout=wait_seconds)
+    try:
+        yield lock.is_locked
+    finally:
+        lock.release()
