@@ -123,7 +123,7 @@ def _played_lines(summary: ReplaySummary) -> list[str]:
     ]
     if summary.peak_charge or summary.uncontrolled_peak_charge:
         lines.append(
-            f"Peak charge, once for the month: {summary.peak_charge:,.2f} {currency}, against "
+            f"Added to the monthly peak charge: {summary.peak_charge:,.2f} {currency}, against "
             f"{summary.uncontrolled_peak_charge:,.2f} uncontrolled, if no other day goes higher"
         )
     return lines

@@ -30,7 +30,7 @@ def outcome_headlines(replay: Replay) -> Headlines:
     ]
     if charge or plain_charge:
         uncontrolled = f"{money(plain_charge, currency)} uncontrolled"
-        items.append(Headline("Peak charge, the month", money(charge, currency), uncontrolled))
+        items.append(Headline("Added to monthly peak charge", money(charge, currency), uncontrolled))
     shortfall = Headline(
         "Shortfall",
         quantity(short, "kWh") if short else "none",

@@ -39,8 +39,8 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
         ),
     ]
     if summary.peak_charge or summary.planned_peak_charge:
-        note = f"added by this day; {money(summary.planned_peak_charge)} planned"
-        headlines.append(Headline("Peak charge, the month", money(summary.peak_charge, currency), note))
+        note = f"{money(summary.planned_peak_charge)} planned"
+        headlines.append(Headline("Added to monthly peak charge", money(summary.peak_charge, currency), note))
     headlines.append(
         Headline("Peak import", quantity(peak_kw(outcome), "kW"), f"{quantity(peak_kw(planned), 'kW')} planned")
     )

@@ -136,4 +136,4 @@ def test_a_battery_that_is_replaced_within_the_day_and_the_days_peak_apart(tmp_p
     # The old one took 10 kWh, and the new one gave them back at twice the wear.
     assert (summary.energy_cost, summary.planned_energy_cost) == pytest.approx((COST + 0.01, COST))
     assert (summary.peak_charge, summary.planned_peak_charge) == pytest.approx((0.05, 0.05))
-    assert "Peak charge, the month" in summary.report.read_text()
+    assert "Added to monthly peak charge" in summary.report.read_text()

@@ -110,7 +110,7 @@ def test_a_days_energy_and_the_months_peak_charge_are_not_added_up_into_one_savi
     played, plain = (with_peak_charge(by_hand.plan(battery=None, load_kw=kw)) for kw in (12.0, 15.0))
     page = Page(plan_page(by_hand.summary(played), [played], replay=Replay("economic", "a draw", (played,), (plain,))))
     assert "Saved on energy | 18.00 EUR | 20% of the uncontrolled energy cost" in page.text
-    assert "Peak charge, the month | 1,200.00 EUR | 1,500.00 EUR uncontrolled" in page.text
+    assert "Added to monthly peak charge | 1,200.00 EUR | 1,500.00 EUR uncontrolled" in page.text
     assert "318.00" not in page.text
 
 
