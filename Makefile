@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := cli data flows models reports tasks
 
-.PHONY: install demo test lint types docs wheel bench
+.PHONY: install demo test lint types docs wheel lowest bench
 
 install: .venv/installed
 
@@ -43,6 +43,21 @@ wheel: install
 	$(BIN)/python -c "$$libraries" > "$$("$$folder/env/bin/python" -c "$$libraries")/borrowed.pth"; \
 	mkdir "$$folder/empty"; cd "$$folder/empty"; \
 	env -u PREFECT_API_URL PREFECT_HOME="$$folder/prefect" ../env/bin/chargeahead demo
+
+# The lowest versions that pyproject.toml declares, with whatever pip then picks for their own dependencies.
+# `track` loads the solver that CasADi brings, which no import shows to be missing.
+lowest:
+	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(PYTHON) -m venv "$$folder/env"; \
+	$(PYTHON) .ci/lowest_versions.py > "$$folder/lowest.txt"; \
+	"$$folder/env/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -c "$$folder/lowest.txt" -e '.[dask]'; \
+	unset PREFECT_API_URL; export PREFECT_HOME="$$folder/prefect" DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false; \
+	"$$folder/env/bin/python" .ci/import_everything.py; \
+	cd "$$folder"; \
+	env/bin/chargeahead init site --day 2026-06-10; \
+	env/bin/chargeahead plan site/site.toml --day 2026-06-10; \
+	echo '{"time": "2026-06-10T12:00:00Z"}' > state.json; \
+	env/bin/chargeahead intraday site/site.toml --state state.json --controller track
 
 bench: install
 	$(BIN)/python benchmarks/plan_speed.py

@@ -28,7 +28,7 @@ def on_dask(flow: Flow[..., Any], address: str | None) -> Flow[..., Any]:
         from distributed import Client
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
-        raise BadInput("--dask needs prefect-dask. Install it with: pip install 'chargeahead[dask]'") from None
+        raise BadInput("--dask needs prefect-dask. Install it with: pip install prefect-dask") from None
     try:
         with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
             workers = client.nthreads()

@@ -205,7 +205,7 @@ def test_every_command_is_understood_by_its_program(command, monkeypatch):
             subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
         case ["pip", "install", package]:
             extras = metadata.metadata("chargeahead").get_all("Provides-Extra")
-            assert package in [f"chargeahead[{extra}]" for extra in extras]
+            assert package in [".", *(f".[{extra}]" for extra in extras)], "the package is on no index"
         case [program, *_]:
             assert program in FOR_POSTGRESQL or command in text_of(FIRST_PLAN), "no test runs this"
 
