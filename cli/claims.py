@@ -23,6 +23,7 @@ Post = Callable[[str, Any], Any]
 """Sends JSON to a path of the server's API, and returns the answer's JSON."""
 
 _UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+_RETRY_SECONDS = 0.1
 _LOCK_WAIT_SECONDS = 5.0
 """Enough for another command to finish with an abandoned claim."""
 _FOREIGN_CLAIM_SECONDS = 30 * 86400
@@ -82,12 +83,19 @@ def end_abandoned_runs(folder: Path, post: Post, reason: str = "Its process was 
 
 
 def end_abandoned_runs_over_http(folder: Path, api: str, headers: Mapping[str, str], reason: str) -> None:
+    """It tries a busy server for as long as it takes, so the caller sets the time limit."""
     if not any(folder.glob("*.json")):
         return
     import httpx
 
+    def post(path: str, body: Any) -> Any:
+        # The server answers so while its SQLite database is locked.
+        while (response := client.post(path, json=body)).status_code == httpx.codes.SERVICE_UNAVAILABLE:
+            time.sleep(_RETRY_SECONDS)
+        return _json_of(response.raise_for_status())
+
     with httpx.Client(base_url=api, headers=headers) as client:
-        end_abandoned_runs(folder, lambda path, body: _json_of(client.post(path, json=body).raise_for_status()), reason)
+        end_abandoned_runs(folder, post, reason)
 
 
 def end_abandoned_runs_through_prefect(folder: Path) -> None:
@@ -104,19 +112,22 @@ def _json_of(response: Any) -> Any:
 
 
 def _end_runs(claim: Claim, post: Post, reason: str) -> None:
-    def end(kind: str, **filters: Any) -> list[str]:
+    def unfinished(kind: str, **filters: Any) -> list[str]:
         filters[kind] = {**filters.get(kind, {}), "state": _UNFINISHED}
-        run_ids = [run["id"] for run in post(f"/{kind}/filter", filters)]
+        return [run["id"] for run in post(f"/{kind}/filter", filters)]
+
+    def crash(kind: str, run_ids: list[str]) -> None:
         for run_id in run_ids:
             post(f"/{kind}/{run_id}/set_state", {"state": {"type": "CRASHED", "message": reason}, "force": True})
-        return run_ids
 
-    if not (crashed := end("flow_runs", **{claim.kind: {"id": {"any_": [claim.id]}}})):
+    if not (runs := unfinished("flow_runs", **{claim.kind: {"id": {"any_": [claim.id]}}})):
         return
-    subflows = end("flow_runs", flow_runs={"parent_flow_run_id": {"any_": crashed}})
+    subflows = unfinished("flow_runs", flow_runs={"parent_flow_run_id": {"any_": runs}})
+    # Subflows first: if this is cut short, the next command can only find them through an unfinished parent.
+    crash("flow_runs", [*subflows, *runs])
     if claim.crash_event:
-        post("/events", [_event_of(run_id, claim.crash_event, reason) for run_id in crashed])
-    end("task_runs", flow_runs={"id": {"any_": [*crashed, *subflows]}})
+        post("/events", [_event_of(run_id, claim.crash_event, reason) for run_id in runs])
+    crash("task_runs", unfinished("task_runs", flow_runs={"id": {"any_": [*subflows, *runs]}}))
 
 
 def _event_of(run_id: str, event: Mapping[str, Any], message: str) -> dict[str, Any]:

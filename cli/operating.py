@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
@@ -30,15 +31,13 @@ def serve(
 
         served = load_served(sites, out)
         require_password(host)
-        process = None
         if api := running_server():
             say("joining the Prefect server that is running already; --host and --port do not apply")
         else:
             say("starting Prefect ...")
-            address, process = stack.enter_context(own_server(host, port))
-            api = f"{address}/api"
+            api = stack.enter_context(own_server(host, port))
         stack.enter_context(joined(api))
-        serve_forever(served, out.absolute(), _links(api), process)
+        serve_forever(served, out.absolute(), _links(api))
 
 
 def trigger(
@@ -77,10 +76,10 @@ def ui(port: Port = 4200) -> None:
                 print(f"A Prefect server is running already.\n{_links(api)}")
             return
         say("starting Prefect ...")
-        with own_server("127.0.0.1", port) as (address, process), joined(f"{address}/api"):
-            print(f"{_links(address)}\nPress Ctrl-C to stop.", flush=True)
-            process.wait()
-            raise ServerDown("The Prefect server has stopped. Try `prefect server start` to see why.")
+        with own_server("127.0.0.1", port) as api, joined(api):
+            print(f"{_links(api)}\nPress Ctrl-C to stop.", flush=True)
+            while True:
+                time.sleep(3600)
 
 
 def prune(

@@ -72,7 +72,7 @@ def run_flow(
 
         progress.set(tell)
         try:
-            with connected() as embedded:
+            with connected(needed=not serverless) as embedded:
                 state = _run_claimed(flow, parameters)
                 flush(embedded=embedded)
                 return state.result()

@@ -7,6 +7,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -15,12 +16,13 @@ from typing import Any
 
 from ..models.errors import BadInput
 from .claims import end_abandoned_runs_through_prefect
-from .supervisor import updating_cleanup
+from .supervisor import exit_at_once, updating_cleanup
 
 _START_SECONDS = 300
 _ANSWER_SECONDS = 20
 _STOP_SECONDS = 5
 _FLUSH_SECONDS = 20
+_WATCH_SECONDS = 0.5
 _SEE_WHY = "Try `prefect server start` to see why."
 _LEASES_IN_MEMORY = "prefect.server.concurrency.lease_storage.memory"
 _LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
@@ -70,8 +72,11 @@ def is_up(api: str) -> bool:
 
 
 @contextmanager
-def connected() -> Iterator[bool]:
-    """Point Prefect at a running server, or at an embedded one on the same database. Yields whether it is embedded."""
+def connected(*, needed: bool) -> Iterator[bool]:
+    """Point Prefect at a running server, or at an embedded one on the same database. Yields whether it is embedded.
+
+    If the server is `needed`, the command ends when an embedded one does.
+    """
     if api := running_server():
         with joined(api):
             yield False
@@ -80,7 +85,11 @@ def connected() -> Iterator[bool]:
     # Not Prefect's own launcher: its server would share our process group, and be gone before it hears of a stop.
     port = _free_port()
     application = ["--factory", "prefect.server.api.server:create_app", "--lifespan", "on", "--log-level", "error"]
-    with _started(["uvicorn", *application], "127.0.0.1", port, _EMBEDDED) as (address, _), joined(f"{address}/api"):
+    with (
+        _started(["uvicorn", *application], "127.0.0.1", port, _EMBEDDED) as (address, process),
+        _exiting_with(process) if needed else nullcontext(),
+        joined(f"{address}/api"),
+    ):
         yield True
 
 
@@ -173,15 +182,19 @@ def require_password(host: str) -> None:
 
 
 @contextmanager
-def own_server(host: str, port: int) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
-    """A server with its UI, which other commands on this machine then find. Yields its address."""
+def own_server(host: str, port: int) -> Iterator[str]:
+    """A server with its UI, which other commands on this machine then find. Yields its API.
+
+    The command ends when the server does, so that a service manager starts both again.
+    """
     require_password(host)
     with _started(["prefect", "--no-prompt", "server", "start"], host, port, {}) as (address, process):
         with updating_cleanup() as cleanup:
             cleanup.server_files = [str(_marker())]
             _marker().write_text(f"{address}/api")
         try:
-            yield address, process
+            with _exiting_with(process):
+                yield f"{address}/api"
         finally:
             _marker().unlink(missing_ok=True)
 
@@ -230,6 +243,23 @@ def _started(
             with updating_cleanup() as cleanup:
                 cleanup.server_files, cleanup.server_is_new = [], False
         yield address, process
+
+
+@contextmanager
+def _exiting_with(server: subprocess.Popen[bytes]) -> Iterator[None]:
+    """Prefect would try a dead server again for a minute, with every call that is still to come."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(_WATCH_SECONDS):
+            if server.poll() is not None and not finished.is_set():
+                exit_at_once("The Prefect server has stopped, and so has this command. Start it again.")
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:

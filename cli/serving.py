@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import subprocess
 import threading
 import time
 from collections import Counter
@@ -51,13 +50,8 @@ def load_served(files: Sequence[Path], out: Path) -> dict[Path, Portfolio]:
     return served
 
 
-def serve_forever(
-    served: Mapping[Path, Portfolio], out: Path, links: str, server: subprocess.Popen[bytes] | None
-) -> None:
-    """Until it is stopped. It also ends if its server does, so that a service manager starts it again.
-
-    `server` is the server's process, if this command has started it.
-    """
+def serve_forever(served: Mapping[Path, Portfolio], out: Path, links: str) -> None:
+    """Until it is stopped. It also ends if its server falls silent, so that a service manager starts it again."""
     import asyncio
 
     from prefect.runner import Runner
@@ -66,8 +60,6 @@ def serve_forever(
     from ..tasks.events import crash_event
 
     _in_background(_exit_when_server_is_silent)
-    if server:
-        _in_background(_exit_when_server_ends, server)
     deployments = [
         (portfolio, deployment)
         for file, portfolio in served.items()
@@ -101,13 +93,6 @@ def serve_forever(
 def _in_background(work: Callable[..., None], *arguments: object) -> None:
     # Prefect keeps the server's address in a context variable, which a new thread does not inherit.
     threading.Thread(target=copy_context().run, args=[work, *arguments], daemon=True).start()
-
-
-def _exit_when_server_ends(server: subprocess.Popen[bytes]) -> None:
-    """Prefect's runner would wait for its runs, and they for the server."""
-    while server.poll() is None:
-        time.sleep(0.5)
-    exit_at_once("The Prefect server has stopped, and so has serving. Start it again.")
 
 
 def _exit_when_server_is_silent() -> None:
