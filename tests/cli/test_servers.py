@@ -118,12 +118,15 @@ class TestUi:
             page.set_default_timeout(1000 * PATIENCE_SECONDS)
             page.route("**/*", only_own)
             page.goto(f"http://{own}/v2/artifacts/artifact/{summary['id']}")
-            charts = page.locator("img[src^='data:image/png']")
-            charts.nth(1).wait_for()
-            widths = [
-                chart.evaluate("async i => { await i.decode(); return i.naturalWidth }") for chart in charts.all()
-            ]
-            assert page.get_by_role("heading", name="<b>yard", exact=True).is_visible()
+            # In one look, since the page draws itself again as its data comes in.
+            widths = page.wait_for_function(
+                """() => {
+                    const charts = [...document.querySelectorAll("img[src^='data:image/png']")];
+                    return charts.length > 1 && charts.every(c => c.complete) && charts.map(c => c.naturalWidth);
+                }"""
+            ).json_value()
+            page.get_by_role("heading", name="<b>yard", exact=True).wait_for()
+            page.get_by_role("link", name="<b>yard 2026-06-10").wait_for()
         assert min(widths) > 500
         assert outside == []
 
