@@ -12,8 +12,8 @@ from .arrays import Floats
 from .assets.solve_day import solve_day
 from .audit import audit
 from .choices import Method
-from .control.rules import safe_rule
 from .errors import SolverError
+from .fallback import committed_to, fallback_schedule, forecast_day_total
 from .groups import BATCH, independent_groups
 from .methods.deterministic import deterministic
 from .methods.dro import dro
@@ -27,7 +27,6 @@ from .plausibility import doubtful_units
 from .problem import Problem
 from .program.highs import Deadline
 from .program.solve import gap_base, relative_gap
-from .replay import play
 from .results import SitePlan, Status
 from .schedule import Schedule
 from .schema.settings import PlanSettings
@@ -46,8 +45,13 @@ METHODS: dict[Method, Callable[[Request], Outcome]] = {
 }
 _Posed = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
+_COMMITS_ON_THE_FORECAST = ("deterministic", "reserve")
 _UNPROVED = "The plan is feasible but not proved optimal"
 _MORE_TIME = "A longer plan.time_limit_seconds may help."
+_NO_CLOSER_BOUND = "It did not run out of time; the method has no closer bound for this site."
+_FALLBACK = "This is the fallback: charge on arrival, least slack first, within the limits."
+_COMPARING_SECONDS = 10.0
+"""For a method to say what the fallback's commitments cost. With nothing to decide, that is seldom long."""
 _LAST_DISPATCH_SECONDS = 20.0
 """A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
 
@@ -67,6 +71,8 @@ class Plan:
     shifting_cost: float
     complete: bool = True
     """Whether all that the method promises besides its gap was proved."""
+    stopped: bool = False
+    """Whether the time limit cut it short, so that solving again may give a better one."""
 
     @property
     def shortfall_kwh(self) -> float:
@@ -78,6 +84,7 @@ class _Part:
     outcome: Outcome
     sites: list[SitePlan]
     fallback: bool = False
+    stopped: bool = False
 
 
 def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Sequence[Shift] = ()) -> Plan:
@@ -96,7 +103,9 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     objective = sum(outcome.objective for outcome in outcomes)
     gap = _gap(objective, sum(outcome.slack for outcome in outcomes))
     complete, fallback = all(outcome.complete for outcome in outcomes), any(part.fallback for part in parts)
-    status, unproved = _status(gap, settings, _MORE_TIME, complete=complete, fallback=fallback)
+    stopped = any(part.stopped for part in parts)
+    remedy = _MORE_TIME if stopped else _NO_CLOSER_BOUND
+    status, unproved = _status(gap, settings, remedy, complete=complete, fallback=fallback)
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
         own = [*doubtful_units(site.problem), *outside_bounds(site.problem)]
@@ -115,6 +124,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
         tuple(warnings),
         sum(outcome.shifting_cost for outcome in outcomes),
         complete,
+        stopped and status != "optimal",
     )
 
 
@@ -122,9 +132,11 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
     """The plans of a portfolio's batches as one, with its sites in the order of `names`."""
     objective, statuses = sum(plan.objective for plan in plans), {plan.status for plan in plans}
     gap = _gap(objective, sum(np.inf if one.gap is None else one.gap * gap_base(one.objective) for one in plans))
-    complete = all(plan.complete for plan in plans)
+    complete, stopped = all(plan.complete for plan in plans), any(plan.stopped for plan in plans)
     # Batches that are each within the gap miss it together only if one's earnings cancel another's costs.
-    remedy = "A smaller plan.gap narrows it." if statuses == {"optimal"} else _MORE_TIME
+    remedy = (
+        "A smaller plan.gap narrows it." if statuses == {"optimal"} else _MORE_TIME if stopped else _NO_CLOSER_BOUND
+    )
     status, unproved = _status(gap, settings, remedy, complete=complete, fallback="fallback" in statuses)
     warnings = [warning for plan in plans for warning in plan.warnings if not warning.startswith(_UNPROVED)]
     by_name = {site.problem.site.name: site for plan in plans for site in plan.sites}
@@ -140,6 +152,7 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
         tuple(dict.fromkeys([*warnings, *unproved])),
         sum(plan.shifting_cost for plan in plans),
         complete,
+        stopped and status != "optimal",
     )
 
 
@@ -164,7 +177,9 @@ def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part
 
     def each(some: Sequence[_Posed], gap: float, sharing: int) -> list[_Part]:
         own = settings.model_copy(update={"gap": gap})
-        return in_parallel(lambda group, its: _plan_group(Request(*group, own, its, sharing)), some, deadline)
+        return in_parallel(
+            lambda group, its: _plan_group(Request(*group, own, its.watched_apart(), sharing)), some, deadline
+        )
 
     parts = each(groups, settings.gap, min(len(groups), BATCH))
     outcomes = [part.outcome for part in parts]
@@ -179,37 +194,73 @@ def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part
         if one.rough or closer < (one.slack - 1e-6) / gap_base(one.objective) <= settings.gap
     ]
     for number, part in zip(again, each([groups[number] for number in again], closer, 1), strict=True):
-        parts[number] = min(parts[number], part, key=lambda either: either.outcome.slack)
+        closest = min(parts[number], part, key=lambda either: either.outcome.slack)
+        parts[number] = replace(closest, stopped=closest.stopped or part.stopped)
     return parts
 
 
 def _plan_group(request: Request) -> _Part:
     method = request.settings.method
     try:
-        outcome = METHODS[method](request)
-        deadline = request.deadline.at_least(_LAST_DISPATCH_SECONDS)
-        sites = in_parallel(
-            lambda decision, own: _site_plan(decision, request.settings.gap, own), outcome.decisions, deadline
-        )
-        faults = [fault for site in sites for fault in audit(site.problem, site.problem.forecast, site.schedule)]
+        part = _dispatched(METHODS[method](request), request)
+        faults = [fault for site in part.sites for fault in audit(site.problem, site.problem.forecast, site.schedule)]
     except SolverError as error:
         faults = [str(error)]
-    if not faults:
-        return _Part(outcome, sites)
-    sites = [_fallback(problem) for problem in request.problems]
-    warning = (
-        f"{method} gave no plan ({faults[0]}). "
-        "This is the fallback: charge on arrival, least slack first, within the limits."
-    )
-    return _Part(
-        Outcome((), sum(sum(site.bill.values()) for site in sites), np.inf, warnings=(warning,)), sites, fallback=True
-    )
+    if faults:
+        return _fallback(request, f"{method} gave no plan ({faults[0]}).")
+    if part.stopped:
+        fallback = _fallback(
+            request, f"{method} stopped at its time limit with a plan that is worse than the fallback."
+        )
+        if _is_better(fallback, part, request):
+            return fallback
+    return part
 
 
-def _site_plan(decision: Decision, gap: float, deadline: Deadline) -> SitePlan:
-    problem = decision.problem
-    schedule = decision.schedule or solve_day(problem, problem.forecast, decision.commitments, gap, deadline).schedule
-    return SitePlan(problem, schedule, _targets(problem, schedule, decision.reference_kw), decision.worst_errors_kw)
+def _dispatched(outcome: Outcome, request: Request) -> _Part:
+    """With the forecast day's dispatch. If that is cut short, the plan is not all that the method promises."""
+    gap = request.settings.gap
+
+    def site_plan(decision: Decision, deadline: Deadline) -> tuple[SitePlan, bool]:
+        problem, schedule, finished = decision.problem, decision.schedule, True
+        if schedule is None:
+            day = solve_day(problem, problem.forecast, decision.commitments, gap, deadline)
+            schedule, finished = day.schedule, day.solution.gap <= gap or not deadline.has_stopped_work
+        targets = _targets(problem, schedule, decision.reference_kw)
+        return SitePlan(problem, schedule, targets, decision.worst_errors_kw), finished
+
+    last = request.deadline.watched_apart().at_least(_LAST_DISPATCH_SECONDS)
+    sites, finished = zip(*in_parallel(site_plan, outcome.decisions, last), strict=True)
+    stopped = not all(finished) or (request.deadline.has_stopped_work and not outcome.is_within(gap))
+    return _Part(replace(outcome, complete=outcome.complete and all(finished)), list(sites), stopped=stopped)
+
+
+def _fallback(request: Request, reason: str) -> _Part:
+    sites = []
+    for problem in (replace(problem, locked={}) for problem in request.problems):
+        schedule = fallback_schedule(problem)
+        sites.append(SitePlan(problem, schedule, _targets(problem, schedule, {})))
+    outcome = Outcome((), sum(sum(site.bill.values()) for site in sites), np.inf, warnings=(f"{reason} {_FALLBACK}",))
+    return _Part(outcome, sites, fallback=True, stopped=request.deadline.has_stopped_work)
+
+
+def _is_better(fallback: _Part, found: _Part, request: Request) -> bool:
+    """Penalties included: on the forecast day, and by the method's own measure of the commitments.
+
+    A plan that guards against other days pays for that on the forecast day, so that day alone must not condemn it.
+    """
+    outcome, settings = found.outcome, request.settings
+    if forecast_day_total(fallback.sites) >= forecast_day_total(found.sites) + outcome.shifting_cost:
+        return False
+    if settings.method in _COMMITS_ON_THE_FORECAST or not any(decision.commitments for decision in outcome.decisions):
+        return True
+    held = Request(tuple(map(committed_to, fallback.sites)), (), settings, Deadline.after(_COMPARING_SECONDS))
+    try:
+        measured = METHODS[settings.method](held)
+    except SolverError:
+        return True
+    allowed = settings.gap * gap_base(outcome.objective)
+    return measured.objective + measured.penalty <= outcome.objective + outcome.penalty + allowed
 
 
 def _targets(problem: Problem, schedule: Schedule, reference_kw: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -220,16 +271,6 @@ def _targets(problem: Problem, schedule: Schedule, reference_kw: Mapping[str, Fl
         if committed is not None:
             targets[name] = -committed if name in problem.start.generators else committed
     return targets
-
-
-def _fallback(problem: Problem) -> SitePlan:
-    problem = replace(problem, locked={})
-    schedule = play(problem, safe_rule)
-    if problem.site.grid.imbalance:
-        binding = problem.committed.get("grid.position_kw", np.nan)
-        position = np.where(np.isnan(binding), schedule.power_kw["grid"], binding)
-        schedule = replace(schedule, commitments={**schedule.commitments, "grid.position_kw": position})
-    return SitePlan(problem, schedule, _targets(problem, schedule, {}))
 
 
 def _rounds(outcomes: Sequence[Outcome] | Sequence[Plan]) -> tuple[tuple[float, float], ...]:

@@ -116,7 +116,8 @@ def join(store: Store, name: str, names: list[str], solved: list[Output], settin
         rounds = tuple((lower, np.inf if upper is None else upper) for lower, upper in one.rounds)
         figures = one.method, one.status, one.objective, one.gap, one.solve_seconds
         shifting, complete = one.bill.get(MOVING_LOAD, 0.0), bool(output.facts["complete"])
-        plans.append(Plan(*figures, sites, rounds, one.details, tuple(one.warnings), shifting, complete))
+        stopped = bool(output.facts["stopped"])
+        plans.append(Plan(*figures, sites, rounds, one.details, tuple(one.warnings), shifting, complete, stopped))
     return plan_output(store, name, join_plans(plans, names, settings), [])
 
 
@@ -143,11 +144,11 @@ def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) 
         summary = summary.troubled("fallback")
     if plan.shortfall_kwh > 0:
         summary = summary.troubled("shortfall")
-    # A fallback says something about the machine's day, not about the inputs.
+    # A fallback, or a stop at the time limit, says something about the machine's day and not about the inputs.
     return Output(
         files=store.keep(plan_tables(plan.sites)),
-        facts={**summary.model_dump(mode="json"), "complete": plan.complete},
-        final=plan.status != "fallback",
+        facts={**summary.model_dump(mode="json"), "complete": plan.complete, "stopped": plan.stopped},
+        final=plan.status != "fallback" and not plan.stopped,
     )
 
 

@@ -231,3 +231,60 @@ def large_site(seed, lowest_soc=0.35):
     )
     pv = [{"name": "roof", "forecast_kw": 20, "deviation": hourly(0, h9=0.5, h12=0.5), "budget_hours": 1}]
     return problem_of(sessions, grid=grid, fleets=[fleet], generators=units, pv=pv)
+
+
+def switching_site(seed):
+    """A small site on which switches bind, with few enough uncertain hours for `brute_force` to list its days.
+
+    Around noon it may have negative prices, export that pays more than import, or a connection with little to spare.
+    Its battery is often full, its chargers often have a minimum, and its V2G cars may arrive below their threshold.
+    """
+    rng = np.random.default_rng(seed)
+
+    def maybe(chance=0.5):
+        return rng.random() < chance
+
+    def number(low, high):
+        return round(float(rng.uniform(low, high)), 2)
+
+    def around_noon(count):
+        return np.isin(np.arange(24), rng.choice(range(10, 15), count, replace=False))
+
+    price = np.where(around_noon(2) & maybe(0.7), -rng.uniform(0.1, 0.6, 24), rng.uniform(0.1, 0.4, 24)).round(2)
+    grid = {
+        "import_limit_kw": float(rng.choice([22, 60])),
+        "export_limit_kw": float(rng.choice([0, 0, 5, 60])),
+        "import_price": hourly(price),
+        "export_price": hourly(np.where(around_noon(2) & maybe(0.4), price + 0.15, price - 0.05)),
+    }
+    if maybe(0.3):
+        grid |= {"peak_price_per_kw": number(0.1, 1), "peak_so_far_kw": 15}
+    if maybe(0.35):
+        grid["imbalance"] = {"short_premium": number(0.1, 1), "long_discount": number(0.1, 1)}
+    load = {"name": "building", "forecast_kw": hourly(rng.uniform(4, 14, 24).round(1))}
+    sun = {"name": "roof", "forecast_kw": hourly(around_noon(3) * number(3, 15))}
+    tables = {
+        "grid": grid,
+        "loads": [load | {"deviation": hourly(around_noon(2) * number(0.3, 0.9)), "budget_hours": 1}],
+        "pv": [sun | {"deviation": hourly(around_noon(1) * 0.8), "budget_hours": int(maybe(0.4))}],
+    }
+    if maybe(0.75):
+        battery = {"name": "battery", "capacity_kwh": number(10, 40), "charge_kw": 20, "discharge_kw": 20}
+        battery |= {"charge_efficiency": number(0.8, 0.97), "discharge_efficiency": number(0.8, 0.97)}
+        soc = 1.0 if maybe(0.7) else 0.5
+        tables["batteries"] = [battery | {"soc_initial": soc, "soc_final": soc, "wear_per_kwh": 0.01 * maybe()}]
+    if maybe(0.25):
+        unit = {"name": "turbine", "min_kw": number(4, 12), "max_kw": 20, "cost_per_kwh": 0.3, "cost_per_hour": 0.5}
+        tables["generators"] = [unit]
+    sessions = None
+    if "batteries" not in tables or maybe(0.6):
+        # Each request can be met in whole steps at or above the minimum, so that no last step is exempt from it.
+        stays = [(rng.integers(9, 12), rng.integers(14, 16), number(6, 9.8) + 7 * maybe()) for _ in range(2)]
+        modes = rng.choice(["adjustable", "v2g"], 2)
+        sessions = cars(*stays, mode=modes, capacity_kwh=40.0, soc_arrival=rng.uniform(0.2, 0.5, 2))
+        fleet = {"name": "cars", "charger_kw": 11, "charge_efficiency": 0.9, "min_charge_kw": 6 * maybe(0.6)}
+        fleet |= {"discharge_kw": 7, "discharge_efficiency": 0.85, "discharge_above_soc": 0.35}
+        tables["fleets"] = [fleet | {"discharge_fee_per_kwh": 0.02 * maybe()}]
+    problem = with_scenarios(problem_of(sessions, **tables), rng)
+    days = tuple(replace(day, sessions=problem.forecast.sessions) for day in problem.scenarios.days)
+    return replace(problem, scenarios=replace(problem.scenarios, days=days))

@@ -105,13 +105,11 @@ def add_day(
     }
     bought, sold = add_grid(stage)
 
-    # On an adversary's day the penalty alone keeps shedding within the load, and his z stays out of a second row.
-    sheddable = sum((np.maximum(kw.at(stage.program.upper), 0) for kw in fixed.values()), np.zeros(stage.steps))
-    unserved = stage.power(upper=np.inf if stage.errors or stage.detail.given else sheddable)
+    surprises = [stage.errors[asset.name] for asset in (*site.loads, *site.fleets) if asset.name in stage.errors]
+    unserved = stage.power(upper=_sheddable_kw(stage, list(fixed.values()), surprises))
     dumped = stage.power(upper=np.inf if stage.detail.dump else 0.0)
     stage.penalise(UNSERVED, stage.hours * unserved)
     stage.penalise(DUMPED, stage.hours * dumped, excess=True)
-    surprises = [stage.errors[asset.name] for asset in (*site.loads, *site.fleets) if asset.name in stage.errors]
     drawn = sum([*fixed.values(), *power.values(), *surprises], dumped - unserved)
     balance = stage.program.equal(bought - sold, drawn)
     tie_direction(stage, bought, drawn)
@@ -126,6 +124,20 @@ def movable_kw(tonight: Tonight, day: Day, name: str) -> Floats:
             sessions = day.sessions[name]
             return arrival_profile_kw(fleet, sessions[sessions.mode == "rated"], tonight.problem.timeline)
     return day.power_kw[name]
+
+
+def _sheddable_kw(stage: Stage, loads: list[Expr], surprises: list[Expr]) -> Floats | float:
+    """On an adversary's day the penalty alone keeps shedding within the load, and his z stays out of a second row.
+
+    Only a charger's minimum could make it pay to shed more than there is, so then a known day has the limit too.
+    """
+    most_kw, nothing = [kw.at(stage.program.upper) for kw in loads], np.zeros(stage.steps)
+    if not (stage.errors or stage.detail.given):
+        return sum((np.maximum(kw, 0) for kw in most_kw), nothing)
+    is_known = not any(len(kw.column) for kw in stage.errors.values())
+    if is_known and not stage.detail.given and any(fleet.min_charge_kw for fleet in stage.problem.site.fleets):
+        return np.maximum(sum([*most_kw, *(kw.constant for kw in surprises)], nothing), 0)
+    return np.inf
 
 
 def _moved(stage: Stage) -> dict[str, Expr]:

@@ -148,6 +148,13 @@ class _KnownDay:
             fixed = {**commitments, **_on_or_off(schedule.commitments)}
             dispatch, rest = self.solve(fixed, replace(detail, given=schedule.vehicles), Deadline())
             schedule = dispatch.schedule(rest)
+            money, penalty = rest.money, rest.penalty
+            for name, part in dispatch.fleets.items():  # a schedule that is given brings no costs of its own
+                fees, broken = part.terms.cost_of(
+                    schedule.vehicles[name].gained_kwh(schedule.timeline, part.terms.stays.fleet)
+                )
+                money, penalty = money + fees.sum(), penalty + self.problem.penalty_per_kwh * broken.sum()
+            solution = replace(solution, money=money, penalty=penalty)
         return SolvedDay(solution, schedule, hints)
 
 

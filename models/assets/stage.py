@@ -102,9 +102,11 @@ class Detail:
     switches: Literal["all", "next step", "none"] = "all"
     """Where switches are kept. The grid's count in "next step" too, since without them its prices would be wrong."""
     minimum: bool = True
-    """Whether chargers keep to their minimum. Without it, a lower mean stands for charging in part of the step."""
+    """Whether chargers keep to their minimum. Leaving it out is a relaxation."""
     catching_up: bool = False
     """Whether a tapering or declined session may draw later what it did not get, as it can in a replay."""
+    sides: Mapping[str, Floats] = field(default_factory=dict)
+    """By switch and entry: 1 where only its first side may be on, 0 where only its second, NaN where it is relaxed."""
     fair: bool = False
     """Whether a shortfall is spread evenly, which costs more variables."""
     dump: bool = True
@@ -147,6 +149,8 @@ class Stage:
         """The rows whose duals are each step's part of the peak charge."""
         self.moves: list[Expr] = []
         """The variables that large fleets share under `Detail.moves`."""
+        self.switch_steps: dict[str, Ints] = {}
+        """By switch: the step of each entry."""
 
     def known(self, owner: str, key: str) -> Floats:
         return self.problem.known[f"{owner}.{key}"]
@@ -175,6 +179,21 @@ class Stage:
         """Which of these steps have to obey switches."""
         return step < {"all": self.steps, "next step": 1, "none": 0}[self.detail.switches]
 
+    def either(
+        self,
+        name: str,
+        step: Ints,
+        first: tuple[Expr, Floats],
+        second: tuple[Expr, Floats],
+        preference: float = 1.0,
+    ) -> None:
+        """In each entry, one of two quantities is at most zero. Each comes with how large it can be."""
+        if (side := self.detail.sides.get(name)) is not None:
+            self.program.at_most(Expr.stack([first[0][side == 0], second[0][side == 1]]), 0.0)
+        else:
+            self.switch_steps[name] = step
+            self.program.either(name, *first, *second, preference)
+
     def one_way(
         self, name: str, into: Expr, into_max: Floats, out: Expr, out_max: Floats, can_bind: Flags | bool
     ) -> None:
@@ -188,4 +207,4 @@ class Stage:
             self.program.at_most(out[locked], (out_max * (1 - inward))[locked])
         exact = self.exact(np.arange(self.steps) * (name != "grid"))
         if np.any(free := can_bind & ~locked & exact):
-            self.program.either(name, into * free, into_max, out * free, out_max)
+            self.either(name, np.arange(self.steps), (into * free, into_max), (out * free, out_max))

@@ -2,8 +2,8 @@
 
 A move takes energy out of one step, by charging less or by feeding in, and puts it back a few steps later. It is made
 of real vehicles that have room in both steps. The moves out of a step share that step's room, and so do those into it
-and those that are under way. So any mix of them keeps every vehicle within its ratings and its battery. As on every day
-of a budgeted set, the switch between charging and feeding in is relaxed: a vehicle may do both in one step.
+and those that are under way. So any mix of them keeps every vehicle within its ratings and its battery. In each step
+a vehicle either may feed in or may take energy back, so that none ever does both at once.
 
 Unlike a battery's charge, a move has no memory, and can answer a surprise.
 """
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats, ranges
+from ..arrays import Flags, Floats, ranges
 from ..program.expression import Expr
 from .stage import Stage
 from .vehicle_terms import Terms
@@ -22,6 +22,8 @@ _LONGEST = 12
 """In steps. The policy bound's program grows with it."""
 _FEEDS_AT_ONCE = 4
 """How many steps' feed-in a vehicle may be owed. Each is at most that part of what its battery can spare."""
+_IDLE_KWH = 1e-9
+"""A smaller change in a step is rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,12 @@ def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, M
     program.at_most((paused + feed_share * fed).sum_by(target, reach), 1.0)
     program.at_most(fed[move].sum_by(owing, reach), _FEEDS_AT_ONCE)
 
-    room = _table(terms, np.where(change_kwh > -1e-9, np.maximum(terms.gain_max_kwh - change_kwh, 0), 0))[:, target]
+    feeding = _may_feed_in(terms, change_kwh)
+    room = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * ~feeding)[:, target]
     less_pay, fee = _table(terms, terms.compensation[1]), _table(terms, terms.series("discharge_fee_per_kwh", 0.0))
     waiting = less_pay[:, origin] - less_pay[:, target]
     can_pause, can_feed = _spare_kwh(terms, change_kwh)
+    can_feed = can_feed * _table(terms, 1.0 * feeding)
 
     def kwh(share: Expr, each_kwh: Floats, price: Floats) -> Expr:
         each_kwh = each_kwh * (each_kwh.sum(axis=0) > 1e-3)
@@ -68,6 +72,14 @@ def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, M
         (paused_kwh + fed_kwh).sum_by(target, reach)[:steps] / eta_in / stage.hours,
         (paused_kwh / eta_in + eta_out * fed_kwh).sum_by(origin, steps) / stage.hours,
     )
+
+
+def _may_feed_in(terms: Terms, change_kwh: Floats) -> Flags:
+    """By slot: those that the schedule has feeding in, and idle vehicles by turns."""
+    stays = terms.stays
+    able = (terms.discharge_max_kw > 0) & (terms.threshold_kwh <= 0)[stays.vehicle]
+    has_its_turn = (stays.vehicle + stays.step) % 2 == 0
+    return np.asarray((change_kwh < -_IDLE_KWH) | ((change_kwh <= _IDLE_KWH) & able & has_its_turn))
 
 
 def _spare_kwh(terms: Terms, change_kwh: Floats) -> tuple[Floats, Floats]:

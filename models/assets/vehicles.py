@@ -8,10 +8,23 @@ and discharges only while it stays above its threshold
 import numpy as np
 
 from ..program.expression import Expr
+from ..schema.assets import Fleet
 from .stage import RESERVE, SHORTFALL, UNSERVED, Stage
 from .vehicle_terms import Terms
 
 _FAIR_PIECES = 10
+
+
+def minimum_switch(fleet: Fleet) -> str:
+    return f"{fleet.name}.minimum"
+
+
+def one_way_switch(fleet: Fleet) -> str:
+    return f"{fleet.name}.one_way"
+
+
+def threshold_switch(fleet: Fleet) -> str:
+    return f"{fleet.name}.threshold"
 
 
 def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
@@ -48,7 +61,8 @@ def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
     if fleet.min_charge_kw and stage.detail.minimum:
         slots = stage.exact(stays.step) & (terms.charge_min_kw > 0)
         lowest = terms.charge_min_kw[slots]
-        program.either("minimum", charge[slots], terms.charge_max_kw[slots], lowest - charge[slots], lowest)
+        charging, below_minimum = (charge[slots], terms.charge_max_kw[slots]), (lowest - charge[slots], lowest)
+        stage.either(minimum_switch(fleet), stays.step[slots], charging, below_minimum)
     stage.avoid(dt * np.cumsum(stage.hours)[stays.step] * charge)  # early is safer, since drivers leave early
     return charge, discharge
 
@@ -82,11 +96,13 @@ def _discharge(stage: Stage, terms: Terms, charge: Expr) -> tuple[Expr, Expr]:
     stage.costs.append(terms.series("discharge_fee_per_kwh", 0.0)[slots] * dt * out)
     stage.avoid(2 * stage.hours.sum() * dt * out)
 
-    exact = stage.exact(stays.step[slots]) & (out_max > 0)
+    step = stays.step[slots]
+    exact = stage.exact(step) & (out_max > 0)
     if fleet.charge_efficiency * fleet.discharge_efficiency < 1 or fleet.min_charge_kw:
-        program.either("one way", out[exact], out_max[exact], into[exact], into_max[exact])
+        stage.either(one_way_switch(fleet), step[exact], (out[exact], out_max[exact]), (into[exact], into_max[exact]))
     low = exact & (threshold > 0)
-    program.either("threshold", out[low], out_max[low], (threshold - gained)[low], threshold[low], preference=np.inf)
+    feeding_in, below_threshold = (out[low], out_max[low]), ((threshold - gained)[low], threshold[low])
+    stage.either(threshold_switch(fleet), step[low], feeding_in, below_threshold, preference=np.inf)
 
     count = len(stays.sessions)
     one_way_gain = (stays.hours * fleet.charge_efficiency * ~two_way * charge).sum_by(stays.vehicle, count)

@@ -15,7 +15,8 @@ def deterministic(request: Request) -> Outcome:
         problem = request.problem
         day = solve_day(problem, problem.forecast, {}, gap, request.deadline)
         decision = Decision(problem, day.schedule.commitments, day.schedule, hints=day.hints)
-        return Outcome((decision,), day.solution.money, day.solution.total - day.solution.bound)
+        solution = day.solution
+        return Outcome((decision,), solution.money, solution.total - solution.bound, penalty=solution.penalty)
 
     program = Program()
     tonights, shifting = open_portfolio(program, request.problems, request.shifts, certain=True)
@@ -23,5 +24,9 @@ def deterministic(request: Request) -> Outcome:
     solution = solve(program, Goal.sum([Goal(shifting, Expr.of(0.0)), *goals]), gap, request.deadline)
     decisions = tuple(Decision(tonight.problem, tonight.values(solution)) for tonight in tonights)
     return Outcome(
-        decisions, solution.money, solution.total - solution.bound, shifting_cost=float(solution[shifting][0])
+        decisions,
+        solution.money,
+        solution.total - solution.bound,
+        shifting_cost=float(solution[shifting][0]),
+        penalty=solution.penalty,
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ..arrays import Floats
 from ..problem import Problem
 from ..program.highs import Deadline
+from ..program.solve import gap_base
 from ..schedule import Schedule
 from ..schema.settings import PlanSettings
 from ..schema.site import Shift
@@ -35,7 +36,6 @@ class Decision:
     """A method's answer for one site."""
 
     problem: Problem
-    """As it was given, perhaps with more modes locked."""
     commitments: Mapping[str, Floats]
     schedule: Schedule | None = None
     """The forecast day's dispatch, if the method came by it anyway."""
@@ -64,3 +64,9 @@ class Outcome:
     """Whether all that the method promises besides its gap was proved."""
     rough: bool = False
     """Whether it stopped short of its own gap, in the hope that other sites leave room."""
+    penalty: float = 0.0
+    """On the promises that are broken on the days that the method weighs. `objective` leaves it out."""
+
+    def is_within(self, gap: float) -> bool:
+        """Whether everything is proved, and the objective to this gap."""
+        return self.complete and self.slack <= gap * gap_base(self.objective) + 1e-6

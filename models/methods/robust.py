@@ -1,7 +1,8 @@
 """`robust`: the commitments whose worst day costs least, by column-and-constraint generation (Zhu 2026, §4.2).
 
 A master program decides against the bad days known so far, and bounds the optimum from below. An adversary per
-site answers with worse days. Once he finds none, he proves an upper bound.
+site answers with worse days. Once he finds none, he proves an upper bound. The master relaxes the switches until
+the adversary meets a day on which they bind.
 """
 
 from __future__ import annotations
@@ -22,10 +23,8 @@ from ..program.expression import Expr
 from ..program.highs import Deadline, OutOfTime
 from ..program.solve import Goal, gap_base, solve
 from ..threads import in_parallel
-from ..worst_case.adversary import Adversary
 from ..worst_case.budgets import BudgetSet
-from ..worst_case.linear import locks_against_surplus, made_linear
-from ..worst_case.prover import Prover
+from ..worst_case.physical import PhysicalAdversary
 from .deterministic import deterministic
 from .outcome import Outcome, Request
 from .worst_day import worst_day_outcome
@@ -40,31 +39,18 @@ def robust(request: Request) -> Outcome:
     sets = [BudgetSet.of(problem) for problem in request.problems]
     if all(days.is_certain for days in sets):
         return deterministic(request)
-    sets = [replace(days, problem=made_linear(days.problem)) for days in sets]
-    while True:
-        search = _Search(request, sets)
-        plan = search.run()
-        outcome = worst_day_outcome(
-            request, plan.adversaries, plan.commitments, plan.shifting, plan.upper, search.lower
-        )
-        needed = [locks_against_surplus(*both, request.deadline) for both in zip(sets, plan.commitments, strict=True)]
-        # Prices do not show every step in which a mode binds. Where one did, lock it too.
-        proved = outcome.slack <= request.settings.gap * gap_base(outcome.objective) + 1e-6
-        rough = request.sharing > 1 and not proved
-        locks = [
-            own or ({} if proved else one.broken_modes(one.worst))
-            for own, one in zip(needed, plan.adversaries, strict=True)
-        ]
-        if not any(locks) or request.deadline.left < request.settings.time_limit_seconds / 3:
-            return replace(outcome, rounds=tuple(search.rounds), complete=not any(needed), rough=rough)
-        sets = [replace(days, problem=days.problem.locking(steps)) for days, steps in zip(sets, locks, strict=True)]
+    search = _Search(request, sets)
+    plan = search.run()
+    outcome = worst_day_outcome(plan.adversaries, plan.commitments, plan.shifting, plan.upper - search.lower)
+    rough = request.sharing > 1 and not outcome.is_within(request.settings.gap)
+    return replace(outcome, rounds=tuple(search.rounds), rough=rough)
 
 
 @dataclass
 class _Candidate:
     commitments: list[Mapping[str, Floats]]
     shifting: float
-    adversaries: list[Adversary]
+    adversaries: list[PhysicalAdversary]
     promised: Sequence[float] = ()
     """What the master took each site's worst day to cost."""
     upper: float = np.inf
@@ -73,6 +59,11 @@ class _Candidate:
     def total(self) -> float:
         """Of the worst days found."""
         return self.shifting + sum(adversary.worst.solution.total for adversary in self.adversaries)
+
+    @property
+    def lower(self) -> float:
+        """What those days are proved to cost."""
+        return self.shifting + sum(adversary.lower_bound for adversary in self.adversaries)
 
     @property
     def penalty(self) -> float:
@@ -97,6 +88,7 @@ class _Search:
         self.every_day = Expr.of(0.0)
         """A tie-break: without it, the days that are not the worst would be dispatched anyhow."""
         self.lower = -np.inf
+        self.keeps_switches = False
         self.rounds: list[tuple[float, float]] = []
         for site, days in enumerate(sets):
             self._add(site, np.zeros(len(days.choices.step)))
@@ -105,9 +97,9 @@ class _Search:
         deadline = self.request.deadline.share(0.95)
         if not any(tonight.is_open for tonight in self.tonights):
             only = self._attack([{} for _ in self.sets], 0.0, deadline)
-            self.rounds.append((only.total, np.inf))
-            self._prove(only, self.gap * gap_base(only.money), deadline)
-            self.lower = only.total
+            self.rounds.append((only.lower, np.inf))
+            self._prove(only, self.gap * gap_base(only.money) - (only.total - only.lower), deadline)
+            self.lower = only.lower
             self.rounds.append((self.lower, only.upper))
             return only
 
@@ -152,7 +144,7 @@ class _Search:
 
         One whose earnings cancel its costs has next to no gap of its own, so this goes by its turnover.
         """
-        others, turnover = self.request.sharing - 1, sum(adversary.turnover for adversary in plan.adversaries)
+        others, turnover = self.request.sharing - 1, sum(adversary.relaxed.turnover for adversary in plan.adversaries)
         return 1 + others / 3 * turnover / gap_base(plan.money)
 
     def _has_a_sliver(self, plan: _Candidate) -> bool:
@@ -173,7 +165,7 @@ class _Search:
             Goal(first_stage.sum() + self.shifting, Expr.of(0.0), self.every_day),
             gap,
             deadline,
-            switches=False,
+            switches=self.keeps_switches,
         )
         self.lower = max(self.lower, solution.bound)
         commitments = [tonight.values(solution) for tonight in self.tonights]
@@ -181,32 +173,34 @@ class _Search:
         return replace(plan, promised=solution[first_stage].tolist())
 
     def _attack(self, commitments: Sequence[Mapping[str, Floats]], shifting: float, deadline: Deadline) -> _Candidate:
-        adversaries = [Adversary(days, own, self.gap / 4) for days, own in zip(self.sets, commitments, strict=True)]
+        adversaries = [
+            PhysicalAdversary(days, own, self.gap / 4) for days, own in zip(self.sets, commitments, strict=True)
+        ]
 
         def attack(site: int, own: Deadline) -> None:
-            adversaries[site].search(own, self.known[site][-_DAYS_RETRIED:])
-            if len(self.known[site]) > 1:  # any bad day will do against a plan for the forecast alone
-                adversaries[site].shake(own)
+            # Any bad day will do against a plan for the forecast alone.
+            adversaries[site].search(own, self.known[site][-_DAYS_RETRIED:], shake=len(self.known[site]) > 1)
 
         in_parallel(attack, range(len(adversaries)), deadline)
         return _Candidate(list(commitments), shifting, adversaries)
 
     def _prove(self, plan: _Candidate, tolerance: float, deadline: Deadline) -> None:
         each = 0.98 * tolerance / len(plan.adversaries)
-        bounds = in_parallel(lambda adversary, own: Prover(adversary).prove(each, own), plan.adversaries, deadline)
-        plan.upper = min(plan.upper, plan.shifting + sum(bounds))
+        bounds = in_parallel(lambda adversary, own: adversary.prove(each, own), plan.adversaries, deadline)
+        plan.upper = max(min(plan.upper, plan.shifting + sum(bounds)), plan.total)
         if self.lower > -np.inf:
             self.rounds.append((self.lower, plan.upper))
 
     def _learn(self, plan: _Candidate) -> bool:
-        """Show the master the days that cost more than it thought. Returns whether any was new."""
-        before = sum(map(len, self.known))
+        """Show the master the days that cost more than it thought. Returns whether any of that was new to it."""
+        before, kept_switches = sum(map(len, self.known)), self.keeps_switches
+        self.keeps_switches |= any(adversary.switches_bind for adversary in plan.adversaries)
         for site, adversary in enumerate(plan.adversaries):
             days = adversary.worse_than(plan.promised[site] + 1e-7)
             new = [day.z for day in days if not any(np.array_equal(day.z, z) for z in self.known[site])]
             for z in new[:_DAYS_PER_ROUND]:
                 self._add(site, z)
-        return sum(map(len, self.known)) > before
+        return sum(map(len, self.known)) > before or self.keeps_switches != kept_switches
 
     def _add(self, site: int, z: Floats) -> None:
         tonight = self.tonights[site]

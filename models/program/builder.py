@@ -14,6 +14,9 @@ from ..arrays import Flags, Floats, Ints
 from .expression import Expr, Value
 from .highs import Highs, Infeasible
 
+ZERO_KW = 1e-5
+"""A side of a switch that is no larger than this is off. It is a hundred times the solver's own tolerance."""
+
 
 @dataclass(frozen=True, eq=False)
 class Switch:
@@ -29,7 +32,7 @@ class Switch:
     enforced: Flags
 
     def broken(self, values: Floats) -> Flags:
-        return np.minimum(self.first.at(values), self.second.at(values)) > 1e-5
+        return np.minimum(self.first.at(values), self.second.at(values)) > ZERO_KW
 
 
 class Pool(Protocol):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import highspy
@@ -29,6 +30,8 @@ class OutOfTime(SolverError):
 @dataclass(frozen=True)
 class Deadline:
     at: float = np.inf
+    _reached: threading.Event = field(default_factory=threading.Event, compare=False, repr=False)
+    """Shared with every deadline that is derived from this one."""
 
     @classmethod
     def after(cls, seconds: float) -> Deadline:
@@ -39,11 +42,23 @@ class Deadline:
         return max(self.at - time.monotonic(), 0.0)
 
     def at_least(self, seconds: float) -> Deadline:
-        return Deadline.after(max(self.left, seconds))
+        return Deadline(time.monotonic() + max(self.left, seconds), self._reached)
 
     def share(self, part: float) -> Deadline:
         """An earlier deadline, that leaves time for what has to follow."""
-        return Deadline.after(self.left * part)
+        return Deadline(time.monotonic() + self.left * part, self._reached)
+
+    def watched_apart(self) -> Deadline:
+        """The same instant, for work whose `has_stopped_work` is to be told from that of other work."""
+        return Deadline(self.at)
+
+    @property
+    def has_stopped_work(self) -> bool:
+        """Whether this deadline, or a share of it, has cut a solve short."""
+        return self._reached.is_set()
+
+    def note_stop(self) -> None:
+        self._reached.set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,11 +215,15 @@ class Highs:
 
     def _run(self, deadline: Deadline) -> Any:
         if not deadline.left:
+            deadline.note_stop()
             raise OutOfTime("the solver found no solution within the time limit")
         # The simplex clock runs on over a model's solves; the branch-and-bound clock starts anew.
         self.set(time_limit=deadline.left + (0.0 if len(self._integer) else self._highs.getRunTime()))
         self._highs.run()
-        return self._highs.getModelStatus()
+        status = self._highs.getModelStatus()
+        if status == _STATUS.kTimeLimit:
+            deadline.note_stop()
+        return status
 
     @staticmethod
     def _check(status: Any) -> None:

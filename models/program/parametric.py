@@ -8,7 +8,9 @@ are derived from these matrices alone, so a new asset needs no derivation.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, combinations, product
 
 import numpy as np
 import scipy
@@ -30,6 +32,32 @@ class Choices:
     def restrict(self, program: Program, z: Expr) -> None:
         program.at_most(z.sum_by(self.slot, self.slot.max() + 1), 1.0)
         program.at_most(z.sum_by(self.budget, len(self.budgets)), self.budgets.astype(float))
+
+    @property
+    def count(self) -> int:
+        """How many different choices the budgets allow."""
+        count = 1
+        for budget, most in enumerate(self.budgets):
+            ways = [1] + [0] * most  # by the number of slots taken
+            for slot in self._slots(budget):
+                ways = [1, *(ways[taken] + len(slot) * ways[taken - 1] for taken in range(1, most + 1))]
+            count *= sum(ways)
+        return count
+
+    def every(self) -> Iterator[Floats]:
+        """Each choice that the budgets allow."""
+
+        def within(budget: int) -> Iterator[tuple[int, ...]]:
+            for taken in range(self.budgets[budget] + 1):
+                for slots in combinations(self._slots(budget), taken):
+                    yield from product(*slots)
+
+        for parts in product(*map(within, range(len(self.budgets)))):
+            yield np.isin(np.arange(len(self.step)), list(chain(*parts))).astype(float)
+
+    def _slots(self, budget: int) -> list[list[int]]:
+        """The z of each slot that draws on this budget."""
+        return [np.flatnonzero(self.slot == slot).tolist() for slot in np.unique(self.slot[self.budget == budget])]
 
     def best(self, gains: Floats) -> Floats:
         """The choice with the highest sum of `gains`."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Flags, Floats
-from .builder import Program
+from .builder import ZERO_KW, Program
 from .expression import Expr
 from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
 from .leaning import rounded_modes
@@ -235,7 +235,7 @@ class _Search:
         sides = []
         for switch, chosen in zip(self.switches, entries, strict=True):
             first, second = switch.first.at(values), switch.second.at(values)
-            nearer = (first <= 1e-5) | ((second > 1e-5) & (cautious | (first / switch.preference <= second)))
+            nearer = (first <= ZERO_KW) | ((second > ZERO_KW) & (cautious | (first / switch.preference <= second)))
             sides += [switch.first[chosen & nearer], switch.second[chosen & ~nearer]]
         self.program.for_now(-Expr.stack(sides))
 

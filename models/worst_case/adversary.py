@@ -1,4 +1,4 @@
-"""The day of a budgeted set that costs most under given commitments."""
+"""The day of a budgeted set that costs most under given commitments, with the switches relaxed."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..assets.dispatch import add_day
-from ..assets.stage import FINE_SKETCH, SHORTFALL, UNSERVED, Detail, Tonight
+from ..arrays import Floats
+from ..assets.dispatch import Dispatch, add_day
+from ..assets.fleet import has_large_fleet
+from ..assets.stage import FINE_SKETCH, Detail, Tonight
 from ..program.builder import Program
 from ..program.highs import Deadline, OutOfTime
 from ..program.parametric import Parametric
@@ -20,6 +21,7 @@ from ..program.solve import Solution, gap_base
 from .budgets import BudgetSet
 from .marginal_cost import has_ramps
 
+Aim = Literal["cost", "penalty"]
 _MOST_MISSES = 8
 
 
@@ -27,7 +29,9 @@ _MOST_MISSES = 8
 class BadDay:
     z: Floats
     solution: Solution
-    """Its best dispatch, with the switches that are not locked relaxed."""
+    """Its best dispatch."""
+    dispatch: Dispatch
+    """The day as it is written in the program that `solution` solves."""
 
 
 class Adversary:
@@ -39,7 +43,7 @@ class Adversary:
         commitments: Mapping[str, Floats],
         gap: float,
         detail: Detail | None = None,
-        aim: Literal["cost", "penalty"] = "cost",
+        aim: Aim = "cost",
     ) -> None:
         self.days, self.problem, self.gap, self.aim = days, days.problem, gap, aim
         self.commitments, self.detail = commitments, detail or Detail(merged=FINE_SKETCH)
@@ -51,53 +55,22 @@ class Adversary:
         self._penalty = self.dispatch.penalty
         self._program.highs().set_cost(*self._program.coefficients(self._money + self._penalty))
         self._slopes: dict[bytes, Floats] = {}
-        self._tried: list[BadDay] = []
+        self.summits: list[BadDay] = []
+        """The days at which ascent has ended."""
 
     @property
     def worst(self) -> BadDay:
-        return max(self._tried, key=lambda day: day.solution.total)
+        return max(self.summits, key=lambda day: day.solution.total)
 
     @property
     def turnover(self) -> float:
         """What the worst day pays and earns, all counted as positive."""
         return float(np.abs(self._money.weight * self.worst.solution.values[self._money.column]).sum())
 
-    def worse_than(self, total: float) -> list[BadDay]:
-        """The summits that ascent reached above this total, worst first."""
-        return sorted((day for day in self._tried if day.solution.total > total), key=lambda day: -day.solution.total)
-
-    def warnings(self) -> list[str]:
-        """What an operator should know about the set and its worst day."""
-        days, worst, site = self.days, self.worst, self.problem.site
-        found = [
-            f"{' and '.join(budget.assets)}: budget_hours {budget.hours:g} is rounded up to {hours:g}, in whole steps."
-            for budget in days.budgets
-            if abs((hours := days.steps_of(budget) * site.step_minutes / 60) - budget.hours) > 1e-6
-        ]
-        solution, dispatch, dt = worst.solution, self.dispatch, self.problem.timeline.hours
-        unserved, excess = solution[dispatch.unserved_kw] @ dt, solution[dispatch.dumped_kw] @ dt
-        # What is left of the penalty is on vehicles and reserves.
-        lacking = (
-            unserved
-            + (solution[dispatch.shortage].sum() / self.problem.penalty_per_kwh - UNSERVED * unserved) / SHORTFALL
-        )
-        if max(lacking, excess) >= 0.05:
-            trouble = (
-                f"about {lacking:.1f} kWh cannot be supplied"
-                if lacking > excess
-                else f"about {excess:.1f} kWh has no taker"
-            )
-            found.append(
-                f"{site.name}: not every day of the uncertainty set can be served. "
-                f"With {days.describe(worst.z)}, {trouble}."
-            )
-        return found
-
-    def broken_modes(self, day: BadDay) -> dict[str, Flags]:
-        """The steps in which the day's relaxed dispatch runs a battery or the grid both ways."""
-        names = {"grid", *(battery.name for battery in self.problem.site.batteries)}
-        broken = {one.name: one.broken(day.solution.values) for one in self._program.switches if one.name in names}
-        return {name: steps for name, steps in broken.items() if steps.any()}
+    @property
+    def is_sketched(self) -> bool:
+        """Whether large fleets are in the program by their summed bounds."""
+        return bool(self.detail.merged) and has_large_fleet(self.problem, self.problem.forecast)
 
     def search(self, deadline: Deadline, starts: Iterable[Floats] = ()) -> BadDay:
         """Climb from these days, and from a few that are often bad. Finds a bad day fast, and proves nothing."""
@@ -105,7 +78,7 @@ class Adversary:
             for start in (*starts, *self._usual_suspects()):
                 self.climb(start, deadline)
         except OutOfTime:
-            if not self._tried:
+            if not self.summits:
                 raise
         return self.worst
 
@@ -170,10 +143,10 @@ class Adversary:
                 solution, self._slopes[z.tobytes()] = self.evaluate(z, deadline)
                 if summit and solution.total <= summit.solution.total + 1e-9:
                     break
-                summit, z = BadDay(z, solution), self.days.choices.best(self._slopes[z.tobytes()])
+                summit, z = BadDay(z, solution, self.dispatch), self.days.choices.best(self._slopes[z.tobytes()])
         finally:
             if summit:
-                self._tried.append(summit)
+                self.summits.append(summit)
         return self.worst.solution.total
 
     def evaluate(self, z: Floats, deadline: Deadline) -> tuple[Solution, Floats]:

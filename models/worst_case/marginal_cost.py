@@ -147,9 +147,9 @@ def lowest_price(problem: Problem) -> Floats:
     site, known = problem.site, problem.known
     connected = known["grid.import_limit_kw"] + known["grid.export_limit_kw"] > 0
     prices = [np.zeros(len(problem.timeline)), connected * _grid_price_range(problem)[0]]
-    prices += [
-        -source.curtail_cost_per_kwh * (problem.forecast.power_kw[source.name] > 0) for source in site.renewables
-    ]
+    for source in site.renewables:
+        most_kw = problem.forecast.power_kw[source.name] + problem.bands[source.name].up_kw
+        prices.append(-source.curtail_cost_per_kwh * (most_kw > 0))
     prices += [prices[0] - unit.regulation[1] for unit in site.generators if unit.regulation]
     prices += [known[f"{fleet.name}.sell_price_per_kwh"] for fleet in site.fleets if fleet.may_decline]
     return np.asarray(np.min(prices, axis=0))

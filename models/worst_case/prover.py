@@ -1,15 +1,13 @@
-"""Upper bounds on an adversary's worst day, the cheap ones first."""
+"""Upper bounds on the worst day of a linear adversary, the cheap ones first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..assets.fleet import has_large_fleet
+from ..arrays import Flags, Floats
 from ..assets.solve_day import solve_day
-from ..assets.stage import Detail
 from ..errors import SolverError
 from ..program.answers import far_answers, near_answers
 from ..program.highs import Deadline, OutOfTime
@@ -17,6 +15,7 @@ from ..program.interior import least_cost
 from ..program.parametric import Parametric
 from ..program.policy import policy_program
 from .adversary import Adversary
+from .budgets import BudgetSet
 from .marginal_cost import has_ramps, is_flow_network, marginal_cost_range
 from .proof import Proof, Slopes
 
@@ -26,9 +25,10 @@ _NO_PENALTY_KWH = 1e-3
 class Prover:
     """The adversary searches on a sketch of large fleets, which flatters them. The bounds rest on real schedules."""
 
-    def __init__(self, adversary: Adversary) -> None:
+    def __init__(self, adversary: Adversary, burning: Mapping[str, Flags] | None = None) -> None:
+        """`burning` has, by large fleet, the steps in which it might gain by charging and feeding in at once."""
         self._adversary, self._problem, self._hints = adversary, adversary.problem, adversary.detail.hints
-        self._sketched = bool(adversary.detail.merged) and has_large_fleet(self._problem, self._problem.forecast)
+        self._sketched, self._burning = adversary.is_sketched, burning or {}
         self._needs_moves = self._sketched and has_ramps(self._problem) and not adversary.days.is_certain
         self._by_moves: float | None = None
 
@@ -38,7 +38,7 @@ class Prover:
             self._by_moves = np.inf
             if self._needs_moves:
                 with suppress(SolverError):
-                    self._by_moves = far_policy_bound(self._on_real_schedules(Detail(moves=True), deadline), deadline)
+                    self._by_moves = far_policy_bound(self._moving(deadline), deadline)
         return self._by_moves
 
     def prove(self, tolerance: float, deadline: Deadline) -> float:
@@ -58,13 +58,13 @@ class Prover:
         adversary = self._adversary
         if self._needs_moves and self._by_moves in (None, np.inf):
             # Looser, but quick: time may run out before the next bound.
-            yield _near_policy_bound(self._on_real_schedules(Detail(moves=True), deadline).matrices(), deadline)
+            yield _near_policy_bound(self._moving(deadline).matrices(), deadline)
         yield (by_moves := self.bound_by_moves(deadline))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
         telling = [adversary.evaluate(z, deadline)[0] for z in (adversary.worst.z, *adversary.days.corners)]
         aims = {name: [day[part.power_kw] for day in telling] for name, part in adversary.dispatch.fleets.items()}
-        mixing = self._on_real_schedules(Detail(aims=aims), deadline)
+        mixing = self._mixing(aims, deadline)
         # No bound can get below that adversary's own worst day.
         if mixing.climb(adversary.worst.z, deadline) >= by_moves:
             return
@@ -74,12 +74,34 @@ class Prover:
             if not room or found <= mixing.worst.solution.total + room:  # with no room left, the first has to do
                 return
 
-    def _on_real_schedules(self, detail: Detail, deadline: Deadline) -> Adversary:
-        own, problem = self._adversary, self._problem
-        if not self._hints:
-            gap = max(own.gap, 0.005)
-            self._hints = solve_day(problem, problem.forecast, own.commitments, gap, deadline.share(0.5)).hints
-        return Adversary(own.days, own.commitments, own.gap, replace(detail, hints=self._hints), own.aim)
+    def _moving(self, deadline: Deadline) -> Adversary:
+        own = self._adversary
+        self._hints = self._hints or self._forecast_schedules(own.days, deadline)
+        detail = replace(own.detail, merged=0, moves=True, hints=self._hints)
+        return Adversary(own.days, own.commitments, own.gap, detail, own.aim)
+
+    def _mixing(self, aims: Mapping[str, Sequence[Floats]], deadline: Deadline) -> Adversary:
+        """A mix of schedules that run in opposite directions burns energy, so where that may pay, none feeds in."""
+        own, known = self._adversary, self._problem.known
+        windows = {f"{name}.discharge_window": ~steps for name, steps in self._burning.items()}
+        closed = {key: known.get(key, 1.0) * allowed for key, allowed in windows.items()}
+        days = replace(own.days, problem=replace(self._problem, known={**known, **closed}))
+        hints = self._hints if self._hints and not closed else self._forecast_schedules(days, deadline)
+        detail = replace(own.detail, merged=0, aims=aims, hints=hints)
+        return Adversary(days, own.commitments, own.gap, detail, own.aim)
+
+    def _forecast_schedules(self, days: BudgetSet, deadline: Deadline) -> Mapping[str, Sequence[Floats]]:
+        own, problem = self._adversary, days.problem
+        return solve_day(problem, problem.forecast, own.commitments, max(own.gap, 0.005), deadline.share(0.5)).hints
+
+
+def never_sheds_load(adversary: Adversary, deadline: Deadline) -> bool:
+    """Whether it is proved that no day of the set sheds load. Without ramps, the day of the highest load tells."""
+    if not has_ramps(adversary.problem):
+        heaviest = adversary.evaluate(adversary.days.corners[1], deadline.at_least(1))[0]
+        if heaviest[adversary.dispatch.unserved_kw] @ adversary.problem.timeline.hours <= _NO_PENALTY_KWH:
+            return True
+    return _always_served(adversary, deadline)
 
 
 def far_policy_bound(adversary: Adversary, deadline: Deadline) -> float:

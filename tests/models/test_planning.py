@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 from sites import cars, hourly, plan, problem_of, random_site
 
+from chargeahead.data.store import Store
 from chargeahead.models import planning
+from chargeahead.models.assets.solve_day import solve_day
 from chargeahead.models.audit import audit
 from chargeahead.models.errors import SolverError
+from chargeahead.models.methods.outcome import Decision, Outcome
 from chargeahead.models.planning import METHODS, join_plans
-from chargeahead.models.program.highs import Highs
+from chargeahead.models.program.highs import Deadline, Highs, OutOfTime
 from chargeahead.models.schema.settings import PlanSettings
+from chargeahead.tasks.plan import join, plan_output
 
 LOAD = [{"name": "building", "forecast_kw": 10}]
 
@@ -87,6 +91,76 @@ def test_a_worst_case_that_was_not_proved_is_not_called_optimal(method, monkeypa
     assert any("proved" in warning for warning in result.warnings)
 
 
+def stopping_with(monkeypatch, method, answer):
+    """The method runs into its time limit on its first call, with what `answer` makes of the problem."""
+    real = METHODS[method]
+
+    def stopped(request):
+        monkeypatch.setitem(planning.METHODS, method, real)
+        with pytest.raises(OutOfTime):
+            Highs().solve(request.deadline.share(0))
+        return answer(request.problem)
+
+    monkeypatch.setitem(planning.METHODS, method, stopped)
+
+
+def running_all_day(problem):
+    commitments = {"turbine.on": np.ones(24)}
+    days = [problem.forecast] if problem.scenarios is None else problem.scenarios.days
+    costs = [solve_day(problem, day, commitments, 1e-6, Deadline()).solution.money for day in days]
+    return Outcome((Decision(problem, commitments),), np.mean(costs), 1e3)
+
+
+def with_turbine(load=LOAD[0]):
+    unit = {"name": "turbine", "max_kw": 10, "cost_per_kwh": 0.3, "cost_per_hour": 1}
+    return problem_of(grid={"import_limit_kw": 12, "import_price": 0.2}, loads=[load], generators=[unit])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stopped_plan_that_is_dearer_than_the_fallback_gives_way_to_it(method, monkeypatch):
+    stopping_with(monkeypatch, method, running_all_day)
+    result = plan(with_turbine(), method)
+    assert (result.status, result.objective, result.gap) == ("fallback", pytest.approx(48), None)
+    assert "worse than the fallback" in result.warnings[0]
+    assert_passes_the_audit(result)
+
+
+@pytest.mark.parametrize("method", ["robust", "hybrid"])
+def test_a_stopped_plan_stays_if_the_fallback_is_cheaper_only_on_the_forecast_day(method, monkeypatch):
+    stopping_with(monkeypatch, method, running_all_day)
+    result = plan(with_turbine(LOAD[0] | {"deviation": 0.5, "budget_hours": 1}), method)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(48 + 24))
+
+
+def test_a_stopped_plan_that_is_cheap_because_it_leaves_a_car_short_gives_way(monkeypatch):
+    def half_served(problem):
+        less = replace(problem.forecast, sessions={"cars": cars((8, 14, 10))})
+        schedule = solve_day(problem, less, {}, 1e-6, Deadline()).schedule
+        vehicles = {"cars": replace(schedule.vehicles["cars"], sessions=problem.forecast.sessions["cars"])}
+        return Outcome((Decision(problem, {}, replace(schedule, vehicles=vehicles)),), 2.0, 1e3)
+
+    stopping_with(monkeypatch, "deterministic", half_served)
+    result = plan(problem_of(cars((8, 14, 20)), fleets=[{"name": "cars", "charger_kw": 10}]))
+    assert (result.status, result.shortfall_kwh, result.objective) == ("fallback", 0, pytest.approx(4))
+    assert "worse than the fallback" in result.warnings[0]
+
+
+def test_a_stopped_plan_is_solved_again_by_the_next_run_and_a_finished_one_is_not(monkeypatch, tmp_path):
+    problem, store = with_turbine(LOAD[0] | {"deviation": 0.5, "budget_hours": 1}), Store(root=tmp_path)
+    stopping_with(monkeypatch, "robust", running_all_day)
+    stopped, finished = (plan_output(store, "site", plan(problem, "robust"), []) for _ in range(2))
+    assert [(one.facts["status"], one.final) for one in (stopped, finished)] == [("feasible", False), ("optimal", True)]
+    assert not join.function(store, "site", ["site"], [finished, stopped], PlanSettings()).final
+    assert join.function(store, "site", ["site"], [finished, finished], PlanSettings()).final
+
+
+def test_a_proof_that_ends_open_in_good_time_is_final_and_asks_for_no_more_time(monkeypatch, tmp_path):
+    monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", lambda *_: iter(()))
+    result = plan(problem_of(loads=[LOAD[0] | {"deviation": 0.5, "budget_hours": 1}]), "robust")
+    assert (result.status, plan_output(Store(root=tmp_path), "site", result, []).final) == ("feasible", True)
+    assert "time_limit" not in result.warnings[0]
+
+
 @pytest.mark.parametrize(("kw", "unit"), [(40_000, "in W,"), (0.04, "in MW,")])
 def test_a_load_that_is_a_thousand_times_off_is_doubted_first(kw, unit):
     assert unit in plan(problem_of(loads=[{"name": "building", "forecast_kw": kw}])).warnings[0]
@@ -96,7 +170,12 @@ def test_a_load_that_is_a_thousand_times_off_is_doubted_first(kw, unit):
     ("second", "status", "gap", "advice"),
     [
         ({"objective": 10, "gap": 0.05, "status": "feasible"}, "optimal", 9.5 / 1010, ""),
-        ({"objective": 10, "gap": 0.0, "status": "feasible", "complete": False}, "feasible", 9 / 1010, "time_limit"),
+        (
+            {"objective": 10, "gap": 0.0, "status": "feasible", "complete": False, "stopped": True},
+            "feasible",
+            9 / 1010,
+            "time_limit",
+        ),
         ({"objective": -900}, "feasible", 17.1 / 100, "smaller plan.gap"),
     ],
 )

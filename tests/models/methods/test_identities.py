@@ -79,7 +79,8 @@ def test_interval_rises_from_optimistic_to_pessimistic(site):
     grid = site.site.grid.model_copy(update={"price_deviation": 0.2})
     site = replace(site, site=site.site.model_copy(update={"grid": grid}))
     ends = [("optimistic", 1), ("optimistic", 0), ("pessimistic", 0.5), ("pessimistic", 1)]
-    costs = [cost(site, "interval", interval={"attitude": attitude, "level": level}) for attitude, level in ends]
+    # Optimism lifts export above import, and proving those switches more closely can take until the time limit.
+    costs = [cost(site, "interval", gap=5e-3, interval={"attitude": side, "level": level}) for side, level in ends]
     assert_rising(costs)
     assert costs[0] < costs[-1]
 

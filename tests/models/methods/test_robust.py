@@ -1,46 +1,38 @@
 """`robust` against brute force: every vertex of the set written into one program, with no duality and no search."""
 
 from dataclasses import replace
-from itertools import combinations, product
 
 import numpy as np
 import pytest
+from brute_force import errors_of_the_set
 from sites import hourly, plan, problem_of, random_site
 
 from chargeahead.models.assets.dispatch import add_day
-from chargeahead.models.assets.stage import Detail, Tonight
+from chargeahead.models.assets.stage import Tonight
 from chargeahead.models.planning import make_plan
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.expression import Expr
 from chargeahead.models.program.highs import Deadline
-from chargeahead.models.program.solve import Goal, solve
 from chargeahead.models.schema.settings import PlanSettings
 from chargeahead.models.worst_case.adversary import Adversary
 from chargeahead.models.worst_case.budgets import BudgetSet
-from chargeahead.models.worst_case.linear import made_linear
+from chargeahead.models.worst_case.physical import PhysicalAdversary
 from chargeahead.models.worst_case.prover import Prover
 
 
-def vertices(problem):
-    def of_band(band):
-        steps = np.flatnonzero(band.up_kw + band.down_kw > 0)
-        for count in range(min(int(band.budget_hours), len(steps)) + 1):
-            for chosen, ups in product(combinations(steps, count), product([True, False], repeat=count)):
-                error = np.zeros(len(band.up_kw))
-                for step, up in zip(chosen, ups, strict=True):
-                    error[step] = band.up_kw[step] if up else -band.down_kw[step]
-                yield Expr.of(error)
-
-    return [dict(zip(problem.bands, errors, strict=True)) for errors in product(*map(of_band, problem.bands.values()))]
-
-
-def min_max(problem, days, fixed=None):
+def min_max(problem, days, fixed=None, *, switches=True):
+    """Every entry of every switch has its binary from the start."""
     program = Program()
     tonight, worst = Tonight(program, problem, fixed or {}), program.variables(1, -np.inf)
     for errors in days:
-        day = add_day(tonight, problem.forecast, errors, Detail(switches="none"))
+        day = add_day(tonight, problem.forecast, {name: Expr.of(kw) for name, kw in errors.items()})
         program.at_least(worst, day.money + day.penalty)
-    return solve(program, Goal(tonight.money + worst, Expr.of(0.0)), 1e-7, Deadline()).total
+    for switch in program.switches if switches else ():
+        program.enforce(switch, ~switch.enforced)
+    highs = program.highs()
+    highs.set_cost(*program.coefficients(tonight.money + worst))
+    highs.set_integer(program.integer)
+    return highs.solve(Deadline(), gap=1e-7).objective
 
 
 def small(problem, seed):
@@ -56,32 +48,48 @@ def test_robust_equals_brute_force_over_the_vertices(seed, lock_modes):
     problem = small(random_site(seed, uncertain_hours=2), seed)
     result = plan(problem, "robust", lock_modes=lock_modes)
     assert result.status == "optimal"
-    expected = min_max(problem.locking_all() if lock_modes else problem, vertices(problem))
-    assert result.objective == pytest.approx(expected, rel=1e-5, abs=2e-3)
+    # The real optimum lies between the relaxed one and the real worst day of any commitments.
+    posed, days = problem.locking_all() if lock_modes else problem, errors_of_the_set(problem)
+    real_worst = max(min_max(posed, [errors], result.sites[0].schedule.commitments) for errors in days)
+    assert [min_max(posed, days, switches=False), real_worst] == pytest.approx([result.objective] * 2, 1e-5, 2e-3)
 
 
 @pytest.mark.parametrize("seed", range(45))
-def test_the_proof_alone_finds_the_worst_day_of_a_wild_site(seed):
+def test_the_proof_alone_finds_the_worst_relaxed_day_of_a_wild_site(seed):
     """Ascent is given no start but the forecast, so a big-M that was too small would show as a false bound."""
-    problem = made_linear(small(random_site(seed, wild=True, uncertain_hours=2), seed))
+    problem = small(random_site(seed, wild=True, uncertain_hours=2), seed)
     problem = problem.locking_all() if seed >= 30 else problem
     fixed = plan(problem, gap=1e-2).sites[0].schedule.commitments
     adversary = Adversary(BudgetSet.of(problem), fixed, 1e-7)
     adversary._usual_suspects = lambda: [np.zeros(len(adversary.days.choices.step))]
     adversary.search(Deadline())
     bound = Prover(adversary).prove(1e-3, Deadline())
-    expected = max(min_max(problem, [errors], fixed) for errors in vertices(problem))
+    expected = max(min_max(problem, [errors], fixed, switches=False) for errors in errors_of_the_set(problem))
     assert adversary.worst.solution.total == pytest.approx(expected, rel=1e-5, abs=5e-3)
     assert bound == pytest.approx(expected, rel=1e-4, abs=5e-3)
 
 
-@pytest.mark.parametrize("gap", [1e-5, 2e-3, 0.02])
-def test_sites_that_share_one_gap_are_together_within_it_of_brute_force(gap):
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bounds_enclose_the_real_worst_day_of_a_wild_site(seed, monkeypatch):
+    """With ramps, fees and the like, which `brute_force` does not know, and as if the set were too large to list."""
+    monkeypatch.setattr("chargeahead.models.worst_case.physical._MOST_DAYS_LISTED", 0)
+    problem = small(random_site(seed, wild=True, uncertain_hours=1), seed)
+    fixed = plan(problem, gap=1e-2).sites[0].schedule.commitments
+    adversary = PhysicalAdversary(BudgetSet.of(problem), fixed, 1e-6)
+    adversary.search(Deadline())
+    bound = adversary.prove(1e-3, Deadline())
+    expected = max(min_max(problem, [errors], fixed) for errors in errors_of_the_set(problem))
+    rounding = 5e-3 + 1e-6 * abs(expected)
+    assert adversary.lower_bound - rounding <= expected <= bound + rounding
+
+
+def test_sites_that_share_one_gap_are_together_within_it_of_brute_force():
     problems = [small(random_site(seed, uncertain_hours=2, name=f"site-{seed}"), seed) for seed in (0, 3, 6, 9)]
-    result = make_plan(problems, PlanSettings(method="robust", gap=gap, lock_modes=True))
-    expected = sum(min_max(problem.locking_all(), vertices(problem)) for problem in problems)
-    assert result.status == "optimal"
-    assert abs(result.objective - expected) <= result.gap * result.objective + 5e-3
+    expected = sum(min_max(problem.locking_all(), errors_of_the_set(problem)) for problem in problems)
+    for gap in (1e-5, 2e-3, 0.02):
+        result = make_plan(problems, PlanSettings(method="robust", gap=gap, lock_modes=True))
+        assert result.status == "optimal"
+        assert abs(result.objective - expected) <= result.gap * result.objective + 5e-3
 
 
 def test_at_a_negative_price_the_worst_day_has_less_load():

@@ -1,10 +1,11 @@
 """The policy bounds against every day of the set, each dispatched in full."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
-from sites import hourly, large_site, problem_of
+from sites import hourly, large_site, plan, problem_of
 
 from chargeahead.models.assets import vehicle_pool
 from chargeahead.models.assets.solve_day import solve_day
@@ -15,7 +16,6 @@ from chargeahead.models.program.highs import Deadline, OutOfTime
 from chargeahead.models.program.policy import policy_program
 from chargeahead.models.worst_case.adversary import Adversary
 from chargeahead.models.worst_case.budgets import Budget, BudgetSet
-from chargeahead.models.worst_case.linear import made_linear
 from chargeahead.models.worst_case.prover import Prover, far_policy_bound
 
 
@@ -40,7 +40,6 @@ def climbing_island(seed, fleets, hours):
         generators=[unit | slow, unit | cheap],
         pv=[{"name": "roof", "forecast_kw": 40, "deviation": hourly(0, **shares)}],
     )
-    problem = made_linear(problem)
     planned = solve_day(problem, problem.forecast, {}, 1e-4, Deadline())
     days = BudgetSet(problem, (Budget(("roof",), hours),))
     return Adversary(days, planned.schedule.commitments, 1e-6, Detail(hints=planned.hints, moves=True))
@@ -114,3 +113,16 @@ def test_a_large_fleet_has_a_bound_even_if_time_runs_out_for_the_close_one(monke
     monkeypatch.setattr("chargeahead.models.worst_case.prover.far_policy_bound", too_late)
     monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", too_late)
     assert adversary.worst.solution.total <= Prover(adversary).prove(1e-3, Deadline()) < np.inf
+
+
+def paid_to_draw(seed):
+    """A large fleet that fills up during hours of negative prices, and would gain by burning energy."""
+    problem = large_site(seed)
+    price = np.where(np.arange(len(problem.timeline)) >= 8, -1.0, problem.known["grid.import_price"])
+    return replace(problem, known={**problem.known, "grid.import_price": price, "grid.export_price": price})
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_large_fleet_is_credited_with_no_energy_that_it_would_have_to_burn(seed):
+    result = plan(paid_to_draw(seed), gap=0.5)
+    assert result.objective == pytest.approx(sum(result.sites[0].bill.values()), abs=0.01)
