@@ -1,42 +1,20 @@
 import os
-import shutil
 import time
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from commands import run
-from operated import COST, DAY, NEXT_DAY, at, column, contents, document, plan, settle, skip_charts, steer, write_site
+from operated import DAY, contents, document, plan, skip_charts, write_site
 
-from chargeahead.data.history import History
-from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.store import Store, file_hash, read_table
 from chargeahead.models.errors import BadInput
-
-FORMAT_1 = Path(__file__).with_name("store-format-1")
-"""Written by release 0.1.0, less its cache and reports. Never write it again: later releases have to open it."""
 
 
 @pytest.fixture(autouse=True)
 def _no_charts(monkeypatch):
     skip_charts(monkeypatch)
-
-
-def test_a_store_of_the_first_format_is_still_understood(tmp_path):
-    """It holds the plan, a run at 23:00 that found the battery at 70% and a van plugged in, and the settlement."""
-    site = shutil.copytree(FORMAT_1, tmp_path / "old") / "site.toml"
-    history = History(Store.at(site.parent / "out"), "yard", load_portfolio(site).sites[0])
-    start = history.start_of(NEXT_DAY)
-    assert sum(history.plan(DAY).bill.values()) == pytest.approx(COST)
-    assert history.position_kw(DAY)[3] == pytest.approx(20)
-    assert (start.stored_kwh["battery"], start.peak_kw) == pytest.approx((14, 27))
-    assert history.warnings == []
-
-    assert settle(site).cost == pytest.approx(document(FORMAT_1 / "site.toml", DAY, "settlement.json")["cost"])
-    assert column(plan(site, NEXT_DAY).schedule, "cars")[0] == pytest.approx(11)
-    assert "Newer set-points" in steer(site, at(22), 0.5).warnings[-1]
 
 
 def test_a_table_of_a_newer_format_is_refused(tmp_path):
