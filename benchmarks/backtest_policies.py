@@ -20,12 +20,12 @@ from stopwatch import peak_megabytes
 
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
-from chargeahead.models.backtest.compare import measures
-from chargeahead.models.backtest.months import Month, months_of, true_month
-from chargeahead.models.backtest.parts import perfect_month, played_month
-from chargeahead.models.backtest.policies import BASELINES, PERFECT, settings_of
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.schema.settings import ControlSettings, PlanSettings, ReductionSettings
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.schema.settings import ControlSettings, PlanSettings, ReductionSettings
+from chargeahead.models.simulation.backtest.compare import measures
+from chargeahead.models.simulation.backtest.months import Month, months_of, true_month
+from chargeahead.models.simulation.backtest.parts import perfect_month, played_month
+from chargeahead.models.simulation.backtest.policies import BASELINES, PERFECT, settings_of
 
 # With each one's reducer. A paper with no intraday stage follows its plan, and lets grid and generators take the error.
 PAPERS = {

@@ -13,7 +13,7 @@ from baseline_program import Answer, Sparse
 from scipy import sparse
 from stopwatch import Facts, answer, timed
 
-from chargeahead.models.problem import Problem
+from chargeahead.models.core.problem import Problem
 
 BUY, SELL, CHARGE, DISCHARGE, PV, SHED, STORED = range(7)
 _SHED_PRICE = 20

@@ -8,9 +8,9 @@ import numpy as np
 from baseline_program import Sparse
 from stopwatch import Facts, answer, timed
 
-from chargeahead.models.days import Day
-from chargeahead.models.problem import Problem
-from chargeahead.models.schema.settings import DroSettings
+from chargeahead.models.core.days import Day
+from chargeahead.models.core.problem import Problem
+from chargeahead.models.core.schema.settings import DroSettings
 
 
 def one_lp(count: int, solver: str, gap: float, cap: float) -> Facts:

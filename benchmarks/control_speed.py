@@ -11,13 +11,13 @@ import numpy as np
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.peak_need import peak_need
 from chargeahead.models.control.situation import Situation
-from chargeahead.models.days import Day, Scenarios
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.posing import known_series
-from chargeahead.models.problem import Problem, Start
-from chargeahead.models.schema.site import Site
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.timeline import HOUR, Timeline
+from chargeahead.models.core.days import Day, Scenarios
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.problem import Problem, Start
+from chargeahead.models.core.schema.site import Site
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import HOUR, Timeline
+from chargeahead.models.planning.posing import known_series
 
 DAYS, VEHICLES = 40, 30
 

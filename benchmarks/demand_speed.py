@@ -13,13 +13,13 @@ import skfuzzy.cluster  # noqa: F401
 import sklearn.cluster  # noqa: F401
 from stopwatch import peak_megabytes
 
-from chargeahead.models.days import Day, Outlook, Scenarios
+from chargeahead.models.core.days import Day, Outlook, Scenarios
+from chargeahead.models.core.schema.asset import Fleet
+from chargeahead.models.core.schema.settings import ReductionSettings
+from chargeahead.models.core.schema.site import Demands
+from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.demand import draw_days
 from chargeahead.models.scenarios.reduce import reduce_scenarios
-from chargeahead.models.schema.assets import Fleet
-from chargeahead.models.schema.settings import ReductionSettings
-from chargeahead.models.schema.site import Demands
-from chargeahead.models.timeline import Timeline
 
 DAY = dt.date(2026, 6, 10)
 TIMELINE = Timeline.of_day(DAY, "UTC", 15)

@@ -18,16 +18,16 @@ import pvlib
 
 from chargeahead.data.readers import read_series, read_sessions
 from chargeahead.data.site_file import load_portfolio
-from chargeahead.models.arrays import Floats
-from chargeahead.models.errors import BadInput
+from chargeahead.models.assets.fleet.stays import arrival_profile_kw
+from chargeahead.models.core.arrays import Floats
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.schema.site import Site
+from chargeahead.models.core.schema.sources import FileSeries
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline, local
+from chargeahead.models.core.trace import Trace
 from chargeahead.models.forecast import forecast_site, measured_day, unlogged_steps
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.schema.site import Site
-from chargeahead.models.schema.sources import FileSeries
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.stays import arrival_profile_kw
-from chargeahead.models.timeline import Timeline, local
-from chargeahead.models.trace import Trace
 
 HISTORY, WEEK = dt.timedelta(weeks=8), dt.timedelta(weeks=1)
 

@@ -11,18 +11,18 @@ import numpy as np
 from chargeahead.data.examples import write_example
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
-from chargeahead.models.choices import USES_SCENARIOS
-from chargeahead.models.days import Band, Day
+from chargeahead.models.core.choices import USES_SCENARIOS
+from chargeahead.models.core.days import Band, Day
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.problem import Problem, Start
+from chargeahead.models.core.schema.settings import PlanSettings
+from chargeahead.models.core.schema.site import Shift, Site
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import HOUR, Timeline
 from chargeahead.models.forecast import forecast_site
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.posing import known_series, pose
-from chargeahead.models.problem import Problem, Start
+from chargeahead.models.planning.posing import known_series, pose
 from chargeahead.models.scenarios.generate import generate_scenarios
 from chargeahead.models.scenarios.reduce import reduce_scenarios
-from chargeahead.models.schema.settings import PlanSettings
-from chargeahead.models.schema.site import Shift, Site
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.timeline import HOUR, Timeline
 
 DAY = dt.date(2026, 6, 10)
 Posed = tuple[list[Problem], PlanSettings, Sequence[Shift]]

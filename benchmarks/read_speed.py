@@ -18,7 +18,7 @@ import pandas as pd
 from stopwatch import peak_megabytes
 
 from chargeahead.data.readers import read_series, read_sessions
-from chargeahead.models.schema.sources import FileSeries, FileSessions
+from chargeahead.models.core.schema.sources import FileSeries, FileSessions
 
 ZONE = "Europe/Berlin"
 FULL_SIZE = {"series": 10 * 35_064, "sessions": 500_000}

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from chargeahead.data.readers import read_series, read_sessions
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.sources import FileSeries, FileSessions, Kind
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.sources import FileSeries, FileSessions, Kind
 
 BRUSSELS, OSLO = "Europe/Brussels", "Europe/Oslo"
 IN_BELGIUM = f"""timezone = "{BRUSSELS}"

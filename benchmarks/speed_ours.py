@@ -6,14 +6,14 @@ from typing import Any
 import instances
 from stopwatch import Facts, answer, timed
 
-from chargeahead.models.audit import TOLERANCE, audit
-from chargeahead.models.carry import state_at
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.situation import Situation
-from chargeahead.models.planning import make_plan
-from chargeahead.models.problem import Problem
-from chargeahead.models.schema.settings import ControlSettings, PlanSettings
-from chargeahead.models.timeline import HOUR
+from chargeahead.models.core.problem import Problem
+from chargeahead.models.core.schema.settings import ControlSettings, PlanSettings
+from chargeahead.models.core.timeline import HOUR
+from chargeahead.models.network.audit import TOLERANCE, audit
+from chargeahead.models.planning.carry import state_at
+from chargeahead.models.planning.plan import make_plan
 
 _NO_TIME_LIMIT = 3600.0
 """So that a plan is stopped from outside, as a baseline is, and does not hurry to meet a limit."""

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 from .options import Dask, Json, Out, SiteFile, day_option
 from .running import clean_exit, finish, run_flow
 from .workers import on_dask, on_processes
 
 if TYPE_CHECKING:
-    from ..models.backtest.summary import BacktestSummary
+    from ..models.simulation.backtest.summary import BacktestSummary
 
 
 def backtest(
@@ -35,8 +35,8 @@ def backtest(
     """Say what several policies would have cost in the past."""
     with clean_exit():
         from ..data.site_file import load_portfolio
-        from ..models.backtest.months import months_of
-        from ..models.backtest.policies import policy_names
+        from ..models.simulation.backtest.months import months_of
+        from ..models.simulation.backtest.policies import policy_names
 
         # Spares a typing error the wait for a server.
         asked = [name for name in policies.split(",") if name.strip()]
@@ -59,7 +59,7 @@ def backtest(
 
 
 def _lines(summary: BacktestSummary) -> list[str]:
-    from ..models.words import counted
+    from ..models.core.words import counted
 
     days, months = counted(summary.days, "day"), counted(summary.months, "month")
     peaked = any(result.peak_charge for result in summary.policies.values())

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 from .options import EXAMPLES_HELP, SiteFile, day_option
 from .running import clean_exit, say
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..models.choices import Controller, Method
+from ..models.core.choices import Controller, Method
 from .options import EXAMPLES_HELP, Dask, Json, Out, SiteFile, day_option
 from .running import cache_use, clean_exit, finish, importing, run_flow
 from .workers import on_dask
 
 if TYPE_CHECKING:
-    from ..models.results import PlanSummary, ReplaySummary
+    from ..models.core.results import PlanSummary, ReplaySummary
 
 Day = Annotated[dt.date | None, day_option("The site's local day. Default: tomorrow.")]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..data.state_file import plugged_in
-from ..models.errors import BadInput
-from ..models.schema.site import Portfolio
+from ..models.core.errors import BadInput
+from ..models.core.schema.site import Portfolio
 
 _PAUSE_SECONDS = 60.0
 """Between two reruns of a site. Vehicles that plug in meanwhile share the next."""

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from ..data.site_file import load_portfolio
 from ..data.state_file import StateFile, load_state
 from ..data.store import slug
-from ..models.errors import BadInput
-from ..models.schema.site import Site
+from ..models.core.errors import BadInput
+from ..models.core.schema.site import Site
 from .running import say
 from .server import ServerDown
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import typer
 
-from ..models.errors import BadInput, SolverError
+from ..models.core.errors import BadInput, SolverError
 from .claims import Claim, holding, withdraw
 from .progress import showing_progress
 from .server import ServerDown, claims_folder, connected, flush, quiet_prefect
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from prefect import Flow
     from prefect.client.schemas.objects import State
 
-    from ..models.results import Summary
+    from ..models.core.results import Summary
 
 
 def say(text: str) -> None:

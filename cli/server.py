@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 from .claims import end_abandoned_runs_through_prefect
 from .supervisor import exit_at_once, updating_cleanup
 

@@ -14,8 +14,8 @@ from uuid import UUID
 
 from ..data.site_file import load_portfolio
 from ..data.store import Store
-from ..models.errors import BadInput
-from ..models.schema.site import Portfolio
+from ..models.core.errors import BadInput
+from ..models.core.schema.site import Portfolio
 from .claims import Claim, end_abandoned_runs_through_prefect, holding
 from .plug_ins import PlugIns
 from .reruns import Rerun, request_rerun

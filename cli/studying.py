@@ -12,7 +12,7 @@ from .options import Json, Out
 from .running import cache_use, clean_exit, finish, run_flow
 
 if TYPE_CHECKING:
-    from ..models.studies.design import StudySummary
+    from ..models.simulation.studies.design import StudySummary
 
 
 def study(
@@ -28,7 +28,7 @@ def study(
     A run that was stopped resumes.
     """
     with clean_exit():
-        from ..models.studies import study_named
+        from ..models.simulation.studies import study_named
 
         study_named(name)  # spares a typing error the wait for a server
         summary = run_flow("study:study", name=name, quick=quick, out=out.absolute())

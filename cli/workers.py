@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 
 if TYPE_CHECKING:
     from prefect import Flow

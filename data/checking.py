@@ -9,11 +9,11 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import ValidationError
 
-from ..models.errors import BadInput
-from ..models.posing import pose
-from ..models.problem import Start
-from ..models.schema.site import Portfolio, Site
-from ..models.schema.sources import FileSeries, FileSessions, Kind, TimeOfUse, WebSeries
+from ..models.core.errors import BadInput
+from ..models.core.problem import Start
+from ..models.core.schema.site import Portfolio, Site
+from ..models.core.schema.sources import FileSeries, FileSessions, Kind, TimeOfUse, WebSeries
+from ..models.planning.posing import pose
 from .ingest import SiteData
 from .readers import Reading, read_series, read_sessions
 from .validation import faults_of

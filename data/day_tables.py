@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..models.arrays import Floats
-from ..models.days import Band, Day, Outlook, Scenarios
-from ..models.schema.site import Demands
-from ..models.sessions import Sessions
-from ..models.timeline import Timeline, local, to_seconds, to_stamps
+from ..models.core.arrays import Floats
+from ..models.core.days import Band, Day, Outlook, Scenarios
+from ..models.core.schema.site import Demands
+from ..models.core.sessions import Sessions
+from ..models.core.timeline import Timeline, local, to_seconds, to_stamps
 
 Tables = Mapping[str, pd.DataFrame]
 

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import BaseModel
 
-from ..models.errors import BadInput
-from ..models.schema.sources import WebSeries
-from ..models.timeline import HOUR, local, midnight
-from ..models.trace import Trace
+from ..models.core.errors import BadInput
+from ..models.core.schema.sources import WebSeries
+from ..models.core.timeline import HOUR, local, midnight
+from ..models.core.trace import Trace
 from .ingest import Source, read_feed, read_source, span_of
 from .readers import Reading
 from .store import Store, mark_used, parquet_bytes, read_table, write

@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..models.bookings import with_running_bookings
-from ..models.carry import state_at
+from ..models.assets.fleet.bookings import with_running_bookings
+from ..models.control.measured_state import fitted_to
+from ..models.control.roll_forward import Stretch, in_force, rolled
 from ..models.control.step_so_far import StepSoFar
-from ..models.measured_state import fitted_to
-from ..models.problem import Start
-from ..models.results import SitePlan
-from ..models.roll_forward import Stretch, in_force, rolled
-from ..models.schema.site import Site
-from ..models.sessions import Sessions
-from ..models.timeline import Timeline, local, midnight
+from ..models.core.problem import Start
+from ..models.core.results import SitePlan
+from ..models.core.schema.site import Site
+from ..models.core.sessions import Sessions
+from ..models.core.timeline import Timeline, local, midnight
+from ..models.planning.carry import state_at
 from .metering import Reading
 from .paid_peak import PaidPeak, paid_peak_kw
 from .published import DAMAGE, Published, control_paths, plan_path, replan_path

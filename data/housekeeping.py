@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..models.errors import BadInput
-from ..models.timeline import DAY
+from ..models.core.errors import BadInput
+from ..models.core.timeline import DAY
 from .store import DRAFTS, Store
 
 

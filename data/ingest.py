@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ..models.errors import BadInput
-from ..models.inputs import Inputs
-from ..models.schema.base import Table
-from ..models.schema.series import Measures
-from ..models.schema.settings import ScenarioFile
-from ..models.schema.site import Site
-from ..models.schema.sources import FileSeries, FileSessions, Kind, WebSeries
-from ..models.sessions import Sessions
-from ..models.timeline import HOUR, local_label, midnight
-from ..models.trace import Trace
+from ..models.core.errors import BadInput
+from ..models.core.inputs import Inputs
+from ..models.core.schema.base import Table
+from ..models.core.schema.series import Measures
+from ..models.core.schema.settings import ScenarioFile
+from ..models.core.schema.site import Site
+from ..models.core.schema.sources import FileSeries, FileSessions, Kind, WebSeries
+from ..models.core.sessions import Sessions
+from ..models.core.timeline import HOUR, local_label, midnight
+from ..models.core.trace import Trace
 from .readers import Reading, read_scenarios, read_series, read_sessions
 from .readers.reading import Span
 from .web import FeedError

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.timeline import HOUR, Timeline
+from ..models.core.timeline import HOUR, Timeline
 from .published import Published
 
 

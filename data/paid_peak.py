@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..models.control.screening import can_be_a_peak, is_possible
-from ..models.schema.sources import TimeOfUse
-from ..models.timeline import HOUR, Timeline, local, midnight
+from ..models.core.schema.sources import TimeOfUse
+from ..models.core.timeline import HOUR, Timeline, local, midnight
 from .metering import Reading, metered
 from .published import Published, plan_path, settlement_path
 from .store import read_table

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.days import Day
-from ..models.envelope import fleet_envelope
-from ..models.measured_state import start_from, state_of
-from ..models.problem import Problem, Start
-from ..models.results import SitePlan
-from ..models.schedule import Charging, Schedule
-from ..models.schema.site import Site
-from ..models.schema.state import State
-from ..models.sessions import Sessions
-from ..models.timeline import Timeline, to_seconds, to_stamps
+from ..models.assets.fleet.envelope import fleet_envelope
+from ..models.control.measured_state import start_from, state_of
+from ..models.core.days import Day
+from ..models.core.problem import Problem, Start
+from ..models.core.results import SitePlan
+from ..models.core.schedule import Charging, Schedule
+from ..models.core.schema.site import Site
+from ..models.core.schema.state import State
+from ..models.core.sessions import Sessions
+from ..models.core.timeline import Timeline, to_seconds, to_stamps
 from .day_tables import Tables, bands_of, by_name, forecast_table, long_table, sessions_by_fleet, sessions_table
 
 

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ..models.errors import BadInput
-from ..models.schema.site import Portfolio, Site
-from ..models.schema.streams import drawing_apart
+from ..models.assets.fleet.streams import drawing_apart
+from ..models.core.errors import BadInput
+from ..models.core.schema.site import Portfolio, Site
 from .validation import faults_of, read_text
 
 FORMAT = 1

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from ..models.control.measured_state import check_state
 from ..models.control.screening import with_possible_departures
-from ..models.errors import BadInput
-from ..models.measured_state import check_state
-from ..models.schema.site import Portfolio, Site
-from ..models.schema.state import State
+from ..models.core.errors import BadInput
+from ..models.core.schema.site import Portfolio, Site
+from ..models.core.schema.state import State
 from .state_readings import mend_readings
 from .validation import faults_of, read_text
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 
 
 def read_text(path: Path, most_bytes: int) -> str:

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from chargeahead.models.schema.site import Portfolio, Site
-from chargeahead.models.schema.sources import FileSeries, FileSessions, TimeOfUse, WebSeries
+from chargeahead.models.core.schema.site import Portfolio, Site
+from chargeahead.models.core.schema.sources import FileSeries, FileSessions, TimeOfUse, WebSeries
 
 PAGE = Path(__file__).with_name("site-file.md")
 MARK = "<!-- The tables below are written by `make docs`. -->"

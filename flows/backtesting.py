@@ -7,9 +7,9 @@ from pathlib import Path
 from prefect import flow
 from prefect.task_runners import ProcessPoolTaskRunner
 
-from ..models.backtest.months import months_of
-from ..models.backtest.policies import PERFECT, policy_names, settings_of
-from ..models.backtest.summary import BacktestSummary
+from ..models.simulation.backtest.months import months_of
+from ..models.simulation.backtest.policies import PERFECT, policy_names, settings_of
+from ..models.simulation.backtest.summary import BacktestSummary
 from ..tasks.artifacts import show
 from ..tasks.backtest import SiteMonth, as_played, bound, check, compare, play, site_months, wait_with_progress
 from ..tasks.inputs import GROUPS, load_portfolio

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..models.results import ReplaySummary
+from ..models.core.results import ReplaySummary
 from ..tasks.artifacts import show
 from ..tasks.inputs import load_portfolio
 from ..tasks.naming import day_name, name_from_parameters, name_run

@@ -12,7 +12,7 @@ from prefect.events import DeploymentEventTrigger
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from ..models.schema.site import Portfolio, Site
+from ..models.core.schema.site import Portfolio, Site
 from ..tasks.events import RERUN, resource_id, slug
 from ..tasks.naming import day_name, time_name
 from ..tasks.observed import member_of

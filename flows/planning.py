@@ -4,12 +4,12 @@ import datetime as dt
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from ..models.choices import USES_SCENARIOS, Method
-from ..models.groups import batches
-from ..models.results import PlanSummary
-from ..models.schema.settings import PlanSettings
-from ..models.schema.site import Portfolio
-from ..models.schema.state import State
+from ..models.core.choices import USES_SCENARIOS, Method
+from ..models.core.results import PlanSummary
+from ..models.core.schema.settings import PlanSettings
+from ..models.core.schema.site import Portfolio
+from ..models.core.schema.state import State
+from ..models.planning.groups import batches
 from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import input_troubles, load_portfolio

@@ -3,8 +3,8 @@
 import datetime as dt
 from collections.abc import Sequence
 
-from ..models.schema.settings import PlanSettings, ReductionSettings
-from ..models.schema.site import Site
+from ..models.core.schema.settings import PlanSettings, ReductionSettings
+from ..models.core.schema.site import Site
 from ..tasks.inputs import GROUPS, Group, has_feed, ingest, sources_of
 from ..tasks.outlook import forecast, generate, recorded_caps, reduce, restore_curtailed, take_given
 from ..tasks.prepared import Prepared, unpriced

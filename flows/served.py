@@ -3,7 +3,7 @@
 import datetime as dt
 from pathlib import Path
 
-from ..models.results import ControlSummary, PlanSummary
+from ..models.core.results import ControlSummary, PlanSummary
 from ..tasks.inputs import load_portfolio
 from ..tasks.naming import day_name, name_run, time_name
 from ..tasks.observed import is_overtaken, member_of, observe, sent_state

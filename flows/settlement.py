@@ -3,7 +3,7 @@
 import datetime as dt
 from pathlib import Path
 
-from ..models.results import SettlementSummary
+from ..models.core.results import SettlementSummary
 from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import GROUPS, load_portfolio

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..models.choices import USES_SCENARIOS, Controller
-from ..models.results import ControlSummary, PlanSummary
-from ..models.schema.site import Portfolio
+from ..models.core.choices import USES_SCENARIOS, Controller
+from ..models.core.results import ControlSummary, PlanSummary
+from ..models.core.schema.site import Portfolio
 from ..tasks.artifacts import show
 from ..tasks.control import control, control_summary, publish_replan, recent_weeks, replan
 from ..tasks.events import announce

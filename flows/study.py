@@ -4,8 +4,8 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..models.studies import study_named
-from ..models.studies.design import DAY, StudySummary
+from ..models.simulation.studies import study_named
+from ..models.simulation.studies.design import DAY, StudySummary
 from ..tasks.artifacts import show
 from ..tasks.inputs import load_portfolio
 from ..tasks.naming import day_name, name_from_parameters, name_run

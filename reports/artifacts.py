@@ -7,9 +7,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ..models.arrays import Floats
-from ..models.results import ControlSummary, PlanSummary, Replay, SitePlan
-from ..models.words import counted
+from ..models.core.arrays import Floats
+from ..models.core.results import ControlSummary, PlanSummary, Replay, SitePlan
+from ..models.core.words import counted
 from .blocks import Block, Bullets, Headline, Headlines, Section, Table
 from .figures import by_urgency, plan_headlines, sites_table
 from .markdown import markdown_page

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..models.backtest.compare import TAIL
-from ..models.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
-from ..models.backtest.summary import BacktestSummary, PolicyResult
-from ..models.words import counted
+from ..models.core.words import counted
+from ..models.simulation.backtest.compare import TAIL
+from ..models.simulation.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
+from ..models.simulation.backtest.summary import BacktestSummary, PolicyResult
 from .blocks import Bullets, Chart, Code, Headline, Headlines, Section, Table, Tone
 from .charts import Canvas
 from .figures import bill_table, saving_headline

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..models.arrays import Floats
-from ..models.timeline import Timeline
+from ..models.core.arrays import Floats
+from ..models.core.timeline import Timeline
 from .blocks import Chart
 from .palette import FAINT, INK, MUTED
 from .time_axis import time_axis

@@ -6,9 +6,9 @@ import math
 import re
 from collections.abc import Sequence
 
-from ..models.arrays import Floats
-from ..models.results import SitePlan
-from ..models.timeline import local
+from ..models.core.arrays import Floats
+from ..models.core.results import SitePlan
+from ..models.core.timeline import local
 
 _COLUMNS = ("time", "end", "site", "asset", "power_kw", "stored_kwh", "target_kw")
 # In many locales a spreadsheet splits at semicolons, so a cell can also start inside a name.

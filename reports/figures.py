@@ -5,9 +5,9 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..models.results import PEAK, PlanSummary, SitePlan, joint_bill
-from ..models.shortfall import total_kwh
-from ..models.words import counted
+from ..models.core.results import PEAK, PlanSummary, SitePlan, joint_bill
+from ..models.core.words import counted
+from ..models.planning.shortfall import total_kwh
 from .blocks import Block, Headline, Headlines, Table
 from .power import vehicles_kw
 from .words import money, number, quantity, stamp

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.results import PEAK, Replay, SitePlan, energy_cost, joint_bill
-from ..models.shortfall import total_kwh
+from ..models.core.results import PEAK, Replay, SitePlan, energy_cost, joint_bill
+from ..models.planning.shortfall import total_kwh
 from .blocks import Chart, Headline, Headlines
 from .charts import Canvas
 from .figures import peak_kw, saving_headline

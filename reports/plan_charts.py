@@ -7,13 +7,13 @@ from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
-from ..models.arrays import Floats
-from ..models.choices import Method
-from ..models.envelope import fleet_envelope
-from ..models.results import PlanSummary, SitePlan
-from ..models.schema.assets import Fleet
-from ..models.stays import arrival_profile_kw
-from ..models.words import counted
+from ..models.assets.fleet.envelope import fleet_envelope
+from ..models.assets.fleet.stays import arrival_profile_kw
+from ..models.core.arrays import Floats
+from ..models.core.choices import Method
+from ..models.core.results import PlanSummary, SitePlan
+from ..models.core.schema.asset import Fleet
+from ..models.core.words import counted
 from .blocks import Chart
 from .charts import Canvas
 from .palette import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED, SERIES, shade

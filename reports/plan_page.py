@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..models.results import PlanSummary, Replay, SitePlan, joint_bill
-from ..models.words import counted
+from ..models.core.results import PlanSummary, Replay, SitePlan, joint_bill
+from ..models.core.words import counted
 from .blocks import Block, Bullets, Section, Table
 from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page

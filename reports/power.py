@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.arrays import Floats
-from ..models.results import SitePlan
-from ..models.schedule import SURPLUS, moved
-from ..models.timeline import Timeline
+from ..models.core.arrays import Floats
+from ..models.core.results import SitePlan
+from ..models.core.schedule import SURPLUS, moved
+from ..models.core.timeline import Timeline
 from .palette import shade, shades_of
 
 

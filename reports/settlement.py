@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ..models.delivery import Deliveries
-from ..models.results import SettlementSummary
-from ..models.settlement import Settlement
-from ..models.words import counted
+from ..models.core.deliveries import Deliveries
+from ..models.core.results import SettlementSummary
+from ..models.core.words import counted
+from ..models.simulation.settlement import Settlement
 from .blocks import Block, Bullets, Headline, Headlines, Section, Table
 from .figures import MOST_SHORTFALLS, bill_table, peak_kw
 from .html import html_page

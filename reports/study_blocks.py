@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..models.timeline import Timeline, to_seconds
+from ..models.core.timeline import Timeline, to_seconds
 from .blocks import Chart, Table
 from .charts import Canvas, plain
 from .palette import MUTED, SERIES

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..models.studies.design import Tables
+from ..models.simulation.studies.design import Tables
 from . import study_sections
 from .blocks import Bullets, Section
 from .html import html_page

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from ..models.studies.design import Tables
-from ..models.studies.highway import SETTLED_DAYS
-from ..models.studies.microgrid import ASSUMED_DAYS
-from ..models.studies.settlement import ERROR, LONG_FACTOR, SHORT_FACTOR
-from ..models.studies.workplace import LATE_HOUR
-from ..models.words import counted
+from ..models.core.words import counted
+from ..models.simulation.studies.design import Tables
+from ..models.simulation.studies.highway import SETTLED_DAYS
+from ..models.simulation.studies.microgrid import ASSUMED_DAYS
+from ..models.simulation.studies.settlement import ERROR, LONG_FACTOR, SHORT_FACTOR
+from ..models.simulation.studies.workplace import LATE_HOUR
 from .blocks import Section
 from .study_blocks import bars, distributions, lines, profiles, profiles_by, table, with_total
 

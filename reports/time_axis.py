@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..models.timeline import DAY, local, midnight, to_stamps
+from ..models.core.timeline import DAY, local, midnight, to_stamps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

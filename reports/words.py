@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from ..models.timeline import Timeline, local
+from ..models.core.timeline import Timeline, local
 
 
 def number(value: float, decimals: int = 0) -> str:

@@ -10,17 +10,24 @@ from prefect.context import FlowRunContext
 from pydantic import BaseModel, ConfigDict
 
 from ..data.store import Store, parquet_bytes, read_table, write
-from ..models.backtest.compare import caveats, daily_energy_cost, day_costs, measures, partly_played_months, recommend
-from ..models.backtest.months import Month, check_history, months_of, true_month
-from ..models.backtest.parts import perfect_month, played_month
-from ..models.backtest.summary import BacktestSummary
-from ..models.backtest.timetable import timetable_warnings
-from ..models.errors import BadInput
-from ..models.inputs import Inputs
-from ..models.position import BEFORE_GATE, gate_closure
-from ..models.schema.settings import PlanSettings
-from ..models.schema.site import Portfolio, Site
-from ..models.words import counted
+from ..models.core.errors import BadInput
+from ..models.core.inputs import Inputs
+from ..models.core.schema.settings import PlanSettings
+from ..models.core.schema.site import Portfolio, Site
+from ..models.core.words import counted
+from ..models.simulation.backtest.compare import (
+    caveats,
+    daily_energy_cost,
+    day_costs,
+    measures,
+    partly_played_months,
+    recommend,
+)
+from ..models.simulation.backtest.months import Month, check_history, months_of, true_month
+from ..models.simulation.backtest.parts import perfect_month, played_month
+from ..models.simulation.backtest.summary import BacktestSummary
+from ..models.simulation.backtest.timetable import timetable_warnings
+from ..models.tariff.gate import BEFORE_GATE, gate_closure
 from ..reports.backtest import backtest_markdown, backtest_page
 from .inputs import inputs_of
 from .run import Job, Run, progress

@@ -14,27 +14,27 @@ from ..data.published import (
     site_plan,
 )
 from ..data.store import Store
-from ..models.carry import state_at
 from ..models.control.decide import decide
+from ..models.control.measured_state import start_from
 from ..models.control.meters import curtailed_kw, with_other_load
 from ..models.control.offers import counted_on
 from ..models.control.recent import look_back
-from ..models.control.rules import safe_rule
+from ..models.control.replanning import rest_of_day
 from ..models.control.situation import Recent, Situation
-from ..models.days import Day
-from ..models.measured_state import start_from
-from ..models.planning import make_plan
-from ..models.posing import told_apart
-from ..models.problem import Problem, Start
-from ..models.replanning import rest_of_day
-from ..models.replay import play
-from ..models.results import ControlSummary, PlanSummary, SitePlan
-from ..models.schedule import Schedule
-from ..models.schema.settings import ControlSettings, ForecastSettings, PlanSettings
-from ..models.schema.site import Site
-from ..models.schema.state import State
-from ..models.shortfall import control_warnings, total_kwh
-from ..models.timeline import HOUR, local
+from ..models.core.days import Day
+from ..models.core.problem import Problem, Start
+from ..models.core.results import ControlSummary, PlanSummary, SitePlan
+from ..models.core.schedule import Schedule
+from ..models.core.schema.settings import ControlSettings, ForecastSettings, PlanSettings
+from ..models.core.schema.site import Site
+from ..models.core.schema.state import State
+from ..models.core.timeline import HOUR, local
+from ..models.planning.carry import state_at
+from ..models.planning.plan import make_plan
+from ..models.planning.posing import told_apart
+from ..models.planning.rules import safe_rule
+from ..models.planning.shortfall import control_warnings, total_kwh
+from ..models.simulation.replay import play
 from .inputs import input_troubles, inputs_of
 from .observed import Observed
 from .plan import plan_facts, plan_output

@@ -11,8 +11,8 @@ from prefect.events import emit_event
 
 from ..data.site_file import load_portfolio
 from ..data.store import slug
-from ..models.errors import BadInput
-from ..models.results import OperatingSummary
+from ..models.core.errors import BadInput
+from ..models.core.results import OperatingSummary
 
 __all__ = ["RERUN", "announce", "announce_failure", "crash_event", "resource_id", "slug"]
 

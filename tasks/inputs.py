@@ -12,11 +12,11 @@ from ..data.site_file import load_portfolio
 from ..data.state_file import load_state
 from ..data.store import Store, file_hash, read_tables
 from ..data.web.auction import end_of_auction_day, follows_auction, published_until
-from ..models.inputs import Inputs
-from ..models.results import Trouble
-from ..models.schema.site import Site
-from ..models.schema.sources import WebSeries
-from ..models.timeline import HOUR, Timeline
+from ..models.core.inputs import Inputs
+from ..models.core.results import Trouble
+from ..models.core.schema.site import Site
+from ..models.core.schema.sources import WebSeries
+from ..models.core.timeline import HOUR, Timeline
 from .stage import Output, stage
 
 __all__ = ["GROUPS", "Group", "ingest", "inputs_of", "load_portfolio", "load_state", "sources_of"]

@@ -7,13 +7,13 @@ from ..data.history import History
 from ..data.published import is_ahead_of_clock, published_time, setpoints_path
 from ..data.state_file import StateFile, load_state, parse_state
 from ..data.store import Store
-from ..models.errors import BadInput
-from ..models.measured_state import moved_on, start_from
-from ..models.problem import Start
-from ..models.roll_forward import rolled
-from ..models.schema.site import Portfolio, Site
-from ..models.schema.state import State
-from ..models.timeline import DAY, Timeline, local, local_label
+from ..models.control.measured_state import moved_on, start_from
+from ..models.control.roll_forward import rolled
+from ..models.core.errors import BadInput
+from ..models.core.problem import Start
+from ..models.core.schema.site import Portfolio, Site
+from ..models.core.schema.state import State
+from ..models.core.timeline import DAY, Timeline, local, local_label
 
 _SKEW_SECONDS = 60
 """How far the clock of what writes the state may be ahead of ours."""

@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 from ..data.plan_tables import plans_from
 from ..data.store import Store, document_text, read_tables
-from ..models.schema.site import Site
-from ..models.schema.state import State
-from ..models.timeline import local
+from ..models.core.schema.site import Site
+from ..models.core.schema.state import State
+from ..models.core.timeline import local
 from ..reports.ocpp import charging_profiles, connections_of
 from .run import Run
 from .stage import Output, stage

@@ -5,16 +5,16 @@ import datetime as dt
 from ..data.curtailment import caps_before
 from ..data.day_tables import outlook_from, outlook_tables, scenario_tables, scenarios_from
 from ..data.store import Store, read_table, read_tables
+from ..models.core.schema.settings import ForecastSettings, ReductionSettings
+from ..models.core.schema.site import Demands
+from ..models.core.schema.sources import FileSeries, WebSeries
+from ..models.core.trace import Trace
 from ..models.forecast import Forecast, Past, forecast_site
 from ..models.forecast.curtailed import Cap, uncurtailed
 from ..models.forecast.history import YEAR_DAYS
 from ..models.scenarios.generate import generate_scenarios
 from ..models.scenarios.given import given_scenarios
 from ..models.scenarios.reduce import reduce_scenarios
-from ..models.schema.settings import ForecastSettings, ReductionSettings
-from ..models.schema.site import Demands
-from ..models.schema.sources import FileSeries, WebSeries
-from ..models.trace import Trace
 from .inputs import inputs_of
 from .stage import Output, stage
 

@@ -13,17 +13,17 @@ from ..data.history import History
 from ..data.plan_tables import plan_tables, plans_from, portable
 from ..data.published import plan_path
 from ..data.store import Store, read_tables, write
-from ..models import audit as rules
-from ..models.errors import BadInput, SolverError
+from ..models.control.measured_state import state_of
+from ..models.core.errors import BadInput, SolverError
+from ..models.core.results import MOVING_LOAD, PlanSummary, SitePlan, joint_bill
+from ..models.core.schema.settings import PlanSettings
+from ..models.core.schema.site import Portfolio, Shift
+from ..models.core.schema.state import State
+from ..models.core.timeline import midnight
 from ..models.forecast.curtailed import planned_caps
-from ..models.measured_state import state_of
-from ..models.position import POSITION, gate_closure, is_fixed, with_position
-from ..models.results import MOVING_LOAD, PlanSummary, SitePlan, joint_bill
-from ..models.schema.settings import PlanSettings
-from ..models.schema.site import Portfolio, Shift
-from ..models.schema.state import State
-from ..models.shortfall import total_kwh
-from ..models.timeline import midnight
+from ..models.network import audit as rules
+from ..models.planning.shortfall import total_kwh
+from ..models.tariff.gate import POSITION, gate_closure, is_fixed, with_position
 from ..reports.artifacts import plan_markdown, plan_rows
 from ..reports.csv import schedule_csv
 from ..reports.plan_page import plan_page
@@ -32,7 +32,7 @@ from .prepared import Prepared
 from .stage import Output, code_version, library_versions, stage
 
 if TYPE_CHECKING:
-    from ..models.planning import Plan
+    from ..models.planning.plan import Plan
 
 
 def day_starts(store: Store, owner: str, sites: Sequence[Prepared], day: dt.date) -> tuple[list[State], list[str]]:
@@ -87,7 +87,7 @@ def solve(
     shifts: Sequence[Shift],
     positions: dict[str, list[float]] | None = None,
 ) -> Output:
-    from ..models.planning import make_plan  # a cached run never needs the solvers
+    from ..models.planning.plan import make_plan  # a cached run never needs the solvers
 
     posed = []
     faults: list[str] = []
@@ -108,7 +108,7 @@ def solve(
 @stage("join")
 def join(store: Store, name: str, names: list[str], solved: list[Output], settings: PlanSettings) -> Output:
     """The batches of a large portfolio as one plan."""
-    from ..models.planning import Plan, join_plans
+    from ..models.planning.plan import Plan, join_plans
 
     plans = []
     for output in solved:

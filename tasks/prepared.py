@@ -6,13 +6,13 @@ from pydantic import BaseModel, ConfigDict, JsonValue
 
 from ..data.day_tables import outlook_from, scenarios_from
 from ..data.store import read_tables
-from ..models.bookings import bookings_of
-from ..models.measured_state import start_from
-from ..models.posing import pose
-from ..models.problem import Problem, Start
-from ..models.schema.site import Site
-from ..models.schema.state import State
-from ..models.sessions import Sessions
+from ..models.assets.fleet.bookings import bookings_of
+from ..models.control.measured_state import start_from
+from ..models.core.problem import Problem, Start
+from ..models.core.schema.site import Site
+from ..models.core.schema.state import State
+from ..models.core.sessions import Sessions
+from ..models.planning.posing import pose
 from .inputs import inputs_of
 from .stage import Output
 

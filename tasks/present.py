@@ -8,14 +8,14 @@ from ..data.paid_peak import PaidPeak
 from ..data.published import Published
 from ..data.store import Store
 from ..models.control.intake import Intake
+from ..models.control.measured_state import state_of
 from ..models.control.meters import LastRun, Meters, read_meters, vehicle_setpoints_kw
+from ..models.control.replanning import largest_deviation
 from ..models.control.screening import screened
 from ..models.control.step_so_far import StepSoFar
-from ..models.measured_state import state_of
-from ..models.replanning import largest_deviation
-from ..models.schema.base import Table
-from ..models.schema.site import Site
-from ..models.schema.state import State
+from ..models.core.schema.base import Table
+from ..models.core.schema.site import Site
+from ..models.core.schema.state import State
 from .observed import Observed
 from .plan import day_starts
 from .prepared import Prepared

@@ -13,17 +13,17 @@ from ..data.plan_tables import plan_tables, plans_from
 from ..data.published import Published, plan_path
 from ..data.store import Store, read_tables, write
 from ..models.control.recent import look_back
-from ..models.control.rules import uncontrolled
-from ..models.days import Day, Outlook
+from ..models.core.days import Day, Outlook
+from ..models.core.problem import Problem
+from ..models.core.results import PEAK, PlanSummary, Replay, SitePlan, energy_cost, joint_bill
+from ..models.core.schema.settings import ControlSettings
+from ..models.core.schema.state import State
 from ..models.forecast import measured_day
-from ..models.posing import pose
-from ..models.problem import Problem
-from ..models.replay import Controlled, play, under_plan
-from ..models.results import PEAK, PlanSummary, Replay, SitePlan, energy_cost, joint_bill
+from ..models.planning.posing import pose
+from ..models.planning.rules import uncontrolled
+from ..models.planning.shortfall import describe, total_kwh
 from ..models.scenarios.generate import generate_scenarios
-from ..models.schema.settings import ControlSettings
-from ..models.schema.state import State
-from ..models.shortfall import describe, total_kwh
+from ..models.simulation.replay import Controlled, play, under_plan
 from ..reports.artifacts import plan_markdown
 from ..reports.plan_page import plan_page
 from .inputs import inputs_of

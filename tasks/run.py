@@ -18,7 +18,7 @@ from prefect.futures import PrefectFuture
 
 from ..data.housekeeping import in_use, used_by_others
 from ..data.store import Store
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 from .stage import Output, Stage, code_version
 
 P = ParamSpec("P")

@@ -7,7 +7,7 @@ from ..data.plan_tables import plans_from
 from ..data.published import control_path, curtailment_path, ocpp_path, publish, publish_latest, setpoints_path
 from ..data.store import Store, read_tables
 from ..models.control.meters import curtailed_kw, vehicle_setpoints_kw
-from ..models.results import ControlSummary
+from ..models.core.results import ControlSummary
 from ..reports.artifacts import control_markdown
 from .present import Present
 from .stage import Output, stage

@@ -11,17 +11,17 @@ from ..data.day_tables import long_table
 from ..data.history import History
 from ..data.published import Published, plan_path, publish, settlement_path, site_plan
 from ..data.store import Store
-from ..models.delivery import Deliveries
-from ..models.errors import BadInput
-from ..models.measured_state import start_from, state_of
-from ..models.position import POSITION
-from ..models.problem import Start
-from ..models.results import PEAK, SettlementSummary, energy_cost
-from ..models.schema.base import Table
-from ..models.schema.site import Portfolio, Site
-from ..models.schema.state import State
-from ..models.settlement import Settlement, settle_day
-from ..models.timeline import local_label, midnight
+from ..models.control.measured_state import start_from, state_of
+from ..models.core.deliveries import Deliveries
+from ..models.core.errors import BadInput
+from ..models.core.problem import Start
+from ..models.core.results import PEAK, SettlementSummary, energy_cost
+from ..models.core.schema.base import Table
+from ..models.core.schema.site import Portfolio, Site
+from ..models.core.schema.state import State
+from ..models.core.timeline import local_label, midnight
+from ..models.simulation.settlement import Settlement, settle_day
+from ..models.tariff.gate import POSITION
 from ..reports.settlement import settlement_markdown, settlement_page
 from .inputs import inputs_of
 from .stage import Output, stage

@@ -19,7 +19,7 @@ from prefect.serializers import JSONSerializer
 from pydantic import BaseModel, ConfigDict, JsonValue
 
 from ..data.store import Ref, Store, file_hash, mark_used
-from ..models.errors import BadInput
+from ..models.core.errors import BadInput
 
 P = ParamSpec("P")
 

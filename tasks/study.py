@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..data.plan_tables import plan_tables, plans_from
 from ..data.store import Store, parquet_bytes, read_tables, write
-from ..models.planning import make_plan
-from ..models.problem import Problem
-from ..models.schema.site import Shift
-from ..models.studies import STUDIES
-from ..models.studies.design import Batch, Tables, Trial, joined, keyed
-from ..models.words import counted
+from ..models.core.problem import Problem
+from ..models.core.schema.site import Shift
+from ..models.core.words import counted
+from ..models.planning.plan import make_plan
+from ..models.simulation.studies import STUDIES
+from ..models.simulation.studies.design import Batch, Tables, Trial, joined, keyed
 from ..reports.study_page import study_report
 from .artifacts import rows_file
 from .outlook import forecast_of

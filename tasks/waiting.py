@@ -12,9 +12,9 @@ from prefect.logging.loggers import get_run_logger
 from ..data.ingest import read_all, read_source, sources_of, to_inputs
 from ..data.web import FeedError
 from ..data.web.client import Client
-from ..models.errors import BadInput
-from ..models.position import BEFORE_GATE, gate_closure, on_the_eve
-from ..models.schema.site import Portfolio, Site
+from ..models.core.errors import BadInput
+from ..models.core.schema.site import Portfolio, Site
+from ..models.tariff.gate import BEFORE_GATE, gate_closure, on_the_eve
 from . import run
 from .inputs import late_prices
 

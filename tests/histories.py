@@ -7,9 +7,9 @@ import pandas as pd
 
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
-from chargeahead.models.backtest.months import months_of, true_month
-from chargeahead.models.backtest.parts import perfect_month, played_month
-from chargeahead.models.backtest.policies import BASELINES, settings_of
+from chargeahead.models.simulation.backtest.months import months_of, true_month
+from chargeahead.models.simulation.backtest.parts import perfect_month, played_month
+from chargeahead.models.simulation.backtest.policies import BASELINES, settings_of
 
 ZONE = "Europe/Berlin"
 HOURS = pd.date_range("2026-05-10", "2026-06-04 23:00", freq="h", tz=ZONE)

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargeahead.models.days import Band, Day, Scenarios
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.planning import make_plan
-from chargeahead.models.posing import known_series
-from chargeahead.models.problem import Problem, Start
-from chargeahead.models.schema.settings import PlanSettings
-from chargeahead.models.schema.site import Site
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.stays import arrival_profile_kw
-from chargeahead.models.timeline import HOUR, Timeline, midnight
+from chargeahead.models.assets.fleet.stays import arrival_profile_kw
+from chargeahead.models.core.days import Band, Day, Scenarios
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.problem import Problem, Start
+from chargeahead.models.core.schema.settings import PlanSettings
+from chargeahead.models.core.schema.site import Site
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import HOUR, Timeline, midnight
+from chargeahead.models.planning.plan import make_plan
+from chargeahead.models.planning.posing import known_series
 
 DAY = dt.date(2026, 6, 10)
 ZONE = "Europe/Berlin"

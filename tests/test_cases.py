@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from chargeahead.flows import day_ahead, intraday, settle
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 CASES = sorted(path.parent for path in (Path(__file__).parent / "cases").glob("*/expect.toml"))
 

@@ -23,8 +23,8 @@ from prefect import settings
 from chargeahead.cli.main import app
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.state_file import parse_state
-from chargeahead.models.backtest.policies import policy_names
-from chargeahead.models.studies import study_named
+from chargeahead.models.simulation.backtest.policies import policy_names
+from chargeahead.models.simulation.studies import study_named
 from chargeahead.tasks.events import RERUN, resource_id
 
 ROOT = Path(__file__).parents[1]

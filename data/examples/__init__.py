@@ -4,7 +4,7 @@ import datetime as dt
 import shutil
 from pathlib import Path
 
-from ...models.errors import BadInput
+from ...models.core.errors import BadInput
 from .depot_data import write_depot_data
 from .files import SHIPPED, timezone_of
 from .highway_areas import write_highway_areas

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...models.arrays import Floats
+from ...models.core.arrays import Floats
+from ...models.core.timeline import HOUR, Timeline, local, to_stamps
 from ...models.demand.clock import WallClock
-from ...models.timeline import HOUR, Timeline, local, to_stamps
 from .files import DAYS_WRITTEN, series_table, steps, write_csv
 
 HISTORY_DAYS = 70

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...models.arrays import Floats
-from ...models.timeline import Timeline, midnight
+from ...models.core.arrays import Floats
+from ...models.core.timeline import Timeline, midnight
 
 SHIPPED = Path(__file__).parent
 PLANNABLE_DAYS = 15

@@ -4,8 +4,8 @@ Every file becomes a `Sheet` of text (`files`), a recognised format adds what it
 `series`, `sessions` or `scenarios` interprets it. What is ambiguous is refused with the key that settles it.
 """
 
-from ...models.schema.settings import ScenarioFile
-from ...models.schema.sources import FileSeries, FileSessions, Kind, WebSeries
+from ...models.core.schema.settings import ScenarioFile
+from ...models.core.schema.sources import FileSeries, FileSessions, Kind, WebSeries
 from .files import open_table
 from .reading import Reading, Span
 from .scenarios import scenarios_from_file

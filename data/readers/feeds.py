@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.arrays import Floats
-from ...models.errors import BadInput
-from ...models.schema.sources import FileSeries, Kind, WebSeries
-from ...models.trace import Trace
+from ...models.core.arrays import Floats
+from ...models.core.errors import BadInput
+from ...models.core.schema.sources import FileSeries, Kind, WebSeries
+from ...models.core.trace import Trace
 from ..web import FeedError
 from ..web.client import Client, Reply, Request
 from ..web.open_meteo import ARCHIVE, PastWeather

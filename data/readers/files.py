@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
-from ...models.errors import BadInput
-from ...models.schema.sources import TableFile
+from ...models.core.errors import BadInput
+from ...models.core.schema.sources import TableFile
 from . import raw, typed
 from .delimited import read_delimited
 from .formats import charging, entsoe, weather

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
-from ...models.timeline import DAY, HOUR
+from ...models.core.arrays import Floats
+from ...models.core.timeline import DAY, HOUR
 from .sheet import Sheet
 from .zones import duration
 

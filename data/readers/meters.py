@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
-from ...models.timeline import DAY, HOUR
-from ...models.trace import Trace
-from ...models.words import counted
+from ...models.core.arrays import Floats
+from ...models.core.timeline import DAY, HOUR
+from ...models.core.trace import Trace
+from ...models.core.words import counted
 from .sheet import Sheet
 from .values import Values
 from .words import listed, words

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...models.schema.sources import Kind
-from ...models.timeline import DAY
-from ...models.trace import Trace
-from ...models.words import counted
+from ...models.core.schema.sources import Kind
+from ...models.core.timeline import DAY
+from ...models.core.trace import Trace
+from ...models.core.words import counted
 from .units import OWN_UNITS
 from .zones import duration, label
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats, Ints
-from ...models.schema.sources import FileSeries
-from ...models.timeline import HOUR, to_stamps
-from ...models.words import counted
+from ...models.core.arrays import Floats, Ints
+from ...models.core.schema.sources import FileSeries
+from ...models.core.timeline import HOUR, to_stamps
+from ...models.core.words import counted
 from . import limits
 from .intervals import lengths
 from .numerals import require_numbers

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
-from ...models.schema.sources import FileSeries, Kind
-from ...models.timeline import DAY, HOUR, to_stamps
-from ...models.trace import Trace
-from ...models.words import counted
+from ...models.core.arrays import Floats
+from ...models.core.schema.sources import FileSeries, Kind
+from ...models.core.timeline import DAY, HOUR, to_stamps
+from ...models.core.trace import Trace
+from ...models.core.words import counted
 from .dates import parse_offset
 from .formats import recognise
 from .intervals import lengths, without_jitter

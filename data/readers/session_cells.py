@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.arrays import Flags, Floats
-from ...models.schema.sources import FileSessions
-from ...models.timeline import DAY, HOUR
-from ...models.words import counted
+from ...models.core.arrays import Flags, Floats
+from ...models.core.schema.sources import FileSessions
+from ...models.core.timeline import DAY, HOUR
+from ...models.core.words import counted
 from .numerals import read_numbers
 from .session_columns import TIMES, Headings
 from .sheet import Cells, Sheet, matching, missing

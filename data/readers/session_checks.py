@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ...models.arrays import Flags, Floats
-from ...models.errors import BadInput
-from ...models.schema.sources import FileSessions
-from ...models.sessions import MODES
-from ...models.words import counted
+from ...models.core.arrays import Flags, Floats
+from ...models.core.errors import BadInput
+from ...models.core.schema.sources import FileSessions
+from ...models.core.sessions import MODES
+from ...models.core.words import counted
 from .session_cells import Flaw
 from .session_columns import Headings
 from .sheet import Cells, Sheet, among

@@ -2,7 +2,7 @@
 
 import re
 
-from ...models.schema.sources import FileSessions
+from ...models.core.schema.sources import FileSessions
 from .sheet import Sheet, several
 from .time_columns import form_of
 from .units import without_unit

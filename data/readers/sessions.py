@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.arrays import Floats
-from ...models.schema.sources import FileSessions
-from ...models.sessions import MODES, Sessions
-from ...models.timeline import DAY, to_stamps
-from ...models.words import counted
+from ...models.core.arrays import Floats
+from ...models.core.schema.sources import FileSessions
+from ...models.core.sessions import MODES, Sessions
+from ...models.core.timeline import DAY, to_stamps
+from ...models.core.words import counted
 from .reading import Reading
 from .session_cells import read_amounts, read_times, text_of
 from .session_checks import checked_bookings, mended, usable_rows

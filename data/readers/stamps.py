@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.arrays import Flags, Floats, Ints
-from ...models.timeline import DAY
+from ...models.core.arrays import Flags, Floats, Ints
+from ...models.core.timeline import DAY
 from .dates import STAMP, Date, parse_clock, parse_date
 from .sheet import Cells, Sheet, flags, matching, missing
 from .words import quoted

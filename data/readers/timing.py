@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from ...models.arrays import Flags, Floats, Ints
-from ...models.schema.sources import TableFile
-from ...models.timeline import DAY
-from ...models.words import counted
+from ...models.core.arrays import Flags, Floats, Ints
+from ...models.core.schema.sources import TableFile
+from ...models.core.timeline import DAY
+from ...models.core.words import counted
 from .sheet import Cells, Sheet, flags, matching
 from .stamps import Stamps, read_stamps
 from .time_columns import TimeColumns

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.arrays import Flags, Floats
-from ...models.timeline import DAY, HOUR, to_seconds, to_stamps
+from ...models.core.arrays import Flags, Floats
+from ...models.core.timeline import DAY, HOUR, to_seconds, to_stamps
 from .dates import parse_offset
 from .sheet import Cells, Sheet, matching
 from .stamps import Stamps

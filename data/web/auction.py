@@ -6,8 +6,8 @@ day in Lisbon is sold with the next day, and the first hour of a day in Helsinki
 
 import datetime as dt
 
-from ...models.schema.sources import FileSeries, Series, WebSeries
-from ...models.timeline import local, midnight
+from ...models.core.schema.sources import FileSeries, Series, WebSeries
+from ...models.core.timeline import local, midnight
 
 _AUCTION_TIMEZONE = "Europe/Brussels"
 _PUBLICATION = dt.time(13)

@@ -13,7 +13,7 @@ from urllib.parse import quote, quote_plus
 
 import httpx
 
-from ...models.errors import BadInput
+from ...models.core.errors import BadInput
 from .errors import FeedError
 
 TIMEOUT_SECONDS = 30.0

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ...models.errors import BadInput
-from ...models.schema.sources import Kind, WebSeries
+from ...models.core.errors import BadInput
+from ...models.core.schema.sources import Kind, WebSeries
 from . import open_meteo
 from .bidding_zones import EIC_CODES
 from .client import TOKEN_PARAMETERS, Request

@@ -1,1 +1,1 @@
-"""One file per kind of asset: its variables, constraints and costs."""
+"""One folder for each kind of asset. `kind.py` says what a kind has to answer, and `registry.py` lists them."""

@@ -8,13 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
-from ..days import Day
-from ..problem import Problem
+from ..core.arrays import Flags, Floats, Ints
+from ..core.days import Day
+from ..core.problem import Problem
+from ..core.schedule import Charging
 from ..program.builder import Program
 from ..program.expression import Expr, Value
 from ..program.solve import Solution
-from ..schedule import Charging
 
 # Penalties per kWh, in units of `Problem.penalty_per_kwh`. Their order is the order in which promises are broken:
 # a battery's reserve and a rated session's haste first, then charging, then load. Power is dumped last of all.

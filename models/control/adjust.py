@@ -3,8 +3,8 @@
 The former leave the plan only to keep a limit or a departure (Song 2026, §4.3).
 """
 
+from ..core.schedule import Schedule
 from ..program.highs import Deadline
-from ..schedule import Schedule
 from .short_view import ShortView
 from .situation import Guide, Situation
 

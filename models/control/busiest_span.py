@@ -15,8 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..schema.assets import Battery
+from ..core.arrays import Floats, Ints
+from ..core.schema.asset import Battery
 
 FILLING_HOURS = 3.0
 """The peak is not raised to fill batteries any faster than this."""

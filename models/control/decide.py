@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ..audit import audit
-from ..errors import SolverError
-from ..problem import Problem
+from ..core.errors import SolverError
+from ..core.problem import Problem
+from ..core.schedule import Schedule
+from ..network.audit import audit
+from ..planning.rules import safe_rule
 from ..program.highs import Deadline
-from ..schedule import Schedule
 from .adjust import adjust
 from .economic import economic
 from .offers import as_they_are, counted_on, with_offers
-from .rules import safe_rule
 from .situation import Situation
 from .track import track
 

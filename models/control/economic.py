@@ -6,26 +6,26 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assets.dispatch import Dispatch, add_day
-from ..assets.solve_day import leaves_a_vehicle_short, solve_day
+from ..assets.fleet.large.pool import worth_pooling
+from ..assets.fleet.terms import Terms
 from ..assets.stage import RESERVE, Detail, Tonight
-from ..assets.vehicle_pool import worth_pooling
-from ..assets.vehicle_terms import Terms
-from ..days import Day, Scenarios
-from ..methods.scenario_days import penalty_weights, scenarios_of
-from ..problem import Problem
+from ..core.arrays import Floats, Ints
+from ..core.days import Day, Scenarios
+from ..core.problem import Problem
+from ..core.schedule import Schedule
+from ..core.sessions import VehicleKey
+from ..core.timeline import HOUR
+from ..planning.battery_reserve import within_paid_peak
+from ..planning.dispatch import Dispatch, add_day
+from ..planning.methods.scenario_days import penalty_weights, scenarios_of
+from ..planning.solve_day import leaves_a_vehicle_short, solve_day
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, Solution, solve
-from ..reserve import within_paid_peak
-from ..schedule import Schedule
-from ..sessions import VehicleKey
-from ..timeline import HOUR
 from .possible_days import possible_days
 from .situation import Situation, net_load_kw
-from .worth import early_energy_reward, left_per_kwh, value_left, waiting_cost
+from .terminal_value import early_energy_reward, left_per_kwh, value_left, waiting_cost
 
 _GAP = 2e-3
 _FINE_HOURS = 1.0

@@ -6,7 +6,7 @@ vehicle gained in it is then held against the offer.
 
 from __future__ import annotations
 
-from ..schema.base import Table
+from ..core.schema.base import Table
 
 _WINDOW_HOURS = 0.25
 """Of offered power. Chargers may report energy as seldom as this."""

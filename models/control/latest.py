@@ -8,11 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Floats
-from ..problem import Problem
-from ..sessions import Sessions
-from ..stays import arrival_profile_kw
-from ..timeline import HOUR
+from ..assets.fleet.stays import arrival_profile_kw
+from ..core.arrays import Floats
+from ..core.problem import Problem
+from ..core.sessions import Sessions
+from ..core.timeline import HOUR
 
 
 def can_wait_kwh(

@@ -13,16 +13,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Flags, Floats
-from ..days import Band, Day
-from ..problem import Problem, Start
-from ..results import SitePlan
-from ..schedule import Schedule
-from ..schema.assets import Fleet, Load
-from ..schema.base import Table
-from ..schema.state import State, VehicleState
-from ..sessions import VehicleKey
-from ..timeline import HOUR
+from ..core.arrays import Flags, Floats
+from ..core.days import Band, Day
+from ..core.problem import Problem, Start
+from ..core.results import SitePlan
+from ..core.schedule import Schedule
+from ..core.schema.asset import Fleet, Load
+from ..core.schema.base import Table
+from ..core.schema.state import State, VehicleState
+from ..core.sessions import VehicleKey
+from ..core.timeline import HOUR
 from .intake import Intake
 
 OTHER_LOAD = "other load"

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assets.vehicle_terms import Terms
-from ..problem import Problem, Start
-from ..schedule import Schedule
-from ..schema.site import Site
-from ..sessions import Sessions, VehicleKey
-from .balance import battery_range_kw, generator_range_kw, grid_range_kw
+from ..assets.fleet.terms import Terms
+from ..core.problem import Problem, Start
+from ..core.schedule import Schedule
+from ..core.schema.site import Site
+from ..core.sessions import Sessions, VehicleKey
+from ..network.balance import battery_range_kw, generator_range_kw, grid_range_kw
 
 _WAKING_KW = 4.14
 """6 A on three phases, below which a car does not start."""

@@ -13,13 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
-from ..days import Day, Scenarios
-from ..problem import Problem
-from ..schema.assets import Fleet
-from ..schema.site import Site
-from ..sessions import Sessions
-from ..timeline import HOUR, Timeline
+from ..core.arrays import Floats
+from ..core.days import Day, Scenarios
+from ..core.problem import Problem
+from ..core.schema.asset import Fleet
+from ..core.schema.site import Site
+from ..core.sessions import Sessions
+from ..core.timeline import HOUR, Timeline
 from .busiest_span import FILLING_HOURS, SAME_KW, Arrivals, Spans, usable_kwh
 from .situation import Situation, net_load_kw
 

@@ -12,13 +12,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats, Ints, sum_by
-from ..days import Day, Scenarios
-from ..problem import Problem
-from ..schema.assets import Fleet
-from ..schema.settings import ControlSettings
-from ..sessions import Sessions
-from ..timeline import HOUR, Timeline
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.days import Day, Scenarios
+from ..core.problem import Problem
+from ..core.schema.asset import Fleet
+from ..core.schema.settings import ControlSettings
+from ..core.sessions import Sessions
+from ..core.timeline import HOUR, Timeline
 from .peak_need import peak_need
 from .situation import Situation, first_run, net_load_kw
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..days import Day
+from ..core.days import Day
+from ..core.inputs import Inputs
+from ..core.schema.settings import ForecastSettings
+from ..core.schema.site import Site
+from ..core.timeline import HOUR, Timeline, midnight
 from ..forecast import measured_day
-from ..inputs import Inputs
-from ..schema.settings import ForecastSettings
-from ..schema.site import Site
-from ..timeline import HOUR, Timeline, midnight
 from .peak_need import lowest_peak_kw
 from .situation import Recent, net_load_kw
 

@@ -6,11 +6,11 @@ import datetime as dt
 
 import numpy as np
 
-from ..problem import Problem
-from ..schema.assets import Metered, Pv, Renewable, Wind
-from ..schema.site import Site
-from ..schema.state import State, VehicleState
-from ..sessions import LONGEST_STAY_DAYS
+from ..core.problem import Problem
+from ..core.schema.asset import Metered, Pv, Renewable, Wind
+from ..core.schema.site import Site
+from ..core.schema.state import State, VehicleState
+from ..core.sessions import LONGEST_STAY_DAYS
 
 METER_NOISE_KW = 1.0
 """An idle meter or inverter may read this far from zero."""

@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..assets.dispatch import Dispatch, add_day
-from ..assets.solve_day import leaves_a_vehicle_short
 from ..assets.stage import FINE_SKETCH, RESERVE, UNSERVED, Detail, Tonight
-from ..days import Day
-from ..problem import Problem
+from ..core.arrays import Floats
+from ..core.days import Day
+from ..core.problem import Problem
+from ..core.schedule import Schedule
+from ..core.sessions import VehicleKey
+from ..core.timeline import HOUR
+from ..planning.battery_reserve import within_paid_peak
+from ..planning.dispatch import Dispatch, add_day
+from ..planning.solve_day import leaves_a_vehicle_short
 from ..program.builder import Program
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, solve
-from ..reserve import within_paid_peak
-from ..schedule import Schedule
-from ..sessions import VehicleKey
-from ..timeline import HOUR
 from .latest import can_wait_kwh
 from .situation import Guide, Situation
-from .worth import LEAST_WEIGHT_HOURS
+from .terminal_value import LEAST_WEIGHT_HOURS
 
 _HOLD = 0.2 * RESERVE
 """The penalty for leaving the plan: above every price, below every promise."""

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..days import Day, Scenarios
-from ..problem import Problem, Start
-from ..schema.base import Table
-from ..schema.settings import ControlSettings
-from ..schema.site import Site
-from ..sessions import Sessions, VehicleKey
-from ..timeline import HOUR, Timeline
+from ..core.arrays import Flags, Floats
+from ..core.days import Day, Scenarios
+from ..core.problem import Problem, Start
+from ..core.schema.base import Table
+from ..core.schema.settings import ControlSettings
+from ..core.schema.site import Site
+from ..core.sessions import Sessions, VehicleKey
+from ..core.timeline import HOUR, Timeline
 
 _LASTING_ERROR = 0.8
 """Of the gap between a measurement and its forecast. The rest is noise, and gone by the next step."""

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from ..problem import Start
-from ..schema.base import Table
+from ..core.problem import Start
+from ..core.schema.base import Table
 
 
 class StepSoFar(Table):

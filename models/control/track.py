@@ -7,14 +7,14 @@ Its first step is then made executable by `ShortView.follow`, which adds the swi
 
 import numpy as np
 
-from ..assets.dispatch import add_day
 from ..assets.stage import FINE_SKETCH, Detail, Tonight
+from ..core.schedule import Schedule
+from ..core.timeline import HOUR
+from ..planning.dispatch import add_day
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline
 from ..program.interior import solve_quadratic
-from ..schedule import Schedule
-from ..timeline import HOUR
 from .short_view import ShortView
 from .situation import Guide, Situation
 

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..arrays import Floats
-from ..schema.base import clock_hours
+from ..core.arrays import Floats
+from ..core.schema.base import clock_hours
 
 # Yesterday for a window that is still open at midnight, and three days on for the latest departure.
 _DAYS = range(-1, 4)

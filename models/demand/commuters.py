@@ -7,9 +7,9 @@ soc        = soc_target − kilometres × consumption / capacity, and at least 0
 
 import numpy as np
 
-from ..schema.assets import Fleet
-from ..schema.demand import Commuters
-from ..sessions import Sessions
+from ..assets.fleet.demand_keys import Commuters
+from ..core.schema.asset import Fleet
+from ..core.sessions import Sessions
 from .clock import WallClock
 from .parked import parked_sessions
 

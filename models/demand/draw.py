@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..errors import BadInput
-from ..schema.assets import Fleet
-from ..schema.demand import Commuters, Highway, Station, Workplace
-from ..sessions import Sessions
-from ..timeline import Timeline
+from ..assets.fleet.demand_keys import Commuters, Highway, Station, Workplace
+from ..core.errors import BadInput
+from ..core.schema.asset import Fleet
+from ..core.sessions import Sessions
+from ..core.timeline import Timeline
 from .clock import WallClock
 from .commuters import draw_commuters
 from .highway import draw_highway

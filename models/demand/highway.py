@@ -12,12 +12,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import BadInput
-from ..schema.assets import Fleet
-from ..schema.demand import Highway
-from ..sessions import Sessions
-from ..timeline import HOUR
+from ..assets.fleet.demand_keys import Highway
+from ..core.arrays import Floats, Ints
+from ..core.errors import BadInput
+from ..core.schema.asset import Fleet
+from ..core.sessions import Sessions
+from ..core.timeline import HOUR
 from .clock import WallClock
 from .queue import start_times
 from .table import served, split_days

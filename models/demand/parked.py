@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..schema.assets import Fleet
-from ..schema.demand import Commuters, Workplace
-from ..sessions import MODES, Sessions
-from ..timeline import HOUR
+from ..assets.fleet.demand_keys import Commuters, Workplace
+from ..core.arrays import Floats
+from ..core.schema.asset import Fleet
+from ..core.sessions import MODES, Sessions
+from ..core.timeline import HOUR
 from .clock import WallClock
 from .queue import start_times
 from .table import served, split_days

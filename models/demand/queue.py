@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 
 def start_times(arrival: Floats, duration: Floats, chargers: int | None, patience: Floats | float) -> Floats:

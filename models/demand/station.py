@@ -9,11 +9,11 @@ The paper rounds times to its steps. They are continuous here, so that demand do
 
 import numpy as np
 
-from ..arrays import Floats
-from ..schema.assets import Fleet
-from ..schema.demand import Station
-from ..sessions import Sessions
-from ..timeline import HOUR
+from ..assets.fleet.demand_keys import Station
+from ..core.arrays import Floats
+from ..core.schema.asset import Fleet
+from ..core.sessions import Sessions
+from ..core.timeline import HOUR
 from .clock import WallClock
 from .queue import start_times
 from .table import served, split_days

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..sessions import Sessions
+from ..core.arrays import Floats, Ints
+from ..core.sessions import Sessions
 
 
 def served(start: Floats) -> tuple[Ints, Ints]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..schema.assets import Fleet
-from ..schema.demand import Workplace
-from ..sessions import Sessions
+from ..assets.fleet.demand_keys import Workplace
+from ..core.schema.asset import Fleet
+from ..core.sessions import Sessions
 from .clock import WallClock
 from .parked import parked_sessions
 

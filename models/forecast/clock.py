@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..timeline import DAY, Timeline, to_seconds, to_stamps
+from ..core.arrays import Floats, Ints
+from ..core.timeline import DAY, Timeline, to_seconds, to_stamps
 
 _EPOCH = dt.date(1970, 1, 1)
 FINEST_SLOT_MINUTES = 15

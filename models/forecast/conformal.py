@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 CALIBRATION_DAYS = 84
 ADAPTATION = 0.4

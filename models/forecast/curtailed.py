@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import ranges, sum_by
 from ..control.meters import CURTAILED_KW, holds_cap
-from ..results import SitePlan
-from ..schema.base import Table
-from ..trace import Trace
+from ..core.arrays import ranges, sum_by
+from ..core.results import SitePlan
+from ..core.schema.base import Table
+from ..core.trace import Trace
 
 
 class Cap(Table):

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from .kinds import WORKING
 
 

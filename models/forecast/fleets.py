@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..days import Band
-from ..errors import BadInput
-from ..schema.assets import Fleet
-from ..sessions import LONGEST_STAY_DAYS, Sessions
-from ..stays import arrival_profile_kw
-from ..timeline import DAY, Timeline
-from ..words import counted
+from ..assets.fleet.stays import arrival_profile_kw
+from ..core.arrays import Floats
+from ..core.days import Band
+from ..core.errors import BadInput
+from ..core.schema.asset import Fleet
+from ..core.sessions import LONGEST_STAY_DAYS, Sessions
+from ..core.timeline import DAY, Timeline
+from ..core.words import counted
 from .conformal import ranked_bounds
 from .logs import as_expected, logged_days
 from .request import Request

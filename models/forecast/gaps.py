@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, ranges, runs
-from ..timeline import HOUR
-from ..trace import Trace
+from ..core.arrays import Flags, Floats, Ints, ranges, runs
+from ..core.timeline import HOUR
+from ..core.trace import Trace
 
 SHORT_GAP_HOURS = 2.0
 NOISE_SHARE = 0.02

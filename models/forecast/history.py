@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..schema.assets import Load, Metered, Pv
-from ..schema.base import clock_hours
-from ..timeline import DAY, Timeline
-from ..words import counted
+from ..core.arrays import Floats
+from ..core.schema.asset import Load, Metered, Pv
+from ..core.schema.base import clock_hours
+from ..core.timeline import DAY, Timeline
+from ..core.words import counted
 from .clock import FINEST_SLOT_MINUTES, Grid, dates_of, to_day
 from .features import History
 from .kinds import SIMILAR_WINDOW_DAYS

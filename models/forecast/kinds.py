@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
-from ..errors import BadInput
+from ..core.arrays import Flags, Floats, Ints
+from ..core.errors import BadInput
 from .clock import to_date, to_day, weekday
 
 WORKING = -1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from .conformal import adaptive_bounds
 from .features import Design, History, smooth
 from .kinds import WORKING

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, runs
-from ..schema.assets import Fleet
-from ..schema.base import clock_hours
-from ..sessions import Sessions, expected_ids
-from ..timeline import DAY, HOUR, midnight
-from ..words import counted
+from ..core.arrays import Flags, Floats, Ints, runs
+from ..core.schema.asset import Fleet
+from ..core.schema.base import clock_hours
+from ..core.sessions import Sessions, expected_ids
+from ..core.timeline import DAY, HOUR, midnight
+from ..core.words import counted
 from .clock import dates_of, from_wall, to_day, to_wall
 from .gaps import log_holes
 from .history import YEAR_DAYS

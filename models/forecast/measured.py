@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Flags, runs
-from ..days import Day
-from ..inputs import Inputs
-from ..schema.assets import Fleet
-from ..schema.site import Demands
-from ..sessions import Sessions
-from ..timeline import DAY, Timeline
+from ..core.arrays import Flags, runs
+from ..core.days import Day
+from ..core.inputs import Inputs
+from ..core.schema.asset import Fleet
+from ..core.schema.site import Demands
+from ..core.sessions import Sessions
+from ..core.timeline import DAY, Timeline
 from .clock import dates_of, to_day
 from .kinds import SIMILAR_WINDOW_DAYS, Calendar
 from .logs import same_stay, weekdays_and_holes

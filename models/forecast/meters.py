@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by
-from ..days import Band
-from ..errors import BadInput
-from ..schema.assets import Load, Metered, Pv, Wind
-from ..timeline import Timeline
-from ..words import counted
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.days import Band
+from ..core.errors import BadInput
+from ..core.schema.asset import Load, Metered, Pv, Wind
+from ..core.timeline import Timeline
+from ..core.words import counted
 from .clock import Grid, to_day
 from .features import History, design, size_of
 from .history import read_history, weather_terms

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..days import Band
-from ..errors import BadInput
-from ..inputs import Inputs
-from ..schema.assets import Uncertain
-from ..schema.settings import ForecastSettings
-from ..schema.site import Demands
-from ..timeline import Timeline
+from ..core.arrays import Floats
+from ..core.days import Band
+from ..core.errors import BadInput
+from ..core.inputs import Inputs
+from ..core.schema.asset import Uncertain
+from ..core.schema.settings import ForecastSettings
+from ..core.schema.site import Demands
+from ..core.timeline import Timeline
 from .clock import to_date
 from .conformal import budget_hours
 from .kinds import Calendar

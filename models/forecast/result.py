@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..days import Outlook
-from ..sessions import Sessions
+from ..core.arrays import Floats
+from ..core.days import Outlook
+from ..core.sessions import Sessions
 
 
 @dataclass(frozen=True, eq=False)

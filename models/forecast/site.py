@@ -4,13 +4,13 @@ import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..bookings import bookings_after_midnight
-from ..days import Day, Outlook
-from ..errors import BadInput
-from ..inputs import Inputs
-from ..schema.settings import ForecastSettings
-from ..schema.site import Demands
-from ..timeline import Timeline
+from ..assets.fleet.bookings import bookings_after_midnight
+from ..core.days import Day, Outlook
+from ..core.errors import BadInput
+from ..core.inputs import Inputs
+from ..core.schema.settings import ForecastSettings
+from ..core.schema.site import Demands
+from ..core.timeline import Timeline
 from .fleets import candidates, forecast_fleet
 from .kinds import Calendar
 from .meters import forecast_meter

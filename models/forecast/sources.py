@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, runs
-from ..errors import BadInput
-from ..inputs import Inputs, source_name
-from ..schema.assets import Metered, Pv, Wind
-from ..schema.site import Demands
-from ..schema.sources import FileSeries, Series, WebSeries
-from ..timeline import DAY, Timeline, local, local_label
-from ..trace import Trace
-from ..words import counted
+from ..assets.pv.physics import GENERIC_CURVE, pv_kw, wind_kw
+from ..core.arrays import Floats, runs
+from ..core.errors import BadInput
+from ..core.inputs import Inputs, source_name
+from ..core.schema.asset import Metered, Pv, Wind
+from ..core.schema.site import Demands
+from ..core.schema.sources import FileSeries, Series, WebSeries
+from ..core.timeline import DAY, Timeline, local, local_label
+from ..core.trace import Trace
+from ..core.words import counted
 from .gaps import around, bridge_short_gaps, materially_negative, select
-from .physics import GENERIC_CURVE, pv_kw, wind_kw
 from .result import Remarks
 
 

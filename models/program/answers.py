@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Flags, Floats, Ints, ranges
+from ..core.arrays import Flags, Floats, Ints, ranges
 from .parametric import Parametric
 
 _LULL = 2

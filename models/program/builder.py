@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from ..arrays import Flags, Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from .expression import Expr, Value
 from .highs import Highs, Infeasible
 

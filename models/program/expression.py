@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 import scipy
 
-from ..arrays import Flags, Floats, Ints, ranges, sum_by
+from ..core.arrays import Flags, Floats, Ints, ranges, sum_by
 
 _NO_INTS = np.empty(0, dtype=np.intp)
 _NO_FLOATS = np.empty(0)

@@ -13,8 +13,8 @@ import highspy
 import numpy as np
 import scipy
 
-from ..arrays import Floats, Ints
-from ..errors import SolverError
+from ..core.arrays import Floats, Ints
+from ..core.errors import SolverError
 
 _STATUS = highspy.HighsModelStatus
 

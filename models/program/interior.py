@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..arrays import Floats
-from ..errors import SolverError
+from ..core.arrays import Floats
+from ..core.errors import SolverError
 from .builder import Program
 from .expression import Expr
 from .highs import Deadline, Linear

@@ -15,7 +15,7 @@ from itertools import chain, combinations, product
 import numpy as np
 import scipy
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .builder import Program
 from .expression import Expr
 

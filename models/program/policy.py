@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Flags, Ints
+from ..core.arrays import Flags, Ints
 from .answers import Answers
 from .builder import Program
 from .expression import Expr

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..core.arrays import Flags, Floats
 from .builder import ZERO_KW, Program
 from .expression import Expr
 from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
-from .leaning import rounded_modes
+from .rounding import rounded_modes
 
 _BLEND = 0.5
 _MOST_SETTLINGS = 12

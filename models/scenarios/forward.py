@@ -9,7 +9,7 @@ and every other day gives its probability to the nearest kept one.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .selection import Selection, distance_matrix, numbered
 
 DEFAULT_DAYS = 10

@@ -7,7 +7,7 @@ of the days that belong to it most, which are those nearest to it. One that wins
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from .selection import Selection, numbered
 
 DEFAULT_CLUSTERS = 3

@@ -7,14 +7,14 @@ from itertools import cycle
 
 import numpy as np
 
-from ..arrays import Floats
-from ..days import Band, Day, Scenarios
+from ..core.arrays import Floats
+from ..core.days import Band, Day, Scenarios
+from ..core.schema.site import Demands
+from ..core.sessions import Sessions
+from ..core.timeline import HOUR, Timeline
 from ..forecast.fleets import modelled_days
 from ..forecast.logs import cut_at
 from ..forecast.result import Forecast
-from ..schema.site import Demands
-from ..sessions import Sessions
-from ..timeline import HOUR, Timeline
 
 CORRELATION_HOURS = 4.0
 """Of errors within a stated band, where no history shows how long they last. An assumption."""

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..days import Day, Outlook, Scenarios
-from ..errors import BadInput
-from ..schema.site import Demands
-from ..trace import Trace
+from ..core.days import Day, Outlook, Scenarios
+from ..core.errors import BadInput
+from ..core.schema.site import Demands
+from ..core.trace import Trace
 
 _OWN_COLUMNS = ("scenario", "probability", "time", "end")
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .forward import select_forward
 from .selection import Selection, distance_matrix, numbered
 

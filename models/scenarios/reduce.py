@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
-from ..days import Day, Outlook, Scenarios
-from ..schema.settings import ReductionSettings
-from ..schema.site import Demands
-from ..stays import arrival_profile_kw
-from ..timeline import Timeline
+from ..assets.fleet.stays import arrival_profile_kw
+from ..core.arrays import Floats, sum_by
+from ..core.days import Day, Outlook, Scenarios
+from ..core.schema.settings import ReductionSettings
+from ..core.schema.site import Demands
+from ..core.timeline import Timeline
 from .forward import reduce_forward
 from .fuzzy import reduce_fuzzy
 from .medoids import reduce_medoids

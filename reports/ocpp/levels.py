@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Ints
-from ...models.results import SitePlan
+from ...models.core.arrays import Flags, Floats, Ints
+from ...models.core.results import SitePlan
 from .outlets import Outlet, toward_zero
 from .room import NOISE_KW, Room
 

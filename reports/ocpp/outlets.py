@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.arrays import Floats
-from ...models.results import SitePlan
-from ...models.schema.assets import Fleet
-from ...models.schema.ocpp import OcppSettings
-from ...models.schema.state import State
+from ...models.assets.fleet.ocpp_keys import OcppSettings
+from ...models.core.arrays import Floats
+from ...models.core.results import SitePlan
+from ...models.core.schema.asset import Fleet
+from ...models.core.schema.state import State
 
 _LONGEST_TRANSACTION_ID = 36
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Floats, sum_by
-from ...models.timeline import Timeline
+from ...models.core.arrays import Floats, sum_by
+from ...models.core.timeline import Timeline
 from .levels import Levels
 from .outlets import Outlet, Visit
 from .room import NOISE_KW, Room

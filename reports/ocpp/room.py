@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Floats, sum_by
-from ...models.results import SitePlan
+from ...models.core.arrays import Floats, sum_by
+from ...models.core.results import SitePlan
 from .outlets import Outlet
 
 NOISE_KW = 1e-5

@@ -11,7 +11,7 @@ from prefect.settings import PREFECT_SERVER_API_AUTH_STRING, temporary_settings
 from chargeahead.cli import server
 from chargeahead.cli.reruns import reruns_of
 from chargeahead.cli.serving import load_served
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 @pytest.fixture

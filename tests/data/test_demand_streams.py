@@ -7,8 +7,8 @@ from operated import DAY, plan, skip_charts, write_site
 
 from chargeahead.data.examples import write_example
 from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.demand import draw_days
-from chargeahead.models.timeline import Timeline
 
 WORKPLACE = 'demand = { model = "workplace", vehicles = 3 }'
 

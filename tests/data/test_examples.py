@@ -7,17 +7,17 @@ import pytest
 from chargeahead.data.examples import EXAMPLES, write_example
 from chargeahead.data.readers import read_series, read_sessions
 from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.assets.fleet.stays import arrival_profile_kw
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.schema.sources import FileSeries
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline
+from chargeahead.models.core.trace import Trace
 from chargeahead.models.demand import draw_days
-from chargeahead.models.errors import BadInput
 from chargeahead.models.forecast import forecast_site
-from chargeahead.models.inputs import Inputs
 from chargeahead.models.scenarios.generate import generate_scenarios
 from chargeahead.models.scenarios.reduce import reduce_scenarios
-from chargeahead.models.schema.sources import FileSeries
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.stays import arrival_profile_kw
-from chargeahead.models.timeline import Timeline
-from chargeahead.models.trace import Trace
 
 # The history holds a 29 February, and the plannable days a clock change in New York.
 DAY = dt.date(2028, 3, 5)

@@ -8,7 +8,7 @@ from operated import DAY, NEXT_DAY, at, column, plan, settle, skip_charts, steer
 from chargeahead.data.history import History
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.store import Store
-from chargeahead.models.errors import SolverError
+from chargeahead.models.core.errors import SolverError
 
 JUNE_30, JULY_1, JULY_2, JULY_3 = (dt.date(2026, 6, 30) + dt.timedelta(number) for number in range(4))
 PEAK = "peak_price_per_kw = 10\n"

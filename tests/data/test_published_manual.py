@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from operated import DAY, POSITION, at, document, hours, plan, settle, skip_charts, steer, write_series, write_site
 
-from chargeahead.models.results import Trouble
-from chargeahead.models.schema.operation import Operation
-from chargeahead.models.schema.state import State, VehicleState
+from chargeahead.models.core.results import Trouble
+from chargeahead.models.core.schema.operation import Operation
+from chargeahead.models.core.schema.state import State, VehicleState
 
 DOCS = Path(__file__).parents[2] / "docs"
 OUTPUTS = (DOCS / "outputs.md").read_text(encoding="utf-8")

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from chargeahead.data.site_file import load_portfolio
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 SITE = """
 name = "Höhe"

@@ -9,7 +9,7 @@ from commands import run
 from operated import DAY, contents, document, plan, skip_charts, write_site
 
 from chargeahead.data.store import Store, file_hash, read_table
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from commands import COMMAND, run, run_json
 from histories import BATTERY, FIRST, LAST, noisy, write_site
 
 from chargeahead.flows import backtest, day_ahead
-from chargeahead.models.errors import BadInput, SolverError
+from chargeahead.models.core.errors import BadInput, SolverError
 
 PERIOD = ("--from", FIRST, "--to", LAST)
 

@@ -21,7 +21,7 @@ from operated import (
 from prefect.client.orchestration import get_client
 
 from chargeahead.flows import day_ahead, intraday, settle
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
 

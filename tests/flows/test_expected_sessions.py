@@ -9,10 +9,10 @@ from operated import CARS, DAY, at, car, document, plan, skip_charts, steer, wri
 from chargeahead.data.history import History
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.store import Store
-from chargeahead.models.measured_state import start_from
-from chargeahead.models.problem import Start
-from chargeahead.models.roll_forward import rolled
-from chargeahead.models.schema.state import State
+from chargeahead.models.control.measured_state import start_from
+from chargeahead.models.control.roll_forward import rolled
+from chargeahead.models.core.problem import Start
+from chargeahead.models.core.schema.state import State
 
 # One car, which needs 30 kWh from 08:00 to 18:00 and takes them at once.
 DRAWN = (

@@ -31,7 +31,7 @@ from operated import (
 from chargeahead.data.published import Published
 from chargeahead.data.web import FeedError
 from chargeahead.flows import day_ahead, intraday
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 COST_AT_14_KW = COST + 4 * sum(PRICES)
 TOKEN = "secret-4f1c-token"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from operated import CARS, at, car, plan, skip_charts, steer, write_site
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 ROOF = '[[pv]]\nname = "roof"\nforecast_kw = { time_of_use = { "00:00" = 0, "08:00" = 30, "18:00" = 0 } }\n'
 TURBINE = '[[generators]]\nname = "turbine"\nmin_kw = 2\nmax_kw = 5\ncost_per_kwh = 0.9\n'

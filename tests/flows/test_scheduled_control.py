@@ -19,7 +19,7 @@ from operated import (
 )
 
 from chargeahead.flows.served import control
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 @pytest.fixture(autouse=True)

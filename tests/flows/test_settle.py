@@ -19,7 +19,7 @@ from operated import (
     write_site,
 )
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 METER = 'measured_kw = { file = "meter.csv" }\n'
 REAL = POSITION + 'price = { file = "imbalance.csv" }'

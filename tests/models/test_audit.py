@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from sites import cars, hourly, problem_of
 
-from chargeahead.models.audit import audit
-from chargeahead.models.schedule import Charging, Schedule
+from chargeahead.models.core.schedule import Charging, Schedule
+from chargeahead.models.network.audit import audit
 
 BATTERY = {"name": "battery", "capacity_kwh": 40, "charge_kw": 10, "discharge_kw": 8, "soc_min": 0.2, "soc_max": 0.8}
 BATTERY |= {"charge_efficiency": 1, "discharge_efficiency": 1}

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from sites import DAY, ZONE, at, cars, hourly, plan, problem_of
 
-from chargeahead.models.carry import state_at
-from chargeahead.models.errors import BadInput
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.problem import Running
-from chargeahead.models.schema.sources import FileSeries, TimeOfUse
-from chargeahead.models.timeline import HOUR, Timeline, midnight
-from chargeahead.models.trace import Trace
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.problem import Running
+from chargeahead.models.core.schema.sources import FileSeries, TimeOfUse
+from chargeahead.models.core.timeline import HOUR, Timeline, midnight
+from chargeahead.models.core.trace import Trace
+from chargeahead.models.planning.carry import state_at
 
 FILE = FileSeries(file="prices.csv")
 

@@ -7,14 +7,14 @@ import pytest
 from sites import cars, hourly, plan, problem_of, random_site
 
 from chargeahead.data.store import Store
-from chargeahead.models import planning
-from chargeahead.models.assets.solve_day import solve_day
-from chargeahead.models.audit import audit
-from chargeahead.models.errors import SolverError
-from chargeahead.models.methods.outcome import Decision, Outcome
-from chargeahead.models.planning import METHODS, join_plans
+from chargeahead.models.core.errors import SolverError
+from chargeahead.models.core.schema.settings import PlanSettings
+from chargeahead.models.network.audit import audit
+from chargeahead.models.planning import plan as planning
+from chargeahead.models.planning.methods.outcome import Decision, Outcome
+from chargeahead.models.planning.plan import METHODS, join_plans
+from chargeahead.models.planning.solve_day import solve_day
 from chargeahead.models.program.highs import Deadline, Highs, OutOfTime
-from chargeahead.models.schema.settings import PlanSettings
 from chargeahead.tasks.plan import join, plan_output
 
 LOAD = [{"name": "building", "forecast_kw": 10}]
@@ -84,7 +84,7 @@ def test_a_schedule_that_fails_the_audit_is_not_the_plan(monkeypatch):
 
 @pytest.mark.parametrize("method", ["robust", "hybrid", "reserve"])
 def test_a_worst_case_that_was_not_proved_is_not_called_optimal(method, monkeypatch):
-    monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", lambda *_: iter(()))
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.prover._bounds", lambda *_: iter(()))
     pv = [{"name": "roof", "forecast_kw": hourly(0, h12=8), "deviation": 0.5, "budget_hours": 1}]
     result = plan(problem_of(loads=LOAD, pv=pv), method)
     assert result.status == "feasible"
@@ -155,7 +155,7 @@ def test_a_stopped_plan_is_solved_again_by_the_next_run_and_a_finished_one_is_no
 
 
 def test_a_proof_that_ends_open_in_good_time_is_final_and_asks_for_no_more_time(monkeypatch, tmp_path):
-    monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", lambda *_: iter(()))
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.prover._bounds", lambda *_: iter(()))
     result = plan(problem_of(loads=[LOAD[0] | {"deviation": 0.5, "budget_hours": 1}]), "robust")
     assert (result.status, plan_output(Store(root=tmp_path), "site", result, []).final) == ("feasible", True)
     assert "time_limit" not in result.warnings[0]

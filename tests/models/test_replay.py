@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 from sites import at, cars, hourly, problem_of, random_site
 
-from chargeahead.models.audit import audit
-from chargeahead.models.replay import Controlled, play
-from chargeahead.models.schema.settings import ControlSettings
+from chargeahead.models.core.schema.settings import ControlSettings
+from chargeahead.models.network.audit import audit
+from chargeahead.models.simulation.replay import Controlled, play
 
 TABLES = {
     "grid": {"import_limit_kw": 100, "import_price": hourly(0.3, h12=0.1, h13=0.2)},

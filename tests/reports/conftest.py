@@ -6,15 +6,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from chargeahead.models.days import Band, Day
-from chargeahead.models.problem import Problem, Start
-from chargeahead.models.results import PlanSummary, SitePlan
-from chargeahead.models.schedule import Charging, Schedule
-from chargeahead.models.schema.site import Site
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.shortfall import total_kwh
-from chargeahead.models.stays import Stays
-from chargeahead.models.timeline import Timeline, midnight
+from chargeahead.models.assets.fleet.stays import Stays
+from chargeahead.models.core.days import Band, Day
+from chargeahead.models.core.problem import Problem, Start
+from chargeahead.models.core.results import PlanSummary, SitePlan
+from chargeahead.models.core.schedule import Charging, Schedule
+from chargeahead.models.core.schema.site import Site
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline, midnight
+from chargeahead.models.planning.shortfall import total_kwh
 
 DAY = dt.date(2026, 6, 10)
 ZONE = "Europe/Berlin"

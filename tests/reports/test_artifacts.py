@@ -8,7 +8,7 @@ import re
 import pytest
 from markdown_it import MarkdownIt
 
-from chargeahead.models.results import ControlSummary
+from chargeahead.models.core.results import ControlSummary
 from chargeahead.reports.artifacts import artifact_key, control_markdown, plan_markdown, plan_rows, warnings_markdown
 from chargeahead.reports.csv import schedule_csv
 

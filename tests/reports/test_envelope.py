@@ -1,6 +1,6 @@
 import pytest
 
-from chargeahead.models.envelope import fleet_envelope
+from chargeahead.models.assets.fleet.envelope import fleet_envelope
 
 
 def envelope(plan):

@@ -13,9 +13,9 @@ from ocpp.charge_point import camel_to_snake_case
 from ocpp.messages import Call, validate_payload
 from ocpp.routing import on
 
-from chargeahead.models.schema.assets import Fleet
-from chargeahead.models.schema.ocpp import OcppSettings
-from chargeahead.models.schema.state import State
+from chargeahead.models.assets.fleet.ocpp_keys import OcppSettings
+from chargeahead.models.core.schema.asset import Fleet
+from chargeahead.models.core.schema.state import State
 from chargeahead.reports.ocpp import Connection, charging_profiles, connections_of
 
 MIDNIGHT = dt.datetime(2026, 6, 9, 22, tzinfo=dt.UTC)

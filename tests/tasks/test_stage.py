@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from prefect import flow
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 from chargeahead.tasks import stage as stages
 from chargeahead.tasks.run import Run
 from chargeahead.tasks.stage import Output, stage

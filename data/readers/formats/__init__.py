@@ -4,7 +4,7 @@ A format only adds what its publisher knows and the cells do not show: the zone,
 table is then read like any other, so an export that was saved again in a spreadsheet still works.
 """
 
-from ....models.schema.sources import FileSeries, Kind
+from ....models.core.schema.sources import FileSeries, Kind
 from ..sheet import Sheet
 from . import entsoe, markets, utilities, weather
 

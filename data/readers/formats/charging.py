@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from ....models.words import counted
+from ....models.core.words import counted
 from ..sheet import Facts, Sheet
 from ..typed import sheet_of
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....models.arrays import Floats
-from ....models.errors import BadInput
-from ....models.schema.sources import Kind
-from ....models.timeline import to_stamps
+from ....models.core.arrays import Floats
+from ....models.core.errors import BadInput
+from ....models.core.schema.sources import Kind
+from ....models.core.timeline import to_stamps
 from .. import limits
 from ..sheet import Facts, Sheet
 from ..typed import sheet_of

@@ -2,7 +2,7 @@
 
 import re
 
-from ....models.schema.sources import Kind
+from ....models.core.schema.sources import Kind
 from ..sheet import Sheet
 from ..words import fold
 

@@ -1,6 +1,6 @@
 """Meter exports: Fluvius, Green Button CSV and Home Assistant."""
 
-from ....models.schema.sources import Kind
+from ....models.core.schema.sources import Kind
 from ..sheet import Sheet, several
 from ..words import fold, listed, quoted, words
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....models.errors import BadInput
-from ....models.schema.sources import Kind
-from ....models.timeline import HOUR
+from ....models.core.errors import BadInput
+from ....models.core.schema.sources import Kind
+from ....models.core.timeline import HOUR
 from .. import limits
 from ..records import columns_of
 from ..sheet import Facts, Sheet

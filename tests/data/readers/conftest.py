@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from chargeahead.data.readers import read_series, read_sessions
-from chargeahead.models.schema.sources import FileSeries, FileSessions
+from chargeahead.models.core.schema.sources import FileSeries, FileSessions
 
 
 @pytest.fixture

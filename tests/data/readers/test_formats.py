@@ -7,7 +7,7 @@ import pandas as pd
 import pvlib
 import pytest
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 def entsoe(*series):

@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from chargeahead.data.readers import limits, read_scenarios, read_series
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.settings import ScenarioFile
-from chargeahead.models.schema.sources import FileSeries
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.settings import ScenarioFile
+from chargeahead.models.core.schema.sources import FileSeries
 
 
 def test_size_counts_after_decompression(series, monkeypatch):

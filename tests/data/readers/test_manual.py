@@ -4,8 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-from chargeahead.models.schema.site import Site
-from chargeahead.models.schema.sources import FileSeries, FileSessions, WebSeries
+from chargeahead.models.core.schema.site import Site
+from chargeahead.models.core.schema.sources import FileSeries, FileSessions, WebSeries
 
 PAGE = (Path(__file__).parents[3] / "docs" / "inputs.md").read_text(encoding="utf-8")
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from chargeahead.data.readers import read_series, read_sessions
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.sources import FileSeries, FileSessions
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.sources import FileSeries, FileSessions
 
 GERMANY = "Deutschland/Luxemburg"
 # File, kind, column, rows, sum, and some values by UTC start; in the file's own unit.

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from chargeahead.data.readers import read_scenarios
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.settings import ScenarioFile
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.settings import ScenarioFile
 
 ROWS = [
     f"{name},{probability},2026-10-25 {hour}:00,{10 * at},{at}\n"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 def at(minutes, values=None, head="time,load"):

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from chargeahead.models.errors import BadInput
-from chargeahead.models.sessions import Sessions
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.sessions import Sessions
 
 HEAD = "session,arrival,departure,energy_kwh"
 STAY = "2026-06-13 22:00,2026-06-14 06:30"

@@ -8,7 +8,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 TIMES = pd.date_range("2026-06-13 23:00", periods=3, freq="h", tz="Europe/Berlin")
 VALUES = [1234.5, -0.25, 7.0]

@@ -15,8 +15,8 @@ from pydantic import ValidationError
 
 from chargeahead.data.readers import read_series
 from chargeahead.data.web import FeedError, client
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.sources import WebSeries
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.sources import WebSeries
 
 TOKEN = "made-up-token"
 START = pd.Timestamp("2025-06-10 00:00Z")

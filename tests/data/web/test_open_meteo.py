@@ -13,8 +13,8 @@ from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.web import FeedError
 from chargeahead.data.web.services import requests_for
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.sources import WebSeries
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.sources import WebSeries
 
 KEY = "made/up+key"
 JUNE = dt.date(2025, 6, 1), dt.date(2025, 6, 30)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from sites import cars, hourly, plan, problem_of
 
-from chargeahead.models.planning import make_plan
-from chargeahead.models.schema.settings import PlanSettings
-from chargeahead.models.schema.site import Shift
+from chargeahead.models.core.schema.settings import PlanSettings
+from chargeahead.models.core.schema.site import Shift
+from chargeahead.models.planning.plan import make_plan
 
 ISLAND = {"import_limit_kw": 0}
 

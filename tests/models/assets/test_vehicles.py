@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from sites import cars, hourly, large_site, plan, problem_of
 
-from chargeahead.models.assets import vehicle_pool
-from chargeahead.models.assets.dispatch import add_day
-from chargeahead.models.assets.solve_day import solve_day
-from chargeahead.models.assets.split import aimed_at
+from chargeahead.models.assets.fleet.large import pool as vehicle_pool
+from chargeahead.models.assets.fleet.large.split import aimed_at
+from chargeahead.models.assets.fleet.terms import Terms
 from chargeahead.models.assets.stage import Detail, Tonight
-from chargeahead.models.assets.vehicle_terms import Terms
-from chargeahead.models.audit import audit
+from chargeahead.models.network.audit import audit
+from chargeahead.models.planning.dispatch import add_day
+from chargeahead.models.planning.shortfall import total_kwh
+from chargeahead.models.planning.solve_day import solve_day
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.highs import Deadline
 from chargeahead.models.program.solve import Goal, solve
-from chargeahead.models.shortfall import total_kwh
 
 
 def solved(sessions, price=0.2, limit=100, step_minutes=60, **keys):

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chargeahead.models.backtest.compare import caveats, measures, partly_played_months, recommend, tail_mean
-from chargeahead.models.backtest.policies import policy_names, settings_of
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.settings import PlanSettings
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.settings import PlanSettings
+from chargeahead.models.simulation.backtest.compare import caveats, measures, partly_played_months, recommend, tail_mean
+from chargeahead.models.simulation.backtest.policies import policy_names, settings_of
 
 
 def days_of(**policies):

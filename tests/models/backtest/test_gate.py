@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from histories import BATTERY, LAST, ZONE, noisy, read, write_site
 
-from chargeahead.models.backtest.months import true_month
-from chargeahead.models.backtest.operate import Operator
-from chargeahead.models.backtest.policies import settings_of
-from chargeahead.models.replay import play
+from chargeahead.models.simulation.backtest.months import true_month
+from chargeahead.models.simulation.backtest.operate import Operator
+from chargeahead.models.simulation.backtest.policies import settings_of
+from chargeahead.models.simulation.replay import play
 
 GRID = "import_limit_kw = 100\nexport_limit_kw = 20\n[grid.imbalance]\nshort_premium = 0.5\nlong_discount = 0.5\n"
 
@@ -71,7 +71,7 @@ def test_a_plan_in_the_last_step_does_not_know_how_that_step_ends(tmp_path):
 
 
 def test_a_plan_that_is_set_for_after_the_gate_is_warned_of(tmp_path):
-    from chargeahead.models.backtest.timetable import timetable_warnings
+    from chargeahead.models.simulation.backtest.timetable import timetable_warnings
 
     late, _ = read(write_site(tmp_path, grid=GRID + 'gate_closure = "12:00"'))
     assert "Each day is planned at 11:45 instead" in timetable_warnings(late, LAST)[0]

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from histories import BATTERY, DAYS, FIRST, LAST, ZONE, backtested, log, noisy, read, series, write_site
 
-from chargeahead.models.backtest.compare import measures
-from chargeahead.models.backtest.months import check_history, months_of, true_month
-from chargeahead.models.backtest.operate import Operator
-from chargeahead.models.errors import BadInput
-from chargeahead.models.replay import play
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.simulation.backtest.compare import measures
+from chargeahead.models.simulation.backtest.months import check_history, months_of, true_month
+from chargeahead.models.simulation.backtest.operate import Operator
+from chargeahead.models.simulation.replay import play
 
 BUILDING = 10 * (22 * 0.3 + 2 * 0.1)
 POSITION = "\n[grid.imbalance]\nshort_premium = 0.5\nlong_discount = 0.5"

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from sites import at, cars, hourly, plan, problem_of, random_site
 
-from chargeahead.models.backtest.months import Month
-from chargeahead.models.backtest.parts import costs, perfect_month
-from chargeahead.models.backtest.score import score_days
-from chargeahead.models.control.rules import safe_rule, uncontrolled
-from chargeahead.models.replay import Controlled, play, under_plan
-from chargeahead.models.schema.settings import ControlSettings
+from chargeahead.models.core.schema.settings import ControlSettings
+from chargeahead.models.planning.rules import safe_rule, uncontrolled
+from chargeahead.models.simulation.backtest.months import Month
+from chargeahead.models.simulation.backtest.parts import costs, perfect_month
+from chargeahead.models.simulation.backtest.score import score_days
+from chargeahead.models.simulation.replay import Controlled, play, under_plan
 
 
 def tight_site(seed):

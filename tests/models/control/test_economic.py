@@ -10,8 +10,8 @@ from chargeahead.models.control.decide import decide
 from chargeahead.models.control.peak_need import peak_need
 from chargeahead.models.control.possible_days import possible_days
 from chargeahead.models.control.situation import Recent, Situation
-from chargeahead.models.days import Day, Scenarios
-from chargeahead.models.schema.settings import ControlSettings
+from chargeahead.models.core.days import Day, Scenarios
+from chargeahead.models.core.schema.settings import ControlSettings
 
 LOSSLESS = {"name": "battery", "charge_efficiency": 1.0, "discharge_efficiency": 1.0}
 BATTERY = LOSSLESS | {"capacity_kwh": 100, "charge_kw": 50, "discharge_kw": 50, "wear_per_kwh": 0.01}

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from sites import at, cars, hourly, plan, problem_of, random_site
 
-from chargeahead.models.audit import audit
 from chargeahead.models.control import decide as deciding
 from chargeahead.models.control.decide import decide
-from chargeahead.models.control.rules import safe_rule, uncontrolled
 from chargeahead.models.control.situation import Situation
-from chargeahead.models.days import Day
-from chargeahead.models.errors import SolverError
-from chargeahead.models.replay import Controlled, play
-from chargeahead.models.schema.settings import ControlSettings
-from chargeahead.models.shortfall import shortfalls, total_kwh
+from chargeahead.models.core.days import Day
+from chargeahead.models.core.errors import SolverError
+from chargeahead.models.core.schema.settings import ControlSettings
+from chargeahead.models.network.audit import audit
+from chargeahead.models.planning.rules import safe_rule, uncontrolled
+from chargeahead.models.planning.shortfall import shortfalls, total_kwh
+from chargeahead.models.simulation.replay import Controlled, play
 
 FOLLOWERS = ["track", "adjust"]
 ALL = [*FOLLOWERS, "economic"]

@@ -8,7 +8,7 @@ from sites import at, cars, problem_of
 
 from chargeahead.models.control.peak_need import lowest_peak_kw, peak_need
 from chargeahead.models.control.situation import Situation
-from chargeahead.models.days import Day, Scenarios
+from chargeahead.models.core.days import Day, Scenarios
 
 CHARGER_KW, FEED_IN_KW, SPARE_KWH = 11, 7, 12
 

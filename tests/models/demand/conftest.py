@@ -3,9 +3,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from chargeahead.models.core.schema.asset import Fleet
+from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.demand import draw_days
-from chargeahead.models.schema.assets import Fleet
-from chargeahead.models.timeline import Timeline
 
 
 @pytest.fixture

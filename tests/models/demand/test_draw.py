@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from chargeahead.models.errors import BadInput
-from chargeahead.models.schema.assets import Fleet
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.stays import Stays
-from chargeahead.models.timeline import Timeline, to_stamps
+from chargeahead.models.assets.fleet.stays import Stays
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.schema.asset import Fleet
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline, to_stamps
 
 MODELS = [{"model": "commuters"}, {"model": "workplace"}, {"model": "station"}, {"model": "highway", "area": 5}]
 every_model = pytest.mark.parametrize("demand", MODELS, ids=lambda demand: demand["model"])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.demand import highway
-from chargeahead.models.errors import BadInput
-from chargeahead.models.sessions import Sessions
 
 PILES = (5, 7, 13, 14, 11, 20, 16, 14, 17, 12, 10, 10)
 # Every 100 km take 80% of the battery, so every vehicle stops at every area that it passes.

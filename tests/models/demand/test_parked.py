@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chargeahead.models.sessions import Sessions
+from chargeahead.models.core.sessions import Sessions
 
 COMMUTERS = {"model": "commuters", "vehicles": 1000}
 MIXED = {"rated": 0.2, "adjustable": 0.3, "v2g": 0.5}

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chargeahead.models.schema.assets import Fleet
-from chargeahead.models.schema.demand import DAYTIME_TRAFFIC
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.stays import arrival_profile_kw
-from chargeahead.models.timeline import Timeline
+from chargeahead.models.assets.fleet.demand_keys import DAYTIME_TRAFFIC
+from chargeahead.models.assets.fleet.stays import arrival_profile_kw
+from chargeahead.models.core.schema.asset import Fleet
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline
 
 STATION = {"model": "station"}
 

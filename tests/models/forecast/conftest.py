@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.schema.settings import ForecastSettings
+from chargeahead.models.core.schema.site import Demands
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline, to_seconds
+from chargeahead.models.core.trace import Trace
 from chargeahead.models.forecast import forecast_site, measured_day
-from chargeahead.models.inputs import Inputs
-from chargeahead.models.schema.settings import ForecastSettings
-from chargeahead.models.schema.site import Demands
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.timeline import Timeline, to_seconds
-from chargeahead.models.trace import Trace
 
 
 class Berlin:

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
+from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.forecast import Past
-from chargeahead.models.sessions import Sessions
 
 
 def cars(forecast):

@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 from chargeahead.models.forecast.clock import to_date
 from chargeahead.models.forecast.kinds import Calendar
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 from chargeahead.models.forecast.conformal import adaptive_bounds, budget_hours, ranked_bounds
 
 OFFICE_DAY = [10] * 8 + [50] * 9 + [10] * 7

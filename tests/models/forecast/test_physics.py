@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 def test_flat_pv_by_hand(berlin):

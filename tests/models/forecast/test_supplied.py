@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from chargeahead.models.errors import BadInput
+from chargeahead.models.core.errors import BadInput
 
 
 def hour(times):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sites import plan, random_site, with_budget
 
-from chargeahead.models.days import Scenarios
+from chargeahead.models.core.days import Scenarios
 
 SEEDS = range(6)
 

@@ -8,7 +8,7 @@ import pytest
 from brute_force import day_costs, days_of_the_set, least_mean, least_worst
 from sites import cars, hourly, plan, problem_of, random_site, switching_site
 
-from chargeahead.models.days import Day, Scenarios
+from chargeahead.models.core.days import Day, Scenarios
 
 TOLERANCE = 5e-3
 """In money. The solvers' own tolerances leave a thousandth, once they are weighed by a penalty."""
@@ -18,7 +18,7 @@ def plans(problem, method):
     """As it is, which has to end optimal; and as if its set were too large to list, which need not."""
     listed = plan(problem, method, gap=1e-4)
     assert listed.status == "optimal"
-    with patch("chargeahead.models.worst_case.physical._MOST_DAYS_LISTED", 0):
+    with patch("chargeahead.models.planning.worst_case.physical._MOST_DAYS_LISTED", 0):
         return listed, plan(problem, method, gap=1e-4)
 
 
@@ -133,5 +133,5 @@ def test_hybrid_starts_a_generator_for_a_day_that_leaves_less_than_the_chargers_
 
 @pytest.mark.parametrize("seed", range(6))
 def test_an_ordinary_site_is_proved_without_dispatching_any_day_again(seed, monkeypatch):
-    monkeypatch.delattr("chargeahead.models.worst_case.physical.PhysicalAdversary._dispatch")
+    monkeypatch.delattr("chargeahead.models.planning.worst_case.physical.PhysicalAdversary._dispatch")
     assert plan(random_site(seed, fleets=[], uncertain_hours=6), "robust", gap=0.01).status == "optimal"

@@ -7,17 +7,17 @@ import pytest
 from brute_force import errors_of_the_set
 from sites import hourly, plan, problem_of, random_site
 
-from chargeahead.models.assets.dispatch import add_day
 from chargeahead.models.assets.stage import Tonight
-from chargeahead.models.planning import make_plan
+from chargeahead.models.core.schema.settings import PlanSettings
+from chargeahead.models.planning.dispatch import add_day
+from chargeahead.models.planning.plan import make_plan
+from chargeahead.models.planning.worst_case.adversary import Adversary
+from chargeahead.models.planning.worst_case.budgets import BudgetSet
+from chargeahead.models.planning.worst_case.physical import PhysicalAdversary
+from chargeahead.models.planning.worst_case.prover import Prover
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.expression import Expr
 from chargeahead.models.program.highs import Deadline
-from chargeahead.models.schema.settings import PlanSettings
-from chargeahead.models.worst_case.adversary import Adversary
-from chargeahead.models.worst_case.budgets import BudgetSet
-from chargeahead.models.worst_case.physical import PhysicalAdversary
-from chargeahead.models.worst_case.prover import Prover
 
 
 def min_max(problem, days, fixed=None, *, switches=True):
@@ -72,7 +72,7 @@ def test_the_proof_alone_finds_the_worst_relaxed_day_of_a_wild_site(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bounds_enclose_the_real_worst_day_of_a_wild_site(seed, monkeypatch):
     """With ramps, fees and the like, which `brute_force` does not know, and as if the set were too large to list."""
-    monkeypatch.setattr("chargeahead.models.worst_case.physical._MOST_DAYS_LISTED", 0)
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.physical._MOST_DAYS_LISTED", 0)
     problem = small(random_site(seed, wild=True, uncertain_hours=1), seed)
     fixed = plan(problem, gap=1e-2).sites[0].schedule.commitments
     adversary = PhysicalAdversary(BudgetSet.of(problem), fixed, 1e-6)

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from chargeahead.models.core.inputs import Inputs
+from chargeahead.models.core.schema.settings import ForecastSettings
+from chargeahead.models.core.schema.site import Demands
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import DAY, HOUR, midnight
+from chargeahead.models.core.trace import Trace
 from chargeahead.models.forecast import forecast_site
-from chargeahead.models.inputs import Inputs
 from chargeahead.models.scenarios.generate import generate_scenarios
-from chargeahead.models.schema.settings import ForecastSettings
-from chargeahead.models.schema.site import Demands
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.timeline import DAY, HOUR, midnight
-from chargeahead.models.trace import Trace
 
 WEDNESDAY = dt.date(2026, 6, 10)
 START = midnight(WEDNESDAY, "UTC")

@@ -3,12 +3,12 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from chargeahead.models.days import Day, Outlook, Scenarios
+from chargeahead.models.core.days import Day, Outlook, Scenarios
+from chargeahead.models.core.schema.settings import ReductionSettings
+from chargeahead.models.core.schema.site import Demands
+from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.scenarios.reduce import reduce_scenarios
-from chargeahead.models.schema.settings import ReductionSettings
-from chargeahead.models.schema.site import Demands
-from chargeahead.models.sessions import Sessions
-from chargeahead.models.timeline import Timeline
 
 TIMELINE = Timeline.of_day(dt.date(1970, 1, 1), "UTC", 60)
 SITE = Demands.model_validate(

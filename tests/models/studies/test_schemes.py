@@ -4,8 +4,14 @@ import numpy as np
 from pytest import approx
 from sites import cars, hourly, plan, problem_of
 
-from chargeahead.models.shortfall import total_kwh
-from chargeahead.models.studies.schemes import in_blocks, with_error, with_modes, with_one_source, without_deadlines
+from chargeahead.models.planning.shortfall import total_kwh
+from chargeahead.models.simulation.studies.schemes import (
+    in_blocks,
+    with_error,
+    with_modes,
+    with_one_source,
+    without_deadlines,
+)
 
 LOAD = [{"name": "load", "forecast_kw": 50}]
 

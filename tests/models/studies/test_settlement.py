@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from chargeahead.models.studies.settlement import Declaration, draw_errors
+from chargeahead.models.simulation.studies.settlement import Declaration, draw_errors
 
 
 def two_hours(pv_error=(0, 0), charging_error=(0, 0), pv_used=(100, 0)):

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from sites import hourly, large_site, plan, problem_of
 
-from chargeahead.models.assets import vehicle_pool
-from chargeahead.models.assets.solve_day import solve_day
+from chargeahead.models.assets.fleet.large import pool as vehicle_pool
 from chargeahead.models.assets.stage import Detail
+from chargeahead.models.planning.solve_day import solve_day
+from chargeahead.models.planning.worst_case.adversary import Adversary
+from chargeahead.models.planning.worst_case.budgets import Budget, BudgetSet
+from chargeahead.models.planning.worst_case.prover import Prover, far_policy_bound
 from chargeahead.models.program import interior
 from chargeahead.models.program.answers import near_answers
 from chargeahead.models.program.highs import Deadline, OutOfTime
 from chargeahead.models.program.policy import policy_program
-from chargeahead.models.worst_case.adversary import Adversary
-from chargeahead.models.worst_case.budgets import Budget, BudgetSet
-from chargeahead.models.worst_case.prover import Prover, far_policy_bound
 
 
 @pytest.fixture(autouse=True)
@@ -110,8 +110,8 @@ def test_a_large_fleet_has_a_bound_even_if_time_runs_out_for_the_close_one(monke
     moving = climbing_island(0, True, 1)
     adversary = Adversary(moving.days, moving.commitments, 1e-6)
     adversary.search(Deadline())
-    monkeypatch.setattr("chargeahead.models.worst_case.prover.far_policy_bound", too_late)
-    monkeypatch.setattr("chargeahead.models.worst_case.prover._bounds", too_late)
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.prover.far_policy_bound", too_late)
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.prover._bounds", too_late)
     assert adversary.worst.solution.total <= Prover(adversary).prove(1e-3, Deadline()) < np.inf
 
 

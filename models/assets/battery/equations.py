@@ -1,0 +1,47 @@
+"""A battery.
+
+    stored(t) = stored(t−1) + Δt (η_in × charge − discharge / η_out),   never both at once
+    soc_min ≤ stored / capacity ≤ soc_max,   and at least soc_final at each midnight and at the end
+    cost = wear × Σ Δt (η_in × charge + discharge / η_out)        (Song 2026, eqs. 7-12)
+
+One that starts outside its bounds goes no further out, and is brought back as fast as the site allows.
+"""
+
+import numpy as np
+
+from ...core.schema.asset import Battery
+from ...program.expression import Expr
+from ..stage import RESERVE, Stage
+
+
+def add_battery(stage: Stage, battery: Battery) -> tuple[Expr, Expr]:
+    """Returns its power and its stored energy."""
+    program, dt, steps = stage.program, stage.hours, stage.steps
+    eta_in, eta_out = battery.charge_efficiency, battery.discharge_efficiency
+    start = stage.problem.start.stored_kwh[battery.name]
+    floor, ceiling = battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh
+    charge_max, discharge_max = np.full(steps, battery.charge_kw), np.full(steps, battery.discharge_kw)
+
+    charge, discharge = program.variables(steps, upper=charge_max), program.variables(steps, upper=discharge_max)
+    stored = program.variables(steps, min(floor, start), max(ceiling, start))
+    program.equal(stored, stored.previous(start) + dt * (eta_in * charge - discharge / eta_out))
+    stage.one_way(battery.name, charge, charge_max, discharge, discharge_max, can_bind=eta_in * eta_out < 1)
+    stage.pay(battery.wear_per_kwh, eta_in * charge + discharge / eta_out)
+    stage.avoid(dt * (charge + discharge))
+
+    fullest = start + np.cumsum(dt * eta_in * charge_max)
+    due = stage.problem.timeline.ends_at_midnight.copy()
+    due[-1] |= not stage.problem.open_end
+    missed = program.variables(int(due.sum()))
+    reserve = stage.problem.reserve_kwh.get(battery.name, battery.final_kwh)
+    program.at_least(stored[due] + missed, np.minimum(reserve, fullest[due]))
+    stage.penalise(RESERVE, missed)
+
+    if not floor <= start <= ceiling:
+        outside = program.variables(steps)
+        if start < floor:
+            program.at_least(stored + outside, np.minimum(floor, fullest))
+        else:
+            program.at_most(stored - outside, np.maximum(ceiling, start - np.cumsum(dt * discharge_max / eta_out)))
+        stage.penalise(RESERVE, dt / dt.sum() * outside, excess=start > ceiling)
+    return charge - discharge, stored

@@ -1,0 +1,1 @@
+"""A fleet of chargers, and the vehicles that come to them."""

@@ -1,0 +1,128 @@
+"""A fleet: its vehicles, their shared limit, and what is earned and paid on the fleet's power as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats
+from ...core.days import Day
+from ...core.problem import Problem
+from ...core.schedule import Charging
+from ...core.schema.asset import Fleet
+from ...program.expression import Expr
+from ...program.solve import Solution
+from ..stage import SHORTFALL, Stage
+from .large.moves import Moves, add_moves
+from .large.pool import VehiclePool, worth_pooling
+from .large.sketch import Sketch
+from .large.split import aimed_at
+from .terms import Terms
+from .vehicles import add_vehicles
+
+
+@dataclass(frozen=True, eq=False)
+class FleetPart:
+    terms: Terms
+    power_kw: Expr
+    slot_kw: Expr
+    """By vehicle and step, for the vehicles that are written out."""
+    throughput_kw: Expr
+    """Charge plus discharge of all that are not pooled."""
+    bulk: tuple[Flags, VehiclePool | Sketch] | None = None
+    """The slots of the other vehicles, and what stands for them."""
+    moves: Moves | None = None
+    """The part of `power_kw` that they make up."""
+
+    def charging(self, solution: Solution) -> Charging:
+        stays, slot_kw = self.terms.stays, solution[self.slot_kw]
+        if self.bulk:
+            slot_kw[self.bulk[0]] = self.bulk[1].split(solution)
+        return Charging(stays.sessions, stays.vehicle, stays.step, slot_kw)
+
+
+def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
+    terms = Terms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
+    if given := stage.detail.given.get(fleet.name):
+        kw = given.power_kw
+        part = FleetPart(
+            terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(terms.stays.per_step(np.abs(kw)))
+        )
+    else:
+        part = _add_all(stage, terms)
+        if fleet.limit_kw is not None:
+            limit = stage.known(fleet.name, "limit_kw")
+            stage.program.between(-limit, part.power_kw, limit)
+    if fleet.sell_price_per_kwh is not None:
+        stage.pay(-stage.known(fleet.name, "sell_price_per_kwh"), part.power_kw + stage.errors.get(fleet.name, 0.0))
+    if fleet.shift_fee_per_kwh is not None and not stage.tonight.follows(f"{fleet.name}.planned_kw", part.power_kw):
+        # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
+        planned = stage.tonight.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf)
+        stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, _off_plan_kw(stage, part, planned))
+    return part
+
+
+def has_large_fleet(problem: Problem, day: Day) -> bool:
+    """Whether the day would be written with a pool."""
+    every = (Terms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.fleets)
+    return any(worth_pooling(terms) and worth_pooling(terms.only(~terms.rigid)) for terms in every)
+
+
+def _off_plan_kw(stage: Stage, part: FleetPart, planned_kw: Expr) -> Expr:
+    """A move counts in full even where it undoes another, so that it can answer a surprise with no other variable."""
+    if part.moves is None:
+        above, below = stage.distance(part.power_kw, planned_kw)
+        return above + below
+    more, less, held = part.moves.more_kw, part.moves.less_kw, stage.program.variables(stage.steps)
+    for sign in (1.0, -1.0):
+        stage.program.at_least(held, sign * (part.power_kw - more + less - planned_kw))
+    return held + more + less
+
+
+def _add_all(stage: Stage, terms: Terms) -> FleetPart:
+    stays, fleet = terms.stays, terms.stays.fleet
+    firm = (
+        terms.rigid
+        & (not (fleet.min_charge_kw and stage.detail.minimum))
+        & (not stage.detail.fair or fleet.may_decline)
+        & (not stage.detail.catching_up)
+    )
+    firm_slots, slots = firm[stays.vehicle], len(stays.step)
+    power_kw, slot_kw = Expr.of(np.zeros(stage.steps)), Expr.of(np.zeros(slots))
+    if firm.any():
+        power_kw, own_kw = _add_firm(stage, terms.only(firm))
+        slot_kw = own_kw.sum_by(np.flatnonzero(firm_slots), slots)
+    if firm.all():
+        return FleetPart(terms, power_kw, slot_kw, power_kw)
+    flexible = terms.only(~firm)
+    if stage.detail.pooled and worth_pooling(flexible):
+        if stage.detail.merged:
+            sketch = Sketch(stage, flexible)
+            return FleetPart(
+                terms, power_kw + sketch.power_kw, slot_kw, power_kw + sketch.throughput_kw, (~firm_slots, sketch)
+            )
+        if stage.detail.moves:
+            held_kw, moves = add_moves(stage, flexible, stage.detail.hints[fleet.name][0])
+            return FleetPart(terms, power_kw + held_kw + moves.more_kw - moves.less_kw, slot_kw, power_kw, moves=moves)
+        aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
+        pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
+        return FleetPart(terms, power_kw + pool.power_kw, slot_kw, power_kw, (~firm_slots, pool))
+    charge, discharge = add_vehicles(stage, flexible)
+    net_kw, gross_kw = (kw.sum_by(flexible.stays.step, stage.steps) for kw in (charge - discharge, charge + discharge))
+    slot_kw += (charge - discharge).sum_by(np.flatnonzero(~firm_slots), slots)
+    return FleetPart(terms, power_kw + net_kw, slot_kw, power_kw + gross_kw)
+
+
+def _add_firm(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
+    """Vehicles with no time to spare are one load, and share any cut in proportion. Returns it by step and by slot."""
+    stays, fleet = terms.stays, terms.stays.fleet
+    wanted = stays.per_step(terms.charge_max_kw)
+    cut = stage.power(upper=wanted)
+    if not fleet.may_decline:
+        stage.penalise(SHORTFALL, fleet.charge_efficiency * stage.hours * cut)
+    stage.avoid(stage.hours * cut)
+    own_share: Floats = terms.charge_max_kw / np.maximum(wanted, 1e-9)[stays.step]
+    slot_kw = terms.charge_max_kw - own_share * cut[stays.step]
+    if fleet.compensation_price is not None:
+        most, less_per_kwh = terms.compensation
+        stage.costs += [Expr.of(most), -less_per_kwh * fleet.charge_efficiency * stays.hours * slot_kw]
+    return wanted - cut, slot_kw

@@ -1,0 +1,1 @@
+"""Fleets with too many vehicles to write out one by one."""

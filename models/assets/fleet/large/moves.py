@@ -1,0 +1,106 @@
+"""A large fleet on one real schedule, which it can leave only by moves that its vehicles are sure to manage.
+
+A move takes energy out of one step, by charging less or by feeding in, and puts it back a few steps later. It is made
+of real vehicles that have room in both steps. The moves out of a step share that step's room, and so do those into it
+and those that are under way. So any mix of them keeps every vehicle within its ratings and its battery. In each step
+a vehicle either may feed in or may take energy back, so that none ever does both at once.
+
+Unlike a battery's charge, a move has no memory, and can answer a surprise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ....core.arrays import Flags, Floats, ranges
+from ....program.expression import Expr
+from ...stage import Stage
+from ..terms import Terms
+
+_LONGEST = 12
+"""In steps. The policy bound's program grows with it."""
+_FEEDS_AT_ONCE = 4
+"""How many steps' feed-in a vehicle may be owed. Each is at most that part of what its battery can spare."""
+_IDLE_KWH = 1e-9
+"""A smaller change in a step is rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """By step: what moves add to the fleet's power, and what they take from it."""
+
+    more_kw: Expr
+    less_kw: Expr
+
+
+def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, Moves]:
+    """Returns the power of the schedule, which gains `change_kwh` in each slot, and the moves from it."""
+    program, fleet, steps = stage.program, terms.stays.fleet, stage.steps
+    eta_in, eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
+    money, penalty = terms.cost_of(change_kwh)
+    stage.costs.append(Expr.of(money.sum()))
+    stage.penalise(1.0, Expr.of(penalty.sum()))
+
+    origin, waited = np.divmod(np.arange(steps * _LONGEST), _LONGEST)
+    target, reach = origin + waited + 1, steps + _LONGEST
+    # All fleets make a move to the same share of what they could, so that the program does not grow with their number.
+    stage.moves = stage.moves or [program.variables(len(origin), step=origin, lasts=_LONGEST) for _ in range(2)]
+    paused, fed = stage.moves
+    # A step's feed-in takes only this much of a step's room to win back.
+    feed_share = min(fleet.discharge_kw / eta_out / (fleet.charger_kw * eta_in), 1.0)
+    move, owing = ranges(origin, waited + 1)
+    program.at_most(Expr.stack([paused.sum_by(origin, steps), fed.sum_by(origin, steps)]), 1.0)
+    program.at_most((paused + feed_share * fed).sum_by(target, reach), 1.0)
+    program.at_most(fed[move].sum_by(owing, reach), _FEEDS_AT_ONCE)
+
+    feeding = _may_feed_in(terms, change_kwh)
+    room = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * ~feeding)[:, target]
+    less_pay, fee = _table(terms, terms.compensation[1]), _table(terms, terms.series("discharge_fee_per_kwh", 0.0))
+    waiting = less_pay[:, origin] - less_pay[:, target]
+    can_pause, can_feed = _spare_kwh(terms, change_kwh)
+    can_feed = can_feed * _table(terms, 1.0 * feeding)
+
+    def kwh(share: Expr, each_kwh: Floats, price: Floats) -> Expr:
+        each_kwh = each_kwh * (each_kwh.sum(axis=0) > 1e-3)
+        stage.costs.append((each_kwh * price).sum(axis=0) * share)
+        return share * np.asarray(each_kwh.sum(axis=0))
+
+    paused_kwh = kwh(paused, np.minimum(can_pause[:, origin], room), waiting)
+    fed_kwh = kwh(fed, np.minimum(can_feed[:, origin], feed_share * room), waiting + eta_out * fee[:, origin])
+    return terms.stays.per_step(terms.power_kw(change_kwh)), Moves(
+        (paused_kwh + fed_kwh).sum_by(target, reach)[:steps] / eta_in / stage.hours,
+        (paused_kwh / eta_in + eta_out * fed_kwh).sum_by(origin, steps) / stage.hours,
+    )
+
+
+def _may_feed_in(terms: Terms, change_kwh: Floats) -> Flags:
+    """By slot: those that the schedule has feeding in, and idle vehicles by turns."""
+    stays = terms.stays
+    able = (terms.discharge_max_kw > 0) & (terms.threshold_kwh <= 0)[stays.vehicle]
+    has_its_turn = (stays.vehicle + stays.step) % 2 == 0
+    return np.asarray((change_kwh < -_IDLE_KWH) | ((change_kwh <= _IDLE_KWH) & able & has_its_turn))
+
+
+def _spare_kwh(terms: Terms, change_kwh: Floats) -> tuple[Floats, Floats]:
+    """What each vehicle can give up in each step by charging less, and by feeding in.
+
+    It stays above its floor even if it pauses in every step, gets that back as late as can be, and is owed all the
+    feed-in that it may be.
+    """
+    stays, change = terms.stays, _table(terms, change_kwh)
+    charged = np.maximum(change, 0) * ~terms.rated[:, None]
+    behind = sliding_window_view(np.pad(charged, ((0, 0), (_LONGEST - 1, 0))), _LONGEST, axis=1).sum(axis=2)
+    left = change.cumsum(axis=1) - behind - np.minimum(terms.threshold_kwh, 0)[:, None]
+    left = sliding_window_view(np.pad(left, ((0, 0), (0, _LONGEST - 1)), mode="edge"), _LONGEST, axis=1).min(axis=2)
+    loss_max = _table(terms, terms.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency)
+    unused = np.maximum(loss_max + np.minimum(change, 0), 0) * (terms.threshold_kwh <= 0)[:, None]
+    return charged * (left > -1e-6), np.clip(left / _FEEDS_AT_ONCE, 0, unused)
+
+
+def _table(terms: Terms, per_slot: Floats) -> Floats:
+    """By vehicle and step, and as far past the horizon as a move could reach. Zero where the vehicle is not there."""
+    stays = terms.stays
+    values = np.zeros((len(stays.sessions), len(stays.timeline) + _LONGEST))
+    values[stays.vehicle, stays.step] = per_slot
+    return values

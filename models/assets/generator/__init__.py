@@ -1,0 +1,1 @@
+"""A generator that burns fuel, and can be switched on and off."""

@@ -1,0 +1,1 @@
+"""A load that cannot be steered, such as a building."""

@@ -1,0 +1,59 @@
+"""Power from weather."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.schema.asset import Pv
+from ...core.schema.site import Demands
+from ...core.timeline import to_stamps
+
+MILD_AIR_CELSIUS = 20.0
+"""Stands in where a site has no temperature: the air of the nominal operating conditions in IEC 61215."""
+GENERIC_CURVE = ((0.0, 0.0), (3.0, 0.0), (5.0, 0.1), (8.0, 0.45), (12.0, 1.0), (25.0, 1.0))
+"""The shape of a pitch-regulated turbine, for one whose size is learned from its meter."""
+
+
+def pv_kw(site: Demands, pv: Pv, middle: Floats, irradiance: Floats, air_celsius: Floats | None) -> Floats:
+    """PVWatts with Faiman's cell temperature, from horizontal irradiance around the instants `middle`.
+
+    Without `peak_kw`, the power of one kWp.
+    """
+    import pvlib
+
+    on_plane = _on_plane(site, pv, middle, irradiance) if pv.tilt else irradiance
+    cell = pvlib.temperature.faiman(on_plane, MILD_AIR_CELSIUS if air_celsius is None else air_celsius)
+    direct_current = pvlib.pvsystem.pvwatts_dc(on_plane, cell, pv.peak_kw or 1.0, pv.temperature_coefficient)
+    return np.asarray(np.maximum(direct_current * pv.efficiency, 0.0), dtype=float)
+
+
+def wind_kw(curve: Sequence[tuple[float, float]], speed: Floats) -> Floats:
+    speeds, kw = np.array(curve).T
+    return np.asarray(np.interp(speed, speeds, kw, left=0.0, right=0.0))
+
+
+def _on_plane(site: Demands, pv: Pv, middle: Floats, irradiance: Floats) -> Floats:
+    """Erbs splits the light into direct and diffuse, and Hay-Davies turns both onto the modules."""
+    import pvlib
+
+    lit = irradiance > 0
+    on_plane = irradiance.copy()
+    if lit.any():
+        times, horizontal = to_stamps(middle[lit]), irradiance[lit]
+        # Good to a hundredth of a degree, and several times faster than the default on a year of steps.
+        sun = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
+        zenith, day = sun["zenith"].to_numpy(), times.day_of_year.to_numpy()
+        split = pvlib.irradiance.erbs(horizontal, zenith, day)
+        on_plane[lit] = pvlib.irradiance.get_total_irradiance(
+            pv.tilt,
+            pv.azimuth,
+            zenith,
+            sun["azimuth"].to_numpy(),
+            split["dni"],
+            horizontal,
+            split["dhi"],
+            dni_extra=pvlib.irradiance.get_extra_radiation(day),
+            model="haydavies",
+        )["poa_global"]
+    return on_plane

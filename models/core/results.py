@@ -1,0 +1,192 @@
+"""What planning, control and replay hand to the store, to reports and to users."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from ..control.situation import Guide
+from ..planning.shortfall import Shortfall, shortfalls
+from ..tariff.bill import bill
+from .arrays import Floats
+from .choices import Method
+from .deliveries import Deliveries
+from .problem import Problem
+from .schedule import Schedule
+
+Status = Literal["optimal", "feasible", "fallback"]
+Trouble = Literal[
+    "fallback", "shortfall", "estimated prices", "feed down", "gate missed", "no plan", "stale state", "unmetered"
+]
+MOVING_LOAD = "moving load"
+"""The part of a portfolio's bill that is on no single site's."""
+PEAK = "peak"
+"""The part of a bill that is the rise of the month's peak charge. It belongs to the month, not to the day."""
+
+
+@dataclass(frozen=True, eq=False)
+class SitePlan:
+    """A schedule with the problem that it answers. For a played day, the problem's forecast is what happened."""
+
+    problem: Problem
+    schedule: Schedule
+    target_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By asset: what control follows."""
+    worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By asset: how the method's worst day differs from the forecast, if it has one."""
+
+    @property
+    def guide(self) -> Guide:
+        return Guide(self.schedule.timeline, self.schedule.commitments, self.target_kw)
+
+    @cached_property
+    def shortfalls(self) -> list[Shortfall]:
+        return shortfalls(self.problem, self.problem.forecast, self.schedule)
+
+    @cached_property
+    def bill(self) -> dict[str, float]:
+        return bill(self.problem, self.problem.forecast, self.schedule)
+
+
+def joint_bill(sites: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, float]:
+    """The sites' bills added up by component, with the cost of moving load between them."""
+    items: Counter[str] = Counter({MOVING_LOAD: shifting} if shifting else {})
+    for plan in sites:
+        items.update(plan.bill)
+    return dict(items)
+
+
+def energy_cost(items: Mapping[str, float]) -> float:
+    """All of a bill but the month's peak charge: what the day itself cost, and another like it would cost again."""
+    return float(sum(amount for item, amount in items.items() if item != PEAK))
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A plan played through a day under a controller, beside the same day with no control."""
+
+    controller: str
+    source: str
+    """Where the day came from: measurements, or a draw."""
+    controlled: tuple[SitePlan, ...]
+    uncontrolled: tuple[SitePlan, ...]
+    warnings: tuple[str, ...] = ()
+
+
+class Summary(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    name: str
+    warnings: list[str]
+    """In local time."""
+    stages: dict[str, Literal["cached", "computed"]] = {}
+    """Whether each stage of this run came from the cache."""
+
+    def warned(self, *warnings: str) -> Self:
+        return self.model_copy(update={"warnings": list(dict.fromkeys([*self.warnings, *warnings]))})
+
+
+class OperatingSummary(Summary):
+    """Of a run that a site is operated by."""
+
+    degraded: list[Trouble] = []
+    """Why the result is less than it should be. The warnings give the details."""
+
+    def troubled(self, *troubles: Trouble) -> Self:
+        return self.model_copy(update={"degraded": list(dict.fromkeys([*self.degraded, *troubles]))})
+
+
+class PlanSummary(OperatingSummary):
+    """What `day_ahead` returns and `chargeahead plan --json` prints."""
+
+    status: Status
+    method: Method
+    day: dt.date
+    steps: int
+    """Of the day. The horizon may run on to the last departure."""
+    objective: float
+    """The method's own criterion over the horizon, in money."""
+    gap: float | None
+    """Proved. None if nothing was."""
+    shortfall_kwh: float
+    declined_kwh: float
+    solve_seconds: float
+    currency: str
+    bill: dict[str, float]
+    """Of the forecast day, by component."""
+    details: dict[str, float] = {}
+    """Figures that only some methods have."""
+    rounds: list[tuple[float, float | None]] = []
+    """For methods that iterate: the lower and the upper estimate after each round."""
+    schedule: Path = Path()
+    vehicles: Path = Path()
+    report: Path = Path()
+    ocpp: Path | None = None
+    """The charging profiles, if a fleet asks for them."""
+
+
+class ControlSummary(OperatingSummary):
+    """What `intraday` returns and `chargeahead intraday --json` prints."""
+
+    time: dt.datetime
+    until: dt.datetime
+    """The end of the step for which the set-points hold."""
+    controller: str
+    """The one that answered; "fallback" for the safe rule."""
+    setpoints_kw: dict[str, float]
+    vehicles_kw: dict[str, float]
+    """By session; as fleet/session where two fleets use the same id."""
+    curtailed: list[str] = []
+    """The PV and wind whose set-point is a cap. That of any other is only what it is expected to give."""
+    solve_seconds: float
+    replanned: bool = False
+    """Whether this run planned the rest of the day again."""
+    setpoints: Path = Path()
+    ocpp: Path | None = None
+
+
+class SettlementSummary(OperatingSummary):
+    """What `settle` returns and `chargeahead settle --json` prints. Everything is of the local day."""
+
+    day: dt.date
+    currency: str
+    cost: float
+    planned_cost: float
+    energy_cost: float
+    """All but the peak charge."""
+    planned_energy_cost: float
+    peak_charge: float
+    """What the day added to its month's."""
+    planned_peak_charge: float
+    bill: dict[str, float]
+    planned_bill: dict[str, float]
+    charging: Deliveries | None = None
+    """Delivered against requested energy. None if no logged stay that ended on the day has a known request."""
+    outcome: Path = Path()
+    report: Path = Path()
+
+
+class ReplaySummary(Summary):
+    """What `demo` returns."""
+
+    plan: PlanSummary
+    controller: str
+    cost: float
+    uncontrolled_cost: float
+    """Both hold a month's peak charge beside a day's energy, so their difference is no saving per day."""
+    energy_cost: float
+    """Of the day: all but the peak charge."""
+    uncontrolled_energy_cost: float
+    peak_charge: float
+    """What the day adds to its month's. It is owed once, and only if no other day of the month goes higher."""
+    uncontrolled_peak_charge: float
+    shortfall_kwh: float
+    bill: dict[str, float]
+    report: Path = Path()

@@ -1,0 +1,79 @@
+"""What every asset and vehicle does in every step: the one thing that is audited, billed and published."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .arrays import Floats, Ints, sum_by
+from .schema.asset import Fleet
+from .sessions import Sessions
+from .timeline import Timeline
+
+SURPLUS = "surplus"
+"""The row for power that nothing can take. It appears only if a running generator or a ramp leaves no choice."""
+
+
+def moved(name: str) -> str:
+    """The row for a load's or fleet's expected demand that a portfolio moves here (positive) or away."""
+    return f"{name}:moved"
+
+
+@dataclass(frozen=True, eq=False)
+class Charging:
+    """A fleet's power by vehicle and step, with an entry for each step in which a vehicle is there."""
+
+    sessions: Sessions
+    vehicle: Ints
+    step: Ints
+    power_kw: Floats
+
+    def gained_kwh(self, timeline: Timeline, fleet: Fleet) -> Floats:
+        """Per entry: the change of the energy in the vehicle's battery."""
+        rate = np.where(self.power_kw > 0, fleet.charge_efficiency, 1 / fleet.discharge_efficiency)
+        return self.power_kw * rate * timeline.hours[self.step]
+
+    def per_vehicle(self, values: Floats) -> Floats:
+        return sum_by(self.vehicle, values, len(self.sessions))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    timeline: Timeline
+    power_kw: Mapping[str, Floats]
+    """By asset. Consumption is positive; `grid` is import, and the sum of the others."""
+    stored_kwh: Mapping[str, Floats]
+    """By battery, at each step's end."""
+    vehicles: Mapping[str, Charging]
+    commitments: Mapping[str, Floats] = field(default_factory=dict)
+    """Tonight's decisions, such as `grid.position_kw` or `turbine.on`; NaN in steps that were left open."""
+
+    def head(self, steps: int) -> Schedule:
+        """Its first steps."""
+
+        def cut(values: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {name: own[:steps] for name, own in values.items()}
+
+        vehicles = {}
+        for name, own in self.vehicles.items():
+            kept = own.step < steps
+            vehicles[name] = Charging(own.sessions, own.vehicle[kept], own.step[kept], own.power_kw[kept])
+        timeline = self.timeline.with_edges(self.timeline.edges[: steps + 1])
+        return Schedule(timeline, cut(self.power_kw), cut(self.stored_kwh), vehicles, cut(self.commitments))
+
+    def first_step(self) -> Schedule:
+        """With only the sessions that have a part in it."""
+        head = self.head(1)
+        vehicles = {
+            name: replace(own, sessions=own.sessions[own.vehicle], vehicle=np.arange(len(own.vehicle)))
+            for name, own in head.vehicles.items()
+        }
+        return replace(head, vehicles=vehicles)
+
+    def of_sessions(self, sessions: Mapping[str, Sessions]) -> Schedule:
+        """The same schedule, for another description of the same sessions."""
+        return replace(
+            self, vehicles={name: replace(own, sessions=sessions[name]) for name, own in self.vehicles.items()}
+        )

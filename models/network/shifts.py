@@ -1,0 +1,44 @@
+"""Expected charging load that a portfolio moves between neighbours, decided tonight (Zhu 2026, eqs. 16-19).
+
+What leaves one site arrives at the other in the same step. No site gives more than it expects, and none takes
+more than its chargers can serve.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..assets.fleet.stays import arrival_profile_kw
+from ..assets.stage import Tonight
+from ..core.problem import Problem
+from ..core.schedule import moved
+from ..core.schema.site import Shift
+from ..planning.dispatch import movable_kw
+from ..program.builder import Program
+from ..program.expression import Expr
+
+
+def open_portfolio(
+    program: Program, problems: Sequence[Problem], shifts: Sequence[Shift], *, certain: bool = False
+) -> tuple[list[Tonight], Expr]:
+    """Each site's commitments, tied by the shifts, and what the shifts cost."""
+    tonights = {problem.site.name: Tonight(program, problem, certain=certain) for problem in problems}
+    hours = problems[0].timeline.until(0.0).hours  # the day itself, which all sites share
+    arriving: dict[tuple[str, str], Expr] = {}
+    costs = []
+    for shift in shifts:
+        forth, back = (program.variables(len(hours), upper=shift.max_kw) for _ in range(2))
+        costs.append(shift.cost_per_kwh * hours * (forth + back))
+        for site, kw in zip(shift.between, (back - forth, forth - back), strict=True):
+            arriving[site, shift.load] = kw + arriving.get((site, shift.load), 0.0)
+    for (site, load), kw in arriving.items():
+        tonight = tonights[site]
+        problem = tonight.problem
+        room = np.full(len(problem.timeline), np.inf)
+        for fleet in problem.site.fleets:
+            if fleet.name == load and fleet.chargers:
+                in_use = arrival_profile_kw(fleet, problem.forecast.sessions[load], problem.timeline)
+                room = np.maximum(fleet.chargers * fleet.charger_kw - in_use, 0)
+        decided = tonight.decide(moved(load), -movable_kw(tonight, problem.forecast, load), room)
+        program.equal(decided, kw.sum_by(np.arange(len(hours)), len(room)))
+    return list(tonights.values()), Expr.stack(costs).sum()

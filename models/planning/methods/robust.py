@@ -1,0 +1,212 @@
+"""`robust`: the commitments whose worst day costs least, by column-and-constraint generation (Zhu 2026, §4.2).
+
+A master program decides against the bad days known so far, and bounds the optimum from below. An adversary per
+site answers with worse days. Once he finds none, he proves an upper bound. The master relaxes the switches until
+the adversary meets a day on which they bind.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...assets.stage import ROUGH_SKETCH, Detail
+from ...core.arrays import Floats
+from ...core.threads import in_parallel
+from ...network.shifts import open_portfolio
+from ...program.builder import Program
+from ...program.expression import Expr
+from ...program.highs import Deadline, OutOfTime
+from ...program.solve import Goal, gap_base, solve
+from ..dispatch import add_day
+from ..solve_day import lean_on_the_forecast
+from ..worst_case.budgets import BudgetSet
+from ..worst_case.physical import PhysicalAdversary
+from .deterministic import deterministic
+from .outcome import Outcome, Request
+from .worst_day import worst_day_outcome
+
+_DAYS_PER_ROUND = 2
+_DAYS_RETRIED = 12
+_MOST_IDLE_ROUNDS = 8
+"""A round that finds no new day is followed by a closer solve of the master, up to this many times."""
+
+
+def robust(request: Request) -> Outcome:
+    sets = [BudgetSet.of(problem) for problem in request.problems]
+    if all(days.is_certain for days in sets):
+        return deterministic(request)
+    search = _Search(request, sets)
+    plan = search.run()
+    outcome = worst_day_outcome(plan.adversaries, plan.commitments, plan.shifting, plan.upper - search.lower)
+    rough = request.sharing > 1 and not outcome.is_within(request.settings.gap)
+    return replace(outcome, rounds=tuple(search.rounds), rough=rough)
+
+
+@dataclass
+class _Candidate:
+    commitments: list[Mapping[str, Floats]]
+    shifting: float
+    adversaries: list[PhysicalAdversary]
+    promised: Sequence[float] = ()
+    """What the master took each site's worst day to cost."""
+    upper: float = np.inf
+
+    @property
+    def total(self) -> float:
+        """Of the worst days found."""
+        return self.shifting + sum(adversary.worst.solution.total for adversary in self.adversaries)
+
+    @property
+    def lower(self) -> float:
+        """What those days are proved to cost."""
+        return self.shifting + sum(adversary.lower_bound for adversary in self.adversaries)
+
+    @property
+    def penalty(self) -> float:
+        return self.total - self.money
+
+    @property
+    def rank(self) -> float:
+        return self.total + self.penalty
+
+    @property
+    def money(self) -> float:
+        return self.shifting + sum(adversary.worst.solution.money for adversary in self.adversaries)
+
+
+class _Search:
+    def __init__(self, request: Request, sets: Sequence[BudgetSet]) -> None:
+        self.request, self.sets, self.gap = request, sets, request.settings.gap
+        self.master = Program()
+        self.tonights, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
+        self.worst = self.master.variables(len(sets), -np.inf)
+        self.known: list[list[Floats]] = [[] for _ in sets]
+        self.every_day = Expr.of(0.0)
+        """A tie-break: without it, the days that are not the worst would be dispatched anyhow."""
+        self.lower = -np.inf
+        self.keeps_switches = False
+        self.rounds: list[tuple[float, float]] = []
+        for site, days in enumerate(sets):
+            self._add(site, np.zeros(len(days.choices.step)))
+
+    def run(self) -> _Candidate:
+        deadline = self.request.deadline.share(0.95)
+        if not any(tonight.is_open for tonight in self.tonights):
+            only = self._attack([{} for _ in self.sets], 0.0, deadline)
+            self.rounds.append((only.lower, np.inf))
+            self._prove(only, self.gap * gap_base(only.money) - (only.total - only.lower), deadline)
+            self.lower = only.lower
+            self.rounds.append((self.lower, only.upper))
+            return only
+
+        for tonight in self.tonights:
+            lean_on_the_forecast(tonight, deadline.share(0.2))
+        best: _Candidate | None = None
+        proved: list[_Candidate] = []
+        while True:
+            best = self._improve(best, deadline.share(0.6))  # the rest is kept to prove the best plan so far
+            found, tolerance = best.total, self.gap * gap_base(best.money)
+            room = self.lower + tolerance - found
+            self._prove(best, room if room > 0.02 * tolerance else max(tolerance, (found - self.lower) / 4), deadline)
+            proved.append(best)
+            # Only a worse day that the proof has turned up is a reason to go on.
+            if (
+                best.upper <= self.lower + self._leeway(best) * tolerance
+                or best.total <= found
+                or not self._learn(best)
+            ):
+                return min(reversed(proved), key=lambda plan: plan.upper)
+
+    def _improve(self, best: _Candidate | None, deadline: Deadline) -> _Candidate:
+        """Alternate master and ascent until the best plan's worst day is near the lower bound."""
+        idle = 0
+        with suppress(OutOfTime):
+            while True:
+                candidate = self._propose(deadline, best)
+                best = min(best or candidate, candidate, key=lambda plan: plan.rank)
+                self.rounds.append((self.lower, best.total))
+                tolerance, learnt = self.gap * gap_base(best.money), self._learn(candidate)
+                idle += not learnt
+                leeway = self._leeway(best) if best is not candidate or not learnt else 1
+                near = best.total - self.lower <= (0.7 if learnt else 1) * tolerance * leeway
+                if (near and not self._has_a_sliver(best)) or (not learnt and idle > _MOST_IDLE_ROUNDS):
+                    break
+        if best is None:
+            raise OutOfTime("no plan was found within the time limit")
+        return best
+
+    def _leeway(self, plan: _Candidate) -> float:
+        """How many times its own gap a site of a portfolio may leave open, once its rounds stop gaining.
+
+        One whose earnings cancel its costs has next to no gap of its own, so this goes by its turnover.
+        """
+        others, turnover = self.request.sharing - 1, sum(adversary.relaxed.turnover for adversary in plan.adversaries)
+        return 1 + others / 3 * turnover / gap_base(plan.money)
+
+    def _has_a_sliver(self, plan: _Candidate) -> bool:
+        """Whether the gap hides a little shortfall, which a few closer rounds may well avoid."""
+        share = plan.penalty / (self.gap * gap_base(plan.money) + 1e-12)
+        return 0.01 < share < 1 and len(self.rounds) < _MOST_IDLE_ROUNDS
+
+    def _propose(self, deadline: Deadline, best: _Candidate | None) -> _Candidate:
+        """The master's commitments with their worst days."""
+        # While the bounds are far apart, the master need not be solved closely.
+        far = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
+        gap = max(self.gap * (self._leeway(best) if best else 1) / 3, min(far / 5, 0.01))
+        if best and self._has_a_sliver(best):
+            gap = min(gap, best.penalty / gap_base(best.money) / 2)
+        first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst
+        solution = solve(
+            self.master,
+            Goal(first_stage.sum() + self.shifting, Expr.of(0.0), self.every_day),
+            gap,
+            deadline,
+            switches=self.keeps_switches,
+        )
+        self.lower = max(self.lower, solution.bound)
+        commitments = [tonight.values(solution) for tonight in self.tonights]
+        plan = self._attack(commitments, float(solution[self.shifting][0]), deadline)
+        return replace(plan, promised=solution[first_stage].tolist())
+
+    def _attack(self, commitments: Sequence[Mapping[str, Floats]], shifting: float, deadline: Deadline) -> _Candidate:
+        adversaries = [
+            PhysicalAdversary(days, own, self.gap / 4) for days, own in zip(self.sets, commitments, strict=True)
+        ]
+
+        def attack(site: int, own: Deadline) -> None:
+            # Any bad day will do against a plan for the forecast alone.
+            adversaries[site].search(own, self.known[site][-_DAYS_RETRIED:], shake=len(self.known[site]) > 1)
+
+        in_parallel(attack, range(len(adversaries)), deadline)
+        return _Candidate(list(commitments), shifting, adversaries)
+
+    def _prove(self, plan: _Candidate, tolerance: float, deadline: Deadline) -> None:
+        each = 0.98 * tolerance / len(plan.adversaries)
+        bounds = in_parallel(lambda adversary, own: adversary.prove(each, own), plan.adversaries, deadline)
+        plan.upper = max(min(plan.upper, plan.shifting + sum(bounds)), plan.total)
+        if self.lower > -np.inf:
+            self.rounds.append((self.lower, plan.upper))
+
+    def _learn(self, plan: _Candidate) -> bool:
+        """Show the master the days that cost more than it thought. Returns whether any of that was new to it."""
+        before, kept_switches = sum(map(len, self.known)), self.keeps_switches
+        self.keeps_switches |= any(adversary.switches_bind for adversary in plan.adversaries)
+        for site, adversary in enumerate(plan.adversaries):
+            days = adversary.worse_than(plan.promised[site] + 1e-7)
+            new = [day.z for day in days if not any(np.array_equal(day.z, z) for z in self.known[site])]
+            for z in new[:_DAYS_PER_ROUND]:
+                self._add(site, z)
+        return sum(map(len, self.known)) > before or self.keeps_switches != kept_switches
+
+    def _add(self, site: int, z: Floats) -> None:
+        tonight = self.tonights[site]
+        dispatch = add_day(
+            tonight, tonight.problem.forecast, self.sets[site].errors(Expr.of(z)), Detail(merged=ROUGH_SKETCH)
+        )
+        self.master.at_least(self.worst[site], dispatch.money + dispatch.penalty)
+        self.every_day += 1e-4 * (dispatch.money + dispatch.penalty)
+        self.known[site].append(z)

@@ -1,0 +1,183 @@
+"""What the scenario methods share: one set of commitments, a dispatch per day, and a measure of risk over the days."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...assets.fleet.equations import has_large_fleet
+from ...assets.stage import ROUGH_SKETCH, Detail, Tonight
+from ...core.arrays import Floats
+from ...core.days import Day, Scenarios
+from ...core.problem import Problem
+from ...core.threads import in_parallel
+from ...program.builder import Program
+from ...program.expression import Expr
+from ...program.highs import Deadline, OutOfTime
+from ...program.solve import Goal, Solution, solve
+from ..dispatch import add_day
+from ..solve_day import SolvedDay, lean_on_the_forecast, solve_day
+from ..worst_case.switches import switches_that_may_bind
+from .outcome import Decision, Outcome
+
+_DISPATCH_SECONDS = 10.0
+"""Commitments that were found in time are worth waiting this long for each day's dispatch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The mean cost. Other measures of risk weigh the dear days more, and override the first two methods."""
+
+    probabilities: Floats
+
+    def write(self, program: Program, costs: Expr) -> Expr:
+        """The measure, as an objective to minimise."""
+        return (self.probabilities * costs).sum()
+
+    def weights(self, costs: Floats) -> Floats:
+        """The weights under which the mean of these costs is the measure."""
+        return self.probabilities
+
+    def reference_weights(self, costs: Floats) -> Floats:
+        """The weights of the dispatch that control is to follow."""
+        return self.probabilities
+
+
+def scenarios_of(problem: Problem) -> Scenarios:
+    return problem.scenarios or Scenarios((problem.forecast,), np.ones(1), ("forecast",), 1)
+
+
+def penalty_weights(probabilities: Floats) -> Floats:
+    """Even an unlikely day has to be served, so its penalty keeps enough weight to outweigh money."""
+    return np.maximum(probabilities, 0.05)
+
+
+class ScenarioProgram:
+    def __init__(self, problem: Problem, risk: Expectation, *, minimum: bool) -> None:
+        """Without `minimum`, the commitments are chosen as if chargers had none. The outcome always keeps to it."""
+        self.problem, self.risk, self.scenarios = problem, risk, scenarios_of(problem)
+        self.sketched = any(has_large_fleet(problem, day) for day in self.scenarios.days)
+        self.is_relaxed = self.sketched or (not minimum and _has_minimum(problem))
+        """Whether the program promises more than the vehicles can do, so that each day has to be dispatched again."""
+        self.detail = Detail(minimum=minimum, merged=ROUGH_SKETCH)
+        self._guards_forecast = False
+        self.program = Program()
+        self.tonight = Tonight(self.program, problem)
+        self.days = [add_day(self.tonight, self.scenarios.days[0], detail=self.detail)]
+        self.broken = self.program.variables(1)
+        """The penalty on the worst of the days that only have to be served."""
+        if self.tonight.is_open:
+            self.days += [add_day(self.tonight, day, detail=self.detail) for day in self.scenarios.days[1:]]
+            self.goal = Goal(
+                self.tonight.money + risk.write(self.program, Expr.stack(day.money for day in self.days)),
+                (penalty_weights(risk.probabilities) * Expr.stack(day.penalty for day in self.days)).sum()
+                + self.broken,
+                Expr.stack(day.tie_break for day in self.days) / len(self.days),
+            )
+            if len(self.program.integer) and "forecast" not in self.scenarios.labels:
+                self.must_serve({})  # the forecast day is the one that is published
+                self._guards_forecast = True
+
+    def must_serve(self, errors: Mapping[str, Expr]) -> None:
+        """Require that the forecast day with these errors can be served, whatever that costs."""
+        may_bind = switches_that_may_bind(self.problem, {}, priced=False)
+        detail = self.detail if may_bind else replace(self.detail, switches="none")
+        day = add_day(self.tonight, self.problem.forecast, errors, detail)
+        self.program.at_least(self.broken, day.penalty)
+
+    def decide(self, gap: float, deadline: Deadline) -> Solution | None:
+        """Tonight's commitments, or None if there is nothing to commit and the days separate."""
+        if self.is_relaxed:  # the real vehicles still have to be dispatched, and will cost a little more
+            gap, deadline = gap / 2, deadline.share(0.7)
+        if self.sketched and self.tonight.is_open and not self.program.leanings:
+            lean_on_the_forecast(self.tonight, deadline.share(0.3))
+        return solve(self.program, self.goal, gap, deadline) if self.tonight.is_open else None
+
+    def commitments(self, solution: Solution | None) -> dict[str, Floats]:
+        return self.tonight.values(solution) if solution else {}
+
+    def outcome(self, solution: Solution | None, gap: float, deadline: Deadline, broken: float = 0.0) -> Outcome:
+        """`broken` is a real penalty on a day that only has to be served, which the program may have missed."""
+        risk, commitments = self.risk, self.commitments(solution)
+        accepted = float(solution[self.broken][0]) if solution else 0.0
+        broken = max(broken, accepted)
+        if solution is None or self.is_relaxed:
+            days = self._each_alone(self.scenarios.days, commitments, gap / 2 if solution else gap, deadline)
+            if self._guards_forecast:
+                (forecast,) = self._each_alone([self.problem.forecast], commitments, gap, deadline)
+                broken = max(broken, forecast.solution.penalty)
+            costs = np.array([day.solution.money for day in days])
+            lowest = costs - [day.solution.total - day.solution.bound for day in days]
+            objective = float(risk.weights(costs) @ costs)
+            penalty = float(penalty_weights(risk.probabilities) @ [day.solution.penalty for day in days]) + broken
+            slack = (
+                objective + penalty - solution.bound if solution else objective - float(risk.weights(lowest) @ lowest)
+            )
+            schedules = [day.schedule for day in days]
+        else:
+            objective, penalty = solution.money, solution.penalty + broken - accepted
+            slack = objective + penalty - solution.bound
+            costs = solution[Expr.stack(day.money for day in self.days)]
+            schedules = [day.schedule(solution) for day in self.days]
+            if np.any((risk.weights(costs) < 1e-9) & (risk.probabilities > 0)):
+                # The measure ignores a day, so the program had no reason to dispatch that day well.
+                with suppress(OutOfTime):
+                    schedules = [
+                        day.schedule for day in self._each_alone(self.scenarios.days, commitments, gap, deadline)
+                    ]
+        weights = risk.reference_weights(costs)
+        reference = {
+            name: np.asarray(weights @ [schedule.power_kw.get(name, 0 * kw) for schedule in schedules])
+            for name, kw in schedules[0].power_kw.items()
+        }
+        spread = float(costs.max() - risk.probabilities @ costs)
+        details = {"scenarios": len(costs), "worst_scenario_above_mean": spread}
+        decision = Decision(self.problem, commitments, reference_kw=reference, scenario_schedules=tuple(schedules))
+        return Outcome((decision,), objective, slack, details=details, penalty=penalty)
+
+    def _each_alone(
+        self, days: Sequence[Day], commitments: Mapping[str, Floats], gap: float, deadline: Deadline
+    ) -> list[SolvedDay]:
+        least_seconds = _DISPATCH_SECONDS if commitments else 0.0
+        return in_parallel(
+            lambda day, own: solve_day(self.problem, day, commitments, gap, own.at_least(least_seconds)), days, deadline
+        )
+
+
+def minimise(problem: Problem, risk: Expectation, gap: float, deadline: Deadline) -> Outcome:
+    def plan(program: ScenarioProgram, deadline: Deadline) -> Outcome:
+        return program.outcome(program.decide(gap, deadline), gap, deadline)
+
+    return with_minimum_if_needed(plan, problem, risk, gap, deadline)
+
+
+def with_minimum_if_needed(
+    plan: Callable[[ScenarioProgram, Deadline], Outcome],
+    problem: Problem,
+    risk: Expectation,
+    gap: float,
+    deadline: Deadline,
+) -> Outcome:
+    """Chargers' minimums make a program of many days far harder, and seldom change its commitments.
+
+    So they enter it only if the plan that was made without them misses its gap once it is dispatched with them.
+    """
+    at_once = len(scenarios_of(problem).days) == 1
+    program = ScenarioProgram(problem, risk, minimum=at_once)
+    first = plan(program, deadline)
+    if at_once or not (_has_minimum(problem) and program.tonight.is_open) or first.is_within(gap):
+        return first
+    try:
+        second = plan(ScenarioProgram(problem, risk, minimum=True), deadline)
+    except OutOfTime:
+        return first
+    proved = max(one.objective + one.penalty - one.slack for one in (first, second))
+    best = min(first, second, key=lambda one: (not one.complete, one.objective + one.penalty))
+    return replace(best, slack=best.objective + best.penalty - proved) if best.complete else best
+
+
+def _has_minimum(problem: Problem) -> bool:
+    return any(fleet.min_charge_kw for fleet in problem.site.fleets)

@@ -1,0 +1,119 @@
+"""From a site's inputs and forecast to the problem of one day."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..assets.fleet.bookings import bookings_after_midnight, bookings_of, with_running_bookings
+from ..core.arrays import Floats, runs
+from ..core.days import Band, Day, Outlook, Scenarios
+from ..core.errors import BadInput
+from ..core.inputs import Inputs, source_name
+from ..core.problem import Problem, Start
+from ..core.schema.base import clock_hours
+from ..core.schema.site import Site
+from ..core.sessions import Sessions
+from ..core.timeline import Timeline
+from ..core.words import counted
+from .battery_reserve import within_paid_peak
+
+
+def known_series(site: Site, inputs: Inputs, timeline: Timeline) -> tuple[dict[str, Floats], list[str]]:
+    """A site's prices and limits on a timeline, with warnings about those that had to be estimated."""
+    known: dict[str, Floats] = {}
+    warnings: list[str] = []
+    faults: list[str] = []
+    for key, series, measures in site.series():
+        if not measures.known:
+            continue
+        try:
+            known[key], estimated = inputs.sample_or_repeat(key, series, timeline)
+        except BadInput as error:
+            faults += error.faults
+            continue
+        warnings += estimated
+        if not measures.signed and (negative := runs(known[key] < 0)):
+            when = timeline.span(*negative[0])
+            faults.append(f"{source_name(series)}: {key} is negative from {when}. Correct the values or their scale.")
+    for fleet in site.fleets:
+        for key, window in (("charge_window", fleet.charge_window), ("discharge_window", fleet.discharge_window)):
+            if window:
+                first, last = map(clock_hours, window)
+                known[f"{fleet.name}.{key}"] = 1.0 * ((timeline.clock_hours - first) % 24 < ((last - first) % 24 or 24))
+    if faults := faults or list(_shiftable_faults(site, known, timeline)):
+        raise BadInput(*faults)
+    return known, warnings
+
+
+def _shiftable_faults(site: Site, known: Mapping[str, Floats], timeline: Timeline) -> list[str]:
+    faults = []
+    today = timeline.hours * (timeline.edges[:-1] < timeline.day_end)
+    for load in site.shiftable_loads:
+        low, preferred, high = (known[f"{load.name}.{key}"] for key in ("min_kw", "preferred_kw", "max_kw"))
+        if crossed := runs(low > high):
+            faults.append(f"{load.name}.min_kw is above its max_kw from {timeline.span(*crossed[0])}. Lower it.")
+        elif not low @ today - 1e-6 <= preferred @ today <= high @ today + 1e-6:
+            faults.append(
+                f"{load.name}.preferred_kw adds up to {preferred @ today:g} kWh on {timeline.day}, but min_kw and "
+                f"max_kw allow {low @ today:g} to {high @ today:g} kWh. Widen them."
+            )
+    return faults
+
+
+def pose(
+    site: Site, inputs: Inputs, outlook: Outlook, scenarios: Scenarios | None, start: Start, until: float = 0.0
+) -> tuple[Problem, list[str]]:
+    """A day's problem, with warnings. Its horizon runs to the last departure of any of its days, and to `until`."""
+    start, warnings = _with_earlier_bookings(site, inputs, start, outlook.timeline)
+    days = (outlook.forecast, *(scenarios.days if scenarios else ()), Day({}, start.vehicles))
+    old = outlook.timeline
+    until = max(until, *(day.last_departure for day in days))
+    tomorrow = bookings_after_midnight(site, inputs, old.day_end, until, small_hours=bool(site.batteries))
+    timeline = Timeline.of_day(old.day, old.timezone, site.step_minutes, max(until, Day({}, tomorrow).last_departure))
+    # Beyond the forecast, each step repeats the one a whole number of days before it.
+    steps, per_day = np.arange(len(timeline)), 24 * 60 // site.step_minutes
+    source = np.maximum(steps - per_day * np.maximum((steps - len(old)) // per_day + 1, 0), 0)
+
+    def fitted(day: Day) -> Day:
+        sessions = {}
+        for name, today in day.apart_from(start.vehicles).apart_from(tomorrow).sessions.items():
+            coming = Sessions.join([today, tomorrow[name]])
+            sessions[name] = Sessions.join([_named_apart(start.vehicles.get(name, today[:0]), coming), coming])
+        return Day({name: kw[source] for name, kw in day.power_kw.items()}, sessions)
+
+    bands = {
+        name: Band(band.down_kw[source], band.up_kw[source], band.budget_hours) for name, band in outlook.bands.items()
+    }
+    scenarios = scenarios and replace(scenarios, days=tuple(map(fitted, scenarios.days)))
+    known, estimated = known_series(site, inputs, timeline)
+    problem = Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios)
+    return within_paid_peak(problem, may_spend=False), warnings + estimated
+
+
+def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
+    """A day and a later state of it, with no id that is a real session's in one and an expected one's in the other."""
+    forecast, scenarios = problem.forecast.apart_from(start.vehicles), problem.scenarios
+    scenarios = scenarios and replace(scenarios, days=tuple(day.apart_from(start.vehicles) for day in scenarios.days))
+    vehicles = Day({}, start.vehicles).apart_from(forecast.sessions).sessions
+    return replace(problem, forecast=forecast, scenarios=scenarios), replace(start, vehicles=vehicles)
+
+
+def _with_earlier_bookings(site: Site, inputs: Inputs, start: Start, timeline: Timeline) -> tuple[Start, list[str]]:
+    """Booked vehicles that arrived before the day, in fleets of which the start knows nothing."""
+    bookings = {name: booked for name, booked in bookings_of(site, inputs).items() if name not in start.vehicles}
+    earlier = {name: booked[booked.arrival < timeline.start] for name, booked in bookings.items()}
+    start, added = with_running_bookings(start, earlier, timeline.start, -np.inf)
+    return start, [
+        f"{name}: {counted(len(there), 'booked session')}, first {there.session[0]}, began before {timeline.day}. "
+        "The store has nothing on that day, so nothing counts as delivered yet."
+        for name, there in added.items()
+    ]
+
+
+def _named_apart(carried: Sessions, own: Sessions) -> Sessions:
+    taken = set(own.session) if len(carried) else set()
+    return replace(
+        carried,
+        session=np.array([f"{name} (carried)" if name in taken else name for name in carried.session], dtype=object),
+    )

@@ -1,0 +1,158 @@
+"""The day of a budgeted set that costs most under given commitments, with the switches relaxed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from ...assets.fleet.equations import has_large_fleet
+from ...assets.stage import FINE_SKETCH, Detail, Tonight
+from ...core.arrays import Floats
+from ...program.builder import Program
+from ...program.highs import Deadline, OutOfTime
+from ...program.parametric import Parametric
+from ...program.solve import Solution, gap_base
+from ..dispatch import Dispatch, add_day
+from .budgets import BudgetSet
+from .marginal_cost import has_ramps
+
+Aim = Literal["cost", "penalty"]
+_MOST_MISSES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class BadDay:
+    z: Floats
+    solution: Solution
+    """Its best dispatch."""
+    dispatch: Dispatch
+    """The day as it is written in the program that `solution` solves."""
+
+
+class Adversary:
+    """With `aim` "penalty" he looks only for the day on which most promises are broken."""
+
+    def __init__(
+        self,
+        days: BudgetSet,
+        commitments: Mapping[str, Floats],
+        gap: float,
+        detail: Detail | None = None,
+        aim: Aim = "cost",
+    ) -> None:
+        self.days, self.problem, self.gap, self.aim = days, days.problem, gap, aim
+        self.commitments, self.detail = commitments, detail or Detail(merged=FINE_SKETCH)
+        self._program = Program()
+        self.z = self._program.variables(len(days.choices.step), 0, 0)
+        tonight = Tonight(self._program, self.problem, commitments)
+        self.dispatch = add_day(tonight, self.problem.forecast, days.errors(self.z), self.detail)
+        self._money = (tonight.money + self.dispatch.money) * float(aim == "cost")
+        self._penalty = self.dispatch.penalty
+        self._program.highs().set_cost(*self._program.coefficients(self._money + self._penalty))
+        self._slopes: dict[bytes, Floats] = {}
+        self.summits: list[BadDay] = []
+        """The days at which ascent has ended."""
+
+    @property
+    def worst(self) -> BadDay:
+        return max(self.summits, key=lambda day: day.solution.total)
+
+    @property
+    def turnover(self) -> float:
+        """What the worst day pays and earns, all counted as positive."""
+        return float(np.abs(self._money.weight * self.worst.solution.values[self._money.column]).sum())
+
+    @property
+    def is_sketched(self) -> bool:
+        """Whether large fleets are in the program by their summed bounds."""
+        return bool(self.detail.merged) and has_large_fleet(self.problem, self.problem.forecast)
+
+    def search(self, deadline: Deadline, starts: Iterable[Floats] = ()) -> BadDay:
+        """Climb from these days, and from a few that are often bad. Finds a bad day fast, and proves nothing."""
+        try:
+            for start in (*starts, *self._usual_suspects()):
+                self.climb(start, deadline)
+        except OutOfTime:
+            if not self.summits:
+                raise
+        return self.worst
+
+    def shake(self, deadline: Deadline) -> BadDay:
+        """Search on from variants of the worst day, until several in a row lead to nothing worse.
+
+        The gradient understates what a further error would cost, so ascent alone stops early. The steepest slope that
+        each choice has shown on any day is a better guess.
+        """
+        choices, random, misses = self.days.choices, np.random.default_rng(0), 0
+        with suppress(OutOfTime):
+            for corner in self.days.corners:
+                self.climb(choices.best(self.evaluate(corner, deadline)[1]), deadline)
+            while misses < _MOST_MISSES:
+                worst, steepest = self.worst, np.max(list(self._slopes.values()), axis=0)
+                own = self._slopes[worst.z.tobytes()]
+                trust = random.random(len(own)) if misses % 2 else 1.0 * (random.random(len(own)) < 0.5)
+                total = self.climb(choices.best(own + trust * (steepest - own)), deadline)
+                misses = (
+                    0 if total > worst.solution.total + self.gap * gap_base(worst.solution.money) / 10 else misses + 1
+                )
+        return self.worst
+
+    def sweep(self, deadline: Deadline) -> None:
+        """Search on with errors in one direction laid over each stretch of the worst day in turn.
+
+        Behind ramps, each error of a stretch can be cheap while all together are dear, which no gradient shows.
+        """
+        choices, longest = self.days.choices, int(self.days.choices.budgets.max())
+        with suppress(OutOfTime):
+            for width, corner in product(dict.fromkeys(max(longest // part, 2) for part in (2, 4)), self.days.corners):
+                for first in range(0, len(self.problem.timeline), width // 2):
+                    laid = np.where((choices.step >= first) & (choices.step < first + width), corner, self.worst.z)
+                    self.climb(choices.best(self.evaluate(laid, deadline)[1]), deadline)
+
+    def matrices(self) -> Parametric:
+        return Parametric.of(self._program, self._money + self._penalty, self.z.column, self.days.choices)
+
+    def marginal_cost(self, z: Floats, deadline: Deadline) -> Floats:
+        """Of a kW of load in each step of this day."""
+        self.evaluate(z, deadline)
+        return self._program.highs().row_duals()[self.dispatch.balance]
+
+    def _usual_suspects(self) -> Iterator[Floats]:
+        choices, stress = self.days.choices, self.days.stress_kw
+        yield np.zeros(len(stress))
+        yield from (choices.best(sign * stress) for sign in (1, -1))
+        # A peak, a store or a connection is hurt most by errors that come together.
+        width = max(int(choices.budgets.max()), 1)
+        for middle in range(
+            width // 2, len(self.problem.timeline), max(width // 2, len(self.problem.timeline) // 8, 1)
+        ):
+            yield choices.best(np.sign(stress) / (1.0 + np.abs(choices.step - middle)))
+        if has_ramps(self.problem):
+            yield from (choices.best(stress * (-1.0) ** (choices.step + odd)) for odd in (0, 1))
+
+    def climb(self, z: Floats, deadline: Deadline) -> float:
+        """Cost is convex in z, so the best choice by its gradient is no cheaper. Returns the worst total so far."""
+        summit: BadDay | None = None
+        try:
+            while z.tobytes() not in self._slopes:
+                solution, self._slopes[z.tobytes()] = self.evaluate(z, deadline)
+                if summit and solution.total <= summit.solution.total + 1e-9:
+                    break
+                summit, z = BadDay(z, solution, self.dispatch), self.days.choices.best(self._slopes[z.tobytes()])
+        finally:
+            if summit:
+                self.summits.append(summit)
+        return self.worst.solution.total
+
+    def evaluate(self, z: Floats, deadline: Deadline) -> tuple[Solution, Floats]:
+        """The day's best dispatch, and the gradient of its total."""
+        highs = self._program.highs()
+        highs.set_bounds(self.z.column, z, z)
+        result = highs.solve(deadline)
+        money, penalty = (float(part.at(result.values).sum()) for part in (self._money, self._penalty))
+        return Solution(result.values, money, penalty, result.bound), highs.column_duals()[self.z.column]

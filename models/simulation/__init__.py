@@ -1,0 +1,1 @@
+"""Days that are played or looked back on: the replay, backtests, studies and settlement."""

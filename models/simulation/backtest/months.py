@@ -1,0 +1,136 @@
+"""What really happened, cut into months that can be played apart.
+
+A month is played as stretches of days on which everything was measured. Each stretch begins with its batteries at
+`soc_final`, and the month's peak carries from one to the next. A stay that crosses a stretch's end is split there.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Floats, runs
+from ...core.days import Day
+from ...core.errors import BadInput
+from ...core.inputs import Inputs
+from ...core.problem import Problem, Start
+from ...core.schema.asset import Fleet
+from ...core.schema.site import Site
+from ...core.sessions import LONGEST_STAY_DAYS, Sessions
+from ...core.timeline import DAY, HOUR, Timeline, midnight
+from ...forecast import measured_day, unlogged_steps
+from ...forecast.sources import measured_source
+from ...planning.posing import known_series
+
+
+@dataclass(frozen=True, eq=False)
+class Month:
+    stretches: list[Problem]
+    """Each one's forecast is what happened."""
+    warnings: list[str]
+
+
+def months_of(first: dt.date, last: dt.date) -> list[tuple[dt.date, dt.date]]:
+    """The first and the last day of each calendar month's part of a period."""
+    if last < first:
+        raise BadInput(f"--to {last} is before --from {first}. Swap them.")
+    days = [first + dt.timedelta(number) for number in range((last - first).days + 1)]
+    starts = [day for day in days if day == first or day.day == 1]
+    return list(zip(starts, [*(day - dt.timedelta(1) for day in starts[1:]), last], strict=True))
+
+
+def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[str]:
+    """Refuse a site whose past is not on record. Warns of assets whose forecast has to stand in for it."""
+    unmeasured = [asset for asset in site.metered if measured_source(site, inputs, asset) is None]
+    on_record = len(unmeasured) < len(site.metered) or any(fleet.history or fleet.booked for fleet in site.fleets)
+    faults = [
+        f"{site.name}: nothing measures {asset.name}, so its past cannot be replayed. Give {asset.name}.measured_kw."
+        for asset in unmeasured
+        if asset.forecast_kw is None or not on_record
+    ]
+    faults += [
+        f"{site.name}: {fleet.name} has a demand model and no log, so its past cannot be replayed. "
+        f"Give {fleet.name}.history in place of its demand."
+        for fleet in site.fleets
+        if fleet.demand
+    ]
+    logs = Sessions.join(inputs.sessions.values())
+    if stated and np.isnan(logs.stated_departure).all() and np.isnan(logs.stated_energy_kwh).all():
+        faults.append(f"--stated: no log of {site.name} has stated_departure or stated_energy_kwh. Leave it out.")
+    if faults:
+        raise BadInput(*faults)
+    return [
+        f"{asset.name}: nothing measures it, so its forecast is taken to have come true. Give {asset.name}.measured_kw."
+        for asset in unmeasured
+    ]
+
+
+def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_kw: float = 0.0) -> Month:
+    """The days from `first` to `last`, which lie in one month whose highest import so far is `peak_kw`."""
+    whole = _timeline(site, first, last)
+    gaps = {
+        f"{key} is missing": np.isnan(inputs.sample(key, series, whole))
+        for key, series, measures in site.series()
+        if measures.known
+    }
+    gaps |= {f"{name} was not measured": np.isnan(kw) for name, kw in _power_kw(site, inputs, whole).items()}
+    gaps |= {f"the log of {fleet.name} has a hole": unlogged_steps(site, inputs, fleet, whole) for fleet in site.fleets}
+    playable, warnings = np.ones((last - first).days + 1, dtype=bool), []
+    for cause, steps in gaps.items():
+        missing = np.bincount(whole.day_index, steps) > 0
+        playable &= ~missing
+        spans = [_days(first, *run) for run in runs(missing)]
+        if spans:
+            listed = ", ".join(str(begin) if begin == end else f"{begin} to {end}" for begin, end in spans)
+            warnings.append(f"{listed}: left out, since {cause}.")
+
+    start = replace(
+        Start.of(site), stored_kwh={battery.name: battery.final_kwh for battery in site.batteries}, peak_kw=peak_kw
+    )
+    return Month([_stretch(site, inputs, *_days(first, *run), start) for run in runs(playable)], warnings)
+
+
+def _days(first: dt.date, begin: int, stop: int) -> tuple[dt.date, dt.date]:
+    return first + dt.timedelta(begin), first + dt.timedelta(stop - 1)
+
+
+def _timeline(site: Site, first: dt.date, last: dt.date) -> Timeline:
+    return Timeline.of_day(first, site.timezone, site.step_minutes, midnight(last + dt.timedelta(1), site.timezone))
+
+
+def _power_kw(site: Site, inputs: Inputs, timeline: Timeline) -> dict[str, Floats]:
+    power = dict(measured_day(site, inputs, timeline)[0].power_kw)
+    for asset in site.metered:
+        if asset.forecast_kw is not None and measured_source(site, inputs, asset) is None:
+            power[asset.name] = inputs.sample(f"{asset.name}.forecast_kw", asset.forecast_kw, timeline)
+    return power
+
+
+def _stretch(site: Site, inputs: Inputs, first: dt.date, last: dt.date, start: Start) -> Problem:
+    timeline = _timeline(site, first, last)
+    with_eve = timeline.with_edges(np.append(timeline.start - LONGEST_STAY_DAYS * DAY, timeline.edges))
+    logged = measured_day(site, inputs, with_eve)[0].sessions
+    sessions = {fleet.name: _within(fleet, logged[fleet.name], timeline) for fleet in site.fleets}
+    known = known_series(site, inputs, timeline)[0]
+    return Problem(site, timeline, known, start, Day(_power_kw(site, inputs, timeline), sessions))
+
+
+def _within(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Sessions:
+    """The part of each stay on the timeline, with its share of the energy: by time, or for a rated one as it draws."""
+    sessions = sessions[sessions.departure > timeline.start]
+    rate = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
+    seconds = sessions.departure - sessions.arrival
+    seconds = np.where(sessions.mode == "rated", np.clip(sessions.energy_kwh / rate * HOUR, 1, seconds), seconds)
+    before, by_end = (np.clip((edge - sessions.arrival) / seconds, 0, 1) for edge in (timeline.start, timeline.end))
+    rest, later_kwh = sessions.after(before * sessions.energy_kwh), (1 - by_end) * sessions.energy_kwh
+    return replace(
+        rest,
+        arrival=np.maximum(rest.arrival, timeline.start),
+        departure=np.minimum(rest.departure, timeline.end),
+        stated_departure=np.minimum(rest.stated_departure, timeline.end),
+        energy_kwh=rest.energy_kwh - later_kwh,
+        stated_energy_kwh=rest.stated_energy_kwh - later_kwh,
+        taper_kwh=np.where(by_end < 1, np.nan, rest.taper_kwh),
+    )

@@ -1,0 +1,126 @@
+"""The least that a month could have cost, had all of it been known. No policy can score lower.
+
+That holds because this minimises the very sum by which policies are scored: the bill, plus a price on each promise
+that is broken. It may also do all that a replay can do step by step, which is more than a plan may: a shiftable load
+can make up for a cut below its minimum, a rated session can catch up, and a charger's mean can be below its minimum.
+
+The price is the lowest, doubling from ten times the dearest kWh, at which not even perfect foresight
+gains by breaking one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED, Detail, Tonight
+from ...core.problem import Problem
+from ...core.schedule import Schedule
+from ...planning.dispatch import Dispatch, add_day
+from ...program.builder import Program
+from ...program.expression import Expr
+from ...program.highs import Deadline, OutOfTime
+from ...program.solve import Goal, Solution, solve
+from .score import without_charging_minimum
+
+LESSER_PROMISE = RESERVE / SHORTFALL
+"""A kWh missing from a battery at midnight, or late to a rated session, costs this share of an undelivered one."""
+_FIRST_PRICE = 10.0
+_GAP = 1e-4
+_ROUNDING_KWH = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Perfect:
+    schedules: list[Schedule]
+    bound: float
+    """Proved. With switches or generators, the schedules may cost a little more."""
+    price_per_kwh: float
+    """Of undelivered and of dumped energy."""
+    executable: bool
+    """False if time ran out before any schedule with whole switches was found."""
+
+
+def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
+    """`seconds` limits the search over switches and generators. The bound holds wherever that stops."""
+    program, site = Program(), stretches[0].site
+    days = [_add_stretch(program, stretch) for stretch in stretches]
+    money = Expr.stack(day.goal.money - _earned_while_off(day) for day in days).sum()
+    if site.grid.peak_price_per_kw:
+        rise = program.variables(1)
+        program.at_least(stretches[0].start.peak_kw + rise, Expr.stack(map(_import_kw, days)))
+        money += site.grid.peak_price_per_kw * rise
+    broken_kwh = Expr.stack(map(_broken_kwh, days)).sum()
+
+    price = _FIRST_PRICE * max(one.price_scale for one in stretches)
+    highest = SHORTFALL * max(one.penalty_per_kwh for one in stretches)
+    solution = _relaxed(program, Goal(money, price * broken_kwh))
+    if solution[broken_kwh][0] > _ROUNDING_KWH:
+        least = _relaxed(program, Goal(money, highest * broken_kwh))[broken_kwh][0]
+        while solution[broken_kwh][0] > least + _ROUNDING_KWH and price < highest:
+            price *= 2
+            solution = _relaxed(program, Goal(money, price * broken_kwh))
+
+    bound, executable = solution.bound, False
+    with suppress(OutOfTime):
+        ties = Expr.stack(day.tie_break for day in days)
+        solution = solve(program, Goal(money, price * broken_kwh, ties), _GAP, Deadline.after(seconds))
+        bound, executable = max(bound, solution.bound), True
+    values = np.pad(solution.values, (0, program.columns - len(solution.values)))
+    return Perfect([day.schedule(replace(solution, values=values)) for day in days], bound, price, executable)
+
+
+def _add_stretch(program: Program, stretch: Problem) -> Dispatch:
+    """Without its peak charge, since a month's stretches share one."""
+    site = without_charging_minimum(stretch).site
+    site = site.model_copy(update={"grid": site.grid.model_copy(update={"peak_price_per_kw": 0.0})})
+    no_minimum = {f"{load.name}.min_kw": np.zeros(len(stretch.timeline)) for load in site.shiftable_loads}
+    problem = replace(stretch, site=site, known={**stretch.known, **no_minimum})
+    detail = Detail(pooled=False, catching_up=True)
+    dispatch = add_day(Tonight(program, problem, certain=True), stretch.forecast, detail=detail)
+    for load in site.shiftable_loads:
+        dispatch.stage.penalise(SHORTFALL, _made_up_kwh(stretch, dispatch, load.name))
+    return dispatch
+
+
+def _made_up_kwh(stretch: Problem, dispatch: Dispatch, load: str) -> Expr:
+    """By day: what a shiftable load missed below its minimum, beyond what it is short of at the day's end."""
+    program, power_kw, timeline = dispatch.stage.program, dispatch.power_kw[load], stretch.timeline
+    day, days = timeline.day_index, int(timeline.day_index[-1]) + 1
+    below_minimum_kw, made_up_kwh = program.variables(len(timeline)), program.variables(days)
+    program.at_least(power_kw + below_minimum_kw, stretch.known[f"{load}.min_kw"])
+    behind_kw = stretch.known[f"{load}.preferred_kw"] - power_kw
+    program.at_least(made_up_kwh, (timeline.hours * (below_minimum_kw - behind_kw)).sum_by(day, days))
+    return made_up_kwh
+
+
+def _earned_while_off(day: Dispatch) -> Expr:
+    """On a curved fuel line, a unit that is planned at its minimum and left off can be refunded more than its fuel."""
+    earned, tonight = [], day.stage.tonight
+    for unit in tonight.problem.site.generators:
+        if unit.regulation:
+            fuel_per_kwh = unit.cost_per_kwh + unit.quadratic_cost_per_kw2h * unit.min_kw
+            per_hour = max(-unit.regulation[1] - fuel_per_kwh, 0) * unit.min_kw
+            earned.append(per_hour * day.stage.hours * (1 - tonight.decisions[f"{unit.name}.on"]))
+    return Expr.stack(earned).sum()
+
+
+def _import_kw(day: Dispatch) -> Expr:
+    return sum([*day.fixed_kw.values(), *day.power_kw.values()], day.dumped_kw - day.unserved_kw)
+
+
+def _broken_kwh(day: Dispatch) -> Expr:
+    """The day's penalty in undelivered kWh, with unserved load and dumped power weighing as much as charging."""
+    heavier = day.stage.hours * ((UNSERVED - SHORTFALL) * day.unserved_kw + (DUMPED - SHORTFALL) * day.dumped_kw)
+    return (day.penalty / day.stage.problem.penalty_per_kwh - heavier.sum()) / SHORTFALL
+
+
+def _relaxed(program: Program, goal: Goal) -> Solution:
+    integer, program.integer = program.integer, program.integer[:0]
+    try:
+        return solve(program, goal, 0.0, Deadline(), switches=False)
+    finally:
+        program.integer = integer

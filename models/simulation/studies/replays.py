@@ -1,0 +1,30 @@
+"""Playing a study's plan through a day that it has not seen."""
+
+from dataclasses import replace
+
+from ...core.days import Day
+from ...core.problem import Problem
+from ...core.results import SitePlan
+from ...core.schema.settings import ControlSettings
+from ...network.audit import audit
+from ...planning.shortfall import total_kwh
+from ..replay import Controlled, play, under_plan
+
+
+def come_true(problem: Problem, day: Day) -> Problem:
+    return replace(problem, forecast=day, scenarios=None, bands={})
+
+
+def controlled(problem: Problem, day: Day, plan: SitePlan, settings: ControlSettings) -> tuple[SitePlan, int]:
+    """What happens, and in how many steps the fallback rule had to answer."""
+    settings = settings.model_copy(update={"on_plug_in": False})  # the papers control once a step
+    truth, policy = come_true(problem, day), Controlled(replace(problem, scenarios=None), plan.guide, settings)
+    return SitePlan(truth, under_plan(play(truth, policy), plan.guide)), policy.answered["fallback"]
+
+
+def outcome(played: SitePlan) -> dict[str, float]:
+    return {
+        "cost": sum(played.bill.values()),
+        "shortfall_kwh": total_kwh(played.shortfalls),
+        "violations": len(audit(played.problem, played.problem.forecast, played.schedule)),
+    }
