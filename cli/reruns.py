@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..data.site_file import load_portfolio
-from ..data.state_file import StateFile, load_state
+from ..data.state_file import WrittenState, load_state
 from ..data.store import slug
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Site
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Rerun:
     site: Site
-    sent: StateFile | None = None
+    sent: WrittenState | None = None
     """A state that travels with the run, since its file may change meanwhile. Otherwise it reads the site's."""
 
 

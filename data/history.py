@@ -18,7 +18,7 @@ from ..models.core.schema.site import Site
 from ..models.core.sessions import Sessions
 from ..models.core.timeline import Timeline, local, midnight
 from ..models.planning.carry import state_at
-from .metering import Reading
+from .metering import GridReading
 from .paid_peak import PaidPeak, paid_peak_kw
 from .published import DAMAGE, Published, control_paths, plan_path, replan_path
 from .store import Store
@@ -36,7 +36,7 @@ class History:
     site: Site
     warnings: list[str] = field(default_factory=list)
     _plans: dict[Path, SitePlan | None] = field(default_factory=dict)
-    _runs: dict[Path, Reading | None] = field(default_factory=dict)
+    _runs: dict[Path, GridReading | None] = field(default_factory=dict)
 
     def plan(self, day: dt.date) -> SitePlan | None:
         return self.open(plan_path(self.store, self.owner, day))
@@ -130,11 +130,11 @@ class History:
     def previous_run(self, instant: float, day: dt.date) -> Path | None:
         """The last intraday run before an instant within `day`, which may be the evening's before."""
         paths = self.run_paths(day - _DAY, instant)[-1:] + self.run_paths(day, instant)
-        return next((path for path in reversed(paths) if self.open(path) and self.read(path, Reading.of)), None)
+        return next((path for path in reversed(paths) if self.open(path) and self.read(path, GridReading.of)), None)
 
-    def readings(self, day: dt.date, before: float) -> list[Reading]:
+    def readings(self, day: dt.date, before: float) -> list[GridReading]:
         paths = self.run_paths(day, before)
-        self._runs |= {path: self.read(path, Reading.of) for path in paths if path not in self._runs}
+        self._runs |= {path: self.read(path, GridReading.of) for path in paths if path not in self._runs}
         return [run for path in paths if (run := self._runs[path])]
 
     def open(self, path: Path) -> SitePlan | None:

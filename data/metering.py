@@ -13,7 +13,7 @@ from .published import Published
 
 
 @dataclass(frozen=True)
-class Reading:
+class GridReading:
     """What an intraday run says about the grid."""
 
     time: float
@@ -25,7 +25,7 @@ class Reading:
     lists_vehicles: bool
 
     @classmethod
-    def of(cls, run: Published) -> Reading:
+    def of(cls, run: Published) -> GridReading:
         facts, state = run.document, run.document["state"]
         time, until = (dt.datetime.fromisoformat(facts[key]).timestamp() for key in ("time", "until"))
         measured = state.get("measured_kw", {}).get("grid")
@@ -35,7 +35,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Metered:
+class MeteredImport:
     peak_kw: float
     """Of the steps that are over."""
     step_kwh: float | None
@@ -43,8 +43,8 @@ class Metered:
 
 
 def metered(
-    runs: Sequence[Reading], timeline: Timeline, now: float, measured_kw: float | None, since: float = -np.inf
-) -> Metered:
+    runs: Sequence[GridReading], timeline: Timeline, now: float, measured_kw: float | None, since: float = -np.inf
+) -> MeteredImport:
     """Each set-point gives way to the next reading of what came of it, the last to `measured_kw`.
 
     Steps that ended by `since` do not count towards the peak.
@@ -57,4 +57,4 @@ def metered(
     counts = (hours > 0) & (edges[1:] <= now) & (edges[1:] > since)
     step = min(timeline.step_at(now), len(timeline) - 1)
     so_far_kwh = kwh[step] / hours[step] * (now - edges[step]) / HOUR if hours[step] and now < edges[-1] else None
-    return Metered(float(np.max(kwh[counts] / hours[counts], initial=0.0)), so_far_kwh)
+    return MeteredImport(float(np.max(kwh[counts] / hours[counts], initial=0.0)), so_far_kwh)

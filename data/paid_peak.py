@@ -18,7 +18,7 @@ import numpy as np
 from ..models.control.screening import can_be_a_peak, is_possible
 from ..models.core.schema.sources import TimeOfUse
 from ..models.core.timeline import HOUR, Timeline, local, midnight
-from .metering import Reading, metered
+from .metering import GridReading, metered
 from .published import Published, plan_path, settlement_path
 from .store import read_table
 
@@ -104,7 +104,7 @@ class PaidPeak:
                 return next((run.peak_kw for run in reversed(runs) if run.peak_kw is not None), None)
         return None
 
-    def _registers_this_month(self) -> Iterator[Reading]:
+    def _registers_this_month(self) -> Iterator[GridReading]:
         for number in range(1, self.day.day + 1):
             runs = self.history.readings(self.day.replace(day=number), self.instant)
             yield from (run for run in runs if run.peak_kw is not None)
@@ -136,7 +136,7 @@ class PaidPeak:
             peaks.append(first_kw)
         return max(0.0, *(kw or 0.0 for kw in peaks)), register is not None
 
-    def _readings(self, day: dt.date) -> list[Reading]:
+    def _readings(self, day: dt.date) -> list[GridReading]:
         runs = self.history.readings(day, self.instant)
         limit_kw = self._limit_kw if runs else np.inf
         return [

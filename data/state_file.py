@@ -17,7 +17,7 @@ from .validation import faults_of, read_text
 _MOST_BYTES = 100_000_000
 
 
-class StateFile(NamedTuple):
+class WrittenState(NamedTuple):
     site: Site
     """The one that the state is of."""
     state: State
@@ -26,7 +26,7 @@ class StateFile(NamedTuple):
     text: str
 
 
-def load_state(path: Path, portfolio: Portfolio) -> StateFile:
+def load_state(path: Path, portfolio: Portfolio) -> WrittenState:
     return parse_state(read_text(path, _MOST_BYTES), path.name, portfolio)
 
 
@@ -36,14 +36,14 @@ def plugged_in(path: Path) -> set[tuple[str, str]] | None:
     return None if vehicles is None else {(one.fleet, one.session) for one in vehicles}
 
 
-def parse_state(text: str, source: str, portfolio: Portfolio) -> StateFile:
+def parse_state(text: str, source: str, portfolio: Portfolio) -> WrittenState:
     state, warnings = _parsed(text, source)
     sites = {site.name: site for site in portfolio.sites}
     name = portfolio.sites[0].name if state.site is None and len(sites) == 1 else state.site
     if name not in sites:
         raise BadInput(f"{source}: site must say which site this is the state of. Use one of {', '.join(sites)}.")
     check_state(sites[name], state, source)
-    return StateFile(sites[name], state, warnings, text)
+    return WrittenState(sites[name], state, warnings, text)
 
 
 def _parsed(text: str, source: str) -> tuple[State, list[str]]:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from ..models.core.arrays import Floats
 from ..models.core.results import ControlSummary, PlanSummary, Replay, SitePlan
 from ..models.core.words import counted
-from .blocks import Block, Bullets, Headline, Headlines, Section, Table
+from .blocks import Block, Bullets, Headline, Headlines, ReportTable, Section
 from .figures import by_urgency, plan_headlines, sites_table
 from .markdown import markdown_page
 from .outcome import outcome_chart, outcome_headlines, peak_charge_note
@@ -76,9 +76,9 @@ def control_markdown(summary: ControlSummary, ahead: SitePlan) -> str:
         headlines.append(Headline("Grid", quantity(summary.setpoints_kw["grid"], "kW"), f"import limit {limit}"))
     if summary.vehicles_kw:
         headlines.append(Headline("Vehicles", f"{len(drawing)} active", f"of {len(summary.vehicles_kw)} plugged in"))
-    assets = Table(("Asset", "kW"), [(name, number(kw, 1)) for name, kw in summary.setpoints_kw.items()])
+    assets = ReportTable(("Asset", "kW"), [(name, number(kw, 1)) for name, kw in summary.setpoints_kw.items()])
     largest = sorted(drawing, key=lambda session: -abs(drawing[session]))
-    vehicles = Table(("Session", "kW"), [(session, number(drawing[session], 1)) for session in largest])
+    vehicles = ReportTable(("Session", "kW"), [(session, number(drawing[session], 1)) for session in largest])
     sections = [
         Section("Warnings", [_first_warnings(summary.warnings)]),
         Section("Set-points", [Headlines(headlines), assets]),
@@ -112,6 +112,6 @@ def _first_warnings(warnings: Sequence[str]) -> Bullets:
     return Bullets(warnings if rest <= 1 else [*warnings[:_MOST_WARNINGS], f"And {rest} more."])
 
 
-def _first_rows(table: Table) -> list[Block]:
-    shown = Table(table.header, table.rows[:_MOST_ROWS], table.total, table.text_columns)
+def _first_rows(table: ReportTable) -> list[Block]:
+    shown = ReportTable(table.header, table.rows[:_MOST_ROWS], table.total, table.text_columns)
     return [shown, f"These are {_MOST_ROWS} of {len(table.rows):,}." if len(table.rows) > _MOST_ROWS else ""]

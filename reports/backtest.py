@@ -9,7 +9,7 @@ from ..models.core.words import counted
 from ..models.simulation.backtest.compare import TAIL
 from ..models.simulation.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
 from ..models.simulation.backtest.summary import BacktestSummary, PolicyResult
-from .blocks import Bullets, Chart, Code, Headline, Headlines, Section, Table, Tone
+from .blocks import Bullets, Chart, Code, Headline, Headlines, ReportTable, Section, Tone
 from .charts import Canvas
 from .figures import bill_table, saving_headline
 from .html import html_page
@@ -76,7 +76,7 @@ def _has_peak_charge(summary: BacktestSummary) -> bool:
     return any(result.peak_charge for result in summary.policies.values())
 
 
-def _ranking(summary: BacktestSummary) -> Table:
+def _ranking(summary: BacktestSummary) -> ReportTable:
     def above(name: str, one: PolicyResult) -> list[str]:
         gap = one.above_default
         return ["", ""] if name == DEFAULT else [money(gap.amount), f"{number(gap.low)} to {number(gap.high)}"]
@@ -98,7 +98,7 @@ def _ranking(summary: BacktestSummary) -> Table:
         header.append("At real imbalance prices")
         for row, one in zip(rows, summary.policies.values(), strict=True):
             row.append("" if one.cost_at_imbalance_prices is None else money(one.cost_at_imbalance_prices))
-    return Table(header, rows)
+    return ReportTable(header, rows)
 
 
 def _recommendation(summary: BacktestSummary) -> Section:
@@ -106,7 +106,7 @@ def _recommendation(summary: BacktestSummary) -> Section:
     return Section(f"Recommended: {advice.policy}", [advice.reason, Code(advice.plan)])
 
 
-def _risk_table(summary: BacktestSummary) -> Table:
+def _risk_table(summary: BacktestSummary) -> ReportTable:
     header = ["Policy", "Mean day", f"Dearest {TAIL:.0%} of days", "Worst day", "Peak, kW", "Battery cycles"]
     rows = [
         [
@@ -115,7 +115,7 @@ def _risk_table(summary: BacktestSummary) -> Table:
         ]
         for name, one in summary.policies.items()
     ]
-    return Table([*header, "Within forecast band", "Solve time, s"], rows)
+    return ReportTable([*header, "Within forecast band", "Solve time, s"], rows)
 
 
 def _risk_chart(summary: BacktestSummary) -> Chart:

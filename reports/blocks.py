@@ -26,7 +26,7 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     total: Sequence[str] = ()
@@ -51,7 +51,7 @@ class Code:
     text: str
 
 
-Block = str | Headlines | Bullets | Table | Chart | Code
+Block = str | Headlines | Bullets | ReportTable | Chart | Code
 """A string is a paragraph."""
 
 
@@ -72,6 +72,6 @@ class Section:
 
 
 def _is_empty(block: Block) -> bool:
-    if isinstance(block, Table):
+    if isinstance(block, ReportTable):
         return not block.rows
     return isinstance(block, Headlines | Bullets) and not block.items

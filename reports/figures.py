@@ -8,7 +8,7 @@ import numpy as np
 from ..models.core.results import PEAK, PlanSummary, SitePlan, joint_bill
 from ..models.core.words import counted
 from ..models.planning.shortfall import total_kwh
-from .blocks import Block, Headline, Headlines, Table
+from .blocks import Block, Headline, Headlines, ReportTable
 from .power import vehicles_kw
 from .words import money, number, quantity, stamp
 
@@ -63,10 +63,10 @@ def peak_kw(sites: Sequence[SitePlan]) -> float:
     return float(max(0.0, *map(sum, by_step)))
 
 
-def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> Table:
+def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> ReportTable:
     """Bills side by side under their headings, without the components that are zero in all of them."""
     items = dict.fromkeys(item for bill in bills.values() for item, amount in bill.items() if abs(amount) >= 0.005)
-    return Table(
+    return ReportTable(
         (f"Component, in {currency}", *bills),
         [
             ("peak, for the month" if item == PEAK else item, *(money(bill.get(item, 0.0)) for bill in bills.values()))
@@ -94,13 +94,13 @@ def shortfall_blocks(sites: Sequence[SitePlan], *, declined: bool = False) -> li
     ]
     header = ("Site", "Asset", "Session", "From", "To", "kWh")[first:]
     whole = ("total", *[""] * (len(header) - 2), quantity(sum(one.kwh for _, one in found)))
-    blocks: list[Block] = [Table(header, rows, whole, len(header) - 1)]
+    blocks: list[Block] = [ReportTable(header, rows, whole, len(header) - 1)]
     if len(found) > len(rows):
         blocks.append(f"These are the largest {len(rows)} of {len(found):,}. The total is of all.")
     return blocks
 
 
-def sites_table(sites: Sequence[SitePlan]) -> Table:
+def sites_table(sites: Sequence[SitePlan]) -> ReportTable:
     def row(name: str, own: Sequence[SitePlan]) -> tuple[str, ...]:
         return (
             name,
@@ -113,7 +113,7 @@ def sites_table(sites: Sequence[SitePlan]) -> Table:
 
     currency = sites[0].problem.site.currency
     header = ("Site", f"Bill, {currency}", "Peak import, kW", "Bought, kWh", "Charging, kWh", "Shortfall, kWh")
-    return Table(header, [row(plan.problem.site.name, [plan]) for plan in sites], row("sites together", sites))
+    return ReportTable(header, [row(plan.problem.site.name, [plan]) for plan in sites], row("sites together", sites))
 
 
 def by_urgency(sites: Sequence[SitePlan]) -> list[SitePlan]:

@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Sequence
 
-from .blocks import Block, Bullets, Chart, Code, Headlines, Section, Table
+from .blocks import Block, Bullets, Chart, Code, Headlines, ReportTable, Section
 
 _MARKUP = re.compile(r"[\\`*_\[\]|~#$]|^[-+=]")
 _LIST_NUMBER = re.compile(r"^(\d+)([.)])(?= |$)")
@@ -45,7 +45,7 @@ def _block(block: Block) -> str:
         case Chart():
             title = escape(block.title)
             return f"**{title}**\n\n![{title}]({block.url})\n\n{escape(block.caption)}".strip()
-        case Table():
+        case ReportTable():
             align = ["---" if column < block.text_columns else "--:" for column in range(len(block.header))]
             rows = [[*map(escape, block.header)], align, *([*map(escape, row)] for row in block.rows)]
             if block.total:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..models.core.results import PlanSummary, Replay, SitePlan, joint_bill
 from ..models.core.words import counted
-from .blocks import Block, Bullets, Section, Table
+from .blocks import Block, Bullets, ReportTable, Section
 from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page
 from .outcome import outcome_chart, outcome_headlines, peak_charge_note
@@ -130,12 +130,12 @@ def _last_round(summary: PlanSummary) -> str:
     return f"{after}, the lower bound is {lower} and the upper {upper}.{aside}"
 
 
-def _details(summary: PlanSummary) -> Table:
+def _details(summary: PlanSummary) -> ReportTable:
     rows = [
         (name.replace("_", " "), number(value, 0 if value == round(value) else 3 if abs(value) < 1 else 2))
         for name, value in summary.details.items()
     ]
-    return Table(("Figure", "Value"), rows)
+    return ReportTable(("Figure", "Value"), rows)
 
 
 def _title(plan: SitePlan, asset: str, named: bool) -> str:

@@ -6,7 +6,7 @@ from ..models.core.deliveries import Deliveries
 from ..models.core.results import SettlementSummary
 from ..models.core.words import counted
 from ..models.simulation.settlement import Settlement
-from .blocks import Block, Bullets, Headline, Headlines, Section, Table
+from .blocks import Block, Bullets, Headline, Headlines, ReportTable, Section
 from .figures import MOST_SHORTFALLS, bill_table, peak_kw
 from .html import html_page
 from .markdown import markdown_page
@@ -64,7 +64,7 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
             "Earnings are negative. Both bills end at midnight.",
             half=True,
         ),
-        Section("Energy", [Table(("Net kWh", "Planned", "Outcome"), rows)], source, half=True),
+        Section("Energy", [ReportTable(("Net kWh", "Planned", "Outcome"), rows)], source, half=True),
         Section("Charging", _charging_blocks(charging, sites) if charging else []),
     ]
 
@@ -87,4 +87,4 @@ def _charging_blocks(charging: Deliveries, sites: Sequence[Settlement]) -> list[
     )
     if len(charging.short) > len(rows):
         text += f" These are the largest {len(rows)} of {len(charging.short):,} shortfalls."
-    return [text, Table(header, rows, text_columns=len(header) - 3)]
+    return [text, ReportTable(header, rows, text_columns=len(header) - 3)]

@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ..models.core.timeline import Timeline, to_seconds
-from .blocks import Chart, Table
+from .blocks import Chart, ReportTable
 from .charts import Canvas, plain
 from .palette import MUTED, SERIES
 from .words import number
 
 
-def table(frame: pd.DataFrame, /, **columns: str | tuple[str, int]) -> Table:
+def table(frame: pd.DataFrame, /, **columns: str | tuple[str, int]) -> ReportTable:
     """Each column is given its heading; one of numbers, also its decimals."""
     rows = [
         [str(values[key]) if isinstance(own, str) else _figure(values[key], own[1]) for key, own in columns.items()]
         for values in frame.to_dict("records")
     ]
     header = [own if isinstance(own, str) else own[0] for own in columns.values()]
-    return Table(header, rows, text_columns=sum(isinstance(own, str) for own in columns.values()))
+    return ReportTable(header, rows, text_columns=sum(isinstance(own, str) for own in columns.values()))
 
 
-def with_total(whole: Table) -> Table:
+def with_total(whole: ReportTable) -> ReportTable:
     """With its last row set apart."""
     return replace(whole, rows=whole.rows[:-1], total=whole.rows[-1])
 

@@ -20,7 +20,7 @@ from ..models.control.meters import curtailed_kw, with_other_load
 from ..models.control.offers import counted_on
 from ..models.control.recent import look_back
 from ..models.control.replanning import rest_of_day
-from ..models.control.situation import Recent, Situation
+from ..models.control.situation import RecentWeeks, Situation
 from ..models.core.days import Day
 from ..models.core.problem import Problem, Start
 from ..models.core.results import ControlSummary, PlanSummary, SitePlan
@@ -81,7 +81,7 @@ def control(
     began, site = time.perf_counter(), prepared.site
     situation, warnings = _situation(prepared, present, plan, settings)
     start = present.step.applied_to(situation.start)
-    decided = decide(replace(situation, start=start, recent=Recent.model_validate(recent)))
+    decided = decide(replace(situation, start=start, recent=RecentWeeks.model_validate(recent)))
     problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)
@@ -133,7 +133,7 @@ def _situation(
     planned = site_plan(plan.files, site.name) if plan.files else None
     previous_kw = {(fleet, session): kw for fleet, session, kw in present.previous_kw}
     guide = planned.guide if planned else None
-    return Situation(day, now, start, measured_kw, guide, settings, Recent(), previous_kw, most_kw), warnings
+    return Situation(day, now, start, measured_kw, guide, settings, RecentWeeks(), previous_kw, most_kw), warnings
 
 
 def _unaided(day: Problem, now: float) -> Start:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..data.history import History
 from ..data.published import is_ahead_of_clock, published_time, setpoints_path
-from ..data.state_file import StateFile, load_state, parse_state
+from ..data.state_file import WrittenState, load_state, parse_state
 from ..data.store import Store
 from ..models.control.measured_state import moved_on, start_from
 from ..models.control.roll_forward import rolled
@@ -32,7 +32,7 @@ class Observed:
     stale: bool = False
 
     @classmethod
-    def given(cls, written: StateFile) -> "Observed":
+    def given(cls, written: WrittenState) -> "Observed":
         return cls(written.site, written.state, written.state.time, written.state, tuple(written.warnings))
 
     @property

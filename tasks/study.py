@@ -13,7 +13,7 @@ from ..models.core.schema.site import Shift
 from ..models.core.words import counted
 from ..models.planning.plan import make_plan
 from ..models.simulation.studies import STUDIES
-from ..models.simulation.studies.design import Batch, Tables, Trial, joined, keyed
+from ..models.simulation.studies.design import ReplayBatch, Tables, Trial, joined, keyed
 from ..reports.study_page import study_report
 from .artifacts import rows_file
 from .outlook import forecast_of
@@ -54,7 +54,7 @@ def solve_trial(
 
 
 @stage("replay batch")
-def replay_batch(store: Store, name: str, batch: Batch, site: Prepared, solved: Output) -> Output:
+def replay_batch(store: Store, name: str, batch: ReplayBatch, site: Prepared, solved: Output) -> Output:
     """The site's scenarios are the unseen days."""
     files = {key.removeprefix(_PLAN): ref for key, ref in solved.files.items() if key.startswith(_PLAN)}
     (plan,) = plans_from(read_tables(files))

@@ -11,7 +11,7 @@ from ...models.core.errors import BadInput
 from ...models.core.schema.sources import FileSeries, Kind, WebSeries
 from ...models.core.trace import Trace
 from ..web import FeedError
-from ..web.client import Client, Reply, Request
+from ..web.client import Client, Reply, WebRequest
 from ..web.open_meteo import ARCHIVE, PastWeather
 from ..web.services import TOKEN_VARIABLES, requests_for
 from .files import parse_table
@@ -65,7 +65,7 @@ def series_from_web(
     return replace(reading, complete=covered and not may_change)
 
 
-def _refusal(name: str, request: Request, reply: Reply) -> BadInput | FeedError:
+def _refusal(name: str, request: WebRequest, reply: Reply) -> BadInput | FeedError:
     excerpt = " ".join(reply.body[:300].decode(errors="replace").split())
     if reply.status in _OUTAGE_STATUSES:
         return FeedError(
@@ -79,7 +79,7 @@ def _refusal(name: str, request: Request, reply: Reply) -> BadInput | FeedError:
     return BadInput(f"{request.service}: the request was refused with status {reply.status}: {excerpt!r}. {remedy}")
 
 
-def _read(name: str, request: Request, reply: Reply, kind: Kind) -> tuple[Sheet, Trace]:
+def _read(name: str, request: WebRequest, reply: Reply, kind: Kind) -> tuple[Sheet, Trace]:
     nothing, column = Trace(np.empty(0), np.empty(0), np.empty(0)), request.column
     # ENTSO-E says both "no data" and "bad request" in one kind of document, under any status.
     is_acknowledgement = reply.body.rstrip().endswith(b"Acknowledgement_MarketDocument>")

@@ -31,7 +31,7 @@ _TOKEN_IN_ADDRESS = re.compile("((?:" + "|".join(TOKEN_PARAMETERS.values()) + r"
 
 
 @dataclass(frozen=True)
-class Request:
+class WebRequest:
     service: str
     url: str
     parameters: Mapping[str, str]
@@ -72,7 +72,7 @@ class Client:
     _failures: dict[tuple[str, str], FeedError] = field(default_factory=dict)
     _deadlines: dict[tuple[str, str], float] = field(default_factory=dict)
 
-    def get(self, request: Request) -> Reply:
+    def get(self, request: WebRequest) -> Reply:
         server, question = (request.service, request.url), (request.url, str(request.parameters))
         if question not in self._replies:
             if server in self._failures:
@@ -89,7 +89,7 @@ class Client:
         return self._replies[question]
 
 
-def _get_by(request: Request, deadline: float, limit_seconds: float) -> Reply:
+def _get_by(request: WebRequest, deadline: float, limit_seconds: float) -> Reply:
     """In a thread that can be left behind, since httpx bounds neither the look-up of a name nor trickling headers."""
     outcome: Future[Reply] = Future()
 
@@ -106,7 +106,7 @@ def _get_by(request: Request, deadline: float, limit_seconds: float) -> Reply:
         raise FeedError(f"{request.service}: no reply within {limit_seconds:g} s. {_REMEDY}") from None
 
 
-def _get(request: Request, waits_seconds: tuple[float, ...], timeout_seconds: float) -> Reply:
+def _get(request: WebRequest, waits_seconds: tuple[float, ...], timeout_seconds: float) -> Reply:
     """The first reply that another attempt would not change."""
     for attempt, usual_wait in enumerate((*waits_seconds, None), 1):
         reply = _attempt(request, timeout_seconds)
@@ -129,7 +129,7 @@ def _get(request: Request, waits_seconds: tuple[float, ...], timeout_seconds: fl
     raise FeedError(f"{request.service}: {cause}. {_REMEDY}")
 
 
-def _attempt(request: Request, timeout_seconds: float) -> Reply | str:
+def _attempt(request: WebRequest, timeout_seconds: float) -> Reply | str:
     """A reply, or why there is none. httpx's errors hold the address, so none is passed on, even as a cause."""
     parameters = {**request.parameters, **({request.token_parameter: request.token} if request.token else {})}
     deadline, body = time.monotonic() + DEADLINE_SECONDS, bytearray()

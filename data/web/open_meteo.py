@@ -11,7 +11,7 @@ from typing import Literal
 
 import pandas as pd
 
-from .client import Request
+from .client import WebRequest
 
 PastWeather = Literal["day-ahead", "latest", "recent"]
 """What stands for a past hour: its forecast of 24 hours before, its last forecast, or that without any archive."""
@@ -28,8 +28,8 @@ _OWN_HOST = re.compile(r"https?://(customer-)?api\.open-meteo\.com")
 
 
 def requests(
-    common: Request, start: pd.Timestamp, end: pd.Timestamp, past: PastWeather, timezone: str
-) -> Iterator[Request]:
+    common: WebRequest, start: pd.Timestamp, end: pd.Timestamp, past: PastWeather, timezone: str
+) -> Iterator[WebRequest]:
     """`common` has the address, the key, the place and the variable. An hour's radiation is stamped with its end."""
     now = pd.Timestamp.now("UTC")
     today, variable = now.floor("D"), str(common.column)
@@ -42,7 +42,7 @@ def requests(
         archived_until = today - (RECENT_DAYS - 1) * _DAY if past == "latest" else today - RECENT_DAYS * _DAY
         archive, archived_variable = "historical-forecast-api", variable
 
-    def request(interface: str, column: str, first: pd.Timestamp, last: pd.Timestamp, **days: str) -> Request:
+    def request(interface: str, column: str, first: pd.Timestamp, last: pd.Timestamp, **days: str) -> WebRequest:
         host = f"https://{'customer-' if common.token else ''}{interface}.open-meteo.com"
         return replace(
             common,

@@ -11,7 +11,7 @@ from ...models.core.errors import BadInput
 from ...models.core.schema.sources import Kind, WebSeries
 from . import open_meteo
 from .bidding_zones import EIC_CODES
-from .client import TOKEN_PARAMETERS, Request
+from .client import TOKEN_PARAMETERS, WebRequest
 from .open_meteo import PastWeather
 
 TOKEN_VARIABLES = {"entsoe": "ENTSOE_API_TOKEN", "open-meteo": "OPEN_METEO_API_KEY"}
@@ -98,7 +98,7 @@ _QUERIES = {"nasa-power": _nasa_power, "entsoe": _entsoe, "energy-charts": _ener
 
 def requests_for(
     source: WebSeries, kind: Kind, start: pd.Timestamp, end: pd.Timestamp, past: PastWeather, timezone: str
-) -> list[Request]:
+) -> list[WebRequest]:
     name, service = source.service, SERVICES[source.service]
     if kind not in service.variables:
         raise BadInput(f"{name}: offers {', '.join(service.variables)}, but no {kind}. Set another service, or a file.")
@@ -107,7 +107,7 @@ def requests_for(
         raise BadInput(f"entsoe: needs a token. Put yours in the environment variable {TOKEN_VARIABLES[name]}.")
     url = (source.base_url or service.base_url).rstrip("/").removesuffix(service.path) + service.path
     variable = source.variable or service.variables[kind]
-    common = Request(name, url, {}, variable, token or None, TOKEN_PARAMETERS.get(name, ""))
+    common = WebRequest(name, url, {}, variable, token or None, TOKEN_PARAMETERS.get(name, ""))
     start, end = start.tz_convert("UTC"), end.tz_convert("UTC")
     if name == "open-meteo":
         return list(open_meteo.requests(replace(common, parameters=_place(source)), start, end, past, timezone))

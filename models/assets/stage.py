@@ -30,7 +30,7 @@ ROUGH_SKETCH = 1
 
 
 @dataclass
-class Tonight:
+class FirstStage:
     """A site's commitments. Each is made when an asset first asks for it, and is shared by all days."""
 
     program: Program
@@ -126,10 +126,10 @@ class Detail:
 
 
 @dataclass
-class Stage:
+class SecondStage:
     """One day at one site, while it is being written."""
 
-    tonight: Tonight
+    first_stage: FirstStage
     day: Day
     errors: Mapping[str, Expr] = field(default_factory=dict)
     """By asset: kW on top of the day's own, where the day is still to be chosen by an adversary."""
@@ -142,7 +142,7 @@ class Stage:
     tie_breaks: list[Expr] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.program, self.problem = self.tonight.program, self.tonight.problem
+        self.program, self.problem = self.first_stage.program, self.first_stage.problem
         self.hours = self.problem.timeline.hours
         self.steps = len(self.hours)
         self.peak_rows: Ints | None = None
@@ -200,9 +200,9 @@ class Stage:
         """Power flows in or out, never both. In locked steps, the direction is a commitment."""
         locked = self.problem.locked.get(name, np.zeros(self.steps, dtype=bool)) & (into_max > 0) & (out_max > 0)
         if locked.any():
-            inward = self.tonight.decide(f"{name}.inward", 0, 1, integer=True, steps=locked)
+            inward = self.first_stage.decide(f"{name}.inward", 0, 1, integer=True, steps=locked)
             if len(inward.column):
-                self.program.leanings.append((inward, into - out + 1e-6))
+                self.program.rounding_hints.append((inward, into - out + 1e-6))
             self.program.at_most(into[locked], (into_max * inward)[locked])
             self.program.at_most(out[locked], (out_max * (1 - inward))[locked])
         exact = self.exact(np.arange(self.steps) * (name != "grid"))

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..assets.fleet.large.pool import worth_pooling
-from ..assets.fleet.terms import Terms
-from ..assets.stage import RESERVE, Detail, Tonight
+from ..assets.fleet.large.pool import is_large
+from ..assets.fleet.terms import VehicleTerms
+from ..assets.stage import RESERVE, Detail, FirstStage
 from ..core.arrays import Floats, Ints
 from ..core.days import Day, Scenarios
 from ..core.problem import Problem
@@ -50,7 +50,8 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
     if any(
-        worth_pooling(Terms.of(problem, fleet, problem.forecast.sessions[fleet.name])) for fleet in problem.site.fleets
+        is_large(VehicleTerms.of(problem, fleet, problem.forecast.sessions[fleet.name]))
+        for fleet in problem.site.fleets
     ):
         return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
     worth = partial(
@@ -100,15 +101,15 @@ def _solve(
     deadline: Deadline,
 ) -> tuple[Dispatch, Schedule]:
     scenarios, program, detail = scenarios_of(problem), Program(), replace(detail, pooled=False)
-    # Each day has a `Tonight` of its own: what the plan left open can wait until that day shows itself.
-    days = [add_day(Tonight(program, problem, commitments), day, detail=detail) for day in scenarios.days]
+    # Each day has a `FirstStage` of its own: what the plan left open can wait until that day shows itself.
+    days = [add_day(FirstStage(program, problem, commitments), day, detail=detail) for day in scenarios.days]
     first = _next_step(days[0])
     for other in days[1:]:
         program.equal(_next_step(other), first)
     for day in days:
         # Load that is there now goes before load that is only expected.
         day.stage.penalise(RESERVE / 10, day.stage.hours[0] * day.unserved_kw[0])
-    costs = Expr.stack(day.stage.tonight.money + day.money + day.tie_break - worth(day) for day in days)
+    costs = Expr.stack(day.stage.first_stage.money + day.money + day.tie_break - worth(day) for day in days)
     weights = scenarios.probabilities
     money = (weights * costs).sum() + waiting_cost(days[0], previous_kw)
     goal = Goal(money, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
@@ -148,8 +149,8 @@ def _tried_in_turn(
 
 
 def _running(dispatch: Dispatch) -> list[Expr]:
-    tonight = dispatch.stage.tonight
-    return [tonight.decisions[f"{unit.name}.on"][0] for unit in tonight.problem.site.generators]
+    first_stage = dispatch.stage.first_stage
+    return [first_stage.decisions[f"{unit.name}.on"][0] for unit in first_stage.problem.site.generators]
 
 
 def _next_step(dispatch: Dispatch) -> Expr:

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assets.fleet.terms import Terms
+from ..assets.fleet.terms import VehicleTerms
 from ..core.problem import Problem, Start
 from ..core.schedule import Schedule
 from ..core.schema.site import Site
@@ -58,7 +58,7 @@ def with_offers(step: Problem, ahead: Schedule, stopped: list[VehicleKey]) -> Sc
         for fleet in step.site.fleets:
             charging = spare.vehicles[fleet.name]
             slots = np.flatnonzero(charging.step == 0)
-            terms = Terms.of(step, fleet, charging.sessions[charging.vehicle[slots]])
+            terms = VehicleTerms.of(step, fleet, charging.sessions[charging.vehicle[slots]])
             sessions = terms.stays.sessions
             most_kw = np.minimum(terms.charge_max_kw, terms.request_kwh / terms.stays.hours / fleet.charge_efficiency)
             waking_kw = np.minimum(most_kw, max(fleet.min_charge_kw, _WAKING_KW) * terms.stays.share)

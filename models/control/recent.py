@@ -15,7 +15,7 @@ from ..core.schema.site import Site
 from ..core.timeline import HOUR, Timeline, midnight
 from ..forecast import measured_day
 from .peak_need import lowest_peak_kw
-from .situation import Recent, net_load_kw
+from .situation import RecentWeeks, net_load_kw
 
 _DAYS = 21
 _STEP_MINUTES = 15
@@ -26,14 +26,14 @@ _FLOOR_SHARE = 0.7
 """Of the peak that the rest of the month would need if it were like the last weeks. Demand may fall."""
 
 
-def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> Recent:
+def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> RecentWeeks:
     """From what had been measured when the day's forecast was issued.
 
     A hole in a log counts as days without vehicles. The floor then errs low, and little, since the highest days decide
     it. Leaving them out would let one fleet's short log hide the weeks of all else.
     """
     if not (site.grid.peak_price_per_kw or site.batteries):
-        return Recent()
+        return RecentWeeks()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
     needs_kw = np.sort([max(lowest_peak_kw(site, *one), 0.0) for one in days if site.grid.peak_price_per_kw])
     # The highest of n draws is at most the k-th lowest of m with the chance (k / m) ** n.
@@ -43,7 +43,7 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     room_kwh = sum(one.soc_max * one.capacity_kwh - one.final_kwh for one in site.batteries)
     alike = [one for one in days if (day - one[0].day).days % 7 == 6]
     lacking = [_surplus_kwh(site, *one) <= room_kwh / 2 for one in alike]
-    return Recent(floor_kw=float(_FLOOR_SHARE * chances @ needs_kw), no_surplus=float(np.mean(lacking or [False])))
+    return RecentWeeks(floor_kw=float(_FLOOR_SHARE * chances @ needs_kw), no_surplus=float(np.mean(lacking or [False])))
 
 
 def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> list[tuple[Timeline, Day]]:

@@ -7,7 +7,7 @@ import datetime as dt
 import numpy as np
 
 from ..core.problem import Problem
-from ..core.schema.asset import Metered, Pv, Renewable, Wind
+from ..core.schema.asset import ForecastAsset, Pv, Renewable, Wind
 from ..core.schema.site import Site
 from ..core.schema.state import State, VehicleState
 from ..core.sessions import LONGEST_STAY_DAYS
@@ -97,7 +97,7 @@ class _Screen:
             )
         return kw
 
-    def metered_kw(self, asset: Metered, kw: float) -> float | None:
+    def metered_kw(self, asset: ForecastAsset, kw: float) -> float | None:
         place = f"measured_kw.{asset.name}"
         if kw > (most_kw := self._most_kw(asset)):
             self.set_aside(place, kw, f"{asset.name} cannot reach more than about {most_kw:.0f} kW")
@@ -120,7 +120,7 @@ class _Screen:
         self.set_aside(f'vehicles["{vehicle.session}"].remaining_kwh', vehicle.remaining_kwh, cause)
         return vehicle.model_copy(update={"remaining_kwh": None})
 
-    def _most_kw(self, asset: Metered) -> float:
+    def _most_kw(self, asset: ForecastAsset) -> float:
         forecast_kw = float(self.day.forecast.power_kw[asset.name].max())
         if isinstance(asset, Pv) and asset.peak_kw:
             return _BRIGHTEST * max(asset.peak_kw, forecast_kw)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assets.stage import FINE_SKETCH, RESERVE, UNSERVED, Detail, Tonight
+from ..assets.stage import FINE_SKETCH, RESERVE, UNSERVED, Detail, FirstStage
 from ..core.arrays import Floats
 from ..core.days import Day
 from ..core.problem import Problem
@@ -62,7 +62,7 @@ class ShortView:
 
         def attempt(commitments: Mapping[str, Floats], *, fair: bool) -> tuple[bool, Schedule]:
             detail = Detail(pooled=False, fair=True) if fair else Detail(merged=FINE_SKETCH)
-            dispatch = add_day(Tonight(Program(), problem, commitments), problem.forecast, detail=detail)
+            dispatch = add_day(FirstStage(Program(), problem, commitments), problem.forecast, detail=detail)
             _hold(dispatch, reference_kw, {} if fair else early, self.situation.previous_kw)
             goal = dispatch.goal
             solution = solve(

@@ -65,7 +65,7 @@ class Guide:
         return np.where(timeline.edges[:-1] < until, result, np.nan)
 
 
-class Recent(Table):
+class RecentWeeks(Table):
     """What the last weeks say about the time beyond the horizon."""
 
     floor_kw: float = 0.0
@@ -84,7 +84,7 @@ class Situation:
     """By load, PV or wind. It is taken to hold for the rest of this step."""
     guide: Guide | None = None
     settings: ControlSettings = field(default_factory=ControlSettings)
-    recent: Recent = field(default_factory=Recent)
+    recent: RecentWeeks = field(default_factory=RecentWeeks)
     previous_kw: Mapping[VehicleKey, float] = field(default_factory=dict)
     """The vehicles' last set-points."""
     most_kw: Mapping[VehicleKey, float] = field(default_factory=dict)

@@ -7,7 +7,7 @@ Its first step is then made executable by `ShortView.follow`, which adds the swi
 
 import numpy as np
 
-from ..assets.stage import FINE_SKETCH, Detail, Tonight
+from ..assets.stage import FINE_SKETCH, Detail, FirstStage
 from ..core.schedule import Schedule
 from ..core.timeline import HOUR
 from ..planning.dispatch import add_day
@@ -28,8 +28,8 @@ def track(situation: Situation, guide: Guide, deadline: Deadline) -> Schedule:
     steps = len(situation.until(min(situation.now + _WINDOW_HOURS * HOUR, view.rest.timeline.end))) - 1
     problem = view.problem(steps, margin_hours)
     site, program = problem.site, Program()
-    tonight = Tonight(program, problem, situation.commitments(problem.timeline))
-    dispatch = add_day(tonight, problem.forecast, detail=Detail(switches="none", merged=FINE_SKETCH))
+    first_stage = FirstStage(program, problem, situation.commitments(problem.timeline))
+    dispatch = add_day(first_stage, problem.forecast, detail=Detail(switches="none", merged=FINE_SKETCH))
     followers = {asset.name: dispatch.power_kw[asset.name] for asset in (*site.batteries, *site.fleets)}
     if not followers:
         return view.follow({}, deadline)

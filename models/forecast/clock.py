@@ -45,7 +45,7 @@ def dates_of(instants: Floats, timezone: str) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class DaySlots:
     """Dates by clock slots, so that a column is one time of day on both sides of a clock change."""
 
     dates: Ints

@@ -13,7 +13,7 @@ from .kinds import WORKING
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class MeterHistory:
     """An asset's past days, followed by the days to forecast."""
 
     dates: Ints
@@ -38,16 +38,16 @@ class History:
     def issue_dates(self) -> Ints:
         return np.asarray(np.minimum(self.dates, self.dates[self.target]) - 1)
 
-    def recent(self, usable: Flags, *groupings: Ints) -> Recent:
+    def recent(self, usable: Flags, *groupings: Ints) -> EarlierDays:
         """For each day, the usable days that were over at its issue time, in the first grouping that has any."""
         seen = usable & (self.dates < self.issue_dates[:, None])
         chosen = seen
         for groups in reversed(groupings):
             alike = seen & (groups == groups[:, None])
             chosen = np.where(alike.any(axis=1, keepdims=True), alike, chosen)
-        return Recent(np.cumsum(chosen[:, ::-1], axis=1, dtype=np.int16)[:, ::-1] * chosen)
+        return EarlierDays(np.cumsum(chosen[:, ::-1], axis=1, dtype=np.int16)[:, ::-1] * chosen)
 
-    def similar(self, usable: Flags) -> Recent:
+    def similar(self, usable: Flags) -> EarlierDays:
         return self.recent(usable, self.kinds, (self.kinds == WORKING).astype(np.intp))
 
     def before_issue(self, values: Floats, hours: float) -> Floats:
@@ -67,7 +67,7 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Recent:
+class EarlierDays:
     rank: NDArray[np.int16]
     """For each day and each other day: 1 if that is the latest one that it may draw on, 2 the one before; else 0."""
 
@@ -87,7 +87,7 @@ class Recent:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Regressors:
     """A first guess for every slot, and the terms from which a regression corrects it."""
 
     guess_kw: Floats
@@ -99,7 +99,7 @@ class Design:
     """False where PV is in the dark."""
 
 
-def design(history: History, guide_kw: Floats | None, weather: list[Floats]) -> Design:
+def design(history: MeterHistory, guide_kw: Floats | None, weather: list[Floats]) -> Regressors:
     """The first guess is `guide_kw`, from a supplied forecast or the weather, or else the mean of similar days."""
     kw, similar = history.kw, history.similar(history.whole)
     usual, latest = similar.mean(kw, 4), similar.last(kw, 5)
@@ -125,10 +125,10 @@ def design(history: History, guide_kw: Floats | None, weather: list[Floats]) -> 
     doubt = None
     if history.has_habits:
         doubt = np.abs(latest - usual).mean(axis=0) + np.nan_to_num(history.before_issue(np.abs(kw - guess), 24))
-    return Design(guess * live, stacked, doubt, live)
+    return Regressors(guess * live, stacked, doubt, live)
 
 
-def size_of(history: History, guide_kw: Floats) -> Floats:
+def size_of(history: MeterHistory, guide_kw: Floats) -> Floats:
     """For each day, measured energy over the guide's in the weeks before."""
     paired = history.recent(history.whole & np.isfinite(guide_kw).all(axis=1))
     measured, guided = (paired.mean(kw.sum(axis=1, keepdims=True), 10) for kw in (history.kw, guide_kw))
@@ -142,7 +142,7 @@ def smooth(values: Floats, hours: float) -> Floats:
     return np.asarray(values @ (near / near.sum(axis=0)))
 
 
-def _habits(history: History, similar: Recent, usual: Floats, latest: Floats) -> list[Floats]:
+def _habits(history: MeterHistory, similar: EarlierDays, usual: Floats, latest: Floats) -> list[Floats]:
     """Other readings of the similar days, each as its difference from their weighted mean."""
     kw = history.kw
     others = [similar.mean(kw, 12), latest[0], np.sort(latest, axis=0)[2], latest.max(axis=0), smooth(usual, 1.0)]
@@ -156,7 +156,7 @@ def _habits(history: History, similar: Recent, usual: Floats, latest: Floats) ->
     return terms
 
 
-def _persistence(history: History, guess: Floats) -> list[Floats]:
+def _persistence(history: MeterHistory, guess: Floats) -> list[Floats]:
     """How far off the first guess was just before the issue time, in the forms in which that may carry on."""
     miss, slots = history.kw - guess, guess.shape[1]
     fading = 0.5 ** np.maximum(history.dates - history.dates[history.target], 0)[:, None]

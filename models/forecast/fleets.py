@@ -17,7 +17,7 @@ from ..core.timeline import DAY, Timeline
 from ..core.words import counted
 from .conformal import ranked_bounds
 from .logs import as_expected, logged_days
-from .request import Request
+from .request import ForecastRequest
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Candidates:
         return max(float(sessions.departure.max(initial=0)) for sessions in (self.booked, *self.days))
 
 
-def candidates(request: Request, fleet: Fleet, day: Timeline, draws: int, seed: int) -> Candidates:
+def candidates(request: ForecastRequest, fleet: Fleet, day: Timeline, draws: int, seed: int) -> Candidates:
     booked = _booked(request, fleet, day)
     if fleet.history:
         logged, weights = logged_days(request, fleet, fleet.history.file.name, booked)
@@ -51,7 +51,9 @@ def modelled_days(fleet: Fleet, booked: Sessions, timeline: Timeline, draws: int
     return [as_expected(drawn, booked) for drawn in draw_days(fleet, timeline.until(0), draws, seed)]
 
 
-def forecast_fleet(request: Request, fleet: Fleet, options: Candidates, timeline: Timeline) -> tuple[Sessions, Band]:
+def forecast_fleet(
+    request: ForecastRequest, fleet: Fleet, options: Candidates, timeline: Timeline
+) -> tuple[Sessions, Band]:
     sessions, kw = options.booked, arrival_profile_kw(fleet, options.booked, timeline)
     bounds, errors, note = (kw, kw), np.empty((0, len(timeline))), counted(len(sessions), "booked session")
     if options.days:
@@ -77,7 +79,7 @@ def _most_typical(profiles_kw: Floats, weights: Floats, timeline: Timeline) -> i
     return int(np.lexsort((-weights, np.round(distance, 6)))[0])
 
 
-def _booked(request: Request, fleet: Fleet, day: Timeline) -> Sessions:
+def _booked(request: ForecastRequest, fleet: Fleet, day: Timeline) -> Sessions:
     if fleet.booked is None:
         return Sessions.of()
     file, every = fleet.booked.file.name, request.inputs.sessions[f"{fleet.name}.booked"]

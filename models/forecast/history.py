@@ -3,23 +3,25 @@
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.schema.asset import Load, Metered, Pv
+from ..core.schema.asset import ForecastAsset, Load, Pv
 from ..core.schema.base import clock_hours
 from ..core.timeline import DAY, Timeline
 from ..core.words import counted
-from .clock import FINEST_SLOT_MINUTES, Grid, dates_of, to_day
-from .features import History
+from .clock import FINEST_SLOT_MINUTES, DaySlots, dates_of, to_day
+from .features import MeterHistory
 from .kinds import SIMILAR_WINDOW_DAYS
-from .request import STALE_DAYS, Request
+from .request import STALE_DAYS, ForecastRequest
 from .result import Remarks
-from .sources import Source, measured_source, weather_column
+from .sources import PowerEstimate, measured_source, weather_column
 
 YEAR_DAYS = 364
 """How much history is used. Whole weeks, so that a step of one year keeps the weekday."""
 HEATING_BELOW_CELSIUS, COOLING_ABOVE_CELSIUS = 15.0, 20.0
 
 
-def read_history(request: Request, asset: Metered, timeline: Timeline) -> tuple[Grid, History] | None:
+def read_history(
+    request: ForecastRequest, asset: ForecastAsset, timeline: Timeline
+) -> tuple[DaySlots, MeterHistory] | None:
     """None unless a whole day had been measured by the issue time."""
     site, issued = request.site, request.issued.timestamp()
     source = measured_source(site, request.inputs, asset)
@@ -27,7 +29,7 @@ def read_history(request: Request, asset: Metered, timeline: Timeline) -> tuple[
         return None
     past = np.arange(period[0], period[1] + 1)
     ahead = np.arange(request.date, dates_of(timeline.edges[-2:-1], site.timezone)[0] + 1)
-    grid = Grid(np.concatenate([past, ahead]), max(site.step_minutes, FINEST_SLOT_MINUTES), site.timezone)
+    grid = DaySlots(np.concatenate([past, ahead]), max(site.step_minutes, FINEST_SLOT_MINUTES), site.timezone)
     kw, rows = np.full(grid.start.shape, np.nan), slice(len(past))
     kw[rows] = source.over(grid.start[rows], grid.end[rows], request.remarks, issued, issued - STALE_DAYS * DAY)
     weekdays = np.zeros_like(grid.dates)
@@ -35,7 +37,7 @@ def read_history(request: Request, asset: Metered, timeline: Timeline) -> tuple[
         weekdays = request.calendar.weekdays(grid.dates, kw.sum(axis=1))
     issue_slot = int(clock_hours(request.settings.issue_time) * 60 // grid.slot_minutes)
     kinds = request.calendar.kinds(weekdays)
-    history = History(
+    history = MeterHistory(
         grid.dates, kw, len(past), issue_slot, weekdays, kinds, isinstance(asset, Load), isinstance(asset, Pv)
     )
     if not history.whole.any():
@@ -50,7 +52,7 @@ def read_history(request: Request, asset: Metered, timeline: Timeline) -> tuple[
     return grid, history
 
 
-def weather_terms(request: Request, grid: Grid) -> list[Floats]:
+def weather_terms(request: ForecastRequest, grid: DaySlots) -> list[Floats]:
     """What of the forecast weather drives a load. Measured weather stands in for past forecasts that were not kept."""
     terms = []
     for key in ("temperature", "irradiance"):
@@ -71,7 +73,7 @@ def weather_terms(request: Request, grid: Grid) -> list[Floats]:
     return terms
 
 
-def _period(request: Request, asset: Metered, source: Source) -> tuple[int, int] | None:
+def _period(request: ForecastRequest, asset: ForecastAsset, source: PowerEstimate) -> tuple[int, int] | None:
     """The first and the last date to learn from."""
     column, eve = source.columns[0], request.date - 1
     if column.trace is None:

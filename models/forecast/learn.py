@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
 from .conformal import adaptive_bounds
-from .features import Design, History, smooth
+from .features import MeterHistory, Regressors, smooth
 from .kinds import WORKING
 
 FEWEST_TRAINING_DAYS = 14
@@ -44,7 +44,7 @@ class Learned:
         return min(low, 0.0), max(high, 0.0)
 
 
-def learn(history: History, design: Design) -> Learned:
+def learn(history: MeterHistory, design: Regressors) -> Learned:
     usable = history.whole & np.isfinite(design.guess_kw).all(axis=1)
     replayed = np.flatnonzero(usable)[-REPLAYED_DAYS:]
     blocks = np.split(replayed, np.arange(len(replayed), 0, -REFIT_DAYS)[:0:-1])
@@ -61,7 +61,7 @@ def learn(history: History, design: Design) -> Learned:
     return Learned(kw, errors, _spread(history, design, kw, errors, scored) * design.live, scored, trained)
 
 
-def _fit(history: History, design: Design, rows: Ints, previous: Floats) -> Floats:
+def _fit(history: MeterHistory, design: Regressors, rows: Ints, previous: Floats) -> Floats:
     from sklearn import config_context
     from sklearn.linear_model import ridge_regression
 
@@ -84,7 +84,7 @@ def _fit(history: History, design: Design, rows: Ints, previous: Floats) -> Floa
     return np.asarray(fitted / size)
 
 
-def _spread(history: History, design: Design, kw: Floats, errors: Floats, scored: Flags) -> Floats:
+def _spread(history: MeterHistory, design: Regressors, kw: Floats, errors: Floats, scored: Flags) -> Floats:
     """Recent errors at that time of day, on days of that kind; more where more is forecast or in doubt."""
     recent = history.recent(scored, (history.kinds == WORKING).astype(np.intp))
     spread, level = recent.mean(np.abs(errors), 10), recent.mean(kw, 10)

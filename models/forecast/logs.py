@@ -15,7 +15,7 @@ from .clock import dates_of, from_wall, to_day, to_wall
 from .gaps import log_holes
 from .history import YEAR_DAYS
 from .kinds import Calendar, similar_days
-from .request import STALE_DAYS, Request
+from .request import STALE_DAYS, ForecastRequest
 
 FEW_DAYS = 5
 """Fewer similar days than this are warned of."""
@@ -25,7 +25,9 @@ HALF_LIFE_DAYS = 21.0
 SAME_WEEKDAY_WEIGHT = 3.0
 
 
-def logged_days(request: Request, fleet: Fleet, file: str, booked: Sessions) -> tuple[dict[dt.date, Sessions], Floats]:
+def logged_days(
+    request: ForecastRequest, fleet: Fleet, file: str, booked: Sessions
+) -> tuple[dict[dt.date, Sessions], Floats]:
     """The sessions of each similar day that were not booked, and how much each day says about the forecast day."""
     zone, remarks = request.site.timezone, request.remarks
     log = request.inputs.sessions[f"{fleet.name}.history"]
@@ -105,7 +107,7 @@ def _what_fits_kwh(fleet: Fleet, sessions: Sessions) -> Floats:
     return np.asarray(np.minimum(sessions.energy_kwh, rate * (sessions.departure - sessions.arrival) / HOUR))
 
 
-def _moved(request: Request, fleet: Fleet, log: Sessions, arrived: Ints) -> Sessions:
+def _moved(request: ForecastRequest, fleet: Fleet, log: Sessions, arrived: Ints) -> Sessions:
     zone = request.site.timezone
 
     def on_the_day(instants: Floats) -> Floats:
@@ -126,14 +128,16 @@ def _moved(request: Request, fleet: Fleet, log: Sessions, arrived: Ints) -> Sess
     return replace(moved, energy_kwh=_what_fits_kwh(fleet, moved))
 
 
-def _last_complete_date(request: Request, log: Sessions, arrived: Ints) -> int:
+def _last_complete_date(request: ForecastRequest, log: Sessions, arrived: Ints) -> int:
     """Vehicles still plugged in are not in the log yet, so the latest days would look quieter than they were."""
     ended = np.quantile(to_wall(log.departure, request.site.timezone) - arrived * DAY, ENDED_SHARE)
     days_to_wait = int(np.ceil((ended - clock_hours(request.settings.issue_time) * HOUR) / DAY))
     return request.date - 1 - min(max(days_to_wait, 1), STALE_DAYS)
 
 
-def _report(request: Request, fleet: Fleet, file: str, dates: Ints, hole: Flags, latest: int, alike: int) -> None:
+def _report(
+    request: ForecastRequest, fleet: Fleet, file: str, dates: Ints, hole: Flags, latest: int, alike: int
+) -> None:
     remarks = request.remarks
     if request.date - 1 - latest > STALE_DAYS:
         remarks.warnings.append(

@@ -10,17 +10,17 @@ import numpy as np
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.days import Band
 from ..core.errors import BadInput
-from ..core.schema.asset import Load, Metered, Pv, Wind
+from ..core.schema.asset import ForecastAsset, Load, Pv, Wind
 from ..core.timeline import Timeline
 from ..core.words import counted
-from .clock import Grid, to_day
-from .features import History, design, size_of
+from .clock import DaySlots, to_day
+from .features import MeterHistory, design, size_of
 from .history import read_history, weather_terms
 from .kinds import similar_days
 from .learn import FEWEST_ERROR_DAYS, Learned, learn
-from .request import Request
+from .request import ForecastRequest
 from .result import Remarks
-from .sources import Source, forecast_source, measured_source, weather_source
+from .sources import PowerEstimate, forecast_source, measured_source, weather_source
 
 LARGEST_RESCALE = 2.0
 """A past error grows by at most this when it is carried to a day on which larger errors are expected."""
@@ -33,7 +33,7 @@ class MeterForecast:
     errors_kw: dict[dt.date, Floats]
 
 
-def forecast_meter(request: Request, asset: Metered, timeline: Timeline) -> MeterForecast:
+def forecast_meter(request: ForecastRequest, asset: ForecastAsset, timeline: Timeline) -> MeterForecast:
     source = forecast_source(request.site, request.inputs, asset)
     given, lacking = source.ahead(timeline, request.remarks) if source else (np.full(len(timeline), np.nan), "")
     if past := read_history(request, asset, timeline):
@@ -54,12 +54,12 @@ def forecast_meter(request: Request, asset: Metered, timeline: Timeline) -> Mete
 
 
 def _with_history(
-    request: Request,
-    asset: Metered,
+    request: ForecastRequest,
+    asset: ForecastAsset,
     timeline: Timeline,
-    grid: Grid,
-    history: History,
-    source: Source | None,
+    grid: DaySlots,
+    history: MeterHistory,
+    source: PowerEstimate | None,
     given: Floats,
     lacking: str,
 ) -> MeterForecast:
@@ -89,12 +89,12 @@ def _with_history(
 
 
 def _guided(
-    request: Request,
-    asset: Metered,
-    grid: Grid,
-    history: History,
+    request: ForecastRequest,
+    asset: ForecastAsset,
+    grid: DaySlots,
+    history: MeterHistory,
     timeline: Timeline,
-    source: Source,
+    source: PowerEstimate,
     given: Floats,
     weather: list[Floats],
 ) -> tuple[Floats, Learned | None]:
@@ -132,11 +132,11 @@ def _guided(
 
 
 def _with_band(
-    request: Request,
-    asset: Metered,
+    request: ForecastRequest,
+    asset: ForecastAsset,
     timeline: Timeline,
-    grid: Grid,
-    history: History,
+    grid: DaySlots,
+    history: MeterHistory,
     learned: Learned,
     kw: Floats,
     ceiling: float,
@@ -162,7 +162,7 @@ def _with_band(
     return MeterForecast(kw, band, {to_day(date): each for date, each in zip(history.dates[days], errors, strict=True)})
 
 
-def _days_to_replay(request: Request, history: History, learned: Learned) -> Ints:
+def _days_to_replay(request: ForecastRequest, history: MeterHistory, learned: Learned) -> Ints:
     site, kinds = request.site, history.kinds
     keeps_calendar = any(load.measured_kw is not None for load in site.loads) or any(f.history for f in site.fleets)
     if keeps_calendar and not history.has_habits:
@@ -171,7 +171,7 @@ def _days_to_replay(request: Request, history: History, learned: Learned) -> Int
     return similar_days(history.dates, kinds, learned.scored, kinds[history.target])
 
 
-def _ceiling_kw(asset: Metered, history: History) -> float:
+def _ceiling_kw(asset: ForecastAsset, history: MeterHistory) -> float:
     """What a plant can give: its rating, or else a margin above the most that it ever gave."""
     if isinstance(asset, Load):
         return np.inf

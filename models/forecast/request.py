@@ -25,7 +25,7 @@ STALE_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ForecastRequest:
     site: Demands
     inputs: Inputs
     day: dt.date

@@ -14,7 +14,7 @@ from ..core.timeline import Timeline
 from .fleets import candidates, forecast_fleet
 from .kinds import Calendar
 from .meters import forecast_meter
-from .request import Request
+from .request import ForecastRequest
 from .result import Forecast, Past, Remarks
 
 
@@ -26,7 +26,7 @@ def forecast_site(
     The timeline runs until the last departure that the forecast day or any scenario can hold. `draws` and `seed`
     are for demand models, and should be those that scenarios are generated with.
     """
-    request = Request(site, inputs, day, settings, Calendar(site.holidays), Remarks())
+    request = ForecastRequest(site, inputs, day, settings, Calendar(site.holidays), Remarks())
     timeline = Timeline.of_day(day, site.timezone, site.step_minutes)
     faults: list[str] = []
     options, meters, sessions, bands = {}, {}, {}, {}

@@ -12,7 +12,7 @@ from ..assets.pv.physics import GENERIC_CURVE, pv_kw, wind_kw
 from ..core.arrays import Floats, runs
 from ..core.errors import BadInput
 from ..core.inputs import Inputs, source_name
-from ..core.schema.asset import Metered, Pv, Wind
+from ..core.schema.asset import ForecastAsset, Pv, Wind
 from ..core.schema.site import Demands
 from ..core.schema.sources import FileSeries, Series, WebSeries
 from ..core.timeline import DAY, Timeline, local, local_label
@@ -129,7 +129,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class PowerEstimate:
     """An asset's power: a series of its own, or weather and the physics that turn it into power."""
 
     columns: tuple[Column, ...]
@@ -162,30 +162,30 @@ def lacks(column: Column, values: Floats, timeline: Timeline) -> str:
     return f"{column.name}: no {column.key} from {timeline.span(*spans[0])}{more}"
 
 
-def forecast_source(site: Demands, inputs: Inputs, asset: Metered) -> Source | None:
+def forecast_source(site: Demands, inputs: Inputs, asset: ForecastAsset) -> PowerEstimate | None:
     own = Column.of(site, inputs, f"{asset.name}.forecast_kw", asset.forecast_kw)
     return _direct(own, "the supplied forecast") if own else weather_source(site, inputs, asset, measured=False)
 
 
-def measured_source(site: Demands, inputs: Inputs, asset: Metered) -> Source | None:
+def measured_source(site: Demands, inputs: Inputs, asset: ForecastAsset) -> PowerEstimate | None:
     if own := Column.of(site, inputs, f"{asset.name}.measured_kw", asset.measured_kw):
         return _direct(own, "its meter")
     source = weather_source(site, inputs, asset, measured=True)
     return source if source and source.sized else None
 
 
-def weather_source(site: Demands, inputs: Inputs, asset: Metered, *, measured: bool) -> Source | None:
+def weather_source(site: Demands, inputs: Inputs, asset: ForecastAsset, *, measured: bool) -> PowerEstimate | None:
     prefix, word = ("measured_", "measured") if measured else ("", "forecast")
     if isinstance(asset, Pv) and (light := weather_column(site, inputs, f"{prefix}irradiance")):
         air = weather_column(site, inputs, f"{prefix}temperature") or weather_column(site, inputs, "temperature")
-        return Source(
+        return PowerEstimate(
             (light, air) if air else (light,),
             lambda middle, values: pv_kw(site, asset, middle, values[0], values[1] if air else None),
             f"power from {word} irradiance {'and temperature' if air else 'in air of an assumed 20 °C'}",
             sized=asset.peak_kw is not None,
         )
     if isinstance(asset, Wind) and (speed := weather_column(site, inputs, f"{prefix}wind_speed")):
-        return Source(
+        return PowerEstimate(
             (speed,),
             lambda _, values: wind_kw(asset.power_curve or GENERIC_CURVE, values[0]),
             f"power from {word} wind speed",
@@ -198,5 +198,5 @@ def weather_column(site: Demands, inputs: Inputs, key: str) -> Column | None:
     return Column.of(site, inputs, f"weather.{key}", getattr(site.weather, key))
 
 
-def _direct(column: Column, description: str) -> Source:
-    return Source((column,), lambda _, values: values[0], description)
+def _direct(column: Column, description: str) -> PowerEstimate:
+    return PowerEstimate((column,), lambda _, values: values[0], description)

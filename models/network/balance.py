@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..assets.fleet.terms import Terms
+from ..assets.fleet.terms import VehicleTerms
 from ..core.arrays import Floats
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Charging, Schedule
@@ -21,7 +21,7 @@ class Step:
 
     problem: Problem
     power_kw: dict[str, float]
-    terms: Mapping[str, Terms]
+    terms: Mapping[str, VehicleTerms]
     vehicles_kw: dict[str, Floats]
     on: Mapping[str, bool]
 
@@ -133,7 +133,7 @@ def generator_range_kw(problem: Problem, unit: Generator, on: bool) -> tuple[flo
     return -most, -least
 
 
-def _laxity_hours(terms: Terms) -> Floats:
+def _laxity_hours(terms: VehicleTerms) -> Floats:
     """Per slot: how long the vehicle could still wait. A rated one will not."""
     stays, own = terms.stays, terms.stays.vehicle
     needed_hours = terms.request_kwh / (stays.rating_kw * stays.fleet.charge_efficiency)

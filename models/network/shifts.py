@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..assets.fleet.stays import arrival_profile_kw
-from ..assets.stage import Tonight
+from ..assets.stage import FirstStage
 from ..core.problem import Problem
 from ..core.schedule import moved
 from ..core.schema.site import Shift
@@ -20,9 +20,9 @@ from ..program.expression import Expr
 
 def open_portfolio(
     program: Program, problems: Sequence[Problem], shifts: Sequence[Shift], *, certain: bool = False
-) -> tuple[list[Tonight], Expr]:
+) -> tuple[list[FirstStage], Expr]:
     """Each site's commitments, tied by the shifts, and what the shifts cost."""
-    tonights = {problem.site.name: Tonight(program, problem, certain=certain) for problem in problems}
+    first_stages = {problem.site.name: FirstStage(program, problem, certain=certain) for problem in problems}
     hours = problems[0].timeline.until(0.0).hours  # the day itself, which all sites share
     arriving: dict[tuple[str, str], Expr] = {}
     costs = []
@@ -32,13 +32,13 @@ def open_portfolio(
         for site, kw in zip(shift.between, (back - forth, forth - back), strict=True):
             arriving[site, shift.load] = kw + arriving.get((site, shift.load), 0.0)
     for (site, load), kw in arriving.items():
-        tonight = tonights[site]
-        problem = tonight.problem
+        first_stage = first_stages[site]
+        problem = first_stage.problem
         room = np.full(len(problem.timeline), np.inf)
         for fleet in problem.site.fleets:
             if fleet.name == load and fleet.chargers:
                 in_use = arrival_profile_kw(fleet, problem.forecast.sessions[load], problem.timeline)
                 room = np.maximum(fleet.chargers * fleet.charger_kw - in_use, 0)
-        decided = tonight.decide(moved(load), -movable_kw(tonight, problem.forecast, load), room)
+        decided = first_stage.decide(moved(load), -movable_kw(first_stage, problem.forecast, load), room)
         program.equal(decided, kw.sum_by(np.arange(len(hours)), len(room)))
-    return list(tonights.values()), Expr.stack(costs).sum()
+    return list(first_stages.values()), Expr.stack(costs).sum()

@@ -11,7 +11,7 @@ from ..assets.fleet.stays import arrival_profile_kw
 from ..assets.generator.equations import add_generator
 from ..assets.renewable.equations import add_renewable
 from ..assets.shiftable_load.equations import add_shiftable_load
-from ..assets.stage import DUMPED, UNSERVED, Detail, Stage, Tonight
+from ..assets.stage import DUMPED, UNSERVED, Detail, FirstStage, SecondStage
 from ..core.arrays import Floats, Ints
 from ..core.days import Day
 from ..core.schedule import SURPLUS, Schedule, moved
@@ -22,7 +22,7 @@ from ..tariff.equations import add_grid, tie_direction
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    stage: Stage
+    stage: SecondStage
     balance: Ints
     """The rows whose duals are the marginal cost of a kW of load in each step."""
     fixed_kw: Mapping[str, Expr]
@@ -58,7 +58,7 @@ class Dispatch:
     @property
     def goal(self) -> Goal:
         """The goal if this is the only day."""
-        return Goal(self.stage.tonight.money + self.money, self.penalty, self.tie_break)
+        return Goal(self.stage.first_stage.money + self.money, self.penalty, self.tie_break)
 
     def adds_up(self, solution: Solution, schedule: Schedule) -> bool:
         """Whether every fleet, split over its vehicles, draws what the program took it to."""
@@ -83,16 +83,16 @@ class Dispatch:
             | {name: _tidy(kw) for name, kw in power.items()},
             {name: _tidy(solution[kwh]) for name, kwh in self.stored_kwh.items()},
             vehicles,
-            self.stage.tonight.values(solution),
+            self.stage.first_stage.values(solution),
         )
 
 
 def add_day(
-    tonight: Tonight, day: Day, errors: Mapping[str, Expr] | None = None, detail: Detail | None = None
+    first_stage: FirstStage, day: Day, errors: Mapping[str, Expr] | None = None, detail: Detail | None = None
 ) -> Dispatch:
     """Write one day under tonight's commitments. Whatever they are, the day has a solution."""
-    stage = Stage(tonight, day, errors or {}, detail or Detail())
-    site = tonight.problem.site
+    stage = SecondStage(first_stage, day, errors or {}, detail or Detail())
+    site = first_stage.problem.site
     fixed = {load.name: Expr.of(day.power_kw[load.name]) for load in site.loads} | _moved(stage)
     batteries = {battery.name: add_battery(stage, battery) for battery in site.batteries}
     fleets = {fleet.name: add_fleet(stage, fleet) for fleet in site.fleets}
@@ -117,16 +117,16 @@ def add_day(
     return Dispatch(stage, balance, fixed, power, stored, fleets, unserved, dumped)
 
 
-def movable_kw(tonight: Tonight, day: Day, name: str) -> Floats:
+def movable_kw(first_stage: FirstStage, day: Day, name: str) -> Floats:
     """What a portfolio could move away: a load, or a fleet's rated sessions."""
-    for fleet in tonight.problem.site.fleets:
+    for fleet in first_stage.problem.site.fleets:
         if fleet.name == name:
             sessions = day.sessions[name]
-            return arrival_profile_kw(fleet, sessions[sessions.mode == "rated"], tonight.problem.timeline)
+            return arrival_profile_kw(fleet, sessions[sessions.mode == "rated"], first_stage.problem.timeline)
     return day.power_kw[name]
 
 
-def _sheddable_kw(stage: Stage, loads: list[Expr], surprises: list[Expr]) -> Floats | float:
+def _sheddable_kw(stage: SecondStage, loads: list[Expr], surprises: list[Expr]) -> Floats | float:
     """On an adversary's day the penalty alone keeps shedding within the load, and his z stays out of a second row.
 
     Only a charger's minimum could make it pay to shed more than there is, so then a known day has the limit too.
@@ -140,15 +140,15 @@ def _sheddable_kw(stage: Stage, loads: list[Expr], surprises: list[Expr]) -> Flo
     return np.inf
 
 
-def _moved(stage: Stage) -> dict[str, Expr]:
-    tonight, site = stage.tonight, stage.problem.site
+def _moved(stage: SecondStage) -> dict[str, Expr]:
+    first_stage, site = stage.first_stage, stage.problem.site
     rows = {}
     for asset in (*site.loads, *site.fleets):
-        if (name := moved(asset.name)) in tonight.fixed:
-            there = movable_kw(tonight, stage.day, asset.name)
-            rows[name] = Expr.of(np.maximum(tonight.decide(name, -np.inf, np.inf).constant, -there))
-        elif name in tonight.decisions:
-            rows[name] = tonight.decisions[name]
+        if (name := moved(asset.name)) in first_stage.fixed:
+            there = movable_kw(first_stage, stage.day, asset.name)
+            rows[name] = Expr.of(np.maximum(first_stage.decide(name, -np.inf, np.inf).constant, -there))
+        elif name in first_stage.decisions:
+            rows[name] = first_stage.decisions[name]
     return rows
 
 

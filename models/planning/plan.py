@@ -27,14 +27,14 @@ from .methods.deterministic import deterministic
 from .methods.dro import dro
 from .methods.hybrid import hybrid
 from .methods.interval import interval
-from .methods.outcome import Decision, Outcome, Request
+from .methods.outcome import Decision, Outcome, PlanRequest
 from .methods.reserve import reserve
 from .methods.robust import robust
 from .methods.stochastic import stochastic
 from .shortfall import describe, outside_bounds, total_kwh
 from .solve_day import solve_day
 
-METHODS: dict[Method, Callable[[Request], Outcome]] = {
+METHODS: dict[Method, Callable[[PlanRequest], Outcome]] = {
     "deterministic": deterministic,
     "stochastic": stochastic,
     "robust": robust,
@@ -178,7 +178,7 @@ def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part
     def each(some: Sequence[_Posed], gap: float, sharing: int) -> list[_Part]:
         own = settings.model_copy(update={"gap": gap})
         return in_parallel(
-            lambda group, its: _plan_group(Request(*group, own, its.watched_apart(), sharing)), some, deadline
+            lambda group, its: _plan_group(PlanRequest(*group, own, its.watched_apart(), sharing)), some, deadline
         )
 
     parts = each(groups, settings.gap, min(len(groups), BATCH))
@@ -199,7 +199,7 @@ def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part
     return parts
 
 
-def _plan_group(request: Request) -> _Part:
+def _plan_group(request: PlanRequest) -> _Part:
     method = request.settings.method
     try:
         part = _dispatched(METHODS[method](request), request)
@@ -217,7 +217,7 @@ def _plan_group(request: Request) -> _Part:
     return part
 
 
-def _dispatched(outcome: Outcome, request: Request) -> _Part:
+def _dispatched(outcome: Outcome, request: PlanRequest) -> _Part:
     """With the forecast day's dispatch. If that is cut short, the plan is not all that the method promises."""
     gap = request.settings.gap
 
@@ -235,7 +235,7 @@ def _dispatched(outcome: Outcome, request: Request) -> _Part:
     return _Part(replace(outcome, complete=outcome.complete and all(finished)), list(sites), stopped=stopped)
 
 
-def _fallback(request: Request, reason: str) -> _Part:
+def _fallback(request: PlanRequest, reason: str) -> _Part:
     sites = []
     for problem in (replace(problem, locked={}) for problem in request.problems):
         schedule = fallback_schedule(problem)
@@ -244,7 +244,7 @@ def _fallback(request: Request, reason: str) -> _Part:
     return _Part(outcome, sites, fallback=True, stopped=request.deadline.has_stopped_work)
 
 
-def _is_better(fallback: _Part, found: _Part, request: Request) -> bool:
+def _is_better(fallback: _Part, found: _Part, request: PlanRequest) -> bool:
     """Penalties included: on the forecast day, and by the method's own measure of the commitments.
 
     A plan that guards against other days pays for that on the forecast day, so that day alone must not condemn it.
@@ -254,7 +254,7 @@ def _is_better(fallback: _Part, found: _Part, request: Request) -> bool:
         return False
     if settings.method in _COMMITS_ON_THE_FORECAST or not any(decision.commitments for decision in outcome.decisions):
         return True
-    held = Request(tuple(map(committed_to, fallback.sites)), (), settings, Deadline.after(_COMPARING_SECONDS))
+    held = PlanRequest(tuple(map(committed_to, fallback.sites)), (), settings, Deadline.after(_COMPARING_SECONDS))
     try:
         measured = METHODS[settings.method](held)
     except SolverError:

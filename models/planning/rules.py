@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..assets.fleet.terms import Terms
+from ..assets.fleet.terms import VehicleTerms
 from ..assets.generator.equations import held_state
 from ..core.problem import Problem
 from ..core.schedule import Schedule
@@ -33,7 +33,7 @@ def uncontrolled(rest: Problem) -> Schedule:
 def _at_once(rest: Problem, *, helped: bool) -> Step:
     problem = rest.first_step
     site, day = problem.site, problem.forecast
-    terms = {fleet.name: Terms.of(problem, fleet, day.sessions[fleet.name]) for fleet in site.fleets}
+    terms = {fleet.name: VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in site.fleets}
     vehicles = {name: np.minimum(own.stays.at_once_kw, own.charge_max_kw) for name, own in terms.items()}
     power = {load.name: float(day.power_kw[load.name][0]) for load in site.loads}
     power |= {source.name: -float(day.power_kw[source.name][0]) for source in site.renewables}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..assets.fleet.equations import has_large_fleet
 from ..assets.fleet.large.pool import VehiclePool
-from ..assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail, Tonight
+from ..assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail, FirstStage
 from ..core.arrays import Floats
 from ..core.days import Day
 from ..core.problem import Problem
@@ -59,17 +59,17 @@ def solve_day(
     return SolvedDay(solution, schedule)
 
 
-def lean_on_the_forecast(tonight: Tonight, deadline: Deadline) -> None:
+def round_like_the_forecast(first_stage: FirstStage, deadline: Deadline) -> None:
     """With large fleets, branching may find nothing in time. So let generators start from the forecast's best."""
-    problem = tonight.problem
+    problem = first_stage.problem
     if problem.site.generators and has_large_fleet(problem, problem.forecast):
         with suppress(OutOfTime):
             dispatch, sketch = _KnownDay(problem, problem.forecast, {}, 0.01).solve(
                 {}, Detail(merged=ROUGH_SKETCH), deadline
             )
             for name in (f"{unit.name}.on" for unit in problem.site.generators):
-                tonight.program.leanings.append(
-                    (tonight.decisions[name], Expr.of(sketch[dispatch.stage.tonight.decisions[name]] - 0.5))
+                first_stage.program.rounding_hints.append(
+                    (first_stage.decisions[name], Expr.of(sketch[dispatch.stage.first_stage.decisions[name]] - 0.5))
                 )
 
 
@@ -94,7 +94,7 @@ class _KnownDay:
         self, fixed: Mapping[str, Floats], detail: Detail, deadline: Deadline, bound: float = -np.inf
     ) -> tuple[Dispatch, Solution]:
         errors = {name: Expr.of(kw) for name, kw in self.errors.items()}
-        dispatch = add_day(Tonight(Program(), self.problem, fixed, certain=True), self.day, errors, detail)
+        dispatch = add_day(FirstStage(Program(), self.problem, fixed, certain=True), self.day, errors, detail)
         goal = dispatch.goal
         if detail.merged:
             goal = replace(goal, tie_break=None)
@@ -121,7 +121,7 @@ class _KnownDay:
             commitments, replace(detail, merged=groups), deadline.share(0.6)
         )
         aims = {name: [sketch[part.power_kw]] for name, part in dispatch.fleets.items()}
-        detail, switched = replace(detail, aims=aims), _on_or_off(dispatch.stage.tonight.values(sketch))
+        detail, switched = replace(detail, aims=aims), _on_or_off(dispatch.stage.first_stage.values(sketch))
         # Matching a fleet's committed power to the last kW takes many offers, and changes little.
         held = any(f"{name}.planned_kw" in commitments for name in aims)
         real = replace(self, gap=max(self.gap, _HELD_GAP * held))

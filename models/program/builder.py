@@ -63,7 +63,7 @@ class Program:
         self.lasts: Ints = np.empty(0, dtype=np.intp)
         """On how many steps after its own such a variable may act."""
         self.switches: list[Switch] = []
-        self.leanings: list[tuple[Expr, Expr]] = []
+        self.rounding_hints: list[tuple[Expr, Expr]] = []
         """Binaries, each with a quantity that is positive where a relaxed solution would rather have it at 1."""
         self.seldom: Ints = np.empty(0, dtype=np.intp)
         """Variables that are mostly zero. The first solve is much faster if it starts from one without them."""

@@ -19,7 +19,7 @@ def rounded_modes(
 
     A batch that costs more than `tolerance` is halved. A single mode that does is tried the other way too.
     """
-    modes, leaning = (Expr.stack(pair[side] for pair in program.leanings) for side in (0, 1))
+    modes, leaning = (Expr.stack(pair[side] for pair in program.rounding_hints) for side in (0, 1))
     columns, which = np.unique(modes.column, return_inverse=True)
     highs, fixed = program.highs(), np.full(len(columns), np.nan)
     solves, size = 0, len(columns)

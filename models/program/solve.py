@@ -75,7 +75,7 @@ def solve(
 
     Raises `OutOfTime` if there is none by the deadline.
     """
-    return _Search(program, goal, gap, deadline, switches, bound).run()
+    return _SwitchSearch(program, goal, gap, deadline, switches, bound).run()
 
 
 def solve_linear(program: Program, gap: float, deadline: Deadline, known: float = -np.inf) -> Result:
@@ -111,7 +111,7 @@ def solve_linear(program: Program, gap: float, deadline: Deadline, known: float 
     return Result(np.pad(result.values, (0, program.columns - len(result.values))), result.objective, bound)
 
 
-class _Search:
+class _SwitchSearch:
     def __init__(
         self, program: Program, goal: Goal, gap: float, deadline: Deadline, switches: bool, bound: float
     ) -> None:
@@ -122,7 +122,7 @@ class _Search:
 
     def run(self) -> Solution:
         with suppress(OutOfTime):
-            if self.program.pools or (len(self.program.integer) and self.program.leanings):
+            if self.program.pools or (len(self.program.integer) and self.program.rounding_hints):
                 self._round_the_relaxation()
             if not self.program.pools:  # branching would see only the schedules offered so far, and prove nothing
                 self._search()
@@ -177,7 +177,7 @@ class _Search:
         values: Floats = np.zeros(program.columns)
         with suppress(*() if program.pools else (OutOfTime,)):
             values = self._relax(self.deadline.share(0.4 if len(program.integer) else 0.9))
-            if any(len(lean.column) for _, lean in program.leanings) and not program.pools:
+            if any(len(lean.column) for _, lean in program.rounding_hints) and not program.pools:
                 with self._aim(tie_breaks=True).relaxed():
                     relaxed = program.highs().solve(self.deadline.share(0.3))
                     values = relaxed.values
@@ -199,7 +199,7 @@ class _Search:
     def _branch(self) -> Floats:
         highs, gap, deadline = self._aim(), 0.99 * self.gap, self.deadline.share(0.9)
         start = self._padded(self.best.values, np.nan) if self.best else None
-        if self.best and self.program.leanings and self.best.penalty < gap_base(self.best.money):
+        if self.best and self.program.rounding_hints and self.best.penalty < gap_base(self.best.money):
             highs.without_heuristics()  # rounding has done their work
         result = highs.solve(deadline, gap=gap, tolerance=gap, start=start)
         money = self._rate(result.values).money

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..assets.fleet.terms import Terms
+from ..assets.fleet.terms import VehicleTerms
 from ..core.arrays import Floats
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Schedule
@@ -45,12 +45,14 @@ def as_one_step(rest: Problem, parts: Schedule, believed: Mapping[str, Sessions]
     return _balanced(rest, parts, terms, drawn)
 
 
-def _terms(rest: Problem) -> dict[str, Terms]:
+def _terms(rest: Problem) -> dict[str, VehicleTerms]:
     step = rest.first_step
-    return {fleet.name: Terms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in rest.site.fleets}
+    return {fleet.name: VehicleTerms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in rest.site.fleets}
 
 
-def _balanced(rest: Problem, asked: Schedule, terms: Mapping[str, Terms], drawn: Mapping[str, Floats]) -> Schedule:
+def _balanced(
+    rest: Problem, asked: Schedule, terms: Mapping[str, VehicleTerms], drawn: Mapping[str, Floats]
+) -> Schedule:
     site, hours = rest.site, asked.timeline.hours
     power = {
         name: float(np.average(kw, weights=hours))
@@ -63,7 +65,7 @@ def _balanced(rest: Problem, asked: Schedule, terms: Mapping[str, Terms], drawn:
     return Step(rest.first_step, power, terms, taken, on).balanced()
 
 
-def _taken_kw(terms: Terms, kw: Floats) -> Floats:
+def _taken_kw(terms: VehicleTerms, kw: Floats) -> Floats:
     """No more than each vehicle takes."""
     stays = terms.stays
     most_kwh = np.where(stays.sessions.departure <= stays.timeline.end, terms.request_kwh, terms.ceiling_kwh)
@@ -71,7 +73,7 @@ def _taken_kw(terms: Terms, kw: Floats) -> Floats:
     return np.asarray(np.clip(kw, -terms.discharge_max_kw, most_kw))
 
 
-def _due_kw(terms: Terms, rest: Problem, believed: Sessions) -> Floats:
+def _due_kw(terms: VehicleTerms, rest: Problem, believed: Sessions) -> Floats:
     """What each vehicle cannot put off until after the step."""
     stays, fleet = terms.stays, terms.stays.fleet
     open_hours = _open_hours(rest, fleet.name, stays.timeline.end, believed.departure)

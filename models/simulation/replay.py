@@ -15,7 +15,7 @@ import numpy as np
 
 from ..control.decide import Control, decide
 from ..control.meters import vehicle_setpoints_kw
-from ..control.situation import Guide, Recent, Situation, first_run
+from ..control.situation import Guide, RecentWeeks, Situation, first_run
 from ..core.arrays import Floats, Ints
 from ..core.days import Day
 from ..core.problem import Problem
@@ -70,7 +70,7 @@ class Controlled:
     settings: ControlSettings
     stated: bool = False
     """Whether the controller gets what drivers said on arrival, instead of what they go on to do."""
-    recent: Recent = field(default_factory=Recent)
+    recent: RecentWeeks = field(default_factory=RecentWeeks)
     answered: Counter[str] = field(default_factory=Counter)
     """How many steps each controller, or the fallback, decided."""
     latest: Control | None = None

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..assets.fleet.terms import Terms
+from ..assets.fleet.terms import VehicleTerms
 from ..core.arrays import Floats
 from ..core.days import Day
 from ..core.problem import Problem
@@ -85,7 +85,7 @@ def fleet_costs(problem: Problem, schedule: Schedule, fleet: Fleet) -> dict[str,
         off_plan = np.nan_to_num(np.abs(kw - schedule.commitments[f"{fleet.name}.planned_kw"]))
         costs["vehicle shifts"] = dt @ (known("shift_fee_per_kwh") / 2 * off_plan)
     if fleet.compensation_price is not None:
-        terms = Terms.of(problem, fleet, charging.sessions)
+        terms = VehicleTerms.of(problem, fleet, charging.sessions)
         most, less_per_kwh = terms.compensation
         steps = len(schedule.timeline)
         slot = np.searchsorted(terms.stays.vehicle * steps + terms.stays.step, charging.vehicle * steps + charging.step)

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assets.stage import Stage
+from ..assets.stage import SecondStage
 from ..core.arrays import Flags
 from ..core.problem import Problem
 from ..program.expression import Expr
 
 
-def add_grid(stage: Stage) -> tuple[Expr, Expr]:
+def add_grid(stage: SecondStage) -> tuple[Expr, Expr]:
     """Returns the import and the export."""
     import_limit, export_limit = stage.known("grid", "import_limit_kw"), stage.known("grid", "export_limit_kw")
     bought, sold = stage.power(upper=import_limit), stage.power(upper=export_limit)
@@ -29,12 +29,12 @@ def add_grid(stage: Stage) -> tuple[Expr, Expr]:
     return bought, sold
 
 
-def tie_direction(stage: Stage, bought: Expr, drawn: Expr) -> None:
+def tie_direction(stage: SecondStage, bought: Expr, drawn: Expr) -> None:
     """A cut that whole directions satisfy anyway: import is at most the idle site's draw, plus what is switched on.
 
     The connection's limit alone lets a fraction of a direction serve one day's import and another's export.
     """
-    inward, lower = stage.tonight.decisions.get("grid.inward"), stage.program.lower
+    inward, lower = stage.first_stage.decisions.get("grid.inward"), stage.program.lower
     if inward is None or not len(inward.column) or not np.isfinite(lower[drawn.column]).all():
         return
     raising = replace(drawn, weight=np.maximum(drawn.weight, 0))
@@ -48,7 +48,7 @@ def both_ways_could_pay(problem: Problem) -> Flags:
     return ramped | (problem.known["grid.export_price"] > problem.known["grid.import_price"])
 
 
-def _peak(stage: Stage, bought: Expr) -> None:
+def _peak(stage: SecondStage, bought: Expr) -> None:
     problem = stage.problem
     if price := problem.site.grid.peak_price_per_kw:
         month = problem.timeline.month_index
@@ -72,7 +72,7 @@ def _metered(problem: Problem, bought: Expr) -> Expr:
     return metered
 
 
-def _ramp(stage: Stage, bought: Expr) -> None:
+def _ramp(stage: SecondStage, bought: Expr) -> None:
     problem = stage.problem
     if rate := problem.site.grid.import_ramp_kw_per_hour:
         allowed = rate * np.maximum(stage.hours, problem.site.step_minutes / 60)
@@ -82,10 +82,10 @@ def _ramp(stage: Stage, bought: Expr) -> None:
         stage.program.between(-allowed, bought - bought.previous(before), allowed)
 
 
-def _position(stage: Stage, net: Expr) -> None:
-    if (terms := stage.problem.site.grid.imbalance) and not stage.tonight.follows("grid.position_kw", net):
+def _position(stage: SecondStage, net: Expr) -> None:
+    if (terms := stage.problem.site.grid.imbalance) and not stage.first_stage.follows("grid.position_kw", net):
         limits = -stage.known("grid", "export_limit_kw"), stage.known("grid", "import_limit_kw")
-        short, long = stage.distance(net, stage.tonight.decide("grid.position_kw", *limits))
+        short, long = stage.distance(net, stage.first_stage.decide("grid.position_kw", *limits))
         price = np.abs(stage.known("grid", "import_price"))
         stage.pay(terms.short_premium * price, short)
         stage.pay(terms.long_discount * price, long)

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...core.schema.asset import Battery
 from ...program.expression import Expr
-from ..stage import RESERVE, Stage
+from ..stage import RESERVE, SecondStage
 
 
-def add_battery(stage: Stage, battery: Battery) -> tuple[Expr, Expr]:
+def add_battery(stage: SecondStage, battery: Battery) -> tuple[Expr, Expr]:
     """Returns its power and its stored energy."""
     program, dt, steps = stage.program, stage.hours, stage.steps
     eta_in, eta_out = battery.charge_efficiency, battery.discharge_efficiency

@@ -6,7 +6,7 @@ import pandas as pd
 from ...core.arrays import Floats, sum_by
 from ...core.results import SitePlan
 from ...core.schema.asset import Fleet
-from .terms import Terms
+from .terms import VehicleTerms
 
 
 def fleet_envelope(plan: SitePlan, fleet: Fleet) -> pd.DataFrame:
@@ -17,7 +17,7 @@ def fleet_envelope(plan: SitePlan, fleet: Fleet) -> pd.DataFrame:
     wait takes the plan outside them.
     """
     timeline, charging = plan.schedule.timeline, plan.schedule.vehicles[fleet.name]
-    terms = Terms.of(plan.problem, fleet, charging.sessions)
+    terms = VehicleTerms.of(plan.problem, fleet, charging.sessions)
     stays = terms.stays
     lowest, highest = terms.envelope()
     if fleet.may_decline:

@@ -11,18 +11,18 @@ from ...core.schedule import Charging
 from ...core.schema.asset import Fleet
 from ...program.expression import Expr
 from ...program.solve import Solution
-from ..stage import SHORTFALL, Stage
+from ..stage import SHORTFALL, SecondStage
 from .large.moves import Moves, add_moves
-from .large.pool import VehiclePool, worth_pooling
+from .large.pool import VehiclePool, is_large
 from .large.sketch import Sketch
 from .large.split import aimed_at
-from .terms import Terms
+from .terms import VehicleTerms
 from .vehicles import add_vehicles
 
 
 @dataclass(frozen=True, eq=False)
 class FleetPart:
-    terms: Terms
+    terms: VehicleTerms
     power_kw: Expr
     slot_kw: Expr
     """By vehicle and step, for the vehicles that are written out."""
@@ -40,8 +40,8 @@ class FleetPart:
         return Charging(stays.sessions, stays.vehicle, stays.step, slot_kw)
 
 
-def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
-    terms = Terms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
+def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
+    terms = VehicleTerms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
     if given := stage.detail.given.get(fleet.name):
         kw = given.power_kw
         part = FleetPart(
@@ -54,20 +54,20 @@ def add_fleet(stage: Stage, fleet: Fleet) -> FleetPart:
             stage.program.between(-limit, part.power_kw, limit)
     if fleet.sell_price_per_kwh is not None:
         stage.pay(-stage.known(fleet.name, "sell_price_per_kwh"), part.power_kw + stage.errors.get(fleet.name, 0.0))
-    if fleet.shift_fee_per_kwh is not None and not stage.tonight.follows(f"{fleet.name}.planned_kw", part.power_kw):
+    if fleet.shift_fee_per_kwh is not None and not stage.first_stage.follows(f"{fleet.name}.planned_kw", part.power_kw):
         # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
-        planned = stage.tonight.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf)
+        planned = stage.first_stage.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf)
         stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, _off_plan_kw(stage, part, planned))
     return part
 
 
 def has_large_fleet(problem: Problem, day: Day) -> bool:
     """Whether the day would be written with a pool."""
-    every = (Terms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.fleets)
-    return any(worth_pooling(terms) and worth_pooling(terms.only(~terms.rigid)) for terms in every)
+    every = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.fleets)
+    return any(is_large(terms) and is_large(terms.only(~terms.rigid)) for terms in every)
 
 
-def _off_plan_kw(stage: Stage, part: FleetPart, planned_kw: Expr) -> Expr:
+def _off_plan_kw(stage: SecondStage, part: FleetPart, planned_kw: Expr) -> Expr:
     """A move counts in full even where it undoes another, so that it can answer a surprise with no other variable."""
     if part.moves is None:
         above, below = stage.distance(part.power_kw, planned_kw)
@@ -78,7 +78,7 @@ def _off_plan_kw(stage: Stage, part: FleetPart, planned_kw: Expr) -> Expr:
     return held + more + less
 
 
-def _add_all(stage: Stage, terms: Terms) -> FleetPart:
+def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
     stays, fleet = terms.stays, terms.stays.fleet
     firm = (
         terms.rigid
@@ -94,7 +94,7 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
     if firm.all():
         return FleetPart(terms, power_kw, slot_kw, power_kw)
     flexible = terms.only(~firm)
-    if stage.detail.pooled and worth_pooling(flexible):
+    if stage.detail.pooled and is_large(flexible):
         if stage.detail.merged:
             sketch = Sketch(stage, flexible)
             return FleetPart(
@@ -112,7 +112,7 @@ def _add_all(stage: Stage, terms: Terms) -> FleetPart:
     return FleetPart(terms, power_kw + net_kw, slot_kw, power_kw + gross_kw)
 
 
-def _add_firm(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
+def _add_firm(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:
     """Vehicles with no time to spare are one load, and share any cut in proportion. Returns it by step and by slot."""
     stays, fleet = terms.stays, terms.stays.fleet
     wanted = stays.per_step(terms.charge_max_kw)

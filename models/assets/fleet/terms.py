@@ -17,18 +17,20 @@ from .stays import Stays
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class VehicleTerms:
     """Energy is counted from what a vehicle held on arrival. Arrays are per slot unless they say per vehicle."""
 
     problem: Problem
     stays: Stays
 
     @classmethod
-    def of(cls, problem: Problem, fleet: Fleet, sessions: Sessions) -> Terms:
+    def of(cls, problem: Problem, fleet: Fleet, sessions: Sessions) -> VehicleTerms:
         return cls(problem, Stays.of(fleet, sessions, problem.timeline))
 
-    def only(self, vehicles: Flags) -> Terms:
-        return self if vehicles.all() else Terms.of(self.problem, self.stays.fleet, self.stays.sessions[vehicles])
+    def only(self, vehicles: Flags) -> VehicleTerms:
+        return (
+            self if vehicles.all() else VehicleTerms.of(self.problem, self.stays.fleet, self.stays.sessions[vehicles])
+        )
 
     def series(self, key: str, default: float) -> Floats:
         values = self.problem.known.get(f"{self.stays.fleet.name}.{key}")

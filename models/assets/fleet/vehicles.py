@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.schema.asset import Fleet
 from ...program.expression import Expr
-from ..stage import RESERVE, SHORTFALL, UNSERVED, Stage
-from .terms import Terms
+from ..stage import RESERVE, SHORTFALL, UNSERVED, SecondStage
+from .terms import VehicleTerms
 
 _FAIR_PIECES = 10
 
@@ -27,7 +27,7 @@ def threshold_switch(fleet: Fleet) -> str:
     return f"{fleet.name}.threshold"
 
 
-def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
+def add_vehicles(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:
     """Returns the charge and the discharge in each slot."""
     program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
     count, dt = len(stays.sessions), stays.hours
@@ -67,7 +67,7 @@ def add_vehicles(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
     return charge, discharge
 
 
-def _catching_up(stage: Stage, terms: Terms) -> Expr:
+def _catching_up(stage: SecondStage, terms: VehicleTerms) -> Expr:
     """The charge in each slot. A rated session may fall behind charging at once and make that up, but never lead it."""
     stays = terms.stays
     plugged_kw, rated = stays.rating_kw[stays.vehicle] * stays.share, terms.rated[stays.vehicle]
@@ -80,7 +80,7 @@ def _catching_up(stage: Stage, terms: Terms) -> Expr:
     return charge
 
 
-def _discharge(stage: Stage, terms: Terms, charge: Expr) -> tuple[Expr, Expr]:
+def _discharge(stage: SecondStage, terms: VehicleTerms, charge: Expr) -> tuple[Expr, Expr]:
     """Returns the discharge in each slot, and what each vehicle has gained when it leaves."""
     program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
     two_way = (stays.per_vehicle(terms.discharge_max_kw) > 0)[stays.vehicle]
@@ -109,7 +109,7 @@ def _discharge(stage: Stage, terms: Terms, charge: Expr) -> tuple[Expr, Expr]:
     return out.sum_by(slots, len(charge)), one_way_gain + (gained * stays.is_last[slots]).sum_by(own, count)
 
 
-def _share_evenly(stage: Stage, terms: Terms, short: Expr) -> None:
+def _share_evenly(stage: SecondStage, terms: VehicleTerms, short: Expr) -> None:
     """Make each further tenth of a request, and the worst share of all, a little dearer to miss."""
     program, need = stage.program, np.maximum(terms.need_kwh, 0)
     vehicle, piece = np.divmod(np.arange(len(need) * _FAIR_PIECES), _FAIR_PIECES)

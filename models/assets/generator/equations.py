@@ -14,21 +14,21 @@ from ...core.problem import Problem
 from ...core.schema.asset import Generator
 from ...core.timeline import HOUR
 from ...program.expression import Expr
-from ..stage import Stage
+from ..stage import SecondStage
 
 _MOST_TANGENTS = 64
 
 
-def add_generator(stage: Stage, unit: Generator) -> Expr:
+def add_generator(stage: SecondStage, unit: Generator) -> Expr:
     """Returns its power, which is negative."""
-    tonight, name = stage.tonight, f"{unit.name}.planned_kw"
-    status = tonight.once(unit.name, lambda: _commit(stage, unit))
+    first_stage, name = stage.first_stage, f"{unit.name}.planned_kw"
+    status = first_stage.once(unit.name, lambda: _commit(stage, unit))
     output = stage.power()
     _limits(stage, unit, output, *status)
-    if unit.regulation is None or tonight.follows(name, output):
+    if unit.regulation is None or first_stage.follows(name, output):
         stage.costs.append(_fuel(stage, unit, output, status[0]))
     else:
-        (planned,) = tonight.once(name, lambda: (_plan(stage, unit, *status),))
+        (planned,) = first_stage.once(name, lambda: (_plan(stage, unit, *status),))
         up, down = stage.distance(output, planned)
         stage.pay(unit.regulation[0], up)
         stage.pay(unit.regulation[1], down)
@@ -50,9 +50,9 @@ def held_state(problem: Problem, unit: Generator) -> Floats:
     return np.where(held, float(before.on), 1.0 if unit.must_run else np.nan)
 
 
-def _commit(stage: Stage, unit: Generator) -> tuple[Expr, ...]:
-    tonight, program, problem = stage.tonight, stage.program, stage.problem
-    on = tonight.decide(f"{unit.name}.on", 0, 1, integer=True)
+def _commit(stage: SecondStage, unit: Generator) -> tuple[Expr, ...]:
+    first_stage, program, problem = stage.first_stage, stage.program, stage.problem
+    on = first_stage.decide(f"{unit.name}.on", 0, 1, integer=True)
     held = held_state(problem, unit)
     program.equal(on[~np.isnan(held)], held[~np.isnan(held)])
 
@@ -64,21 +64,21 @@ def _commit(stage: Stage, unit: Generator) -> tuple[Expr, ...]:
         start, stop = Expr.of(np.maximum(change.constant, 0)), Expr.of(np.maximum(-change.constant, 0))
     program.at_most(_within_last(stage, start, unit.min_up_hours), on)
     program.at_most(_within_last(stage, stop, unit.min_down_hours), 1 - on)
-    tonight.costs.append(unit.start_cost * start + unit.stop_cost * stop + unit.cost_per_hour * stage.hours * on)
+    first_stage.costs.append(unit.start_cost * start + unit.stop_cost * stop + unit.cost_per_hour * stage.hours * on)
     return on, start, stop
 
 
-def _plan(stage: Stage, unit: Generator, on: Expr, start: Expr, stop: Expr) -> Expr:
-    planned = stage.tonight.decide(f"{unit.name}.planned_kw", 0, unit.max_kw)
-    if f"{unit.name}.planned_kw" in stage.tonight.fixed:
+def _plan(stage: SecondStage, unit: Generator, on: Expr, start: Expr, stop: Expr) -> Expr:
+    planned = stage.first_stage.decide(f"{unit.name}.planned_kw", 0, unit.max_kw)
+    if f"{unit.name}.planned_kw" in stage.first_stage.fixed:
         on = Expr.of(1.0 * (planned.constant > 0))  # the plan's fuel is owed even if a controller switches off
     else:
         _limits(stage, unit, planned, on, start, stop)
-    stage.tonight.costs.append(_fuel(stage, unit, planned, on))
+    stage.first_stage.costs.append(_fuel(stage, unit, planned, on))
     return planned
 
 
-def _within_last(stage: Stage, events: Expr, hours: float) -> Expr:
+def _within_last(stage: SecondStage, events: Expr, hours: float) -> Expr:
     """Per step: the sum over this step and those that began less than `hours` before it."""
     starts, index = stage.problem.timeline.edges[:-1], np.arange(stage.steps)
     first = np.minimum(np.searchsorted(starts, starts - hours * HOUR + 1e-3), index)
@@ -86,7 +86,7 @@ def _within_last(stage: Stage, events: Expr, hours: float) -> Expr:
     return events[earlier].sum_by(step, stage.steps)
 
 
-def _limits(stage: Stage, unit: Generator, output: Expr, on: Expr, start: Expr, stop: Expr) -> None:
+def _limits(stage: SecondStage, unit: Generator, output: Expr, on: Expr, start: Expr, stop: Expr) -> None:
     program, problem = stage.program, stage.problem
     program.at_least(output, unit.min_kw * on)
     program.at_most(output, unit.max_kw * on)
@@ -100,7 +100,7 @@ def _limits(stage: Stage, unit: Generator, output: Expr, on: Expr, start: Expr, 
         program.at_most(-rise[ramped], (rate * running + unit.max_kw * stop - unit.min_kw * start)[ramped])
 
 
-def _fuel(stage: Stage, unit: Generator, output: Expr, on: Expr) -> Expr:
+def _fuel(stage: SecondStage, unit: Generator, output: Expr, on: Expr) -> Expr:
     cost = unit.cost_per_kwh * output
     if unit.quadratic_cost_per_kw2h:
         points = _tangent_points(stage.problem, unit)

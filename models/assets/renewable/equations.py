@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.schema.asset import Renewable
 from ...program.expression import Expr
-from ..stage import Stage
+from ..stage import SecondStage
 
 
-def add_renewable(stage: Stage, source: Renewable) -> Expr:
+def add_renewable(stage: SecondStage, source: Renewable) -> Expr:
     """Returns its power, which is negative."""
     available = Expr.of(stage.day.power_kw[source.name]) + stage.errors.get(source.name, 0.0)
     if len(available.column):

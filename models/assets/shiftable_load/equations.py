@@ -9,10 +9,10 @@ import numpy as np
 from ...core.arrays import Floats, sum_by
 from ...core.schema.asset import ShiftableLoad
 from ...program.expression import Expr
-from ..stage import SHORTFALL, Stage
+from ..stage import SHORTFALL, SecondStage
 
 
-def add_shiftable_load(stage: Stage, load: ShiftableLoad) -> Expr:
+def add_shiftable_load(stage: SecondStage, load: ShiftableLoad) -> Expr:
     """Returns its power."""
     program, dt, day = stage.program, stage.hours, stage.problem.timeline.day_index
     low, preferred, high = (stage.known(load.name, key) for key in ("min_kw", "preferred_kw", "max_kw"))

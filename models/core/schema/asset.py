@@ -87,7 +87,7 @@ class Uncertain(Asset):
     """Hours in which it may sit at either bound. When absent, learned, or 6 with no history."""
 
 
-class Metered(Uncertain):
+class ForecastAsset(Uncertain):
     forecast_kw: Power = None
     """When absent, learned from measured_kw."""
     measured_kw: Power = None
@@ -97,14 +97,14 @@ class Metered(Uncertain):
         return self.forecast_kw is not None or self.measured_kw is not None
 
 
-class Load(Metered):
+class Load(ForecastAsset):
     @model_validator(mode="after")
     def _has_data(self) -> Self:
         require((self.has_power_series, "give forecast_kw, measured_kw or both."))
         return self
 
 
-class Renewable(Metered):
+class Renewable(ForecastAsset):
     curtail_cost_per_kwh: NonNegative = 0.0
 
 

@@ -6,7 +6,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .asset import Asset, Battery, Fleet, Generator, Grid, Load, Metered, Pv, Renewable, ShiftableLoad, Weather, Wind
+from .asset import (
+    Asset,
+    Battery,
+    Fleet,
+    ForecastAsset,
+    Generator,
+    Grid,
+    Load,
+    Pv,
+    Renewable,
+    ShiftableLoad,
+    Weather,
+    Wind,
+)
 from .base import Latitude, Longitude, Name, NonNegative, StepMinutes, Table, Zone, require
 from .operation import Operation, Timetable
 from .series import Measures, WithSeries
@@ -37,7 +50,7 @@ class Demands(Table):
         return (*self.pv, *self.wind)
 
     @property
-    def metered(self) -> tuple[Metered, ...]:
+    def metered(self) -> tuple[ForecastAsset, ...]:
         """The assets whose power is given, not decided."""
         return (*self.loads, *self.renewables)
 

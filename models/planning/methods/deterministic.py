@@ -6,10 +6,10 @@ from ...program.expression import Expr
 from ...program.solve import Goal, solve
 from ..dispatch import add_day
 from ..solve_day import solve_day
-from .outcome import Decision, Outcome, Request
+from .outcome import Decision, Outcome, PlanRequest
 
 
-def deterministic(request: Request) -> Outcome:
+def deterministic(request: PlanRequest) -> Outcome:
     gap = request.settings.gap
     if not request.shifts:
         problem = request.problem
@@ -19,10 +19,10 @@ def deterministic(request: Request) -> Outcome:
         return Outcome((decision,), solution.money, solution.total - solution.bound, penalty=solution.penalty)
 
     program = Program()
-    tonights, shifting = open_portfolio(program, request.problems, request.shifts, certain=True)
-    goals = [add_day(tonight, tonight.problem.forecast).goal for tonight in tonights]
+    first_stages, shifting = open_portfolio(program, request.problems, request.shifts, certain=True)
+    goals = [add_day(first_stage, first_stage.problem.forecast).goal for first_stage in first_stages]
     solution = solve(program, Goal.sum([Goal(shifting, Expr.of(0.0)), *goals]), gap, request.deadline)
-    decisions = tuple(Decision(tonight.problem, tonight.values(solution)) for tonight in tonights)
+    decisions = tuple(Decision(first_stage.problem, first_stage.values(solution)) for first_stage in first_stages)
     return Outcome(
         decisions,
         solution.money,

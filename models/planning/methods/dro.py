@@ -12,11 +12,11 @@ from ...core.arrays import Floats
 from ...core.schema.settings import DroSettings
 from ...program.builder import Program
 from ...program.expression import Expr
-from .outcome import Outcome, Request
+from .outcome import Outcome, PlanRequest
 from .scenario_days import Expectation, minimise, scenarios_of
 
 
-def dro(request: Request) -> Outcome:
+def dro(request: PlanRequest) -> Outcome:
     scenarios = scenarios_of(request.problem)
     l1, largest = radii(request.settings.dro, len(scenarios.days), scenarios.samples)
     outcome = minimise(

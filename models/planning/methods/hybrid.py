@@ -10,7 +10,7 @@ from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ..worst_case.budgets import BudgetSet
 from ..worst_case.physical import PhysicalAdversary
-from .outcome import Outcome, Request
+from .outcome import Outcome, PlanRequest
 from .scenario_days import Expectation, ScenarioProgram, scenarios_of, with_minimum_if_needed
 from .worst_day import worst_day_warnings
 
@@ -18,7 +18,7 @@ _TOLERANCE_KWH = 0.01
 _DAYS_PER_ROUND = 3
 
 
-def hybrid(request: Request) -> Outcome:
+def hybrid(request: PlanRequest) -> Outcome:
     problem, gap = request.problem, request.settings.gap
     mean = Expectation(scenarios_of(problem).probabilities)
     return with_minimum_if_needed(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...assets.stage import ROUGH_SKETCH, Detail, Tonight
+from ...assets.stage import ROUGH_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...core.days import Day
 from ...core.problem import Problem
@@ -19,7 +19,7 @@ from ...program.expression import Expr
 from ...program.highs import Deadline, Infeasible, OutOfTime
 from ...program.solve import Goal, Solution, gap_base, solve
 from ..dispatch import add_day
-from .outcome import Outcome, Request
+from .outcome import Outcome, PlanRequest
 from .scenario_days import Expectation, minimise, penalty_weights, scenarios_of
 
 _CONVERGED = 0.1
@@ -27,7 +27,7 @@ _CONVERGED = 0.1
 _MOST_ROUNDS = 10
 
 
-def interval(request: Request) -> Outcome:
+def interval(request: PlanRequest) -> Outcome:
     problem, settings = request.problem, request.settings
     adverse = settings.interval.level * (1 if settings.interval.attitude == "pessimistic" else -1)
     risk, whole_way = Expectation(scenarios_of(problem).probabilities), np.ones(len(problem.timeline))
@@ -76,12 +76,12 @@ def _move_while_served(problem: Problem, adverse: float, plan: Outcome, deadline
     priced, errors = moved_to(problem, adverse, np.zeros(len(problem.timeline))), _source_errors(problem, adverse)
     scenarios, (decision,) = scenarios_of(problem), plan.decisions
     program = Program()
-    tonight = Tonight(program, priced, decision.commitments)
+    first_stage = FirstStage(program, priced, decision.commitments)
     reach = program.variables(len(problem.timeline), upper=1)
 
     def held(day: Day, schedule: Schedule) -> Goal:
         own = {name: np.maximum(kw, -day.power_kw[name]) * reach for name, kw in errors.items()}
-        dispatch = add_day(tonight, day, own, Detail(switches="none", merged=ROUGH_SKETCH))
+        dispatch = add_day(first_stage, day, own, Detail(switches="none", merged=ROUGH_SKETCH))
         for fleet in problem.site.fleets:
             if fleet.may_decline:
                 served = schedule.power_kw[fleet.name]
@@ -89,7 +89,7 @@ def _move_while_served(problem: Problem, adverse: float, plan: Outcome, deadline
         return Goal(dispatch.money, dispatch.penalty)
 
     goals = [held(day, schedule) for day, schedule in zip(scenarios.days, decision.scenario_schedules, strict=True)]
-    money = tonight.money + (scenarios.probabilities * Expr.stack(goal.money for goal in goals)).sum()
+    money = first_stage.money + (scenarios.probabilities * Expr.stack(goal.money for goal in goals)).sum()
     penalty = (penalty_weights(scenarios.probabilities) * Expr.stack(goal.penalty for goal in goals)).sum()
 
     def best(goal: Expr) -> Solution:

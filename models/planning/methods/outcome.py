@@ -15,7 +15,7 @@ from ...program.solve import gap_base
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class PlanRequest:
     """Sites that have to be planned together. Without shifts there is only one."""
 
     problems: tuple[Problem, ...]

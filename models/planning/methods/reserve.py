@@ -11,11 +11,11 @@ from ...program.solve import gap_base
 from ..worst_case.budgets import Budget, BudgetSet
 from ..worst_case.physical import PhysicalAdversary
 from .deterministic import deterministic
-from .outcome import Outcome, Request
+from .outcome import Outcome, PlanRequest
 from .worst_day import worst_day_outcome
 
 
-def reserve(request: Request) -> Outcome:
+def reserve(request: PlanRequest) -> Outcome:
     settings, days = request.settings, renewable_errors(request)
     if days.is_certain:
         return deterministic(request)
@@ -39,7 +39,7 @@ def reserve(request: Request) -> Outcome:
     )
 
 
-def renewable_errors(request: Request) -> BudgetSet:
+def renewable_errors(request: PlanRequest) -> BudgetSet:
     """Eq. 19: PV and wind err together, within one budget."""
     problem, hours = request.problem, request.settings.reserve.budget_hours
     sources = tuple(source.name for source in problem.site.renewables)

@@ -22,11 +22,11 @@ from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, gap_base, solve
 from ..dispatch import add_day
-from ..solve_day import lean_on_the_forecast
+from ..solve_day import round_like_the_forecast
 from ..worst_case.budgets import BudgetSet
 from ..worst_case.physical import PhysicalAdversary
 from .deterministic import deterministic
-from .outcome import Outcome, Request
+from .outcome import Outcome, PlanRequest
 from .worst_day import worst_day_outcome
 
 _DAYS_PER_ROUND = 2
@@ -35,11 +35,11 @@ _MOST_IDLE_ROUNDS = 8
 """A round that finds no new day is followed by a closer solve of the master, up to this many times."""
 
 
-def robust(request: Request) -> Outcome:
+def robust(request: PlanRequest) -> Outcome:
     sets = [BudgetSet.of(problem) for problem in request.problems]
     if all(days.is_certain for days in sets):
         return deterministic(request)
-    search = _Search(request, sets)
+    search = _MasterAndAdversaries(request, sets)
     plan = search.run()
     outcome = worst_day_outcome(plan.adversaries, plan.commitments, plan.shifting, plan.upper - search.lower)
     rough = request.sharing > 1 and not outcome.is_within(request.settings.gap)
@@ -78,11 +78,11 @@ class _Candidate:
         return self.shifting + sum(adversary.worst.solution.money for adversary in self.adversaries)
 
 
-class _Search:
-    def __init__(self, request: Request, sets: Sequence[BudgetSet]) -> None:
+class _MasterAndAdversaries:
+    def __init__(self, request: PlanRequest, sets: Sequence[BudgetSet]) -> None:
         self.request, self.sets, self.gap = request, sets, request.settings.gap
         self.master = Program()
-        self.tonights, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
+        self.first_stages, self.shifting = open_portfolio(self.master, [days.problem for days in sets], request.shifts)
         self.worst = self.master.variables(len(sets), -np.inf)
         self.known: list[list[Floats]] = [[] for _ in sets]
         self.every_day = Expr.of(0.0)
@@ -95,7 +95,7 @@ class _Search:
 
     def run(self) -> _Candidate:
         deadline = self.request.deadline.share(0.95)
-        if not any(tonight.is_open for tonight in self.tonights):
+        if not any(first_stage.is_open for first_stage in self.first_stages):
             only = self._attack([{} for _ in self.sets], 0.0, deadline)
             self.rounds.append((only.lower, np.inf))
             self._prove(only, self.gap * gap_base(only.money) - (only.total - only.lower), deadline)
@@ -103,8 +103,8 @@ class _Search:
             self.rounds.append((self.lower, only.upper))
             return only
 
-        for tonight in self.tonights:
-            lean_on_the_forecast(tonight, deadline.share(0.2))
+        for first_stage in self.first_stages:
+            round_like_the_forecast(first_stage, deadline.share(0.2))
         best: _Candidate | None = None
         proved: list[_Candidate] = []
         while True:
@@ -159,18 +159,18 @@ class _Search:
         gap = max(self.gap * (self._leeway(best) if best else 1) / 3, min(far / 5, 0.01))
         if best and self._has_a_sliver(best):
             gap = min(gap, best.penalty / gap_base(best.money) / 2)
-        first_stage = Expr.stack(tonight.money for tonight in self.tonights) + self.worst
+        site_costs = Expr.stack(first_stage.money for first_stage in self.first_stages) + self.worst
         solution = solve(
             self.master,
-            Goal(first_stage.sum() + self.shifting, Expr.of(0.0), self.every_day),
+            Goal(site_costs.sum() + self.shifting, Expr.of(0.0), self.every_day),
             gap,
             deadline,
             switches=self.keeps_switches,
         )
         self.lower = max(self.lower, solution.bound)
-        commitments = [tonight.values(solution) for tonight in self.tonights]
+        commitments = [first_stage.values(solution) for first_stage in self.first_stages]
         plan = self._attack(commitments, float(solution[self.shifting][0]), deadline)
-        return replace(plan, promised=solution[first_stage].tolist())
+        return replace(plan, promised=solution[site_costs].tolist())
 
     def _attack(self, commitments: Sequence[Mapping[str, Floats]], shifting: float, deadline: Deadline) -> _Candidate:
         adversaries = [
@@ -203,9 +203,9 @@ class _Search:
         return sum(map(len, self.known)) > before or self.keeps_switches != kept_switches
 
     def _add(self, site: int, z: Floats) -> None:
-        tonight = self.tonights[site]
+        first_stage = self.first_stages[site]
         dispatch = add_day(
-            tonight, tonight.problem.forecast, self.sets[site].errors(Expr.of(z)), Detail(merged=ROUGH_SKETCH)
+            first_stage, first_stage.problem.forecast, self.sets[site].errors(Expr.of(z)), Detail(merged=ROUGH_SKETCH)
         )
         self.master.at_least(self.worst[site], dispatch.money + dispatch.penalty)
         self.every_day += 1e-4 * (dispatch.money + dispatch.penalty)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...assets.fleet.equations import has_large_fleet
-from ...assets.stage import ROUGH_SKETCH, Detail, Tonight
+from ...assets.stage import ROUGH_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...core.days import Day, Scenarios
 from ...core.problem import Problem
@@ -19,7 +19,7 @@ from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, Solution, solve
 from ..dispatch import add_day
-from ..solve_day import SolvedDay, lean_on_the_forecast, solve_day
+from ..solve_day import SolvedDay, round_like_the_forecast, solve_day
 from ..worst_case.switches import switches_that_may_bind
 from .outcome import Decision, Outcome
 
@@ -65,14 +65,14 @@ class ScenarioProgram:
         self.detail = Detail(minimum=minimum, merged=ROUGH_SKETCH)
         self._guards_forecast = False
         self.program = Program()
-        self.tonight = Tonight(self.program, problem)
-        self.days = [add_day(self.tonight, self.scenarios.days[0], detail=self.detail)]
+        self.first_stage = FirstStage(self.program, problem)
+        self.days = [add_day(self.first_stage, self.scenarios.days[0], detail=self.detail)]
         self.broken = self.program.variables(1)
         """The penalty on the worst of the days that only have to be served."""
-        if self.tonight.is_open:
-            self.days += [add_day(self.tonight, day, detail=self.detail) for day in self.scenarios.days[1:]]
+        if self.first_stage.is_open:
+            self.days += [add_day(self.first_stage, day, detail=self.detail) for day in self.scenarios.days[1:]]
             self.goal = Goal(
-                self.tonight.money + risk.write(self.program, Expr.stack(day.money for day in self.days)),
+                self.first_stage.money + risk.write(self.program, Expr.stack(day.money for day in self.days)),
                 (penalty_weights(risk.probabilities) * Expr.stack(day.penalty for day in self.days)).sum()
                 + self.broken,
                 Expr.stack(day.tie_break for day in self.days) / len(self.days),
@@ -85,19 +85,19 @@ class ScenarioProgram:
         """Require that the forecast day with these errors can be served, whatever that costs."""
         may_bind = switches_that_may_bind(self.problem, {}, priced=False)
         detail = self.detail if may_bind else replace(self.detail, switches="none")
-        day = add_day(self.tonight, self.problem.forecast, errors, detail)
+        day = add_day(self.first_stage, self.problem.forecast, errors, detail)
         self.program.at_least(self.broken, day.penalty)
 
     def decide(self, gap: float, deadline: Deadline) -> Solution | None:
         """Tonight's commitments, or None if there is nothing to commit and the days separate."""
         if self.is_relaxed:  # the real vehicles still have to be dispatched, and will cost a little more
             gap, deadline = gap / 2, deadline.share(0.7)
-        if self.sketched and self.tonight.is_open and not self.program.leanings:
-            lean_on_the_forecast(self.tonight, deadline.share(0.3))
-        return solve(self.program, self.goal, gap, deadline) if self.tonight.is_open else None
+        if self.sketched and self.first_stage.is_open and not self.program.rounding_hints:
+            round_like_the_forecast(self.first_stage, deadline.share(0.3))
+        return solve(self.program, self.goal, gap, deadline) if self.first_stage.is_open else None
 
     def commitments(self, solution: Solution | None) -> dict[str, Floats]:
-        return self.tonight.values(solution) if solution else {}
+        return self.first_stage.values(solution) if solution else {}
 
     def outcome(self, solution: Solution | None, gap: float, deadline: Deadline, broken: float = 0.0) -> Outcome:
         """`broken` is a real penalty on a day that only has to be served, which the program may have missed."""
@@ -168,7 +168,7 @@ def with_minimum_if_needed(
     at_once = len(scenarios_of(problem).days) == 1
     program = ScenarioProgram(problem, risk, minimum=at_once)
     first = plan(program, deadline)
-    if at_once or not (_has_minimum(problem) and program.tonight.is_open) or first.is_within(gap):
+    if at_once or not (_has_minimum(problem) and program.first_stage.is_open) or first.is_within(gap):
         return first
     try:
         second = plan(ScenarioProgram(problem, risk, minimum=True), deadline)

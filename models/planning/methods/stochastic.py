@@ -7,11 +7,11 @@ import numpy as np
 from ...core.arrays import Floats
 from ...program.builder import Program
 from ...program.expression import Expr
-from .outcome import Outcome, Request
+from .outcome import Outcome, PlanRequest
 from .scenario_days import Expectation, minimise, scenarios_of
 
 
-def stochastic(request: Request) -> Outcome:
+def stochastic(request: PlanRequest) -> Outcome:
     settings = request.settings
     risk = MeanAndTail(
         scenarios_of(request.problem).probabilities, settings.stochastic.cvar_weight, settings.stochastic.cvar_level

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from ...assets.fleet.equations import has_large_fleet
-from ...assets.stage import FINE_SKETCH, Detail, Tonight
+from ...assets.stage import FINE_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...program.builder import Program
 from ...program.highs import Deadline, OutOfTime
@@ -49,9 +49,9 @@ class Adversary:
         self.commitments, self.detail = commitments, detail or Detail(merged=FINE_SKETCH)
         self._program = Program()
         self.z = self._program.variables(len(days.choices.step), 0, 0)
-        tonight = Tonight(self._program, self.problem, commitments)
-        self.dispatch = add_day(tonight, self.problem.forecast, days.errors(self.z), self.detail)
-        self._money = (tonight.money + self.dispatch.money) * float(aim == "cost")
+        first_stage = FirstStage(self._program, self.problem, commitments)
+        self.dispatch = add_day(first_stage, self.problem.forecast, days.errors(self.z), self.detail)
+        self._money = (first_stage.money + self.dispatch.money) * float(aim == "cost")
         self._penalty = self.dispatch.penalty
         self._program.highs().set_cost(*self._program.coefficients(self._money + self._penalty))
         self._slopes: dict[bytes, Floats] = {}

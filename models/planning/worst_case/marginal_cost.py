@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...assets.fleet.terms import Terms
+from ...assets.fleet.terms import VehicleTerms
 from ...assets.stage import DUMPED, UNSERVED
 from ...core.arrays import Flags, Floats
 from ...core.problem import Problem
@@ -96,7 +96,7 @@ def _net_load_range_kw(
         least += kw + shifted - bands[asset.name].down_kw
         most += kw + shifted + bands[asset.name].up_kw
     for fleet in site.fleets:
-        terms = Terms.of(problem, fleet, day.sessions[fleet.name])
+        terms = VehicleTerms.of(problem, fleet, day.sessions[fleet.name])
         most += terms.stays.per_step(terms.charge_max_kw)
         optional += terms.stays.per_step(terms.discharge_max_kw)
         if curtailed and not fleet.may_decline:

@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...assets.fleet.vehicles import minimum_switch, one_way_switch, threshold_switch
-from ...assets.stage import Detail, Tonight
+from ...assets.stage import Detail, FirstStage
 from ...core.arrays import Flags, Floats
 from ...core.errors import SolverError
 from ...program.builder import ZERO_KW, Program, Switch
@@ -135,18 +135,18 @@ class PhysicalAdversary:
             day = BadDay(z, relaxed.evaluate(z, deadline)[0], relaxed.dispatch)
             values, least = day.solution.values, day.solution.total
             if any(switch.broken(values)[entries].any() for switch, entries in self._doubtful_switches(day.dispatch)):
-                tonight = Tonight(Program(), self.problem, relaxed.commitments)
-                dispatch = self._add_day(tonight, z, relaxed.detail)
+                first_stage = FirstStage(Program(), self.problem, relaxed.commitments)
+                dispatch = self._add_day(first_stage, z, relaxed.detail)
                 goal = replace(dispatch.goal, money=dispatch.goal.money * float(relaxed.aim == "cost"))
                 harmless = self.lower_bound - 2 * relaxed.gap * gap_base(self.worst.solution.money)
-                solution = solve(tonight.program, goal, relaxed.gap, deadline, bound=max(least, harmless))
+                solution = solve(first_stage.program, goal, relaxed.gap, deadline, bound=max(least, harmless))
                 day = BadDay(z, solution, dispatch)
                 self.switches_bind |= solution.total > least + relaxed.gap * gap_base(solution.money)
             self._dispatched[z.tobytes()] = day
         return self._dispatched[z.tobytes()]
 
-    def _add_day(self, tonight: Tonight, z: Floats, detail: Detail) -> Dispatch:
-        return add_day(tonight, self.problem.forecast, self.days.errors(Expr.of(z)), detail)
+    def _add_day(self, first_stage: FirstStage, z: Floats, detail: Detail) -> Dispatch:
+        return add_day(first_stage, self.problem.forecast, self.days.errors(Expr.of(z)), detail)
 
     def _bound_by_listing(self, deadline: Deadline) -> float:
         return max(self._dispatch(z, deadline).solution.total for z in self.days.choices.every())
@@ -194,15 +194,15 @@ class PhysicalAdversary:
         locks = {name: steps for name, steps in self._may_bind.items() if name in directed}
         problem = self.problem.locking(locks)
         if locks:
-            tonight = Tonight(Program(), problem, commitments)
-            worst = tonight.program.variables(1, -np.inf)
-            dispatches = [self._add_day(tonight, day.z, detail) for day in bad_days]
+            first_stage = FirstStage(Program(), problem, commitments)
+            worst = first_stage.program.variables(1, -np.inf)
+            dispatches = [self._add_day(first_stage, day.z, detail) for day in bad_days]
             totals = Expr.stack(day.money * float(relaxed.aim == "cost") + day.penalty for day in dispatches)
-            tonight.program.at_least(worst, totals)
+            first_stage.program.at_least(worst, totals)
             # The tie-break makes the days that are not the worst count too.
-            goal = Goal(worst + tonight.money * float(relaxed.aim == "cost"), Expr.of(0.0), 1e-4 * totals)
-            solution = solve(tonight.program, goal, max(relaxed.gap, _DIRECTIONS_GAP), deadline, switches=False)
-            commitments |= tonight.values(solution)
+            goal = Goal(worst + first_stage.money * float(relaxed.aim == "cost"), Expr.of(0.0), 1e-4 * totals)
+            solution = solve(first_stage.program, goal, max(relaxed.gap, _DIRECTIONS_GAP), deadline, switches=False)
+            commitments |= first_stage.values(solution)
         return Adversary(replace(self.days, problem=problem), commitments, relaxed.gap, detail, relaxed.aim)
 
     def _holds_chargers_on(self, sides: Mapping[str, Floats]) -> bool:

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...assets.fleet.terms import Terms
+from ...assets.fleet.terms import VehicleTerms
 from ...assets.fleet.vehicles import minimum_switch, one_way_switch, threshold_switch
 from ...core.arrays import Flags, Floats
 from ...core.problem import Problem
@@ -52,9 +52,9 @@ class _Site:
     priced: bool
 
     @cached_property
-    def fleets(self) -> list[Terms]:
+    def fleets(self) -> list[VehicleTerms]:
         problem = self.problem
-        return [Terms.of(problem, fleet, problem.forecast.sessions[fleet.name]) for fleet in problem.site.fleets]
+        return [VehicleTerms.of(problem, fleet, problem.forecast.sessions[fleet.name]) for fleet in problem.site.fleets]
 
     @cached_property
     def grid_may_bind(self) -> Flags:
@@ -71,7 +71,7 @@ class _Site:
         pays = self.priced & (-lowest_price(self.problem) * burnt_kwh > 2 * battery.wear_per_kwh + _ROUNDING)
         return np.asarray(unlocked & (pays | ~self._has_room_at_once))
 
-    def vehicles_may_bind(self, terms: Terms) -> Flags:
+    def vehicles_may_bind(self, terms: VehicleTerms) -> Flags:
         fleet, stays = terms.stays.fleet, terms.stays
         two_way = stays.per_step(terms.discharge_max_kw * terms.charge_max_kw) > 0
         if fleet.min_charge_kw or not two_way.any():  # netting could leave a charge below the minimum
@@ -114,7 +114,7 @@ class _Site:
                     net_load_kw = net_load_kw - problem.forecast.power_kw[source.name] - self._band_kw(source.name)[1]
         return bool(np.all(net_load_kw + export_room_kw >= -_ROUNDING))
 
-    def _feeds_in_less_for_free(self, terms: Terms) -> bool:
+    def _feeds_in_less_for_free(self, terms: VehicleTerms) -> bool:
         """Whether a vehicle can always feed in a little less, and charge that much less at another time."""
         if not terms.discharge_max_kw.any():
             return True
@@ -122,7 +122,7 @@ class _Site:
         has_a_stake = self.priced and self._fleet_stake_per_kwh(terms).any()
         return not (terms.stays.fleet.min_charge_kw or owes_energy or has_a_stake)
 
-    def _fleet_stake_per_kwh(self, terms: Terms) -> Floats:
+    def _fleet_stake_per_kwh(self, terms: VehicleTerms) -> Floats:
         """The most that a kWh more or less of a fleet's power changes its income and its shift fee."""
         name = terms.stays.fleet.name
         sold, shifted = (self._series(f"{name}.{key}", 0.0) for key in ("sell_price_per_kwh", "shift_fee_per_kwh"))

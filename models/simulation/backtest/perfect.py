@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED, Detail, Tonight
+from ...assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED, Detail, FirstStage
 from ...core.problem import Problem
 from ...core.schedule import Schedule
 from ...planning.dispatch import Dispatch, add_day
@@ -80,7 +80,7 @@ def _add_stretch(program: Program, stretch: Problem) -> Dispatch:
     no_minimum = {f"{load.name}.min_kw": np.zeros(len(stretch.timeline)) for load in site.shiftable_loads}
     problem = replace(stretch, site=site, known={**stretch.known, **no_minimum})
     detail = Detail(pooled=False, catching_up=True)
-    dispatch = add_day(Tonight(program, problem, certain=True), stretch.forecast, detail=detail)
+    dispatch = add_day(FirstStage(program, problem, certain=True), stretch.forecast, detail=detail)
     for load in site.shiftable_loads:
         dispatch.stage.penalise(SHORTFALL, _made_up_kwh(stretch, dispatch, load.name))
     return dispatch
@@ -99,12 +99,12 @@ def _made_up_kwh(stretch: Problem, dispatch: Dispatch, load: str) -> Expr:
 
 def _earned_while_off(day: Dispatch) -> Expr:
     """On a curved fuel line, a unit that is planned at its minimum and left off can be refunded more than its fuel."""
-    earned, tonight = [], day.stage.tonight
-    for unit in tonight.problem.site.generators:
+    earned, first_stage = [], day.stage.first_stage
+    for unit in first_stage.problem.site.generators:
         if unit.regulation:
             fuel_per_kwh = unit.cost_per_kwh + unit.quadratic_cost_per_kw2h * unit.min_kw
             per_hour = max(-unit.regulation[1] - fuel_per_kwh, 0) * unit.min_kw
-            earned.append(per_hour * day.stage.hours * (1 - tonight.decisions[f"{unit.name}.on"]))
+            earned.append(per_hour * day.stage.hours * (1 - first_stage.decisions[f"{unit.name}.on"]))
     return Expr.stack(earned).sum()
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...assets.fleet.terms import Terms
+from ...assets.fleet.terms import VehicleTerms
 from ...core.arrays import Floats, sum_by
 from ...core.days import Day
 from ...core.problem import Problem
@@ -60,7 +60,7 @@ def score_days(truth: Problem, schedule: Schedule, imbalance_price: Floats | Non
         columns["undelivered_kwh"] += made_up_kwh
         columns["dumped_kwh"] += _noticeable(-behind_kwh)
     for fleet in site.fleets:
-        _score_fleet(Terms.of(truth, fleet, truth.forecast.sessions[fleet.name]), schedule, columns)
+        _score_fleet(VehicleTerms.of(truth, fleet, truth.forecast.sessions[fleet.name]), schedule, columns)
     for battery in site.batteries:
         stored = schedule.stored_kwh[battery.name]
         columns["from_storage_kwh"] += _noticeable(battery.final_kwh - stored[timeline.ends_at_midnight])
@@ -76,7 +76,7 @@ def without_charging_minimum(problem: Problem) -> Problem:
     return replace(problem, site=problem.site.model_copy(update={"fleets": fleets}))
 
 
-def _score_fleet(terms: Terms, schedule: Schedule, columns: dict[str, Floats]) -> None:
+def _score_fleet(terms: VehicleTerms, schedule: Schedule, columns: dict[str, Floats]) -> None:
     """A vehicle counts on the day on which it leaves. What no charger could have given it in its stay is not owed."""
     stays, timeline = terms.stays, schedule.timeline
     charging, days = schedule.vehicles[stays.fleet.name], int(timeline.day_index[-1]) + 1

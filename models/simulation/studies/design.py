@@ -42,7 +42,7 @@ class Trial(BaseModel):
         return float(self.columns[key])
 
 
-class Batch(BaseModel):
+class ReplayBatch(BaseModel):
     """Some days, played under one trial's plan."""
 
     model_config = ConfigDict(frozen=True)
@@ -62,7 +62,7 @@ class Design:
     setups: Mapping[str, Portfolio]
     """The example and its variants, where those need forecasts or scenarios of their own."""
     trials: Sequence[Trial]
-    batches: Sequence[Batch] = ()
+    batches: Sequence[ReplayBatch] = ()
     """All of one setup, which is a single site."""
     notes: Sequence[str] = ()
     """On the sizes that were chosen."""
@@ -80,7 +80,7 @@ class Study:
     tabulate: Callable[[Tables], Tables]
     """From all measurements, joined by name, to the published tables. The first is the headline."""
     vary: Callable[[Trial, Problem], Problem] = lambda _, problem: problem
-    replay: Callable[[Batch, Problem, SitePlan], Tables] = lambda *_: {}
+    replay: Callable[[ReplayBatch, Problem, SitePlan], Tables] = lambda *_: {}
     """The problem's scenarios are the unseen days."""
     one_horizon: bool = False
     """Whether plans and replays all run to the last departure of any possible day, so that their costs compare."""

@@ -16,7 +16,7 @@ from ...core.schema.site import Portfolio
 from ...planning.methods.scenario_days import scenarios_of
 from ...planning.plan import Plan
 from ...tariff.bill import bill
-from .design import Batch, Design, Study, Tables, Trial, changed, patient, percent_above, row
+from .design import Design, ReplayBatch, Study, Tables, Trial, changed, patient, percent_above, row
 from .replays import controlled, outcome
 
 ROBUST, FORECAST, HYBRID, MEAN_DECLARED = "robust", "forecast only", "hybrid", "hybrid, mean declared"
@@ -39,9 +39,9 @@ def design(example: Portfolio, quick: bool) -> Design:
         Trial(label=name, columns={"method": name}, settings=own)
         for name, own in ((ROBUST, robust), (FORECAST, settings), (HYBRID, settings), (MEAN_DECLARED, settings))
     ]
-    batches = [Batch(trial=trial, first=0, stop=len(ASSUMED_DAYS), kind="assumed") for trial in trials]
+    batches = [ReplayBatch(trial=trial, first=0, stop=len(ASSUMED_DAYS), kind="assumed") for trial in trials]
     batches += [
-        Batch(trial=trial, first=first, stop=min(first + _DAYS_PER_BATCH, days))
+        ReplayBatch(trial=trial, first=first, stop=min(first + _DAYS_PER_BATCH, days))
         for trial in trials
         for first in range(0, days, _DAYS_PER_BATCH)
     ]
@@ -67,7 +67,7 @@ def declared_cost(plan: SitePlan) -> float:
     return sum(bill(plan.problem, plan.problem.forecast, replace(plan.schedule, power_kw=plan.target_kw)).values())
 
 
-def replay(batch: Batch, problem: Problem, plan: SitePlan) -> Tables:
+def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
     # A plan that was made with no penalties is held to its targets all the same.
     declared = {"grid.position_kw": plan.target_kw["grid"], "turbine.planned_kw": -plan.target_kw["turbine"]}
     plan = replace(plan, schedule=replace(plan.schedule, commitments={**declared, **plan.schedule.commitments}))

@@ -15,7 +15,7 @@ from ...planning.plan import Plan
 from ...planning.rules import uncontrolled
 from ...planning.solve_day import solve_day
 from ..replay import play
-from .design import Batch, Design, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
+from .design import Design, ReplayBatch, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
 from .replays import controlled, outcome
 
 STOCHASTIC, DRO, WORST = "stochastic", "dro", "worst scenario"
@@ -50,7 +50,7 @@ def design(example: Portfolio, quick: bool) -> Design:
         f"{count} scenarios": changed(example, sites=(site,), plan=changed(settings, reduction={"keep": count}))
         for count in counts
     }
-    batches = [Batch(trial=trial(DRO), first=day, stop=day + 1) for day in range(days)]
+    batches = [ReplayBatch(trial=trial(DRO), first=day, stop=day + 1) for day in range(days)]
     return Design(setups, [*{own.label: own for own in trials}.values()], batches)
 
 
@@ -61,7 +61,7 @@ def measure(_: Trial, plan: Plan) -> Tables:
     return {"costs": row(cost=plan.objective, **radii), "targets": pd.DataFrame(targets)}
 
 
-def replay(batch: Batch, problem: Problem, plan: SitePlan) -> Tables:
+def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
     timeline, (fleet,) = problem.timeline, problem.site.fleets
     target_kw = np.nan_to_num(plan.guide.on(timeline).target_kw[fleet.name])
     rows, profiles = [], []

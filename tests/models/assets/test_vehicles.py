@@ -8,8 +8,8 @@ from sites import cars, hourly, large_site, plan, problem_of
 
 from chargeahead.models.assets.fleet.large import pool as vehicle_pool
 from chargeahead.models.assets.fleet.large.split import aimed_at
-from chargeahead.models.assets.fleet.terms import Terms
-from chargeahead.models.assets.stage import Detail, Tonight
+from chargeahead.models.assets.fleet.terms import VehicleTerms
+from chargeahead.models.assets.stage import Detail, FirstStage
 from chargeahead.models.network.audit import audit
 from chargeahead.models.planning.dispatch import add_day
 from chargeahead.models.planning.shortfall import total_kwh
@@ -138,7 +138,7 @@ def test_a_pools_bound_holds_with_generators_and_with_vehicles_below_their_thres
 @pytest.mark.parametrize("groups", [1, 4])
 def test_a_sketch_never_costs_more_than_the_real_fleet(seed, groups, pooling):
     problem = large_site(seed)
-    day = add_day(Tonight(Program(), problem, certain=True), problem.forecast, detail=Detail(merged=groups))
+    day = add_day(FirstStage(Program(), problem, certain=True), problem.forecast, detail=Detail(merged=groups))
     assert (
         solve(day.stage.program, replace(day.goal, tie_break=None), 1e-6, Deadline()).total
         <= written_out(problem).total + 1e-6
@@ -157,7 +157,7 @@ def test_the_gap_proved_with_a_pool_covers_the_true_optimum(method, monkeypatch)
 @pytest.mark.parametrize("aim_kw", [-500.0, 0.0, 40.0, 500.0])
 def test_whatever_a_split_aims_at_every_vehicle_gets_its_energy(aim_kw):
     problem = large_site(0, lowest_soc=0.1)
-    terms = Terms.of(problem, problem.site.fleets[0], problem.forecast.sessions["cars"])
+    terms = VehicleTerms.of(problem, problem.site.fleets[0], problem.forecast.sessions["cars"])
     gained, stays = aimed_at(terms, np.full(24, aim_kw)), terms.stays
     assert stays.per_vehicle(gained) == pytest.approx(np.minimum(stays.sessions.energy_kwh, terms.reachable_kwh))
     assert np.all((gained <= 11 * 0.92 + 1e-9) & (gained >= -7 / 0.9 - 1e-9))
@@ -172,7 +172,9 @@ def test_real_vehicles_can_follow_whatever_moves_add_up_to_at_no_more_cost(seed,
     lure = np.random.default_rng(seed).normal(0, 3, len(problem.timeline))
 
     def day(detail):
-        dispatch = add_day(Tonight(Program(), problem, planned.schedule.commitments), problem.forecast, detail=detail)
+        dispatch = add_day(
+            FirstStage(Program(), problem, planned.schedule.commitments), problem.forecast, detail=detail
+        )
         return dispatch, dispatch.stage.program, dispatch.fleets["cars"].power_kw
 
     moving, program, power_kw = day(Detail(hints=planned.hints, moves=True, switches="none"))
@@ -208,5 +210,5 @@ def test_vehicles_answer_an_error_that_ramps_cannot_and_the_proof_still_covers_t
 
 def test_a_vehicles_running_sum_is_exact_however_many_come_before_it():
     problem = problem_of(cars(*[(0, 24, 1)] * 50_000), fleets=[{"name": "cars", "charger_kw": 11}])
-    stays = Terms.of(problem, problem.site.fleets[0], problem.forecast.sessions["cars"]).stays
+    stays = VehicleTerms.of(problem, problem.site.fleets[0], problem.forecast.sessions["cars"]).stays
     assert stays.running_sum(np.full(len(stays.step), 4.3))[-24:] == pytest.approx(4.3 * np.arange(1, 25), abs=1e-7)

@@ -9,7 +9,7 @@ from sites import at, cars, hourly, plan, problem_of
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.peak_need import peak_need
 from chargeahead.models.control.possible_days import possible_days
-from chargeahead.models.control.situation import Recent, Situation
+from chargeahead.models.control.situation import RecentWeeks, Situation
 from chargeahead.models.core.days import Day, Scenarios
 from chargeahead.models.core.schema.settings import ControlSettings
 
@@ -30,7 +30,7 @@ def among(problem, *days):
 
 def situation(problem, hour, measured=None, scenarios=5, on_plug_in=True, recent=None, **start):
     settings, start = ControlSettings(scenarios=scenarios, on_plug_in=on_plug_in), replace(problem.start, **start)
-    return Situation(problem, float(at(hour)), start, measured or {}, None, settings, recent or Recent())
+    return Situation(problem, float(at(hour)), start, measured or {}, None, settings, recent or RecentWeeks())
 
 
 def setpoints(*arguments, **keys):
@@ -161,13 +161,13 @@ def test_import_up_to_the_floor_counts_as_paid():
     problem = problem_of(car, grid=grid, fleets=FLEET)
     problem = among(problem, problem.forecast, problem.forecast)
     assert setpoints(problem, 8, vehicles={"cars": car})["grid"] == pytest.approx(1)
-    assert setpoints(problem, 8, recent=Recent(floor_kw=7), vehicles={"cars": car})["grid"] == pytest.approx(7)
+    assert setpoints(problem, 8, recent=RecentWeeks(floor_kw=7), vehicles={"cars": car})["grid"] == pytest.approx(7)
 
 
 @pytest.mark.parametrize(("no_surplus", "kw"), [(0.0, -10), (1.0, 0)])
 def test_a_battery_keeps_its_energy_if_tomorrow_would_have_to_buy_it_back(no_surplus, kw):
     problem = problem_of(loads=building(10), batteries=[BATTERY])
-    found = setpoints(problem, 23, recent=Recent(no_surplus=no_surplus), stored_kwh={"battery": 90})
+    found = setpoints(problem, 23, recent=RecentWeeks(no_surplus=no_surplus), stored_kwh={"battery": 90})
     assert found["battery"] == pytest.approx(kw)
 
 

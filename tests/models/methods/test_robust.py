@@ -7,7 +7,7 @@ import pytest
 from brute_force import errors_of_the_set
 from sites import hourly, plan, problem_of, random_site
 
-from chargeahead.models.assets.stage import Tonight
+from chargeahead.models.assets.stage import FirstStage
 from chargeahead.models.core.schema.settings import PlanSettings
 from chargeahead.models.planning.dispatch import add_day
 from chargeahead.models.planning.plan import make_plan
@@ -23,14 +23,14 @@ from chargeahead.models.program.highs import Deadline
 def min_max(problem, days, fixed=None, *, switches=True):
     """Every entry of every switch has its binary from the start."""
     program = Program()
-    tonight, worst = Tonight(program, problem, fixed or {}), program.variables(1, -np.inf)
+    first_stage, worst = FirstStage(program, problem, fixed or {}), program.variables(1, -np.inf)
     for errors in days:
-        day = add_day(tonight, problem.forecast, {name: Expr.of(kw) for name, kw in errors.items()})
+        day = add_day(first_stage, problem.forecast, {name: Expr.of(kw) for name, kw in errors.items()})
         program.at_least(worst, day.money + day.penalty)
     for switch in program.switches if switches else ():
         program.enforce(switch, ~switch.enforced)
     highs = program.highs()
-    highs.set_cost(*program.coefficients(tonight.money + worst))
+    highs.set_cost(*program.coefficients(first_stage.money + worst))
     highs.set_integer(program.integer)
     return highs.solve(Deadline(), gap=1e-7).objective
 

@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ....core.arrays import Flags, Floats, ranges
 from ....program.expression import Expr
-from ...stage import Stage
-from ..terms import Terms
+from ...stage import SecondStage
+from ..terms import VehicleTerms
 
 _LONGEST = 12
 """In steps. The policy bound's program grows with it."""
@@ -34,7 +34,7 @@ class Moves:
     less_kw: Expr
 
 
-def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, Moves]:
+def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tuple[Floats, Moves]:
     """Returns the power of the schedule, which gains `change_kwh` in each slot, and the moves from it."""
     program, fleet, steps = stage.program, terms.stays.fleet, stage.steps
     eta_in, eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
@@ -74,7 +74,7 @@ def add_moves(stage: Stage, terms: Terms, change_kwh: Floats) -> tuple[Floats, M
     )
 
 
-def _may_feed_in(terms: Terms, change_kwh: Floats) -> Flags:
+def _may_feed_in(terms: VehicleTerms, change_kwh: Floats) -> Flags:
     """By slot: those that the schedule has feeding in, and idle vehicles by turns."""
     stays = terms.stays
     able = (terms.discharge_max_kw > 0) & (terms.threshold_kwh <= 0)[stays.vehicle]
@@ -82,7 +82,7 @@ def _may_feed_in(terms: Terms, change_kwh: Floats) -> Flags:
     return np.asarray((change_kwh < -_IDLE_KWH) | ((change_kwh <= _IDLE_KWH) & able & has_its_turn))
 
 
-def _spare_kwh(terms: Terms, change_kwh: Floats) -> tuple[Floats, Floats]:
+def _spare_kwh(terms: VehicleTerms, change_kwh: Floats) -> tuple[Floats, Floats]:
     """What each vehicle can give up in each step by charging less, and by feeding in.
 
     It stays above its floor even if it pauses in every step, gets that back as late as can be, and is owed all the
@@ -98,7 +98,7 @@ def _spare_kwh(terms: Terms, change_kwh: Floats) -> tuple[Floats, Floats]:
     return charged * (left > -1e-6), np.clip(left / _FEEDS_AT_ONCE, 0, unused)
 
 
-def _table(terms: Terms, per_slot: Floats) -> Floats:
+def _table(terms: VehicleTerms, per_slot: Floats) -> Floats:
     """By vehicle and step, and as far past the horizon as a move could reach. Zero where the vehicle is not there."""
     stays = terms.stays
     values = np.zeros((len(stays.sessions), len(stays.timeline) + _LONGEST))

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ....core.arrays import Floats, Ints, sum_by
 from ....program.expression import Expr
 from ....program.solve import Solution
-from ...stage import RESERVE, SHORTFALL, Stage
-from ..terms import Terms
-from .price_response import Batch, batches
+from ...stage import RESERVE, SHORTFALL, SecondStage
+from ..terms import VehicleTerms
+from .price_response import VehicleBatch, batches
 
 _FEWEST_SLOTS = 6000
 """Below this, writing every vehicle out is as fast."""
@@ -23,13 +23,13 @@ _JITTER = 1e-6
 """Share by which each vehicle's prices are shaken, so that on a flat tariff they do not all pick the same step."""
 
 
-def worth_pooling(terms: Terms) -> bool:
+def is_large(terms: VehicleTerms) -> bool:
     """A mix of schedules would not keep to a charger's minimum."""
     return len(terms.stays.step) >= _FEWEST_SLOTS and not terms.stays.fleet.min_charge_kw
 
 
 class VehiclePool:
-    def __init__(self, stage: Stage, terms: Terms, starts: Sequence[Floats]) -> None:
+    def __init__(self, stage: SecondStage, terms: VehicleTerms, starts: Sequence[Floats]) -> None:
         program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
         self._program, self._terms, self._steps = program, terms, stage.steps
         self._eta_in, self._eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
@@ -95,7 +95,7 @@ class VehiclePool:
         """The power in each slot. Where schedules of opposite direction mix, it is a little below the program's."""
         return self._terms.power_kw(self.gained_kwh(solution.values))
 
-    def _respond(self, arranged: list[Batch], duals: Floats) -> tuple[Floats, float]:
+    def _respond(self, arranged: list[VehicleBatch], duals: Floats) -> tuple[Floats, float]:
         """The best schedules at these duals, and a lower bound on their cost."""
         terms, stays = self._terms, self._terms.stays
         prices = -duals[self._rows[:-_GROUPS]]

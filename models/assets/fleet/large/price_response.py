@@ -18,7 +18,7 @@ _BATCH = 128
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class VehicleBatch:
     """Vehicles with like stays, as columns. Row k is each one's k-th slot, padded with slots that allow nothing."""
 
     vehicles: Ints
@@ -62,8 +62,8 @@ class Batch:
 
 def batches(
     vehicle: Ints, gain_max: Floats, loss_max: Floats, floor: Floats, ceiling: Floats, among: Flags
-) -> list[Batch]:
-    """Arrange the vehicles in `among` for `Batch.respond`. `floor`, `ceiling` and `among` are per vehicle."""
+) -> list[VehicleBatch]:
+    """Arrange the vehicles in `among` for `VehicleBatch.respond`. `floor`, `ceiling` and `among` are per vehicle."""
     counts = np.bincount(vehicle, minlength=len(floor))
     two_way = np.bincount(vehicle, loss_max, minlength=len(floor)) > 0
     firsts, arranged = np.cumsum(counts) - counts, []
@@ -75,6 +75,6 @@ def batches(
             there = position < counts[own]
             slot = np.where(there, firsts[own] + position, 0)
             arranged.append(
-                Batch(own, slot, there, gain_max[slot] * there, loss_max[slot] * there, floor[own], ceiling[own])
+                VehicleBatch(own, slot, there, gain_max[slot] * there, loss_max[slot] * there, floor[own], ceiling[own])
             )
     return arranged

@@ -9,18 +9,20 @@ import numpy as np
 from ....core.arrays import Floats, Ints, sum_by
 from ....program.expression import Expr
 from ....program.solve import Solution
-from ...stage import RESERVE, SHORTFALL, Stage
-from ..terms import Terms
+from ...stage import RESERVE, SHORTFALL, SecondStage
+from ..terms import VehicleTerms
 from .split import aimed_at
 
 
 class Sketch:
-    def __init__(self, stage: Stage, terms: Terms) -> None:
+    def __init__(self, stage: SecondStage, terms: VehicleTerms) -> None:
         self._terms = terms
         rated = terms.only(terms.rated).stays
         at_once_kw = rated.per_step(rated.at_once_kw)
         held_back = stage.power(upper=at_once_kw)
-        stage.penalise(RESERVE / 6, stage.hours * held_back)  # the least that `Terms.lateness` charges for any delay
+        stage.penalise(
+            RESERVE / 6, stage.hours * held_back
+        )  # the least that `VehicleTerms.lateness` charges for any delay
         charge, discharge = _add_batteries(stage, terms.only(~terms.rated))
         self.power_kw = at_once_kw - held_back + charge - discharge
         self.throughput_kw = at_once_kw - held_back + charge + discharge
@@ -30,7 +32,7 @@ class Sketch:
         return self._terms.power_kw(aimed_at(self._terms, solution[self.power_kw]))
 
 
-def _add_batteries(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
+def _add_batteries(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:
     program, stays, fleet = stage.program, terms.stays, terms.stays.fleet
     # A cell is one group in one step. Its energy counts only the vehicles that are there.
     cells, cell = np.unique(
@@ -68,7 +70,7 @@ def _add_batteries(stage: Stage, terms: Terms) -> tuple[Expr, Expr]:
     return charge.sum_by(step, stage.steps), discharge.sum_by(step, stage.steps)
 
 
-def _groups(terms: Terms, count: int) -> Ints:
+def _groups(terms: VehicleTerms, count: int) -> Ints:
     """Per vehicle. Those that are paid alike for waiting go together, or else those that leave together."""
     stays = terms.stays
     likeness = stays.sessions.departure

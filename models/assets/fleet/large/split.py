@@ -4,10 +4,10 @@ import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.timeline import HOUR
-from ..terms import Terms
+from ..terms import VehicleTerms
 
 
-def aimed_at(terms: Terms, power_kw: Floats) -> Floats:
+def aimed_at(terms: VehicleTerms, power_kw: Floats) -> Floats:
     """The energy gained in each slot. Whoever has least time to spare, or is dearest to keep waiting, goes first."""
     stays, fleet, request = terms.stays, terms.stays.fleet, terms.request_kwh
     eta_in, eta_out, rate = (
@@ -55,7 +55,7 @@ def aimed_at(terms: Terms, power_kw: Floats) -> Floats:
     return change
 
 
-def _feeding_in(terms: Terms, by_step: list[Ints], loss_kwh: Floats, loss_max: Floats, spare: Floats) -> Floats:
+def _feeding_in(terms: VehicleTerms, by_step: list[Ints], loss_kwh: Floats, loss_max: Floats, spare: Floats) -> Floats:
     """Per slot: who is meant to feed in when there is no time left to win it back, so that they can stock up."""
     meant, room = np.zeros(len(spare)), terms.ceiling_kwh - terms.request_kwh
     for step in np.flatnonzero(loss_kwh[: len(by_step)] > 0)[::-1]:
