@@ -42,10 +42,10 @@ class Area:
         right[steps] = battery.soc_initial * battery.capacity_kwh
 
         cost, lower, upper = np.zeros((3, 7, steps))
-        cost[BUY], cost[SELL] = dt * problem.known["grid.import_price"], -dt * problem.known["grid.export_price"]
+        cost[BUY], cost[SELL] = dt * problem.known.grid.import_price, -dt * problem.known.grid.export_price
         cost[CHARGE], cost[DISCHARGE] = battery.wear_per_kwh * into, battery.wear_per_kwh * out
         cost[SHED] = _SHED_PRICE * cost[BUY].max()
-        upper[BUY], upper[SELL] = problem.known["grid.import_limit_kw"], problem.known["grid.export_limit_kw"]
+        upper[BUY], upper[SELL] = problem.known.grid.import_limit_kw, problem.known.grid.export_limit_kw
         upper[CHARGE], upper[DISCHARGE] = battery.charge_kw, battery.discharge_kw
         upper[PV], upper[SHED] = problem.forecast.power_kw["pv"], np.inf
         lower[STORED], upper[STORED] = battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh

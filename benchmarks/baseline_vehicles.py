@@ -95,8 +95,8 @@ def _add_day(
     arrives_with, capacity = (cars.soc_arrival * cars.capacity_kwh)[car], cars.capacity_kwh[car]
     leaves_with = arrives_with + cars.energy_kwh[car]
 
-    fee = dt * known[f"{fleet.name}.discharge_fee_per_kwh"][step]
-    import_price, export_price = dt * known["grid.import_price"], -dt * known["grid.export_price"]
+    fee = dt * known.assets[fleet.name].discharge_fee_per_kwh[step]
+    import_price, export_price = dt * known.grid.import_price, -dt * known.grid.export_price
     charge_max, discharge_max = fleet.charger_kw * share, fleet.discharge_kw * share
     charge, discharge = program.columns(slots, 0, charge_max), program.columns(slots, 0, discharge_max, weight * fee)
     floor = np.where(last, leaves_with, fleet.discharge_above_soc * capacity)
@@ -108,8 +108,8 @@ def _add_day(
         program.rows(slots, -np.inf, 0, (1, charge), (-charge_max, charging))
         program.rows(slots, -np.inf, discharge_max, (1, discharge), (discharge_max, charging))
 
-    bought = program.columns(steps, 0, known["grid.import_limit_kw"], weight * import_price)
-    sold = program.columns(steps, 0, known["grid.export_limit_kw"], weight * export_price)
+    bought = program.columns(steps, 0, known.grid.import_limit_kw, weight * import_price)
+    sold = program.columns(steps, 0, known.grid.export_limit_kw, weight * export_price)
     balance = program.rows(steps, 0, 0, (1, bought), (-1, sold))
     program.add(balance[step], -1, charge)
     program.add(balance[step], 1, discharge)

@@ -8,13 +8,14 @@ import time
 
 import numpy as np
 
+from chargeahead.models.assets.files import SiteFile
+from chargeahead.models.assets.states import initial_start
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.peak_need import peak_need
 from chargeahead.models.control.situation import Situation
 from chargeahead.models.core.days import Day, Scenarios
 from chargeahead.models.core.inputs import Inputs
-from chargeahead.models.core.problem import Problem, Start
-from chargeahead.models.core.schema.site import Site
+from chargeahead.models.core.problem import Problem
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import HOUR, Timeline
 from chargeahead.models.planning.posing import known_series
@@ -24,12 +25,12 @@ DAYS, VEHICLES = 40, 30
 
 def at_two_at_night(step_minutes: int, load_kw: float, **tables: object) -> Situation:
     loads = [{"name": "building", "forecast_kw": load_kw}]
-    site = Site.model_validate(
+    site = SiteFile.model_validate(
         {"name": "site", "timezone": "UTC", "step_minutes": step_minutes, "loads": loads} | tables
     )
     timeline = Timeline.of_day(dt.date(2026, 6, 10), "UTC", step_minutes)
     day = Day({"building": np.full(len(timeline), load_kw)}, {fleet.name: Sessions.of() for fleet in site.fleets})
-    problem = Problem(site, timeline, known_series(site, Inputs(), timeline)[0], Start.of(site), day)
+    problem = Problem(site, timeline, known_series(site, Inputs(), timeline)[0], initial_start(site), day)
     return Situation(problem, timeline.start + 2 * HOUR, problem.start)
 
 

@@ -13,10 +13,10 @@ import skfuzzy.cluster  # noqa: F401
 import sklearn.cluster  # noqa: F401
 from stopwatch import peak_megabytes
 
+from chargeahead.models.assets.files import SiteDemands
+from chargeahead.models.assets.fleet.keys import Fleet
 from chargeahead.models.core.days import Day, Outlook, Scenarios
-from chargeahead.models.core.schema.asset import Fleet
 from chargeahead.models.core.schema.settings import ReductionSettings
-from chargeahead.models.core.schema.site import Demands
 from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.demand import draw_days
 from chargeahead.models.scenarios.reduce import reduce_scenarios
@@ -37,7 +37,7 @@ def station(reducer: str, count: int) -> str:
     result = reduce_scenarios(
         Scenarios(days, np.full(count, 1 / count), ("",) * count, count),
         Outlook(horizon, days[0], {}),
-        Demands(name="station", timezone="UTC", fleets=fleets),
+        SiteDemands(name="station", timezone="UTC", fleets=fleets),
         ReductionSettings(reducer=reducer),
         seed=0,
     )

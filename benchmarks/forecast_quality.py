@@ -59,7 +59,9 @@ def outcome(site: Site, inputs: Inputs, day: Timeline) -> dict[str, Floats]:
 
 def replay(site: Site, inputs: Inputs) -> tuple[pd.DataFrame, list[float]]:
     """A row for each asset and step that can be scored, and the seconds that each forecast took."""
-    meters = {a.name: inputs.traces[key] for a in site.metered if (key := f"{a.name}.measured_kw") in inputs.traces}
+    meters = {
+        a.name: inputs.traces[key] for a in site.forecast_assets if (key := f"{a.name}.measured_kw") in inputs.traces
+    }
     logs = {fleet.name: inputs.sessions[f"{fleet.name}.history"] for fleet in site.fleets if fleet.history}
     if not meters and not logs:
         raise BadInput(f"{site.name}: there is nothing to score against. Give measured_kw or a fleet's history.")

@@ -11,10 +11,12 @@ import numpy as np
 from chargeahead.data.examples import write_example
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.assets.files import SiteFile
+from chargeahead.models.assets.states import initial_start
 from chargeahead.models.core.choices import USES_SCENARIOS
 from chargeahead.models.core.days import Band, Day
 from chargeahead.models.core.inputs import Inputs
-from chargeahead.models.core.problem import Problem, Start
+from chargeahead.models.core.problem import Problem
 from chargeahead.models.core.schema.settings import PlanSettings
 from chargeahead.models.core.schema.site import Shift, Site
 from chargeahead.models.core.sessions import Sessions
@@ -42,7 +44,7 @@ def _posed(site: Site, day: dt.date, settings: PlanSettings) -> Problem:
     if settings.method in USES_SCENARIOS:
         drawn = generate_scenarios(site.demands, forecast, draws, seed)
         scenarios = reduce_scenarios(drawn, forecast.outlook, site.demands, settings.reduction, seed)
-    return pose(site, inputs, forecast.outlook, scenarios, Start.of(site))[0]
+    return pose(site, inputs, forecast.outlook, scenarios, initial_start(site))[0]
 
 
 def example(name: str, **changes: Any) -> Posed:
@@ -67,10 +69,10 @@ def sun(timeline: Timeline) -> np.ndarray:
 def _problem(
     tables: dict[str, Any], step_minutes: int, day: Day, bands: dict[str, Band], export_share: float = 1.0
 ) -> Problem:
-    site = Site.model_validate({"timezone": "UTC", "step_minutes": step_minutes, **tables})
+    site = SiteFile.model_validate({"timezone": "UTC", "step_minutes": step_minutes, **tables})
     timeline = timeline_of(step_minutes)
     prices = {"grid.import_price": spot_price(timeline), "grid.export_price": export_share * spot_price(timeline)}
-    return Problem(site, timeline, known_series(site, Inputs(), timeline)[0] | prices, Start.of(site), day, bands)
+    return Problem(site, timeline, known_series(site, Inputs(), timeline)[0] | prices, initial_start(site), day, bands)
 
 
 def timeline_of(step_minutes: int) -> Timeline:

@@ -6,13 +6,14 @@ from typing import Any
 import instances
 from stopwatch import Facts, answer, timed
 
+from chargeahead.models.assets.states import state_at
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.situation import Situation
 from chargeahead.models.core.problem import Problem
 from chargeahead.models.core.schema.settings import ControlSettings, PlanSettings
 from chargeahead.models.core.timeline import HOUR
-from chargeahead.models.network.audit import TOLERANCE, audit
-from chargeahead.models.planning.carry import state_at
+from chargeahead.models.core.tolerances import AUDIT_TOLERANCE
+from chargeahead.models.network.audit import audit
 from chargeahead.models.planning.plan import make_plan
 
 _NO_TIME_LIMIT = 3600.0
@@ -75,7 +76,7 @@ def _plan(posed: instances.Posed, stop_after: float) -> Facts:
         "upper": plan.objective,
         "lower": plan.objective - proved * max(abs(plan.objective), 1),
         "shortfall_kwh": plan.shortfall_kwh,
-        "served": bool(plan.shortfall_kwh <= TOLERANCE),
+        "served": bool(plan.shortfall_kwh <= AUDIT_TOLERANCE),
         "faults": [fault for site in plan.sites for fault in audit(site.problem, site.problem.forecast, site.schedule)],
     }
 
@@ -84,7 +85,7 @@ def _plain(problem: Problem) -> Facts:
     """A site of one load, PV and battery, for a peer that cannot import this package."""
     site = problem.site
     (load,), (pv,), (battery,) = site.loads, site.pv, site.batteries
-    series = {key.removeprefix("grid."): values for key, values in problem.known.items()}
+    series = problem.known.grid.by_key()
     plain = {"hours": site.step_minutes / 60, "battery": battery.model_dump() | {"final_kwh": battery.final_kwh}}
     for role, name in (("load", load.name), ("pv", pv.name)):
         series[f"{role}_kw"] = problem.forecast.power_kw[name]

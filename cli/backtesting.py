@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..models.core.errors import BadInput
-from .options import Dask, Json, Out, SiteFile, day_option
+from .options import Dask, Json, Out, SitePath, day_option
 from .running import clean_exit, finish, run_flow
 from .workers import on_dask, on_processes
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def backtest(
-    site: SiteFile,
+    site: SitePath,
     first: Annotated[dt.date, day_option("The first day.", "--from")],
     last: Annotated[dt.date, day_option("The last day, which is included.", "--to")],
     policies: Annotated[

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..models.core.errors import BadInput
-from .options import EXAMPLES_HELP, SiteFile, day_option
+from .options import EXAMPLES_HELP, SitePath, day_option
 from .running import clean_exit, say
 
 
@@ -30,7 +30,7 @@ def init(
 
 
 def check(
-    site: SiteFile,
+    site: SitePath,
     day: Annotated[dt.date | None, day_option("Also check that this day can be planned.")] = None,
 ) -> None:
     """Validate a site, and say how each input was understood."""

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Out, SiteFile
+from .options import Out, SitePath
 from .running import clean_exit, say
 from .server import ServerDown, joined, own_server, quiet_prefect, require_password, running_server
 from .supervisor import updating_cleanup
@@ -41,7 +41,7 @@ def serve(
 
 
 def trigger(
-    site: SiteFile,
+    site: SitePath,
     state: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Its time is now. Default: the state file that the site names.")
     ] = None,

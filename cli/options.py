@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site or portfolio file.", show_default=False)]
+SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="A site or portfolio file.", show_default=False)]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The store: plans, reports and the cache.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
 Dask = Annotated[

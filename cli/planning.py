@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..models.core.choices import Controller, Method
-from .options import EXAMPLES_HELP, Dask, Json, Out, SiteFile, day_option
+from .options import EXAMPLES_HELP, Dask, Json, Out, SitePath, day_option
 from .running import cache_use, clean_exit, finish, importing, run_flow
 from .workers import on_dask
 
@@ -20,7 +20,7 @@ Day = Annotated[dt.date | None, day_option("The site's local day. Default: tomor
 
 
 def plan(
-    site: SiteFile,
+    site: SitePath,
     day: Day = None,
     method: Annotated[Method | None, typer.Option(help="Default: the site file's.")] = None,
     dask: Dask = None,
@@ -43,7 +43,7 @@ def plan(
 
 
 def intraday(
-    site: SiteFile,
+    site: SitePath,
     state: Annotated[Path, typer.Option(metavar="FILE", help="The measured state, as JSON. Its time is now.")],
     controller: Annotated[Controller | None, typer.Option(help="Default: the site file's.")] = None,
     out: Out = Path("out"),
@@ -70,7 +70,7 @@ def intraday(
 
 
 def settle(
-    site: SiteFile,
+    site: SitePath,
     day: Annotated[dt.date | None, day_option("The site's local day. Default: yesterday.")] = None,
     out: Out = Path("out"),
     json: Json = False,

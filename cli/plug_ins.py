@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..data.state_file import plugged_in
+from ..models.assets.fleet.keys import Fleet
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Portfolio
 
@@ -30,7 +31,7 @@ class PlugIns:
         return {
             site.name: cls(site.operation.state_file)
             for site in portfolio.sites
-            if portfolio.plan.control.on_plug_in and site.fleets and site.operation.state_file
+            if portfolio.plan.control.on_plug_in and site.of(Fleet) and site.operation.state_file
         }
 
     def rerun_is_due(self, now: float) -> bool:

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import ValidationError
 
+from ..models.assets.states import initial_start
 from ..models.core.errors import BadInput
-from ..models.core.problem import Start
 from ..models.core.schema.site import Portfolio, Site
 from ..models.core.schema.sources import FileSeries, FileSessions, Kind, TimeOfUse, WebSeries
 from ..models.planning.posing import pose
@@ -95,4 +95,7 @@ def _rehearse(site: Site, data: SiteData, day: dt.date) -> tuple[tuple[str, ...]
 
     settings = site.plan
     forecast = forecast_site(site.demands, data.inputs, day, settings.forecast, settings.reduction.draws, settings.seed)
-    return forecast.notes, [*forecast.warnings, *pose(site, data.inputs, forecast.outlook, None, Start.of(site))[1]]
+    return forecast.notes, [
+        *forecast.warnings,
+        *pose(site, data.inputs, forecast.outlook, None, initial_start(site))[1],
+    ]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ..models.assets.fleet.keys import Fleet
 from ..models.core.arrays import Floats
 from ..models.core.days import Band, Day, Outlook, Scenarios
 from ..models.core.schema.site import Demands
@@ -43,7 +44,7 @@ def sessions_table(by_fleet: Mapping[str, Sessions]) -> pd.DataFrame:
 
 
 def sessions_by_fleet(table: pd.DataFrame, site: Demands) -> dict[str, Sessions]:
-    return {fleet.name: Sessions.from_frame(table[table["fleet"] == fleet.name]) for fleet in site.fleets}
+    return {fleet.name: Sessions.from_frame(table[table["fleet"] == fleet.name]) for fleet in site.of(Fleet)}
 
 
 def forecast_table(

@@ -9,15 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..models.assets.fleet.bookings import with_running_bookings
-from ..models.control.measured_state import fitted_to
+from ..models.assets.states import fitted_to, initial_start, state_at
 from ..models.control.roll_forward import Stretch, in_force, rolled
-from ..models.control.step_so_far import StepSoFar
-from ..models.core.problem import Start
-from ..models.core.results import SitePlan
 from ..models.core.schema.site import Site
 from ..models.core.sessions import Sessions
+from ..models.core.start import Start
 from ..models.core.timeline import Timeline, local, midnight
-from ..models.planning.carry import state_at
+from ..models.planning.site_plan import SitePlan
 from .metering import GridReading
 from .paid_peak import PaidPeak, paid_peak_kw
 from .published import DAMAGE, Published, control_paths, plan_path, replan_path
@@ -95,22 +93,20 @@ class History:
         state = rolled(self.site, known, in_force(plans, since, instant))
         vehicles = {name: own[own.departure > instant] for name, own in state.vehicles.items()}
         peak_kw = paid_peak_kw(self, day, instant, grid_kw)
-        return replace(fitted_to(self.site, state), vehicles=vehicles, peak_kw=peak_kw)
+        return replace(fitted_to(self.site, state).with_states(vehicles), peak_kw=peak_kw)
 
-    def step_so_far(self, instant: float, day: dt.date, grid_kw: float | None = None) -> StepSoFar:
+    def at_step_start(self, instant: float, day: dt.date) -> Start | None:
+        """The state that the last run began from, if that run was in the same step as `instant`."""
         steps, run = Timeline.of_day(day, self.site.timezone, self.site.step_minutes), self.last_run(day, instant)
-        kwh = PaidPeak(self, day, instant).step_kwh(grid_kw)
         if not run or run.schedule.timeline.start < steps.edges[steps.step_at(instant)]:
-            return StepSoFar(kwh=kwh)
-        start = run.problem.start
-        outputs = {name: unit.kw for name, unit in start.generators.items() if unit.on and unit.kw is not None}
-        return StepSoFar(kwh=kwh, import_before_kw=start.import_kw, output_before_kw=outputs)
+            return None
+        return fitted_to(self.site, run.problem.start)
 
     def start_of(self, day: dt.date) -> Start:
         """What the day before leaves, or else what the site file says."""
         begins = midnight(day, self.site.timezone)
         start = self.state_at(begins, day - _DAY)
-        start = start or replace(Start.of(self.site), peak_kw=paid_peak_kw(self, day - _DAY, begins))
+        start = start or replace(initial_start(self.site), peak_kw=paid_peak_kw(self, day - _DAY, begins))
         given_kw = PaidPeak(self, day, begins).given_kw
         if given_kw is None and self.site.grid.peak_so_far_kw and self.site.grid.peak_price_per_kw:
             self._warn(

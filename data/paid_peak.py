@@ -176,7 +176,7 @@ class PaidPeak:
             return max(*limit.time_of_use.values(), *(limit.weekend or {}).values(), 0.0)
         paths = [*self.history.plan_paths(self.day, self.instant), *self.history.run_paths(self.day, self.instant)[:1]]
         plans = filter(None, map(self.history.open, paths))
-        return max((float(plan.problem.known["grid.import_limit_kw"].max()) for plan in plans), default=np.inf)
+        return max((float(plan.problem.known.grid.import_limit_kw.max()) for plan in plans), default=np.inf)
 
     def _steps(self, day: dt.date) -> Timeline:
         return Timeline.of_day(day, self.history.site.timezone, self.history.site.step_minutes)

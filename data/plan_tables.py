@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.assets.files import SiteFile, StateFile
 from ..models.assets.fleet.envelope import fleet_envelope
+from ..models.assets.fleet.keys import Fleet
+from ..models.assets.series import known_from_rows
+from ..models.assets.states import initial_start
 from ..models.control.measured_state import start_from, state_of
 from ..models.core.days import Day
-from ..models.core.problem import Problem, Start
-from ..models.core.results import SitePlan
+from ..models.core.problem import Problem
 from ..models.core.schedule import Charging, Schedule
-from ..models.core.schema.site import Site
-from ..models.core.schema.state import State
 from ..models.core.sessions import Sessions
 from ..models.core.timeline import Timeline, to_seconds, to_stamps
+from ..models.planning.site_plan import SitePlan
 from .day_tables import Tables, bands_of, by_name, forecast_table, long_table, sessions_by_fleet, sessions_table
 
 
@@ -68,6 +70,7 @@ def _tables(plan: SitePlan) -> dict[str, pd.DataFrame]:
         "session": np.concatenate([Sessions.of().session, *(one.sessions.session[one.vehicle] for one in every)]),
         "power_kw": np.round(np.concatenate([np.empty(0), *(one.power_kw for one in every)]), 7) + 0.0,
     }
+    series = problem.known.rows()
     power = {"power_kw": schedule.power_kw, "stored_kwh": schedule.stored_kwh, "target_kw": plan.target_kw}
     return {
         "sites": pd.DataFrame(own),
@@ -75,14 +78,16 @@ def _tables(plan: SitePlan) -> dict[str, pd.DataFrame]:
         "vehicles": pd.DataFrame(vehicles).astype({"fleet": "string", "session": "string"}),
         "sessions": sessions_table({name: one.sessions for name, one in schedule.vehicles.items()}),
         "commitments": long_table(timeline, "name", list(schedule.commitments), value=schedule.commitments),
-        "series": long_table(timeline, "name", list(problem.known), value=problem.known),
+        "series": long_table(timeline, "name", list(series), value=series),
         "forecast": forecast_table(timeline, problem.forecast, problem.bands, worst_error_kw=plan.worst_errors_kw),
     }
 
 
 def _extras(plan: SitePlan) -> dict[str, pd.DataFrame]:
     site, missing = plan.problem.site, plan.shortfalls
-    envelopes = [fleet_envelope(plan, fleet).assign(fleet=fleet.name) for fleet in site.fleets]
+    envelopes = [
+        fleet_envelope(plan.problem, plan.schedule, fleet).assign(fleet=fleet.name) for fleet in site.of(Fleet)
+    ]
     columns = ["min_kw", "max_kw", "min_kwh", "max_kwh", "planned_kwh"]
     no_envelope = long_table(plan.schedule.timeline, "fleet", [], **{column: {} for column in columns})
     shortfalls = {
@@ -104,7 +109,7 @@ def _extras(plan: SitePlan) -> dict[str, pd.DataFrame]:
 
 def _plan(tables: Tables) -> SitePlan:
     own, table = tables["sites"].iloc[0], tables["schedule"]
-    site = Site.model_validate_json(own["definition"])
+    site = SiteFile.model_validate_json(own["definition"])
     edges = np.append(to_seconds(table["time"][table["asset"] == "grid"]), to_seconds(tables["sites"]["end"]))
     timeline = Timeline(edges, site.timezone, dt.date.fromisoformat(own["day"]))
     sessions, vehicles = sessions_by_fleet(tables["sessions"], site), {}
@@ -116,8 +121,8 @@ def _plan(tables: Tables) -> SitePlan:
     problem = Problem(
         site,
         timeline,
-        by_name(tables["series"], "name", "value"),
-        start_from(site, State.model_validate_json(own["start"]), Start.of(site)),
+        known_from_rows(site, by_name(tables["series"], "name", "value")),
+        start_from(site, StateFile.model_validate_json(own["start"]), initial_start(site)),
         Day(by_name(tables["forecast"], "asset", "forecast_kw"), sessions),
         bands_of(tables["forecast"]),
     )

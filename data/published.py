@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from ..models.core.results import SitePlan
+from ..models.planning.site_plan import SitePlan
 from .plan_tables import plans_from
 from .store import Ref, Store, read_document, read_tables, slug, write, write_document
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from ..models.assets.files import SiteFile
 from ..models.assets.fleet.streams import drawing_apart
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Portfolio, Site
@@ -47,7 +48,7 @@ def _site(path: Path, table: dict[str, Any]) -> Site:
         demand = fleet.get("demand") if isinstance(fleet, dict) else None
         if isinstance(demand, dict) and isinstance(demand.get("file"), str):
             fleet["demand"] = _read_toml(path.parent / demand.pop("file")) | demand
-    return _validate(Site, table, path)
+    return _validate(SiteFile, table, path)
 
 
 M = TypeVar("M", bound=BaseModel)

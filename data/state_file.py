@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from ..models.assets.files import StateFile
 from ..models.control.measured_state import check_state
 from ..models.control.screening import with_possible_departures
 from ..models.core.errors import BadInput
@@ -50,11 +51,11 @@ def _parsed(text: str, source: str) -> tuple[State, list[str]]:
     try:
         document = json.loads(text)
         mended = mend_readings(document)
-        state = State.model_validate(document)
+        state: State = StateFile.model_validate(document)
     except json.JSONDecodeError as error:
         raise BadInput(f"{source}, line {error.lineno}: this is not valid JSON ({error.msg}). Correct it.") from None
     except ValidationError as error:
-        raise BadInput(*(f"{source}: {fault}" for fault in faults_of(error, State, document))) from None
+        raise BadInput(*(f"{source}: {fault}" for fault in faults_of(error, StateFile, document))) from None
     except (RecursionError, ValueError):
         raise BadInput(f"{source}: it is nested too deeply or holds an endless number. Check what writes it.") from None
     if not 1990 <= state.time.year <= 2200:

@@ -6,31 +6,23 @@ refuse. Readings that are impossible only for this site are dealt with in `model
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from ..models.assets.registry import KINDS
+from ..models.core.schema.base import Table
+from ..models.core.schema.state import NOT_NEGATIVE, STATE_OF_CHARGE, Plausible
 
 _NO_VALUE = ("", "nan", "none", "null", "n/a", "unavailable", "unknown")
 """What gateways write in place of a number when a device does not answer."""
 _LARGEST = 1e12
 """Beyond this, a number is a device's code for "no value" in any unit."""
-_SOC_DRIFT = 0.05
-"""Battery management systems report a few percent beyond empty and full."""
 
 
-@dataclass(frozen=True)
-class _Range:
-    low: float = -math.inf
-    high: float = math.inf
-    margin: float = 0.0
-    """A reading that is outside by no more than this is clamped."""
-    hint: str = ""
-
-
-_ANY = _Range()
-_NOT_NEGATIVE = _Range(0.0, hint="It cannot be negative.")
-_POSITIVE = _Range(0.01, hint="It must be above 0.")
-_SOC = _Range(0.0, 1.0, _SOC_DRIFT, "A state of charge runs from 0 to 1.")
-_STILL_WANTED = _Range(0.0, margin=math.inf, hint="The vehicle has more than it asked for.")
+_ANY = Plausible()
+_POSITIVE = Plausible(0.01, hint="It must be above 0.")
+_STILL_WANTED = Plausible(0.0, margin=math.inf, hint="The vehicle has more than it asked for.")
 _EXPECTED = "what the last run or the plan expected is used"
 
 
@@ -39,11 +31,9 @@ def mend_readings(document: Any) -> list[str]:
     mender = _Mender()
     if not isinstance(document, dict):
         return []
-    mender.required(document.get("batteries"), "batteries", "soc", _SOC)
-    mender.required(document.get("shiftable_loads"), "shiftable_loads", "owed_kwh", _ANY)
-    mender.required(document.get("generators"), "generators", "on", _ANY)
-    for name, generator in _entries(document.get("generators")):
-        mender.optional(generator, f"generators.{name}.", {"kw": _NOT_NEGATIVE, "for_hours": _NOT_NEGATIVE})
+    for kind in KINDS:
+        if kind.reading_table and isinstance(devices := document.get(kind.key), dict):
+            mender.devices(devices, kind.key, kind.reading_table)
     if isinstance(powers := document.get("measured_kw"), dict):
         for name in powers:
             mender.mend(powers, name, f"measured_kw.{name}", _ANY, "its forecast is used" * (name != "grid"))
@@ -51,7 +41,7 @@ def mend_readings(document: Any) -> list[str]:
         for vehicle in vehicles:
             if isinstance(vehicle, dict):
                 mender.vehicle(vehicle, document.get("time"))
-    mender.optional(document, "", {"peak_so_far_kw": _NOT_NEGATIVE})
+    mender.optional(document, "", {"peak_so_far_kw": NOT_NEGATIVE})
     return mender.warnings
 
 
@@ -59,17 +49,22 @@ class _Mender:
     def __init__(self) -> None:
         self.warnings: list[str] = []
 
-    def required(self, devices: Any, place: str, key: str, allowed: _Range) -> None:
-        """A device without its one required reading is left out of the state."""
-        for name, device in list(devices.items()) if isinstance(devices, dict) else ():
+    def devices(self, devices: dict[str, Any], place: str, table: type[Table]) -> None:
+        """A device that lacks a required reading is left out of the state."""
+        required = [key for key, field in table.model_fields.items() if field.is_required()]
+        ranges = {key: _range_of(field) for key, field in table.model_fields.items()}
+        for name, device in list(devices.items()):
             if device is None or device == {}:
-                device = {key: None}
-            if isinstance(device, dict) and key in device:
-                self.mend(device, key, f"{place}.{name}.{key}", allowed, _EXPECTED)
-                if device[key] is None:
+                device = dict.fromkeys(required)
+            if isinstance(device, dict):
+                for key in device.keys() & required:
+                    self.mend(device, key, f"{place}.{name}.{key}", ranges[key], _EXPECTED)
+                if any(key in device and device[key] is None for key in required):
                     del devices[name]
+                else:
+                    self.optional(device, f"{place}.{name}.", ranges)
 
-    def optional(self, table: dict[str, Any], place: str, ranges: dict[str, _Range]) -> None:
+    def optional(self, table: dict[str, Any], place: str, ranges: dict[str, Plausible]) -> None:
         for key, allowed in ranges.items():
             if table.get(key) is not None:
                 self.mend(table, key, f"{place}{key}", allowed, "")
@@ -82,10 +77,10 @@ class _Mender:
         if "departure" in vehicle and _is_missing(vehicle["departure"]):
             vehicle["departure"] = now
             self.warnings.append(f"{place}departure has no value, so the vehicle may leave at any moment.")
-        ranges = {"soc": _SOC, "max_kw": _POSITIVE, "capacity_kwh": _POSITIVE, "connector": _POSITIVE}
+        ranges = {"soc": STATE_OF_CHARGE, "max_kw": _POSITIVE, "capacity_kwh": _POSITIVE, "connector": _POSITIVE}
         self.optional(vehicle, place, ranges)
 
-    def mend(self, table: dict[str, Any], key: str, place: str, allowed: _Range, instead: str) -> None:
+    def mend(self, table: dict[str, Any], key: str, place: str, allowed: Plausible, instead: str) -> None:
         """A reading that is set aside becomes None."""
         value, instead = table[key], instead or "control goes on without it"
         if _is_missing(value):
@@ -98,9 +93,8 @@ class _Mender:
             self.warnings.append(f"{place} is {value:g}. {allowed.hint} {outcome}.")
 
 
-def _entries(devices: Any) -> list[tuple[str, dict[str, Any]]]:
-    named = devices.items() if isinstance(devices, dict) else ()
-    return [(name, device) for name, device in named if isinstance(device, dict)]
+def _range_of(field: FieldInfo) -> Plausible:
+    return next((mark for mark in field.metadata if isinstance(mark, Plausible)), _ANY)
 
 
 def _is_missing(value: Any) -> bool:

@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from chargeahead.models.assets.files import SiteFile
 from chargeahead.models.core.schema.site import Portfolio, Site
 from chargeahead.models.core.schema.sources import FileSeries, FileSessions, TimeOfUse, WebSeries
 
@@ -29,7 +30,7 @@ _WORDS = {float: "number", int: "whole number", str: "text", bool: "true or fals
 
 def page() -> str:
     seen: dict[type[BaseModel], str] = {}
-    parts = [*_tables(Site, "", "The top level", seen), *_tables(Portfolio, "", "A portfolio file", seen)]
+    parts = [*_tables(SiteFile, "", "The top level", seen), *_tables(Portfolio, "", "A portfolio file", seen)]
     parts += [text for model, title in _SOURCES.items() for text in _tables(model, "", title, seen)]
     return "\n\n".join([PAGE.read_text(encoding="utf-8").split(MARK)[0] + MARK, *parts]) + "\n"
 
@@ -38,7 +39,8 @@ def _tables(model: type[BaseModel], path: str, title: str, seen: dict[type[BaseM
     seen[model] = title
     rows, inner = ["| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |"], []
     meanings = _docstrings(model)
-    for key, field in model.model_fields.items():
+    # The assets come before how they are planned and operated.
+    for key, field in sorted(model.model_fields.items(), key=lambda item: item[0] in ("plan", "operation")):
         members = list(_members(field.annotation))
         tables = [one for one in members if isinstance(one, type) and issubclass(one, BaseModel)]
         if FileSeries in tables or FileSessions in tables or Site in tables:
@@ -63,7 +65,8 @@ def _tables(model: type[BaseModel], path: str, title: str, seen: dict[type[BaseM
 def _docstrings(model: type[BaseModel]) -> dict[str, str]:
     """By key. Pydantic can collect them too, but would then parse the schema's source at the start of every command."""
     found = {}
-    for table in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+    written = [table for table in model.__mro__[: model.__mro__.index(BaseModel)] if table is not SiteFile]
+    for table in reversed(written):
         for pair in pairwise(ast.parse(inspect.getsource(table)).body[0].body):
             match pair:
                 case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):

@@ -8,8 +8,10 @@ import unicodedata
 from collections.abc import Sequence
 
 from ..models.core.arrays import Floats
-from ..models.core.results import ControlSummary, PlanSummary, Replay, SitePlan
+from ..models.core.results import ControlSummary, PlanSummary
 from ..models.core.words import counted
+from ..models.planning.site_plan import SitePlan
+from ..models.simulation.played_day import Replay
 from .blocks import Block, Bullets, Headline, Headlines, ReportTable, Section
 from .figures import by_urgency, plan_headlines, sites_table
 from .markdown import markdown_page
@@ -42,14 +44,14 @@ def plan_rows(sites: Sequence[SitePlan]) -> list[dict[str, str | float | None]]:
     timeline, first = common_timeline(sites), sites[0]
     columns: dict[str, tuple[Floats, int]] = {}
     if len(sites) == 1:
-        columns["import price"] = first.problem.known["grid.import_price"], 4
+        columns["import price"] = first.problem.known.grid.import_price, 4
     columns["grid kW"] = grid_kw(sites), 1
     if (position := position_kw(sites)) is not None:
         columns["grid:position kW"] = position, 1  # no asset's name has a colon
     columns |= {f"{layer.label} kW": (layer.kw, 1) for layer in layers(sites)}
     if len(sites) == 1:
         columns |= {f"{name} % at end": (soc[1:], 1) for name, soc in state_of_charge(first).items()}
-    elif any(plan.problem.site.batteries for plan in sites):
+    elif any(plan.problem.site.storages for plan in sites):
         columns["all batteries % at end"] = joint_charge(sites)[1:], 1
     return [
         {
@@ -72,7 +74,7 @@ def control_markdown(summary: ControlSummary, ahead: SitePlan) -> str:
     drawing = {session: kw for session, kw in summary.vehicles_kw.items() if abs(kw) > _IDLE_KW}
     headlines = [Headline("Controller", summary.controller, f"{summary.solve_seconds:.2f} s")]
     if "grid" in summary.setpoints_kw:
-        limit = quantity(ahead.problem.known["grid.import_limit_kw"][0], "kW")
+        limit = quantity(ahead.problem.known.grid.import_limit_kw[0], "kW")
         headlines.append(Headline("Grid", quantity(summary.setpoints_kw["grid"], "kW"), f"import limit {limit}"))
     if summary.vehicles_kw:
         headlines.append(Headline("Vehicles", f"{len(drawing)} active", f"of {len(summary.vehicles_kw)} plugged in"))

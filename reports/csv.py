@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 
 from ..models.core.arrays import Floats
-from ..models.core.results import SitePlan
 from ..models.core.timeline import local
+from ..models.planning.site_plan import SitePlan
 
 _COLUMNS = ("time", "end", "site", "asset", "power_kw", "stored_kwh", "target_kw")
 # In many locales a spreadsheet splits at semicolons, so a cell can also start inside a name.

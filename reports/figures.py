@@ -5,9 +5,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..models.core.results import PEAK, PlanSummary, SitePlan, joint_bill
+from ..models.core.results import PEAK, PlanSummary
+from ..models.core.shortfall import total_kwh
 from ..models.core.words import counted
-from ..models.planning.shortfall import total_kwh
+from ..models.planning.site_plan import SitePlan, joint_bill
 from .blocks import Block, Headline, Headlines, ReportTable
 from .power import vehicles_kw
 from .words import money, number, quantity, stamp
@@ -34,7 +35,7 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     items = [Headline("Expected bill", money(sum(summary.bill.values()), summary.currency), holds)]
     if summary.method != "deterministic" and not fallback:
         items.append(Headline("Objective", money(summary.objective, summary.currency), _OBJECTIVES[summary.method]))
-    if any(plan.problem.known["grid.import_limit_kw"].any() for plan in sites):
+    if any(plan.problem.known.grid.import_limit_kw.any() for plan in sites):
         items.append(Headline("Peak import", quantity(peak_kw(sites), "kW"), f"{bought} bought"))
     if sessions:
         items.append(Headline("Charging", quantity(sum(map(_charged_kwh, sites)), "kWh"), counted(sessions, "session")))

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.core.results import PEAK, Replay, SitePlan, energy_cost, joint_bill
-from ..models.planning.shortfall import total_kwh
+from ..models.assets.fleet.keys import Fleet
+from ..models.core.results import PEAK, energy_cost
+from ..models.core.shortfall import total_kwh
+from ..models.planning.site_plan import SitePlan, joint_bill
+from ..models.simulation.played_day import Replay
 from .blocks import Chart, Headline, Headlines
 from .charts import Canvas
 from .figures import peak_kw, saving_headline
@@ -55,7 +58,7 @@ def outcome_chart(
 ) -> Chart:
     """The grid, the vehicles and the batteries: as planned, as played, and with no control."""
     site_files = [plan.problem.site for plan in played]
-    fleets, batteries = any(site.fleets for site in site_files), any(site.batteries for site in site_files)
+    fleets, batteries = any(site.of(Fleet) for site in site_files), any(site.storages for site in site_files)
     panels = (
         {"grid, kW": 2.0} | ({"vehicles, kW": 1.2} if fleets else {}) | ({"batteries, %": 1.0} if batteries else {})
     )
@@ -67,7 +70,7 @@ def outcome_chart(
             canvas.steps(label, edges, grid_kw(sites), color, panel=0, linewidth=width)
             if fleets:
                 canvas.steps("", edges, total(sites, vehicles_kw), color, panel=1, linewidth=width)
-            if batteries and any(plan.problem.site.batteries for plan in sites):
+            if batteries and any(plan.problem.site.storages for plan in sites):
                 canvas.line("", edges, joint_charge(sites), color, linewidth=width)
     if batteries:
         canvas.panels[-1].set_ylim(-3, 103)

@@ -8,16 +8,28 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ..models.assets.fleet.envelope import fleet_envelope
+from ..models.assets.fleet.keys import Fleet, FleetSeries
 from ..models.assets.fleet.stays import arrival_profile_kw
+from ..models.assets.registry import kind_of
 from ..models.core.arrays import Floats
 from ..models.core.choices import Method
-from ..models.core.results import PlanSummary, SitePlan
-from ..models.core.schema.asset import Fleet
+from ..models.core.results import PlanSummary
 from ..models.core.words import counted
+from ..models.planning.site_plan import SitePlan
 from .blocks import Chart
 from .charts import Canvas
-from .palette import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED, SERIES, shade
-from .power import common_timeline, grid_kw, joint_charge, kinds, layers, position_kw, state_of_charge, total
+from .palette import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED, SERIES
+from .power import (
+    common_timeline,
+    gauges,
+    grid_kw,
+    joint_charge,
+    layers,
+    position_kw,
+    rows_by_drawing,
+    state_of_charge,
+    total,
+)
 from .time_axis import clock_change
 from .words import quantity
 
@@ -78,8 +90,8 @@ def draw_position(canvas: Canvas, sites: Sequence[SitePlan], panel: int = -1, **
 def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw: float, panel: int = -1) -> list[str]:
     """Draws the limits near a chart that reaches this far up and down. Returns a sentence on each of the others."""
     edges, notes = common_timeline(sites).edges, []
-    imports = total(sites, lambda plan: plan.problem.known["grid.import_limit_kw"])
-    exports = total(sites, lambda plan: plan.problem.known["grid.export_limit_kw"])
+    imports = total(sites, lambda plan: plan.problem.known.grid.import_limit_kw)
+    exports = total(sites, lambda plan: plan.problem.known.grid.export_limit_kw)
     spare_kw = (up_kw + down_kw) / 2
     for word, sign, limit, reach_kw in (("import", 1, imports, up_kw), ("export", -1, exports, down_kw)):
         if limit.min() > reach_kw + spare_kw:
@@ -96,16 +108,17 @@ def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw
 
 @drawn_once
 def charge_chart(sites: Sequence[SitePlan]) -> Chart | None:
-    """Each battery's state of charge, or that of all together where they are many."""
-    batteries = [battery for plan in sites for battery in plan.problem.site.batteries]
-    if not batteries:
+    """Each store's state of charge, or that of all batteries together where the stores are many."""
+    stores = gauges(sites[0])
+    each_apart = len(sites) == 1 and 0 < len(stores) <= len(SERIES)
+    if not (each_apart or any(plan.problem.site.storages for plan in sites)):
         return None
     timeline, canvas = common_timeline(sites), Canvas("%", wide=True, heights=(1.3,))
-    if len(sites) == 1 and len(batteries) <= len(SERIES):
+    if each_apart:
         colors = (GREEN, *(color for color in SERIES if color != GREEN))
-        for (name, soc), battery, color in zip(state_of_charge(sites[0]).items(), batteries, colors, strict=False):
+        for (name, soc), color in zip(state_of_charge(sites[0]).items(), colors, strict=False):
             canvas.line(name, timeline.edges, soc, color, linewidth=2)
-            for bound in {battery.soc_min, battery.soc_max} - {0, 1}:
+            for bound in {stores[name].lowest_share, stores[name].highest_share} - {0, 1}:
                 line = canvas.panels[0].axhline(100 * bound, color=color, linestyle=":", linewidth=1)
                 canvas.key("allowed range", line)
     else:
@@ -118,7 +131,7 @@ def charge_chart(sites: Sequence[SitePlan]) -> Chart | None:
 def expected_kw(plan: SitePlan, name: str) -> Floats:
     """What an asset's band lies around: its forecast, or for a fleet the power of charging on arrival."""
     problem = plan.problem
-    if fleet := next((fleet for fleet in problem.site.fleets if fleet.name == name), None):
+    if fleet := next((fleet for fleet in problem.site.of(Fleet) if fleet.name == name), None):
         return arrival_profile_kw(fleet, problem.forecast.sessions[name], problem.timeline)
     return problem.forecast.power_kw[name]
 
@@ -131,13 +144,18 @@ def uncertain_assets(plan: SitePlan) -> list[str]:
 
 def band_chart(plan: SitePlan, name: str, method: Method) -> Chart:
     timeline, band, expected = plan.problem.timeline, plan.problem.bands[name], expected_kw(plan, name)
-    kind = next(kind for kind, names in kinds(plan).items() if name in names)
+    drawing = next(drawing for drawing, names in rows_by_drawing(plan).items() if name in names)
     canvas, edges = Canvas("kW", heights=(1.7,)), timeline.edges
     canvas.step_band(
-        "band", edges, np.maximum(expected - band.down_kw, 0), expected + band.up_kw, shade(kind), alpha=0.45
+        "band", edges, np.maximum(expected - band.down_kw, 0), expected + band.up_kw, drawing.shades[0], alpha=0.45
     )
     canvas.steps(
-        "charging on arrival" if kind == "vehicles" else "forecast", edges, expected, INK, linewidth=1.1, zorder=3
+        "charging on arrival" if name in plan.schedule.vehicles else "forecast",
+        edges,
+        expected,
+        INK,
+        linewidth=1.1,
+        zorder=3,
     )
     if (errors := plan.worst_errors_kw.get(name)) is not None and np.abs(errors).max() > _NOISE_KW:
         label = "interval's end" if method == "interval" else "worst case"
@@ -148,14 +166,18 @@ def band_chart(plan: SitePlan, name: str, method: Method) -> Chart:
 
 
 def envelope_chart(plan: SitePlan, fleet: Fleet, *, wide: bool = False) -> Chart:
-    timeline, frame = plan.schedule.timeline, fleet_envelope(plan, fleet)
+    timeline, frame = plan.schedule.timeline, fleet_envelope(plan.problem, plan.schedule, fleet)
     canvas, edges = Canvas("kWh", "kW", wide=wide, heights=(1.6, 1.0)), timeline.edges
     low, high, planned = (np.append(0.0, frame[column]) for column in ("min_kwh", "max_kwh", "planned_kwh"))
-    canvas.band("possible", edges, low, high, shade("vehicles"), panel=0, alpha=0.3)
+    canvas.band("possible", edges, low, high, kind_of(fleet).drawing.shades[0], panel=0, alpha=0.3)
     canvas.line("planned", edges, planned, BLUE, panel=0, linewidth=1.8)
-    canvas.step_band("", edges, frame["min_kw"].to_numpy(), frame["max_kw"].to_numpy(), shade("vehicles"), alpha=0.3)
+    canvas.step_band(
+        "", edges, frame["min_kw"].to_numpy(), frame["max_kw"].to_numpy(), kind_of(fleet).drawing.shades[0], alpha=0.3
+    )
     canvas.steps("", edges, plan.schedule.power_kw[fleet.name], BLUE, linewidth=1.2)
-    if (limit := plan.problem.known.get(f"{fleet.name}.limit_kw")) is not None and limit.min() < frame["max_kw"].max():
+    if (limit := plan.problem.known.of(fleet.name, FleetSeries).limit_kw) is not None and limit.min() < frame[
+        "max_kw"
+    ].max():
         canvas.steps("fleet limit", edges, limit, RED, linestyle="--", linewidth=1.1)
     canvas.over(timeline)
     sessions = counted(len(plan.schedule.vehicles[fleet.name].sessions), "session")
@@ -202,15 +224,16 @@ def convergence_chart(summary: PlanSummary) -> Chart | None:
 
 
 def _is_connected(sites: Sequence[SitePlan]) -> bool:
-    return any(plan.problem.known[f"grid.{way}_limit_kw"].any() for plan in sites for way in ("import", "export"))
+    grids = [plan.problem.known.grid for plan in sites]
+    return any(grid.import_limit_kw.any() or grid.export_limit_kw.any() for grid in grids)
 
 
 def _prices(sites: Sequence[SitePlan]) -> list[tuple[str, str, Floats]]:
-    buying = total(sites, lambda plan: plan.problem.known["grid.import_price"]) / len(sites)
-    selling = total(sites, lambda plan: plan.problem.known["grid.export_price"]) / len(sites)
+    buying = total(sites, lambda plan: plan.problem.known.grid.import_price) / len(sites)
+    selling = total(sites, lambda plan: plan.problem.known.grid.export_price) / len(sites)
     if not buying.any() and not selling.any():
         return []
     if np.allclose(buying, selling):
         return [("price", ORANGE, buying)]
-    exports = any(plan.problem.known["grid.export_limit_kw"].any() for plan in sites)
+    exports = any(plan.problem.known.grid.export_limit_kw.any() for plan in sites)
     return [("import price", ORANGE, buying), *([("export price", MUTED, selling)] if exports else [])]

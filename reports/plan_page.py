@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..models.core.results import PlanSummary, Replay, SitePlan, joint_bill
+from ..models.assets.fleet.keys import Fleet
+from ..models.core.results import PlanSummary
 from ..models.core.words import counted
+from ..models.planning.site_plan import SitePlan, joint_bill
+from ..models.simulation.played_day import Replay
 from .blocks import Block, Bullets, ReportTable, Section
 from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page
@@ -91,7 +94,7 @@ def _flexibility(sites: Sequence[SitePlan], *, named: bool) -> Section:
     fleets = [
         (plan, fleet)
         for plan in sites
-        for fleet in plan.problem.site.fleets
+        for fleet in plan.problem.site.of(Fleet)
         if len(plan.schedule.vehicles[fleet.name].step)
     ]
     charts = [

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..models.assets.answers import Drawing, Gauge, Role
+from ..models.assets.registry import KINDS, with_kinds
 from ..models.core.arrays import Floats
-from ..models.core.results import SitePlan
-from ..models.core.schedule import SURPLUS, moved
+from ..models.core.commitments import POSITION, moved
+from ..models.core.schedule import SURPLUS
 from ..models.core.timeline import Timeline
-from .palette import shade, shades_of
+from ..models.planning.site_plan import SitePlan
+from .palette import DUMPED_POWER, MOVED_LOAD
+
+_STACKING_ORDER = Role.LOAD, Role.FLEXIBLE_LOAD, Role.VEHICLES, Role.RENEWABLE, Role.GENERATION, Role.STORAGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,54 +46,53 @@ def vehicles_kw(plan: SitePlan) -> Floats:
 
 def position_kw(sites: Sequence[SitePlan]) -> Floats | None:
     """None unless every site has committed to one."""
-    if all("grid.position_kw" in plan.schedule.commitments for plan in sites):
-        return total(sites, lambda plan: plan.schedule.commitments["grid.position_kw"])
+    if all(POSITION in plan.schedule.commitments for plan in sites):
+        return total(sites, lambda plan: plan.schedule.commitments[POSITION])
     return None
 
 
-def kinds(plan: SitePlan) -> dict[str, list[str]]:
-    """The schedule's rows but the grid, by kind, in the order in which they are stacked."""
+def rows_by_drawing(plan: SitePlan) -> dict[Drawing, list[str]]:
+    """The schedule's rows but the grid, by how they are drawn, in the order in which they are stacked."""
     site = plan.problem.site
-    names = {
-        "loads": [asset.name for asset in site.loads],
-        "shiftable loads": [asset.name for asset in site.shiftable_loads],
-        "vehicles": [asset.name for asset in site.fleets],
-        "PV": [asset.name for asset in site.pv],
-        "wind": [asset.name for asset in site.wind],
-        "generators": [asset.name for asset in site.generators],
-        "batteries": [asset.name for asset in site.batteries],
-        "moved load": [moved(asset.name) for asset in (*site.loads, *site.fleets)],
-        "surplus": [SURPLUS],
-    }
-    return {kind: [name for name in own if name in plan.schedule.power_kw] for kind, own in names.items()}
+    kinds = sorted(KINDS, key=lambda kind: _STACKING_ORDER.index(kind.role))
+    names = {kind.drawing: [asset.name for asset in site.of(kind.table)] for kind in kinds}
+    names |= {MOVED_LOAD: [moved(asset.name) for asset in site.assets], DUMPED_POWER: [SURPLUS]}
+    return {drawing: [name for name in rows if name in plan.schedule.power_kw] for drawing, rows in names.items()}
 
 
 def layers(sites: Sequence[SitePlan]) -> list[Layer]:
     """They add up to the grid's power."""
-    rows, steps, found = [kinds(plan) for plan in sites], len(common_timeline(sites)), []
-    for kind, names in rows[0].items():
-        every = [
-            plan.schedule.power_kw[name][:steps] for plan, own in zip(sites, rows, strict=True) for name in own[kind]
+    rows, steps = [rows_by_drawing(plan) for plan in sites], len(common_timeline(sites))
+    found: list[Layer] = []
+    for drawing, names in rows[0].items():
+        powers_kw = [
+            plan.schedule.power_kw[name][:steps]
+            for plan, drawn in zip(sites, rows, strict=True)
+            for name in drawn[drawing]
         ]
-        if len(sites) == 1 and len(names) <= shades_of(kind):
-            found += [Layer(name, shade(kind, index), every[index]) for index, name in enumerate(names)]
-        elif every:
-            found.append(Layer(f"all {kind}", shade(kind), np.sum(every, axis=0)))
+        if len(sites) == 1 and len(names) <= len(drawing.shades):
+            found += map(Layer, names, drawing.shades, powers_kw)
+        elif powers_kw:
+            found.append(Layer(f"all {drawing.label}", drawing.shades[0], np.sum(powers_kw, axis=0)))
     return found
 
 
+def gauges(plan: SitePlan) -> dict[str, Gauge]:
+    """By asset that stores energy."""
+    return {asset.name: gauge for asset, kind in with_kinds(plan.problem.site) if (gauge := kind.gauge(asset))}
+
+
 def state_of_charge(plan: SitePlan) -> dict[str, Floats]:
-    """By battery, in per cent, at every edge."""
+    """By asset that stores energy, in per cent, at every edge."""
     start, stored = plan.problem.start.stored_kwh, plan.schedule.stored_kwh
     return {
-        battery.name: 100 * np.append(start[battery.name], stored[battery.name]) / battery.capacity_kwh
-        for battery in plan.problem.site.batteries
+        name: 100 * np.append(start[name], stored[name]) / gauge.capacity_kwh for name, gauge in gauges(plan).items()
     }
 
 
 def joint_charge(sites: Sequence[SitePlan]) -> Floats:
     """Of all batteries together, in per cent, at every edge."""
     edges = len(common_timeline(sites).edges)
-    sizes = [battery.capacity_kwh for plan in sites for battery in plan.problem.site.batteries]
-    levels = [soc[:edges] for plan in sites for soc in state_of_charge(plan).values()]
+    sizes = [storage.capacity_kwh for plan in sites for storage in plan.problem.site.storages]
+    levels = [state_of_charge(plan)[storage.name][:edges] for plan in sites for storage in plan.problem.site.storages]
     return np.asarray(np.average(levels, axis=0, weights=sizes))

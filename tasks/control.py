@@ -14,27 +14,32 @@ from ..data.published import (
     site_plan,
 )
 from ..data.store import Store
+from ..models.assets.states import initial_start, state_at
+from ..models.control.caps import curtailed_kw
 from ..models.control.decide import decide
 from ..models.control.measured_state import start_from
-from ..models.control.meters import curtailed_kw, with_other_load
+from ..models.control.meters import with_other_load
 from ..models.control.offers import counted_on
 from ..models.control.recent import look_back
 from ..models.control.replanning import rest_of_day
 from ..models.control.situation import RecentWeeks, Situation
+from ..models.control.within_step import anchored
 from ..models.core.days import Day
-from ..models.core.problem import Problem, Start
-from ..models.core.results import ControlSummary, PlanSummary, SitePlan
+from ..models.core.problem import Problem
+from ..models.core.results import ControlSummary, PlanSummary
 from ..models.core.schedule import Schedule
 from ..models.core.schema.settings import ControlSettings, ForecastSettings, PlanSettings
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
+from ..models.core.shortfall import total_kwh
+from ..models.core.start import Start
 from ..models.core.timeline import HOUR, local
-from ..models.planning.carry import state_at
 from ..models.planning.plan import make_plan
+from ..models.planning.play import play
 from ..models.planning.posing import told_apart
 from ..models.planning.rules import safe_rule
-from ..models.planning.shortfall import control_warnings, total_kwh
-from ..models.simulation.replay import play
+from ..models.planning.shortfall import control_warnings
+from ..models.planning.site_plan import SitePlan
 from .inputs import input_troubles, inputs_of
 from .observed import Observed
 from .plan import plan_facts, plan_output
@@ -80,7 +85,8 @@ def control(
 ) -> Output:
     began, site = time.perf_counter(), prepared.site
     situation, warnings = _situation(prepared, present, plan, settings)
-    start = present.step.applied_to(situation.start)
+    at_step_start = start_from(site, present.at_step_start, initial_start(site)) if present.at_step_start else None
+    start = anchored(site, situation.start, at_step_start, present.step_kwh)
     decided = decide(replace(situation, start=start, recent=RecentWeeks.model_validate(recent)))
     problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
@@ -96,10 +102,9 @@ def control(
         curtailed=list(curtailed_kw(ahead)),
         solve_seconds=time.perf_counter() - began,
     )
-    shiftable = {load.name for load in site.shiftable_loads}
     if decided.controller == "fallback":
         summary = summary.troubled("fallback")
-    if total_kwh([one for one in ahead.shortfalls if one.asset not in shiftable]):
+    if total_kwh(shortfall for shortfall in ahead.shortfalls if not shortfall.of_whole_day):
         summary = summary.troubled("shortfall")
     files = store.keep(plan_tables([ahead], extras=False))
     return Output(files=files, facts=summary.model_dump(mode="json"), final=decided.controller != "fallback")
@@ -126,7 +131,7 @@ def _situation(
     day, warnings = prepared.problem(
         present.day_start, until=max((max(departure, now + HOUR) for departure in departures), default=0.0)
     )
-    before = _unaided(day, now) if expected is None else start_from(site, expected, Start.of(site))
+    before = _unaided(day, now) if expected is None else start_from(site, expected, initial_start(site))
     most_kw = {(one.fleet, one.session): one.most_kw for one in present.meters.intakes if one.most_kw is not None}
     day, start = told_apart(day, start_from(site, state, before, dict(day.forecast.sessions)))
     day, measured_kw = with_other_load(day, present.meters)

@@ -7,12 +7,14 @@ from ..data.history import History
 from ..data.published import is_ahead_of_clock, published_time, setpoints_path
 from ..data.state_file import WrittenState, load_state, parse_state
 from ..data.store import Store
+from ..models.assets.files import StateFile
+from ..models.assets.states import initial_start
 from ..models.control.measured_state import moved_on, start_from
 from ..models.control.roll_forward import rolled
 from ..models.core.errors import BadInput
-from ..models.core.problem import Start
 from ..models.core.schema.site import Portfolio, Site
 from ..models.core.schema.state import State
+from ..models.core.start import Start
 from ..models.core.timeline import DAY, Timeline, local, local_label
 
 _SKEW_SECONDS = 60
@@ -66,7 +68,7 @@ def observe(store: Store, portfolio: Portfolio, site: Site, now: dt.datetime) ->
     if (file := site.operation.state_file) is None:
         raise BadInput(f"{site.name}: operation.state_file is missing. Add it, or give the state with --state.")
     history, instant = History(store, portfolio.name, site), float(int(now.timestamp()))
-    day, nothing = local(instant, site.timezone).date(), State(time=local(instant, site.timezone))
+    day, nothing = local(instant, site.timezone).date(), StateFile(time=local(instant, site.timezone))
     last = history.last_measured(day, instant + 1)
     known_at = local(last, site.timezone) if last > 0 else None
 
@@ -131,5 +133,5 @@ def overtaken_by_clock(
 def _rolled(history: History, state: State, instant: float, *, arrivals: bool) -> Start:
     """A measured state, carried forward by what the site was told to do since."""
     site, then = history.site, state.time.timestamp()
-    before = history.state_at(then, local(then, site.timezone).date()) or Start.of(site)
+    before = history.state_at(then, local(then, site.timezone).date()) or initial_start(site)
     return rolled(site, start_from(site, state, before), history.stretches(then, instant), arrivals=arrivals)

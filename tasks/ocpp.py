@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from ..data.plan_tables import plans_from
 from ..data.store import Store, document_text, read_tables
+from ..models.assets.fleet.keys import Fleet
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
 from ..models.core.timeline import local
@@ -15,7 +16,7 @@ from .stage import Output, stage
 
 def profiles_for(run: Run, sites: Sequence[Site], solved: Output, state: State | None = None) -> Output:
     """With no file if no fleet asks for them."""
-    wanted = any(fleet.ocpp for site in sites for fleet in site.fleets)
+    wanted = any(fleet.ocpp for site in sites for fleet in site.of(Fleet))
     return run(make_profiles, solved, state) if wanted else Output()
 
 

@@ -13,17 +13,19 @@ from ..data.history import History
 from ..data.plan_tables import plan_tables, plans_from, portable
 from ..data.published import plan_path
 from ..data.store import Store, read_tables, write
+from ..models.control.caps import planned_caps
 from ..models.control.measured_state import state_of
+from ..models.core.commitments import POSITION
 from ..models.core.errors import BadInput, SolverError
-from ..models.core.results import MOVING_LOAD, PlanSummary, SitePlan, joint_bill
+from ..models.core.results import MOVING_LOAD, PlanSummary
 from ..models.core.schema.settings import PlanSettings
 from ..models.core.schema.site import Portfolio, Shift
 from ..models.core.schema.state import State
+from ..models.core.shortfall import total_kwh
 from ..models.core.timeline import midnight
-from ..models.forecast.curtailed import planned_caps
 from ..models.network import audit as rules
-from ..models.planning.shortfall import total_kwh
-from ..models.tariff.gate import POSITION, gate_closure, is_fixed, with_position
+from ..models.planning.site_plan import SitePlan, joint_bill
+from ..models.tariff.gate import gate_closure, is_fixed, with_position
 from ..reports.artifacts import plan_markdown, plan_rows
 from ..reports.csv import schedule_csv
 from ..reports.plan_page import plan_page

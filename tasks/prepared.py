@@ -7,8 +7,9 @@ from pydantic import BaseModel, ConfigDict, JsonValue
 from ..data.day_tables import outlook_from, scenarios_from
 from ..data.store import read_tables
 from ..models.assets.fleet.bookings import bookings_of
+from ..models.assets.states import initial_start
 from ..models.control.measured_state import start_from
-from ..models.core.problem import Problem, Start
+from ..models.core.problem import Problem
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
 from ..models.core.sessions import Sessions
@@ -59,7 +60,7 @@ class Prepared(BaseModel):
     def problem(self, state: State | None, until: float = 0.0) -> tuple[Problem, list[str]]:
         """`state` is the one at the day's start."""
         site = self.site
-        start = Start.of(site) if state is None else start_from(site, state, Start.of(site))
+        start = initial_start(site) if state is None else start_from(site, state, initial_start(site))
         scenarios = scenarios_from(read_tables(self.scenarios.files), site) if self.scenarios else None
         outlook = outlook_from(read_tables(self.outlook.files), site)
         return pose(site, inputs_of(list(self.inputs.values())), outlook, scenarios, start, until)

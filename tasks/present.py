@@ -7,12 +7,13 @@ from ..data.history import History
 from ..data.paid_peak import PaidPeak
 from ..data.published import Published
 from ..data.store import Store
+from ..models.assets.files import StateFile
+from ..models.assets.fleet.keys import Fleet
 from ..models.control.intake import Intake
 from ..models.control.measured_state import state_of
 from ..models.control.meters import LastRun, Meters, read_meters, vehicle_setpoints_kw
 from ..models.control.replanning import largest_deviation
 from ..models.control.screening import screened
-from ..models.control.step_so_far import StepSoFar
 from ..models.core.schema.base import Table
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
@@ -30,7 +31,10 @@ class Present(Table):
     """Without the readings that cannot be true."""
     register_kw: float | None
     """The meter's peak as it was read, even if it is last month's. Later runs compare with it."""
-    step: StepSoFar
+    at_step_start: State | None
+    """What an earlier run in this step began from."""
+    step_kwh: float | None
+    """Imported since the step began."""
     meters: Meters
     previous_kw: tuple[tuple[str, str, float], ...]
     """Each vehicle's fleet, session and last set-point."""
@@ -94,12 +98,14 @@ def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[
     last = _last_run(history, history.previous_run(now, day))
     meters = read_meters(forecast, state, last, observed.measured and screened(forecast, observed.measured)[0])
     previous_kw = vehicle_setpoints_kw(last.plan.schedule) if last else {}
+    at_step_start = history.at_step_start(now, day)
     present = Present(
         day_start=day_start,
         expected=expected and state_of(site, expected, now),
         state=state,
         register_kw=register_kw,
-        step=history.step_so_far(now, day, grid_kw),
+        at_step_start=at_step_start and state_of(site, at_step_start, now),
+        step_kwh=PaidPeak(history, day, now).step_kwh(grid_kw),
         meters=meters,
         previous_kw=tuple((*vehicle, kw) for vehicle, kw in previous_kw.items()),
     )
@@ -112,13 +118,13 @@ def _last_run(history: History, path: Path | None) -> LastRun | None:
 
     def parsed(run: Published) -> LastRun:
         intakes = tuple(map(Intake.model_validate, run.document.get("intakes", ())))
-        return LastRun(plan, State.model_validate(run.document["state"]), intakes)
+        return LastRun(plan, StateFile.model_validate(run.document["state"]), intakes)
 
     return history.read(path, parsed)
 
 
 def _assumptions(site: Site, state: State) -> list[str]:
-    if site.fleets and state.vehicles is None:
+    if site.of(Fleet) and state.vehicles is None:
         return ["The state lists no vehicles, so those that the last run or the plan expected are assumed."]
     return [
         f"{vehicle.fleet}: session {vehicle.session} is past its departure and still short, so it charges at once."

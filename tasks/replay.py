@@ -12,18 +12,23 @@ from ..data.examples import write_example
 from ..data.plan_tables import plan_tables, plans_from
 from ..data.published import Published, plan_path
 from ..data.store import Store, read_tables, write
+from ..models.assets.fleet.keys import Fleet
 from ..models.control.recent import look_back
 from ..models.core.days import Day, Outlook
 from ..models.core.problem import Problem
-from ..models.core.results import PEAK, PlanSummary, Replay, SitePlan, energy_cost, joint_bill
+from ..models.core.results import PEAK, PlanSummary, energy_cost
 from ..models.core.schema.settings import ControlSettings
 from ..models.core.schema.state import State
+from ..models.core.shortfall import total_kwh
 from ..models.forecast import measured_day
+from ..models.planning.play import play
 from ..models.planning.posing import pose
 from ..models.planning.rules import uncontrolled
-from ..models.planning.shortfall import describe, total_kwh
+from ..models.planning.shortfall import describe
+from ..models.planning.site_plan import SitePlan, joint_bill
 from ..models.scenarios.generate import generate_scenarios
-from ..models.simulation.replay import Controlled, play, under_plan
+from ..models.simulation.played_day import Replay
+from ..models.simulation.replay import Controlled, under_plan
 from ..reports.artifacts import plan_markdown
 from ..reports.plan_page import plan_page
 from .inputs import inputs_of
@@ -109,7 +114,7 @@ def _truth(prepared: Prepared, start: State) -> tuple[Problem, str]:
     sessions = measured_day(site, inputs, timeline.until(0.0))[0].sessions
     timeline = timeline.of_day(timeline.day, site.timezone, site.step_minutes, Day({}, {**sessions}).last_departure)
     day, source = Day(measured_day(site, inputs, timeline)[0].power_kw, sessions), "measurements"
-    if any(np.isnan(kw).any() for kw in day.power_kw.values()) or any(fleet.demand for fleet in site.fleets):
+    if any(np.isnan(kw).any() for kw in day.power_kw.values()) or any(fleet.demand for fleet in site.of(Fleet)):
         day, source = generate_scenarios(site, forecast, 1, site.plan.seed + 1).days[0], "a drawn day"
         timeline = forecast.outlook.timeline
     truth = pose(site, inputs, Outlook(timeline, day, {}), None, expected.start)[0]

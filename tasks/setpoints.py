@@ -6,7 +6,8 @@ from ..data.curtailment import record_run
 from ..data.plan_tables import plans_from
 from ..data.published import control_path, curtailment_path, ocpp_path, publish, publish_latest, setpoints_path
 from ..data.store import Store, read_tables
-from ..models.control.meters import curtailed_kw, vehicle_setpoints_kw
+from ..models.control.caps import curtailed_kw
+from ..models.control.meters import vehicle_setpoints_kw
 from ..models.core.results import ControlSummary
 from ..reports.artifacts import control_markdown
 from .present import Present

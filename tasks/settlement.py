@@ -11,17 +11,17 @@ from ..data.day_tables import long_table
 from ..data.history import History
 from ..data.published import Published, plan_path, publish, settlement_path, site_plan
 from ..data.store import Store
+from ..models.assets.states import initial_start
 from ..models.control.measured_state import start_from, state_of
+from ..models.core.commitments import POSITION
 from ..models.core.deliveries import Deliveries
 from ..models.core.errors import BadInput
-from ..models.core.problem import Start
 from ..models.core.results import PEAK, SettlementSummary, energy_cost
 from ..models.core.schema.base import Table
 from ..models.core.schema.site import Portfolio, Site
 from ..models.core.schema.state import State
 from ..models.core.timeline import local_label, midnight
 from ..models.simulation.settlement import Settlement, settle_day
-from ..models.tariff.gate import POSITION
 from ..reports.settlement import settlement_markdown, settlement_page
 from .inputs import inputs_of
 from .stage import Output, stage
@@ -70,7 +70,7 @@ def settle_sites(
     for record, read in zip(records, inputs, strict=True):
         site = record.site
         plan, *later = filter(None, (site_plan(one.files, site.name) for one in (record.plan, *record.later)))
-        start = start_from(plan.problem.site, record.start, Start.of(plan.problem.site))
+        start = start_from(plan.problem.site, record.start, initial_start(plan.problem.site))
         each.append(settle_day(site, inputs_of(read), plan, later, start))
 
     bill: Counter[str] = Counter()

@@ -87,7 +87,7 @@ class _Site:
         site, known = problem.site, problem.known
         ranges = {f"{unit.name}.on": (np.zeros(24), np.ones(24), True) for unit in site.generators}
         if site.grid.imbalance:
-            ranges["grid.position_kw"] = (-known["grid.export_limit_kw"], known["grid.import_limit_kw"], False)
+            ranges["grid.position_kw"] = (-known.grid.export_limit_kw, known.grid.import_limit_kw, False)
         self.commitments = {
             name: [self.variable(*((fixed[name][t],) * 2 if fixed else (low[t], high[t], whole))) for t in HOURS]
             for name, (low, high, whole) in ranges.items()
@@ -153,9 +153,9 @@ class _Site:
 
     def _grid(self, t, peak, money):
         grid, known = self.problem.site.grid, self.problem.known
-        bought, sold, _ = self.one_way(known["grid.import_limit_kw"][t], known["grid.export_limit_kw"][t])
-        price = known["grid.import_price"][t]
-        money += [(price, bought), (-known["grid.export_price"][t], sold)]
+        bought, sold, _ = self.one_way(known.grid.import_limit_kw[t], known.grid.export_limit_kw[t])
+        price = known.grid.import_price[t]
+        money += [(price, bought), (-known.grid.export_price[t], sold)]
         self.require(-np.inf, [(1, bought), (-1, peak)], self.problem.start.peak_kw)
         if grid.imbalance:
             short, long, position = self.variable(), self.variable(), self.commitments["grid.position_kw"][t]
@@ -190,7 +190,7 @@ class _Site:
             self.require(-start, [*gained, (-threshold, outward)], np.inf)
             self.require(-start, gained, capacity - start)
             drawn[t] += [(1, charge), (-1, discharge)]
-            money.append((self.problem.known[f"{fleet.name}.discharge_fee_per_kwh"][t], discharge))
+            money.append((self.problem.known.assets[fleet.name].discharge_fee_per_kwh[t], discharge))
         missed = self.variable(0, request)
         self.require(request, [*gained, (1, missed)], request)
         broken.append((MISSED_CHARGE, missed))

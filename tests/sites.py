@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from chargeahead.models.assets.files import SiteFile
 from chargeahead.models.assets.fleet.stays import arrival_profile_kw
+from chargeahead.models.assets.states import initial_start
 from chargeahead.models.core.days import Band, Day, Scenarios
 from chargeahead.models.core.inputs import Inputs
-from chargeahead.models.core.problem import Problem, Start
+from chargeahead.models.core.problem import Problem
 from chargeahead.models.core.schema.settings import PlanSettings
-from chargeahead.models.core.schema.site import Site
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import HOUR, Timeline, midnight
 from chargeahead.models.planning.plan import make_plan
@@ -43,21 +44,21 @@ def cars(*stays, **columns):
 def problem_of(sessions=None, step_minutes=60, day=DAY, **tables):
     """A problem straight from a site's tables, whose series are numbers or time-of-use tables."""
     tables = {"name": "site", "grid": {"import_limit_kw": 100, "import_price": 0.2}, **tables}
-    site = Site.model_validate({"timezone": ZONE, "step_minutes": step_minutes, **tables})
+    site = SiteFile.model_validate({"timezone": ZONE, "step_minutes": step_minutes, **tables})
     by_fleet = {fleet.name: Sessions.of() if sessions is None else sessions for fleet in site.fleets}
     timeline = Timeline.of_day(day, ZONE, step_minutes, Day({}, by_fleet).last_departure)
 
     def values(series):
         return Inputs().sample("", series or 0.0, timeline)
 
-    power = {asset.name: values(asset.forecast_kw) for asset in site.metered}
+    power = {asset.name: values(asset.forecast_kw) for asset in site.forecast_assets}
     base = power | {fleet.name: arrival_profile_kw(fleet, by_fleet[fleet.name], timeline) for fleet in site.fleets}
     bands = {
         asset.name: Band(*[values(asset.deviation) * base[asset.name]] * 2, asset.budget_hours or 0.0)
-        for asset in (*site.metered, *site.fleets)
+        for asset in (*site.forecast_assets, *site.fleets)
     }
     known = known_series(site, Inputs(), timeline)[0]
-    return Problem(site, timeline, known, Start.of(site), Day(power, by_fleet), bands)
+    return Problem(site, timeline, known, initial_start(site), Day(power, by_fleet), bands)
 
 
 def plan(problem, method="deterministic", **settings):
@@ -288,3 +289,9 @@ def switching_site(seed):
     problem = with_scenarios(problem_of(sessions, **tables), rng)
     days = tuple(replace(day, sessions=problem.forecast.sessions) for day in problem.scenarios.days)
     return replace(problem, scenarios=replace(problem.scenarios, days=days))
+
+
+def started(problem, stored_kwh=None, vehicles=None, **more):
+    """The problem's start, with other levels, vehicles, or values such as `peak_kw`."""
+    states = {name: replace(problem.start.assets[name], kwh=kwh) for name, kwh in (stored_kwh or {}).items()}
+    return replace(problem.start.with_states(states | (vehicles or {})), **more)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
+from ..core.commitments import inward_key
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schedule import Charging
@@ -31,7 +32,10 @@ ROUGH_SKETCH = 1
 
 @dataclass
 class FirstStage:
-    """A site's commitments. Each is made when an asset first asks for it, and is shared by all days."""
+    """What is decided the evening before: a site's commitments.
+
+    Each is made when an asset first asks for it, and is shared by all days.
+    """
 
     program: Program
     problem: Problem
@@ -125,9 +129,18 @@ class Detail:
     """By fleet: a schedule that is settled already."""
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What an asset has written for one day."""
+
+    power_kw: Expr
+    stored_kwh: Expr | None = field(default=None, kw_only=True)
+    """At each step's end, if it stores energy."""
+
+
 @dataclass
 class SecondStage:
-    """One day at one site, while it is being written."""
+    """One possible day at one site, while it is being written. It is dispatched once that day has shown itself."""
 
     first_stage: FirstStage
     day: Day
@@ -151,9 +164,6 @@ class SecondStage:
         """The variables that large fleets share under `Detail.moves`."""
         self.switch_steps: dict[str, Ints] = {}
         """By switch: the step of each entry."""
-
-    def known(self, owner: str, key: str) -> Floats:
-        return self.problem.known[f"{owner}.{key}"]
 
     def power(self, lower: Floats | float = 0.0, upper: Floats | float = np.inf) -> Expr:
         """A variable per step that holds no memory, and so can answer that step's surprise by itself."""
@@ -198,9 +208,9 @@ class SecondStage:
         self, name: str, into: Expr, into_max: Floats, out: Expr, out_max: Floats, can_bind: Flags | bool
     ) -> None:
         """Power flows in or out, never both. In locked steps, the direction is a commitment."""
-        locked = self.problem.locked.get(name, np.zeros(self.steps, dtype=bool)) & (into_max > 0) & (out_max > 0)
+        locked = self.problem.is_locked(name) & (into_max > 0) & (out_max > 0)
         if locked.any():
-            inward = self.first_stage.decide(f"{name}.inward", 0, 1, integer=True, steps=locked)
+            inward = self.first_stage.decide(inward_key(name), 0, 1, integer=True, steps=locked)
             if len(inward.column):
                 self.program.rounding_hints.append((inward, into - out + 1e-6))
             self.program.at_most(into[locked], (into_max * inward)[locked])

@@ -4,9 +4,10 @@ The former leave the plan only to keep a limit or a departure (Song 2026, §4.3)
 """
 
 from ..core.schedule import Schedule
+from ..planning.site_plan import Guide
 from ..program.highs import Deadline
 from .short_view import ShortView
-from .situation import Guide, Situation
+from .situation import Situation
 
 
 def adjust(situation: Situation, guide: Guide, deadline: Deadline) -> Schedule:

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.schema.asset import Battery
+from ..core.schema.asset import Storage
 
 FILLING_HOURS = 3.0
 """The peak is not raised to fill batteries any faster than this."""
@@ -51,7 +51,7 @@ class Spans:
     net_kwh: Floats
     """By day and edge: the running sum of the loads, less the sources and all that generators can give."""
     arrivals: Arrivals
-    batteries: Sequence[Battery]
+    batteries: Sequence[Storage]
     beginnings: int
     unfilled_kwh: float = 0.0
     """What the batteries lack, and have to take within the span or within `FILLING_HOURS` if that is longer."""
@@ -113,7 +113,7 @@ class Spans:
 
     def _batteries_kw(self, hours: Floats) -> Floats:
         """What they take less what they give, as a mean over spans of these lengths."""
-        given_kw = sum(np.minimum(usable_kwh(battery) / hours, battery.discharge_kw) for battery in self.batteries)
+        given_kw = sum(np.minimum(battery.usable_kwh() / hours, battery.discharge_kw) for battery in self.batteries)
         return np.asarray(self.unfilled_kwh / np.maximum(hours, FILLING_HOURS) - given_kw)
 
     def _bound_kw(self, days: Ints, cells: _Cells, level_kw: Floats) -> Floats:
@@ -147,18 +147,12 @@ class Spans:
         A row says how many of them run empty, while the others give their full power. A column says whether they
         take all that they lack, or as much as the span has time for.
         """
-        by_hours = sorted(self.batteries, key=lambda battery: np.arctan2(usable_kwh(battery), battery.discharge_kw))
-        emptied_kwh = np.cumsum([0.0, *map(usable_kwh, by_hours)])
+        by_hours = sorted(self.batteries, key=lambda battery: np.arctan2(battery.usable_kwh(), battery.discharge_kw))
+        emptied_kwh = np.cumsum([0.0, *map(Storage.usable_kwh, by_hours)])
         spent_kw = np.cumsum([0.0, *(battery.discharge_kw for battery in by_hours)])
         taken = [(self.unfilled_kwh, 0.0), (0.0, self.unfilled_kwh / FILLING_HOURS)][: 2 if self.unfilled_kwh else 1]
         taken_kwh, taken_kw = np.array(taken).T
         return taken_kwh - emptied_kwh[:, None], taken_kw - (spent_kw[-1] - spent_kw)[:, None]
-
-
-def usable_kwh(battery: Battery, stored_kwh: float | None = None) -> float:
-    """What a battery can give from this level. By default it is full."""
-    stored_kwh = battery.soc_max * battery.capacity_kwh if stored_kwh is None else stored_kwh
-    return max(stored_kwh - battery.soc_min * battery.capacity_kwh, 0) * battery.discharge_efficiency
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from ..assets.answers import Role
+from ..assets.fleet.keys import Fleet
 from ..assets.fleet.large.pool import is_large
 from ..assets.fleet.terms import VehicleTerms
+from ..assets.registry import with_kinds
 from ..assets.stage import RESERVE, Detail, FirstStage
 from ..core.arrays import Floats, Ints
+from ..core.commitments import on_key
 from ..core.days import Day, Scenarios
 from ..core.problem import Problem
 from ..core.schedule import Schedule
@@ -51,7 +55,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     detail = Detail(switches="next step")
     if any(
         is_large(VehicleTerms.of(problem, fleet, problem.forecast.sessions[fleet.name]))
-        for fleet in problem.site.fleets
+        for fleet in problem.site.of(Fleet)
     ):
         return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
     worth = partial(
@@ -78,18 +82,15 @@ def _one_price_later(problem: Problem) -> Problem:
 
     Otherwise each needs a binary on each day, and the search runs to its time limit.
     """
-    known, power, site = problem.known, problem.forecast.power_kw, problem.site
-    bought, sold = known["grid.import_price"], known["grid.export_price"]
-    crossed = (sold > bought) & (known["grid.import_limit_kw"] > 0) & (known["grid.export_limit_kw"] > 0)
+    grid = problem.known.grid
+    bought, sold = grid.import_price, grid.export_price
+    crossed = (sold > bought) & (grid.import_limit_kw > 0) & (grid.export_limit_kw > 0)
     crossed[0] = False
-    exports = net_load_kw(site, power) < 0
+    exports = net_load_kw(problem.site, problem.forecast.power_kw) < 0
     # At a negative price, curtailing a surplus and importing pays more than exporting it for nothing.
     price = np.where(exports & (bought >= 0), sold, bought)
-    prices = {
-        "grid.import_price": np.where(crossed, price, bought),
-        "grid.export_price": np.where(crossed, price, sold),
-    }
-    return replace(problem, known={**known, **prices})
+    grid = replace(grid, import_price=np.where(crossed, price, bought), export_price=np.where(crossed, price, sold))
+    return replace(problem, known=replace(problem.known, grid=grid))
 
 
 def _solve(
@@ -150,16 +151,15 @@ def _tried_in_turn(
 
 def _running(dispatch: Dispatch) -> list[Expr]:
     first_stage = dispatch.stage.first_stage
-    return [first_stage.decisions[f"{unit.name}.on"][0] for unit in first_stage.problem.site.generators]
+    return [first_stage.decisions[on_key(name)][0] for name in first_stage.problem.start.running]
 
 
 def _next_step(dispatch: Dispatch) -> Expr:
     """Everything that gets a set-point now."""
     problem = dispatch.stage.problem
-    site = problem.site
-    decided = [dispatch.power_kw[asset.name][0] for asset in (*site.batteries, *site.generators, *site.shiftable_loads)]
+    steered = with_kinds(problem.site, Role.STORAGE, Role.GENERATION, Role.FLEXIBLE_LOAD)
+    decided = [dispatch.power_kw[asset.name][0] for asset, _ in steered]
     for name, part in dispatch.fleets.items():
         stays, present = part.terms.stays, len(problem.start.vehicles.get(name, ()))
-        steered = (stays.step == 0) & (stays.vehicle < present)
-        decided.append(part.slot_kw[np.flatnonzero(steered)])
+        decided.append(part.slot_kw[np.flatnonzero((stays.step == 0) & (stays.vehicle < present))])
     return Expr.stack([*decided, *_running(dispatch)])

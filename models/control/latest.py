@@ -4,22 +4,25 @@ A floor per vehicle is not enough behind a shared limit. So all vehicles are sch
 departures, as late as the limits allow, and what is then left over is due before the horizon ends.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet, FleetSeries
 from ..assets.fleet.stays import arrival_profile_kw
+from ..assets.registry import with_kinds
 from ..core.arrays import Floats
 from ..core.problem import Problem
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
+from ..network.points import metered_points
 
 
 def can_wait_kwh(
     problem: Problem, target_kw: Mapping[str, Floats], steps: int, margin_hours: float
 ) -> dict[str, Floats]:
     """By fleet and session: the energy that still fits after the first `steps` steps, `margin_hours` before leaving."""
-    fleets, timeline, sessions = problem.site.fleets, problem.timeline, problem.forecast.sessions
+    fleets, timeline, sessions = problem.site.of(Fleet), problem.timeline, problem.forecast.sessions
     if not fleets:
         return {}
     every, counts = (
@@ -31,17 +34,18 @@ def can_wait_kwh(
     rating = np.fmin(every.max_kw, np.array([fleet.charger_kw for fleet in fleets])[owner]) * (every.mode != "rated")
     since, leaves = np.maximum(every.arrival, timeline.start), every.departure - margin_hours * HOUR
 
-    def series(key: str, default: float) -> Floats:
-        return np.array([problem.known.get(f"{fleet.name}.{key}", np.full(len(timeline), default)) for fleet in fleets])
+    def by_fleet(per_step: Iterable[Floats | None], if_unset: float) -> Floats:
+        return np.array([np.full(len(timeline), if_unset) if values is None else values for values in per_step])
 
+    series = [problem.known.of(fleet.name, FleetSeries) for fleet in fleets]
     rated = [
         arrival_profile_kw(fleet, sessions[fleet.name][sessions[fleet.name].mode == "rated"], timeline)
         for fleet in fleets
     ]
     site_room = np.maximum(_room_kw(problem, target_kw) - sum(rated), 0) * timeline.hours
     fleet_room, window = (
-        np.maximum(series("limit_kw", np.inf) - rated, 0) * timeline.hours,
-        series("charge_window", 1.0),
+        np.maximum(by_fleet((each.limit_kw for each in series), np.inf) - rated, 0) * timeline.hours,
+        by_fleet((each.charge_window for each in series), 1.0),
     )
 
     # A vehicle that can feed in is scheduled as if it were empty, to learn how much of that it could win back.
@@ -85,11 +89,14 @@ def least_lax_first(wanted_kwh: Floats, laxity_hours: Floats, rating_kw: Floats,
 
 def _room_kw(problem: Problem, target_kw: Mapping[str, Floats]) -> Floats:
     """What vehicles can count on while the other assets follow the plan."""
-    site, power = problem.site, problem.forecast.power_kw
-    room = problem.known["grid.import_limit_kw"] + sum(power[source.name] for source in site.renewables)
-    room = room - sum(power[load.name] for load in site.loads)
-    for unit in site.generators:
-        room = room + unit.max_kw * ~(target_kw[unit.name] == 0)
-    for asset in (*site.batteries, *site.shiftable_loads):
-        room = room - np.nan_to_num(target_kw[asset.name])
-    return np.asarray(room)
+    drawn_kw = {
+        asset.name: kind.least_while_following_kw(asset, problem, target_kw.get(asset.name, np.zeros(1)))
+        for asset, kind in with_kinds(problem.site)
+    }
+    connection, *inner_points = metered_points(problem)
+    room_kw = connection.highest_kw - sum(drawn_kw.values())
+    for point in inner_points:
+        # What a point cannot pass on does not reach the vehicles.
+        through_kw = sum(point.weight(name) * kw for name, kw in drawn_kw.items())
+        room_kw = room_kw - np.maximum(point.lowest_kw - through_kw, 0)
+    return np.asarray(room_kw)

@@ -13,26 +13,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from ..core.arrays import Flags, Floats
+from ..assets.answers import Role
+from ..assets.files import readings_of
+from ..assets.fleet.keys import Fleet
+from ..assets.load.keys import Load
+from ..assets.registry import AnyKind, with_kinds
 from ..core.days import Band, Day
-from ..core.problem import Problem, Start
-from ..core.results import SitePlan
+from ..core.problem import Problem
 from ..core.schedule import Schedule
-from ..core.schema.asset import Fleet, Load
+from ..core.schema.asset import Asset
 from ..core.schema.base import Table
 from ..core.schema.state import State, VehicleState
 from ..core.sessions import VehicleKey
 from ..core.timeline import HOUR
+from ..forecast.curtailed import holds_cap
+from ..planning.site_plan import SitePlan
+from .caps import curtailed_kw
 from .intake import Intake
 
 OTHER_LOAD = "other load"
 """The row for import that no load of the site can account for."""
 _NOISE_KW = 0.5
 """Meters that differ by less than this agree."""
-_CONTROL_ERROR = 0.05
-"""An inverter holds its set-point to within this share."""
-CURTAILED_KW = 0.01
-"""A set-point that is further than this below what was available is a cap."""
 _LONGEST_GAP_HOURS = 2.0
 """A mean import over a longer time says too little about the present."""
 
@@ -53,18 +55,6 @@ class Meters(Table):
     other_load_kw: float = 0.0
     intakes: tuple[Intake, ...] = ()
     warnings: tuple[str, ...] = ()
-
-
-def curtailed_kw(plan: SitePlan) -> dict[str, float]:
-    """By source whose first set-point is a cap: what it was taken to have available."""
-    available, power = plan.problem.forecast.power_kw, plan.schedule.power_kw
-    names = [source.name for source in plan.problem.site.renewables]
-    return {name: float(available[name][0]) for name in names if available[name][0] + power[name][0] > CURTAILED_KW}
-
-
-def holds_cap(reading_kw: Floats | float, cap_kw: Floats | float) -> Flags:
-    """Whether a source reads what it was capped at. Less is a cloud, and more an inverter that does not obey."""
-    return np.asarray(np.abs(reading_kw - cap_kw) <= _NOISE_KW + _CONTROL_ERROR * cap_kw)
 
 
 def vehicle_setpoints_kw(schedule: Schedule) -> dict[VehicleKey, float]:
@@ -88,7 +78,7 @@ def read_meters(day: Problem, state: State, last: LastRun | None, measured: Stat
     other_kw, excess_kw = 0.0, _Balance(day, state, last, intakes).unexplained_kw()
     unmeasured = {
         load.name: float(day.forecast.power_kw[load.name][day.timeline.step_at(now)])
-        for load in day.site.loads
+        for load in day.site.fixed_loads
         if load.name not in power_kw
     }
     if unmeasured and abs(excess_kw) > _NOISE_KW:
@@ -115,7 +105,7 @@ def with_other_load(day: Problem, meters: Meters) -> tuple[Problem, dict[str, fl
 
     extended_day = replace(
         day,
-        site=day.site.model_copy(update={"loads": (*day.site.loads, Load(name=name, forecast_kw=0.0))}),
+        site=day.site.with_assets([*day.site.assets, Load(name=name, forecast_kw=0.0)]),
         forecast=extended(day.forecast),
         bands={**day.bands, name: Band(nothing, nothing, 0.0)},
         scenarios=day.scenarios and replace(day.scenarios, days=tuple(map(extended, day.scenarios.days))),
@@ -131,7 +121,7 @@ def _other_name(day: Problem) -> str:
 
 
 def _intakes(day: Problem, state: State, last: LastRun | None, measured: State | None) -> Iterator[Intake]:
-    fleets = {fleet.name: fleet for fleet in day.site.fleets}
+    fleets = {fleet.name: fleet for fleet in day.site.of(Fleet)}
     earlier = {(intake.fleet, intake.session): intake for intake in last.intakes} if last else {}
     if last and earlier:
         begin, end = last.plan.schedule.timeline.edges[:2]
@@ -185,23 +175,15 @@ class _Balance:
         return grid_kw - min(max(grid_kw, least_kw), most_kw)
 
     def _ranges_kw(self) -> Iterator[list[float]]:
-        site, state = self.day.site, self.state
-        for load in site.loads:
+        site = self.day.site
+        for load in site.fixed_loads:
             yield self._read_kw(load.name) or [self._forecast_kw(load.name)]
         for source in site.renewables:
             unread = self._told_kw(source.name) or [-self._forecast_kw(source.name), 0.0]
             yield [-kw for kw in self._read_kw(source.name)] or unread
-        for battery in site.batteries:
-            # One that did not charge as it was told must not pass for a fall of the load.
-            told_kw = self._told_kw(battery.name) or [-battery.discharge_kw, battery.charge_kw]
-            yield [*told_kw, min(*told_kw, self._stored_kw(battery.name, battery.capacity_kwh))]
-        for generator in site.generators:
-            reading = state.generators.get(generator.name)
-            read_kw = [] if reading is None or (reading.on and reading.kw is None) else [-(reading.kw or 0.0)]
-            yield [*(self._told_kw(generator.name) or [-generator.max_kw, 0.0]), *read_kw]
-        for shiftable in site.shiftable_loads:
-            yield self._told_kw(shiftable.name) or [0.0, float(self.day.known[f"{shiftable.name}.max_kw"].max())]
-        for fleet in site.fleets:
+        for asset, kind in with_kinds(site, Role.STORAGE, Role.GENERATION, Role.FLEXIBLE_LOAD):
+            yield self._steered_kw(asset, kind)
+        for fleet in site.of(Fleet):
             yield from self._vehicle_ranges_kw(fleet)
 
     def _read_kw(self, name: str) -> list[float]:
@@ -228,11 +210,18 @@ class _Balance:
         late_seconds = 60  # a run may start this late without a step having gone by uncontrolled
         return max(self.last.plan.schedule.timeline.step_at(self.now - late_seconds), 0) + 1 if self.last else 0
 
-    def _stored_kw(self, name: str, capacity_kwh: float) -> float:
-        before: Start | None = self.last.plan.problem.start if self.last else None
-        if not before or name not in before.stored_kwh or name not in self.state.batteries:
-            return np.inf
-        return (self.state.batteries[name].soc * capacity_kwh - before.stored_kwh[name]) / self._hours
+    def _steered_kw(self, asset: Asset, kind: AnyKind) -> list[float]:
+        """One that drew less than it was told must not pass for a fall of the load."""
+        if not (self.last and (told_kw := self._told_kw(asset.name))):
+            bounds = kind.bounds(asset, self.day, {}, priced=False)
+            return [float(np.min(bounds.least_kw)), float(np.max(bounds.most_kw))]
+        reading, before = (
+            readings_of(self.state, kind).get(asset.name),
+            self.last.plan.problem.start.assets.get(asset.name),
+        )
+        is_comparable = reading is not None and kind.state_type and isinstance(before, kind.state_type)
+        drawn_kw = kind.drawn_since_kw(asset, reading, before, self._hours) if is_comparable else None
+        return told_kw if drawn_kw is None else [*told_kw, min(*told_kw, drawn_kw)]
 
     @property
     def _hours(self) -> float:

@@ -11,12 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..assets.answers import Role
+from ..assets.fleet.keys import Fleet
 from ..assets.fleet.terms import VehicleTerms
-from ..core.problem import Problem, Start
+from ..core.commitments import on_key
+from ..core.problem import Problem
 from ..core.schedule import Schedule
 from ..core.schema.site import Site
 from ..core.sessions import Sessions, VehicleKey
-from ..network.balance import battery_range_kw, generator_range_kw, grid_range_kw
+from ..core.start import Start
+from ..core.tolerances import ROUNDING
+from ..network.balance import StepPowers
 
 _WAKING_KW = 4.14
 """6 A on three phases, below which a car does not start."""
@@ -24,9 +29,9 @@ _WAKING_KW = 4.14
 
 def counted_on(site: Site, start: Start, most_kw: Mapping[VehicleKey, float]) -> Start:
     """The start in which each of these vehicles draws at most so much. One at 0 needs nothing."""
-    vehicles = dict(start.vehicles)
-    for fleet in site.fleets:
-        if most_kw and (sessions := vehicles.get(fleet.name)):
+    vehicles = {}
+    for fleet in site.of(Fleet):
+        if most_kw and (sessions := start.vehicles.get(fleet.name)):
             cap_kw = np.array([most_kw.get((fleet.name, session), np.nan) for session in sessions.session])
             stopped = cap_kw == 0
             vehicles[fleet.name] = replace(
@@ -35,7 +40,7 @@ def counted_on(site: Site, start: Start, most_kw: Mapping[VehicleKey, float]) ->
                 mode=np.where(stopped, "adjustable", sessions.mode),
                 max_kw=np.fmin(sessions.max_kw, np.where(stopped, np.nan, np.maximum(cap_kw, fleet.min_charge_kw))),
             )
-    return replace(start, vehicles=vehicles)
+    return start.with_states(vehicles)
 
 
 def as_they_are(schedule: Schedule, start: Start) -> Schedule:
@@ -53,61 +58,47 @@ def with_offers(step: Problem, ahead: Schedule, stopped: list[VehicleKey]) -> Sc
 
     Each gets enough to start on while the connection has room, and then more while that sets no new peak.
     """
-    spare = _Spare(step, ahead)
+    first, site = ahead.first_step(), step.site
+    terms = {each.name: VehicleTerms.of(step, each, first.vehicles[each.name].sessions) for each in site.of(Fleet)}
+    powers = StepPowers(
+        step,
+        {name: float(kw[0]) for name, kw in first.power_kw.items() if name != "grid" and name not in terms},
+        terms,
+        {name: charging.power_kw.copy() for name, charging in first.vehicles.items()},
+        {name: bool(first.commitments[on_key(name)][0] > 0.5) for name in step.start.running},
+    )
+    limit_kw = powers.limits[0].highest_kw
+    paid_kw = min(max(step.start.peak_kw, powers.total_kw), limit_kw) if site.grid.peak_price_per_kw else limit_kw
     for fully in (False, True):
-        for fleet in step.site.fleets:
-            charging = spare.vehicles[fleet.name]
-            slots = np.flatnonzero(charging.step == 0)
-            terms = VehicleTerms.of(step, fleet, charging.sessions[charging.vehicle[slots]])
-            sessions = terms.stays.sessions
-            most_kw = np.minimum(terms.charge_max_kw, terms.request_kwh / terms.stays.hours / fleet.charge_efficiency)
-            waking_kw = np.minimum(most_kw, max(fleet.min_charge_kw, _WAKING_KW) * terms.stays.share)
-            for row in np.argsort(sessions.departure, kind="stable"):
-                if (fleet.name, sessions.session[row]) in stopped:
-                    wanted_kw = (most_kw if fully else waking_kw)[row]
-                    spare.offer(fleet.name, int(slots[row]), wanted_kw, waking_kw[row], within_peak=fully)
-    return spare.schedule()
+        for name, fleet_terms in terms.items():
+            stays, fleet = fleet_terms.stays, fleet_terms.stays.fleet
+            most_kw = np.minimum(
+                fleet_terms.charge_max_kw, fleet_terms.request_kwh / stays.hours / fleet.charge_efficiency
+            )
+            waking_kw = np.minimum(most_kw, max(fleet.min_charge_kw, _WAKING_KW) * stays.share)
+            for row in np.argsort(stays.sessions.departure, kind="stable"):
+                if (name, stays.sessions.session[row]) in stopped:
+                    wanted_kw, import_kw = (most_kw[row], paid_kw) if fully else (waking_kw[row], limit_kw)
+                    _offer(powers, name, int(row), (waking_kw[row], wanted_kw), import_kw)
+    return ahead.with_first_step(powers.as_schedule())
 
 
-class _Spare:
-    """The first step of a schedule, while its spare power is handed out."""
-
-    def __init__(self, step: Problem, ahead: Schedule) -> None:
-        site = step.site
-        self.step, self.ahead = step, ahead
-        self.power_kw = {name: kw.copy() for name, kw in ahead.power_kw.items()}
-        self.vehicles = {name: replace(own, power_kw=own.power_kw.copy()) for name, own in ahead.vehicles.items()}
-        self.highest_kw = grid_range_kw(step)[1]
-        paid_kw = max(step.start.peak_kw, ahead.power_kw["grid"][0]) if site.grid.peak_price_per_kw else np.inf
-        self.paid_kw = min(paid_kw, self.highest_kw)
-        self.lowest_kw = {source.name: -step.forecast.power_kw[source.name][0] for source in site.renewables}
-        # Elsewhere, stores and generators would feed the grid with what the vehicle leaves.
-        if not step.known["grid.import_limit_kw"][0]:
-            self.lowest_kw |= {battery.name: battery_range_kw(step, battery)[0] for battery in site.batteries}
-            for generator in site.generators:
-                on = bool(ahead.commitments[f"{generator.name}.on"][0] > 0.5)
-                self.lowest_kw[generator.name] = generator_range_kw(step, generator, on)[0]
-
-    def offer(self, fleet: str, slot: int, wanted_kw: float, least_kw: float, *, within_peak: bool) -> None:
-        rooms_kw = {name: max(self.power_kw[name][0] - lowest, 0.0) for name, lowest in self.lowest_kw.items()}
-        grid_room_kw = max((self.paid_kw if within_peak else self.highest_kw) - self.power_kw["grid"][0], 0.0)
-        fleet_room_kw = self.step.known.get(f"{fleet}.limit_kw", [np.inf])[0] - self.power_kw[fleet][0]
-        slot_kw = self.vehicles[fleet].power_kw
-        more_kw = min(wanted_kw - slot_kw[slot], sum(rooms_kw.values()) + grid_room_kw, fleet_room_kw)
-        if more_kw <= 0 or slot_kw[slot] + more_kw < least_kw - 1e-9:
-            return
-        slot_kw[slot] += more_kw
-        self.power_kw[fleet][0] += more_kw
-        for name, room_kw in rooms_kw.items():
-            self.power_kw[name][0] -= min(more_kw, room_kw)
-            more_kw -= min(more_kw, room_kw)
-        self.power_kw["grid"][0] += more_kw
-
-    def schedule(self) -> Schedule:
-        stored_kwh = dict(self.ahead.stored_kwh)
-        for battery in self.step.site.batteries:
-            kw = self.power_kw[battery.name][0]
-            gain_kwh = kw * (battery.charge_efficiency if kw > 0 else 1 / battery.discharge_efficiency)
-            first_kwh = self.step.start.stored_kwh[battery.name] + gain_kwh * self.step.timeline.hours[0]
-            stored_kwh[battery.name] = np.append(first_kwh, stored_kwh[battery.name][1:])
-        return replace(self.ahead, power_kw=self.power_kw, vehicles=self.vehicles, stored_kwh=stored_kwh)
+def _offer(powers: StepPowers, fleet: str, vehicle: int, range_kw: tuple[float, float], import_kw: float) -> None:
+    """Raise a vehicle's power into `range_kw` and as high as it goes there, with import at most `import_kw`."""
+    # Where there is a grid, stores and generators would feed it with what the vehicle leaves.
+    is_islanded = not powers.problem.known.grid.import_limit_kw[0]
+    roles = (Role.RENEWABLE, Role.STORAGE, Role.GENERATION) if is_islanded else (Role.RENEWABLE,)
+    before_kw, offered_kw = dict(powers.power_kw), powers.vehicles_kw[fleet]
+    more_kw, supplied_kw = min(range_kw[1] - offered_kw[vehicle], powers.room_kw(fleet)[1]), 0.0
+    if more_kw <= 0:
+        return
+    import_room_kw = max(import_kw - powers.total_kw, 0.0)
+    for name, (least_kw, _) in powers.ranges_kw(*roles).items():
+        kw = max(min(powers.power_kw[name] - least_kw, powers.room_kw(name)[0], more_kw - supplied_kw), 0.0)
+        powers.power_kw[name] -= kw
+        supplied_kw += kw
+    more_kw = min(more_kw, supplied_kw + import_room_kw)
+    if offered_kw[vehicle] + more_kw < range_kw[0] - ROUNDING:
+        powers.power_kw = before_kw
+    else:
+        offered_kw[vehicle] += more_kw

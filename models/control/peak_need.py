@@ -13,14 +13,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.days import Day, Scenarios
 from ..core.problem import Problem
-from ..core.schema.asset import Fleet
 from ..core.schema.site import Site
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
-from .busiest_span import FILLING_HOURS, SAME_KW, Arrivals, Spans, usable_kwh
+from .busiest_span import FILLING_HOURS, SAME_KW, Arrivals, Spans
 from .situation import Situation, net_load_kw
 
 _AHEAD_HOURS = 18.0
@@ -45,7 +45,7 @@ def lowest_peak_kw(site: Site, timeline: Timeline, day: Day) -> float:
     """The need of a known day that begins with full batteries. A span may end after midnight, but not begin then."""
     edges = timeline.edges
     net_kwh = _running_net_kwh(site, np.atleast_2d(net_load_kw(site, day.power_kw)), edges)
-    spans = Spans((edges - edges[0]) / HOUR, net_kwh, _arrivals(site, [day], edges), site.batteries, timeline.day_steps)
+    spans = Spans((edges - edges[0]) / HOUR, net_kwh, _arrivals(site, [day], edges), site.storages, timeline.day_steps)
     return float(spans.highest_by_day_kw()[0])
 
 
@@ -64,11 +64,11 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
     gone = (now - timeline.edges[first]) / HOUR / timeline.hours[first]
     with_this_step, after_it = (arrivals.due_kwh[arrivals.row[:, step], first:stop] for step in (first, first + 1))
     due_kwh = net_kwh + with_this_step - gone * (with_this_step - after_it)
-    for fleet in site.fleets:
+    for fleet in site.of(Fleet):
         due_kwh += _due_kwh(fleet, situation.start.vehicles.get(fleet.name, Sessions.of()), now, ends)[0].sum(axis=0)
     helped_kwh = sum(
-        np.minimum(usable_kwh(battery, situation.start.stored_kwh[battery.name]), battery.discharge_kw * hours)
-        for battery in site.batteries
+        np.minimum(battery.usable_kwh(situation.start.stored_kwh[battery.name]), battery.discharge_kw * hours)
+        for battery in site.storages
     )
     need_kw = (due_kwh - helped_kwh) / hours
 
@@ -77,7 +77,7 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
     level_kw = float(np.max(mean_kw + caution * np.sqrt(weights @ (need_kw - mean_kw) ** 2)))
 
     # A later span counts on full batteries. Early in a month, the peak so far may be too low to fill them.
-    later = Spans(hours, net_kwh, arrivals.during(first + 1, stop), site.batteries, len(hours) - 1)
+    later = Spans(hours, net_kwh, arrivals.during(first + 1, stop), site.storages, len(hours) - 1)
     by_day_kw = unfilled_kw = np.maximum(need_kw.max(axis=1), later.highest_by_day_kw())
     if to_fill_kwh := _to_fill_kwh(situation):
         unfilled_kw = np.maximum(by_day_kw, replace(later, unfilled_kwh=to_fill_kwh).highest_by_day_kw())
@@ -91,15 +91,15 @@ def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weight
 
 def _running_net_kwh(site: Site, net_kw: Floats, edges: Floats) -> Floats:
     """By day and edge: the energy since the first edge, less what generators can give."""
-    net_kwh = (net_kw - sum(unit.max_kw for unit in site.generators)) * np.diff(edges) / HOUR
+    net_kwh = (net_kw - site.firm_supply_kw) * np.diff(edges) / HOUR
     return np.column_stack([np.zeros(len(net_kwh)), np.cumsum(net_kwh, axis=1)])
 
 
 def _to_fill_kwh(situation: Situation) -> float:
     stored = situation.start.stored_kwh
     return sum(
-        max(one.soc_max * one.capacity_kwh - stored[one.name], 0) / one.charge_efficiency
-        for one in situation.day.site.batteries
+        max(battery.ceiling_kwh - stored[battery.name], 0) / battery.charge_efficiency
+        for battery in situation.day.site.storages
     )
 
 
@@ -115,7 +115,7 @@ def _arrivals(site: Site, days: Sequence[Day], edges: Floats) -> Arrivals:
     for day in days:
         coming = [
             (fleet, sessions[(sessions.arrival > edges[0]) & (sessions.arrival < edges[-1])])
-            for fleet in site.fleets
+            for fleet in site.of(Fleet)
             for sessions in [day.sessions[fleet.name]]
         ]
         steps = [np.searchsorted(edges, sessions.arrival) - 1 for _, sessions in coming]

@@ -12,10 +12,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.days import Day, Scenarios
 from ..core.problem import Problem
-from ..core.schema.asset import Fleet
 from ..core.schema.settings import ControlSettings
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
@@ -116,7 +116,7 @@ def _light_to_heavy(size: Floats, weights: Floats, count: int) -> tuple[Ints, Fl
 
 @lru_cache(maxsize=1)  # a replay asks in every step of a day
 def _ensemble(problem: Problem, scenarios: Scenarios, settings: ControlSettings) -> _Ensemble:
-    timeline, days, fleets = problem.timeline, scenarios.days, problem.site.fleets
+    timeline, days, fleets = problem.timeline, scenarios.days, problem.site.of(Fleet)
     sessions = [Sessions.join(day.sessions.values()) for day in days]
     drawn = np.array(
         [

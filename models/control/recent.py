@@ -32,7 +32,7 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     A hole in a log counts as days without vehicles. The floor then errs low, and little, since the highest days decide
     it. Leaving them out would let one fleet's short log hide the weeks of all else.
     """
-    if not (site.grid.peak_price_per_kw or site.batteries):
+    if not (site.grid.peak_price_per_kw or site.storages):
         return RecentWeeks()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
     needs_kw = np.sort([max(lowest_peak_kw(site, *one), 0.0) for one in days if site.grid.peak_price_per_kw])
@@ -40,7 +40,7 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     days_left = calendar.monthrange(day.year, day.month)[1] - day.day
     chances = np.diff(np.linspace(0, 1, len(needs_kw) + 1) ** days_left)
 
-    room_kwh = sum(one.soc_max * one.capacity_kwh - one.final_kwh for one in site.batteries)
+    room_kwh = sum(battery.ceiling_kwh - battery.reserve_kwh for battery in site.storages)
     alike = [one for one in days if (day - one[0].day).days % 7 == 6]
     lacking = [_surplus_kwh(site, *one) <= room_kwh / 2 for one in alike]
     return RecentWeeks(floor_kw=float(_FLOOR_SHARE * chances @ needs_kw), no_surplus=float(np.mean(lacking or [False])))

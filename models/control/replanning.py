@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ..core.days import Day
 from ..core.problem import Problem
-from ..core.results import SitePlan
 from ..planning.battery_reserve import within_paid_peak
+from ..planning.site_plan import SitePlan
 from .situation import Situation
 
 

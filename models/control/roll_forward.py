@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
-
-from ..core.problem import Running, Start
-from ..core.results import SitePlan
+from ..assets.questions import Told
+from ..assets.registry import with_kinds
+from ..assets.states import fitted_to, state_at
 from ..core.schema.site import Site
 from ..core.sessions import Sessions
+from ..core.start import Start
 from ..core.timeline import HOUR, local
-from ..planning.carry import state_at
-from .measured_state import fitted_to
+from ..planning.site_plan import SitePlan
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,49 +42,26 @@ def rolled(site: Site, known: Start, stretches: Sequence[Stretch], *, arrivals: 
     """With `arrivals`, the vehicles that were expected meanwhile are taken to have come. The peak stays as it is."""
     state = fitted_to(site, known)
     for stretch in stretches:
-        hours, plan = (stretch.end - stretch.start) / HOUR, stretch.plan
-        held = {name: replace(unit, hours=unit.hours + hours) for name, unit in state.generators.items()}
-        state = replace(state, generators=held, import_kw=None)
-        if plan:
-            state = _followed(site, state, plan, stretch, arrivals)
-        if local(stretch.start, site.timezone).date() != local(stretch.end, site.timezone).date():
-            state = replace(state, owed_kwh=dict.fromkeys(state.owed_kwh, 0.0))
+        state = _rolled_through(site, state, stretch, arrivals)
     return state
 
 
-def _followed(site: Site, state: Start, plan: SitePlan, stretch: Stretch, arrivals: bool) -> Start:
-    before, after = (fitted_to(site, state_at(plan.problem, plan.schedule, at)) for at in (stretch.start, stretch.end))
-    stored = {}
-    for battery in site.batteries:
-        kwh, change = state.stored_kwh[battery.name], after.stored_kwh[battery.name] - before.stored_kwh[battery.name]
-        low, high = battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh
-        stored[battery.name] = float(np.clip(kwh + change, min(low, kwh), max(high, kwh)))
+def _rolled_through(site: Site, state: Start, stretch: Stretch, arrivals: bool) -> Start:
+    plan, zone = stretch.plan, site.timezone
+    passes_midnight = local(stretch.start, zone).date() != local(stretch.end, zone).date()
+    untold: Told[object] = Told((stretch.end - stretch.start) / HOUR, passes_midnight, arrivals=arrivals)
+    planned = (
+        [state_at(plan.problem, plan.schedule, instant) for instant in (stretch.start, stretch.end)] if plan else []
+    )
 
-    def running(name: str) -> Running:
-        own, planned = state.generators[name], after.generators[name]
-        hours = (stretch.end - stretch.start) / HOUR
-        if planned.hours <= hours and (own.on == before.generators[name].on or planned.hours < hours):
-            return planned
-        return replace(own, kw=planned.kw) if own.on == planned.on else own
-
-    vehicles = dict(state.vehicles)
-    for name, later in after.vehicles.items():
-        own, planned = vehicles.get(name, later[:0]), plan.schedule.vehicles[name].sessions
-        own = own.after(_gained_kwh(own, Sessions.join([planned, before.vehicles.get(name, own[:0])]), later))
-        seen = {*own.identities, *before.vehicles.get(name, own[:0]).identities}
-        new = np.array([identity not in seen for identity in later.identities], dtype=bool)
-        every = Sessions.join([own, later[new & arrivals]])
-        vehicles[name] = every.apart_from(every)
-    owed = {
-        name: state.owed_kwh.get(name, 0.0) + kwh - before.owed_kwh.get(name, 0.0)
-        for name, kwh in after.owed_kwh.items()
-    }
-    generators = {name: running(name) for name in state.generators}
-    return Start(stored, generators, state.peak_kw, after.import_kw, owed, vehicles)
-
-
-def _gained_kwh(own: Sessions, before: Sessions, after: Sessions) -> np.ndarray:
-    """A vehicle that the plan does not know gains nothing: it is safer to think it empty than full."""
-    needed, left = (dict(zip(one.identities, one.energy_kwh, strict=True)) for one in (before, after))
-    gained = np.array([needed[one] - left[one] if one in left else 0.0 for one in own.identities], dtype=float)
-    return np.where(own.mode == "v2g", gained, np.clip(gained, 0, np.maximum(own.energy_kwh, 0)))
+    states = {}
+    for asset, kind in with_kinds(site):
+        told = untold
+        if plan and kind.state_type and isinstance(after := planned[1].assets.get(asset.name), kind.state_type):
+            # A plan that began with nothing known of a fleet had none of its vehicles then.
+            before = planned[0].assets.get(asset.name, Sessions.of())
+            fitted = kind.fitted_state(asset, before), kind.fitted_state(asset, after)
+            told = replace(untold, schedule=plan.schedule, states=fitted)
+        if (rolled_state := kind.rolled_state(asset, state.assets.get(asset.name), told)) is not None:
+            states[asset.name] = rolled_state
+    return Start(states, state.peak_kw, planned[1].import_kw if plan else None)

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping
 
 import numpy as np
 
+from ..assets.files import readings_of
+from ..assets.fleet.keys import Fleet
+from ..assets.registry import KINDS, AnyKind
 from ..core.problem import Problem
-from ..core.schema.asset import ForecastAsset, Pv, Renewable, Wind
+from ..core.schema.asset import ForecastAsset, Renewable
+from ..core.schema.base import Table
 from ..core.schema.site import Site
 from ..core.schema.state import State, VehicleState
 from ..core.sessions import LONGEST_STAY_DAYS
@@ -15,7 +20,7 @@ from ..core.sessions import LONGEST_STAY_DAYS
 METER_NOISE_KW = 1.0
 """An idle meter or inverter may read this far from zero."""
 _OVERLOAD = 1.1
-"""A connection or a generator may run at this multiple of its rating for a step."""
+"""A connection may run at this multiple of its rating for a step."""
 _IMPOSSIBLE = 3.0
 """Times a connection's limit. A limit may be only a contract's, so less than this is believed, to be safe."""
 _BRIGHTEST = 1.5
@@ -36,18 +41,13 @@ def is_possible(grid_kw: float, limit_kw: float) -> bool:
 def screened(day: Problem, state: State) -> tuple[State, list[str]]:
     """The state without its impossible readings, and a warning for each. `day` is the forecast for the state's day."""
     screen = _Screen(day)
-    site, generators = day.site, dict(state.generators)
-    metered = {asset.name: asset for asset in site.metered}
+    metered = {asset.name: asset for asset in day.site.forecast_assets}
     measured_kw = {
         name: kw if kw is None else screen.grid_kw(kw) if name == "grid" else screen.metered_kw(metered[name], kw)
         for name, kw in state.measured_kw.items()
     }
-    for generator in site.generators:
-        reading = generators.get(generator.name)
-        if reading and reading.kw is not None and reading.kw > _OVERLOAD * generator.max_kw:
-            screen.set_aside(f"generators.{generator.name}.kw", reading.kw, f"its max_kw is {generator.max_kw:g}")
-            generators[generator.name] = reading.model_copy(update={"kw": None})
-    changes: dict[str, object] = {"measured_kw": measured_kw, "generators": generators}
+    changes: dict[str, object] = {"measured_kw": measured_kw}
+    changes |= {kind.key: screen.readings(kind, readings_of(state, kind)) for kind in KINDS if kind.reading_table}
     if state.peak_so_far_kw is not None and not is_possible(state.peak_so_far_kw, screen.import_limit_kw):
         screen.set_aside("peak_so_far_kw", state.peak_so_far_kw, f"the connection has {screen.import_limit_kw:g} kW")
         changes["peak_so_far_kw"] = None
@@ -78,11 +78,19 @@ class _Screen:
     def __init__(self, day: Problem) -> None:
         self.day = day
         self.warnings: list[str] = []
-        self.import_limit_kw = float(day.known["grid.import_limit_kw"].max())
-        self.export_limit_kw = float(day.known["grid.export_limit_kw"].max())
+        self.import_limit_kw = float(day.known.grid.import_limit_kw.max())
+        self.export_limit_kw = float(day.known.grid.export_limit_kw.max())
 
     def set_aside(self, place: str, value: float, cause: str) -> None:
         self.warnings.append(f"{place} is {value:g}, but {cause}. It is set aside. Check the device and its unit.")
+
+    def readings(self, kind: AnyKind, readings: Mapping[str, Table]) -> dict[str, Table]:
+        possible = dict(readings)
+        for asset in (asset for asset in self.day.site.of(kind.table) if asset.name in readings):
+            for key, cause in kind.impossible_readings(asset, readings[asset.name]).items():
+                self.set_aside(f"{kind.key}.{asset.name}.{key}", getattr(readings[asset.name], key), cause)
+                possible[asset.name] = possible[asset.name].model_copy(update={key: None})
+        return possible
 
     def grid_kw(self, kw: float) -> float | None:
         # A site that may not export still has the wires for it.
@@ -112,7 +120,7 @@ class _Screen:
         return None
 
     def vehicle(self, vehicle: VehicleState) -> VehicleState:
-        charger_kw = next(fleet.charger_kw for fleet in self.day.site.fleets if fleet.name == vehicle.fleet)
+        charger_kw = next(fleet.charger_kw for fleet in self.day.site.of(Fleet) if fleet.name == vehicle.fleet)
         most_kwh = charger_kw * LONGEST_STAY_DAYS * 24
         if vehicle.remaining_kwh is None or abs(vehicle.remaining_kwh) <= most_kwh:
             return vehicle
@@ -122,15 +130,12 @@ class _Screen:
 
     def _most_kw(self, asset: ForecastAsset) -> float:
         forecast_kw = float(self.day.forecast.power_kw[asset.name].max())
-        if isinstance(asset, Pv) and asset.peak_kw:
-            return _BRIGHTEST * max(asset.peak_kw, forecast_kw)
-        if isinstance(asset, Wind) and asset.power_curve:
-            return _BRIGHTEST * max(forecast_kw, *(kw for _, kw in asset.power_curve))
+        if isinstance(asset, Renewable) and asset.rating_kw:
+            return _BRIGHTEST * max(asset.rating_kw, forecast_kw)
         connection_kw = max(self.import_limit_kw, self.export_limit_kw)
         every_forecast_kw = sum(float(np.max(kw)) for kw in self.day.forecast.power_kw.values())
         return _IMPOSSIBLE * (connection_kw + every_forecast_kw + _own_supply_kw(self.day.site))
 
 
 def _own_supply_kw(site: Site) -> float:
-    batteries_kw = sum(max(battery.charge_kw, battery.discharge_kw) for battery in site.batteries)
-    return batteries_kw + sum(generator.max_kw for generator in site.generators)
+    return sum(max(storage.charge_kw, storage.discharge_kw) for storage in site.storages) + site.firm_supply_kw

@@ -6,21 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..assets.answers import Role
+from ..assets.registry import with_kinds
 from ..assets.stage import FINE_SKETCH, RESERVE, UNSERVED, Detail, FirstStage
 from ..core.arrays import Floats
+from ..core.commitments import is_on_key
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schedule import Schedule
+from ..core.schema.site import Site
 from ..core.sessions import VehicleKey
 from ..core.timeline import HOUR
 from ..planning.battery_reserve import within_paid_peak
 from ..planning.dispatch import Dispatch, add_day
+from ..planning.site_plan import Guide
 from ..planning.solve_day import leaves_a_vehicle_short
 from ..program.builder import Program
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, solve
 from .latest import can_wait_kwh
-from .situation import Guide, Situation
+from .situation import Situation
 from .terminal_value import LEAST_WEIGHT_HOURS
 
 _HOLD = 0.2 * RESERVE
@@ -28,6 +33,12 @@ _HOLD = 0.2 * RESERVE
 _MARGIN = 0.5 * RESERVE
 _HEAD_START_HOURS = 2.0
 """A vehicle that is charging gives way only to one with this much less time to spare, so that two do not alternate."""
+
+
+def followers(site: Site) -> list[str]:
+    """The assets that are held to the plan's power. The others take up what the day brings."""
+    assets = with_kinds(site, Role.STORAGE, Role.VEHICLES, Role.FLEXIBLE_LOAD, Role.GENERATION)
+    return [asset.name for asset, kind in assets if kind.follows_target]
 
 
 class ShortView:
@@ -44,13 +55,10 @@ class ShortView:
         rest, timeline = self.rest, self.rest.timeline
         later = can_wait_kwh(rest, self.guide.target_kw, steps, margin_hours)
         sessions = {name: replace(own, later_kwh=later[name]) for name, own in rest.forecast.sessions.items()}
-        known, owed = dict(rest.known), dict(rest.start.owed_kwh)
-        for load in rest.site.shiftable_loads:
-            key, today = f"{load.name}.preferred_kw", timeline.hours * (timeline.day_index == 0)
-            owed[load.name] = owed.get(load.name, 0.0) + float((known[key] - self.target_kw[load.name]) @ today)
-            known[key] = self.target_kw[load.name]
-        start, day = replace(rest.start, owed_kwh=owed), Day(rest.forecast.power_kw, sessions)
-        short = replace(rest, known=known, start=start, forecast=day, open_end=True)
+        short = replace(rest, forecast=Day(rest.forecast.power_kw, sessions), open_end=True)
+        for asset, kind in with_kinds(rest.site):
+            if asset.name in self.target_kw:
+                short = kind.for_short_view(asset, short, self.target_kw[asset.name], steps)
         return short.on(timeline.with_edges(timeline.edges[: steps + 1]))
 
     def follow(self, reference_kw: Mapping[str, float], deadline: Deadline, margin_hours: float = 0.0) -> Schedule:
@@ -58,7 +66,7 @@ class ShortView:
         problem = self.problem(1)
         early = can_wait_kwh(self.rest, self.guide.target_kw, 1, margin_hours) if margin_hours else {}
         binding = self.situation.commitments(problem.timeline)
-        running = {name: np.round(on[:1]) for name, on in self.guide.commitments.items() if name.endswith(".on")}
+        running = {name: np.round(on[:1]) for name, on in self.guide.commitments.items() if is_on_key(name)}
 
         def attempt(commitments: Mapping[str, Floats], *, fair: bool) -> tuple[bool, Schedule]:
             detail = Detail(pooled=False, fair=True) if fair else Detail(merged=FINE_SKETCH)
@@ -90,8 +98,8 @@ def _hold(
     site = stage.problem.site
     # What is due of a vehicle now may yet be made up, so no load is shed for it.
     stage.penalise(5 * UNSERVED, stage.hours * dispatch.unserved_kw)
-    for asset in (*site.batteries, *site.fleets):
-        above, below = stage.distance(dispatch.power_kw[asset.name], reference_kw[asset.name])
+    for name in followers(site):
+        above, below = stage.distance(dispatch.power_kw[name], reference_kw[name])
         stage.penalise(_HOLD, stage.hours * (above + below))
     for name, part in dispatch.fleets.items():
         stays = part.terms.stays

@@ -9,13 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Flags, Floats
+from ..core.commitments import is_moved, is_on_key
 from ..core.days import Day, Scenarios
-from ..core.problem import Problem, Start
+from ..core.problem import Problem
 from ..core.schema.base import Table
 from ..core.schema.settings import ControlSettings
 from ..core.schema.site import Site
 from ..core.sessions import Sessions, VehicleKey
+from ..core.start import Start
 from ..core.timeline import HOUR, Timeline
+from ..planning.site_plan import Guide
 
 _LASTING_ERROR = 0.8
 """Of the gap between a measurement and its forecast. The rest is noise, and gone by the next step."""
@@ -26,7 +29,7 @@ _MOST_ERROR_GROWTH = 1.25
 
 def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
     """The loads less the sources."""
-    loads, sources = (sum(power_kw[one.name] for one in assets) for assets in (site.loads, site.renewables))
+    loads, sources = (sum(power_kw[one.name] for one in assets) for assets in (site.fixed_loads, site.renewables))
     return np.asarray(loads - sources, dtype=float)
 
 
@@ -34,35 +37,6 @@ def first_run(arrival: Floats, timeline: Timeline, settings: ControlSettings) ->
     """When a vehicle gets its first set-point: at the next step, or at the next whole minute if that comes first."""
     step = timeline.edges[np.minimum(np.searchsorted(timeline.edges, arrival), len(timeline))]
     return np.asarray(np.minimum(step, (arrival // 60 + 1) * 60) if settings.on_plug_in else step)
-
-
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """A day-ahead plan, as control sees it."""
-
-    timeline: Timeline
-    commitments: Mapping[str, Floats]
-    target_kw: Mapping[str, Floats]
-
-    def on(self, timeline: Timeline) -> Guide:
-        """Commitments hold until midnight and targets to the plan's end. Beyond that they are NaN."""
-        targets = {name: self._fitted(kw, timeline, self.timeline.end) for name, kw in self.target_kw.items()}
-        return Guide(timeline, self.commitments_on(timeline), targets)
-
-    def commitments_on(self, timeline: Timeline) -> dict[str, Floats]:
-        # Locked modes were a way to plan, and bind nobody on the day.
-        return {
-            name: self._fitted(values, timeline, self.timeline.day_end)
-            for name, values in self.commitments.items()
-            if not name.endswith(".inward")
-        }
-
-    def _fitted(self, values: Floats, timeline: Timeline, until: float) -> Floats:
-        covered = timeline.with_edges(timeline.edges[timeline.edges <= self.timeline.end])
-        result = np.full(len(timeline), np.nan)
-        if len(covered) > 0:
-            result[: len(covered)] = self.timeline.resample(np.nan_to_num(values), covered)
-        return np.where(timeline.edges[:-1] < until, result, np.nan)
 
 
 class RecentWeeks(Table):
@@ -115,7 +89,7 @@ class Situation:
         return replace(
             self.day,
             timeline=timeline,
-            known={key: old.resample(values, timeline) for key, values in self.day.known.items()},
+            known=self.day.known.mapped(lambda values: old.resample(values, timeline)),
             start=self.start,
             forecast=days[0],
             bands={},
@@ -141,9 +115,9 @@ class Situation:
         """What still binds: all but the generators' on and off, which is a controller's to keep or change."""
         planned = self.guide.commitments_on(timeline) if self.guide else {}
         return {
-            name: np.nan_to_num(values) if name.endswith(":moved") else values
+            name: np.nan_to_num(values) if is_moved(name) else values
             for name, values in planned.items()
-            if not name.endswith(".on")
+            if not is_on_key(name)
         }
 
     @cached_property

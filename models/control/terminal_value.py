@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..assets.answers import Role
+from ..assets.registry import with_kinds
 from ..core.arrays import Floats, sum_by
 from ..core.days import Day
 from ..core.problem import Problem
@@ -75,7 +77,7 @@ def _demand_kwh(problem: Problem, day: Day, hours: Floats) -> Floats:
 def value_left(day: Dispatch, early_reward: Floats, per_kwh: Mapping[str, float]) -> Expr:
     """The reward for early energy, and the value of what batteries hold at the horizon."""
     site = day.stage.problem.site
-    stores = [asset.name for asset in (*site.batteries, *site.fleets)] if early_reward.any() else []
+    stores = [asset.name for asset, _ in with_kinds(site, Role.STORAGE, Role.VEHICLES)] if early_reward.any() else []
     values = [early_reward * day.stage.hours * day.power_kw[name] for name in stores]
     return Expr.stack([*values, *(value * day.stored_kwh[name][-1] for name, value in per_kwh.items())]).sum()
 
@@ -83,17 +85,17 @@ def value_left(day: Dispatch, early_reward: Floats, per_kwh: Mapping[str, float]
 def left_per_kwh(situation: Situation) -> dict[str, float]:
     """By battery. Without a surplus tomorrow, a kWh that is left need not be bought in the night."""
     site, price = situation.day.site, _cheap_supply_price(situation.day)
-    bought = situation.recent.no_surplus if situation.day.known["grid.import_limit_kw"].any() else 0.0
+    bought = situation.recent.no_surplus if situation.day.known.grid.import_limit_kw.any() else 0.0
     return {
         battery.name: (1 - bought) * max(_LEFT_SHARE * price * battery.discharge_efficiency - battery.wear_per_kwh, 0.0)
         + bought * max(price, 0.0)
-        for battery in site.batteries
+        for battery in site.storages
     }
 
 
 @lru_cache(maxsize=1)  # a replay asks in every step of a day
 def _cheap_supply_price(day: Problem) -> float:
-    prices = [unit.cost_per_kwh for unit in day.site.generators]
-    if day.known["grid.import_limit_kw"].any():
-        prices.append(float(np.quantile(day.known["grid.import_price"], _CHEAP_QUANTILE)))
+    prices = [price for asset in day.site.assets if (price := asset.data_sheet.supply_price) is not None]
+    if day.known.grid.import_limit_kw.any():
+        prices.append(float(np.quantile(day.known.grid.import_price, _CHEAP_QUANTILE)))
     return min(prices, default=0.0)

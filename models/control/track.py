@@ -11,12 +11,13 @@ from ..assets.stage import FINE_SKETCH, Detail, FirstStage
 from ..core.schedule import Schedule
 from ..core.timeline import HOUR
 from ..planning.dispatch import add_day
+from ..planning.site_plan import Guide
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline
 from ..program.interior import solve_quadratic
-from .short_view import ShortView
-from .situation import Guide, Situation
+from .short_view import ShortView, followers
+from .situation import Situation
 
 _WINDOW_HOURS = 1.0
 _BARRIER_KW = 2.0
@@ -30,18 +31,18 @@ def track(situation: Situation, guide: Guide, deadline: Deadline) -> Schedule:
     site, program = problem.site, Program()
     first_stage = FirstStage(program, problem, situation.commitments(problem.timeline))
     dispatch = add_day(first_stage, problem.forecast, detail=Detail(switches="none", merged=FINE_SKETCH))
-    followers = {asset.name: dispatch.power_kw[asset.name] for asset in (*site.batteries, *site.fleets)}
-    if not followers:
+    tracking = {name: dispatch.power_kw[name] for name in followers(site)}
+    if not tracking:
         return view.follow({}, deadline)
 
     weight = problem.timeline.hours / problem.timeline.hours.max()
-    errors = Expr.stack(np.sqrt(weight) * (kw - view.target_kw[name][:steps]) for name, kw in followers.items())
+    errors = Expr.stack(np.sqrt(weight) * (kw - view.target_kw[name][:steps]) for name, kw in tracking.items())
     barrier = [_BARRIER_KW * weight * part.throughput_kw for part in dispatch.fleets.values()]
     # A promise has to outweigh the steepest square, which is twice the largest possible error.
-    largest_kw = 1 + sum(np.abs(view.target_kw[name][:steps]).max() for name in followers)
+    largest_kw = 1 + sum(np.abs(view.target_kw[name][:steps]).max() for name in tracking)
     largest_kw += sum(part.terms.stays.per_step(part.terms.charge_max_kw).max() for part in dispatch.fleets.values())
     promises = dispatch.penalty * (largest_kw / problem.penalty_per_kwh / problem.timeline.hours.max())
     values = solve_quadratic(program, Expr.stack([promises, *barrier]), errors)
     return view.follow(
-        {name: round(float(kw.at(values)[0]), 4) for name, kw in followers.items()}, deadline, margin_hours
+        {name: round(float(kw.at(values)[0]), 4) for name, kw in tracking.items()}, deadline, margin_hours
     )

@@ -10,58 +10,25 @@ import numpy as np
 
 from .arrays import Flags, Floats
 from .days import Band, Day, Scenarios
+from .known import KnownSeries
 from .schema.site import Site
-from .sessions import Sessions
+from .start import Start
 from .timeline import Timeline
+from .tolerances import ROUNDING
 
-
-@dataclass(frozen=True)
-class Running:
-    """A generator's state: on or off, for how long, and at what output if that is known."""
-
-    on: bool
-    hours: float
-    kw: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """The state in which a horizon begins."""
-
-    stored_kwh: Mapping[str, float]
-    generators: Mapping[str, Running]
-    peak_kw: float = 0.0
-    """The month's highest import so far."""
-    import_kw: float | None = None
-    """In the step before."""
-    owed_kwh: Mapping[str, float] = field(default_factory=dict)
-    """By shiftable load: how far it is behind its preferred energy today."""
-    vehicles: Mapping[str, Sessions] = field(default_factory=dict)
-    """By fleet: those already plugged in, with the energy that they still need."""
-    step_kwh: float | None = None
-    """Within a step of the site: what was imported since it began, if that is known."""
-
-    @classmethod
-    def of(cls, site: Site) -> Start:
-        """As the site file gives it."""
-        return cls(
-            {battery.name: battery.soc_initial * battery.capacity_kwh for battery in site.batteries},
-            {
-                unit.name: Running(True, unit.on_for_hours, unit.initial_kw)
-                if unit.on_for_hours is not None
-                else Running(False, np.inf if unit.off_for_hours is None else unit.off_for_hours)
-                for unit in site.generators
-            },
-            site.grid.peak_so_far_kw or 0.0,
-        )
+_LEAST_PRICE_SCALE = 1e-3
+"""Per kWh. A site whose energy is free still needs penalties and tie-breaks of some size."""
+_PRICES_IN_A_PENALTY = 50
+"""A kWh that passes through stores, fees and ramps can cost several times the highest price, but not this many."""
+_SAFETY = 10
+"""Times the peak charge and the start-up costs that one kWh could cause."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     site: Site
     timeline: Timeline
-    known: Mapping[str, Floats]
-    """Prices, limits and other series that are not forecast, under the keys of `Site.series`."""
+    known: KnownSeries
     start: Start
     forecast: Day
     bands: Mapping[str, Band] = field(default_factory=dict)
@@ -88,7 +55,7 @@ class Problem:
         return replace(
             self,
             timeline=timeline,
-            known={key: old.resample(values, timeline) for key, values in self.known.items()},
+            known=self.known.mapped(lambda values: old.resample(values, timeline)),
             forecast=self.forecast.resampled(old, timeline),
             bands=bands,
             scenarios=scenarios,
@@ -99,40 +66,55 @@ class Problem:
     def first_step(self) -> Problem:
         return self.on(self.timeline.with_edges(self.timeline.edges[:2]))
 
+    @property
+    def reserve_is_due(self) -> Flags:
+        """The steps at whose end stores owe their reserve: each midnight, and the horizon's end unless that is open."""
+        due = self.timeline.ends_at_midnight.copy()
+        due[-1] |= not self.open_end
+        return due
+
+    def band_kw(self, asset: str) -> tuple[Floats | float, Floats | float]:
+        """How far an asset can be below and above its forecast."""
+        band = self.bands.get(asset)
+        return (band.down_kw, band.up_kw) if band else (0.0, 0.0)
+
+    def is_locked(self, name: str) -> Flags:
+        return self.locked.get(name, np.zeros(len(self.timeline), dtype=bool))
+
+    def commitment(self, key: str, commitments: Mapping[str, Floats], if_open: float) -> Floats:
+        """Its value in each step, by these commitments or by those that can no longer change."""
+        values = commitments.get(key, self.committed.get(key, np.full(len(self.timeline), np.nan)))
+        return np.where(np.isnan(values), if_open, values)
+
+    def steps_tied_by_ramp(self, span_kw: float, kw_per_hour: float | None) -> int:
+        """The most steps that a ramp limit can tie together while a power crosses its span; 0 if it cannot bind."""
+        if not kw_per_hour:
+            return 0
+        steps = int(np.ceil(span_kw / (kw_per_hour * self.site.step_minutes / 60) - ROUNDING)) - 1
+        return min(max(steps, 0), len(self.timeline))
+
     def locking(self, steps: Mapping[str, Flags]) -> Problem:
         """With these steps locked as well."""
         more = {name: flags | self.locked.get(name, False) for name, flags in steps.items()}
         return replace(self, locked={**self.locked, **more})
 
     def locking_all(self) -> Problem:
-        names = ["grid", *(battery.name for battery in self.site.batteries)]
+        names = ["grid", *(storage.name for storage in self.site.storages)]
         return self.locking(dict.fromkeys(names, np.ones(len(self.timeline), dtype=bool)))
 
     @cached_property
     def price_scale(self) -> float:
         """At least any single price of a kWh at this site, premium included."""
         site, position = self.site, self.site.grid.imbalance
-        prices = [np.abs(self.known[key]).max() for key, _, measures in site.series() if measures.kind == "price"]
-        prices += [source.curtail_cost_per_kwh for source in site.renewables]
-        prices += [battery.wear_per_kwh for battery in site.batteries]
-        prices += [load.shift_cost_per_kwh for load in site.shiftable_loads]
-        for unit in site.generators:
-            prices += [unit.marginal_cost(unit.max_kw), *map(abs, unit.regulation or ())]
+        rows = self.known.rows()
+        prices = [np.abs(rows[key]).max() for key, _, measures in site.series() if measures.kind == "price"]
+        prices += [asset.data_sheet.highest_price for asset in site.assets]
         premium = max(position.short_premium, position.long_discount) if position else 0.0
-        return float(max(*prices, 1e-3)) * (1 + premium)
+        return float(max(*prices, _LEAST_PRICE_SCALE)) * (1 + premium)
 
     @cached_property
     def penalty_per_kwh(self) -> float:
         """The unit of all penalties: far above anything that a kWh could save, so that shedding never pays."""
-        # For units of many megawatts this lets a sliver of a kWh go, which keeps the numbers within the solver's range.
-        commitment = sum(
-            (
-                unit.start_cost
-                + unit.stop_cost
-                + max(unit.min_up_hours, 1) * (unit.cost_per_hour + unit.min_kw * unit.cost_per_kwh)
-            )
-            / max(unit.max_kw / 1000, 1)
-            for unit in self.site.generators
-        )
+        start_up = sum(asset.data_sheet.start_up_cost for asset in self.site.assets)
         peak = self.site.grid.peak_price_per_kw / float(self.timeline.hours.min())
-        return 50 * self.price_scale + 10 * peak + 10 * commitment
+        return _PRICES_IN_A_PENALTY * self.price_scale + _SAFETY * peak + _SAFETY * start_up

@@ -1,25 +1,16 @@
-"""What planning, control and replay hand to the store, to reports and to users."""
+"""What the flows return to users, and the commands print."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from ..control.situation import Guide
-from ..planning.shortfall import Shortfall, shortfalls
-from ..tariff.bill import bill
-from .arrays import Floats
 from .choices import Method
 from .deliveries import Deliveries
-from .problem import Problem
-from .schedule import Schedule
 
 Status = Literal["optimal", "feasible", "fallback"]
 Trouble = Literal[
@@ -31,53 +22,9 @@ PEAK = "peak"
 """The part of a bill that is the rise of the month's peak charge. It belongs to the month, not to the day."""
 
 
-@dataclass(frozen=True, eq=False)
-class SitePlan:
-    """A schedule with the problem that it answers. For a played day, the problem's forecast is what happened."""
-
-    problem: Problem
-    schedule: Schedule
-    target_kw: Mapping[str, Floats] = field(default_factory=dict)
-    """By asset: what control follows."""
-    worst_errors_kw: Mapping[str, Floats] = field(default_factory=dict)
-    """By asset: how the method's worst day differs from the forecast, if it has one."""
-
-    @property
-    def guide(self) -> Guide:
-        return Guide(self.schedule.timeline, self.schedule.commitments, self.target_kw)
-
-    @cached_property
-    def shortfalls(self) -> list[Shortfall]:
-        return shortfalls(self.problem, self.problem.forecast, self.schedule)
-
-    @cached_property
-    def bill(self) -> dict[str, float]:
-        return bill(self.problem, self.problem.forecast, self.schedule)
-
-
-def joint_bill(sites: Sequence[SitePlan], shifting: float = 0.0) -> dict[str, float]:
-    """The sites' bills added up by component, with the cost of moving load between them."""
-    items: Counter[str] = Counter({MOVING_LOAD: shifting} if shifting else {})
-    for plan in sites:
-        items.update(plan.bill)
-    return dict(items)
-
-
 def energy_cost(items: Mapping[str, float]) -> float:
     """All of a bill but the month's peak charge: what the day itself cost, and another like it would cost again."""
     return float(sum(amount for item, amount in items.items() if item != PEAK))
-
-
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """A plan played through a day under a controller, beside the same day with no control."""
-
-    controller: str
-    source: str
-    """Where the day came from: measurements, or a draw."""
-    controlled: tuple[SitePlan, ...]
-    uncontrolled: tuple[SitePlan, ...]
-    warnings: tuple[str, ...] = ()
 
 
 class Summary(BaseModel):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
 from .arrays import Floats, Ints, sum_by
-from .schema.asset import Fleet
 from .sessions import Sessions
 from .timeline import Timeline
 
@@ -16,9 +16,12 @@ SURPLUS = "surplus"
 """The row for power that nothing can take. It appears only if a running generator or a ramp leaves no choice."""
 
 
-def moved(name: str) -> str:
-    """The row for a load's or fleet's expected demand that a portfolio moves here (positive) or away."""
-    return f"{name}:moved"
+class Efficiencies(Protocol):
+    @property
+    def charge_efficiency(self) -> float: ...
+
+    @property
+    def discharge_efficiency(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Charging:
     step: Ints
     power_kw: Floats
 
-    def gained_kwh(self, timeline: Timeline, fleet: Fleet) -> Floats:
+    def gained_kwh(self, timeline: Timeline, fleet: Efficiencies) -> Floats:
         """Per entry: the change of the energy in the vehicle's battery."""
         rate = np.where(self.power_kw > 0, fleet.charge_efficiency, 1 / fleet.discharge_efficiency)
         return self.power_kw * rate * timeline.hours[self.step]
@@ -45,7 +48,7 @@ class Schedule:
     power_kw: Mapping[str, Floats]
     """By asset. Consumption is positive; `grid` is import, and the sum of the others."""
     stored_kwh: Mapping[str, Floats]
-    """By battery, at each step's end."""
+    """By asset that stores energy, at each step's end."""
     vehicles: Mapping[str, Charging]
     commitments: Mapping[str, Floats] = field(default_factory=dict)
     """Tonight's decisions, such as `grid.position_kw` or `turbine.on`; NaN in steps that were left open."""
@@ -71,6 +74,18 @@ class Schedule:
             for name, own in head.vehicles.items()
         }
         return replace(head, vehicles=vehicles)
+
+    def with_first_step(self, first: Schedule) -> Schedule:
+        """With other powers in its first step. `first` has the same rows and vehicles as `first_step` gives."""
+
+        def changed(old: Mapping[str, Floats], new: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {name: np.append(new[name], values[1:]) for name, values in old.items()}
+
+        vehicles = {name: replace(fleet, power_kw=fleet.power_kw.copy()) for name, fleet in self.vehicles.items()}
+        for name, charging in vehicles.items():
+            charging.power_kw[charging.step == 0] = first.vehicles[name].power_kw
+        power_kw, stored_kwh = changed(self.power_kw, first.power_kw), changed(self.stored_kwh, first.stored_kwh)
+        return replace(self, power_kw=power_kw, stored_kwh=stored_kwh, vehicles=vehicles)
 
     def of_sessions(self, sessions: Mapping[str, Sessions]) -> Schedule:
         """The same schedule, for another description of the same sessions."""

@@ -117,6 +117,11 @@ class Timeline:
         days = range(1, int((self.end - self.start) // DAY) + 3)
         return [midnight(first + dt.timedelta(days=count), self.timezone) for count in days]
 
+    def within_clock(self, first: dt.time, last: dt.time) -> Flags:
+        """The steps that begin from one clock time until the other, perhaps past midnight. Equal times mean all."""
+        begins, ends = (time.hour + time.minute / 60 + time.second / HOUR for time in (first, last))
+        return np.asarray((self.clock_hours - begins) % 24 < ((ends - begins) % 24 or 24))
+
     def step_at(self, instant: float) -> int:
         return int(np.searchsorted(self.edges, instant, side="right")) - 1
 

@@ -8,7 +8,7 @@ soc        = soc_target − kilometres × consumption / capacity, and at least 0
 import numpy as np
 
 from ..assets.fleet.demand_keys import Commuters
-from ..core.schema.asset import Fleet
+from ..assets.fleet.keys import Fleet
 from ..core.sessions import Sessions
 from .clock import WallClock
 from .parked import parked_sessions

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..assets.fleet.demand_keys import Commuters, Highway, Station, Workplace
+from ..assets.fleet.keys import Fleet
 from ..core.errors import BadInput
-from ..core.schema.asset import Fleet
 from ..core.sessions import Sessions
 from ..core.timeline import Timeline
 from .clock import WallClock

@@ -13,9 +13,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..assets.fleet.demand_keys import Highway
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats, Ints
 from ..core.errors import BadInput
-from ..core.schema.asset import Fleet
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
 from .clock import WallClock

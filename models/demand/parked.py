@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..assets.fleet.demand_keys import Commuters, Workplace
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
-from ..core.schema.asset import Fleet
 from ..core.sessions import MODES, Sessions
 from ..core.timeline import HOUR
 from .clock import WallClock

@@ -10,8 +10,8 @@ The paper rounds times to its steps. They are continuous here, so that demand do
 import numpy as np
 
 from ..assets.fleet.demand_keys import Station
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
-from ..core.schema.asset import Fleet
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
 from .clock import WallClock

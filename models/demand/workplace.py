@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..assets.fleet.demand_keys import Workplace
-from ..core.schema.asset import Fleet
+from ..assets.fleet.keys import Fleet
 from ..core.sessions import Sessions
 from .clock import WallClock
 from .parked import parked_sessions

@@ -5,11 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..control.meters import CURTAILED_KW, holds_cap
-from ..core.arrays import ranges, sum_by
-from ..core.results import SitePlan
+from ..core.arrays import Flags, Floats, ranges, sum_by
 from ..core.schema.base import Table
 from ..core.trace import Trace
+
+_CONTROL_ERROR = 0.05
+"""An inverter holds its set-point to within this share."""
+_METER_NOISE_KW = 0.5
+"""And its meter may be off by this much."""
+
+
+def holds_cap(reading_kw: Floats | float, cap_kw: Floats | float) -> Flags:
+    """Whether a source reads what it was capped at. Less is a cloud, and more an inverter that does not obey."""
+    return np.asarray(np.abs(reading_kw - cap_kw) <= _METER_NOISE_KW + _CONTROL_ERROR * cap_kw)
 
 
 class Cap(Table):
@@ -20,24 +28,6 @@ class Cap(Table):
     end: float
     cap_kw: float
     available_kw: float
-
-
-def planned_caps(plan: SitePlan) -> list[Cap]:
-    """Those of the plan's own day."""
-    edges, caps = plan.schedule.timeline.edges, []
-    for name in (source.name for source in plan.problem.site.renewables):
-        available_kw, used_kw = plan.problem.forecast.power_kw[name], -plan.schedule.power_kw[name]
-        caps += [
-            Cap(
-                source=name,
-                start=edges[step],
-                end=edges[step + 1],
-                cap_kw=used_kw[step],
-                available_kw=available_kw[step],
-            )
-            for step in np.flatnonzero((available_kw - used_kw)[: plan.schedule.timeline.day_steps] > CURTAILED_KW)
-        ]
-    return caps
 
 
 def uncurtailed(measured: Trace, caps: Sequence[Cap]) -> Trace:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..assets.fleet.stays import arrival_profile_kw
 from ..core.arrays import Floats
 from ..core.days import Band
 from ..core.errors import BadInput
-from ..core.schema.asset import Fleet
 from ..core.sessions import LONGEST_STAY_DAYS, Sessions
 from ..core.timeline import DAY, Timeline
 from ..core.words import counted

@@ -9,7 +9,7 @@ from ..core.trace import Trace
 SHORT_GAP_HOURS = 2.0
 NOISE_SHARE = 0.02
 """A negative value within this share of a series' usual high is standby draw or sensor offset."""
-ROUNDING = 0.01
+HARMLESS_NEGATIVE = 0.01
 """And this little below zero is harmless even in a series that is zero throughout."""
 HOLE_SESSIONS = 5.0
 """Days without arrivals are a hole once this many were due. Random arrivals do that less than once in a hundred."""
@@ -47,7 +47,7 @@ def materially_negative(values: Floats, series: Trace) -> Flags:
     negative = values < 0
     if not negative.any():
         return negative
-    return values < -max(NOISE_SHARE * float(np.quantile(np.abs(series.value), 0.99)), ROUNDING)
+    return values < -max(NOISE_SHARE * float(np.quantile(np.abs(series.value), 0.99)), HARMLESS_NEGATIVE)
 
 
 def log_holes(counts: Ints, weekdays: Ints) -> Flags:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.schema.asset import ForecastAsset, Load, Pv
+from ..core.schema.asset import ForecastAsset
 from ..core.schema.base import clock_hours
 from ..core.timeline import DAY, Timeline
 from ..core.words import counted
@@ -33,12 +33,12 @@ def read_history(
     kw, rows = np.full(grid.start.shape, np.nan), slice(len(past))
     kw[rows] = source.over(grid.start[rows], grid.end[rows], request.remarks, issued, issued - STALE_DAYS * DAY)
     weekdays = np.zeros_like(grid.dates)
-    if isinstance(asset, Load):
+    if asset.sign > 0:
         weekdays = request.calendar.weekdays(grid.dates, kw.sum(axis=1))
     issue_slot = int(clock_hours(request.settings.issue_time) * 60 // grid.slot_minutes)
     kinds = request.calendar.kinds(weekdays)
     history = MeterHistory(
-        grid.dates, kw, len(past), issue_slot, weekdays, kinds, isinstance(asset, Load), isinstance(asset, Pv)
+        grid.dates, kw, len(past), issue_slot, weekdays, kinds, asset.sign > 0, asset.follows_the_sun
     )
     if not history.whole.any():
         return None

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Flags, Floats, Ints, runs
-from ..core.schema.asset import Fleet
 from ..core.schema.base import clock_hours
 from ..core.sessions import Sessions, expected_ids
 from ..core.timeline import DAY, HOUR, midnight

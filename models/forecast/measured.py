@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Flags, runs
 from ..core.days import Day
 from ..core.inputs import Inputs
-from ..core.schema.asset import Fleet
 from ..core.schema.site import Demands
 from ..core.sessions import Sessions
 from ..core.timeline import DAY, Timeline
@@ -23,7 +23,7 @@ def measured_day(site: Demands, inputs: Inputs, timeline: Timeline) -> tuple[Day
     timeline; of one that is both booked and logged, the log tells what happened.
     """
     remarks, power_kw, sessions = Remarks(), {}, {}
-    for asset in site.metered:
+    for asset in site.forecast_assets:
         if source := measured_source(site, inputs, asset):
             values = [column.over(timeline.edges[:-1], timeline.edges[1:], remarks) for column in source.columns]
             power_kw[asset.name] = source.convert((timeline.edges[:-1] + timeline.edges[1:]) / 2, values)
@@ -33,7 +33,7 @@ def measured_day(site: Demands, inputs: Inputs, timeline: Timeline) -> tuple[Day
         else:
             power_kw[asset.name] = np.full(len(timeline), np.nan)
             remarks.warnings.append(f"{asset.name}: nothing measures it. Give {asset.name}.measured_kw.")
-    for fleet in site.fleets:
+    for fleet in site.of(Fleet):
         booked, log = (inputs.sessions.get(f"{fleet.name}.{key}", Sessions.of()) for key in ("booked", "history"))
         booked = _arriving(booked, timeline)
         every = Sessions.join([booked[~same_stay(booked, log)], _arriving(log, timeline)])

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.days import Band
 from ..core.errors import BadInput
-from ..core.schema.asset import ForecastAsset, Load, Pv, Wind
+from ..core.schema.asset import ForecastAsset, Renewable
 from ..core.timeline import Timeline
 from ..core.words import counted
 from .clock import DaySlots, to_day
@@ -22,6 +23,8 @@ from .request import ForecastRequest
 from .result import Remarks
 from .sources import PowerEstimate, forecast_source, measured_source, weather_source
 
+_ABOVE_THE_HIGHEST = 1.2
+"""Times the most that a plant of unknown size has given, since its history may lack its best season."""
 LARGEST_RESCALE = 2.0
 """A past error grows by at most this when it is carried to a day on which larger errors are expected."""
 
@@ -64,7 +67,7 @@ def _with_history(
     lacking: str,
 ) -> MeterForecast:
     cells, remarks, days = grid.cells(timeline), request.remarks, int(history.whole.sum())
-    weather = weather_terms(request, grid) if isinstance(asset, Load) else []
+    weather = weather_terms(request, grid) if asset.sign > 0 else []
     kw, guided = np.full(len(timeline), np.nan), None
     if source and not np.isnan(given).all():
         kw, guided = _guided(request, asset, grid, history, timeline, source, given, weather)
@@ -105,7 +108,7 @@ def _guided(
     cell = row * grid.slots + slot
     guide[row, slot] = sum_by(cell, given, guide.size)[cell] / np.bincount(cell)[cell]
     paired = int(np.count_nonzero(history.whole & np.isfinite(guide).all(axis=1)))
-    if not source.sized:
+    if isinstance(asset, Renewable) and not source.sized:
         size = size_of(history, guide)
         if np.isnan(size[history.target, 0]) and (
             past := weather_source(request.site, request.inputs, asset, measured=True)
@@ -115,7 +118,7 @@ def _guided(
         if np.isnan(given).all():
             request.remarks.warnings.append(
                 f"{asset.name}: {source.description} is not used, since it shares no past day with the meter. "
-                f"Give {'peak_kw' if isinstance(asset, Pv) else 'power_curve'}, or the weather of past days."
+                f"Give {asset.rating_key}, or the weather of past days."
             )
             return given, None
     if paired <= FEWEST_ERROR_DAYS:
@@ -164,7 +167,9 @@ def _with_band(
 
 def _days_to_replay(request: ForecastRequest, history: MeterHistory, learned: Learned) -> Ints:
     site, kinds = request.site, history.kinds
-    keeps_calendar = any(load.measured_kw is not None for load in site.loads) or any(f.history for f in site.fleets)
+    keeps_calendar = any(load.measured_kw is not None for load in site.fixed_loads) or any(
+        f.history for f in site.of(Fleet)
+    )
     if keeps_calendar and not history.has_habits:
         # Sun and wind keep no calendar, but their errors must come from the same dates as those of the demand.
         kinds = request.calendar.kinds(request.calendar.weekdays(history.dates))
@@ -173,11 +178,7 @@ def _days_to_replay(request: ForecastRequest, history: MeterHistory, learned: Le
 
 def _ceiling_kw(asset: ForecastAsset, history: MeterHistory) -> float:
     """What a plant can give: its rating, or else a margin above the most that it ever gave."""
-    if isinstance(asset, Load):
+    if not isinstance(asset, Renewable):
         return np.inf
-    highest = float(np.nanmax(history.kw))
-    if isinstance(asset, Wind) and asset.power_curve:
-        return max(highest, *(kw for _, kw in asset.power_curve))
-    if isinstance(asset, Pv) and asset.peak_kw:
-        return max(highest, asset.peak_kw)
-    return 1.2 * highest
+    highest_kw = float(np.nanmax(history.kw))
+    return _ABOVE_THE_HIGHEST * highest_kw if asset.rating_kw is None else max(highest_kw, asset.rating_kw)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..assets.fleet.bookings import bookings_after_midnight
+from ..assets.fleet.keys import Fleet
 from ..core.days import Day, Outlook
 from ..core.errors import BadInput
 from ..core.inputs import Inputs
@@ -30,18 +31,18 @@ def forecast_site(
     timeline = Timeline.of_day(day, site.timezone, site.step_minutes)
     faults: list[str] = []
     options, meters, sessions, bands = {}, {}, {}, {}
-    for fleet in site.fleets:
+    for fleet in site.of(Fleet):
         with _collecting(faults):
             options[fleet.name] = candidates(request, fleet, timeline, draws, seed)
     until = max((each.last_departure for each in options.values()), default=0.0)
     tomorrow = bookings_after_midnight(site, inputs, timeline.day_end, until, small_hours=True)
     until = max(until, Day({}, tomorrow).last_departure)
     timeline = Timeline.of_day(day, site.timezone, site.step_minutes, until)
-    for asset in site.metered:
+    for asset in site.forecast_assets:
         with _collecting(faults):
             meters[asset.name] = forecast_meter(request, asset, timeline)
             bands[asset.name] = meters[asset.name].band
-    for fleet in site.fleets:
+    for fleet in site.of(Fleet):
         if fleet.name in options:
             with _collecting(faults):
                 sessions[fleet.name], bands[fleet.name] = forecast_fleet(request, fleet, options[fleet.name], timeline)

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..assets.pv.physics import GENERIC_CURVE, pv_kw, wind_kw
+from ..assets.registry import kind_of
+from ..assets.renewable.kind import RenewableKind
 from ..core.arrays import Floats, runs
 from ..core.errors import BadInput
 from ..core.inputs import Inputs, source_name
-from ..core.schema.asset import ForecastAsset, Pv, Wind
+from ..core.schema.asset import ForecastAsset, Renewable
 from ..core.schema.site import Demands
 from ..core.schema.sources import FileSeries, Series, WebSeries
 from ..core.timeline import DAY, Timeline, local, local_label
@@ -176,22 +177,21 @@ def measured_source(site: Demands, inputs: Inputs, asset: ForecastAsset) -> Powe
 
 def weather_source(site: Demands, inputs: Inputs, asset: ForecastAsset, *, measured: bool) -> PowerEstimate | None:
     prefix, word = ("measured_", "measured") if measured else ("", "forecast")
-    if isinstance(asset, Pv) and (light := weather_column(site, inputs, f"{prefix}irradiance")):
+    if not (isinstance(asset, Renewable) and isinstance(kind := kind_of(asset), RenewableKind)):
+        return None
+    model = kind.weather_model(asset, site)
+    if not (driver := weather_column(site, inputs, f"{prefix}{model.driver}")):
+        return None
+    description, air = f"power from {word} {model.driver.replace('_', ' ')}", None
+    if model.uses_temperature:
         air = weather_column(site, inputs, f"{prefix}temperature") or weather_column(site, inputs, "temperature")
-        return PowerEstimate(
-            (light, air) if air else (light,),
-            lambda middle, values: pv_kw(site, asset, middle, values[0], values[1] if air else None),
-            f"power from {word} irradiance {'and temperature' if air else 'in air of an assumed 20 °C'}",
-            sized=asset.peak_kw is not None,
-        )
-    if isinstance(asset, Wind) and (speed := weather_column(site, inputs, f"{prefix}wind_speed")):
-        return PowerEstimate(
-            (speed,),
-            lambda _, values: wind_kw(asset.power_curve or GENERIC_CURVE, values[0]),
-            f"power from {word} wind speed",
-            sized=asset.power_curve is not None,
-        )
-    return None
+        description += " and temperature" if air else " in air of an assumed 20 °C"
+    return PowerEstimate(
+        (driver, air) if air else (driver,),
+        lambda middle, values: model.power_kw(middle, values[0], values[1] if air else None),
+        description,
+        sized=asset.rating_kw is not None,
+    )
 
 
 def weather_column(site: Demands, inputs: Inputs, key: str) -> Column | None:

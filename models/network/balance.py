@@ -1,142 +1,166 @@
-"""Keeps one step within the connection's limits by fixed rules, as a site's own load management would."""
+"""Keeps one step within every metered point's limits by fixed rules, as a site's own load management would."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..assets.answers import Role
 from ..assets.fleet.terms import VehicleTerms
+from ..assets.registry import with_kinds
 from ..core.arrays import Floats
+from ..core.commitments import on_key
+from ..core.metered_point import MeteredPoint
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Charging, Schedule
-from ..core.schema.asset import Battery, Generator
 from ..core.timeline import HOUR
+from ..core.tolerances import ROUNDING, SOLVER_NOISE
+from .points import metered_points
+
+_Range = tuple[float, float]
+"""The least and the most power, in kW."""
+
+
+@dataclass(frozen=True, eq=False)
+class StepLimit:
+    point: MeteredPoint
+    lowest_kw: float
+    highest_kw: float
+
+
+def step_limits(step: Problem) -> list[StepLimit]:
+    """The metered points' limits in a problem's first step. The connection's come first, and include its ramp."""
+    connection, *inner = (
+        StepLimit(point, float(point.lowest_kw[0]), float(point.highest_kw[0])) for point in metered_points(step)
+    )
+    if (rate := step.site.grid.import_ramp_kw_per_hour) and step.start.import_kw is not None:
+        before_kw, change_kw = max(step.start.import_kw, 0), rate * step.site.step_minutes / 60
+        highest_kw = min(connection.highest_kw, before_kw + change_kw)
+        lowest_kw = min(before_kw - change_kw, highest_kw) if before_kw > change_kw else connection.lowest_kw
+        connection = StepLimit(connection.point, lowest_kw, highest_kw)
+    return [connection, *inner]
 
 
 @dataclass
-class Step:
+class StepPowers:
     """A problem of one step whose forecast is what happens, with the power that every asset is about to take."""
 
     problem: Problem
     power_kw: dict[str, float]
+    """By row of the schedule, but for the fleets."""
     terms: Mapping[str, VehicleTerms]
     vehicles_kw: dict[str, Floats]
+    """By fleet and vehicle."""
     on: Mapping[str, bool]
+    """By asset that is switched."""
+
+    @cached_property
+    def limits(self) -> list[StepLimit]:
+        return step_limits(self.problem)
 
     @property
     def total_kw(self) -> float:
-        return sum(self.power_kw.values()) + sum(float(kw.sum()) for kw in self.vehicles_kw.values())
+        return self.through_kw(self.limits[0].point)
 
-    def balanced(self, *, use_batteries: bool = True, evenly: bool = False) -> Schedule:
+    def through_kw(self, point: MeteredPoint) -> float:
+        assets_kw = sum(point.weight(name) * kw for name, kw in self.power_kw.items())
+        return assets_kw + sum(point.weight(name) * float(kw.sum()) for name, kw in self.vehicles_kw.items())
+
+    def ranges_kw(self, *roles: Role) -> dict[str, _Range]:
+        assets = with_kinds(self.problem.site, *roles)
+        return {each.name: kind.range_kw(each, self.problem, self.on.get(each.name, True)) for each, kind in assets}
+
+    def balanced(self, *, use_storage: bool = True, evenly: bool = False) -> Schedule:
         """Sources and stores help first. Then vehicles give way, `evenly` or by their time to spare, and loads last."""
-        problem, site = self.problem, self.problem.site
-        low, high = grid_range_kw(problem)
-        sources = {source.name: (-problem.forecast.power_kw[source.name][0], 0.0) for source in site.renewables}
-        units = {unit.name: generator_range_kw(problem, unit, self.on[unit.name]) for unit in site.generators}
-        stores = {battery.name: battery_range_kw(problem, battery) for battery in site.batteries if use_batteries}
-        for name, (least, most) in (sources | units | stores).items():
-            self.power_kw[name] = min(max(self.power_kw[name], least), most)
-        for fleet in site.fleets:
-            limit = problem.known.get(f"{fleet.name}.limit_kw", [np.inf])[0]
-            self._cut_charging([fleet.name], self.vehicles_kw[fleet.name].sum() - limit, evenly)
-            self._cut_feed_in(fleet.name, -limit - self.vehicles_kw[fleet.name].sum())
-
-        self._move(sources | units | stores, min(high - self.total_kw, 0))
-        self._cut_charging(self.terms, self.total_kw - high, evenly)
-        others = [
-            name for name in self.power_kw if name not in sources | units and name not in problem.start.stored_kwh
-        ]
-        self._move(
-            {name: (min(self.power_kw[name], 0), np.inf) for name in reversed(others)}, min(high - self.total_kw, 0)
+        renewables, generators, stores, flexible = (
+            self.ranges_kw(role) for role in (Role.RENEWABLE, Role.GENERATION, Role.STORAGE, Role.FLEXIBLE_LOAD)
         )
-        self._move(units | stores | sources, max(low - self.total_kw, 0))
-        for name in self.terms:
-            self._cut_feed_in(name, low - self.total_kw)
-        if low - self.total_kw > 1e-6:
-            self.power_kw[SURPLUS] = low - self.total_kw
-        return self._schedule()
+        if not use_storage:
+            stores = {name: (self.power_kw[name],) * 2 for name in stores}
+        helpers = renewables | generators | stores
+        for name, (least_kw, most_kw) in (helpers | flexible).items():
+            self.power_kw[name] = min(max(self.power_kw[name], least_kw), most_kw)
 
-    def _move(self, ranges: Mapping[str, tuple[float, float]], change_kw: float) -> None:
-        for name, (least, most) in ranges.items():
-            new = min(max(self.power_kw[name] + change_kw, least), most)
-            change_kw -= new - self.power_kw[name]
-            self.power_kw[name] = new
+        for limit in reversed(self.limits):
+            point = limit.point
+            fleets = [name for name in self.terms if point.weight(name)]
+            self._move(point, helpers, min(limit.highest_kw - self.through_kw(point), 0))
+            self._cut_charging(point, fleets, self.through_kw(point) - limit.highest_kw, evenly)
+            loads = {name: (min(kw, 0), np.inf) for name, kw in reversed(self.power_kw.items()) if name not in helpers}
+            self._move(point, loads, min(limit.highest_kw - self.through_kw(point), 0))
 
-    def _cut_charging(self, fleets: Iterable[str], excess_kw: float, evenly: bool) -> None:
-        names = list(fleets)
-        if excess_kw <= 1e-9 or not names:
+            self._move(point, generators | stores | renewables, max(limit.lowest_kw - self.through_kw(point), 0))
+            for name in fleets:
+                self._cut_feed_in(name, (limit.lowest_kw - self.through_kw(point)) / point.weight(name))
+        if (surplus_kw := self.limits[0].lowest_kw - self.total_kw) > SOLVER_NOISE:
+            self.power_kw[SURPLUS] = surplus_kw
+        return self.as_schedule()
+
+    def room_kw(self, name: str, but_for: MeteredPoint | None = None) -> _Range:
+        """How far an asset's power may fall and rise before a point behind the connection is at its limit."""
+        fall_kw, rise_kw = np.inf, np.inf
+        for limit in self.limits[1:]:
+            if limit.point is not but_for and (weight := limit.point.weight(name)):
+                through_kw = self.through_kw(limit.point)
+                fall_kw = min(fall_kw, max(through_kw - limit.lowest_kw, 0) / weight)
+                rise_kw = min(rise_kw, max(limit.highest_kw - through_kw, 0) / weight)
+        return fall_kw, rise_kw
+
+    def as_schedule(self) -> Schedule:
+        problem = self.problem
+        power = {"grid": self.total_kw, **self.power_kw, **{name: kw.sum() for name, kw in self.vehicles_kw.items()}}
+        stored = {
+            each.name: kind.stored_after_kwh(each, problem, power[each.name]) for each, kind in with_kinds(problem.site)
+        }
+        return Schedule(
+            problem.timeline,
+            {name: np.array([kw + 0.0]) for name, kw in power.items()},
+            {name: np.array([kwh]) for name, kwh in stored.items() if kwh is not None},
+            {
+                name: Charging(terms.stays.sessions, terms.stays.vehicle, terms.stays.step, self.vehicles_kw[name])
+                for name, terms in self.terms.items()
+            },
+            {on_key(name): np.array([float(on)]) for name, on in self.on.items()},
+        )
+
+    def _move(self, point: MeteredPoint, ranges: Mapping[str, _Range], change_kw: float) -> None:
+        """Change the power through a point by moving these assets in turn, as far as they can go."""
+        for name, (least_kw, most_kw) in ranges.items():
+            if change_kw and (weight := point.weight(name)):
+                kw, (fall_kw, rise_kw) = self.power_kw[name], self.room_kw(name, but_for=point)
+                self.power_kw[name] = min(max(kw + change_kw / weight, least_kw, kw - fall_kw), most_kw, kw + rise_kw)
+                change_kw -= weight * (self.power_kw[name] - kw)
+
+    def _cut_charging(self, point: MeteredPoint, fleets: Sequence[str], excess_kw: float, evenly: bool) -> None:
+        if excess_kw <= ROUNDING or not fleets:
             return
-        kw = np.concatenate([self.vehicles_kw[name] for name in names])
-        minimum = np.concatenate([self.terms[name].charge_min_kw for name in names])
-        drawn = np.maximum(kw, 0)
-        room = max(drawn.sum() - excess_kw, 0)
-        if evenly and not minimum.any():
-            allowed = drawn * room / max(drawn.sum(), 1e-9)
+        kw = np.concatenate([self.vehicles_kw[name] for name in fleets])
+        minimum_kw = np.concatenate([self.terms[name].charge_min_kw for name in fleets])
+        drawn_kw = np.maximum(kw, 0)
+        room_kw = max(drawn_kw.sum() - excess_kw / min(map(point.weight, fleets)), 0)
+        if evenly and not minimum_kw.any():
+            allowed_kw = drawn_kw * room_kw / max(drawn_kw.sum(), ROUNDING)
         else:
-            order = np.argsort(np.concatenate([_laxity_hours(self.terms[name]) for name in names]), kind="stable")
-            allowed = np.empty(len(kw))
-            allowed[order] = np.diff(np.minimum(np.cumsum(drawn[order]), room), prepend=0)
-            allowed[allowed < np.minimum(minimum, drawn) - 1e-9] = 0
-        ends = np.cumsum([len(self.vehicles_kw[name]) for name in names])[:-1]
-        self.vehicles_kw.update(zip(names, np.split(np.minimum(kw, allowed), ends), strict=True))
+            order = np.argsort(np.concatenate([_laxity_hours(self.terms[name]) for name in fleets]), kind="stable")
+            allowed_kw = np.empty(len(kw))
+            allowed_kw[order] = np.diff(np.minimum(np.cumsum(drawn_kw[order]), room_kw), prepend=0)
+            allowed_kw[allowed_kw < np.minimum(minimum_kw, drawn_kw) - ROUNDING] = 0
+        ends = np.cumsum([len(self.vehicles_kw[name]) for name in fleets])[:-1]
+        self.vehicles_kw.update(zip(fleets, np.split(np.minimum(kw, allowed_kw), ends), strict=True))
 
     def _cut_feed_in(self, fleet: str, excess_kw: float) -> None:
         kw = self.vehicles_kw[fleet]
-        if excess_kw > 1e-9 and (fed := -kw[kw < 0].sum()):
-            self.vehicles_kw[fleet] = np.where(kw < 0, kw * max(1 - excess_kw / fed, 0), kw)
-
-    def _schedule(self) -> Schedule:
-        problem, hours = self.problem, float(self.problem.timeline.hours[0])
-        power = {"grid": self.total_kw, **self.power_kw, **{name: kw.sum() for name, kw in self.vehicles_kw.items()}}
-        stored = {}
-        for battery in problem.site.batteries:
-            kw = power[battery.name]
-            rate = battery.charge_efficiency if kw > 0 else 1 / battery.discharge_efficiency
-            stored[battery.name] = np.array([problem.start.stored_kwh[battery.name] + kw * rate * hours])
-        vehicles = {
-            name: Charging(terms.stays.sessions, terms.stays.vehicle, terms.stays.step, self.vehicles_kw[name])
-            for name, terms in self.terms.items()
-        }
-        schedule = Schedule(
-            problem.timeline, {name: np.array([kw + 0.0]) for name, kw in power.items()}, stored, vehicles
-        )
-        return replace(schedule, commitments={f"{name}.on": np.array([float(on)]) for name, on in self.on.items()})
-
-
-def grid_range_kw(problem: Problem) -> tuple[float, float]:
-    low, high = -problem.known["grid.export_limit_kw"][0], problem.known["grid.import_limit_kw"][0]
-    if (rate := problem.site.grid.import_ramp_kw_per_hour) and problem.start.import_kw is not None:
-        before, change = max(problem.start.import_kw, 0), rate * problem.site.step_minutes / 60
-        high = min(high, before + change)
-        low = min(before - change, high) if before > change else low
-    return float(low), float(high)
-
-
-def battery_range_kw(problem: Problem, battery: Battery) -> tuple[float, float]:
-    stored, hours = problem.start.stored_kwh[battery.name], float(problem.timeline.hours[0])
-    above, below = stored - battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh - stored
-    return (
-        -min(battery.discharge_kw, max(above, 0) * battery.discharge_efficiency / hours),
-        min(battery.charge_kw, max(below, 0) / battery.charge_efficiency / hours),
-    )
-
-
-def generator_range_kw(problem: Problem, unit: Generator, on: bool) -> tuple[float, float]:
-    """As consumption, so both ends are negative."""
-    least, most, before = unit.min_kw * on, unit.max_kw * on, problem.start.generators[unit.name]
-    if on and before.on and before.kw is not None:
-        kw, hours = min(max(before.kw, least), most), problem.site.step_minutes / 60
-        least = max(least, kw - hours * (unit.ramp_down_kw_per_hour or np.inf))
-        most = min(most, kw + hours * (unit.ramp_up_kw_per_hour or np.inf))
-    return -most, -least
+        if excess_kw > ROUNDING and (fed_kw := -kw[kw < 0].sum()):
+            self.vehicles_kw[fleet] = np.where(kw < 0, kw * max(1 - excess_kw / fed_kw, 0), kw)
 
 
 def _laxity_hours(terms: VehicleTerms) -> Floats:
     """Per slot: how long the vehicle could still wait. A rated one will not."""
-    stays, own = terms.stays, terms.stays.vehicle
+    stays = terms.stays
     needed_hours = terms.request_kwh / (stays.rating_kw * stays.fleet.charge_efficiency)
     return np.asarray(
-        np.where(terms.rated, 0, (stays.sessions.departure - stays.timeline.start) / HOUR - needed_hours)[own]
+        np.where(terms.rated, 0, (stays.sessions.departure - stays.timeline.start) / HOUR - needed_hours)[stays.vehicle]
     )

@@ -8,12 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..assets.fleet.stays import arrival_profile_kw
+from ..assets.registry import kind_of
 from ..assets.stage import FirstStage
+from ..core.commitments import moved
 from ..core.problem import Problem
-from ..core.schedule import moved
 from ..core.schema.site import Shift
-from ..planning.dispatch import movable_kw
 from ..program.builder import Program
 from ..program.expression import Expr
 
@@ -34,11 +33,8 @@ def open_portfolio(
     for (site, load), kw in arriving.items():
         first_stage = first_stages[site]
         problem = first_stage.problem
-        room = np.full(len(problem.timeline), np.inf)
-        for fleet in problem.site.fleets:
-            if fleet.name == load and fleet.chargers:
-                in_use = arrival_profile_kw(fleet, problem.forecast.sessions[load], problem.timeline)
-                room = np.maximum(fleet.chargers * fleet.charger_kw - in_use, 0)
-        decided = first_stage.decide(moved(load), -movable_kw(first_stage, problem.forecast, load), room)
+        asset = next(asset for asset in problem.site.assets if asset.name == load)
+        there_kw, room = kind_of(asset).movable_kw(asset, problem, problem.forecast)
+        decided = first_stage.decide(moved(load), -there_kw, room)
         program.equal(decided, kw.sum_by(np.arange(len(hours)), len(room)))
     return list(first_stages.values()), Expr.stack(costs).sum()

@@ -2,22 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..assets.battery.equations import add_battery
-from ..assets.fleet.equations import FleetPart, add_fleet
-from ..assets.fleet.stays import arrival_profile_kw
-from ..assets.generator.equations import add_generator
-from ..assets.renewable.equations import add_renewable
-from ..assets.shiftable_load.equations import add_shiftable_load
-from ..assets.stage import DUMPED, UNSERVED, Detail, FirstStage, SecondStage
+from ..assets.answers import Role
+from ..assets.fleet.equations import FleetPart
+from ..assets.fleet.keys import Fleet
+from ..assets.registry import with_kinds
+from ..assets.stage import DUMPED, UNSERVED, Detail, FirstStage, Part, SecondStage
 from ..core.arrays import Floats, Ints
+from ..core.commitments import moved
 from ..core.days import Day
-from ..core.schedule import SURPLUS, Schedule, moved
+from ..core.schedule import SURPLUS, Schedule
+from ..core.schema.asset import Renewable
+from ..network.connection import add_connection, tie_direction
+from ..network.points import metered_points
 from ..program.expression import Expr
 from ..program.solve import Goal, Solution
-from ..tariff.equations import add_grid, tie_direction
+
+_WRITING_ORDER = Role.LOAD, Role.STORAGE, Role.VEHICLES, Role.RENEWABLE, Role.FLEXIBLE_LOAD, Role.GENERATION
+"""Among equally cheap dispatches, the solver's choice rests on the order of the variables. So that order is fixed."""
+_SPLIT_KW = 2e-3
+"""A large fleet's power may change by this much when it is split over its vehicles, within the audit's tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +32,22 @@ class Dispatch:
     stage: SecondStage
     balance: Ints
     """The rows whose duals are the marginal cost of a kW of load in each step."""
+    parts: Mapping[str, Part]
+    """By asset."""
     fixed_kw: Mapping[str, Expr]
-    """What loads ask for."""
+    """What loads ask for, with the load that is moved here."""
     power_kw: Mapping[str, Expr]
-    """Every other asset."""
-    stored_kwh: Mapping[str, Expr]
-    fleets: Mapping[str, FleetPart]
+    """Of every other asset."""
     unserved_kw: Expr
     dumped_kw: Expr
+
+    @cached_property
+    def stored_kwh(self) -> Mapping[str, Expr]:
+        return {name: part.stored_kwh for name, part in self.parts.items() if part.stored_kwh is not None}
+
+    @cached_property
+    def fleets(self) -> Mapping[str, FleetPart]:
+        return {name: part for name, part in self.parts.items() if isinstance(part, FleetPart)}
 
     @property
     def money(self) -> Expr:
@@ -63,7 +78,7 @@ class Dispatch:
     def adds_up(self, solution: Solution, schedule: Schedule) -> bool:
         """Whether every fleet, split over its vehicles, draws what the program took it to."""
         return all(
-            np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() <= 2e-3
+            np.abs(solution[part.power_kw] - schedule.power_kw[name]).max() <= _SPLIT_KW
             for name, part in self.fleets.items()
         )
 
@@ -93,37 +108,31 @@ def add_day(
     """Write one day under tonight's commitments. Whatever they are, the day has a solution."""
     stage = SecondStage(first_stage, day, errors or {}, detail or Detail())
     site = first_stage.problem.site
-    fixed = {load.name: Expr.of(day.power_kw[load.name]) for load in site.loads} | _moved(stage)
-    batteries = {battery.name: add_battery(stage, battery) for battery in site.batteries}
-    fleets = {fleet.name: add_fleet(stage, fleet) for fleet in site.fleets}
-    power = {
-        **{source.name: add_renewable(stage, source) for source in site.renewables},
-        **{name: part.power_kw for name, part in fleets.items()},
-        **{load.name: add_shiftable_load(stage, load) for load in site.shiftable_loads},
-        **{name: kw for name, (kw, _) in batteries.items()},
-        **{unit.name: add_generator(stage, unit) for unit in site.generators},
-    }
-    bought, sold = add_grid(stage)
+    written = {asset.name: kind.add(asset, stage) for asset, kind in with_kinds(site, *_WRITING_ORDER)}
+    parts = {asset.name: written[asset.name] for asset in site.assets}
+    loads = {asset.name: parts[asset.name].power_kw for asset, _ in with_kinds(site, Role.LOAD)} | _moved(stage)
+    steered = {name: part.power_kw for name, part in parts.items() if name not in loads}
+    connection, *inner_points = metered_points(stage.problem)
+    bought, sold = add_connection(stage, connection)
 
-    surprises = [stage.errors[asset.name] for asset in (*site.loads, *site.fleets) if asset.name in stage.errors]
-    unserved = stage.power(upper=_sheddable_kw(stage, list(fixed.values()), surprises))
+    # A source takes its own error into its equations, since it can be curtailed.
+    demands = [asset.name for asset in site.assets if not isinstance(asset, Renewable)]
+    surprises = [stage.errors[name] for name in demands if name in stage.errors]
+    unserved = stage.power(upper=_sheddable_kw(stage, list(loads.values()), surprises))
     dumped = stage.power(upper=np.inf if stage.detail.dump else 0.0)
     stage.penalise(UNSERVED, stage.hours * unserved)
     stage.penalise(DUMPED, stage.hours * dumped, excess=True)
-    drawn = sum([*fixed.values(), *power.values(), *surprises], dumped - unserved)
+    drawn = sum([*loads.values(), *steered.values(), *surprises], dumped - unserved)
     balance = stage.program.equal(bought - sold, drawn)
     tie_direction(stage, bought, drawn)
-    stored = {name: kwh for name, (_, kwh) in batteries.items()}
-    return Dispatch(stage, balance, fixed, power, stored, fleets, unserved, dumped)
 
-
-def movable_kw(first_stage: FirstStage, day: Day, name: str) -> Floats:
-    """What a portfolio could move away: a load, or a fleet's rated sessions."""
-    for fleet in first_stage.problem.site.fleets:
-        if fleet.name == name:
-            sessions = day.sessions[name]
-            return arrival_profile_kw(fleet, sessions[sessions.mode == "rated"], first_stage.problem.timeline)
-    return day.power_kw[name]
+    for point in inner_points:
+        through = sum((point.weight(name) * kw for name, kw in steered.items() if point.weight(name)), Expr.of(0.0))
+        if len(through.column):  # a schedule that is given has kept to its limit already
+            stage.program.between(point.lowest_kw, through, point.highest_kw)
+    for asset, kind in with_kinds(site):
+        kind.tie(asset, stage, parts, sold)
+    return Dispatch(stage, balance, parts, loads, steered, unserved, dumped)
 
 
 def _sheddable_kw(stage: SecondStage, loads: list[Expr], surprises: list[Expr]) -> Floats | float:
@@ -135,18 +144,17 @@ def _sheddable_kw(stage: SecondStage, loads: list[Expr], surprises: list[Expr]) 
     if not (stage.errors or stage.detail.given):
         return sum((np.maximum(kw, 0) for kw in most_kw), nothing)
     is_known = not any(len(kw.column) for kw in stage.errors.values())
-    if is_known and not stage.detail.given and any(fleet.min_charge_kw for fleet in stage.problem.site.fleets):
+    if is_known and not stage.detail.given and any(fleet.min_charge_kw for fleet in stage.problem.site.of(Fleet)):
         return np.maximum(sum([*most_kw, *(kw.constant for kw in surprises)], nothing), 0)
     return np.inf
 
 
 def _moved(stage: SecondStage) -> dict[str, Expr]:
-    first_stage, site = stage.first_stage, stage.problem.site
-    rows = {}
-    for asset in (*site.loads, *site.fleets):
+    first_stage, rows = stage.first_stage, {}
+    for asset, kind in with_kinds(stage.problem.site):
         if (name := moved(asset.name)) in first_stage.fixed:
-            there = movable_kw(first_stage, stage.day, asset.name)
-            rows[name] = Expr.of(np.maximum(first_stage.decide(name, -np.inf, np.inf).constant, -there))
+            there_kw = kind.movable_kw(asset, stage.problem, stage.day)[0]
+            rows[name] = Expr.of(np.maximum(first_stage.decide(name, -np.inf, np.inf).constant, -there_kw))
         elif name in first_stage.decisions:
             rows[name] = first_stage.decisions[name]
     return rows

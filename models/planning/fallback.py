@@ -5,12 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..assets.answers import Role
+from ..assets.registry import AnyKind, with_kinds
 from ..assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED
+from ..core.arrays import Floats
+from ..core.commitments import POSITION, planned_key
 from ..core.problem import Problem
-from ..core.results import SitePlan
 from ..core.schedule import SURPLUS, Schedule
-from ..simulation.replay import play
+from .play import play
 from .rules import safe_rule
+from .site_plan import SitePlan
 
 
 def fallback_schedule(problem: Problem) -> Schedule:
@@ -18,17 +22,25 @@ def fallback_schedule(problem: Problem) -> Schedule:
     schedule = play(problem, safe_rule)
     if not problem.site.grid.imbalance:
         return schedule
-    binding = problem.committed.get("grid.position_kw", np.nan)
+    binding = problem.committed.get(POSITION, np.nan)
     position = np.where(np.isnan(binding), schedule.power_kw["grid"], binding)
-    return replace(schedule, commitments={**schedule.commitments, "grid.position_kw": position})
+    return replace(schedule, commitments={**schedule.commitments, POSITION: position})
+
+
+def as_planned_kw(kind: AnyKind, kw: Floats) -> Floats:
+    """Between a schedule's power and the commitment to it, either way. A generator commits to its output."""
+    return -kw if kind.role is Role.GENERATION else kw
 
 
 def committed_to(site: SitePlan) -> Problem:
     """The plan's problem with nothing left to decide tonight, so that a method can only say what the plan costs."""
     problem, power_kw = site.problem, site.schedule.power_kw
-    planned_kw = {unit.name: -power_kw[unit.name] for unit in problem.site.generators if unit.regulation}
-    planned_kw |= {one.name: power_kw[one.name] for one in problem.site.fleets if one.shift_fee_per_kwh is not None}
-    committed = {f"{name}.planned_kw": kw for name, kw in planned_kw.items()} | dict(site.schedule.commitments)
+    planned_kw = {
+        planned_key(asset.name): as_planned_kw(kind, power_kw[asset.name])
+        for asset, kind in with_kinds(problem.site)
+        if kind.commits_to_its_power(asset)
+    }
+    committed = planned_kw | dict(site.schedule.commitments)
     return replace(problem, committed=committed)
 
 
@@ -38,19 +50,13 @@ def forecast_day_total(sites: Sequence[SitePlan]) -> float:
 
 
 def _weighted_broken_kwh(site: SitePlan) -> float:
-    problem, schedule, timeline = site.problem, site.schedule, site.schedule.timeline
-    flexible = {asset.name for asset in (*problem.site.fleets, *problem.site.shiftable_loads)}
-    broken = sum(
-        (SHORTFALL if one.asset in flexible else UNSERVED) * one.kwh for one in site.shortfalls if not one.declined
+    problem, schedule, assets = site.problem, site.schedule, list(with_kinds(site.problem.site))
+    steered = {asset.name for asset, kind in assets if kind.role is not Role.LOAD}
+    broken_kwh = sum(
+        (SHORTFALL if shortfall.asset in steered else UNSERVED) * shortfall.kwh * shortfall.electric_share
+        for shortfall in site.shortfalls
+        if not shortfall.declined
     )
     if SURPLUS in schedule.power_kw:
-        broken += DUMPED * float(schedule.power_kw[SURPLUS] @ timeline.hours)
-    due = timeline.ends_at_midnight.copy()
-    due[-1] |= not problem.open_end
-    for battery in problem.site.batteries:
-        stored_kwh, capacity_kwh = schedule.stored_kwh[battery.name], battery.capacity_kwh
-        within_kwh = np.clip(stored_kwh, battery.soc_min * capacity_kwh, battery.soc_max * capacity_kwh)
-        mean_outside_kwh = np.average(np.abs(stored_kwh - within_kwh), weights=timeline.hours)
-        reserve_kwh = problem.reserve_kwh.get(battery.name, battery.final_kwh)
-        broken += RESERVE * float(np.maximum(reserve_kwh - stored_kwh[due], 0).sum() + mean_outside_kwh)
-    return broken
+        broken_kwh += DUMPED * float(schedule.power_kw[SURPLUS] @ schedule.timeline.hours)
+    return broken_kwh + RESERVE * sum(kind.missed_reserve_kwh(asset, problem, schedule) for asset, kind in assets)

@@ -8,20 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..assets.registry import with_kinds
 from ..core.arrays import Floats
 from ..core.choices import Method
+from ..core.commitments import POSITION, planned_key
 from ..core.errors import SolverError
 from ..core.problem import Problem
-from ..core.results import SitePlan, Status
+from ..core.results import Status
 from ..core.schedule import Schedule
 from ..core.schema.settings import PlanSettings
 from ..core.schema.site import Shift
-from ..core.threads import in_parallel
+from ..core.shortfall import total_kwh
 from ..network.audit import audit
 from ..network.plausibility import doubtful_units
 from ..program.highs import Deadline
 from ..program.solve import gap_base, relative_gap
-from .fallback import committed_to, fallback_schedule, forecast_day_total
+from ..program.threads import in_parallel
+from .fallback import as_planned_kw, committed_to, fallback_schedule, forecast_day_total
 from .groups import BATCH, independent_groups
 from .methods.deterministic import deterministic
 from .methods.dro import dro
@@ -31,7 +34,8 @@ from .methods.outcome import Decision, Outcome, PlanRequest
 from .methods.reserve import reserve
 from .methods.robust import robust
 from .methods.stochastic import stochastic
-from .shortfall import describe, outside_bounds, total_kwh
+from .shortfall import describe, start_warnings
+from .site_plan import SitePlan
 from .solve_day import solve_day
 
 METHODS: dict[Method, Callable[[PlanRequest], Outcome]] = {
@@ -108,7 +112,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     status, unproved = _status(gap, settings, remedy, complete=complete, fallback=fallback)
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
-        own = [*doubtful_units(site.problem), *outside_bounds(site.problem)]
+        own = [*doubtful_units(site.problem), *start_warnings(site.problem)]
         own += describe(site.problem, site.schedule, site.shortfalls)
         warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in own]
     rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}
@@ -266,10 +270,11 @@ def _is_better(fallback: _Part, found: _Part, request: PlanRequest) -> bool:
 def _targets(problem: Problem, schedule: Schedule, reference_kw: Mapping[str, Floats]) -> dict[str, Floats]:
     """What was committed, else the method's reference, else the forecast day's dispatch."""
     targets = {name: reference_kw.get(name, kw) for name, kw in schedule.power_kw.items()}
-    for name in targets:
-        committed = schedule.commitments.get("grid.position_kw" if name == "grid" else f"{name}.planned_kw")
-        if committed is not None:
-            targets[name] = -committed if name in problem.start.generators else committed
+    if POSITION in schedule.commitments:
+        targets["grid"] = schedule.commitments[POSITION]
+    for asset, kind in with_kinds(problem.site):
+        if (planned_kw := schedule.commitments.get(planned_key(asset.name))) is not None:
+            targets[asset.name] = as_planned_kw(kind, planned_kw)
     return targets
 
 

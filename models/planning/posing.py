@@ -1,64 +1,51 @@
 """From a site's inputs and forecast to the problem of one day."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..assets.fleet.bookings import bookings_after_midnight, bookings_of, with_running_bookings
+from ..assets.registry import with_kinds
+from ..assets.series import known_from_rows
 from ..core.arrays import Floats, runs
 from ..core.days import Band, Day, Outlook, Scenarios
 from ..core.errors import BadInput
 from ..core.inputs import Inputs, source_name
-from ..core.problem import Problem, Start
-from ..core.schema.base import clock_hours
+from ..core.known import KnownSeries
+from ..core.problem import Problem
 from ..core.schema.site import Site
 from ..core.sessions import Sessions
+from ..core.start import Start
 from ..core.timeline import Timeline
 from ..core.words import counted
 from .battery_reserve import within_paid_peak
 
 
-def known_series(site: Site, inputs: Inputs, timeline: Timeline) -> tuple[dict[str, Floats], list[str]]:
+def known_series(site: Site, inputs: Inputs, timeline: Timeline) -> tuple[KnownSeries, list[str]]:
     """A site's prices and limits on a timeline, with warnings about those that had to be estimated."""
-    known: dict[str, Floats] = {}
+    rows: dict[str, Floats] = {}
     warnings: list[str] = []
     faults: list[str] = []
     for key, series, measures in site.series():
         if not measures.known:
             continue
         try:
-            known[key], estimated = inputs.sample_or_repeat(key, series, timeline)
+            rows[key], estimated = inputs.sample_or_repeat(key, series, timeline)
         except BadInput as error:
             faults += error.faults
             continue
         warnings += estimated
-        if not measures.signed and (negative := runs(known[key] < 0)):
+        if not measures.signed and (negative := runs(rows[key] < 0)):
             when = timeline.span(*negative[0])
             faults.append(f"{source_name(series)}: {key} is negative from {when}. Correct the values or their scale.")
-    for fleet in site.fleets:
-        for key, window in (("charge_window", fleet.charge_window), ("discharge_window", fleet.discharge_window)):
-            if window:
-                first, last = map(clock_hours, window)
-                known[f"{fleet.name}.{key}"] = 1.0 * ((timeline.clock_hours - first) % 24 < ((last - first) % 24 or 24))
-    if faults := faults or list(_shiftable_faults(site, known, timeline)):
+    if faults:
+        raise BadInput(*faults)
+    for asset, kind in with_kinds(site):
+        rows |= {f"{asset.name}.{key}": values for key, values in kind.derived_series(asset, timeline).items()}
+    known = known_from_rows(site, rows)
+    if faults := [fault for asset, kind in with_kinds(site) for fault in kind.series_faults(asset, known, timeline)]:
         raise BadInput(*faults)
     return known, warnings
-
-
-def _shiftable_faults(site: Site, known: Mapping[str, Floats], timeline: Timeline) -> list[str]:
-    faults = []
-    today = timeline.hours * (timeline.edges[:-1] < timeline.day_end)
-    for load in site.shiftable_loads:
-        low, preferred, high = (known[f"{load.name}.{key}"] for key in ("min_kw", "preferred_kw", "max_kw"))
-        if crossed := runs(low > high):
-            faults.append(f"{load.name}.min_kw is above its max_kw from {timeline.span(*crossed[0])}. Lower it.")
-        elif not low @ today - 1e-6 <= preferred @ today <= high @ today + 1e-6:
-            faults.append(
-                f"{load.name}.preferred_kw adds up to {preferred @ today:g} kWh on {timeline.day}, but min_kw and "
-                f"max_kw allow {low @ today:g} to {high @ today:g} kWh. Widen them."
-            )
-    return faults
 
 
 def pose(
@@ -69,7 +56,7 @@ def pose(
     days = (outlook.forecast, *(scenarios.days if scenarios else ()), Day({}, start.vehicles))
     old = outlook.timeline
     until = max(until, *(day.last_departure for day in days))
-    tomorrow = bookings_after_midnight(site, inputs, old.day_end, until, small_hours=bool(site.batteries))
+    tomorrow = bookings_after_midnight(site, inputs, old.day_end, until, small_hours=bool(site.storages))
     timeline = Timeline.of_day(old.day, old.timezone, site.step_minutes, max(until, Day({}, tomorrow).last_departure))
     # Beyond the forecast, each step repeats the one a whole number of days before it.
     steps, per_day = np.arange(len(timeline)), 24 * 60 // site.step_minutes
@@ -96,7 +83,7 @@ def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
     forecast, scenarios = problem.forecast.apart_from(start.vehicles), problem.scenarios
     scenarios = scenarios and replace(scenarios, days=tuple(day.apart_from(start.vehicles) for day in scenarios.days))
     vehicles = Day({}, start.vehicles).apart_from(forecast.sessions).sessions
-    return replace(problem, forecast=forecast, scenarios=scenarios), replace(start, vehicles=vehicles)
+    return replace(problem, forecast=forecast, scenarios=scenarios), start.with_states(vehicles)
 
 
 def _with_earlier_bookings(site: Site, inputs: Inputs, start: Start, timeline: Timeline) -> tuple[Start, list[str]]:

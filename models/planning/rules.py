@@ -2,66 +2,70 @@
 
 import numpy as np
 
+from ..assets.answers import Role
+from ..assets.fleet.keys import Fleet
 from ..assets.fleet.terms import VehicleTerms
-from ..assets.generator.equations import held_state
+from ..assets.registry import with_kinds
 from ..core.problem import Problem
 from ..core.schedule import Schedule
-from ..core.schema.asset import ShiftableLoad
-from ..network.balance import Step, battery_range_kw, generator_range_kw, grid_range_kw
+from ..core.tolerances import SOLVER_NOISE
+from ..network.balance import StepPowers
 
 
 def safe_rule(rest: Problem) -> Schedule:
-    """The first step: charge at once, least slack first within the limits, and keep batteries at their reserve."""
-    step = _at_once(rest, helped=True)
-    problem, hours = step.problem, float(step.problem.timeline.hours[0])
-    for battery in problem.site.batteries:
-        stored = problem.start.stored_kwh[battery.name]
-        wanted = min(max(stored, battery.final_kwh), battery.soc_max * battery.capacity_kwh) - stored
-        kw = wanted / hours * (1 / battery.charge_efficiency if wanted > 0 else battery.discharge_efficiency)
-        if battery.soc_final is None and problem.site.grid.peak_price_per_kw:
-            to_floor_kw = (battery.soc_min * battery.capacity_kwh - stored) / hours / battery.charge_efficiency
-            kw = min(kw, max(problem.start.peak_kw - step.total_kw, to_floor_kw, 0.0))
-        step.power_kw[battery.name] = kw
-    return step.balanced()
+    """The first step: charge at once, least slack first within the limits, and keep stores at their reserve."""
+    powers = _unsteered(rest, use_storage=True)
+    step = powers.problem
+    for asset, kind in with_kinds(step.site):
+        if (kw := powers.power_kw.get(asset.name)) is not None:
+            powers.power_kw[asset.name] = kind.safe_kw(asset, step, kw, step.start.peak_kw - powers.total_kw)
+    return powers.balanced()
 
 
 def uncontrolled(rest: Problem) -> Schedule:
     """The first step: charge at once, with idle batteries and the connection shared evenly when it binds."""
-    return _at_once(rest, helped=False).balanced(use_batteries=False, evenly=True)
+    return _unsteered(rest, use_storage=False).balanced(use_storage=False, evenly=True)
 
 
-def _at_once(rest: Problem, *, helped: bool) -> Step:
-    problem = rest.first_step
-    site, day = problem.site, problem.forecast
-    terms = {fleet.name: VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in site.fleets}
-    vehicles = {name: np.minimum(own.stays.at_once_kw, own.charge_max_kw) for name, own in terms.items()}
-    power = {load.name: float(day.power_kw[load.name][0]) for load in site.loads}
-    power |= {source.name: -float(day.power_kw[source.name][0]) for source in site.renewables}
-    power |= {load.name: _preferred_kw(rest, load) for load in site.shiftable_loads}
-    demand = sum(power.values()) + sum(kw.sum() for kw in vehicles.values())
-    power |= dict.fromkeys((asset.name for asset in (*site.batteries, *site.generators)), 0.0)
-    return Step(problem, power, terms, vehicles, _running(problem, float(demand), helped))
+def vehicle_terms(step: Problem) -> dict[str, VehicleTerms]:
+    """By fleet."""
+    return {
+        fleet.name: VehicleTerms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in step.site.of(Fleet)
+    }
 
 
-def _preferred_kw(rest: Problem, load: ShiftableLoad) -> float:
-    """Its preferred power, changed only as far as it takes for the day's energy to come out right."""
-    low, preferred, high = (rest.known[f"{load.name}.{key}"] for key in ("min_kw", "preferred_kw", "max_kw"))
-    hours = rest.timeline.hours * (rest.timeline.day_index == 0)
-    left = preferred @ hours + rest.start.owed_kwh.get(load.name, 0.0)
-    fitting = np.clip(preferred[0], (left - high[1:] @ hours[1:]) / hours[0], (left - low[1:] @ hours[1:]) / hours[0])
-    return float(np.clip(fitting, low[0], high[0]))
+def _unsteered(rest: Problem, *, use_storage: bool) -> StepPowers:
+    step = rest.first_step
+    terms = vehicle_terms(step)
+    vehicles_kw = {name: np.minimum(fleet.stays.at_once_kw, fleet.charge_max_kw) for name, fleet in terms.items()}
+    others = ((asset, kind) for asset, kind in with_kinds(step.site) if asset.name not in terms)
+    powers = StepPowers(
+        step, {each.name: kind.unsteered_kw(each, rest) for each, kind in others}, terms, vehicles_kw, {}
+    )
+    powers.on = _switched_on(powers, use_storage)
+    return powers
 
 
-def _running(problem: Problem, net_demand_kw: float, helped: bool) -> dict[str, bool]:
+def _switched_on(powers: StepPowers, use_storage: bool) -> dict[str, bool]:
     """Start generators, cheapest first, while the connection falls short and their minimum has a taker."""
-    site, (low, high) = problem.site, grid_range_kw(problem)
-    sources = sum(problem.forecast.power_kw[source.name][0] for source in site.renewables)
-    stores = sum(battery_range_kw(problem, battery)[1] for battery in site.batteries) if helped else 0.0
-    lacking, takers = net_demand_kw - high, net_demand_kw + sources + stores - low
-    held = {unit.name: held_state(problem, unit)[0] for unit in site.generators}
+    step, connection = powers.problem, powers.limits[0]
+    if not (generators := list(with_kinds(step.site, Role.GENERATION))):
+        return {}
+    curtailable_kw = -sum(least_kw for least_kw, _ in powers.ranges_kw(Role.RENEWABLE).values())
+    storable_kw = sum(most_kw for _, most_kw in powers.ranges_kw(Role.STORAGE).values()) if use_storage else 0.0
+    # What inner limits hold back of the sources does not reach the loads.
+    held_back_kw = sum(max(limit.lowest_kw - powers.through_kw(limit.point), 0) for limit in powers.limits[1:])
+    lacking_kw = powers.total_kw + held_back_kw - connection.highest_kw
+    takers_kw = powers.total_kw + curtailable_kw + storable_kw - connection.lowest_kw
+
+    held = {asset.name: kind.held_on(asset, step) for asset, kind in generators}
     on = {}
-    for unit in sorted(site.generators, key=lambda unit: (np.isnan(held[unit.name]), unit.cost_per_kwh)):
-        most, least = generator_range_kw(problem, unit, True)
-        on[unit.name] = bool(lacking > 1e-6 and -least <= takers if np.isnan(held[unit.name]) else held[unit.name])
-        lacking, takers = lacking + most * on[unit.name], takers + least * on[unit.name]
+    for asset, kind in sorted(
+        generators, key=lambda pair: (held[pair[0].name] is None, pair[0].data_sheet.supply_price)
+    ):
+        most_output_kw, least_output_kw = (-kw for kw in kind.range_kw(asset, step, True))
+        is_needed = lacking_kw > SOLVER_NOISE and least_output_kw <= takers_kw
+        on[asset.name] = bool(is_needed if held[asset.name] is None else held[asset.name])
+        if on[asset.name]:
+            lacking_kw, takers_kw = lacking_kw - most_output_kw, takers_kw - least_output_kw
     return on

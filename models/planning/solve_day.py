@@ -10,6 +10,7 @@ from ..assets.fleet.equations import has_large_fleet
 from ..assets.fleet.large.pool import VehiclePool
 from ..assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail, FirstStage
 from ..core.arrays import Floats
+from ..core.commitments import is_inward_key, is_on_key, on_key, planned_key
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schedule import Schedule
@@ -62,12 +63,12 @@ def solve_day(
 def round_like_the_forecast(first_stage: FirstStage, deadline: Deadline) -> None:
     """With large fleets, branching may find nothing in time. So let generators start from the forecast's best."""
     problem = first_stage.problem
-    if problem.site.generators and has_large_fleet(problem, problem.forecast):
+    if problem.start.running and has_large_fleet(problem, problem.forecast):
         with suppress(OutOfTime):
             dispatch, sketch = _KnownDay(problem, problem.forecast, {}, 0.01).solve(
                 {}, Detail(merged=ROUGH_SKETCH), deadline
             )
-            for name in (f"{unit.name}.on" for unit in problem.site.generators):
+            for name in map(on_key, problem.start.running):
                 first_stage.program.rounding_hints.append(
                     (first_stage.decisions[name], Expr.of(sketch[dispatch.stage.first_stage.decisions[name]] - 0.5))
                 )
@@ -103,7 +104,7 @@ class _KnownDay:
 
     def with_pools(self, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline) -> SolvedDay:
         """Branching on a rough sketch is several times faster than on a fine one, and often proves enough."""
-        if all(f"{unit.name}.on" in commitments for unit in self.problem.site.generators):
+        if all(on_key(name) in commitments for name in self.problem.start.running):
             return self._from_sketch(FINE_SKETCH, commitments, detail, deadline)
         day = self._from_sketch(ROUGH_SKETCH, commitments, detail, deadline)
         if day.solution.gap > self.gap:
@@ -123,7 +124,7 @@ class _KnownDay:
         aims = {name: [sketch[part.power_kw]] for name, part in dispatch.fleets.items()}
         detail, switched = replace(detail, aims=aims), _on_or_off(dispatch.stage.first_stage.values(sketch))
         # Matching a fleet's committed power to the last kW takes many offers, and changes little.
-        held = any(f"{name}.planned_kw" in commitments for name in aims)
+        held = any(planned_key(name) in commitments for name in aims)
         real = replace(self, gap=max(self.gap, _HELD_GAP * held))
         dispatch, solution = real.solve({**commitments, **switched}, detail, deadline.share(0.8), sketch.bound)
         if switched.keys() - commitments.keys():
@@ -159,4 +160,4 @@ class _KnownDay:
 
 
 def _on_or_off(commitments: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {name: values for name, values in commitments.items() if name.endswith((".on", ".inward"))}
+    return {name: values for name, values in commitments.items() if is_on_key(name) or is_inward_key(name)}

@@ -7,6 +7,7 @@ from itertools import cycle
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.days import Band, Day, Scenarios
 from ..core.schema.site import Demands
@@ -29,11 +30,11 @@ def generate_scenarios(site: Demands, forecast: Forecast, draws: int, seed: int)
     outlook, past, timeline = forecast.outlook, forecast.past, forecast.outlook.timeline
     stated = [
         asset.name
-        for asset in site.metered
+        for asset in site.forecast_assets
         if asset.name not in past.errors_kw
         and (outlook.bands[asset.name].down_kw.any() or outlook.bands[asset.name].up_kw.any())
     ]
-    modelled = [fleet for fleet in site.fleets if fleet.demand]
+    modelled = [fleet for fleet in site.of(Fleet) if fleet.demand]
     errors = {name: days for name, days in past.errors_kw.items() if np.abs([*days.values()]).max() > 1e-9}
     logs = {name: days for name, days in past.sessions.items() if any(map(len, days.values()))}
     histories: dict[str, Collection[dt.date]] = {**errors, **logs}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..assets.fleet.stays import arrival_profile_kw
 from ..core.arrays import Floats, sum_by
 from ..core.days import Day, Outlook, Scenarios
@@ -49,7 +50,7 @@ def day_features(days: Sequence[Day], timeline: Timeline, site: Demands) -> Floa
         *(np.array([day.power_kw[name] for day in days]) for name in days[0].power_kw),
         *(
             np.array([arrival_profile_kw(fleet, day.sessions[fleet.name], timeline) for day in days])
-            for fleet in site.fleets
+            for fleet in site.of(Fleet)
         ),
     ]
     weight = np.sqrt(timeline.hours / timeline.hours.sum())

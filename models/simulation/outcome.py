@@ -6,18 +6,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..assets.fleet.keys import FleetSeries
 from ..assets.fleet.terms import VehicleTerms
 from ..core.arrays import Floats
+from ..core.commitments import on_key
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Schedule
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
-from ..network.balance import Step
+from ..network.balance import StepPowers
+from ..planning.rules import vehicle_terms
 
 
 def under_setpoints(rest: Problem, setpoints: Schedule, believed: Mapping[str, Sessions]) -> Schedule:
     """The first step of the true `rest` of the day. `believed` is its sessions as the chargers know them."""
-    terms, drawn = _terms(rest), {}
+    terms, drawn = vehicle_terms(rest.first_step), {}
     for name, own in terms.items():
         stays, offered, (begin, end) = own.stays, setpoints.vehicles[name], setpoints.timeline.edges
         known, kw = stays.sessions.arrival <= begin, np.zeros(len(stays.sessions))
@@ -36,18 +39,13 @@ def as_one_step(rest: Problem, parts: Schedule, believed: Mapping[str, Sessions]
     A generator that ran in any part runs throughout. A vehicle's mean below its minimum power is rounded to that or
     to nothing.
     """
-    terms, drawn, weights = _terms(rest), {}, parts.timeline.hours / parts.timeline.hours.sum()
+    terms, drawn, weights = vehicle_terms(rest.first_step), {}, parts.timeline.hours / parts.timeline.hours.sum()
     for name, own in terms.items():
         charging, least = parts.vehicles[name], own.charge_min_kw
         kw = charging.per_vehicle(charging.power_kw * weights[charging.step])
         wanted = (kw >= least / 2) | (_due_kw(own, rest, believed[name]) > 1e-6)
         drawn[name] = np.where((kw > 0) & (kw < least), least * wanted, kw)
     return _balanced(rest, parts, terms, drawn)
-
-
-def _terms(rest: Problem) -> dict[str, VehicleTerms]:
-    step = rest.first_step
-    return {fleet.name: VehicleTerms.of(step, fleet, step.forecast.sessions[fleet.name]) for fleet in rest.site.fleets}
 
 
 def _balanced(
@@ -59,10 +57,10 @@ def _balanced(
         for name, kw in asked.power_kw.items()
         if name not in ("grid", SURPLUS, *terms)
     }
-    power |= {load.name: float(rest.forecast.power_kw[load.name][0]) for load in site.loads}
-    on = {unit.name: bool(asked.commitments[f"{unit.name}.on"].max() > 0.5) for unit in site.generators}
+    power |= {load.name: float(rest.forecast.power_kw[load.name][0]) for load in site.fixed_loads}
+    on = {name: bool(asked.commitments[on_key(name)].max() > 0.5) for name in rest.start.running}
     taken = {name: _taken_kw(terms[name], kw) for name, kw in drawn.items()}
-    return Step(rest.first_step, power, terms, taken, on).balanced()
+    return StepPowers(rest.first_step, power, terms, taken, on).balanced()
 
 
 def _taken_kw(terms: VehicleTerms, kw: Floats) -> Floats:
@@ -84,5 +82,6 @@ def _due_kw(terms: VehicleTerms, rest: Problem, believed: Sessions) -> Floats:
 def _open_hours(rest: Problem, fleet: str, begin: float, ends: Floats) -> Floats:
     """How long a fleet may charge from `begin` to each of `ends`."""
     edges, ends = rest.timeline.edges, np.maximum(ends, begin)
-    closed = np.append(0, np.cumsum(rest.timeline.hours * (1 - rest.known.get(f"{fleet}.charge_window", 1.0))))
+    window = rest.known.of(fleet, FleetSeries).charge_window
+    closed = np.append(0, np.cumsum(rest.timeline.hours * (0.0 if window is None else 1 - window)))
     return np.asarray((ends - begin) / HOUR - np.interp(ends, edges, closed) + np.interp(begin, edges, closed))

@@ -1,4 +1,4 @@
-"""Plays a day step by step under a controller or a rule. A controller sees only what was known at the time.
+"""A controller as a policy for `play`: it is handed the present step and the forecast, but not the rest of the day.
 
 Power is taken as constant within a step, so a reading at a step's start is that step's value. A vehicle exists from
 its arrival. Until its first set-point, at the next whole minute or else the next step, it charges only if it is rated
@@ -8,56 +8,23 @@ or cannot wait.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..control.decide import Control, decide
 from ..control.meters import vehicle_setpoints_kw
-from ..control.situation import Guide, RecentWeeks, Situation, first_run
-from ..core.arrays import Floats, Ints
-from ..core.days import Day
+from ..control.situation import RecentWeeks, Situation, first_run
+from ..control.within_step import anchored
 from ..core.problem import Problem
-from ..core.schedule import Charging, Schedule
-from ..core.schema.asset import Fleet
+from ..core.schedule import Schedule
 from ..core.schema.settings import ControlSettings
 from ..core.sessions import Sessions, VehicleKey
-from ..planning.carry import state_at
+from ..planning.play import play
+from ..planning.site_plan import Guide
 from .outcome import as_one_step, under_setpoints
-
-Policy = Callable[[Problem], Schedule]
-"""From the true rest of the day to what happens in its first step. It may look only at that step's truth."""
-
-
-def play(
-    truth: Problem, policy: Policy, steps: int | None = None, progress: Callable[[int, int], None] | None = None
-) -> Schedule:
-    """What happens in the first `steps` steps of `truth`, a problem whose forecast is the real day."""
-    timeline, every, start = truth.timeline, truth.forecast.sessions, truth.start
-    gained = {name: np.zeros(len(sessions)) for name, sessions in every.items()}
-    played: list[Schedule] = []
-    owners: dict[str, list[Ints]] = {name: [] for name in every}
-    steps = len(timeline) if steps is None else steps
-    for step in range(steps):
-        begin, end = timeline.edges[step : step + 2]
-        there = {name: np.flatnonzero((own.arrival < end) & (own.departure > begin)) for name, own in every.items()}
-        day = Day(
-            {name: kw[step:] for name, kw in truth.forecast.power_kw.items()},
-            {name: every[name][own].after(gained[name][own]) for name, own in there.items()},
-        )
-        known = {key: values[step:] for key, values in truth.known.items()}
-        rest = Problem(truth.site, timeline.with_edges(timeline.edges[step:]), known, start, day)
-        played.append(schedule := policy(rest))
-        for fleet in truth.site.fleets:
-            charging = schedule.vehicles[fleet.name]
-            owners[fleet.name].append(own := there[fleet.name][charging.vehicle])
-            gained[fleet.name][own] += charging.gained_kwh(schedule.timeline, fleet)
-        now = replace(rest, timeline=schedule.timeline, known={key: values[:1] for key, values in known.items()})
-        start = state_at(now, schedule, end)
-        if progress:
-            progress(step + 1, steps)
-    return _joined(truth, played, owners)
 
 
 @dataclass
@@ -87,11 +54,13 @@ class Controlled:
         imported_kwh: list[float] = []
 
         def run(part: Problem) -> Schedule:
-            # Peaks, ramps and running times are those of whole steps.
-            start = replace(rest.start, stored_kwh=part.start.stored_kwh, owed_kwh=part.start.owed_kwh)
-            now, part = part.timeline.start, replace(part, start=start)
+            # The meter's peak moves only when a step is over.
+            now, start = part.timeline.start, replace(part.start, peak_kw=rest.start.peak_kw)
+            if imported_kwh:
+                start = anchored(self.day.site, start, rest.start, sum(imported_kwh))
+            part = replace(part, start=start)
             measured = {name: float(kw[0]) for name, kw in part.forecast.power_kw.items()}
-            known = replace(start, vehicles=self.seen(part), step_kwh=sum(imported_kwh) if imported_kwh else None)
+            known = start.with_states(self.seen(part))
             situation = Situation(
                 self.day, now, known, measured, self.guide, self.settings, self.recent, self.previous_kw
             )
@@ -118,7 +87,7 @@ class Controlled:
     def _believed(self, sessions: Mapping[str, Sessions], now: float) -> dict[str, Sessions]:
         if not self.stated:
             return dict(sessions)
-        return {fleet.name: _as_stated(fleet, sessions[fleet.name], now) for fleet in self.day.site.fleets}
+        return {fleet.name: _as_stated(fleet, sessions[fleet.name], now) for fleet in self.day.site.of(Fleet)}
 
 
 def _as_stated(fleet: Fleet, sessions: Sessions, now: float) -> Sessions:
@@ -133,26 +102,3 @@ def under_plan(schedule: Schedule, guide: Guide | None) -> Schedule:
     """A played schedule with the commitments that it is billed against."""
     planned = guide.commitments_on(schedule.timeline) if guide else {}
     return replace(schedule, commitments={**planned, **schedule.commitments})
-
-
-def _joined(truth: Problem, played: list[Schedule], owners: Mapping[str, list[Ints]]) -> Schedule:
-    def column(table: Callable[[Schedule], Mapping[str, Floats]]) -> dict[str, Floats]:
-        names = dict.fromkeys(name for schedule in played for name in table(schedule))
-        return {name: np.concatenate([table(schedule).get(name, np.zeros(1)) for schedule in played]) for name in names}
-
-    vehicles = {
-        name: Charging(
-            truth.forecast.sessions[name],
-            np.concatenate(own),
-            np.repeat(np.arange(len(played)), [len(part) for part in own]),
-            np.concatenate([schedule.vehicles[name].power_kw for schedule in played]),
-        )
-        for name, own in owners.items()
-    }
-    return Schedule(
-        truth.timeline.with_edges(truth.timeline.edges[: len(played) + 1]),
-        column(lambda schedule: schedule.power_kw),
-        column(lambda schedule: schedule.stored_kwh),
-        vehicles,
-        column(lambda schedule: schedule.commitments),
-    )

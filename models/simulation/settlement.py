@@ -10,23 +10,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..assets.fleet.delivery import deliveries
+from ..assets.fleet.keys import Fleet
+from ..assets.series import known_from_rows
 from ..control.roll_forward import Stretch, in_force
 from ..core.arrays import Floats, runs, sum_by
+from ..core.commitments import POSITION, on_key
 from ..core.days import Day
-from ..core.deliveries import Delivery, deliveries
+from ..core.deliveries import Delivery
 from ..core.errors import BadInput
 from ..core.inputs import Inputs, source_name
-from ..core.problem import Problem, Running, Start
-from ..core.results import SitePlan
+from ..core.known import KnownSeries, StepSeries
+from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Charging, Schedule
 from ..core.schema.site import Site
 from ..core.schema.sources import Series
 from ..core.sessions import Sessions
+from ..core.start import Running, Start
 from ..core.timeline import HOUR, Timeline
 from ..forecast import measured_day
 from ..planning.posing import known_series
+from ..planning.site_plan import SitePlan
 from ..tariff.bill import bill
-from ..tariff.gate import POSITION
 from .site_versions import same_assets, under_common_names
 
 
@@ -55,26 +60,27 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
     planned = _as_told(as_planned, in_force([plan], timeline.start, timeline.end), binding)
 
     # The tariff is read afresh, since the plan may have had to estimate it.
-    tariff = site.model_copy(update={"fleets": (), "shiftable_loads": ()})
-    known, warnings = known_series(tariff, inputs, timeline)
+    tariff, warnings = known_series(site.with_assets(()), inputs, timeline)
     priced = not warnings
     then, later = under_common_names(plan, later)
     then = then.model_copy(update={"grid": site.grid})
     stretches = in_force([plan, *later], timeline.start, timeline.end)
-    known = _asset_series(then, as_planned, stretches) | known
+    known = KnownSeries(tariff.grid, _asset_series(then, as_planned, stretches))
     problem = replace(as_planned, site=then, known=known, start=_with_later_assets(start, later))
     told = _as_told(problem, stretches, binding)
 
     readings = measured_day(site, inputs, timeline)[0].power_kw
     names = same_assets(site, then)
-    measured = {asset.name: np.full(len(timeline), np.nan) for asset in then.metered}
+    measured = {asset.name: np.full(len(timeline), np.nan) for asset in then.forecast_assets}
     measured |= {
         names[name]: kw * _share_in_force(stretches, names[name], timeline)
         for name, kw in readings.items()
         if name in names
     }
     # Weather says what could have been generated, not what was.
-    with_meter = {names[asset.name] for asset in site.metered if asset.name in names and asset.measured_kw is not None}
+    with_meter = {
+        names[asset.name] for asset in site.forecast_assets if asset.name in names and asset.measured_kw is not None
+    }
     meter = _sampled(inputs, "grid.measured_kw", site.grid.measured_kw, timeline)
     if not later and np.isnan(meter).all():
         raise BadInput(
@@ -86,7 +92,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
     warnings += _gaps(
         "grid.measured_kw", site.grid.measured_kw, meter, timeline, "It is worked out from the set-points"
     )
-    if site.grid.measured_kw is None and problem.known["grid.import_limit_kw"].any():
+    if site.grid.measured_kw is None and problem.known.grid.import_limit_kw.any():
         warnings.append(f"{site.name}: the bill is an estimate from the set-points. Give grid.measured_kw.")
 
     terms = site.grid.imbalance
@@ -108,7 +114,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
         outcome,
         _bill(as_planned, planned, None) | promised,
         _bill(problem, outcome.schedule, _imbalance_price(outcome, real)) | promised,
-        not np.isnan(meter).any() or not problem.known["grid.import_limit_kw"].any(),
+        not np.isnan(meter).any() or not problem.known.grid.import_limit_kw.any(),
         priced,
         tuple(warnings),
         tuple(deliveries(site, inputs, timeline)),
@@ -116,25 +122,27 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
 
 
 def _with_later_assets(start: Start, later: Sequence[SitePlan]) -> Start:
-    """A battery that the plan did not have begins as its first run found it, and such a generator begins off."""
-    stored_kwh = {name: kwh for run in reversed(later) for name, kwh in run.problem.start.stored_kwh.items()}
-    off = {name: Running(False, np.inf) for run in later for name in run.problem.start.generators}
-    return replace(start, stored_kwh={**stored_kwh, **start.stored_kwh}, generators={**off, **start.generators})
+    """An asset that the plan did not have begins as its first run found it, but switched off."""
+    found = {name: state for run in reversed(later) for name, state in run.problem.start.assets.items()}
+    off = {
+        name: replace(state, on=False, hours=np.inf, kw=None)
+        for name, state in found.items()
+        if isinstance(state, Running)
+    }
+    return replace(start, assets={**found, **off, **start.assets})
 
 
-def _asset_series(site: Site, as_planned: Problem, stretches: Sequence[Stretch]) -> dict[str, Floats]:
+def _asset_series(site: Site, as_planned: Problem, stretches: Sequence[Stretch]) -> Mapping[str, StepSeries]:
     """Prices and profiles as they were planned with. Those of an asset that came later are as its runs had them."""
-    timeline, known = as_planned.timeline, dict(as_planned.known)
+    timeline, rows = as_planned.timeline, as_planned.known.rows()
 
     def of_runs(key: str) -> Floats:
-        return _mean(stretches, timeline, lambda plan: plan.problem.known.get(key, 0.0))
+        return _mean(stretches, timeline, lambda plan: plan.problem.known.rows().get(key, 0.0))
 
-    known |= {key: of_runs(key) for key, _, measures in site.series() if measures.known and key not in known}
-    for load in as_planned.site.shiftable_loads:
-        # One that was taken off the site has shifted nothing since.
-        key = f"{load.name}.preferred_kw"
-        known[key] = known[key] * _share_in_force(stretches, load.name, timeline)
-    return known
+    rows |= {key: of_runs(key) for key, _, measures in site.series() if measures.known and key not in rows}
+    planned = as_planned.known.assets.items()
+    present = {name: series.while_present(_share_in_force(stretches, name, timeline)) for name, series in planned}
+    return {**known_from_rows(site, rows).assets, **present}
 
 
 def _as_told(problem: Problem, stretches: Sequence[Stretch], binding: Mapping[str, Floats]) -> Schedule:
@@ -147,10 +155,10 @@ def _as_told(problem: Problem, stretches: Sequence[Stretch], binding: Mapping[st
     rows = [name for plan in plans for name in plan.schedule.power_kw]
     names = dict.fromkeys([*rows, *(asset.name for asset in site.assets)])
     power = {name: column(lambda one: one.power_kw, name) for name in names}
-    switches = [f"{unit.name}.on" for unit in site.generators]
+    switches = [on_key(name) for name in problem.start.running]
     on = {name: 1.0 * (column(lambda one: one.commitments, name) >= 0.5) for name in switches}
-    stored = {battery.name: _stored_kwh(problem, stretches, battery.name) for battery in site.batteries}
-    vehicles = {fleet.name: _fed_in(stretches, timeline, fleet.name) for fleet in site.fleets}
+    stored = {name: _stored_kwh(problem, stretches, name) for name in problem.start.stored_kwh}
+    vehicles = {fleet.name: _fed_in(stretches, timeline, fleet.name) for fleet in site.of(Fleet)}
     return Schedule(timeline, power, stored, vehicles, {**binding, **on})
 
 
@@ -202,13 +210,13 @@ def _mean(stretches: Sequence[Stretch], timeline: Timeline, series: Callable[[Si
 def _measured_kw(problem: Problem, told: Schedule, measured: Mapping[str, Floats]) -> dict[str, Floats]:
     """The set-points with every meter's reading in their place, and the grid as their sum within its limits."""
     site, power = problem.site, dict(told.power_kw)
-    for asset in site.metered:
+    for asset in site.forecast_assets:
         if asset.name in measured:
-            kw = measured[asset.name] * (1 if asset in site.loads else -1)
+            kw = measured[asset.name] * asset.sign
             power[asset.name] = np.where(np.isnan(kw), power[asset.name], kw)
     total = sum((kw for name, kw in power.items() if name != "grid"), np.zeros(len(told.timeline)))
-    most = np.where(problem.known["grid.import_limit_kw"] > 0, np.inf, 0.0)
-    power["grid"] = np.clip(total, -problem.known["grid.export_limit_kw"], most)
+    most = np.where(problem.known.grid.import_limit_kw > 0, np.inf, 0.0)
+    power["grid"] = np.clip(total, -problem.known.grid.export_limit_kw, most)
     return {name: kw for name, kw in power.items() if name != SURPLUS or kw.any()}
 
 
@@ -218,7 +226,7 @@ def _imbalance_price(outcome: SitePlan, real: Floats) -> Floats | None:
     if terms is None or POSITION not in schedule.commitments:
         return None
     price, short = (
-        outcome.problem.known["grid.import_price"],
+        outcome.problem.known.grid.import_price,
         schedule.power_kw["grid"] > schedule.commitments[POSITION],
     )
     assumed = price + np.abs(price) * np.where(short, terms.short_premium, -terms.long_discount)
@@ -226,8 +234,10 @@ def _imbalance_price(outcome: SitePlan, real: Floats) -> Floats | None:
 
 
 def _bill(problem: Problem, schedule: Schedule, imbalance_price: Floats | None) -> dict[str, float]:
-    fleets = tuple(fleet.model_copy(update={"compensation_price": None}) for fleet in problem.site.fleets)
-    plain = replace(problem, site=problem.site.model_copy(update={"fleets": fleets}))
+    site = problem.site
+    for fleet in site.of(Fleet):
+        site = site.with_asset(fleet.model_copy(update={"compensation_price": None}))
+    plain = replace(problem, site=site)
     return bill(plain, problem.forecast, schedule, imbalance_price)
 
 

@@ -6,18 +6,18 @@ if it has the same kind and name, or if nothing but its name differs. Any other 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+from ..assets.registry import KINDS, with_kinds
 from ..core.days import Day
-from ..core.results import SitePlan
 from ..core.schema.asset import Asset
 from ..core.schema.site import Site
+from ..planning.site_plan import SitePlan
 
 T = TypeVar("T")
-_KINDS = ("loads", "pv", "wind", "fleets", "shiftable_loads", "batteries", "generators")
 
 
 def under_common_names(plan: SitePlan, later: Sequence[SitePlan]) -> tuple[Site, list[SitePlan]]:
@@ -37,9 +37,9 @@ def under_common_names(plan: SitePlan, later: Sequence[SitePlan]) -> tuple[Site,
 def same_assets(version: Site, reference: Site) -> dict[str, str]:
     """For each asset of `version` that `reference` has too: its name there."""
     names: dict[str, str] = {}
-    for kind in _KINDS:
-        assets = {asset.name: asset for asset in getattr(version, kind)}
-        known = {asset.name: asset for asset in getattr(reference, kind)}
+    for kind in KINDS:
+        assets = {asset.name: asset for asset in version.of(kind.table)}
+        known = {asset.name: asset for asset in reference.of(kind.table)}
         names |= {name: name for name in assets if name in known}
         gone = {name: _definition(asset) for name, asset in known.items() if name not in assets}
         for name in (name for name in assets if name not in known):
@@ -53,18 +53,14 @@ def same_assets(version: Site, reference: Site) -> dict[str, str]:
 def _with_assets_of(site: Site, version: Site) -> tuple[Site, dict[str, str]]:
     """The site with the assets added that it lacks, and the name in it of each asset of `version`."""
     names = same_assets(version, site)
-    for kind, asset in _by_kind(version):
+    for asset, kind in with_kinds(version):
         if asset.name not in names:
             name = asset.name
             while any(name == other.name for other in site.assets):
-                name += f" ({kind.replace('_', ' ')})"
+                name += f" ({kind.key.replace('_', ' ')})"
             names[asset.name] = name
-            site = site.model_copy(update={kind: (*getattr(site, kind), asset.model_copy(update={"name": name}))})
+            site = site.with_assets([*site.assets, asset.model_copy(update={"name": name})])
     return site, names
-
-
-def _by_kind(site: Site) -> Iterator[tuple[str, Asset]]:
-    return ((kind, asset) for kind in _KINDS for asset in getattr(site, kind))
 
 
 def _definition(asset: Asset) -> object:
@@ -93,22 +89,12 @@ def _renamed(run: SitePlan, names: Mapping[str, str]) -> SitePlan:
         return {names.get(name, name) + dot + series: table[key] for key, (name, dot, series) in parts.items()}
 
     problem, schedule, start = run.problem, run.schedule, run.problem.start
-    assets = {
-        kind: tuple(asset.model_copy(update={"name": names[asset.name]}) for asset in getattr(problem.site, kind))
-        for kind in _KINDS
-    }
-    start = replace(
-        start,
-        stored_kwh=by_asset(start.stored_kwh),
-        generators=by_asset(start.generators),
-        owed_kwh=by_asset(start.owed_kwh),
-        vehicles=by_asset(start.vehicles),
-    )
+    assets = [asset.model_copy(update={"name": names[asset.name]}) for asset in problem.site.assets]
     problem = replace(
         problem,
-        site=problem.site.model_copy(update=assets),
-        known=by_series(problem.known),
-        start=start,
+        site=problem.site.with_assets(assets),
+        known=replace(problem.known, assets=by_asset(problem.known.assets)),
+        start=replace(start, assets=by_asset(start.assets)),
         forecast=Day(by_asset(problem.forecast.power_kw), by_asset(problem.forecast.sessions)),
         bands=by_asset(problem.bands),
     )

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..core.commitments import POSITION
 from ..core.problem import Problem
 from ..core.schema.site import Site
 from ..core.timeline import Timeline
 
-POSITION = "grid.position_kw"
 BEFORE_GATE = dt.timedelta(minutes=15)
 """What is left for planning and trading when the wait for prices is cut short by a gate."""
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.arrays import Flags, Floats, Ints
-from ...models.core.results import SitePlan
+from ...models.planning.site_plan import SitePlan
 from .outlets import Outlet, toward_zero
 from .room import NOISE_KW, Room
 

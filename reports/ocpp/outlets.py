@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...models.assets.fleet.keys import Fleet
 from ...models.assets.fleet.ocpp_keys import OcppSettings
 from ...models.core.arrays import Floats
-from ...models.core.results import SitePlan
-from ...models.core.schema.asset import Fleet
 from ...models.core.schema.state import State
+from ...models.planning.site_plan import SitePlan
 
 _LONGEST_TRANSACTION_ID = 36
 
@@ -87,7 +87,7 @@ def connections_of(state: State) -> dict[tuple[str, str], Connection]:
 def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connection]) -> tuple[list[Outlet], list[str]]:
     """Of the fleets that have OCPP settings, with warnings."""
     timeline, outlets, warnings = plan.schedule.timeline, [], []
-    for fleet in plan.problem.site.fleets:
+    for fleet in plan.problem.site.of(Fleet):
         if not (settings := fleet.ocpp):
             continue
         sessions = plan.schedule.vehicles[fleet.name].sessions

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.results import SitePlan
 from ...models.core.timeline import HOUR
+from ...models.planning.site_plan import SitePlan
 from ..words import quantity
 from .levels import planned_kw, vehicle_levels
 from .outlets import Connection, find_outlets, some

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.arrays import Floats, sum_by
-from ...models.core.results import SitePlan
+from ...models.network.points import metered_points
+from ...models.planning.site_plan import SitePlan
 from .outlets import Outlet
 
 NOISE_KW = 1e-5
@@ -22,8 +23,8 @@ class Room:
 
 
 def rooms(plan: SitePlan, outlets: Sequence[Outlet]) -> list[Room]:
-    """Each fleet's that has a limit, then the site's. All else is taken to run as planned."""
-    known, schedule = plan.problem.known, plan.schedule
+    """Of each metered point with vehicles behind it, the connection last. All else is taken to run as planned."""
+    schedule = plan.schedule
     steered = {}
     for name, charging in schedule.vehicles.items():
         rows = [visit.vehicle for outlet in outlets if outlet.fleet.name == name for visit in outlet.visits]
@@ -35,11 +36,12 @@ def rooms(plan: SitePlan, outlets: Sequence[Outlet]) -> list[Room]:
         # The plan may lie a solver's tolerance outside a limit, which is no reason to switch a charger off.
         return Room(frozenset(fleets), np.maximum(draw, planned) - others, np.maximum(feed, -planned) + others)
 
-    limits = {name: known[f"{name}.limit_kw"] for name in steered if f"{name}.limit_kw" in known}
-    imports, exports = known["grid.import_limit_kw"], known["grid.export_limit_kw"]
+    connection, *inner_points = metered_points(plan.problem)
+    found = []
+    for point in inner_points:
+        if fleets := [name for name in steered if point.weight(name)]:
+            planned_kw = np.sum([point.weight(name) * kw for name, kw in schedule.power_kw.items()], axis=0)
+            found.append(room(fleets, planned_kw, point.highest_kw, -point.lowest_kw))
     # An island balances itself. Held to exactly zero from both sides, no rounded limits would fit at all.
-    exports = np.where(imports + exports > 0, exports, np.inf)
-    return [
-        *(room([name], schedule.power_kw[name], limit, limit) for name, limit in limits.items()),
-        room(list(steered), schedule.power_kw["grid"], imports, exports),
-    ]
+    export_limit_kw = np.where(connection.highest_kw > connection.lowest_kw, -connection.lowest_kw, np.inf)
+    return [*found, room(list(steered), schedule.power_kw["grid"], connection.highest_kw, export_limit_kw)]

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from operated import DAY, POSITION, at, document, hours, plan, settle, skip_charts, steer, write_series, write_site
 
+from chargeahead.models.assets.files import StateFile
 from chargeahead.models.core.results import Trouble
 from chargeahead.models.core.schema.operation import Operation
 from chargeahead.models.core.schema.state import State, VehicleState
@@ -43,4 +44,4 @@ def test_every_key_that_users_write_is_described(model, page):
 
 
 def test_the_example_state_is_valid():
-    assert State.model_validate_json(OUTPUTS.split("```json")[1].split("```")[0]).batteries["battery"].soc == 0.62
+    assert StateFile.model_validate_json(OUTPUTS.split("```json")[1].split("```")[0]).batteries["battery"].soc == 0.62

@@ -9,10 +9,10 @@ from operated import CARS, DAY, at, car, document, plan, skip_charts, steer, wri
 from chargeahead.data.history import History
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.store import Store
+from chargeahead.models.assets.files import StateFile
+from chargeahead.models.assets.states import initial_start
 from chargeahead.models.control.measured_state import start_from
 from chargeahead.models.control.roll_forward import rolled
-from chargeahead.models.core.problem import Start
-from chargeahead.models.core.schema.state import State
 
 # One car, which needs 30 kWh from 08:00 to 18:00 and takes them at once.
 DRAWN = (
@@ -80,8 +80,8 @@ def test_a_real_vehicle_is_not_credited_with_what_a_drawn_one_was_to_get(yard):
     file = yard()
     plan(file)
     site = load_portfolio(file).sites[0]
-    state = State.model_validate({"time": at(7), "vehicles": [car(at(20), 25, "expected-1")]})
+    state = StateFile.model_validate({"time": at(7), "vehicles": [car(at(20), 25, "expected-1")]})
     stretches = History(Store.at(file.parent / "out"), "yard", site).stretches(at(7).timestamp(), at(9).timestamp())
-    cars = rolled(site, start_from(site, state, Start.of(site)), stretches).vehicles["cars"]
+    cars = rolled(site, start_from(site, state, initial_start(site)), stretches).vehicles["cars"]
     assert cars.identities == [("expected-1", False), ("expected-2", True)]
     assert cars.energy_kwh == pytest.approx([25, 30 - 11])

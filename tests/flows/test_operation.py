@@ -148,7 +148,7 @@ def test_a_bad_state_is_refused_by_field_and_the_setpoints_stay(tmp_path):
     before = contents(tmp_path / "out")
     with pytest.raises(BadInput) as error:
         steer(site, at(4), "half", peak_so_far_kw="high")
-    assert [fault.split()[1] for fault in error.value.faults] == ["batteries.battery.soc", "peak_so_far_kw"]
+    assert sorted(fault.split()[1] for fault in error.value.faults) == ["batteries.battery.soc", "peak_so_far_kw"]
     assert contents(tmp_path / "out") == before
 
 

@@ -6,15 +6,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from chargeahead.models.assets.files import SiteFile
 from chargeahead.models.assets.fleet.stays import Stays
+from chargeahead.models.assets.series import known_from_rows
+from chargeahead.models.assets.states import initial_start
 from chargeahead.models.core.days import Band, Day
-from chargeahead.models.core.problem import Problem, Start
-from chargeahead.models.core.results import PlanSummary, SitePlan
+from chargeahead.models.core.problem import Problem
+from chargeahead.models.core.results import PlanSummary
 from chargeahead.models.core.schedule import Charging, Schedule
-from chargeahead.models.core.schema.site import Site
 from chargeahead.models.core.sessions import Sessions
+from chargeahead.models.core.shortfall import total_kwh
 from chargeahead.models.core.timeline import Timeline, midnight
-from chargeahead.models.planning.shortfall import total_kwh
+from chargeahead.models.planning.site_plan import SitePlan
 
 DAY = dt.date(2026, 6, 10)
 ZONE = "Europe/Berlin"
@@ -28,7 +31,7 @@ def visit(session, arrive, leave, kw, **columns):
 def plan(visits=(), *, name="yard", day=DAY, load="hall", load_kw=10.0, battery="pack", limit_kw=100.0, **more):
     """Hourly steps unless `hours` gives the edges. Import costs 0.25. The battery takes 20 kW in the first step."""
     fleet = {"name": "cars", "charger_kw": 11.0, **more.get("fleet", {})}
-    site = Site(
+    site = SiteFile(
         name=name,
         timezone=ZONE,
         step_minutes=60,
@@ -72,8 +75,8 @@ def plan(visits=(), *, name="yard", day=DAY, load="hall", load_kw=10.0, battery=
     problem = Problem(
         site,
         timeline,
-        {key: value * ones for key, value in known.items()},
-        Start.of(site),
+        known_from_rows(site, {key: value * ones for key, value in known.items()}),
+        initial_start(site),
         Day({load: power[load]}, {fleet["name"]: sessions}),
         {load: Band(2 * ones, 3 * ones, 6)} if more.get("band") else {},
     )

@@ -4,7 +4,12 @@ from chargeahead.models.assets.fleet.envelope import fleet_envelope
 
 
 def envelope(plan):
-    return fleet_envelope(plan, plan.problem.site.fleets[0]).iloc[:5].drop(columns="time").to_dict("list")
+    return (
+        fleet_envelope(plan.problem, plan.schedule, plan.problem.site.fleets[0])
+        .iloc[:5]
+        .drop(columns="time")
+        .to_dict("list")
+    )
 
 
 def test_vehicles_add_up_and_keep_their_energy_after_they_leave(by_hand):

@@ -13,9 +13,9 @@ from ocpp.charge_point import camel_to_snake_case
 from ocpp.messages import Call, validate_payload
 from ocpp.routing import on
 
+from chargeahead.models.assets.files import StateFile
+from chargeahead.models.assets.fleet.keys import Fleet
 from chargeahead.models.assets.fleet.ocpp_keys import OcppSettings
-from chargeahead.models.core.schema.asset import Fleet
-from chargeahead.models.core.schema.state import State
 from chargeahead.reports.ocpp import Connection, charging_profiles, connections_of
 
 MIDNIGHT = dt.datetime(2026, 6, 9, 22, tzinfo=dt.UTC)
@@ -283,7 +283,7 @@ def test_the_manuals_examples_and_keys_are_true():
     manual = (Path(__file__).parents[2] / "docs" / "ocpp.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL))
     assert Fleet(**tomllib.loads(blocks["toml"])["fleets"][0]).ocpp.max_periods == 24
-    state = State(time="2026-06-10T20:00:00-04:00", vehicles=[json.loads(blocks["json"])])
+    state = StateFile(time="2026-06-10T20:00:00-04:00", vehicles=[json.loads(blocks["json"])])
     assert connections_of(state) == {("vans", "van-7"): Connection(2, "4711")}
     defaults = {key: json.loads(value) for key, value in re.findall(r"^\| `(\w+)` \| `?([^`|]+)`? \|", manual, re.M)}
     assert defaults == OcppSettings().model_dump(exclude_none=True)

@@ -11,8 +11,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from chargeahead.models.core.results import Replay
 from chargeahead.models.core.timeline import midnight
+from chargeahead.models.simulation.played_day import Replay
 from chargeahead.reports.charts import Canvas
 from chargeahead.reports.plan_charts import convergence_chart, expected_kw, power_chart
 from chargeahead.reports.plan_page import plan_page

@@ -9,17 +9,15 @@ One that starts outside its bounds goes no further out, and is brought back as f
 
 import numpy as np
 
-from ...core.schema.asset import Battery
-from ...program.expression import Expr
-from ..stage import RESERVE, SecondStage
+from ..stage import RESERVE, Part, SecondStage
+from .keys import Battery
 
 
-def add_battery(stage: SecondStage, battery: Battery) -> tuple[Expr, Expr]:
-    """Returns its power and its stored energy."""
+def add_battery(stage: SecondStage, battery: Battery) -> Part:
     program, dt, steps = stage.program, stage.hours, stage.steps
     eta_in, eta_out = battery.charge_efficiency, battery.discharge_efficiency
     start = stage.problem.start.stored_kwh[battery.name]
-    floor, ceiling = battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh
+    floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
     charge_max, discharge_max = np.full(steps, battery.charge_kw), np.full(steps, battery.discharge_kw)
 
     charge, discharge = program.variables(steps, upper=charge_max), program.variables(steps, upper=discharge_max)
@@ -30,8 +28,7 @@ def add_battery(stage: SecondStage, battery: Battery) -> tuple[Expr, Expr]:
     stage.avoid(dt * (charge + discharge))
 
     fullest = start + np.cumsum(dt * eta_in * charge_max)
-    due = stage.problem.timeline.ends_at_midnight.copy()
-    due[-1] |= not stage.problem.open_end
+    due = stage.problem.reserve_is_due
     missed = program.variables(int(due.sum()))
     reserve = stage.problem.reserve_kwh.get(battery.name, battery.final_kwh)
     program.at_least(stored[due] + missed, np.minimum(reserve, fullest[due]))
@@ -44,4 +41,4 @@ def add_battery(stage: SecondStage, battery: Battery) -> tuple[Expr, Expr]:
         else:
             program.at_most(stored - outside, np.maximum(ceiling, start - np.cumsum(dt * discharge_max / eta_out)))
         stage.penalise(RESERVE, dt / dt.sum() * outside, excess=start > ceiling)
-    return charge - discharge, stored
+    return Part(charge - discharge, stored_kwh=stored)

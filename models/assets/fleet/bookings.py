@@ -1,15 +1,15 @@
 """Bookings from outside a day that bear on it: those that are still running, and those that come soon after it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from ...core.inputs import Inputs
-from ...core.problem import Start
 from ...core.schema.site import Demands
 from ...core.sessions import LONGEST_STAY_DAYS, Sessions
+from ...core.start import Start
 from ...core.timeline import DAY, HOUR
+from .keys import Fleet
 
 _SMALL_HOURS = 6.0
 """A booking that begins this soon after midnight may need a battery that was filled the evening before."""
@@ -17,7 +17,7 @@ _SMALL_HOURS = 6.0
 
 def bookings_of(site: Demands, inputs: Inputs) -> dict[str, Sessions]:
     """By fleet."""
-    return {fleet.name: inputs.sessions.get(f"{fleet.name}.booked", Sessions.of()) for fleet in site.fleets}
+    return {fleet.name: inputs.sessions.get(f"{fleet.name}.booked", Sessions.of()) for fleet in site.of(Fleet)}
 
 
 def bookings_after_midnight(
@@ -43,13 +43,13 @@ def with_running_bookings(
 
     Who was booked to come before the vehicles were last listed, at `listed_at`, and was not on that list, has not come.
     """
-    vehicles, added = dict(start.vehicles), {}
+    vehicles, added = {}, {}
     for name, booked in bookings.items():
-        present = vehicles.get(name, booked[:0])
+        present = start.vehicles.get(name, booked[:0])
         known = {session for session, expected in present.identities if not expected}
         unknown = np.array([session not in known for session in booked.session], dtype=bool)
         if len(
             new := booked[unknown & (booked.arrival > listed_at) & (booked.arrival <= now) & (booked.departure > now)]
         ):
             vehicles[name], added[name] = Sessions.join([present.apart_from(new), new]), new
-    return replace(start, vehicles=vehicles), added
+    return start.with_states(vehicles), added

@@ -4,20 +4,21 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, sum_by
-from ...core.results import SitePlan
-from ...core.schema.asset import Fleet
+from ...core.problem import Problem
+from ...core.schedule import Schedule
+from .keys import Fleet
 from .terms import VehicleTerms
 
 
-def fleet_envelope(plan: SitePlan, fleet: Fleet) -> pd.DataFrame:
+def fleet_envelope(problem: Problem, schedule: Schedule, fleet: Fleet) -> pd.DataFrame:
     """By step, summed over vehicles: `time`, `min_kw`, `max_kw`, `min_kwh`, `max_kwh` and `planned_kwh`.
 
     Energy is what the batteries have gained from the horizon's start to the step's end, those that have left included.
     The bounds are the vehicles' own: a shared limit can narrow them, and a shortfall or a rated vehicle that has to
     wait takes the plan outside them.
     """
-    timeline, charging = plan.schedule.timeline, plan.schedule.vehicles[fleet.name]
-    terms = VehicleTerms.of(plan.problem, fleet, charging.sessions)
+    timeline, charging = schedule.timeline, schedule.vehicles[fleet.name]
+    terms = VehicleTerms.of(problem, fleet, charging.sessions)
     stays = terms.stays
     lowest, highest = terms.envelope()
     if fleet.may_decline:

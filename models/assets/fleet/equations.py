@@ -1,17 +1,18 @@
-"""A fleet: its vehicles, their shared limit, and what is earned and paid on the fleet's power as a whole."""
+"""A fleet: its vehicles, and what is earned and paid on the fleet's power as a whole."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Flags, Floats
+from ...core.commitments import planned_key
 from ...core.days import Day
 from ...core.problem import Problem
 from ...core.schedule import Charging
-from ...core.schema.asset import Fleet
 from ...program.expression import Expr
 from ...program.solve import Solution
-from ..stage import SHORTFALL, SecondStage
+from ..stage import SHORTFALL, Part, SecondStage
+from .keys import Fleet
 from .large.moves import Moves, add_moves
 from .large.pool import VehiclePool, is_large
 from .large.sketch import Sketch
@@ -21,9 +22,8 @@ from .vehicles import add_vehicles
 
 
 @dataclass(frozen=True, eq=False)
-class FleetPart:
+class FleetPart(Part):
     terms: VehicleTerms
-    power_kw: Expr
     slot_kw: Expr
     """By vehicle and step, for the vehicles that are written out."""
     throughput_kw: Expr
@@ -44,26 +44,22 @@ def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
     terms = VehicleTerms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
     if given := stage.detail.given.get(fleet.name):
         kw = given.power_kw
-        part = FleetPart(
-            terms, Expr.of(terms.stays.per_step(kw)), Expr.of(kw), Expr.of(terms.stays.per_step(np.abs(kw)))
-        )
+        net_kw, gross_kw = (Expr.of(terms.stays.per_step(slot_kw)) for slot_kw in (kw, np.abs(kw)))
+        part = FleetPart(net_kw, terms, Expr.of(kw), gross_kw)
     else:
         part = _add_all(stage, terms)
-        if fleet.limit_kw is not None:
-            limit = stage.known(fleet.name, "limit_kw")
-            stage.program.between(-limit, part.power_kw, limit)
-    if fleet.sell_price_per_kwh is not None:
-        stage.pay(-stage.known(fleet.name, "sell_price_per_kwh"), part.power_kw + stage.errors.get(fleet.name, 0.0))
-    if fleet.shift_fee_per_kwh is not None and not stage.first_stage.follows(f"{fleet.name}.planned_kw", part.power_kw):
+    if (sell_price := terms.series.sell_price_per_kwh) is not None:
+        stage.pay(-sell_price, part.power_kw + stage.errors.get(fleet.name, 0.0))
+    shift_fee, key = terms.series.shift_fee_per_kwh, planned_key(fleet.name)
+    if shift_fee is not None and not stage.first_stage.follows(key, part.power_kw):
         # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
-        planned = stage.first_stage.decide(f"{fleet.name}.planned_kw", -np.inf, np.inf)
-        stage.pay(stage.known(fleet.name, "shift_fee_per_kwh") / 2, _off_plan_kw(stage, part, planned))
+        stage.pay(shift_fee / 2, _off_plan_kw(stage, part, stage.first_stage.decide(key, -np.inf, np.inf)))
     return part
 
 
 def has_large_fleet(problem: Problem, day: Day) -> bool:
     """Whether the day would be written with a pool."""
-    every = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.fleets)
+    every = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.of(Fleet))
     return any(is_large(terms) and is_large(terms.only(~terms.rigid)) for terms in every)
 
 
@@ -92,24 +88,24 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
         power_kw, own_kw = _add_firm(stage, terms.only(firm))
         slot_kw = own_kw.sum_by(np.flatnonzero(firm_slots), slots)
     if firm.all():
-        return FleetPart(terms, power_kw, slot_kw, power_kw)
+        return FleetPart(power_kw, terms, slot_kw, power_kw)
     flexible = terms.only(~firm)
     if stage.detail.pooled and is_large(flexible):
         if stage.detail.merged:
             sketch = Sketch(stage, flexible)
             return FleetPart(
-                terms, power_kw + sketch.power_kw, slot_kw, power_kw + sketch.throughput_kw, (~firm_slots, sketch)
+                power_kw + sketch.power_kw, terms, slot_kw, power_kw + sketch.throughput_kw, (~firm_slots, sketch)
             )
         if stage.detail.moves:
             held_kw, moves = add_moves(stage, flexible, stage.detail.hints[fleet.name][0])
-            return FleetPart(terms, power_kw + held_kw + moves.more_kw - moves.less_kw, slot_kw, power_kw, moves=moves)
+            return FleetPart(power_kw + held_kw + moves.more_kw - moves.less_kw, terms, slot_kw, power_kw, moves=moves)
         aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
         pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
-        return FleetPart(terms, power_kw + pool.power_kw, slot_kw, power_kw, (~firm_slots, pool))
+        return FleetPart(power_kw + pool.power_kw, terms, slot_kw, power_kw, (~firm_slots, pool))
     charge, discharge = add_vehicles(stage, flexible)
     net_kw, gross_kw = (kw.sum_by(flexible.stays.step, stage.steps) for kw in (charge - discharge, charge + discharge))
     slot_kw += (charge - discharge).sum_by(np.flatnonzero(~firm_slots), slots)
-    return FleetPart(terms, power_kw + net_kw, slot_kw, power_kw + gross_kw)
+    return FleetPart(power_kw + net_kw, terms, slot_kw, power_kw + gross_kw)
 
 
 def _add_firm(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, ranges, sum_by
-from ...core.schema.asset import Fleet
 from ...core.sessions import Sessions
 from ...core.timeline import HOUR, Timeline
+from .keys import Fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,3 +99,16 @@ def arrival_profile_kw(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> 
     """The fleet's power in each step if every vehicle charges on arrival."""
     stays = Stays.of(fleet, sessions, timeline)
     return stays.per_step(stays.at_once_kw)
+
+
+def even_profile_kw(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Floats:
+    """The fleet's power in each step if every vehicle spreads its energy evenly over the rest of its stay."""
+    if not len(sessions):
+        return np.zeros(len(timeline))
+    since = np.maximum(sessions.arrival, timeline.start)
+    kw = np.maximum(sessions.energy_kwh, 0) / fleet.charge_efficiency / ((sessions.departure - since) / HOUR)
+    instants = np.concatenate([since, sessions.departure])
+    order = np.argsort(instants)
+    level_kw = np.cumsum(np.concatenate([kw, -kw])[order])[:-1]
+    so_far_kwh = np.append(0, np.cumsum(level_kw * np.diff(instants[order]) / HOUR))
+    return np.asarray(np.diff(np.interp(timeline.edges, instants[order], so_far_kwh)) / timeline.hours)

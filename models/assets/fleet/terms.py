@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats
 from ...core.problem import Problem
-from ...core.schema.asset import Fleet
 from ...core.sessions import Sessions
 from ...core.timeline import HOUR
 from ..stage import RESERVE, SHORTFALL
+from .keys import Fleet, FleetSeries
 from .stays import Stays
 
 
@@ -32,9 +32,12 @@ class VehicleTerms:
             self if vehicles.all() else VehicleTerms.of(self.problem, self.stays.fleet, self.stays.sessions[vehicles])
         )
 
-    def series(self, key: str, default: float) -> Floats:
-        values = self.problem.known.get(f"{self.stays.fleet.name}.{key}")
-        return np.full(len(self.stays.step), default) if values is None else values[self.stays.step]
+    @cached_property
+    def series(self) -> FleetSeries:
+        return self.problem.known.of(self.stays.fleet.name, FleetSeries)
+
+    def by_slot(self, per_step: Floats | None, if_unset: float = 0.0) -> Floats:
+        return np.full(len(self.stays.step), if_unset) if per_step is None else per_step[self.stays.step]
 
     @cached_property
     def rated(self) -> Flags:
@@ -46,7 +49,7 @@ class VehicleTerms:
         stays = self.stays
         own = stays.vehicle
         plugged_kw = stays.rating_kw[own] * stays.share
-        most_kw = plugged_kw * self.series("charge_window", 1.0)
+        most_kw = plugged_kw * self.by_slot(self.series.charge_window, 1.0)
         if self._awkward.any():
             # Its last, small charge needs a whole step, so it gives up the part of a step in which it leaves.
             without = np.where(stays.is_last & (stays.share < 1), 0.0, most_kw)
@@ -122,7 +125,7 @@ class VehicleTerms:
         highest = np.minimum(stays.running_sum(self.gain_max_kwh) - self.gain_max_kwh, self.ceiling_kwh[own])
         able = willing[own] & (highest > self.threshold_kwh[own])
         rating = np.fmin(sessions.max_kw, stays.fleet.discharge_kw)
-        return np.asarray(able * rating[own] * stays.share * self.series("discharge_window", 1.0))
+        return np.asarray(able * rating[own] * stays.share * self.by_slot(self.series.discharge_window, 1.0))
 
     @cached_property
     def charge_min_kw(self) -> Floats:
@@ -158,7 +161,7 @@ class VehicleTerms:
         if stays.fleet.compensation_price is None:
             return np.zeros(len(stays.sessions)), np.zeros(len(stays.step))
         at_once_kwh = stays.at_once_kw * stays.hours * ~self.rated[stays.vehicle]
-        most = stays.per_vehicle(self.series("compensation_price", 0.0) * at_once_kwh)
+        most = stays.per_vehicle(self.by_slot(self.series.compensation_price) * at_once_kwh)
         kept_hours = (stays.sessions.departure[stays.vehicle] - (stays.plugged[0] + stays.plugged[1]) / 2) / HOUR
         best_area = stays.per_vehicle(stays.fleet.charge_efficiency * at_once_kwh * kept_hours)
         return most, (most / np.maximum(best_area, 1e-12))[stays.vehicle] * kept_hours
@@ -175,7 +178,7 @@ class VehicleTerms:
     def cost_of(self, gained_kwh: Floats) -> tuple[Floats, Floats]:
         """Per vehicle: what a schedule costs in fees and pay, and its penalty in units of `penalty_per_kwh`."""
         stays, power_kw, (most_pay, less_pay) = self.stays, self.power_kw(gained_kwh), self.compensation
-        fees = self.series("discharge_fee_per_kwh", 0.0) * stays.hours * np.maximum(-power_kw, 0)
+        fees = self.by_slot(self.series.discharge_fee_per_kwh) * stays.hours * np.maximum(-power_kw, 0)
         late = RESERVE * self.lateness * stays.hours * (power_kw - stays.at_once_kw)
         short = np.maximum(self.need_kwh, 0) - np.maximum(stays.per_vehicle(gained_kwh), 0)
         penalty = (0.0 if stays.fleet.may_decline else SHORTFALL) * short + stays.per_vehicle(late)

@@ -7,9 +7,9 @@ and discharges only while it stays above its threshold
 
 import numpy as np
 
-from ...core.schema.asset import Fleet
 from ...program.expression import Expr
 from ..stage import RESERVE, SHORTFALL, UNSERVED, SecondStage
+from .keys import Fleet
 from .terms import VehicleTerms
 
 _FAIR_PIECES = 10
@@ -93,7 +93,7 @@ def _discharge(stage: SecondStage, terms: VehicleTerms, charge: Expr) -> tuple[E
     gained = program.variables(len(slots), np.minimum(threshold, 0), terms.ceiling_kwh[own])
     before = gained.previous(0.0) * ~stays.is_first[slots]
     program.equal(gained, before + dt * (fleet.charge_efficiency * into - out / fleet.discharge_efficiency))
-    stage.costs.append(terms.series("discharge_fee_per_kwh", 0.0)[slots] * dt * out)
+    stage.costs.append(terms.by_slot(terms.series.discharge_fee_per_kwh)[slots] * dt * out)
     stage.avoid(2 * stage.hours.sum() * dt * out)
 
     step = stays.step[slots]

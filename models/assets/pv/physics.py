@@ -1,18 +1,14 @@
-"""Power from weather."""
-
-from collections.abc import Sequence
+"""Power from irradiance and air temperature."""
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.schema.asset import Pv
 from ...core.schema.site import Demands
 from ...core.timeline import to_stamps
+from .keys import Pv
 
 MILD_AIR_CELSIUS = 20.0
 """Stands in where a site has no temperature: the air of the nominal operating conditions in IEC 61215."""
-GENERIC_CURVE = ((0.0, 0.0), (3.0, 0.0), (5.0, 0.1), (8.0, 0.45), (12.0, 1.0), (25.0, 1.0))
-"""The shape of a pitch-regulated turbine, for one whose size is learned from its meter."""
 
 
 def pv_kw(site: Demands, pv: Pv, middle: Floats, irradiance: Floats, air_celsius: Floats | None) -> Floats:
@@ -26,11 +22,6 @@ def pv_kw(site: Demands, pv: Pv, middle: Floats, irradiance: Floats, air_celsius
     cell = pvlib.temperature.faiman(on_plane, MILD_AIR_CELSIUS if air_celsius is None else air_celsius)
     direct_current = pvlib.pvsystem.pvwatts_dc(on_plane, cell, pv.peak_kw or 1.0, pv.temperature_coefficient)
     return np.asarray(np.maximum(direct_current * pv.efficiency, 0.0), dtype=float)
-
-
-def wind_kw(curve: Sequence[tuple[float, float]], speed: Floats) -> Floats:
-    speeds, kw = np.array(curve).T
-    return np.asarray(np.interp(speed, speeds, kw, left=0.0, right=0.0))
 
 
 def _on_plane(site: Demands, pv: Pv, middle: Floats, irradiance: Floats) -> Floats:

@@ -7,21 +7,22 @@ cost = shift cost × Σ Δt |power − preferred|        (Song 2026, eqs. 13-18)
 import numpy as np
 
 from ...core.arrays import Floats, sum_by
-from ...core.schema.asset import ShiftableLoad
 from ...program.expression import Expr
 from ..stage import SHORTFALL, SecondStage
+from .keys import Owed, ShiftableLoad, ShiftableSeries
 
 
 def add_shiftable_load(stage: SecondStage, load: ShiftableLoad) -> Expr:
     """Returns its power."""
     program, dt, day = stage.program, stage.hours, stage.problem.timeline.day_index
-    low, preferred, high = (stage.known(load.name, key) for key in ("min_kw", "preferred_kw", "max_kw"))
+    series = stage.problem.known.of(load.name, ShiftableSeries)
+    low, preferred, high = series.min_kw, series.preferred_kw, series.max_kw
     days = day[-1] + 1
 
     def daily_kwh(power_kw: Floats) -> Floats:
         return sum_by(day, dt * power_kw, days)
 
-    owed = stage.problem.start.owed_kwh.get(load.name, 0.0) * (np.arange(days) == 0)
+    owed = stage.problem.start.state(load.name, Owed).owed_kwh * (np.arange(days) == 0)
     wanted, shed = program.variables(stage.steps, low, high), stage.power()
     program.equal(
         (dt * wanted).sum_by(day, days), np.clip(daily_kwh(preferred) + owed, daily_kwh(low), daily_kwh(high))

@@ -1,31 +1,22 @@
 """A site, and a portfolio of sites."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Annotated, ClassVar, Literal, Self, TypeVar, get_args
 
 from pydantic import Field, model_validator
 
-from .asset import (
-    Asset,
-    Battery,
-    Fleet,
-    ForecastAsset,
-    Generator,
-    Grid,
-    Load,
-    Pv,
-    Renewable,
-    ShiftableLoad,
-    Weather,
-    Wind,
-)
+from .asset import Asset, ForecastAsset, Renewable, Storage, Uncertain
 from .base import Latitude, Longitude, Name, NonNegative, StepMinutes, Table, Zone, require
+from .grid import Grid
 from .operation import Operation, Timetable
 from .series import Measures, WithSeries
 from .settings import PlanSettings
 from .sources import FileSessions, Series
+from .weather import Weather
 
+AnAsset = TypeVar("AnAsset", bound=Asset)
 RESERVED_NAMES = ("grid", "weather", "imbalance", "surplus")
 
 
@@ -40,23 +31,50 @@ class Demands(Table):
     holidays: str | None = None
     """Whose public holidays the site keeps: a country code, perhaps with a region, such as "DE-BY"."""
     weather: Weather = Weather()
-    loads: tuple[Load, ...] = ()
-    pv: tuple[Pv, ...] = ()
-    wind: tuple[Wind, ...] = ()
-    fleets: tuple[Fleet, ...] = ()
-
-    @property
-    def renewables(self) -> tuple[Renewable, ...]:
-        return (*self.pv, *self.wind)
-
-    @property
-    def metered(self) -> tuple[ForecastAsset, ...]:
-        """The assets whose power is given, not decided."""
-        return (*self.loads, *self.renewables)
 
     @property
     def assets(self) -> tuple[Asset, ...]:
-        return (*self.metered, *self.fleets)
+        return self.of(Asset)
+
+    def of(self, table: type[AnAsset]) -> tuple[AnAsset, ...]:
+        """The assets of one kind, or of all kinds whose keys extend `table`."""
+        keys, lists = self._lists_of(table), self.__dict__
+        return lists[keys[0]] if len(keys) == 1 else tuple(asset for key in keys for asset in lists[key])
+
+    def with_assets(self, assets: Iterable[Asset]) -> Self:
+        """With these in place of all its own."""
+        assets = tuple(assets)
+        lists = {key: tuple(each for each in assets if type(each) is table) for key, table in self._lists().items()}
+        return self.model_copy(update=lists)
+
+    def with_asset(self, changed: Asset) -> Self:
+        """With this in place of the asset of the same name."""
+        return self.with_assets(changed if asset.name == changed.name else asset for asset in self.assets)
+
+    @property
+    def forecast_assets(self) -> tuple[ForecastAsset, ...]:
+        return self.of(ForecastAsset)
+
+    @property
+    def renewables(self) -> tuple[Renewable, ...]:
+        return self.of(Renewable)
+
+    @property
+    def fixed_loads(self) -> tuple[ForecastAsset, ...]:
+        return tuple(asset for asset in self.of(ForecastAsset) if asset.sign > 0)
+
+    @classmethod
+    @cache
+    def _lists(cls) -> dict[str, type[Asset]]:
+        """By key of the site file that is a list of assets: the table of one."""
+        items = {key: get_args(field.annotation) for key, field in cls.model_fields.items()}
+        tables = {key: item[0] for key, item in items.items() if item and isinstance(item[0], type)}
+        return {key: table for key, table in tables.items() if issubclass(table, Asset)}
+
+    @classmethod
+    @cache
+    def _lists_of(cls, table: type[Asset]) -> list[str]:
+        return [key for key, listed in cls._lists().items() if issubclass(listed, table)]
 
     def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
         """Every series that plans rest on, under a key such as `grid.import_price` or `roof.forecast_kw`.
@@ -69,35 +87,40 @@ class Demands(Table):
 
     def session_files(self) -> Iterator[tuple[str, FileSessions]]:
         """Every sessions file, under a key such as `cars.booked`."""
-        for fleet in self.fleets:
-            for key, source in (("booked", fleet.booked), ("history", fleet.history)):
-                if source:
-                    yield f"{fleet.name}.{key}", source
+        for asset in self.assets:
+            yield from ((f"{asset.name}.{key}", source) for key, source in asset if isinstance(source, FileSessions))
 
     def _tables_with_series(self) -> dict[str, WithSeries]:
         return {"weather": self.weather, **{asset.name: asset for asset in self.assets}}
 
 
 class Site(Demands):
+    """The keys of every site. `assets/files.py` adds a list for each kind of asset."""
+
+    demands_table: ClassVar[type[Demands]]
+
     version: Literal[1] = 1
     """The format of the site file."""
     currency: Name = "EUR"
     description: str = ""
     """Shown at the top of reports."""
     grid: Grid
-    batteries: tuple[Battery, ...] = ()
-    generators: tuple[Generator, ...] = ()
-    shiftable_loads: tuple[ShiftableLoad, ...] = ()
     plan: PlanSettings = PlanSettings()
     operation: Operation = Operation()
 
     @property
-    def assets(self) -> tuple[Asset, ...]:
-        return (*super().assets, *self.shiftable_loads, *self.batteries, *self.generators)
+    def demands(self) -> Demands:
+        return self.demands_table.model_construct(
+            **{key: getattr(self, key) for key in self.demands_table.model_fields}
+        )
 
     @property
-    def demands(self) -> Demands:
-        return Demands.model_construct(**{key: getattr(self, key) for key in Demands.model_fields})
+    def storages(self) -> list[Storage]:
+        return [storage for asset in self.assets if (storage := asset.data_sheet.storage)]
+
+    @property
+    def firm_supply_kw(self) -> float:
+        return sum(asset.data_sheet.firm_supply_kw for asset in self.assets)
 
     def _tables_with_series(self) -> dict[str, WithSeries]:
         position = {"imbalance": self.grid.imbalance} if self.grid.imbalance else {}
@@ -106,9 +129,6 @@ class Site(Demands):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = Counter(asset.name for asset in self.assets)
-        weather = self.weather
-        sunny = weather.irradiance is not None or weather.measured_irradiance is not None
-        windy = weather.wind_speed is not None or weather.measured_wind_speed is not None
         placed = self.latitude is not None and self.longitude is not None
         require(
             *(
@@ -119,24 +139,7 @@ class Site(Demands):
                 (name not in RESERVED_NAMES and ":" not in name, f"an asset cannot be named {name!r}. Rename it.")
                 for name in names
             ),
-            *(
-                (
-                    pv.has_power_series or (pv.peak_kw is not None and sunny),
-                    f"pv {pv.name!r}: give forecast_kw or measured_kw, or peak_kw with weather.irradiance.",
-                )
-                for pv in self.pv
-            ),
-            *(
-                (placed or not pv.tilt, f"pv {pv.name!r}: tilt needs the site's latitude and longitude.")
-                for pv in self.pv
-            ),
-            *(
-                (
-                    wind.has_power_series or (wind.power_curve is not None and windy),
-                    f"wind {wind.name!r}: give forecast_kw or measured_kw, or power_curve with weather.wind_speed.",
-                )
-                for wind in self.wind
-            ),
+            *((False, fault) for asset in self.assets for fault in asset.faults(self.weather, is_placed=placed)),
         )
         return self
 
@@ -183,11 +186,12 @@ class Portfolio(Table):
                     )
                 )
                 if site := sites.get(name):
-                    movable = any(asset.name == shift.load for asset in (*site.loads, *site.fleets))
-                    declines = any(fleet.name == shift.load and fleet.may_decline for fleet in site.fleets)
-                    rules.append((not declines, f"shifts[{number}].load: a fleet with may_decline cannot be moved."))
-                    rules.append(
-                        (movable, f"shifts[{number}].load: site {name!r} has no load or fleet named {shift.load!r}.")
-                    )
+                    load = next((asset for asset in site.of(Uncertain) if asset.name == shift.load), None)
+                    if load is None or isinstance(load, Renewable):
+                        cause = f"site {name!r} has no load or fleet named {shift.load!r}"
+                        rules.append((False, f"shifts[{number}].load: {cause}."))
+                    else:
+                        cause = "a fleet with may_decline cannot be moved"
+                        rules.append((load.may_be_moved, f"shifts[{number}].load: {cause}."))
         require(*rules)
         return self

@@ -1,5 +1,7 @@
 """The state file: what is measured at a site at one instant. What it omits comes from the last run or the plan."""
 
+import math
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
@@ -9,20 +11,20 @@ from .base import Count, Flag, Mode, Name, NonNegative, Number, Positive, Share,
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value), Field(min_length=1)]
 
 
-class BatteryState(Table):
-    soc: Share
+@dataclass(frozen=True)
+class Plausible:
+    """Marks a reading with the range that any device can give. What lies outside is mended, and not refused."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    margin: float = 0.0
+    """A reading that is outside by no more than this is clamped. One that is further out is set aside."""
+    hint: str = ""
 
 
-class GeneratorState(Table):
-    on: Flag
-    for_hours: NonNegative | None = None
-    """How long it has been so. When absent: as planned if the plan agrees, otherwise it has just switched."""
-    kw: NonNegative | None = None
-
-
-class ShiftableState(Table):
-    owed_kwh: Number
-    """How far it is behind its preferred energy today."""
+STATE_OF_CHARGE = Plausible(0.0, 1.0, 0.05, "A state of charge runs from 0 to 1.")
+"""Battery management systems report a few percent beyond empty and full."""
+NOT_NEGATIVE = Plausible(0.0, hint="It cannot be negative.")
 
 
 class VehicleState(Table):
@@ -53,12 +55,11 @@ class VehicleState(Table):
 
 
 class State(Table):
+    """The keys of every state. `assets/files.py` adds a table for each kind of asset that has readings."""
+
     time: AwareDatetime
     site: Name | None = None
     """Which site of a portfolio this is."""
-    batteries: dict[str, BatteryState] = Field(default_factory=dict)
-    generators: dict[str, GeneratorState] = Field(default_factory=dict)
-    shiftable_loads: dict[str, ShiftableState] = Field(default_factory=dict)
     measured_kw: dict[str, Number | None] = Field(default_factory=dict)
     """By load, PV or wind, all positive; and `grid` for the import. null is a reading that is missing."""
     vehicles: tuple[VehicleState, ...] | None = None

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.keys import Fleet
 from ...assets.stage import ROUGH_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...core.days import Day
@@ -53,9 +54,12 @@ def interval(request: PlanRequest) -> Outcome:
 
 def moved_to(problem: Problem, adverse: float, reach: Floats) -> Problem:
     """Prices moved by `adverse` times their deviation, and sources by `reach` times that."""
-    known, share = dict(problem.known), adverse * problem.site.grid.price_deviation
-    for key, sign in (("grid.import_price", 1), ("grid.export_price", -1)):
-        known[key] = known[key] + sign * share * np.abs(known[key])
+    prices, share = problem.known.grid, adverse * problem.site.grid.price_deviation
+    dearer, cheaper = prices.import_price, prices.export_price
+    prices = replace(
+        prices, import_price=dearer + share * np.abs(dearer), export_price=cheaper - share * np.abs(cheaper)
+    )
+    known = replace(problem.known, grid=prices)
     errors, scenarios = _source_errors(problem, adverse), scenarios_of(problem)
     days = [
         Day(
@@ -82,7 +86,7 @@ def _move_while_served(problem: Problem, adverse: float, plan: Outcome, deadline
     def held(day: Day, schedule: Schedule) -> Goal:
         own = {name: np.maximum(kw, -day.power_kw[name]) * reach for name, kw in errors.items()}
         dispatch = add_day(first_stage, day, own, Detail(switches="none", merged=ROUGH_SKETCH))
-        for fleet in problem.site.fleets:
+        for fleet in problem.site.of(Fleet):
             if fleet.may_decline:
                 served = schedule.power_kw[fleet.name]
                 program.between(served - 1e-5, dispatch.fleets[fleet.name].power_kw, served + 1e-5)

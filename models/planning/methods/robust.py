@@ -15,12 +15,12 @@ import numpy as np
 
 from ...assets.stage import ROUGH_SKETCH, Detail
 from ...core.arrays import Floats
-from ...core.threads import in_parallel
 from ...network.shifts import open_portfolio
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, gap_base, solve
+from ...program.threads import in_parallel
 from ..dispatch import add_day
 from ..solve_day import round_like_the_forecast
 from ..worst_case.budgets import BudgetSet

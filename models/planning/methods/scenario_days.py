@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...assets.fleet.equations import has_large_fleet
+from ...assets.fleet.keys import Fleet
 from ...assets.stage import ROUGH_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...core.days import Day, Scenarios
 from ...core.problem import Problem
-from ...core.threads import in_parallel
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, Solution, solve
+from ...program.threads import in_parallel
 from ..dispatch import add_day
 from ..solve_day import SolvedDay, round_like_the_forecast, solve_day
 from ..worst_case.switches import switches_that_may_bind
@@ -180,4 +181,4 @@ def with_minimum_if_needed(
 
 
 def _has_minimum(problem: Problem) -> bool:
-    return any(fleet.min_charge_kw for fleet in problem.site.fleets)
+    return any(fleet.min_charge_kw for fleet in problem.site.of(Fleet))

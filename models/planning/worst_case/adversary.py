@@ -19,7 +19,7 @@ from ...program.parametric import Parametric
 from ...program.solve import Solution, gap_base
 from ..dispatch import Dispatch, add_day
 from .budgets import BudgetSet
-from .marginal_cost import has_ramps
+from .site_bounds import has_ramps
 
 Aim = Literal["cost", "penalty"]
 _MOST_MISSES = 8

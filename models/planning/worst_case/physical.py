@@ -16,6 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.keys import Fleet
 from ...assets.fleet.vehicles import minimum_switch, one_way_switch, threshold_switch
 from ...assets.stage import Detail, FirstStage
 from ...core.arrays import Flags, Floats
@@ -27,8 +28,8 @@ from ...program.solve import Goal, gap_base, solve
 from ..dispatch import Dispatch, add_day
 from .adversary import Adversary, Aim, BadDay
 from .budgets import BudgetSet
-from .marginal_cost import has_ramps
 from .prover import Prover, never_sheds_load
+from .site_bounds import has_ramps
 from .switches import switches_that_may_bind
 
 _MOST_DAYS_LISTED = 400
@@ -184,7 +185,7 @@ class PhysicalAdversary:
     def _restricted_for(self, bad_days: Sequence[BadDay], deadline: Deadline) -> Adversary:
         """Vehicles keep to the sides of the last of these days. Grid and batteries take what is best for them all."""
         relaxed, last = self.relaxed, bad_days[-1]
-        directed = {"grid", *(battery.name for battery in self.problem.site.batteries)}
+        directed = {"grid", *(storage.name for storage in self.problem.site.storages)}
         sides = {
             switch.name: np.where(entries, switch.first.at(last.solution.values) > ZERO_KW, np.nan)
             for switch, entries in self._doubtful_switches(last.dispatch)
@@ -206,7 +207,7 @@ class PhysicalAdversary:
         return Adversary(replace(self.days, problem=problem), commitments, relaxed.gap, detail, relaxed.aim)
 
     def _holds_chargers_on(self, sides: Mapping[str, Floats]) -> bool:
-        names = [name(fleet) for fleet in self.problem.site.fleets for name in (minimum_switch, threshold_switch)]
+        names = [name(fleet) for fleet in self.problem.site.of(Fleet) for name in (minimum_switch, threshold_switch)]
         return any(np.any(sides[name] == 1) for name in names if name in sides)
 
     def _prover(self, adversary: Adversary) -> Prover:

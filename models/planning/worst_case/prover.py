@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.keys import FleetSeries
 from ...core.arrays import Flags, Floats
 from ...core.errors import SolverError
 from ...program.answers import far_answers, near_answers
@@ -16,8 +17,9 @@ from ...program.policy import policy_program
 from ..solve_day import solve_day
 from .adversary import Adversary
 from .budgets import BudgetSet
-from .marginal_cost import has_ramps, is_flow_network, marginal_cost_range
+from .marginal_cost import marginal_cost_range
 from .proof import Proof, Slopes
+from .site_bounds import has_ramps, is_flow_network
 
 _NO_PENALTY_KWH = 1e-3
 
@@ -83,10 +85,12 @@ class Prover:
     def _mixing(self, aims: Mapping[str, Sequence[Floats]], deadline: Deadline) -> Adversary:
         """A mix of schedules that run in opposite directions burns energy, so where that may pay, none feeds in."""
         own, known = self._adversary, self._problem.known
-        windows = {f"{name}.discharge_window": ~steps for name, steps in self._burning.items()}
-        closed = {key: known.get(key, 1.0) * allowed for key, allowed in windows.items()}
-        days = replace(own.days, problem=replace(self._problem, known={**known, **closed}))
-        hints = self._hints if self._hints and not closed else self._forecast_schedules(days, deadline)
+        for fleet, steps in self._burning.items():
+            series = known.of(fleet, FleetSeries)
+            window = 1.0 * ~steps if series.discharge_window is None else series.discharge_window * ~steps
+            known = known.with_asset(fleet, replace(series, discharge_window=window))
+        days = replace(own.days, problem=replace(self._problem, known=known))
+        hints = self._hints if self._hints and not self._burning else self._forecast_schedules(days, deadline)
         detail = replace(own.detail, merged=0, aims=aims, hints=hints)
         return Adversary(days, own.commitments, own.gap, detail, own.aim)
 

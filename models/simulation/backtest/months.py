@@ -11,14 +11,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...assets.fleet.keys import Fleet
+from ...assets.states import backtest_start
 from ...core.arrays import Floats, runs
 from ...core.days import Day
 from ...core.errors import BadInput
 from ...core.inputs import Inputs
-from ...core.problem import Problem, Start
-from ...core.schema.asset import Fleet
+from ...core.problem import Problem
 from ...core.schema.site import Site
 from ...core.sessions import LONGEST_STAY_DAYS, Sessions
+from ...core.start import Start
 from ...core.timeline import DAY, HOUR, Timeline, midnight
 from ...forecast import measured_day, unlogged_steps
 from ...forecast.sources import measured_source
@@ -43,8 +45,10 @@ def months_of(first: dt.date, last: dt.date) -> list[tuple[dt.date, dt.date]]:
 
 def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[str]:
     """Refuse a site whose past is not on record. Warns of assets whose forecast has to stand in for it."""
-    unmeasured = [asset for asset in site.metered if measured_source(site, inputs, asset) is None]
-    on_record = len(unmeasured) < len(site.metered) or any(fleet.history or fleet.booked for fleet in site.fleets)
+    unmeasured = [asset for asset in site.forecast_assets if measured_source(site, inputs, asset) is None]
+    on_record = len(unmeasured) < len(site.forecast_assets) or any(
+        fleet.history or fleet.booked for fleet in site.of(Fleet)
+    )
     faults = [
         f"{site.name}: nothing measures {asset.name}, so its past cannot be replayed. Give {asset.name}.measured_kw."
         for asset in unmeasured
@@ -53,7 +57,7 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
     faults += [
         f"{site.name}: {fleet.name} has a demand model and no log, so its past cannot be replayed. "
         f"Give {fleet.name}.history in place of its demand."
-        for fleet in site.fleets
+        for fleet in site.of(Fleet)
         if fleet.demand
     ]
     logs = Sessions.join(inputs.sessions.values())
@@ -76,7 +80,9 @@ def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_k
         if measures.known
     }
     gaps |= {f"{name} was not measured": np.isnan(kw) for name, kw in _power_kw(site, inputs, whole).items()}
-    gaps |= {f"the log of {fleet.name} has a hole": unlogged_steps(site, inputs, fleet, whole) for fleet in site.fleets}
+    gaps |= {
+        f"the log of {fleet.name} has a hole": unlogged_steps(site, inputs, fleet, whole) for fleet in site.of(Fleet)
+    }
     playable, warnings = np.ones((last - first).days + 1, dtype=bool), []
     for cause, steps in gaps.items():
         missing = np.bincount(whole.day_index, steps) > 0
@@ -86,9 +92,7 @@ def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_k
             listed = ", ".join(str(begin) if begin == end else f"{begin} to {end}" for begin, end in spans)
             warnings.append(f"{listed}: left out, since {cause}.")
 
-    start = replace(
-        Start.of(site), stored_kwh={battery.name: battery.final_kwh for battery in site.batteries}, peak_kw=peak_kw
-    )
+    start = backtest_start(site, peak_kw)
     return Month([_stretch(site, inputs, *_days(first, *run), start) for run in runs(playable)], warnings)
 
 
@@ -102,7 +106,7 @@ def _timeline(site: Site, first: dt.date, last: dt.date) -> Timeline:
 
 def _power_kw(site: Site, inputs: Inputs, timeline: Timeline) -> dict[str, Floats]:
     power = dict(measured_day(site, inputs, timeline)[0].power_kw)
-    for asset in site.metered:
+    for asset in site.forecast_assets:
         if asset.forecast_kw is not None and measured_source(site, inputs, asset) is None:
             power[asset.name] = inputs.sample(f"{asset.name}.forecast_kw", asset.forecast_kw, timeline)
     return power
@@ -112,7 +116,7 @@ def _stretch(site: Site, inputs: Inputs, first: dt.date, last: dt.date, start: S
     timeline = _timeline(site, first, last)
     with_eve = timeline.with_edges(np.append(timeline.start - LONGEST_STAY_DAYS * DAY, timeline.edges))
     logged = measured_day(site, inputs, with_eve)[0].sessions
-    sessions = {fleet.name: _within(fleet, logged[fleet.name], timeline) for fleet in site.fleets}
+    sessions = {fleet.name: _within(fleet, logged[fleet.name], timeline) for fleet in site.of(Fleet)}
     known = known_series(site, inputs, timeline)[0]
     return Problem(site, timeline, known, start, Day(_power_kw(site, inputs, timeline), sessions))
 

@@ -9,26 +9,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from ...assets.states import state_at
 from ...control.recent import look_back
 from ...core.choices import USES_SCENARIOS
+from ...core.commitments import POSITION
 from ...core.days import Day, Outlook, Scenarios
 from ...core.errors import BadInput
 from ...core.inputs import Inputs
-from ...core.problem import Problem, Start
-from ...core.results import SitePlan
+from ...core.problem import Problem
 from ...core.schedule import Schedule
 from ...core.schema.settings import PlanSettings
 from ...core.schema.site import Site
+from ...core.start import Start
 from ...core.timeline import local, midnight
 from ...forecast import forecast_site
 from ...network.audit import audit
-from ...planning.carry import state_at
 from ...planning.plan import make_plan
+from ...planning.play import play
 from ...planning.posing import pose
 from ...planning.rules import uncontrolled
+from ...planning.site_plan import SitePlan
 from ...scenarios.generate import generate_scenarios
 from ...scenarios.reduce import reduce_scenarios
-from ..replay import Controlled, play, under_plan
+from ..replay import Controlled, under_plan
 from .timetable import planning_time, prices_known_until
 
 
@@ -89,7 +92,7 @@ class Operator:
         if self.settings is None:
             problem = pose(site, inputs, outlook, None, start)[0]
             schedule = play(problem, uncontrolled)
-            commitments = {**schedule.commitments, "grid.position_kw": schedule.power_kw["grid"]}
+            commitments = {**schedule.commitments, POSITION: schedule.power_kw["grid"]}
             position = SitePlan(problem, replace(schedule, commitments=commitments))
             return _Planned(outlook, None, position)
 
@@ -129,7 +132,7 @@ class Operator:
         seen = controlled.seen(rest)
         until = Day({}, seen).last_departure
         if prices_end != self._posed_with or until > controlled.day.timeline.end:
-            start = replace(rest.start, vehicles={name: own[:0] for name, own in seen.items()})
+            start = rest.start.with_states({name: sessions[:0] for name, sessions in seen.items()})
             inputs, self._posed_with = self._known(prices_end), prices_end
             controlled.day = pose(self.site, inputs, planned.outlook, planned.scenarios, start, until)[0]
         step = controlled(rest)

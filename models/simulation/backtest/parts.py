@@ -12,11 +12,11 @@ from ...core.inputs import Inputs
 from ...core.problem import Problem
 from ...core.schema.settings import PlanSettings
 from ...network.audit import audit
-from ..replay import play
+from ...planning.play import play
 from .months import Month
 from .operate import Operator
-from .perfect import LESSER_PROMISE, perfect
-from .score import BILL, score_days, without_charging_minimum
+from .perfect import LESSER_PROMISE, for_hindsight, perfect
+from .score import BILL, score_days
 
 UNPROVED = "not proved"
 """What lies between the best schedule that perfect foresight found and the bound that it proved."""
@@ -40,9 +40,11 @@ def perfect_month(month: Month, seconds: float) -> pd.DataFrame:
     best = perfect(month.stretches, seconds)
     tables, peak_kw = [], month.stretches[0].start.peak_kw
     for stretch, schedule in zip(month.stretches, best.schedules, strict=True):
-        truth = without_charging_minimum(replace(stretch, start=replace(stretch.start, peak_kw=peak_kw)))
+        truth = replace(stretch, start=replace(stretch.start, peak_kw=peak_kw))
         tables.append(table := score_days(truth, schedule))
-        table.loc[0, "violations"] = len(audit(truth, truth.forecast, schedule, whole=False)) * best.executable
+        table.loc[0, "violations"] = (
+            len(audit(for_hindsight(truth), truth.forecast, schedule, whole=False)) * best.executable
+        )
         peak_kw = max(peak_kw, table["peak_kw"].max())
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
     days["price_per_kwh"], days["plan_seconds"] = best.price_per_kwh, (time.perf_counter() - began) / len(days)

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...assets.registry import with_kinds
 from ...assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED, Detail, FirstStage
 from ...core.problem import Problem
 from ...core.schedule import Schedule
@@ -24,7 +25,6 @@ from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, Solution, solve
-from .score import without_charging_minimum
 
 LESSER_PROMISE = RESERVE / SHORTFALL
 """A kWh missing from a battery at midnight, or late to a rated session, costs this share of an undelivered one."""
@@ -48,7 +48,7 @@ def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
     """`seconds` limits the search over switches and generators. The bound holds wherever that stops."""
     program, site = Program(), stretches[0].site
     days = [_add_stretch(program, stretch) for stretch in stretches]
-    money = Expr.stack(day.goal.money - _earned_while_off(day) for day in days).sum()
+    money = Expr.stack(day.goal.money for day in days).sum()
     if site.grid.peak_price_per_kw:
         rise = program.variables(1)
         program.at_least(stretches[0].start.peak_kw + rise, Expr.stack(map(_import_kw, days)))
@@ -73,39 +73,23 @@ def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
     return Perfect([day.schedule(replace(solution, values=values)) for day in days], bound, price, executable)
 
 
+def for_hindsight(truth: Problem) -> Problem:
+    """Relaxed by each kind, so that it allows all that a replay can do."""
+    for asset, kind in with_kinds(truth.site):
+        truth = kind.for_hindsight(asset, truth)
+    return truth
+
+
 def _add_stretch(program: Program, stretch: Problem) -> Dispatch:
     """Without its peak charge, since a month's stretches share one."""
-    site = without_charging_minimum(stretch).site
-    site = site.model_copy(update={"grid": site.grid.model_copy(update={"peak_price_per_kw": 0.0})})
-    no_minimum = {f"{load.name}.min_kw": np.zeros(len(stretch.timeline)) for load in site.shiftable_loads}
-    problem = replace(stretch, site=site, known={**stretch.known, **no_minimum})
+    problem = for_hindsight(stretch)
+    grid = problem.site.grid.model_copy(update={"peak_price_per_kw": 0.0})
+    problem = replace(problem, site=problem.site.model_copy(update={"grid": grid}))
     detail = Detail(pooled=False, catching_up=True)
     dispatch = add_day(FirstStage(program, problem, certain=True), stretch.forecast, detail=detail)
-    for load in site.shiftable_loads:
-        dispatch.stage.penalise(SHORTFALL, _made_up_kwh(stretch, dispatch, load.name))
+    for asset, kind in with_kinds(stretch.site):
+        kind.add_hindsight_costs(asset, dispatch.stage, dispatch.parts[asset.name], stretch)
     return dispatch
-
-
-def _made_up_kwh(stretch: Problem, dispatch: Dispatch, load: str) -> Expr:
-    """By day: what a shiftable load missed below its minimum, beyond what it is short of at the day's end."""
-    program, power_kw, timeline = dispatch.stage.program, dispatch.power_kw[load], stretch.timeline
-    day, days = timeline.day_index, int(timeline.day_index[-1]) + 1
-    below_minimum_kw, made_up_kwh = program.variables(len(timeline)), program.variables(days)
-    program.at_least(power_kw + below_minimum_kw, stretch.known[f"{load}.min_kw"])
-    behind_kw = stretch.known[f"{load}.preferred_kw"] - power_kw
-    program.at_least(made_up_kwh, (timeline.hours * (below_minimum_kw - behind_kw)).sum_by(day, days))
-    return made_up_kwh
-
-
-def _earned_while_off(day: Dispatch) -> Expr:
-    """On a curved fuel line, a unit that is planned at its minimum and left off can be refunded more than its fuel."""
-    earned, first_stage = [], day.stage.first_stage
-    for unit in first_stage.problem.site.generators:
-        if unit.regulation:
-            fuel_per_kwh = unit.cost_per_kwh + unit.quadratic_cost_per_kw2h * unit.min_kw
-            per_hour = max(-unit.regulation[1] - fuel_per_kwh, 0) * unit.min_kw
-            earned.append(per_hour * day.stage.hours * (1 - first_stage.decisions[f"{unit.name}.on"]))
-    return Expr.stack(earned).sum()
 
 
 def _import_kw(day: Dispatch) -> Expr:

@@ -5,15 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...assets.fleet.bill import fleet_costs
+from ...assets.fleet.keys import Fleet
+from ...assets.generator.bill import generator_costs
+from ...assets.generator.keys import Generator
 from ...assets.stage import Detail
 from ...core.days import Day
 from ...core.problem import Problem
-from ...core.results import SitePlan
 from ...core.schema.site import Portfolio
+from ...core.shortfall import total_kwh
 from ...planning.plan import Plan
-from ...planning.shortfall import total_kwh
+from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
-from ...tariff.bill import fleet_costs, generator_costs
 from .design import Design, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
 from .replays import come_true
 from .schemes import in_blocks, with_error, with_modes, with_one_source, without_deadlines
@@ -69,11 +72,11 @@ def design(example: Portfolio, quick: bool) -> Design:
     trials += [trial(flexible_share=share, error=error) for error in ends for share in shares]
     # Most of what flexible vehicles save is a unit that need not run, so this sweep is also made with that choice.
     trials += [trial(flexible_share=share, must_run=0) for share in (*shares, BASE["flexible_share"]) if not quick]
-    running = tuple(changed(unit, must_run=True) for unit in site.generators)
+    running = tuple(changed(unit, must_run=True) for unit in site.of(Generator))
     setups = {"example": changed(small, generators=running) if quick else site, "sweep": small}
     note = (
-        f"The schemes and sweeps use {per_fleet * len(site.fleets)} vehicles, each scaled up to stand for "
-        f"{small.fleets[0].charger_kw / site.fleets[0].charger_kw:g}, in hourly steps, and, unless stated, with "
+        f"The schemes and sweeps use {per_fleet * len(site.of(Fleet))} vehicles, each scaled up to stand for "
+        f"{small.of(Fleet)[0].charger_kw / site.of(Fleet)[0].charger_kw:g}, in hourly steps, and, unless stated, with "
         f"all units running throughout and a budget of {BASE['budget_hours']:g} hours."
     )
     return Design({name: changed(example, sites=(own,)) for name, own in setups.items()}, trials, notes=[note])
@@ -85,7 +88,7 @@ def vary(trial: Trial, problem: Problem) -> Problem:
     scheme, flexible = trial.number("scheme"), trial.number("flexible_share")
     adjustable = flexible * _ADJUSTABLE_OF_FLEXIBLE
     modes = (0.0, 0.0, 1.0) if scheme in (1, 2) else (1 - flexible, adjustable, flexible - adjustable)
-    units = tuple(changed(unit, must_run=bool(trial.number("must_run"))) for unit in problem.site.generators)
+    units = tuple(changed(unit, must_run=bool(trial.number("must_run"))) for unit in problem.site.of(Generator))
     problem = replace(problem, site=changed(problem.site, generators=units))
     problem = with_modes(with_error(problem, trial.number("error")), *modes)
     if scheme in (1, 3):
@@ -135,8 +138,8 @@ def _worst_day(site: SitePlan, plan: Plan) -> SitePlan:
 
 def _by_unit(day: SitePlan) -> pd.Series:
     problem, schedule = day.problem, day.schedule
-    costs = {unit.name: sum(generator_costs(problem, schedule, unit).values()) for unit in problem.site.generators}
-    costs["vehicles"] = sum(sum(fleet_costs(problem, schedule, fleet).values()) for fleet in problem.site.fleets)
+    costs = {unit.name: sum(generator_costs(problem, schedule, unit).values()) for unit in problem.site.of(Generator)}
+    costs["vehicles"] = sum(sum(fleet_costs(problem, schedule, fleet).values()) for fleet in problem.site.of(Fleet))
     return pd.Series(costs | {"curtailment": day.bill["curtailment"]})
 
 

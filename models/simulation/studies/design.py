@@ -12,10 +12,11 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, JsonValue
 
 from ...core.problem import Problem
-from ...core.results import SitePlan, Status, Summary
+from ...core.results import Status, Summary
 from ...core.schema.settings import PlanSettings
 from ...core.schema.site import Portfolio
 from ...planning.plan import Plan
+from ...planning.site_plan import SitePlan
 from ...program.highs import Deadline
 
 DAY = dt.date(2026, 6, 10)

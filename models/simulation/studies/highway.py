@@ -9,12 +9,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ...assets.battery.keys import Battery
+from ...assets.fleet.keys import Fleet
 from ...assets.fleet.stays import arrival_profile_kw
 from ...core.problem import Problem
-from ...core.results import SitePlan
 from ...core.schedule import Schedule
 from ...core.schema.site import Portfolio
 from ...planning.plan import Plan
+from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
 from .design import Design, Study, Tables, Trial, ample_time, changed, patient, percent_above
 from .settlement import Declaration, draw_errors
@@ -91,14 +93,14 @@ def measure(trial: Trial, plan: Plan) -> Tables:
 
 def _declared(plan: SitePlan, *, worst: bool) -> _Declared:
     problem, schedule, cost = plan.problem, plan.schedule, sum(plan.bill.values())
-    timeline, day, (fleet,) = problem.timeline, problem.forecast, problem.site.fleets
+    timeline, day, (fleet,) = problem.timeline, problem.forecast, problem.site.of(Fleet)
     errors = plan.worst_errors_kw if worst else {}
     if errors:
         solved = solve_day(problem, day, schedule.commitments, 1e-6, ample_time(), errors=errors)
         schedule, cost = solved.schedule, solved.solution.money
     pv_error, charging_error = (errors.get(name, np.zeros(len(timeline))) for name in ("pv", fleet.name))
     terms = Declaration(
-        problem.known["grid.import_price"],
+        problem.known.grid.import_price,
         timeline.hours,
         day.power_kw["pv"],
         arrival_profile_kw(fleet, day.sessions[fleet.name], timeline),
@@ -108,7 +110,7 @@ def _declared(plan: SitePlan, *, worst: bool) -> _Declared:
     )
     # A schedule holds only the sessions that it knows, so the error of charging comes on top of its grid power.
     exchange = np.abs(schedule.power_kw["grid"] + charging_error) @ timeline.hours
-    return _Declared(cost, full_cycles(schedule, problem.site.batteries[0].capacity_kwh), float(exchange), terms)
+    return _Declared(cost, full_cycles(schedule, problem.site.of(Battery)[0].capacity_kwh), float(exchange), terms)
 
 
 def full_cycles(schedule: Schedule, capacity_kwh: float) -> float:

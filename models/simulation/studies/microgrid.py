@@ -9,12 +9,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...assets.fleet.keys import Fleet
+from ...assets.generator.keys import Generator
+from ...assets.load.keys import Load
+from ...assets.pv.keys import Pv
+from ...core.commitments import POSITION
 from ...core.days import Day
 from ...core.problem import Problem
-from ...core.results import SitePlan
 from ...core.schema.site import Portfolio
 from ...planning.methods.scenario_days import scenarios_of
 from ...planning.plan import Plan
+from ...planning.site_plan import SitePlan
 from ...tariff.bill import bill
 from .design import Design, ReplayBatch, Study, Tables, Trial, changed, patient, percent_above, row
 from .replays import controlled, outcome
@@ -30,8 +35,8 @@ _ROBUST_SECONDS = 90.0
 def design(example: Portfolio, quick: bool) -> Design:
     (site,), settings, days = example.sites, patient(example.plan), 2 if quick else 100
     if quick:
-        loads, pv = ((changed(own[0], budget_hours=1.0),) for own in (site.loads, site.pv))
-        fleets = (changed(site.fleets[0], budget_hours=0.0, demand={"vehicles": 4}),)
+        loads, pv = ((changed(own[0], budget_hours=1.0),) for own in (site.of(Load), site.of(Pv)))
+        fleets = (changed(site.of(Fleet)[0], budget_hours=0.0, demand={"vehicles": 4}),)
         site = changed(site, loads=loads, pv=pv, fleets=fleets)
         settings = changed(settings, lock_modes=False, reduction={"draws": 10, "keep": 1})
     robust = changed(settings, method="robust", gap=0.2 if quick else 0.01, time_limit_seconds=_ROBUST_SECONDS)
@@ -50,7 +55,9 @@ def design(example: Portfolio, quick: bool) -> Design:
 
 def vary(trial: Trial, problem: Problem) -> Problem:
     if trial.label == MEAN_DECLARED:
-        units = tuple(changed(unit, up_cost_per_kwh=None, down_cost_per_kwh=None) for unit in problem.site.generators)
+        units = tuple(
+            changed(unit, up_cost_per_kwh=None, down_cost_per_kwh=None) for unit in problem.site.of(Generator)
+        )
         return replace(problem, site=changed(problem.site, grid={"imbalance": None}, generators=units))
     return replace(problem, scenarios=None) if trial.label == FORECAST else problem
 
@@ -69,7 +76,7 @@ def declared_cost(plan: SitePlan) -> float:
 
 def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
     # A plan that was made with no penalties is held to its targets all the same.
-    declared = {"grid.position_kw": plan.target_kw["grid"], "turbine.planned_kw": -plan.target_kw["turbine"]}
+    declared = {POSITION: plan.target_kw["grid"], "turbine.planned_kw": -plan.target_kw["turbine"]}
     plan = replace(plan, schedule=replace(plan.schedule, commitments={**declared, **plan.schedule.commitments}))
     rows = []
     for number in range(batch.first, batch.stop):

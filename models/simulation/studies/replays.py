@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from ...core.days import Day
 from ...core.problem import Problem
-from ...core.results import SitePlan
 from ...core.schema.settings import ControlSettings
+from ...core.shortfall import total_kwh
 from ...network.audit import audit
-from ...planning.shortfall import total_kwh
-from ..replay import Controlled, play, under_plan
+from ...planning.play import play
+from ...planning.site_plan import SitePlan
+from ..replay import Controlled, under_plan
 
 
 def come_true(problem: Problem, day: Day) -> Problem:

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.keys import Fleet, FleetSeries
 from ...assets.fleet.stays import arrival_profile_kw
+from ...assets.load.keys import Load
+from ...assets.pv.keys import Pv
 from ...core.days import Band, Day
 from ...core.problem import Problem
 from ...core.schema.site import Site
@@ -18,7 +21,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 def in_blocks(site: Site, per_fleet: int) -> Site:
     """Fewer, larger vehicles with the same total power and energy, so that the system and its costs keep their size."""
     fleets = []
-    for fleet in site.fleets:
+    for fleet in site.of(Fleet):
         model = dict(fleet.demand or ())
         size = model["vehicles"] / per_fleet
         demand = {key: size * model[key] for key in ("capacity_kwh", "consumption_kwh_per_km")}
@@ -56,16 +59,19 @@ def without_deadlines(problem: Problem) -> Problem:
     """
     site, day, timeline = problem.site, problem.forecast, problem.timeline
     rated = {name: own.mode == "rated" for name, own in day.sessions.items()}
-    load = site.loads[0].name
+    load = site.of(Load)[0].name
     load_kw = day.power_kw[load] + sum(
-        arrival_profile_kw(fleet, day.sessions[fleet.name][rated[fleet.name]], timeline) for fleet in site.fleets
+        arrival_profile_kw(fleet, day.sessions[fleet.name][rated[fleet.name]], timeline) for fleet in site.of(Fleet)
     )
-    fleets = tuple(changed(fleet, may_decline=True, sell_price_per_kwh=0.0) for fleet in site.fleets)
-    free = {f"{fleet.name}.sell_price_per_kwh": np.zeros(len(timeline)) for fleet in fleets}
+    fleets = tuple(changed(fleet, may_decline=True, sell_price_per_kwh=0.0) for fleet in site.of(Fleet))
+    known = problem.known
+    for fleet in fleets:
+        free = replace(known.of(fleet.name, FleetSeries), sell_price_per_kwh=np.zeros(len(timeline)))
+        known = known.with_asset(fleet.name, free)
     return replace(
         problem,
         site=changed(site, fleets=fleets),
-        known={**problem.known, **free},
+        known=known,
         forecast=Day({**day.power_kw, load: load_kw}, {name: own[~rated[name]] for name, own in day.sessions.items()}),
     )
 
@@ -79,7 +85,7 @@ def with_one_source(problem: Problem, budget_hours: float) -> Problem:
     bands = {name: band for name, band in problem.bands.items() if name not in names}
     return replace(
         problem,
-        site=changed(site, pv=site.pv[:1], wind=()),
+        site=changed(site, pv=site.of(Pv)[:1], wind=()),
         forecast=Day(power | {names[0]: np.sum([day.power_kw[name] for name in names], axis=0)}, day.sessions),
         bands=bands | {names[0]: Band(down, up, budget_hours)},
     )

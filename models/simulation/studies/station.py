@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...core.results import SitePlan
 from ...core.schema.site import Portfolio
+from ...core.shortfall import total_kwh
 from ...planning.methods.interval import moved_to
 from ...planning.methods.scenario_days import scenarios_of
 from ...planning.plan import Plan
-from ...planning.shortfall import total_kwh
+from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
 from .design import Design, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
 from .replays import come_true

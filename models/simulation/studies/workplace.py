@@ -5,16 +5,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ...assets.fleet.keys import Fleet
 from ...assets.fleet.stays import arrival_profile_kw
 from ...core.arrays import Flags, Floats
 from ...core.problem import Problem
-from ...core.results import SitePlan
 from ...core.schema.site import Portfolio
 from ...planning.methods.scenario_days import scenarios_of
 from ...planning.plan import Plan
+from ...planning.play import play
 from ...planning.rules import uncontrolled
+from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
-from ..replay import play
 from .design import Design, ReplayBatch, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
 from .replays import controlled, outcome
 
@@ -27,7 +28,7 @@ def design(example: Portfolio, quick: bool) -> Design:
     (site,), settings = example.sites, patient(example.plan, gap=1e-5)  # the sweeps move the cost by 0.01%
     counts, confidences, days = [5, 10, 15], [*product((0.3, 0.6, 0.95), (0.8, 0.95))], 10
     if quick:
-        fleets = (changed(site.fleets[0], demand={"vehicles": 10}),)
+        fleets = (changed(site.of(Fleet)[0], demand={"vehicles": 10}),)
         site = changed(site, step_minutes=60, fleets=fleets, grid={"import_limit_kw": 45.0, "export_limit_kw": 45.0})
         settings = changed(settings, reduction={"draws": 30, "keep": 3})
         counts, confidences, days = [2, 3], [(0.3, 0.8), (0.95, 0.95)], 1
@@ -62,7 +63,7 @@ def measure(_: Trial, plan: Plan) -> Tables:
 
 
 def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
-    timeline, (fleet,) = problem.timeline, problem.site.fleets
+    timeline, (fleet,) = problem.timeline, problem.site.of(Fleet)
     target_kw = np.nan_to_num(plan.guide.on(timeline).target_kw[fleet.name])
     rows, profiles = [], []
     for number in range(batch.first, batch.stop):
@@ -91,7 +92,7 @@ def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
                 }
             )
         power = {f"{name.split()[0]}_kw": played.schedule.power_kw[fleet.name] for name, played in policies.items()}
-        given = {"target_kw": target_kw, "unlimited_kw": unlimited_kw, "limit_kw": truth.known["grid.import_limit_kw"]}
+        given = {"target_kw": target_kw, "unlimited_kw": unlimited_kw, "limit_kw": truth.known.grid.import_limit_kw}
         profiles.append(pd.DataFrame({"day": number + 1, "time": timeline.times, **given, **power}))
     return {"days": pd.DataFrame(rows), "profiles": pd.concat(profiles)}
 

@@ -10,9 +10,9 @@ from chargeahead.models.assets.fleet.large import pool as vehicle_pool
 from chargeahead.models.assets.fleet.large.split import aimed_at
 from chargeahead.models.assets.fleet.terms import VehicleTerms
 from chargeahead.models.assets.stage import Detail, FirstStage
+from chargeahead.models.core.shortfall import total_kwh
 from chargeahead.models.network.audit import audit
 from chargeahead.models.planning.dispatch import add_day
-from chargeahead.models.planning.shortfall import total_kwh
 from chargeahead.models.planning.solve_day import solve_day
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.highs import Deadline

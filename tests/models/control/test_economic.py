@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import at, cars, hourly, plan, problem_of
+from sites import at, cars, hourly, plan, problem_of, started
 
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.peak_need import peak_need
@@ -29,7 +29,7 @@ def among(problem, *days):
 
 
 def situation(problem, hour, measured=None, scenarios=5, on_plug_in=True, recent=None, **start):
-    settings, start = ControlSettings(scenarios=scenarios, on_plug_in=on_plug_in), replace(problem.start, **start)
+    settings, start = ControlSettings(scenarios=scenarios, on_plug_in=on_plug_in), started(problem, **start)
     return Situation(problem, float(at(hour)), start, measured or {}, None, settings, recent or RecentWeeks())
 
 

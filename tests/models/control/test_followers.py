@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import at, cars, hourly, plan, problem_of, random_site
+from sites import at, cars, hourly, plan, problem_of, random_site, started
 
 from chargeahead.models.control import decide as deciding
 from chargeahead.models.control.decide import decide
@@ -12,10 +12,12 @@ from chargeahead.models.control.situation import Situation
 from chargeahead.models.core.days import Day
 from chargeahead.models.core.errors import SolverError
 from chargeahead.models.core.schema.settings import ControlSettings
+from chargeahead.models.core.shortfall import total_kwh
 from chargeahead.models.network.audit import audit
+from chargeahead.models.planning.play import play
 from chargeahead.models.planning.rules import safe_rule, uncontrolled
-from chargeahead.models.planning.shortfall import shortfalls, total_kwh
-from chargeahead.models.simulation.replay import Controlled, play
+from chargeahead.models.planning.shortfall import shortfalls
+from chargeahead.models.simulation.replay import Controlled
 
 FOLLOWERS = ["track", "adjust"]
 ALL = [*FOLLOWERS, "economic"]
@@ -23,7 +25,7 @@ FLEET = {"name": "cars", "charger_kw": 10}
 
 
 def step(problem, controller, hour, vehicles=None, measured=None, planned=True, **settings):
-    start = replace(problem.start, vehicles={} if vehicles is None else {"cars": vehicles})
+    start = started(problem, vehicles={} if vehicles is None else {"cars": vehicles})
     guide = plan(problem).sites[0].guide if planned else None
     return decide(
         Situation(

@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from chargeahead.models.core.schema.asset import Fleet
+from chargeahead.models.assets.fleet.keys import Fleet
 from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.demand import draw_days
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from chargeahead.models.assets.fleet.keys import Fleet
 from chargeahead.models.assets.fleet.stays import Stays
 from chargeahead.models.core.errors import BadInput
-from chargeahead.models.core.schema.asset import Fleet
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import Timeline, to_stamps
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from chargeahead.models.assets.fleet.demand_keys import DAYTIME_TRAFFIC
+from chargeahead.models.assets.fleet.keys import Fleet
 from chargeahead.models.assets.fleet.stays import arrival_profile_kw
-from chargeahead.models.core.schema.asset import Fleet
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import Timeline
 

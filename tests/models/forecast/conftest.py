@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chargeahead.models.assets.files import SiteDemands
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.schema.settings import ForecastSettings
-from chargeahead.models.core.schema.site import Demands
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import Timeline, to_seconds
 from chargeahead.models.core.trace import Trace
@@ -61,7 +61,7 @@ class Berlin:
             if group in keys:
                 rating = {"charger_kw": 10} if group == "fleets" else {}
                 keys[group] = [table(name, {"name": name, **rating, **keys[group]})]
-        site = Demands.model_validate({"name": "site", "timezone": self.zone, "step_minutes": 60, **keys})
+        site = SiteDemands.model_validate({"name": "site", "timezone": self.zone, "step_minutes": 60, **keys})
         return site, Inputs(traces, logs)
 
     def forecast(self, day="2026-06-10", settings=None, **keys):

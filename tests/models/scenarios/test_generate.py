@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from chargeahead.models.assets.files import SiteDemands
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.schema.settings import ForecastSettings
-from chargeahead.models.core.schema.site import Demands
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import DAY, HOUR, midnight
 from chargeahead.models.core.trace import Trace
@@ -21,7 +21,7 @@ BOOKED = Sessions.of(session=["van"], arrival=START + HOUR, departure=START + 2 
 
 
 def generate(inputs=None, draws=100, seed=0, **keys):
-    site = Demands.model_validate({"name": "site", "timezone": "UTC", "step_minutes": 60, **keys})
+    site = SiteDemands.model_validate({"name": "site", "timezone": "UTC", "step_minutes": 60, **keys})
     forecast = forecast_site(site, inputs or Inputs(), WEDNESDAY, ForecastSettings(), draws, 0)
     return forecast.outlook, generate_scenarios(site, forecast, draws, seed)
 

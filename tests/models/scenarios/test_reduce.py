@@ -3,15 +3,15 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from chargeahead.models.assets.files import SiteDemands
 from chargeahead.models.core.days import Day, Outlook, Scenarios
 from chargeahead.models.core.schema.settings import ReductionSettings
-from chargeahead.models.core.schema.site import Demands
 from chargeahead.models.core.sessions import Sessions
 from chargeahead.models.core.timeline import Timeline
 from chargeahead.models.scenarios.reduce import reduce_scenarios
 
 TIMELINE = Timeline.of_day(dt.date(1970, 1, 1), "UTC", 60)
-SITE = Demands.model_validate(
+SITE = SiteDemands.model_validate(
     {
         "name": "site",
         "timezone": "UTC",
@@ -69,7 +69,7 @@ def test_fewer_distinct_days_than_clusters(reducer):
 
 @every_reducer
 @pytest.mark.parametrize("count", [1, 30])
-@pytest.mark.parametrize(("only", "site"), [(day(0.1), SITE), (Day({}, {}), Demands(name="bare", timezone="UTC"))])
+@pytest.mark.parametrize(("only", "site"), [(day(0.1), SITE), (Day({}, {}), SiteDemands(name="bare", timezone="UTC"))])
 def test_days_that_are_all_alike_become_one(reducer, count, only, site):
     result = reduced([only] * count, reducer, forecast=only, site=site)
     assert result.probabilities == pytest.approx([1, 0] if reducer == "fuzzy" else [1])

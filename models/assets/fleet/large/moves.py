@@ -56,7 +56,10 @@ def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tu
 
     feeding = _may_feed_in(terms, change_kwh)
     room = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * ~feeding)[:, target]
-    less_pay, fee = _table(terms, terms.compensation[1]), _table(terms, terms.series("discharge_fee_per_kwh", 0.0))
+    less_pay, fee = (
+        _table(terms, terms.compensation[1]),
+        _table(terms, terms.by_slot(terms.series.discharge_fee_per_kwh)),
+    )
     waiting = less_pay[:, origin] - less_pay[:, target]
     can_pause, can_feed = _spare_kwh(terms, change_kwh)
     can_feed = can_feed * _table(terms, 1.0 * feeding)

@@ -35,7 +35,7 @@ class VehiclePool:
         self._eta_in, self._eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
         self._need = np.maximum(terms.need_kwh, 0)
         self._short_weight = 0.0 if fleet.may_decline else SHORTFALL
-        self._fee = terms.series("discharge_fee_per_kwh", 0.0)
+        self._fee = terms.by_slot(terms.series.discharge_fee_per_kwh)
         self._offers: list[tuple[Ints, NDArray[np.float32]]] = []
         self._rng = np.random.default_rng(0)
 

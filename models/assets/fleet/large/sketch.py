@@ -55,7 +55,7 @@ def _add_batteries(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]
     program.equal(gained, before + change + short)
     if not fleet.may_decline:
         stage.penalise(SHORTFALL, short)
-    stage.costs.append(stage.known(fleet.name, "discharge_fee_per_kwh")[step] * dt * discharge)
+    stage.costs.append(terms.series.discharge_fee_per_kwh[step] * dt * discharge)
 
     if fleet.compensation_price is not None:
         # Summed by parts, the pay is a price on each step's lag behind charging at once. A cell takes its lowest.

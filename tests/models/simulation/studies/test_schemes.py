@@ -4,7 +4,7 @@ import numpy as np
 from pytest import approx
 from sites import cars, hourly, plan, problem_of
 
-from chargeahead.models.planning.shortfall import total_kwh
+from chargeahead.models.core.shortfall import total_kwh
 from chargeahead.models.simulation.studies.schemes import (
     in_blocks,
     with_error,

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from sites import at, cars, hourly, plan, problem_of, random_site
 
+from chargeahead.models.assets.states import backtest_start
 from chargeahead.models.core.schema.settings import ControlSettings
+from chargeahead.models.planning.play import play
 from chargeahead.models.planning.rules import safe_rule, uncontrolled
 from chargeahead.models.simulation.backtest.months import Month
 from chargeahead.models.simulation.backtest.parts import costs, perfect_month
 from chargeahead.models.simulation.backtest.score import score_days
-from chargeahead.models.simulation.replay import Controlled, play, under_plan
+from chargeahead.models.simulation.replay import Controlled, under_plan
 
 
 def tight_site(seed):
@@ -30,8 +32,7 @@ def tight_site(seed):
         tapers = np.where((sessions.mode == "rated") & (rng.random() < 0.5), sessions.energy_kwh / 2, np.nan)
         sessions = replace(sessions, departure=np.minimum(sessions.departure, at(24)), taper_kwh=tapers)
     truth = problem_of(sessions, **tables)
-    stored_kwh = {battery.name: battery.final_kwh for battery in truth.site.batteries}
-    return replace(truth, start=replace(truth.start, stored_kwh=stored_kwh))
+    return replace(truth, start=backtest_start(truth.site, truth.start.peak_kw))
 
 
 def bound_and_costs(truth, controllers=("economic", "track", "adjust")):

@@ -118,8 +118,9 @@ def test_a_large_fleet_has_a_bound_even_if_time_runs_out_for_the_close_one(monke
 def paid_to_draw(seed):
     """A large fleet that fills up during hours of negative prices, and would gain by burning energy."""
     problem = large_site(seed)
-    price = np.where(np.arange(len(problem.timeline)) >= 8, -1.0, problem.known["grid.import_price"])
-    return replace(problem, known={**problem.known, "grid.import_price": price, "grid.export_price": price})
+    price = np.where(np.arange(len(problem.timeline)) >= 8, -1.0, problem.known.grid.import_price)
+    grid = replace(problem.known.grid, import_price=price, export_price=price)
+    return replace(problem, known=replace(problem.known, grid=grid))
 
 
 @pytest.mark.parametrize("seed", [0, 4])

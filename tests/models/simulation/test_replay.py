@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import pytest
-from sites import at, cars, hourly, problem_of, random_site
+from sites import at, cars, hourly, problem_of, random_site, started
 
 from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.network.audit import audit
-from chargeahead.models.simulation.replay import Controlled, play
+from chargeahead.models.planning.play import play
+from chargeahead.models.simulation.replay import Controlled
 
 TABLES = {
     "grid": {"import_limit_kw": 100, "import_price": hourly(0.3, h12=0.1, h13=0.2)},
@@ -17,7 +18,7 @@ TABLES = {
 
 def played(sessions, tables, on_plug_in=True, *, stated=False, **start):
     truth = problem_of(sessions, **tables)
-    truth = replace(truth, start=replace(truth.start, **start))
+    truth = replace(truth, start=started(truth, **start))
     unaware = replace(truth, forecast=problem_of(**tables).forecast)
     schedule = play(truth, Controlled(unaware, None, ControlSettings(on_plug_in=on_plug_in), stated))
     assert not audit(truth, truth.forecast, schedule, whole=False)

@@ -8,10 +8,10 @@ import pytest
 from histories import BATTERY, DAYS, FIRST, LAST, ZONE, backtested, log, noisy, read, series, write_site
 
 from chargeahead.models.core.errors import BadInput
+from chargeahead.models.planning.play import play
 from chargeahead.models.simulation.backtest.compare import measures
 from chargeahead.models.simulation.backtest.months import check_history, months_of, true_month
 from chargeahead.models.simulation.backtest.operate import Operator
-from chargeahead.models.simulation.replay import play
 
 BUILDING = 10 * (22 * 0.3 + 2 * 0.1)
 POSITION = "\n[grid.imbalance]\nshort_premium = 0.5\nlong_discount = 0.5"

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from histories import BATTERY, LAST, ZONE, noisy, read, write_site
 
+from chargeahead.models.planning.play import play
 from chargeahead.models.simulation.backtest.months import true_month
 from chargeahead.models.simulation.backtest.operate import Operator
 from chargeahead.models.simulation.backtest.policies import settings_of
-from chargeahead.models.simulation.replay import play
 
 GRID = "import_limit_kw = 100\nexport_limit_kw = 20\n[grid.imbalance]\nshort_premium = 0.5\nlong_discount = 0.5\n"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from ..program.highs import Deadline
+from .highs import Deadline
 
 T = TypeVar("T")
 R = TypeVar("R")

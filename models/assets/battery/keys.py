@@ -1,0 +1,67 @@
+"""The keys of [[batteries]], and of a battery in the state file."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from ...core.schema.asset import Asset, DataSheet, Storage
+from ...core.schema.base import Efficiency, NonNegative, Positive, Share, Table, require
+from ...core.schema.state import STATE_OF_CHARGE
+
+
+class Battery(Asset):
+    capacity_kwh: Positive
+    charge_kw: NonNegative
+    discharge_kw: NonNegative
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    soc_initial: Share = 0.5
+    """At the start of the day, unless the store knows better."""
+    soc_min: Share = 0.0
+    soc_max: Share = 1.0
+    soc_final: Share | None = None
+    """At least this at midnight and at the horizon's end. Default: soc_initial, where that sets no new peak."""
+    wear_per_kwh: NonNegative = 0.0
+    """On energy into and out of the cells."""
+
+    @property
+    def final_kwh(self) -> float:
+        soc = self.soc_initial if self.soc_final is None else self.soc_final
+        return self.capacity_kwh * min(max(soc, self.soc_min), self.soc_max)
+
+    @property
+    def floor_kwh(self) -> float:
+        return self.soc_min * self.capacity_kwh
+
+    @property
+    def ceiling_kwh(self) -> float:
+        return self.soc_max * self.capacity_kwh
+
+    @property
+    def data_sheet(self) -> DataSheet:
+        storage = Storage(
+            self.name,
+            self.capacity_kwh,
+            self.floor_kwh,
+            self.ceiling_kwh,
+            self.charge_kw,
+            self.discharge_kw,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+            self.wear_per_kwh,
+            reserve_kwh=self.final_kwh,
+            reserve_is_promised=self.soc_final is not None,
+        )
+        return DataSheet(highest_price=self.wear_per_kwh, storage=storage)
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        require(
+            (self.soc_min <= self.soc_max, f"soc_min {self.soc_min:g} is above soc_max {self.soc_max:g}. Lower it."),
+            ((self.soc_final or 0) <= self.soc_max, f"soc_final is above soc_max {self.soc_max:g}. Lower it."),
+        )
+        return self
+
+
+class BatteryReading(Table):
+    soc: Annotated[Share, STATE_OF_CHARGE]

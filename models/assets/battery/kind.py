@@ -1,0 +1,162 @@
+"""A battery, as a kind of asset."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats
+from ...core.audit import Audit
+from ...core.commitments import inward_key
+from ...core.days import Day
+from ...core.problem import Problem
+from ...core.schedule import Schedule
+from ...core.shortfall import in_kwh
+from ...core.start import Stored
+from ...core.tolerances import AUDIT_TOLERANCE, ROUNDING
+from ..answers import DailyScore, Drawing, Gauge, ProofBounds, Role, by_day, noticeable
+from ..kind import AssetKind
+from ..questions import Followed, SpareRoom, Told
+from ..stage import Part, SecondStage
+from .audit import audit_battery
+from .equations import add_battery
+from .keys import Battery, BatteryReading
+
+_SOC_ROUNDING = 1e-6
+"""A state of charge is outside its bounds only if it is further out than this share."""
+
+
+class BatteryKind(AssetKind[Battery, Stored]):
+    key = "batteries"
+    table = Battery
+    role = Role.STORAGE
+    drawing = Drawing("batteries", ("#45b384", "#1f7f58", "#9bdabf"))
+    state_type = Stored
+    reading_table = BatteryReading
+    follows_target = True
+
+    # State
+
+    def initial_state(self, asset: Battery) -> Stored:
+        return Stored(asset.soc_initial * asset.capacity_kwh)
+
+    def measured_state(self, asset: Battery, reading: BatteryReading, expected: Stored) -> Stored:
+        return Stored(reading.soc * asset.capacity_kwh)
+
+    def as_reading(self, asset: Battery, state: Stored) -> BatteryReading:
+        return BatteryReading(soc=float(np.clip(state.kwh / asset.capacity_kwh, 0, 1)))
+
+    def fitted_state(self, asset: Battery, state: Stored) -> Stored:
+        return Stored(min(state.kwh, asset.capacity_kwh))
+
+    def state_at(self, asset: Battery, followed: Followed) -> Stored:
+        return Stored(followed.stored_kwh(asset.name))
+
+    def rolled_state(self, asset: Battery, state: Stored, told: Told[Stored]) -> Stored:
+        if told.states is None:
+            return state
+        before, after = told.states
+        lowest_kwh, highest_kwh = min(asset.floor_kwh, state.kwh), max(asset.ceiling_kwh, state.kwh)
+        return Stored(float(np.clip(state.kwh + after.kwh - before.kwh, lowest_kwh, highest_kwh)))
+
+    # Equations, audit, bill and promises
+
+    def add(self, asset: Battery, stage: SecondStage) -> Part:
+        return add_battery(stage, asset)
+
+    def audit(self, asset: Battery, audit: Audit) -> Iterable[str]:
+        return audit_battery(asset, audit)
+
+    def costs(self, asset: Battery, problem: Problem, day: Day, schedule: Schedule) -> Mapping[str, float]:
+        through_cells_kw = np.abs(_into_cells_kw(asset, schedule.power_kw[asset.name]))
+        return {"wear": float(np.sum(asset.wear_per_kwh * through_cells_kw * schedule.timeline.hours))}
+
+    def missed_reserve_kwh(self, asset: Battery, problem: Problem, schedule: Schedule) -> float:
+        stored_kwh, reserve_kwh = schedule.stored_kwh[asset.name], problem.reserve_kwh.get(asset.name, asset.final_kwh)
+        outside_kwh = np.abs(stored_kwh - np.clip(stored_kwh, asset.floor_kwh, asset.ceiling_kwh))
+        missed_kwh = np.maximum(reserve_kwh - stored_kwh[problem.reserve_is_due], 0).sum()
+        return float(missed_kwh + np.average(outside_kwh, weights=schedule.timeline.hours))
+
+    def start_warnings(self, asset: Battery, problem: Problem) -> Iterable[str]:
+        soc = problem.start.stored_kwh[asset.name] / asset.capacity_kwh
+        if not asset.soc_min - _SOC_ROUNDING <= soc <= asset.soc_max + _SOC_ROUNDING:
+            bounds = f"{asset.soc_min:.0%} to {asset.soc_max:.0%}"
+            yield f"{asset.name}: its state of charge is {soc:.0%}, outside {bounds}. It is being brought back."
+
+    def schedule_warnings(self, asset: Battery, problem: Problem, schedule: Schedule) -> Iterable[str]:
+        timeline = schedule.timeline
+        below_kwh = (asset.final_kwh - schedule.stored_kwh[asset.name]) * timeline.ends_at_midnight
+        if below_kwh.max() > AUDIT_TOLERANCE and not _reserve_gives_way(asset, problem):
+            when = timeline.label(timeline.edges[np.argmax(below_kwh) + 1])
+            yield f"{asset.name}: it is {in_kwh(below_kwh.max())} below soc_final at {when}."
+
+    # The simple rule: idle if nobody controls it, and kept at its reserve if the solver has failed
+
+    def safe_kw(self, asset: Battery, step: Problem, unsteered_kw: float, under_peak_kw: float) -> float:
+        stored_kwh, hours = step.start.stored_kwh[asset.name], float(step.timeline.hours[0])
+        wanted_kwh = min(max(stored_kwh, asset.final_kwh), asset.ceiling_kwh) - stored_kwh
+        kw = wanted_kwh / hours * (1 / asset.charge_efficiency if wanted_kwh > 0 else asset.discharge_efficiency)
+        if not _reserve_gives_way(asset, step):
+            return kw
+        to_floor_kw = (asset.floor_kwh - stored_kwh) / hours / asset.charge_efficiency
+        return min(kw, max(under_peak_kw, to_floor_kw, 0.0))
+
+    def range_kw(self, asset: Battery, step: Problem, on: bool) -> tuple[float, float]:
+        stored_kwh, hours = step.start.stored_kwh[asset.name], float(step.timeline.hours[0])
+        return (
+            -min(asset.discharge_kw, max(stored_kwh - asset.floor_kwh, 0) * asset.discharge_efficiency / hours),
+            min(asset.charge_kw, max(asset.ceiling_kwh - stored_kwh, 0) / asset.charge_efficiency / hours),
+        )
+
+    def stored_after_kwh(self, asset: Battery, step: Problem, kw: float) -> float:
+        return step.start.stored_kwh[asset.name] + float(_into_cells_kw(asset, kw) * step.timeline.hours[0])
+
+    def drawn_since_kw(self, asset: Battery, reading: BatteryReading, before: Stored, hours: float) -> float:
+        return (reading.soc * asset.capacity_kwh - before.kwh) / hours
+
+    # Proofs
+
+    def bounds(
+        self, asset: Battery, problem: Problem, commitments: Mapping[str, Floats], *, priced: bool
+    ) -> ProofBounds:
+        inward = problem.commitment(inward_key(asset.name), commitments, np.nan)
+        return ProofBounds(
+            least_kw=-asset.discharge_kw * ~(inward > 0.5),
+            most_kw=asset.charge_kw * ~(inward < 0.5),
+            discharge_kw=asset.discharge_kw,
+            can_keep_energy=problem.start.stored_kwh[asset.name] <= asset.ceiling_kwh,
+            fees_per_kwh=2 * asset.wear_per_kwh,
+            kept_share=asset.charge_efficiency * asset.discharge_efficiency,
+        )
+
+    def switches_that_may_bind(self, asset: Battery, problem: Problem, room: SpareRoom) -> Mapping[str, Flags]:
+        burnt_kwh = 1 / asset.charge_efficiency - asset.discharge_efficiency  # for each kWh through the cells
+        if burnt_kwh <= 0 or room.is_free:
+            return {}
+        burning_pays = room.priced & (-room.lowest_price * burnt_kwh > 2 * asset.wear_per_kwh + ROUNDING)
+        return {asset.name: ~problem.is_locked(asset.name) & (burning_pays | ~room.at_once)}
+
+    # Backtests and reports
+
+    def backtest_state(self, asset: Battery) -> Stored:
+        return Stored(asset.final_kwh)
+
+    def score(self, asset: Battery, truth: Problem, schedule: Schedule, score: DailyScore) -> None:
+        stored_kwh, timeline = schedule.stored_kwh[asset.name], truth.timeline
+        score.from_storage_kwh += noticeable(asset.final_kwh - stored_kwh[timeline.ends_at_midnight])
+        moved_kwh = np.abs(np.diff(stored_kwh, prepend=truth.start.stored_kwh[asset.name]))
+        score.cycles += by_day(timeline, moved_kwh) / 2 / sum(storage.capacity_kwh for storage in truth.site.storages)
+
+    def gauge(self, asset: Battery) -> Gauge:
+        return Gauge(asset.capacity_kwh, asset.soc_min, asset.soc_max)
+
+
+def _into_cells_kw(battery: Battery, kw: Floats | float) -> Floats:
+    return np.asarray(kw * np.where(np.greater(kw, 0), battery.charge_efficiency, 1 / battery.discharge_efficiency))
+
+
+def _reserve_gives_way(battery: Battery, problem: Problem) -> bool:
+    """A `soc_final` that nobody asked for is not worth a new peak."""
+    return battery.soc_final is None and bool(problem.site.grid.peak_price_per_kw)
+
+
+KIND = BatteryKind()

@@ -1,0 +1,71 @@
+"""The rules of a fleet and of each of its vehicles, checked without their equations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats
+from ...core.audit import Audit
+from ...core.timeline import HOUR
+from ...core.tolerances import AUDIT_TOLERANCE
+from .keys import Fleet, FleetSeries
+
+
+def audit_fleet(fleet: Fleet, audit: Audit) -> Iterator[str]:
+    charging, timeline = audit.schedule.vehicles[fleet.name], audit.schedule.timeline
+    summed_kw = np.bincount(charging.step, charging.power_kw, minlength=len(timeline))
+    adds_up = np.abs(summed_kw - audit.schedule.power_kw[fleet.name]) <= AUDIT_TOLERANCE
+    yield from audit.where(fleet.name, "its vehicles do not add up to it", ~adds_up)
+    for fault, broken in _vehicle_rules(fleet, audit).items() if len(charging.step) else ():
+        if broken.any():
+            first = np.argmax(broken)
+            session, when = charging.sessions.session[charging.vehicle[first]], timeline.edges[charging.step[first]]
+            yield f"{fleet.name}, session {session}: {fault} at {timeline.label(when)}"
+
+
+def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
+    """By fault: the entries of the fleet's schedule that have it. Every array here has a value for each entry."""
+    charging, timeline, slack = audit.schedule.vehicles[fleet.name], audit.schedule.timeline, AUDIT_TOLERANCE
+    vehicle, step, kw = charging.vehicle, charging.step, charging.power_kw
+    session, series = charging.sessions[vehicle], audit.problem.known.of(fleet.name, FleetSeries)
+
+    begin, end = timeline.edges[step], timeline.edges[step + 1]
+    plugged_share = np.maximum(np.minimum(end, session.departure) - np.maximum(begin, session.arrival), 0) / (
+        end - begin
+    )
+    rating_kw, rated = np.fmin(session.max_kw, fleet.charger_kw), session.mode == "rated"
+    feed_in_kw = np.fmin(session.max_kw, fleet.discharge_kw) * (session.mode == "v2g")
+    charges, feeds_in = kw > slack, kw < -slack
+
+    gain_kwh = np.where(kw > 0, kw * fleet.charge_efficiency, kw / fleet.discharge_efficiency) * timeline.hours[step]
+    in_order, totals_kwh = np.lexsort((step, vehicle)), np.bincount(vehicle, gain_kwh)
+    gained_kwh = np.empty(len(kw))
+    gained_kwh[in_order] = np.cumsum(gain_kwh[in_order]) - (np.cumsum(totals_kwh) - totals_kwh)[vehicle[in_order]]
+    request_kwh, held_kwh = np.maximum(session.energy_kwh, 0), session.soc_arrival * session.capacity_kwh + gained_kwh
+    unfinished, overfilled = gained_kwh < request_kwh - slack, gained_kwh > request_kwh + slack
+    leaves, tapers = end >= session.departure, request_kwh - gained_kwh <= session.taper_kwh + slack
+    plugged_hours = np.maximum(end - np.maximum(session.arrival, timeline.start), 0) / HOUR
+    at_once_kwh = plugged_hours * rating_kw * fleet.charge_efficiency
+
+    has_room = audit.has_room & (not fleet.may_decline) & (not fleet.min_charge_kw)
+    if series.limit_kw is not None:
+        has_room &= audit.schedule.power_kw[fleet.name] < series.limit_kw - slack
+    may_stop_by_itself = ~unfinished | leaves | tapers | (rated & (at_once_kwh >= request_kwh - slack))
+    minimum_kw = np.minimum(fleet.min_charge_kw, rating_kw) * plugged_share
+    should_hurry = rated & has_room[step] & unfinished & ~(session.taper_kwh > 0) & (at_once_kwh <= request_kwh)
+
+    def outside(window: Floats | None) -> Flags:
+        return np.zeros(len(kw), dtype=bool) if window is None else np.asarray(window[step] == 0)
+
+    above_threshold = held_kwh >= fleet.discharge_above_soc * session.capacity_kwh - slack
+    return {
+        "it charges above its rating or outside its stay": kw > rating_kw * plugged_share + slack,
+        "it feeds in more than it may": -kw > feed_in_kw * plugged_share + slack,
+        "it charges outside the window": ~rated & charges & outside(series.charge_window),
+        "it feeds in outside the window": feeds_in & outside(series.discharge_window),
+        "it charges below the minimum": charges & (kw < minimum_kw - slack) & ~may_stop_by_itself,
+        "it feeds in below its threshold": feeds_in & ~above_threshold,
+        "it is charged beyond its capacity": overfilled & ~(held_kwh <= session.capacity_kwh + slack),
+        "it gets more than it asked for": overfilled & (leaves | (feed_in_kw == 0)),
+        "it is rated but waits": should_hurry & (kw < rating_kw * plugged_share - slack),
+    }

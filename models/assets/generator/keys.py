@@ -1,0 +1,87 @@
+"""The keys of [[generators]], and of a generator in the state file."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from ...core.schema.asset import Asset, DataSheet
+from ...core.schema.base import Flag, NonNegative, Number, Positive, Table, require
+from ...core.schema.state import NOT_NEGATIVE
+
+
+class Generator(Asset):
+    min_kw: NonNegative = 0.0
+    max_kw: Positive
+    cost_per_kwh: NonNegative
+    cost_per_hour: NonNegative = 0.0
+    """While it is on."""
+    quadratic_cost_per_kw2h: NonNegative = 0.0
+    """An hour at P kW costs this × P² more."""
+    must_run: Flag = False
+    """Whether it is never switched off."""
+    start_cost: NonNegative = 0.0
+    stop_cost: NonNegative = 0.0
+    min_up_hours: NonNegative = 0.0
+    min_down_hours: NonNegative = 0.0
+    ramp_up_kw_per_hour: Positive | None = None
+    """Ramps do not apply to a start or a stop."""
+    ramp_down_kw_per_hour: Positive | None = None
+    up_cost_per_kwh: NonNegative | None = None
+    """The whole price of each kWh above the planned output, fuel included."""
+    down_cost_per_kwh: Number | None = None
+    """The whole price of each kWh below it; negative if the fuel saved outweighs the penalty."""
+    on_for_hours: NonNegative | None = None
+    """How long it has run when the day starts. With neither this nor off_for_hours, it has been off for long."""
+    off_for_hours: NonNegative | None = None
+    initial_kw: NonNegative | None = None
+    """Its output when the day starts, for the first ramp."""
+
+    def marginal_cost(self, kw: float) -> float:
+        return self.cost_per_kwh + 2 * self.quadratic_cost_per_kw2h * kw
+
+    @property
+    def regulation(self) -> tuple[float, float] | None:
+        """The prices of leaving the planned output, up and down. One that is not given is the fuel alone."""
+        up, down = self.up_cost_per_kwh, self.down_cost_per_kwh
+        if up is None and down is None:
+            return None
+        return (
+            self.marginal_cost(self.max_kw) if up is None else up,
+            -self.marginal_cost(self.min_kw) if down is None else down,
+        )
+
+    @property
+    def data_sheet(self) -> DataSheet:
+        shortest_run = max(self.min_up_hours, 1) * (self.cost_per_hour + self.min_kw * self.cost_per_kwh)
+        # For units of many megawatts this lets a sliver of a kWh go, which keeps the numbers within the solver's range.
+        megawatts = max(self.max_kw / 1000, 1)
+        return DataSheet(
+            highest_price=max([self.marginal_cost(self.max_kw), *map(abs, self.regulation or ())]),
+            start_up_cost=(self.start_cost + self.stop_cost + shortest_run) / megawatts,
+            firm_supply_kw=self.max_kw,
+            supply_price=self.cost_per_kwh,
+        )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        dearest, cheapest = self.marginal_cost(self.max_kw), self.marginal_cost(self.min_kw)
+        up, down = self.regulation or (dearest, -cheapest)
+        running = self.on_for_hours is not None
+        require(
+            (self.min_kw <= self.max_kw, f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}. Lower it."),
+            (up >= dearest - 1e-9, f"up_cost_per_kwh includes fuel, so it must be at least {dearest:g}."),
+            (down >= -cheapest - 1e-9, f"down_cost_per_kwh cannot save more than the fuel. Use {-cheapest:g} or more."),
+            (not running or self.off_for_hours is None, "give on_for_hours or off_for_hours, not both."),
+            (
+                self.initial_kw is None or (running and self.min_kw <= self.initial_kw <= self.max_kw),
+                "initial_kw needs on_for_hours, and must lie between min_kw and max_kw.",
+            ),
+        )
+        return self
+
+
+class GeneratorReading(Table):
+    on: Flag
+    for_hours: Annotated[NonNegative | None, NOT_NEGATIVE] = None
+    """How long it has been so. When absent: as planned if the plan agrees, otherwise it has just switched."""
+    kw: Annotated[NonNegative | None, NOT_NEGATIVE] = None

@@ -1,0 +1,48 @@
+"""The keys of [[shiftable_loads]], their series, and such a load in the state file."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from pydantic import model_validator
+
+from ...core.arrays import Floats
+from ...core.known import StepSeries
+from ...core.schema.asset import Asset, DataSheet
+from ...core.schema.base import NonNegative, Number, Table, require
+from ...core.schema.series import Limit
+
+
+class ShiftableLoad(Asset):
+    preferred_kw: Limit
+    """Its energy in each day is fixed; only the timing moves."""
+    min_kw: Limit = 0.0
+    max_kw: Limit
+    shift_cost_per_kwh: NonNegative = 0.0
+    """On |actual − preferred|, so a moved kWh pays at both ends."""
+
+    @property
+    def data_sheet(self) -> DataSheet:
+        return DataSheet(highest_price=self.shift_cost_per_kwh)
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if isinstance(self.min_kw, float) and isinstance(self.max_kw, float):
+            require((self.min_kw <= self.max_kw, f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}. Lower it."))
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftableSeries(StepSeries):
+    preferred_kw: Floats
+    min_kw: Floats
+    max_kw: Floats
+
+    def while_present(self, share: Floats) -> Self:
+        return replace(self, preferred_kw=self.preferred_kw * share)
+
+
+class Owed(Table):
+    """Its state, and what the state file says of it."""
+
+    owed_kwh: Number
+    """How far it is behind its preferred energy today."""

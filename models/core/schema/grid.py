@@ -1,0 +1,46 @@
+"""The [grid] table: the connection, and what it costs."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from .base import Clock, NonNegative, Positive, require
+from .series import Limit, Price, SettledPower, SettledPrice, WithSeries
+
+
+class Imbalance(WithSeries):
+    short_premium: NonNegative
+    """Each kWh above the position costs this share of |import_price| more."""
+    long_discount: NonNegative
+    """Each kWh below the position costs this share of |import_price|."""
+    gate_closure: Clock | None = None
+    """From this local time on the day before, a published position is kept. When absent: while its day runs."""
+    price: SettledPrice = None
+    """The real imbalance price. Settlement uses it in place of the premiums; plans never read it."""
+
+
+class Grid(WithSeries):
+    import_limit_kw: Limit
+    """0, with no prices, is an islanded site."""
+    export_limit_kw: Limit = 0.0
+    import_price: Price = 0.0
+    """Required unless the site is islanded."""
+    export_price: Price = 0.0
+    price_deviation: NonNegative = 0.0
+    """Share of |price| by which both prices may be wrong; used by `interval`."""
+    peak_price_per_kw: NonNegative = 0.0
+    """On the rise of the month's highest import."""
+    peak_so_far_kw: NonNegative | None = None
+    """The running month's highest import so far; not used in a later month. When absent, taken from the store."""
+    import_ramp_kw_per_hour: Positive | None = None
+    """How fast import may rise or fall."""
+    measured_kw: SettledPower = None
+    """The connection's meter, with import positive and export negative. Settlement bills it; plans never read it."""
+    imbalance: Imbalance | None = None
+    """Present only if the site commits to a day-ahead position."""
+
+    @model_validator(mode="after")
+    def _priced(self) -> Self:
+        priced = "import_price" in self.model_fields_set or self.import_limit_kw == 0
+        require((priced, "import_price is missing. Give it, or set import_limit_kw = 0 for an islanded site."))
+        return self
