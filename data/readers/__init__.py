@@ -10,7 +10,7 @@ from .files import open_table
 from .reading import Reading, Span
 from .scenarios import scenarios_from_file
 from .series import series_from_file
-from .sessions import sessions_from_file
+from .sessions.from_table import sessions_from_file
 
 __all__ = ["Reading", "read_scenarios", "read_series", "read_sessions"]
 

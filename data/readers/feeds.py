@@ -15,11 +15,11 @@ from ..web.client import Client, Reply, WebRequest
 from ..web.open_meteo import ARCHIVE, PastWeather
 from ..web.services import TOKEN_VARIABLES, requests_for
 from .files import parse_table
-from .raw import parse_json
 from .reading import Reading, Span
 from .series import finished, interpret
-from .sheet import Facts, Sheet, missing
-from .zones import label
+from .tables.raw import parse_json
+from .tables.sheet import Facts, Sheet, missing
+from .time.zones import label
 
 _OUTAGE_STATUSES = (302, 303, 307, 404)
 """A service under maintenance sends callers elsewhere for the time being, or its gateway no longer finds it."""

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 from ...models.core.errors import BadInput
 from ...models.core.schema.sources import TableFile
-from . import raw, typed
-from .delimited import read_delimited
 from .formats import charging, entsoe, weather
-from .records import read_records
-from .sheet import Sheet
-from .words import listed
+from .tables import raw, typed
+from .tables.delimited import read_delimited
+from .tables.records import read_records
+from .tables.sheet import Sheet
+from .tables.words import listed
 
 
 def open_table(source: TableFile) -> Sheet:

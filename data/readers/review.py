@@ -7,8 +7,8 @@ from ...models.core.schema.sources import Kind
 from ...models.core.timeline import DAY
 from ...models.core.trace import Trace
 from ...models.core.words import counted
-from .units import OWN_UNITS
-from .zones import duration, label
+from .tables.units import OWN_UNITS
+from .time.zones import duration, label
 
 _PLAUSIBLE: dict[Kind, tuple[float, float]] = {
     "price": (0.002, 5.0),

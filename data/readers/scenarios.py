@@ -9,17 +9,17 @@ from ...models.core.arrays import Floats, Ints
 from ...models.core.schema.sources import FileSeries
 from ...models.core.timeline import HOUR, to_stamps
 from ...models.core.words import counted
-from . import limits
-from .intervals import lengths
-from .numerals import require_numbers
 from .reading import Reading
-from .sheet import Sheet
-from .time_columns import find_time
-from .timing import dated_rows, instants
-from .units import parse_unit
-from .values import read_values
-from .words import listed, quoted
-from .zones import duration, label
+from .tables import limits
+from .tables.numerals import require_numbers
+from .tables.sheet import Sheet
+from .tables.units import parse_unit
+from .tables.values import read_values
+from .tables.words import listed, quoted
+from .time.axis import dated_rows, instants
+from .time.columns import find_time
+from .time.intervals import lengths
+from .time.zones import duration, label
 
 _SUM_TOLERANCE = 1e-3
 """Lets three scenarios of 0.333 pass."""

@@ -10,18 +10,18 @@ from ...models.core.schema.sources import FileSeries, Kind
 from ...models.core.timeline import DAY, HOUR, to_stamps
 from ...models.core.trace import Trace
 from ...models.core.words import counted
-from .dates import parse_offset
 from .formats import recognise
-from .intervals import lengths, without_jitter
-from .meters import between_readings, counts_up
 from .reading import Reading, Span
 from .review import doubts, summary
-from .sheet import Sheet
-from .time_columns import find_time
-from .timing import dated_rows, distinct, instants
-from .units import parse_unit
-from .values import Values, choose_columns, read_values
-from .words import listed, words
+from .tables.dates import parse_offset
+from .tables.sheet import Sheet
+from .tables.units import parse_unit
+from .tables.values import Values, choose_columns, read_values
+from .tables.words import listed, words
+from .time.axis import dated_rows, distinct, instants
+from .time.columns import find_time
+from .time.counters import between_readings, counts_up
+from .time.intervals import lengths, without_jitter
 
 _ENERGY_WORDS = {"energy", "energie", "usage", "volume", "verbrauch", "verbruik"}
 _LARGE_CURRENCIES = ("EUR", "€", "USD", "$", "GBP", "£", "CHF", "hundredths")

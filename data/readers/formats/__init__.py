@@ -5,7 +5,7 @@ table is then read like any other, so an export that was saved again in a spread
 """
 
 from ....models.core.schema.sources import FileSeries, Kind
-from ..sheet import Sheet
+from ..tables.sheet import Sheet
 from . import entsoe, markets, utilities, weather
 
 _TABLES = (

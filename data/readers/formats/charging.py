@@ -4,8 +4,8 @@ from collections import defaultdict
 from typing import Any
 
 from ....models.core.words import counted
-from ..sheet import Facts, Sheet
-from ..typed import sheet_of
+from ..tables.sheet import Facts, Sheet
+from ..tables.typed import sheet_of
 
 
 def from_json(name: str, document: Any) -> Sheet | None:

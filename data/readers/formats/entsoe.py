@@ -12,10 +12,10 @@ from ....models.core.arrays import Floats
 from ....models.core.errors import BadInput
 from ....models.core.schema.sources import Kind
 from ....models.core.timeline import to_stamps
-from .. import limits
-from ..sheet import Facts, Sheet
-from ..typed import sheet_of
-from ..words import fold, quoted
+from ..tables import limits
+from ..tables.sheet import Facts, Sheet
+from ..tables.typed import sheet_of
+from ..tables.words import fold, quoted
 
 _QUARTER_HOURS_FROM = pd.Timestamp("2025-09-30T22:00Z").timestamp()
 """When the coupled day-ahead market went from hours to quarter-hours."""

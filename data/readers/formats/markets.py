@@ -3,8 +3,8 @@
 import re
 
 from ....models.core.schema.sources import Kind
-from ..sheet import Sheet
-from ..words import fold
+from ..tables.sheet import Sheet
+from ..tables.words import fold
 
 
 def smard(sheet: Sheet, kind: Kind) -> Sheet | None:

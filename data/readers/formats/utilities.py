@@ -1,8 +1,8 @@
 """Meter exports: Fluvius, Green Button CSV and Home Assistant."""
 
 from ....models.core.schema.sources import Kind
-from ..sheet import Sheet, several
-from ..words import fold, listed, quoted, words
+from ..tables.sheet import Sheet, several
+from ..tables.words import fold, listed, quoted, words
 
 _DIRECTIONS = {
     "offtake": {"offtake", "afname", "prelevement", "import", "consumption"},

@@ -14,11 +14,11 @@ import pyarrow as pa
 from ....models.core.errors import BadInput
 from ....models.core.schema.sources import Kind
 from ....models.core.timeline import HOUR
-from .. import limits
-from ..records import columns_of
-from ..sheet import Facts, Sheet
-from ..typed import sheet_of
-from ..zones import fixed_zone
+from ..tables import limits
+from ..tables.records import columns_of
+from ..tables.sheet import Facts, Sheet
+from ..tables.typed import sheet_of
+from ..time.zones import fixed_zone
 
 _NASA: dict[Kind, tuple[str, ...]] = {
     "irradiance": ("ALLSKY_SFC_SW_DWN",),

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .dates import looks_like_clock, looks_like_date, split_stamp
-from .sheet import Cells, Sheet, matching, several
+from ..tables.dates import looks_like_clock, looks_like_date, split_stamp
+from ..tables.sheet import Cells, Sheet, matching, several
+from ..tables.words import listed, quoted, words
 from .stamps import date_part, on_dates, split_ranges
-from .words import listed, quoted, words
 from .zones import labelled
 
 _START = {"start", "starting", "from", "begin", "beginning", "von", "beginn", "ab", "van", "debut", "du", "fra"}

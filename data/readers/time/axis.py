@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats, Ints
-from ...models.core.schema.sources import TableFile
-from ...models.core.timeline import DAY
-from ...models.core.words import counted
-from .sheet import Cells, Sheet, flags, matching
+from ....models.core.arrays import Flags, Floats, Ints
+from ....models.core.schema.sources import TableFile
+from ....models.core.timeline import DAY
+from ....models.core.words import counted
+from ..tables.sheet import Cells, Sheet, flags, matching
+from ..tables.words import listed, quoted
+from .columns import TimeColumns
 from .stamps import Stamps, read_stamps
-from .time_columns import TimeColumns
-from .words import listed, quoted
 from .zones import Zone, both_readings, describe, in_order, zone_of
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats, Ints
-from ...models.core.errors import BadInput
-from ...models.core.schema.sources import Kind
-from ...models.core.words import counted
+from ....models.core.arrays import Flags, Floats, Ints
+from ....models.core.errors import BadInput
+from ....models.core.schema.sources import Kind
+from ....models.core.words import counted
 from .units import without_unit
 from .words import MISSING, fold, listed, quoted, words
 

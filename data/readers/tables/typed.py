@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Floats
-from ...models.core.errors import BadInput
+from ....models.core.arrays import Floats
+from ....models.core.errors import BadInput
 from . import limits
 from .headings import SAMPLE_ROWS, find_head
 from .raw import damaged, entities_refused

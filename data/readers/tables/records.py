@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...models.core.errors import BadInput
+from ....models.core.errors import BadInput
 from . import limits
 from .dates import looks_like_date
 from .sheet import Facts, Sheet

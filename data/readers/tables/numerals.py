@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats
+from ....models.core.arrays import Flags, Floats
 from .sheet import Cells, Sheet, among, matching, missing
 from .units import parse_unit
 from .words import listed, quoted

@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats
-from ...models.core.schema.sources import FileSessions
-from ...models.core.timeline import DAY, HOUR
-from ...models.core.words import counted
-from .numerals import read_numbers
-from .session_columns import TIMES, Headings
-from .sheet import Cells, Sheet, matching, missing
-from .stamps import read_stamps
-from .time_columns import joined
-from .units import parse_unit, unit_in
-from .words import listed, quoted, words
-from .zones import both_readings, describe, labelled, zone_of
+from ....models.core.arrays import Flags, Floats
+from ....models.core.schema.sources import FileSessions
+from ....models.core.timeline import DAY, HOUR
+from ....models.core.words import counted
+from ..tables.numerals import read_numbers
+from ..tables.sheet import Cells, Sheet, matching, missing
+from ..tables.units import parse_unit, unit_in
+from ..tables.words import listed, quoted, words
+from ..time.columns import joined
+from ..time.stamps import read_stamps
+from ..time.zones import both_readings, describe, labelled, zone_of
+from .columns import TIMES, Headings
 
 _ZONE_COLUMNS = {"arrival": "start time zone", "departure": "end time zone"}
 _ENERGIES = ("energy_kwh", "stated_energy_kwh", "meter_start", "meter_stop")

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats, Ints
-from ...models.core.timeline import DAY
-from .dates import STAMP, Date, parse_clock, parse_date
-from .sheet import Cells, Sheet, flags, matching, missing
-from .words import quoted
+from ....models.core.arrays import Flags, Floats, Ints
+from ....models.core.timeline import DAY
+from ..tables.dates import STAMP, Date, parse_clock, parse_date
+from ..tables.sheet import Cells, Sheet, flags, matching, missing
+from ..tables.words import quoted
 
 _EARLIEST, _LATEST = -70 * 365.25 * DAY, 230 * 365.25 * DAY
 """1900 and 2200. A date outside them is a placeholder or a slip."""

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chargeahead.data.readers import limits, read_scenarios, read_series
+from chargeahead.data.readers import read_scenarios, read_series
+from chargeahead.data.readers.tables import limits
 from chargeahead.models.core.errors import BadInput
 from chargeahead.models.core.schema.settings import ScenarioFile
 from chargeahead.models.core.schema.sources import FileSeries

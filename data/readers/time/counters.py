@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ...models.core.arrays import Floats
-from ...models.core.timeline import DAY, HOUR
-from ...models.core.trace import Trace
-from ...models.core.words import counted
-from .sheet import Sheet
-from .values import Values
-from .words import listed, words
+from ....models.core.arrays import Floats
+from ....models.core.timeline import DAY, HOUR
+from ....models.core.trace import Trace
+from ....models.core.words import counted
+from ..tables.sheet import Sheet
+from ..tables.values import Values
+from ..tables.words import listed, words
 from .zones import duration
 
 _COUNTER_WORDS = {"cumulative", "counter", "reading", "register", "zahlerstand", "meterstand", "index", "lifetime"}

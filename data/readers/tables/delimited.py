@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ...models.core.errors import BadInput
-from ...models.core.words import counted
+from ....models.core.errors import BadInput
+from ....models.core.words import counted
 from . import limits
 from .dates import looks_like_date
 from .headings import SAMPLE_ROWS, find_head

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.core.arrays import Floats
-from ...models.core.schema.sources import FileSeries, Kind
-from ...models.core.words import counted
+from ....models.core.arrays import Floats
+from ....models.core.schema.sources import FileSeries, Kind
+from ....models.core.words import counted
 from .numerals import looks_like_number, require_numbers
 from .sheet import Sheet, several
 from .units import EXAMPLES, OWN_UNITS, Unit, parse_unit, unit_in

@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats
-from ...models.core.timeline import DAY, HOUR, to_seconds, to_stamps
-from .dates import parse_offset
-from .sheet import Cells, Sheet, matching
+from ....models.core.arrays import Flags, Floats
+from ....models.core.timeline import DAY, HOUR, to_seconds, to_stamps
+from ..tables.dates import parse_offset
+from ..tables.sheet import Cells, Sheet, matching
+from ..tables.words import quoted, words
 from .stamps import Stamps
-from .words import quoted, words
 
 _PAIRS = {"cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ...models.core.arrays import Floats
-from ...models.core.timeline import DAY, HOUR
-from .sheet import Sheet
+from ....models.core.arrays import Floats
+from ....models.core.timeline import DAY, HOUR
+from ..tables.sheet import Sheet
 from .zones import duration
 
 _RUN = 6

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
-from ...models.core.timeline import DAY, HOUR
+from ....models.core.timeline import DAY, HOUR
 from .words import fold
 
 _MONTHS = {

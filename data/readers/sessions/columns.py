@@ -2,11 +2,11 @@
 
 import re
 
-from ...models.core.schema.sources import FileSessions
-from .sheet import Sheet, several
-from .time_columns import form_of
-from .units import without_unit
-from .words import listed, words
+from ....models.core.schema.sources import FileSessions
+from ..tables.sheet import Sheet, several
+from ..tables.units import without_unit
+from ..tables.words import listed, words
+from ..time.columns import form_of
 
 Headings = dict[str, tuple[str, ...]]
 """The file's headings for each of our columns, and for those from which a missing one is worked out."""

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ...models.core.schema.sources import Kind
+from ....models.core.schema.sources import Kind
 from .words import fold, words
 
 

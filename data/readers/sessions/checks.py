@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Flags, Floats
-from ...models.core.errors import BadInput
-from ...models.core.schema.sources import FileSessions
-from ...models.core.sessions import MODES
-from ...models.core.words import counted
-from .session_cells import Flaw
-from .session_columns import Headings
-from .sheet import Cells, Sheet, among
-from .words import listed, quoted
+from ....models.core.arrays import Flags, Floats
+from ....models.core.errors import BadInput
+from ....models.core.schema.sources import FileSessions
+from ....models.core.sessions import MODES
+from ....models.core.words import counted
+from ..tables.sheet import Cells, Sheet, among
+from ..tables.words import listed, quoted
+from .cells import Flaw
+from .columns import Headings
 
 _MOST_FAULTS = 50
 _SLACK_KWH = 1e-6

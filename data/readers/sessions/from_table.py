@@ -7,18 +7,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.core.arrays import Floats
-from ...models.core.schema.sources import FileSessions
-from ...models.core.sessions import MODES, Sessions
-from ...models.core.timeline import DAY, to_stamps
-from ...models.core.words import counted
-from .reading import Reading
-from .session_cells import read_amounts, read_times, text_of
-from .session_checks import checked_bookings, mended, usable_rows
-from .session_columns import TIMES, Headings, find_columns
-from .sheet import Cells, Sheet, among
-from .words import listed
-from .zones import duration, label
+from ....models.core.arrays import Floats
+from ....models.core.schema.sources import FileSessions
+from ....models.core.sessions import MODES, Sessions
+from ....models.core.timeline import DAY, to_stamps
+from ....models.core.words import counted
+from ..reading import Reading
+from ..tables.sheet import Cells, Sheet, among
+from ..tables.words import listed
+from ..time.zones import duration, label
+from .cells import read_amounts, read_times, text_of
+from .checks import checked_bookings, mended, usable_rows
+from .columns import TIMES, Headings, find_columns
 
 _HOLE_DAYS = 7
 

@@ -1,6 +1,6 @@
 """Limits on what is read. They lie well above real use, so that a wrong file is refused before memory runs out."""
 
-from ...models.core.errors import BadInput
+from ....models.core.errors import BadInput
 
 MAX_BYTES = 256 * 2**20
 """Of a file, both before and after decompression."""
