@@ -20,20 +20,20 @@ from .validation import faults_of
 
 
 def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str], list[str]]:
-    """A description and warnings. With a `day`, it is also forecast and priced."""
+    """Lines that describe how each site's inputs are read, and warnings. A `day` is also forecast and priced."""
     lines: list[str] = []
     warnings: list[str] = []
     faults: list[str] = []
     read_for = day or dt.date.today() + dt.timedelta(1)
     for site in portfolio.sites:
         try:
-            data = SiteData.read(site, read_for, read_for)
-            lines += _describe(site, data)
-            warnings += [warning for reading in data.readings.values() for warning in reading.warnings]
+            site_data = SiteData.read(site, read_for, read_for)
+            lines += _describe(site, site_data)
+            warnings += [warning for reading in site_data.readings.values() for warning in reading.warnings]
             if day:
-                notes, more = _rehearse(site, data, day)
+                notes, day_warnings = _rehearse(site, site_data, day)
                 lines += [f"  {note}" for note in notes]
-                warnings += more
+                warnings += day_warnings
         except BadInput as error:
             faults += error.faults
     if faults:
@@ -45,7 +45,7 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str
 def read_file(
     file: Path, kind: Kind | Literal["sessions"], keys: dict[str, Any], settings: Sequence[str]
 ) -> tuple[str, Reading]:
-    """The file as CSV. `settings` are further keys of its source, each as KEY=VALUE."""
+    """The file as it is understood, as CSV and as a reading. `settings` are further keys, each as KEY=VALUE."""
     table = {"file": file, **keys, **dict(map(_key_and_value, settings))}
     try:
         if kind == "sessions":
@@ -73,7 +73,7 @@ def _key_and_value(setting: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
-def _describe(site: Site, data: SiteData) -> Iterator[str]:
+def _describe(site: Site, site_data: SiteData) -> Iterator[str]:
     assets = ", ".join(asset.name for asset in site.assets) or "none"
     yield f"{site.name}: {site.timezone}, steps of {site.step_minutes} minutes, {site.currency}. Assets: {assets}."
     for key, series, _ in site.series():
@@ -85,17 +85,20 @@ def _describe(site: Site, data: SiteData) -> Iterator[str]:
             )
         elif not isinstance(series, FileSeries | WebSeries):
             yield f"  {key}: {series:g}"
-    for key, reading in data.readings.items():
-        yield f"  {key}: {data.source_names[key]}"
+    for key, reading in site_data.readings.items():
+        yield f"  {key}: {site_data.source_names[key]}"
         yield from (f"      {note}" for note in reading.notes)
 
 
-def _rehearse(site: Site, data: SiteData, day: dt.date) -> tuple[tuple[str, ...], list[str]]:
+def _rehearse(site: Site, site_data: SiteData, day: dt.date) -> tuple[tuple[str, ...], list[str]]:
+    """Forecasts the day and poses its problem without solving it. Returns the notes and the warnings."""
     from ..models.forecast import forecast_site
 
     settings = site.plan
-    forecast = forecast_site(site.demands, data.inputs, day, settings.forecast, settings.reduction.draws, settings.seed)
+    forecast = forecast_site(
+        site.demands, site_data.inputs, day, settings.forecast, settings.reduction.draws, settings.seed
+    )
     return forecast.notes, [
         *forecast.warnings,
-        *pose(site, data.inputs, forecast.outlook, None, initial_start(site))[1],
+        *pose(site, site_data.inputs, forecast.outlook, None, initial_start(site))[1],
     ]

@@ -1,4 +1,4 @@
-"""The stored answers of each web feed. Control lives on them, and they stand in while a service is down."""
+"""The stored answers of each web feed. Control runs read them, and they stand in while a service is down."""
 
 from __future__ import annotations
 
@@ -28,17 +28,17 @@ if TYPE_CHECKING:
     from .web.client import Client
 
 _DAYS_BACK = 3
-"""A feed is fetched this far ahead, so an older answer says nothing about the day."""
+"""Answers fetched for up to so many days before a day may cover it. A feed is fetched no further ahead."""
 CONTROL_WAIT_SECONDS = 5.0
-"""The most that a control run gives a service. A sound one answers within a second or two."""
+"""The longest that a control run waits for a service. A sound one answers within a second or two."""
 _FIRST_WAIT_SECONDS = 20.0
-"""The same while no prices are stored, since there are then no set-points to hold up."""
+"""The longest wait while no prices are stored. Without prices there are no set-points that it could delay."""
 _PAUSE_SECONDS = 30 * 60.0
-"""Between two of control's requests to a feed: far within every rate limit, and soon enough for tomorrow's prices."""
+"""The pause between control's requests to a feed: far within every rate limit, and soon enough for new prices."""
 _LONGEST_PAUSE_SECONDS = 6 * HOUR
-"""Whatever pause a service asks for, so that one wild header cannot silence a feed for good."""
+"""The most that is granted of a pause that a service asks for, so that one wild header cannot silence a feed."""
 _FORECAST_LIFE_SECONDS = 3 * HOUR
-"""The main weather models run every three to six hours."""
+"""A weather forecast older than this is fetched again. The main weather models run every three to six hours."""
 
 _NOTHING = Trace(np.empty(0), np.empty(0), np.empty(0))
 
@@ -52,21 +52,25 @@ class _LastRequest(BaseModel):
 
 
 @dataclass(frozen=True)
-class _Stored:
+class _StoredAnswer:
+    """A feed's stored values, from one answer or merged from several."""
+
     trace: Trace
     day: dt.date
-    """For which the newest answer was fetched."""
+    """The day for which the newest answer was fetched."""
     age_seconds: float
 
 
 @dataclass
 class FeedMemory:
+    """Reads sources, keeps each feed's answers in the store, and falls back on them."""
+
     store: Store
     down: list[Source] = field(default_factory=list)
-    """Those that an earlier answer stood in for."""
+    """The feeds that failed in this run, so that a stored answer or nothing stood in for them."""
 
     def read(self, source: Source, timezone: str, first: dt.date, last: dt.date) -> Reading:
-        """For plans, settlements and backtests, which always ask, and patiently."""
+        """Reads for a plan, settlement or backtest. These always ask the feed, with retries and the full time-out."""
         if not isinstance(source.spec, WebSeries):
             return read_source(source, timezone, first, last)
         if first != last:
@@ -79,12 +83,12 @@ class FeedMemory:
                 raise
             return self._standing_in(source, stored, str(error))
         if stored and reading.frame.empty:
-            return self._standing_in(source, stored, _emptied(source))
+            return self._standing_in(source, stored, _no_values_message(source))
         self._request_path(source).unlink(missing_ok=True)
         return self._keep(source, first, reading, stored)
 
     def read_for_control(self, source: Source, timezone: str, now: dt.datetime) -> Reading:
-        """What is stored. The feed is asked only if that lacks something, and then rarely and briefly."""
+        """Reads the stored answers. The feed is asked only if they lack something, and then rarely and briefly."""
         instant = now.timestamp()
         day = local(instant, timezone).date()
         if not isinstance(source.spec, WebSeries):
@@ -108,13 +112,15 @@ class FeedMemory:
         if _is_outdated(source, stored):
             self._ask_briefly(source, timezone, now.timestamp(), stored)
 
-    def _ask_briefly(self, source: Source, timezone: str, instant: float, stored: _Stored | None) -> tuple[str, ...]:
-        """Unless it was asked a short while ago. Stores the answer or the failure, and returns any warnings."""
-        last, day = self._last_request(source), local(instant, timezone).date()
-        if abs(instant - last.instant) < last.pause_seconds and (stored or last.failure):
+    def _ask_briefly(
+        self, source: Source, timezone: str, instant: float, stored: _StoredAnswer | None
+    ) -> tuple[str, ...]:
+        """Asks the feed, unless it was asked a short while ago. Stores the answer or failure, and returns warnings."""
+        last_request, day = self._last_request(source), local(instant, timezone).date()
+        if abs(instant - last_request.instant) < last_request.pause_seconds and (stored or last_request.failure):
             return ()
         # Noted first, so that the other sites on this feed, whose runs start together, do not ask as well.
-        request = _LastRequest(instant=instant, pause_seconds=_PAUSE_SECONDS, failure=last.failure)
+        request = _LastRequest(instant=instant, pause_seconds=_PAUSE_SECONDS, failure=last_request.failure)
         write(self._request_path(source), request.model_dump_json())
         warnings: tuple[str, ...] = ()
         try:
@@ -127,29 +133,32 @@ class FeedMemory:
             request.failure = str(error)
             request.pause_seconds = float(np.clip(error.pause_seconds, _PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS))
         else:
-            request.failure = _emptied(source) if reading.frame.empty else ""
+            request.failure = _no_values_message(source) if reading.frame.empty else ""
             warnings = self._keep(source, day, reading, stored).warnings
         write(self._request_path(source), request.model_dump_json())
         return warnings
 
-    def _keep(self, source: Source, day: dt.date, reading: Reading, stored: _Stored | None) -> Reading:
+    def _keep(self, source: Source, day: dt.date, reading: Reading, stored: _StoredAnswer | None) -> Reading:
         """Store an answer. What an earlier one had and this one lacks is not lost."""
         if reading.frame.empty:
             return reading
         frame = _filled(Trace.from_frame(reading.frame), stored.trace if stored else _NOTHING).to_frame()
-        path = self.store.feeds / f"{_name(source)}-{day}.parquet"
+        path = self.store.feeds / f"{_file_prefix(source)}-{day}.parquet"
         write(path, parquet_bytes(frame))
         # Its time stamp says when the feed last answered, even if with the same values.
         mark_used(path)
         return replace(reading, frame=frame)
 
-    def _stored(self, source: Source, timezone: str, day: dt.date, *, any_age: bool = False) -> _Stored | None:
-        """The answers that say something of a day, newer ones over older ones. With `any_age`, else the last before."""
-        name = _name(source)
-        paths = {path.stem.removeprefix(f"{name}-"): path for path in self.store.feeds.glob(f"{name}-*.parquet")}
-        near = [str(day + dt.timedelta(days)) for days in range(-_DAYS_BACK, 2)]
+    def _stored(self, source: Source, timezone: str, day: dt.date, *, any_age: bool = False) -> _StoredAnswer | None:
+        """The stored answers that cover some of a day's span, merged so that newer values win.
+
+        If there are none, `any_age` allows the last answer from before.
+        """
+        prefix = _file_prefix(source)
+        paths = {path.stem.removeprefix(f"{prefix}-"): path for path in self.store.feeds.glob(f"{prefix}-*.parquet")}
+        nearby_days = [str(day + dt.timedelta(days)) for days in range(-_DAYS_BACK, 2)]
         start, end = (moment.timestamp() for moment in span_of(source, timezone, day, day))
-        answers = [answer for fetched_for in near if (answer := _load(fetched_for, paths.get(fetched_for)))]
+        answers = [answer for fetched_for in nearby_days if (answer := _load(fetched_for, paths.get(fetched_for)))]
         if answers:
             newest, *older = sorted(answers, key=lambda answer: answer.age_seconds)
             trace = newest.trace
@@ -157,10 +166,13 @@ class FeedMemory:
                 trace = _filled(trace, answer.trace)
             if len(trace := _between(trace, start, end)):
                 return replace(newest, trace=trace)
-        earlier = sorted((fetched_for for fetched_for in paths if any_age and fetched_for < near[0]), reverse=True)
+        earlier = sorted(
+            (fetched_for for fetched_for in paths if any_age and fetched_for < nearby_days[0]), reverse=True
+        )
         return next((answer for fetched_for in earlier if (answer := _load(fetched_for, paths[fetched_for]))), None)
 
-    def _standing_in(self, source: Source, stored: _Stored | None, failure: str) -> Reading:
+    def _standing_in(self, source: Source, stored: _StoredAnswer | None, failure: str) -> Reading:
+        """The stored answer in place of a feed that failed, with a warning that says so."""
         self.down.append(source)
         instead = f"uses its last answer, for {stored.day}" if stored else "does without it"
         trace = stored.trace if stored else _NOTHING
@@ -173,7 +185,7 @@ class FeedMemory:
             return _LastRequest()
 
     def _request_path(self, source: Source) -> Path:
-        return self.store.feeds / f"{_name(source)}-asked.json"
+        return self.store.feeds / f"{_file_prefix(source)}-asked.json"
 
     @cached_property
     def _patient_client(self) -> Client:
@@ -195,18 +207,19 @@ def _client(limit_seconds: float | None) -> Client:
     return Client(limit_seconds)
 
 
-def _name(source: Source) -> str:
+def _file_prefix(source: Source) -> str:
+    """A hash of the source's keys, which begins the names of its files in the store."""
     return hashlib.sha256(
         source.model_dump_json(exclude=None if source.measured else {"measured"}).encode()
     ).hexdigest()
 
 
-def _load(day: str, path: Path | None) -> _Stored | None:
-    """None for an answer that is absent or damaged."""
+def _load(day: str, path: Path | None) -> _StoredAnswer | None:
+    """A stored answer, or None if it is absent or damaged."""
     with suppress(OSError, ValueError, KeyError):
         if path:
             age_seconds = time.time() - path.stat().st_mtime
-            return _Stored(Trace.from_frame(read_table(path)), dt.date.fromisoformat(day), age_seconds)
+            return _StoredAnswer(Trace.from_frame(read_table(path)), dt.date.fromisoformat(day), age_seconds)
     return None
 
 
@@ -225,7 +238,7 @@ def _filled(newer: Trace, older: Trace) -> Trace:
     return Trace(start[order], end[order], value[order])
 
 
-def _lacks_something(source: Source, stored: _Stored | None, timezone: str, instant: float) -> bool:
+def _lacks_something(source: Source, stored: _StoredAnswer | None, timezone: str, instant: float) -> bool:
     """Whether the feed should by now have values for the rest of today, or prices for tomorrow, that are not stored."""
     if stored is None:
         return True
@@ -238,11 +251,11 @@ def _lacks_something(source: Source, stored: _Stored | None, timezone: str, inst
     return bool(np.isnan(stored.trace.mean(np.array([instant]), np.array([until]))[0]))
 
 
-def _is_outdated(source: Source, stored: _Stored | None) -> bool:
+def _is_outdated(source: Source, stored: _StoredAnswer | None) -> bool:
     return source.is_weather_forecast and stored is not None and stored.age_seconds > _FORECAST_LIFE_SECONDS
 
 
-def _emptied(source: Source) -> str:
-    """In an outage a service may say that it has no data, even for days that it has served."""
+def _no_values_message(source: Source) -> str:
+    """An empty answer counts as a failure: in an outage a service may deny having data that it has served before."""
     assert isinstance(source.spec, WebSeries)
     return f"{source.spec.service}: it has no values at all for these days."

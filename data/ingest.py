@@ -27,18 +27,21 @@ from .web import FeedError
 if TYPE_CHECKING:
     from .web.client import Client
 
-Group = Literal["prices", "weather", "load", "sessions", "settlement"]
-GROUPS: tuple[Group, ...] = ("prices", "weather", "load", "sessions")
-"""Those that a plan reads."""
+InputGroup = Literal["prices", "weather", "load", "sessions", "settlement"]
+"""A site's inputs are read in groups, each by a cached stage of its own."""
+GROUPS: tuple[InputGroup, ...] = ("prices", "weather", "load", "sessions")
+"""The groups that a plan reads."""
 
 _HISTORY_DAYS = 120
 """How far back a feed of measurements or weather is fetched, and a typical year is laid out."""
 _PRICE_DAYS = 7
+"""How many days back a feed of prices is fetched, so that missing prices can be estimated from earlier days."""
 _DAYS_AHEAD = 3
+"""Series are read until the midnight so many days on from the last planned day, since vehicles stay past its end."""
 
 
 class Source(Table):
-    """One thing to read."""
+    """One file or feed that a site names, and what it holds."""
 
     spec: FileSeries | WebSeries | FileSessions | ScenarioFile
     kind: Kind | Literal["booked", "history", "scenarios"]
@@ -51,8 +54,11 @@ class Source(Table):
         return isinstance(self.spec, WebSeries) and self.spec.service == "open-meteo" and not self.measured
 
 
-def sources_of(site: Site, group: Group) -> dict[str, Source]:
-    """By key. `prices` holds every series that is known ahead, limits too, and nothing that a forecast rests on."""
+def sources_of(site: Site, group: InputGroup) -> dict[str, Source]:
+    """The sources of one group, by their key in the site file.
+
+    `prices` holds every series that is known ahead, limits too, and nothing that a forecast rests on.
+    """
     if group == "sessions":
         return {
             key: Source(spec=spec, kind="booked" if key.endswith(".booked") else "history")
@@ -68,7 +74,7 @@ def sources_of(site: Site, group: Group) -> dict[str, Source]:
     return sources
 
 
-def _group_of(key: str, measures: Measures) -> Group:
+def _group_of(key: str, measures: Measures) -> InputGroup:
     if measures.afterwards:
         return "settlement"
     return "prices" if measures.known else "weather" if key.startswith("weather.") else "load"
@@ -97,6 +103,7 @@ def read_all(
 
 
 def to_inputs(tables: Mapping[str, pd.DataFrame]) -> Inputs:
+    """The series and the sessions among the tables that were read. Supplied scenarios are left out."""
     return Inputs(
         {key: Trace.from_frame(table) for key, table in tables.items() if "value" in table and "scenario" not in table},
         {
@@ -109,6 +116,8 @@ def to_inputs(tables: Mapping[str, pd.DataFrame]) -> Inputs:
 
 @dataclass(frozen=True, eq=False)
 class SiteData:
+    """All of a site's inputs, with how each was read and the name of its file or service, by key."""
+
     inputs: Inputs
     readings: Mapping[str, Reading]
     source_names: Mapping[str, str]
@@ -117,7 +126,7 @@ class SiteData:
     def read(cls, site: Site, first: dt.date, last: dt.date) -> SiteData:
         """All of a site's inputs at once, for work that runs outside a flow."""
         sources = {key: source for group in GROUPS for key, source in sources_of(site, group).items()}
-        # What comes afterwards need not exist yet.
+        # A file that only the settlement reads need not exist yet.
         sources |= {
             key: source
             for key, source in sources_of(site, "settlement").items()
@@ -125,8 +134,8 @@ class SiteData:
         }
         readings = read_all(sources, site.timezone, first, last)
         names = {
-            key: one.spec.service if isinstance(one.spec, WebSeries) else one.spec.file.name
-            for key, one in sources.items()
+            key: source.spec.service if isinstance(source.spec, WebSeries) else source.spec.file.name
+            for key, source in sources.items()
         }
         return cls(to_inputs({key: reading.frame for key, reading in readings.items()}), readings, names)
 
@@ -160,6 +169,7 @@ def read_feed(
     *,
     with_history: bool = True,
 ) -> Reading:
+    """A web series for the days from `first` to `last`, with warnings about weather that the service lacks."""
     # Most runs read only files, and need no HTTP client.
     from .readers.feeds import series_from_web
     from .web.client import Client

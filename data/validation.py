@@ -10,6 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 from ..models.core.errors import BadInput
 
+_LEAST_SIMILARITY = 0.75
+"""From 0 to 1: how like a known key an unknown one must be for it to be suggested. A slip of a letter or two passes."""
+
 
 def read_text(path: Path, most_bytes: int) -> str:
     """A small text file as editors save it: UTF-8, or UTF-16 with its mark."""
@@ -29,15 +32,20 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def faults_of(error: ValidationError, model: type[BaseModel], document: Any) -> Iterator[str]:
+    """A message for each fault that pydantic found in a document, in the words of a TOML or JSON file."""
     for fault in error.errors(include_url=False):
         place, kind = _place(fault["loc"], document), fault["type"]
         if kind == "missing":
             yield f"{place} is missing. Add it."
         elif kind == "extra_forbidden":
-            near = difflib.get_close_matches(str(fault["loc"][-1]), _keys(model), n=1, cutoff=0.75)
-            known_elsewhere = near == [fault["loc"][-1]]
+            similar_keys = difflib.get_close_matches(str(fault["loc"][-1]), _keys(model), n=1, cutoff=_LEAST_SIMILARITY)
+            known_elsewhere = similar_keys == [fault["loc"][-1]]
             remedy = (
-                "Move it to its own table." if known_elsewhere else f"Did you mean {near[0]}?" if near else "Remove it."
+                "Move it to its own table."
+                if known_elsewhere
+                else f"Did you mean {similar_keys[0]}?"
+                if similar_keys
+                else "Remove it."
             )
             yield f"{place} is not a known key here. {remedy}"
         elif kind == "value_error":
@@ -50,7 +58,7 @@ def faults_of(error: ValidationError, model: type[BaseModel], document: Any) -> 
 
 
 def _place(location: tuple[int | str, ...], document: Any) -> str:
-    """Such as `batteries["big"].soc_min`: an entry of a list goes by its name, or else by its number from 1."""
+    """A fault's place, such as `batteries["big"].soc_min`. An entry of a list goes by name, or by number from 1."""
     place = ""
     for part in location:
         if isinstance(part, int):
@@ -64,5 +72,6 @@ def _place(location: tuple[int | str, ...], document: Any) -> str:
 
 
 def _keys(model: type[BaseModel]) -> list[str]:
+    """Every key that the model or any table within it knows."""
     schema = model.model_json_schema()
     return sorted({key for table in (schema, *schema.get("$defs", {}).values()) for key in table.get("properties", ())})

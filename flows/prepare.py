@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..models.core.schema.settings import PlanSettings, ReductionSettings
 from ..models.core.schema.site import Site
-from ..tasks.inputs import GROUPS, Group, has_feed, ingest, sources_of
+from ..tasks.inputs import GROUPS, InputGroup, has_feed, ingest, sources_of
 from ..tasks.outlook import forecast, generate, recorded_caps, reduce, restore_curtailed, take_given
 from ..tasks.prepared import Prepared, unpriced
 from ..tasks.run import Job, Run
@@ -17,12 +17,12 @@ def read(
     sites: Sequence[Site],
     first: dt.date,
     last: dt.date,
-    groups: Sequence[Group] = GROUPS,
+    groups: Sequence[InputGroup] = GROUPS,
     control_time: dt.datetime | None = None,
 ) -> list[dict[str, Output]]:
     """Each site's inputs, by group. A control run gives its time, and then waits on no feed for what is stored."""
 
-    def start_ingest(site: Site, group: Group) -> Job:
+    def start_ingest(site: Site, group: InputGroup) -> Job:
         sources, tag = sources_of(site, group), f"{group} {_tag(site, sites)}"
         # Files read the same at any time, and so stay cached from run to run.
         time = control_time if has_feed(sources) else None

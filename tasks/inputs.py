@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..data.feed_memory import FeedMemory
-from ..data.ingest import GROUPS, Group, Source, read_all, sources_of, to_inputs
+from ..data.ingest import GROUPS, InputGroup, Source, read_all, sources_of, to_inputs
 from ..data.readers import Reading
 from ..data.site_file import load_portfolio
 from ..data.state_file import load_state
@@ -19,7 +19,7 @@ from ..models.core.schema.sources import WebSeries
 from ..models.core.timeline import HOUR, Timeline
 from .stage import Output, stage
 
-__all__ = ["GROUPS", "Group", "ingest", "inputs_of", "load_portfolio", "load_state", "sources_of"]
+__all__ = ["GROUPS", "InputGroup", "ingest", "inputs_of", "load_portfolio", "load_state", "sources_of"]
 
 _EARLIER_ANSWER = "an earlier answer"
 _USUAL_DELAY_SECONDS = 2 * HOUR

@@ -20,6 +20,7 @@ def timezone_of(site_file: Path) -> str:
 
 
 def steps(first: dt.date, days: int, timezone: str, step_minutes: int) -> Timeline:
+    """The time steps of so many whole local days."""
     return Timeline.of_day(first, timezone, step_minutes, until=midnight(first + dt.timedelta(days=days), timezone))
 
 

@@ -8,6 +8,9 @@ import pandas as pd
 from .files import SHIPPED
 
 MODULE_KW = 30
+"""The peak power of one of the PV modules that `sizes.csv` counts."""
+BATTERY_HOURS = 2
+"""A battery's energy divided by its power."""
 
 
 def write_highway_areas(folder: Path) -> list[Path]:
@@ -16,6 +19,8 @@ def write_highway_areas(folder: Path) -> list[Path]:
     files = []
     for row in pd.read_csv(SHIPPED / "highway" / "areas" / "sizes.csv", comment="#").to_dict("records"):
         files.append(folder / f"area-{row['area']}.toml")
-        text = template.substitute(row, pv_kw=row["modules"] * MODULE_KW, battery_kw=row["battery_kwh"] // 2)
+        text = template.substitute(
+            row, pv_kw=row["modules"] * MODULE_KW, battery_kw=row["battery_kwh"] // BATTERY_HOURS
+        )
         files[-1].write_text(text, encoding="utf-8")
     return files

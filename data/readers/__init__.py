@@ -1,7 +1,12 @@
 """Reads users' files and feeds as they come, and says how each was understood.
 
-Every file becomes a `Sheet` of text (`files`), a recognised format adds what its publisher knows (`formats`), and
-`series`, `sessions` or `scenarios` interprets it. What is ambiguous is refused with the key that settles it.
+`files` opens any file as a `Sheet` of text, with the parsers in `tables/`. A recognised export in `formats/` adds what
+its publisher knows. Then `series`, `scenarios` or `sessions/` interprets the sheet, and `time/` puts its rows on the
+time axis. `feeds` does the same for the reply of a web service. What is ambiguous is refused with the key that settles
+it.
+
+Imports run one way: from the modules here to `formats/` and `sessions/`, from those to `time/`, and from that to
+`tables/`. All may use `reading`.
 """
 
 from ...models.core.schema.settings import ScenarioFile

@@ -11,15 +11,20 @@ from .tables.records import read_records
 from .tables.sheet import Sheet
 from .tables.words import listed
 
+_GZIP, _ZIP, _OLD_EXCEL, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+"""The bytes with which each kind of file begins."""
+_OPENING_CHARACTERS = 1000
+"""So much of a text is searched for its first characters other than white space, which show XML or JSON."""
+
 
 def open_table(source: TableFile) -> Sheet:
-    return _remembered(source.file.name, raw.read_bytes(source.file), source.sheet, source.encoding)
+    return _parse_table_cached(source.file.name, raw.read_bytes(source.file), source.sheet, source.encoding)
 
 
 def parse_table(name: str, content: bytes, sheet: str | None = None, encoding: str | None = None) -> Sheet:
-    if content.startswith(b"\x1f\x8b"):
+    if content.startswith(_GZIP):
         content = raw.gunzip(name, content)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP):
         parts = raw.unzip(name, content)
         if "xl/workbook.xml" in parts:
             typed.check_workbook_parts(name, parts)
@@ -27,27 +32,28 @@ def parse_table(name: str, content: bytes, sheet: str | None = None, encoding: s
         if len(parts) != 1:
             raise BadInput(f"{name}: is an archive of {listed(parts, 5)}. Give one file of CSV, xlsx, parquet or JSON.")
         (content,) = parts.values()
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_EXCEL):
         return typed.read_workbook(name, content, sheet)
-    if content.startswith(b"PAR1"):
+    if content.startswith(_PARQUET):
         return typed.read_parquet(name, content)
     text, notes = raw.decode(name, content, encoding)
     return _from_text(name, text, sheet).noting(*notes)
 
 
 # A run often takes several columns of one file. The content is the key, so a changed file is never missed.
-_remembered = lru_cache(maxsize=2)(parse_table)
+_parse_table_cached = lru_cache(maxsize=2)(parse_table)
 
 
 def _from_text(name: str, text: str, sheet: str | None) -> Sheet:
-    opening = "".join(text[:1000].split())
+    """XML, JSON or CSV. A format with a parser of its own is tried before the general one."""
+    opening = "".join(text[:_OPENING_CHARACTERS].split())
     if opening.startswith("<"):
         return entsoe.from_xml(name, raw.parse_xml(name, text))
     if opening.startswith(("{", "[{", "[[", "[]")):
         document = raw.parse_json(name, text)
         for reader in (weather.from_json, charging.from_json):
-            if (known := reader(name, document)) is not None:
-                return known
+            if (recognised := reader(name, document)) is not None:
+                return recognised
         return read_records(name, document, sheet)
-    known = weather.from_text(name, text)
-    return read_delimited(name, text) if known is None else known
+    recognised = weather.from_text(name, text)
+    return read_delimited(name, text) if recognised is None else recognised

@@ -11,6 +11,8 @@ Span: TypeAlias = tuple[pd.Timestamp, pd.Timestamp]
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """A table that was read, and what there is to say about it."""
+
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     """Exactly how the input was understood."""

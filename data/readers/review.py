@@ -7,8 +7,8 @@ from ...models.core.schema.sources import Kind
 from ...models.core.timeline import DAY
 from ...models.core.trace import Trace
 from ...models.core.words import counted
-from .tables.units import OWN_UNITS
-from .time.zones import duration, label
+from .tables.units import STANDARD_UNITS
+from .time.labels import duration_label, instant_label
 
 _PLAUSIBLE: dict[Kind, tuple[float, float]] = {
     "price": (0.002, 5.0),
@@ -18,52 +18,83 @@ _PLAUSIBLE: dict[Kind, tuple[float, float]] = {
     "wind_speed": (0.0, 60.0),
     "share": (0.0, 3.0),
 }
-"""Bounds on a series' large values. A dark winter's day, a cheap market and a small site all lie within them."""
+"""Bounds on a series' large values, in the kind's standard unit.
+
+A dark winter's day, a cheap market and a small site all lie within them.
+"""
+_SHORTEST_GAP_SECONDS = 1e-3
+"""Anything shorter between two intervals is rounding."""
+_MOST_STEPS_NAMED = 3
+"""With more step lengths than this, the note gives only their range."""
+_LARGE_QUANTILE = 0.99
+"""It stands for a series' large values, and leaves out single spikes. For a price the median is taken."""
+_USUAL_PEAK_QUANTILE = 0.25
+"""Of the daily peaks. It is low, so that it holds even if most days are in another unit."""
+_LEAST_DAYS_FOR_PEAKS = 4
+"""With fewer days, the median of the values stands for the usual peak."""
+_OUTLIER_FACTOR = 200
+"""So many times the usual peak is more likely a change of unit, by 1,000, than a real peak."""
 
 
 def summary(trace: Trace, kind: Kind, zone: str | None) -> list[str]:
+    """Notes on the series' period, steps, range and gaps."""
     if not len(trace):
         return ["No values."]
-    sizes = np.unique(np.round(trace.end - trace.start, 3))
-    steps = " and ".join(map(duration, sizes)) if len(sizes) <= 3 else f"{duration(sizes[0])} to {duration(sizes[-1])}"
+    step_seconds = np.unique(np.round(trace.end - trace.start, 3))
+    if len(step_seconds) <= _MOST_STEPS_NAMED:
+        steps = " and ".join(map(duration_label, step_seconds))
+    else:
+        steps = f"{duration_label(step_seconds[0])} to {duration_label(step_seconds[-1])}"
     notes = [
-        f"{counted(len(trace), 'interval')} of {steps}, from {label(trace.start[0], zone)} to "
-        f"{label(trace.end[-1], zone)}{f' ({zone})' if zone else ''}.",
+        f"{counted(len(trace), 'interval')} of {steps}, from {instant_label(trace.start[0], zone)} to "
+        f"{instant_label(trace.end[-1], zone)}{f' ({zone})' if zone else ''}.",
         f"From {trace.value.min():.6g} to {trace.value.max():.6g}, mean "
-        f"{np.average(trace.value, weights=trace.end - trace.start):.6g} ({OWN_UNITS[kind].name}).",
+        f"{np.average(trace.value, weights=trace.end - trace.start):.6g} ({STANDARD_UNITS[kind].name}).",
     ]
     gaps = trace.start[1:] - trace.end[:-1]
-    if not (gaps > 1e-3).any():
+    if not (gaps > _SHORTEST_GAP_SECONDS).any():
         return [*notes, "No gaps."]
     longest = int(np.argmax(gaps))
     return [
         *notes,
-        f"{counted((gaps > 1e-3).sum(), 'gap')}, {duration(gaps.sum())} in all; the longest is "
-        f"{duration(gaps[longest])} from {label(trace.end[longest], zone)}.",
+        f"{counted((gaps > _SHORTEST_GAP_SECONDS).sum(), 'gap')}, {duration_label(gaps.sum())} in all; the longest is "
+        f"{duration_label(gaps[longest])} from {instant_label(trace.end[longest], zone)}.",
     ]
 
 
 def doubts(trace: Trace, kind: Kind, zone: str | None, *, any_currency: bool) -> list[str]:
-    """`any_currency`: the price's unit is known, and its currency may be one in which a kWh costs hundreds."""
-    size = np.abs(trace.value)
-    if not size.any():
+    """Warnings about values that look to be in another unit.
+
+    `any_currency` says that a price's unit is known, and its currency may be one in which a kWh costs hundreds.
+    """
+    magnitude = np.abs(trace.value)
+    if not magnitude.any():
         return []
     low, high = _PLAUSIBLE[kind]
-    large = float(np.median(size[size > 0]) if kind == "price" else np.quantile(size[size > 0], 0.99))
+    large = float(
+        np.median(magnitude[magnitude > 0])
+        if kind == "price"
+        else np.quantile(magnitude[magnitude > 0], _LARGE_QUANTILE)
+    )
     if large < low or (large > high and not (kind == "price" and any_currency)):
         cause = "a thousand times too" if kind in ("price", "power", "irradiance") else "too"
         return [
-            f"values such as {large:.4g} ({OWN_UNITS[kind].name}) look {cause} {'small' if large < low else 'large'}. "
-            "Check unit and scale."
+            f"values such as {large:.4g} ({STANDARD_UNITS[kind].name}) look {cause} "
+            f"{'small' if large < low else 'large'}. Check unit and scale."
         ]
     if kind not in ("price", "power"):
         return []
-    peaks = pd.Series(size[size > 0]).groupby(trace.start[size > 0] // DAY).max()
-    usual = peaks.quantile(0.25) if len(peaks) > 3 else np.median(size[size > 0])
-    if (off := size > 200 * usual).any():
-        first = int(np.argmax(off))
+    peaks = pd.Series(magnitude[magnitude > 0]).groupby(trace.start[magnitude > 0] // DAY).max()
+    usual_peak = (
+        peaks.quantile(_USUAL_PEAK_QUANTILE)
+        if len(peaks) >= _LEAST_DAYS_FOR_PEAKS
+        else np.median(magnitude[magnitude > 0])
+    )
+    if (outliers := magnitude > _OUTLIER_FACTOR * usual_peak).any():
+        first = int(np.argmax(outliers))
         return [
-            f"{counted(off.sum(), 'value')} may be a thousand times too large, first {trace.value[first]:.6g} at "
-            f"{label(trace.start[first], zone)} where {usual:.4g} is usual. Check whether the unit changes there."
+            f"{counted(outliers.sum(), 'value')} may be a thousand times too large, first {trace.value[first]:.6g} at "
+            f"{instant_label(trace.start[first], zone)} where {usual_peak:.4g} is usual. "
+            "Check whether the unit changes there."
         ]
     return []

@@ -1,4 +1,4 @@
-"""From a table to a series: values over intervals, in the kind's own unit."""
+"""From a table to a series: values over intervals, in the kind's standard unit."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.arrays import Floats
-from ...models.core.schema.sources import FileSeries, Kind
+from ...models.core.schema.sources import FileSeries, Kind, WebSeries
 from ...models.core.timeline import DAY, HOUR, to_stamps
 from ...models.core.trace import Trace
 from ...models.core.words import counted
@@ -14,17 +14,19 @@ from .formats import recognise
 from .reading import Reading, Span
 from .review import doubts, summary
 from .tables.dates import parse_offset
-from .tables.sheet import Sheet
+from .tables.sheet import Sheet, StampPosition
 from .tables.units import parse_unit
-from .tables.values import Values, choose_columns, read_values
+from .tables.values import ValueColumn, choose_columns, read_values
 from .tables.words import listed, words
-from .time.axis import dated_rows, distinct, instants
+from .time.axis import dated_rows, distinct_rows, row_instants
 from .time.columns import find_time
 from .time.counters import between_readings, counts_up
-from .time.intervals import lengths, without_jitter
+from .time.intervals import interval_seconds, without_jitter
 
 _ENERGY_WORDS = {"energy", "energie", "usage", "volume", "verbrauch", "verbruik"}
+"""Under such a heading, values with no unit are as likely kWh per interval as kW."""
 _LARGE_CURRENCIES = ("EUR", "€", "USD", "$", "GBP", "£", "CHF", "hundredths")
+"""Those in which the plausible range of prices is known. In others, such as yen, a kWh may cost hundreds."""
 
 
 def series_from_file(sheet: Sheet, source: FileSeries, kind: Kind, timezone: str | None, span: Span | None) -> Reading:
@@ -33,129 +35,162 @@ def series_from_file(sheet: Sheet, source: FileSeries, kind: Kind, timezone: str
         raise sheet.fault(" ".join(("has no rows of data.", *sheet.notes, "Export a period that has some.")))
     if not len(trace):
         raise sheet.fault(f"has no usable value under {listed(values.headings)}. Set column, or export another period.")
-    if sheet.facts.typical_year and span:
-        trace = _laid_onto(trace, span, parse_offset(sheet.facts.zone or "UTC"))
+    if sheet.format.typical_year and span:
+        trace = _laid_onto(trace, span, parse_offset(sheet.format.zone or "UTC"))
         sheet = sheet.noting("A typical year, laid onto the same calendar dates of the period that is planned.")
-    any_currency = not values.assumed and not values.unit.name.startswith(_LARGE_CURRENCIES)
-    return finished(sheet, trace, kind, timezone or source.timezone, (source.scale, source.offset), any_currency)
+    any_currency = not values.unit_assumed and not values.unit.name.startswith(_LARGE_CURRENCIES)
+    return to_reading(sheet, trace, kind, timezone or source.timezone, source, any_currency)
 
 
-def finished(
-    sheet: Sheet, trace: Trace, kind: Kind, zone: str | None, line: tuple[float, float], any_currency: bool
+def to_reading(
+    sheet: Sheet, trace: Trace, kind: Kind, zone: str | None, source: FileSeries | WebSeries, any_currency: bool
 ) -> Reading:
     """The series after its scale and offset, with all that is to be said about it."""
-    scale, offset = line
+    scale, offset = source.scale, source.offset
     # A fee on top would hide a price that is a thousand times too small.
     for doubt in doubts(replace(trace, value=trace.value * scale), kind, zone, any_currency=any_currency):
         sheet = sheet.warning(doubt)
     trace = replace(trace, value=trace.value * scale + offset)
-    scaled = [f"Multiplied by {scale:g}, then {offset:g} added."] if line != (1, 0) else []
-    notes = (f"Format: {sheet.facts.format}.", *sheet.notes, *scaled, *summary(trace, kind, zone))
+    scaled = [f"Multiplied by {scale:g}, then {offset:g} added."] if (scale, offset) != (1, 0) else []
+    notes = (f"Format: {sheet.format.name}.", *sheet.notes, *scaled, *summary(trace, kind, zone))
     return Reading(trace.to_frame(), tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(sheet.warnings)))
 
 
-def interpret(sheet: Sheet, source: FileSeries, kind: Kind, timezone: str | None) -> tuple[Sheet, Trace, Values | None]:
-    """The series in the kind's unit. It may be empty."""
+def interpret(
+    sheet: Sheet, source: FileSeries, kind: Kind, timezone: str | None
+) -> tuple[Sheet, Trace, ValueColumn | None]:
+    """The series in the kind's standard unit, which may be empty, and its values as read, if there are rows."""
     nothing = Trace(np.empty(0), np.empty(0), np.empty(0))
     if not len(sheet):
         return sheet, nothing, None
     sheet, source = recognise(sheet.where(source.where), source, kind)
-    time = find_time(sheet, source.time_column)
-    dated = dated_rows(sheet.noting(f"Time: {listed(time.headings)}."), time, source, timezone)
-    headings = choose_columns(dated.sheet, source, kind, (*time.headings, *time.others))
+    time_columns = find_time(sheet, source.time_column)
+    dated = dated_rows(sheet.noting(f"Time: {listed(time_columns.headings)}."), time_columns, source, timezone)
+    headings = choose_columns(dated.sheet, source, kind, (*time_columns.headings, *time_columns.other_headings))
     sheet, values = read_values(dated.sheet, headings, source, kind)
     if np.isnan(values.numbers).all():
         return sheet, nothing, values
 
     if (empty := np.isnan(values.numbers)).any():
         sheet = sheet.noting(f"No value in {counted(empty.sum(), 'row')}, from row {sheet.rows[empty][0]}.")
-    stamp = source.stamp or sheet.facts.stamps.get(headings[0]) or ("end" if time.names_end else "start")
-    sheet, found = instants(replace(dated, sheet=sheet), ~np.isnan(values.numbers), ends=stamp == "end")
-    sheet, order = distinct(sheet, found, values.numbers, (*time.headings, *time.others, *headings))
-    sheet, found, numbers = sheet[order], found[order], values.numbers[order]
-    step = source.step_minutes * 60 if source.step_minutes else sheet.facts.step_seconds
+    stamp_by_columns: StampPosition = "end" if time_columns.stamps_are_ends else "start"
+    stamp = source.stamp or sheet.format.stamps.get(headings[0]) or stamp_by_columns
+    sheet, instants = row_instants(replace(dated, sheet=sheet), ~np.isnan(values.numbers), ends=stamp == "end")
+    sheet, order = distinct_rows(
+        sheet, instants, values.numbers, (*time_columns.headings, *time_columns.other_headings, *headings)
+    )
+    sheet, instants, numbers = sheet[order], instants[order], values.numbers[order]
+    step_seconds = source.step_minutes * 60 if source.step_minutes else sheet.format.step_seconds
 
     cumulative = source.cumulative
     if cumulative is None:
-        cumulative = kind == "power" and counts_up(sheet, found, numbers, values)
+        cumulative = kind == "power" and counts_up(sheet, instants, numbers, values)
     if cumulative:
         sheet, values = _as_energy(sheet, values, kind)
-        sheet, trace = between_readings(sheet, found, numbers, step)
-    elif sheet.facts.state_log:
-        sheet, trace = _held(sheet, found, numbers, step, values)
+        sheet, trace = between_readings(sheet, instants, numbers, step_seconds)
+    elif sheet.format.state_log:
+        sheet, trace = _held_until_next(sheet, instants, numbers, step_seconds, values)
     else:
-        stated = None if dated.stated_seconds is None else dated.stated_seconds[order]
-        sheet, trace = _over_intervals(sheet, found, numbers, stated, step, stamp)
-        if stamp == "start" and not source.stamp and stated is None and _whole_days_if_ends(trace, dated.zone.iana):
+        stated_seconds = None if dated.stated_seconds is None else dated.stated_seconds[order]
+        sheet, trace = _over_intervals(sheet, instants, numbers, stated_seconds, step_seconds, stamp)
+        if (
+            stamp == "start"
+            and not source.stamp
+            and stated_seconds is None
+            and _whole_days_if_ends(trace, dated.zone.iana)
+        ):
             sheet = sheet.warning(
                 "its stamps run from one step after midnight to midnight, as if each ended its interval, but are "
                 'taken as starts. Set stamp = "end" or "start".'
             )
 
-    hours, unit = (trace.end - trace.start) / HOUR, values.unit
-    if (
-        kind == "power"
-        and values.assumed
-        and not cumulative
-        and (hours != 1).any()
-        and _ENERGY_WORDS & set(words(headings[0]))
-    ):
+    if kind == "power" and values.unit_assumed and not cumulative:
+        _refuse_possible_energy(sheet, trace, headings)
+    sheet, trace = _in_standard_unit(sheet, trace, values)
+    return sheet, trace, values
+
+
+def _refuse_possible_energy(sheet: Sheet, trace: Trace, headings: tuple[str, ...]) -> None:
+    """Values with no unit are taken as kW, unless the heading speaks of energy and kWh would give another result."""
+    hours = (trace.end - trace.start) / HOUR
+    if (hours != 1).any() and _ENERGY_WORDS & set(words(headings[0])):
         raise sheet.fault(f'{listed(headings)} may be a power or an energy per interval. Set unit = "kW" or "kWh".')
+
+
+def _in_standard_unit(sheet: Sheet, trace: Trace, values: ValueColumn) -> tuple[Sheet, Trace]:
+    """The trace converted from the file's unit, and without its intervals that have no value."""
+    hours, unit = (trace.end - trace.start) / HOUR, values.unit
     if unit.per_interval:
         sheet = sheet.noting("Each energy is divided by its interval's hours.")
     # Dividing by 1000 gives the nearest number to 0.06498; multiplying by 0.001 does not.
     value = trace.value * unit.factor if unit.factor >= 1 else trace.value / round(1 / unit.factor, 12)
     value = value / (hours if unit.per_interval else 1) + unit.shift
     known = ~np.isnan(value)
-    return sheet, Trace(trace.start[known], trace.end[known], value[known]), values
+    return sheet, Trace(trace.start[known], trace.end[known], value[known])
 
 
-def _as_energy(sheet: Sheet, values: Values, kind: Kind) -> tuple[Sheet, Values]:
+def _as_energy(sheet: Sheet, values: ValueColumn, kind: Kind) -> tuple[Sheet, ValueColumn]:
+    """A counter's values as an energy. With no unit they are taken as kWh."""
     if values.unit.per_interval:
         return sheet, values
-    if not (values.assumed and kind == "power" and (kwh := parse_unit("kWh"))):
+    if not (values.unit_assumed and kind == "power" and (kwh := parse_unit("kWh"))):
         raise sheet.fault(f'a meter counts energy, not {values.unit.name}. Set unit = "kWh", or remove cumulative.')
     notes = tuple(note.replace(", in kW, assumed", ", in kWh, assumed") for note in sheet.notes)
     return replace(sheet, notes=notes), replace(values, unit=kwh)
 
 
-def _held(sheet: Sheet, found: Floats, numbers: Floats, step: float | None, values: Values) -> tuple[Sheet, Trace]:
-    if values.assumed and values.unit.kind == "power":
+def _held_until_next(
+    sheet: Sheet, instants: Floats, numbers: Floats, step_seconds: float | None, values: ValueColumn
+) -> tuple[Sheet, Trace]:
+    """A log of states as a series: each holds until the next, or for one step at most."""
+    if values.unit_assumed and values.unit.kind == "power":
         raise sheet.fault("does not say whether its states are W, kW or kWh. Set unit, and cumulative for a meter.")
     sheet = sheet.noting("Each state holds until the next.")
-    return sheet, Trace(found[:-1], np.minimum(found[1:], found[:-1] + (step or np.inf)), numbers[:-1])
+    return sheet, Trace(instants[:-1], np.minimum(instants[1:], instants[:-1] + (step_seconds or np.inf)), numbers[:-1])
 
 
 def _over_intervals(
-    sheet: Sheet, found: Floats, numbers: Floats, stated: Floats | None, step: float | None, stamp: str
+    sheet: Sheet,
+    instants: Floats,
+    numbers: Floats,
+    stated_seconds: Floats | None,
+    step_seconds: float | None,
+    stamp: StampPosition,
 ) -> tuple[Sheet, Trace]:
-    if stated is None and ((rounded := without_jitter(found)) != found).any():
-        sheet, found = sheet.noting("Stamps a few seconds off the minute are put on it."), rounded
+    """Each value over the interval that its stamp starts or ends."""
+    if stated_seconds is None and ((rounded := without_jitter(instants)) != instants).any():
+        sheet, instants = sheet.noting("Stamps a few seconds off the minute are put on it."), rounded
     sheet = sheet.noting(f"A stamp is its interval's {stamp}.")
     if stamp == "start":
-        return sheet, Trace(found, found + lengths(sheet, found, stated, step), numbers)
+        return sheet, Trace(
+            instants, instants + interval_seconds(sheet, instants, stated_seconds, step_seconds), numbers
+        )
     # With time running backwards, ends are starts.
-    seconds = lengths(sheet[np.arange(len(sheet))[::-1]], -found[::-1], None, step)[::-1]
-    return sheet, Trace(found - seconds, found, numbers)
+    seconds = interval_seconds(sheet[np.arange(len(sheet))[::-1]], -instants[::-1], None, step_seconds)[::-1]
+    return sheet, Trace(instants - seconds, instants, numbers)
 
 
 def _whole_days_if_ends(trace: Trace, zone: str | None) -> bool:
+    """Whether the stamps run from one step after midnight to midnight, as those that end their intervals do."""
     step = trace.end[0] - trace.start[0]
     edges = to_stamps(np.array([trace.start[0] - step, trace.start[-1]]), zone or "UTC")
     return bool(step < DAY and ((edges.hour == 0) & (edges.minute == 0)).all())
 
 
-def _laid_onto(trace: Trace, span: Span, offset: float) -> Trace:
+def _laid_onto(trace: Trace, span: Span, offset_seconds: float) -> Trace:
     """Each day of the span takes the same date of the typical year; 29 February takes the 28th."""
-    local = to_stamps(trace.start + offset)
+    # A calendar date is written as month × 100 + day.
+    local = to_stamps(trace.start + offset_seconds)
     year = pd.DataFrame({"date": local.month * 100 + local.day, "row": np.arange(len(trace))})
     first, last = (moment.timestamp() for moment in span)
-    midnights = np.arange((first + offset) // DAY - 1, (last + offset) // DAY + 1) * DAY
+    midnights = np.arange((first + offset_seconds) // DAY - 1, (last + offset_seconds) // DAY + 1) * DAY
     days = to_stamps(midnights)
     dates = np.asarray(days.month * 100 + days.day)
     laid = pd.DataFrame({"date": np.where(dates == 229, 228, dates), "midnight": midnights}).merge(year)
     row = laid["row"].to_numpy()
-    start, once = np.unique(laid["midnight"].to_numpy() + (trace.start[row] + offset) % DAY - offset, return_index=True)
-    end = start + (trace.end - trace.start)[row[once]]
+    start, first_use = np.unique(
+        laid["midnight"].to_numpy() + (trace.start[row] + offset_seconds) % DAY - offset_seconds, return_index=True
+    )
+    end = start + (trace.end - trace.start)[row[first_use]]
     within = (end > first) & (start < last)
-    return Trace(start[within], end[within], trace.value[row[once]][within])
+    return Trace(start[within], end[within], trace.value[row[first_use]][within])

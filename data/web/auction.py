@@ -15,7 +15,7 @@ _PUBLICATION = dt.time(13)
 _WEST_OF_THE_AUCTION = frozenset(
     {"Europe/Lisbon", "Portugal", "Atlantic/Canary", "WET", "Europe/Dublin", "Eire", "Europe/London", "Europe/Belfast"}
 )
-"""Clocks that are an hour behind, in markets whose day-ahead prices end at 23:00 on them."""
+"""Time zones an hour behind the auction's, in which a day's prices therefore end at 23:00."""
 
 
 def follows_auction(prices: Series, timezone: str) -> bool:

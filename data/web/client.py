@@ -17,13 +17,15 @@ from ...models.core.errors import BadInput
 from .errors import FeedError
 
 TIMEOUT_SECONDS = 30.0
-"""Of silence."""
+"""How long a server may stay silent."""
 DEADLINE_SECONDS = 120.0
-"""For a whole reply, however steadily it trickles."""
+"""How long a whole reply may take, however steadily it trickles in."""
 WAITS_SECONDS = (1.0, 4.0)
-"""Before each further attempt, unless the server names its own wait."""
+"""The wait before each further attempt, unless the server names its own."""
 LONGEST_WAIT_SECONDS = 60.0
+"""If a server asks for a longer pause, the request fails at once and does not hold up the run."""
 MAX_REPLY_BYTES = 32 * 2**20
+"""Far above a year of any series, so that an endless reply cannot fill the memory."""
 _REMEDY = "Try again later, or give a file instead."
 TOKEN_PARAMETERS = {"entsoe": "securityToken", "open-meteo": "apikey"}
 """By service: the name under which it takes a token in the address."""
@@ -48,6 +50,7 @@ class Reply:
     status: int
     body: bytes
     wait_seconds: float | None = None
+    """The pause that the server asks for in its header Retry-After."""
 
 
 def _hide_token(record: logging.LogRecord) -> bool:
@@ -64,7 +67,7 @@ for _logger in ("httpx", "httpcore.http11"):
 
 @dataclass
 class Client:
-    """For one reading of a site's feeds. It asks nothing twice, and gives up on a service after its first failure."""
+    """For one reading of a site's feeds. It asks nothing twice, and gives up on a service once that has failed."""
 
     limit_seconds: float | None = None
     """With a limit, each request is tried once, and all requests to a service share this time."""
@@ -90,7 +93,10 @@ class Client:
 
 
 def _get_by(request: WebRequest, deadline: float, limit_seconds: float) -> Reply:
-    """In a thread that can be left behind, since httpx bounds neither the look-up of a name nor trickling headers."""
+    """One attempt, which is given up at the deadline.
+
+    It runs in a thread that can be left behind, since httpx bounds neither the look-up of a name nor trickling headers.
+    """
     outcome: Future[Reply] = Future()
 
     def ask() -> None:
@@ -150,10 +156,11 @@ def _attempt(request: WebRequest, timeout_seconds: float) -> Reply | str:
     # An error page may repeat the request.
     for spelling in (request.token, quote(request.token), quote_plus(request.token)) if request.token else ():
         body = body.replace(spelling.encode(), b"***")
-    return Reply(response.status_code, bytes(body), _wait(response.headers.get("Retry-After", "")))
+    return Reply(response.status_code, bytes(body), _retry_after_seconds(response.headers.get("Retry-After", "")))
 
 
-def _wait(retry_after: str) -> float | None:
+def _retry_after_seconds(retry_after: str) -> float | None:
+    """The header holds either a number of seconds or a date."""
     if re.fullmatch(r"[0-9]{1,9}", retry_after):
         return float(retry_after)
     try:

@@ -14,23 +14,33 @@ import pandas as pd
 from .client import WebRequest
 
 PastWeather = Literal["day-ahead", "latest", "recent"]
-"""What stands for a past hour: its forecast of 24 hours before, its last forecast, or that without any archive."""
+"""What stands for a past hour.
+
+"day-ahead" is its forecast of 24 hours before, and "latest" is its last forecast. "recent" is also the last forecast,
+but only as far back as the current forecast reaches, so that no archive is asked.
+"""
 
 BASE_URL = "https://api.open-meteo.com"
 PATH = "/v1/forecast"
 ARCHIVE = "open-meteo's archive"
 RECENT_DAYS = 92
+"""How far back the current forecast reaches."""
 _DAYS_AHEAD = 16
+"""How far ahead it reaches."""
 _ARCHIVES_BEGIN = pd.Timestamp("2021-01-01", tz="UTC")
 """Nothing of their default models is older. Most day-ahead forecasts begin in January 2024."""
 _DAY = pd.Timedelta(days=1)
-_OWN_HOST = re.compile(r"https?://(customer-)?api\.open-meteo\.com")
+_OFFICIAL_HOST = re.compile(r"https?://(customer-)?api\.open-meteo\.com")
 
 
 def requests(
     common: WebRequest, start: pd.Timestamp, end: pd.Timestamp, past: PastWeather, timezone: str
 ) -> Iterator[WebRequest]:
-    """`common` has the address, the key, the place and the variable. An hour's radiation is stamped with its end."""
+    """The requests that cover a period: one to the current forecast, one to an archive, or both.
+
+    `common` has the address, the key, the place and the variable. An hour's radiation is stamped with its end, so the
+    hour after the period is asked for too.
+    """
     now = pd.Timestamp.now("UTC")
     today, variable = now.floor("D"), str(common.column)
     if past == "day-ahead":
@@ -48,7 +58,7 @@ def requests(
             common,
             service=common.service if interface == "api" else ARCHIVE,
             # A mirror stands for all three interfaces.
-            url=host + PATH if _OWN_HOST.fullmatch(common.url.removesuffix(PATH)) else common.url,
+            url=host + PATH if _OFFICIAL_HOST.fullmatch(common.url.removesuffix(PATH)) else common.url,
             parameters={**common.parameters, "hourly": column, "timeformat": "unixtime", "wind_speed_unit": "ms"}
             | days,
             column=column,

@@ -19,9 +19,14 @@ TOKEN_VARIABLES = {"entsoe": "ENTSOE_API_TOKEN", "open-meteo": "OPEN_METEO_API_K
 _DAY = pd.Timedelta(days=1)
 
 Queries = Iterator[dict[str, str]]
+_LONGEST_REQUEST_DAYS = 366
+"""NASA POWER and Energy-Charts are asked for a year at a time."""
+_LONGEST_ENTSOE_REQUEST_DAYS = 45
+"""A reply holds at most 100 time series, and a day may have two."""
 
 
 def _pieces(start: pd.Timestamp, end: pd.Timestamp, days: int) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The period cut into pieces of at most so many days."""
     while start < end:
         yield start, min(start + days * _DAY, end)
         start += days * _DAY
@@ -32,9 +37,9 @@ def _place(source: WebSeries) -> dict[str, str]:
 
 
 def _nasa_power(source: WebSeries, variable: str, start: pd.Timestamp, end: pd.Timestamp) -> Queries:
-    """History only, from 2001, and in local solar time unless told otherwise."""
+    """NASA POWER has only the past, from 2001, and gives local solar time unless it is asked for UTC."""
     start, end = max(start.floor("D"), pd.Timestamp("2001-01-01", tz="UTC")), min(end, pd.Timestamp.now("UTC"))
-    for first, last in _pieces(start, end, 366):
+    for first, last in _pieces(start, end, _LONGEST_REQUEST_DAYS):
         yield _place(source) | {
             "parameters": variable,
             "community": "RE",
@@ -52,8 +57,7 @@ def _entsoe(source: WebSeries, variable: str, start: pd.Timestamp, end: pd.Times
         raise BadInput(f"entsoe: {zone!r} is unknown. Set bidding_zone to an EIC code or to {', '.join(EIC_CODES)}.")
     # These two zones publish a second, local auction.
     two_auctions = code in (EIC_CODES["DE-LU"], EIC_CODES["AT"])
-    # A reply holds at most 100 time series, and a day may have two.
-    for first, last in _pieces(start.floor("h"), end.ceil("h"), 45):
+    for first, last in _pieces(start.floor("h"), end.ceil("h"), _LONGEST_ENTSOE_REQUEST_DAYS):
         yield {
             "documentType": "A44",
             "in_Domain": code,
@@ -65,8 +69,8 @@ def _entsoe(source: WebSeries, variable: str, start: pd.Timestamp, end: pd.Times
 
 
 def _energy_charts(source: WebSeries, variable: str, start: pd.Timestamp, end: pd.Timestamp) -> Queries:
-    """Its dates are the zone's own, which run up to three hours ahead of UTC."""
-    for first, last in _pieces(start, end, 366):
+    """Energy-Charts takes dates in the bidding zone's local time, which runs up to three hours ahead of UTC."""
+    for first, last in _pieces(start, end, _LONGEST_REQUEST_DAYS):
         last += pd.Timedelta(hours=3)
         yield {"bzn": str(source.bidding_zone), "start": f"{first:%Y-%m-%d}", "end": f"{last:%Y-%m-%d}"}
 
@@ -99,6 +103,7 @@ _QUERIES = {"nasa-power": _nasa_power, "entsoe": _entsoe, "energy-charts": _ener
 def requests_for(
     source: WebSeries, kind: Kind, start: pd.Timestamp, end: pd.Timestamp, past: PastWeather, timezone: str
 ) -> list[WebRequest]:
+    """The requests that together cover the period from `start` to `end`."""
     name, service = source.service, SERVICES[source.service]
     if kind not in service.variables:
         raise BadInput(f"{name}: offers {', '.join(service.variables)}, but no {kind}. Set another service, or a file.")

@@ -4,11 +4,15 @@ from collections import defaultdict
 from typing import Any
 
 from ....models.core.words import counted
-from ..tables.sheet import Facts, Sheet
+from ..tables.sheet import FileFormat, Sheet
 from ..tables.typed import sheet_of
+
+_LARGEST_AMOUNT = 1e15
+"""In any currency. An amount beyond this is garbage, and is left out of the sum."""
 
 
 def from_json(name: str, document: Any) -> Sheet | None:
+    """The sessions of an ACN-Data or OCPI document, or None if it is neither."""
     items = document.get("_items", document.get("data", document)) if isinstance(document, dict) else document
     records: list[Any] = items if isinstance(items, list) else [items]
     if not records or not all(isinstance(record, dict) for record in records):
@@ -20,9 +24,9 @@ def from_json(name: str, document: Any) -> Sheet | None:
     return None
 
 
-def _table(name: str, rows: list[dict[str, Any]], what: str) -> Sheet:
+def _table(name: str, rows: list[dict[str, Any]], format_name: str) -> Sheet:
     columns = {key: [row[key] for row in rows] for key in (rows[0] if rows else ())}
-    return sheet_of(name, columns, Facts(what, zone="UTC", decimal="."))
+    return sheet_of(name, columns, FileFormat(format_name, zone="UTC", decimal="."))
 
 
 def _inner(record: dict[str, Any], key: str) -> dict[str, Any]:
@@ -44,11 +48,13 @@ def _acn(name: str, records: list[dict[str, Any]]) -> Sheet:
 
 
 def _ocpi(name: str, records: list[dict[str, Any]]) -> Sheet:
+    """One row for each charge detail record, without credits and the records that they cancel."""
+
     def identity(record: dict[str, Any], key: str) -> str:
         return str((record.get("country_code"), record.get("party_id"), record.get(key)))
 
     credited = {identity(record, "credit_reference_id") for record in records if record.get("credit") is True}
-    kept = [one for one in records if one.get("credit") is not True and identity(one, "id") not in credited]
+    kept = [record for record in records if record.get("credit") is not True and identity(record, "id") not in credited]
     rows = []
     for record in kept:
         place = _inner(record, "cdr_location") or _inner(record, "location")
@@ -73,9 +79,9 @@ def _billed(records: list[dict[str, Any]]) -> list[str]:
     for record in records:
         cost = _inner(record, "total_cost")
         amount = cost.get("excl_vat", cost.get("before_taxes"))
-        if isinstance(amount, int | float) and abs(amount) < 1e15:
+        if isinstance(amount, int | float) and abs(amount) < _LARGEST_AMOUNT:
             amounts[str(record.get("currency", "without a currency"))].append(amount)
     return [
-        f"Billed before tax: {sum(own):,.2f} {currency} in {counted(len(own), 'record')}."
-        for currency, own in amounts.items()
+        f"Billed before tax: {sum(paid):,.2f} {currency} in {counted(len(paid), 'record')}."
+        for currency, paid in amounts.items()
     ]

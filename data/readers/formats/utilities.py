@@ -1,7 +1,9 @@
 """Meter exports: Fluvius, Green Button CSV and Home Assistant."""
 
+from dataclasses import replace
+
 from ....models.core.schema.sources import Kind
-from ..tables.sheet import Sheet, several
+from ..tables.sheet import Sheet, as_tuple
 from ..tables.words import fold, listed, quoted, words
 
 _DIRECTIONS = {
@@ -11,11 +13,11 @@ _DIRECTIONS = {
 
 
 def fluvius(sheet: Sheet, column: str | tuple[str, ...] | None) -> Sheet | None:
-    """A row for each direction and quarter-hour, booked to the day or the night register."""
+    """Flanders' meter export has a row for each direction and quarter-hour, booked to the day or the night register."""
     register, volume = sheet.find("Register", "Registre"), sheet.find("Volume")
     if not (register and volume and any("ean" in words(heading) for heading in sheet.cells)):
         return None
-    asked = [name for name in several(column or ()) if fold(name) != "volume"]
+    asked = [name for name in as_tuple(column or ()) if fold(name) != "volume"]
     present = sheet.labels(register)
 
     def registers(name: str) -> list[str]:
@@ -38,25 +40,29 @@ def fluvius(sheet: Sheet, column: str | tuple[str, ...] | None) -> Sheet | None:
         idle = sheet.having(status, ("No consumption", "Geen verbruik", "Pas de consommation"))
         if (idle := idle & sheet.having(volume, ("",))).any():
             sheet = sheet.filling(volume, idle, "0").noting("An empty volume marked as no consumption is zero.")
-    usual = {"power": (volume,)}
-    return sheet.known_as("Fluvius", usual_zone="Europe/Brussels", day_first=True, decimal=",", usual_columns=usual)
+    file_format = replace(
+        sheet.format, usual_zone="Europe/Brussels", day_first=True, decimal=",", usual_columns={"power": (volume,)}
+    )
+    return sheet.known_as("Fluvius", file_format)
 
 
 def green_button(sheet: Sheet, kind: Kind) -> Sheet | None:
     usage = sheet.find("USAGE", "IMPORT")
     if not (usage and sheet.find("TYPE") and sheet.find("DATE") and sheet.find("START TIME")):
         return None
-    return sheet.known_as("Green Button", usual_columns={"power": (usage,)})
+    return sheet.known_as("Green Button", replace(sheet.format, usual_columns={"power": (usage,)}))
 
 
 def home_assistant(sheet: Sheet, column: str | tuple[str, ...] | None) -> Sheet | None:
+    """A history export has a row for each change of state of each entity. `column` chooses the entity."""
     entity, state = sheet.find("entity_id"), sheet.find("state")
     if not (entity and state and sheet.find("last_changed")):
         return None
     present = [label for label in sheet.labels(entity) if "." in label and " " not in label]
-    asked = {fold(name) for name in several(column or ())} - {"state"}
+    asked = {fold(name) for name in as_tuple(column or ())} - {"state"}
     chosen = [label for label in present if not asked or asked & {fold(label), fold(label.partition(".")[2])}]
     if len(chosen) != 1:
         raise sheet.fault(f"one entity must be chosen. Set column to one of {listed(present)}.")
     sheet = sheet[sheet.having(entity, chosen)].noting(f"Entity: {quoted(chosen[0])}.")
-    return sheet.known_as("Home Assistant history", state_log=True, usual_columns={"power": (state,)})
+    file_format = replace(sheet.format, state_log=True, usual_columns={"power": (state,)})
+    return sheet.known_as("Home Assistant history", file_format)

@@ -1,38 +1,37 @@
 """The cells of a sessions table as instants, kWh and kW."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ....models.core.arrays import Flags, Floats
+from ....models.core.arrays import Floats
 from ....models.core.schema.sources import FileSessions
 from ....models.core.timeline import DAY, HOUR
 from ....models.core.words import counted
 from ..tables.numerals import read_numbers
-from ..tables.sheet import Cells, Sheet, matching, missing
+from ..tables.sheet import Sheet, TextColumn, matching, missing
 from ..tables.units import parse_unit, unit_in
 from ..tables.words import listed, quoted, words
-from ..time.columns import joined
+from ..time.columns import joined_stamps
 from ..time.stamps import read_stamps
-from ..time.zones import both_readings, describe, labelled, zone_of
-from .columns import TIMES, Headings
+from ..time.zones import earlier_and_later, with_zone_labels, zone_note, zone_of
+from .columns import TIMES, Headings, LogColumn
+from .rows import Flaw
 
-_ZONE_COLUMNS = {"arrival": "start time zone", "departure": "end time zone"}
-_ENERGIES = ("energy_kwh", "stated_energy_kwh", "meter_start", "meter_stop")
+_ZONE_COLUMNS: dict[LogColumn, str] = {"arrival": "start time zone", "departure": "end time zone"}
+_ENERGIES: tuple[LogColumn, ...] = ("energy_kwh", "stated_energy_kwh", "meter_start", "meter_stop")
+"""The columns whose unit the key `energy_unit` sets."""
+_AMOUNTS: tuple[LogColumn, ...] = (*_ENERGIES, "max_kw", "capacity_kwh", "taper_kwh", "soc_arrival")
+_LONGEST_DURATION_SECONDS = 1000 * DAY
+"""A longer duration is a placeholder or a slip, and counts as none."""
+_MOST_ROWS_NAMED = 10
+"""So many row numbers are listed in a warning."""
 
 
-class Flaw(NamedTuple):
-    rows: Flags
-    column: str
-    cause: str
-    remedy: str
-
-
-def text_of(sheet: Sheet, headings: tuple[str, ...]) -> Cells:
-    """One or more columns as a label; "" if the first is empty."""
+def text_of(sheet: Sheet, headings: tuple[str, ...]) -> TextColumn:
+    """One or more columns joined by "/" into a label, which is empty if the first column is."""
     first, *rest = (sheet.cells[heading] for heading in headings)
     return pc.if_else(
         missing(first), "", pc.utf8_rtrim(pc.binary_join_element_wise(first, *rest, "/"), "/") if rest else first
@@ -40,33 +39,36 @@ def text_of(sheet: Sheet, headings: tuple[str, ...]) -> Cells:
 
 
 def read_times(
-    sheet: Sheet, found: Headings, source: FileSessions, site_zone: str | None, strict: bool
-) -> tuple[Sheet, dict[str, Floats], list[Flaw]]:
-    """The columns of time. Rows that are comments or totals are gone from the sheet that is returned."""
-    names = [name for name in TIMES if name in found]
-    cells = [labelled(sheet, joined(sheet, found[name])[0], _ZONE_COLUMNS.get(name, "tz")) for name in names]
-    zones = [zone_of(sheet, " ".join(found[name]), source.timezone, site_zone) for name in names]
+    sheet: Sheet, headings: Headings, source: FileSessions, site_zone: str | None, strict: bool
+) -> tuple[Sheet, dict[LogColumn, Floats], list[Flaw]]:
+    """Each column of time as instants, and the flaws of its cells. The sheet loses its comments and totals."""
+    names = [name for name in TIMES if name in headings]
+    cells = [
+        with_zone_labels(sheet, joined_stamps(sheet, headings[name])[0], _ZONE_COLUMNS.get(name, "tz"))
+        for name in names
+    ]
+    zones = [zone_of(sheet, " ".join(headings[name]), source.timezone, site_zone) for name in names]
     stamps, notes = read_stamps(sheet, cells, source.day_first, zones[0].iana)
     remarks = sheet.remarks(np.all([np.isnan(column.wall) for column in stamps], axis=0))
     if strict and remarks.any():
-        rows = ", ".join(map(str, sheet.rows[remarks][:10]))
+        rows = ", ".join(map(str, sheet.rows[remarks][:_MOST_ROWS_NAMED]))
         sheet = sheet.warning(f"skipped as comments or totals, and so not booked: row {rows}.")
-    sheet = sheet.skipping(remarks).noting(*notes, *map(describe, stamps, zones))
+    sheet = sheet.skipping(remarks).noting(*notes, *map(zone_note, stamps, zones))
 
     if len(sheet) and not any(matching(text, r":|[ T]\d|^\d{5}[.,]|^\d{10}").any() for text in cells):
         sheet = sheet.warning('has dates but no times of day. If it has them apart, set columns.arrival = ["a", "b"].')
 
-    times: dict[str, Floats] = {}
+    times: dict[LogColumn, Floats] = {}
     flaws: list[Flaw] = []
     repeated = np.zeros(len(sheet), bool)
     for name, text, column, zone in zip(names, cells, stamps, zones, strict=True):
         text, column = text.filter(~remarks), column[~remarks]
         if name == "arrival":
             arrived = column.wall
-        elif len(found[name]) == 2 and found[name][0] == found["arrival"][0]:
+        elif len(headings[name]) == 2 and headings[name][0] == headings["arrival"][0]:
             # With one date for both, a time of day before the arrival's is on the next day.
             column.wall[column.wall < arrived] += DAY
-        early, late = both_readings(sheet, text, column, zone)
+        early, late = earlier_and_later(sheet, text, column, zone)
         times[name] = early if name == "arrival" else np.where(early <= times["arrival"], late, early)
         empty, unread = missing(text), np.isnan(column.wall)
         if name != "stated_departure":
@@ -81,40 +83,42 @@ def read_times(
             flaws.append(Flaw(early < late, name, f"{name} comes twice in {zone.name}", "Add its offset from UTC."))
     if repeated.any():
         sheet = sheet.noting(f"{counted(repeated.sum(), 'row')} in the hour that autumn repeats: the first is taken.")
-    if "duration" in found:
-        times["departure"] = times["arrival"] + _seconds(sheet, found["duration"][0], source)
+    if "duration" in headings:
+        times["departure"] = times["arrival"] + _stay_seconds(sheet, headings["duration"][0], source)
         flaws.append(Flaw(np.isnan(times["departure"]), "duration", "no duration", "Fill it in."))
     return sheet, times, flaws
 
 
-def _seconds(sheet: Sheet, heading: str, source: FileSessions) -> Floats:
+def _stay_seconds(sheet: Sheet, heading: str, source: FileSessions) -> Floats:
+    """A column of durations, written as h:mm:ss or as numbers in the unit that the heading names."""
     cells = sheet.cells[heading]
     if matching(cells, ":").any():
         parts = pc.extract_regex(cells, r"^(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d))?$").flatten()
         hours, minutes, seconds = (pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(False) for part in parts)
         return np.asarray(hours * HOUR + minutes * 60 + seconds)
-    for pattern, size in (("h|hrs?|hours?", HOUR), ("mins?|minutes?", 60), ("s|secs?|seconds?", 1)):
+    for pattern, unit_seconds in (("h|hrs?|hours?", HOUR), ("mins?|minutes?", 60), ("s|secs?|seconds?", 1)):
         if any(re.fullmatch(pattern, word) for word in words(heading)):
-            stay = read_numbers(sheet, heading, source.decimal).values * size
-            return np.where(np.abs(stay) < 1000 * DAY, stay, np.nan)
+            stay = read_numbers(sheet, heading, source.decimal).values * unit_seconds
+            return np.where(np.abs(stay) < _LONGEST_DURATION_SECONDS, stay, np.nan)
     raise sheet.fault(f"{quoted(heading)} names no unit. Add (h), (min) or (s) to it, or set columns.departure.")
 
 
 def read_amounts(
-    sheet: Sheet, found: Headings, source: FileSessions, strict: bool
-) -> tuple[Sheet, dict[str, Floats], list[Flaw]]:
-    amounts: dict[str, Floats] = {}
+    sheet: Sheet, headings: Headings, source: FileSessions, strict: bool
+) -> tuple[Sheet, dict[LogColumn, Floats], list[Flaw]]:
+    """Each column of numbers in kWh, in kW or as a share, and the flaws of its cells."""
+    amounts: dict[LogColumn, Floats] = {}
     flaws: list[Flaw] = []
-    for name in (*_ENERGIES, "max_kw", "capacity_kwh", "taper_kwh", "soc_arrival"):
-        if name not in found:
+    for name in _AMOUNTS:
+        if name not in headings:
             continue
-        heading = found[name][0]
+        heading = headings[name][0]
         numbers = read_numbers(sheet, heading, source.decimal)
         if strict or name == "energy_kwh":
             flaws.append(Flaw(numbers.unreadable, name, f"{name} is not a number", "Correct it."))
         unit = parse_unit(numbers.unit) if numbers.unit else unit_in(heading)
         if name == "soc_arrival":
-            # Our own column is a share, so 30 in a booking is a fault and not 30%.
+            # The manual defines this column as a share, so 30 in a booking is a fault and not 30%.
             percent = (unit and unit.name == "%") or (
                 not strict and (numbers.values > 1).sum() > (numbers.values <= 1).sum()
             )

@@ -1,6 +1,6 @@
-"""From a table to charging sessions, and what is said about them."""
+"""From a table to charging sessions."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,74 +9,94 @@ import pyarrow.compute as pc
 
 from ....models.core.arrays import Floats
 from ....models.core.schema.sources import FileSessions
-from ....models.core.sessions import MODES, Sessions
-from ....models.core.timeline import DAY, to_stamps
+from ....models.core.sessions import MODES
 from ....models.core.words import counted
 from ..reading import Reading
-from ..tables.sheet import Cells, Sheet, among
+from ..tables.sheet import Sheet, TextColumn, among
 from ..tables.words import listed
-from ..time.zones import duration, label
 from .cells import read_amounts, read_times, text_of
 from .checks import checked_bookings, mended, usable_rows
-from .columns import TIMES, Headings, find_columns
-
-_HOLE_DAYS = 7
+from .columns import REQUIRED, Headings, find_columns
+from .review import reviewed
+from .rows import Flaw, SessionRows
 
 
 def sessions_from_file(sheet: Sheet, source: FileSessions, timezone: str | None, strict: bool) -> Reading:
+    """With `strict` the table holds bookings, in which every flaw is a fault. Without it, the table is a log."""
     if not sheet.cells:
         # An empty list of records has no headings.
-        sheet = replace(sheet, cells=dict.fromkeys(("arrival", "departure", "energy_kwh"), pa.array([], pa.string())))
+        sheet = replace(sheet, cells=dict.fromkeys(REQUIRED, pa.array([], pa.string())))
         source = FileSessions(file=source.file)
-    found = find_columns(sheet, source)
-    mapping = "; ".join(f"{name} from {listed(headings)}" for name, headings in found.items() if name != "claimed")
+    headings = find_columns(sheet, source)
+    mapping = "; ".join(f"{column} from {listed(names)}" for column, names in headings.items() if column != "claimed")
     sheet = sheet.where(source.where).noting(f"Columns: {mapping}.")
-    sheet, times, flaws = read_times(sheet, found, source, timezone, strict)
-    sheet, amounts, unreadable = read_amounts(sheet, found, source, strict)
-    sheet, texts = _texts(sheet, found, source, strict)
-    numbers = times | amounts
-    if "connector" in found:
-        sheet, numbers["connector"] = _connector_numbers(sheet, found["connector"], strict)
-    if "claimed" in found:
-        # Where no driver claimed a session, ACN-Data's statements are copies of the outcome.
-        unclaimed = sheet.having(found["claimed"][0], ("false", "0", "no"))
-        numbers |= {name: np.where(unclaimed, np.nan, numbers[name]) for name in numbers if name.startswith("stated")}
-        sheet = sheet.noting(f"{counted(unclaimed.sum(), 'unclaimed session')}: no stated departure or energy.")
+    sheet, sessions, unread = _read_rows(sheet, headings, source, timezone, strict)
 
     if strict:
-        numbers = checked_bookings(sheet, found, numbers, texts, source, flaws + unreadable)
+        sessions = checked_bookings(sheet, headings, sessions, source, unread)
         keep = np.ones(len(sheet), bool)
     else:
-        sheet, keep = usable_rows(sheet, found, numbers, texts, flaws + unreadable)
-        sheet, numbers, texts = mended(sheet, numbers, texts, source, keep)
+        sheet, keep = usable_rows(sheet, headings, sessions, unread)
+        sheet, sessions = mended(sheet, sessions, source, keep)
 
-    order = np.flatnonzero(keep)[np.argsort(numbers["arrival"][keep], kind="stable")]
-    numbers = {name: column[order] for name, column in numbers.items()}
-    columns = {name: to_stamps(column) if name in TIMES else column for name, column in numbers.items()}
-    columns |= {name: pd.array(column.take(order), dtype="string") for name, column in texts.items()}
-    frame = pd.DataFrame({field.name: columns[field.name] for field in fields(Sessions) if field.name in columns})
-    sheet = _reviewed(_made_unique(sheet, frame), numbers, timezone or source.timezone, strict)
-    return Reading(frame, tuple(dict.fromkeys((f"Format: {sheet.facts.format}.", *sheet.notes))), sheet.warnings)
+    order = np.flatnonzero(keep)[np.argsort(sessions.arrival[keep], kind="stable")]
+    frame = sessions.to_frame(order)
+    sheet = _made_unique(sheet, frame)
+    arrival, departure, energy_kwh = sessions.arrival[order], sessions.departure[order], sessions.energy_kwh[order]
+    sheet = reviewed(sheet, arrival, departure, energy_kwh, timezone or source.timezone, strict)
+    return Reading(frame, tuple(dict.fromkeys((f"Format: {sheet.format.name}.", *sheet.notes))), sheet.warnings)
 
 
-def _texts(sheet: Sheet, found: Headings, source: FileSessions, strict: bool) -> tuple[Sheet, dict[str, Cells]]:
+def _read_rows(
+    sheet: Sheet, headings: Headings, source: FileSessions, timezone: str | None, strict: bool
+) -> tuple[Sheet, SessionRows, list[Flaw]]:
+    """Every column that the table has, and the flaws of the cells that could not be read."""
+    sheet, times, unread_times = read_times(sheet, headings, source, timezone, strict)
+    sheet, amounts, unread_amounts = read_amounts(sheet, headings, source, strict)
+    sheet, modes = _modes(sheet, headings, source, strict)
+    connectors = None
+    if "connector" in headings:
+        sheet, connectors = _connector_numbers(sheet, headings["connector"], strict)
+    sessions = SessionRows(
+        session=_session_ids(sheet, headings),
+        arrival=times["arrival"],
+        departure=times["departure"],
+        energy_kwh=amounts["energy_kwh"],
+        mode=modes,
+        charger=text_of(sheet, headings["charger"]) if "charger" in headings else None,
+        connector=connectors,
+        connector_label=text_of(sheet, headings["connector"]) if "connector" in headings else None,
+        max_kw=amounts.get("max_kw"),
+        capacity_kwh=amounts.get("capacity_kwh"),
+        soc_arrival=amounts.get("soc_arrival"),
+        taper_kwh=amounts.get("taper_kwh"),
+        stated_departure=times.get("stated_departure"),
+        stated_energy_kwh=amounts.get("stated_energy_kwh"),
+    )
+    if "claimed" in headings:
+        # Where no driver claimed a session, ACN-Data's statements are copies of the outcome.
+        unclaimed = sheet.having(headings["claimed"][0], ("false", "0", "no"))
+        sessions = sessions.blanked(unclaimed, "stated_departure", "stated_energy_kwh")
+        sheet = sheet.noting(f"{counted(unclaimed.sum(), 'unclaimed session')}: no stated departure or energy.")
+    return sheet, sessions, unread_times + unread_amounts
+
+
+def _session_ids(sheet: Sheet, headings: Headings) -> TextColumn:
+    """A session with no id is named after its row."""
     by_row = pc.binary_join_element_wise("row ", pa.array(sheet.rows).cast(pa.string()), "")
-    ids = pc.utf8_normalize(sheet.cells[found["session"][0]], "NFC") if "session" in found else by_row
-    texts = {"session": pc.if_else(pc.equal(ids, ""), by_row, ids)}
-    if "charger" in found:
-        texts["charger"] = text_of(sheet, found["charger"])
-    if "connector" in found:
-        # Numbered or not, it tells apart two vehicles at one charger whose rows are otherwise the same.
-        texts["port"] = text_of(sheet, found["connector"])
-    modes = pc.utf8_lower(text_of(sheet, found["mode"])) if "mode" in found else None
-    # In a log, a column of this name is as likely to say AC or DC.
-    if modes is not None and not strict and not among(modes, MODES).any():
-        sheet, modes = sheet.noting(f"{listed(found['mode'])} holds none of {listed(MODES)}, and is not used."), None
-    if modes is not None:
-        texts["mode"] = pc.if_else(pc.equal(modes, ""), source.mode or "adjustable", modes)
-    elif source.mode:
-        texts["mode"] = pa.repeat(source.mode, len(sheet))
-    return sheet, texts
+    ids = pc.utf8_normalize(sheet.cells[headings["session"][0]], "NFC") if "session" in headings else by_row
+    return pc.if_else(pc.equal(ids, ""), by_row, ids)
+
+
+def _modes(sheet: Sheet, headings: Headings, source: FileSessions, strict: bool) -> tuple[Sheet, TextColumn | None]:
+    """Each row's charging mode, or None if neither the table nor the key `mode` gives any."""
+    if "mode" in headings:
+        modes = pc.utf8_lower(text_of(sheet, headings["mode"]))
+        if strict or among(modes, MODES).any():
+            return sheet, pc.if_else(pc.equal(modes, ""), source.mode or "adjustable", modes)
+        # In a log, a column of this name is as likely to say AC or DC.
+        sheet = sheet.noting(f"{listed(headings['mode'])} holds none of {listed(MODES)}, and is not used.")
+    return sheet, pa.repeat(source.mode, len(sheet)) if source.mode else None
 
 
 def _connector_numbers(sheet: Sheet, headings: tuple[str, ...], strict: bool) -> tuple[Sheet, Floats]:
@@ -94,37 +114,9 @@ def _connector_numbers(sheet: Sheet, headings: tuple[str, ...], strict: bool) ->
 
 
 def _made_unique(sheet: Sheet, frame: pd.DataFrame) -> Sheet:
-    """Numbers, in place, the later sessions that share an id."""
+    """Adds a number to the id of each later session that shares one. It changes `frame` in place."""
     count = int(frame["session"].duplicated().sum())
-    while (again := frame["session"].duplicated()).any():
-        ids = frame.loc[again, "session"]
-        frame.loc[again, "session"] = ids + " #" + (ids.groupby(ids).cumcount() + 2).astype("string")
+    while (is_repeat := frame["session"].duplicated()).any():
+        ids = frame.loc[is_repeat, "session"]
+        frame.loc[is_repeat, "session"] = ids + " #" + (ids.groupby(ids).cumcount() + 2).astype("string")
     return sheet.noting(f"{counted(count, 'session')} shared an id with another, and got a number.") if count else sheet
-
-
-def _reviewed(sheet: Sheet, numbers: dict[str, Floats], zone: str | None, strict: bool) -> Sheet:
-    arrival, energy = numbers["arrival"], numbers["energy_kwh"]
-    if not len(arrival):
-        return sheet.noting("No sessions.")
-    sheet = sheet.noting(
-        f"{counted(len(arrival), 'session')} and {energy.sum():,.1f} kWh, arriving from {label(arrival[0], zone)} to "
-        f"{label(arrival[-1], zone)}{f' ({zone})' if zone else ''}; the median stay is "
-        f"{duration(np.median(numbers['departure'] - arrival))}."
-    )
-    waits = np.diff(arrival)
-    if not strict and (holes := waits > _HOLE_DAYS * DAY).any():
-        sheet = sheet.noting(
-            f"{counted(holes.sum(), 'hole')} of over {_HOLE_DAYS} days with no arrival; the longest is "
-            f"{duration(waits.max())} from {label(arrival[np.argmax(waits)], zone)}."
-        )
-    usual = np.median(energy[energy > 0]) if energy.any() else 1.0
-    if not 0.1 <= usual <= 1000:
-        size = "large" if usual > 1 else "small"
-        return sheet.warning(f"energies such as {usual:.4g} kWh look a thousand times too {size}. Set energy_unit.")
-    if (off := energy > 2000).any():
-        first = int(np.argmax(off))
-        return sheet.warning(
-            f"{counted(off.sum(), 'session')} may be a thousand times too large, first {energy[first]:.6g} kWh at "
-            f"{label(arrival[first], zone)}. Check whether the unit changes there."
-        )
-    return sheet

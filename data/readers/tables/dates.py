@@ -62,41 +62,59 @@ _ABBREVIATIONS = {
     }.items()
     for name in names.split()
 }
+"""Hours ahead of UTC, by a zone's abbreviation."""
 STAMP = (
     r"^(?P<date>.*?[^-T ,_@])(?:(?: at | um |[-T ,_@]+)"
     r"(?P<clock>\d\d?:\d\d.*|\d\d? ?[AaPp][Mm].*)|[ T](?P<dotted>\d\d?[.h]\d\d(?:\.\d\d)?)"
     r"|[T:](?P<compact>\d{2,6}(?:[Z+-].*)?))?$"
 )
-"""Parts a date from its time of day. Both Python and Arrow read this pattern."""
+"""Splits a stamp into its date and its time of day. Both Python and Arrow read this pattern."""
 _STAMP = re.compile(STAMP)
+_LONGEST_DATE, _LONGEST_CLOCK = 60, 80
+"""Characters of a date and of a time of day that are looked at, so that a cell of prose is not searched in full."""
+_SHORTEST_STAMP, _LONGEST_STAMP = 6, 100
+"""Characters of a cell that may be a time stamp. The shortest date is one like 1/1/26."""
+_CENTURY_PIVOT = 70
+"""A year of two digits below this is in the 2000s, and any other in the 1900s."""
+LARGEST_OFFSET_SECONDS = 14 * HOUR
+"""No time zone is further from UTC."""
 
 
 @dataclass(frozen=True)
-class Date:
+class WrittenDate:
     """A date as seconds since 1970 in both orders of day and month; NaN in an order in which it does not exist."""
 
     day_first: float = math.nan
     month_first: float = math.nan
     mark: str = ""
-    """What parts the numbers, if their order is in question."""
+    """The character between the numbers, if the order of day and month is in question."""
     short_year: bool = False
 
 
-def parse_date(text: str) -> Date | None:
-    """None unless the text has the form of a date."""
-    folded = fold(text[:60]) if not text.isascii() and "년" not in text else " ".join(text[:60].lower().split())
+def parse_date(text: str) -> WrittenDate | None:
+    """The date that a text spells, or None if it does not have the form of one."""
+    folded = (
+        fold(text[:_LONGEST_DATE])
+        if not text.isascii() and "년" not in text
+        else " ".join(text[:_LONGEST_DATE].lower().split())
+    )
     for pattern in _DATES:
         if not (found := pattern.fullmatch(folded)):
             continue
         parts = found.groupdict()
-        year = int(parts["y"]) + (0 if len(parts["y"]) == 4 else 2000 if int(parts["y"]) < 70 else 1900)
+        year = int(parts["y"]) + (0 if len(parts["y"]) == 4 else 2000 if int(parts["y"]) < _CENTURY_PIVOT else 1900)
         if "a" in parts:
-            a, b = int(parts["a"]), int(parts["b"])
-            return Date(_seconds(year, b, a), _seconds(year, a, b), parts["mark"], len(parts["y"]) == 2)
+            first_number, second_number = int(parts["a"]), int(parts["b"])
+            return WrittenDate(
+                _seconds(year, second_number, first_number),
+                _seconds(year, first_number, second_number),
+                parts["mark"],
+                len(parts["y"]) == 2,
+            )
         month = _MONTHS.get(parts["name"]) if "name" in parts else int(parts["m"])
         if month is not None:
             seconds = _seconds(year, month, int(parts["d"]))
-            return Date(seconds, seconds)
+            return WrittenDate(seconds, seconds)
     return None
 
 
@@ -109,12 +127,13 @@ def _seconds(year: int, month: int, day: int) -> float:
 
 def parse_clock(text: str, zone: str | None = None) -> tuple[float, float]:
     """Seconds since midnight, NaN if unreadable; and the offset from UTC that follows, NaN if none does."""
-    found = _CLOCK.fullmatch(" ".join(text[:80].lower().split()))
+    found = _CLOCK.fullmatch(" ".join(text[:_LONGEST_CLOCK].lower().split()))
     if not found:
         return math.nan, math.nan
     hours, minutes = int(found["h"]), int(found["m"] or 0)
     seconds = float((found["s"] or "0").replace(",", "."))
     if found["half"]:
+        # An hour such as 13 pm does not exist, and is made one that the check below refuses.
         hours = hours % 12 + 12 * (found["half"] == "p") if hours <= 12 else 99
     total = hours * HOUR + minutes * 60 + seconds
     offset = parse_offset(found["zone"], zone) if found["zone"] else math.nan
@@ -127,8 +146,9 @@ def parse_offset(label: str, zone: str | None = None) -> float:
     label = label.lower()
     if found := _OFFSET.fullmatch(label):
         seconds = int(found[2]) * HOUR + int(found[3] or 0) * 60
-        return (seconds if found[1] == "+" else -seconds) if seconds <= 14 * HOUR else math.nan
+        return (seconds if found[1] == "+" else -seconds) if seconds <= LARGEST_OFFSET_SECONDS else math.nan
     name = label.split("[")[0].strip("() ")
+    # January and July show the zone's names for winter and for summer time.
     for month in (1, 7) if zone and name not in ("z", "utc") else ():
         moment = dt.datetime(2024, month, 15, tzinfo=ZoneInfo(str(zone)))
         if str(moment.tzname()).lower() == name:
@@ -138,7 +158,8 @@ def parse_offset(label: str, zone: str | None = None) -> float:
 
 def split_stamp(cell: str) -> tuple[str, str] | None:
     """The date and the time of day of a cell that begins with a date."""
-    found = _STAMP.match(cell) if 6 <= len(cell) <= 100 and not re.search(r"[;|\t]|:\d\d\S*,.*[.,]", cell) else None
+    has_stamp_length = _SHORTEST_STAMP <= len(cell) <= _LONGEST_STAMP
+    found = _STAMP.match(cell) if has_stamp_length and not re.search(r"[;|\t]|:\d\d\S*,.*[.,]", cell) else None
     if not found or parse_date(found["date"]) is None:
         return None
     return found["date"], found["clock"] or found["dotted"] or found["compact"] or ""

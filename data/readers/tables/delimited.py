@@ -15,7 +15,7 @@ from ....models.core.words import counted
 from . import limits
 from .dates import looks_like_date
 from .headings import SAMPLE_ROWS, find_head
-from .sheet import Facts, Sheet, flags, matching, tidy, unique_headings, without_empty_rows
+from .sheet import FileFormat, Sheet, flags, matching, tidy, unique_headings, without_empty_rows
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SAMPLE_CHARACTERS = 2**17 - 1
@@ -23,6 +23,7 @@ _SAMPLE_CHARACTERS = 2**17 - 1
 
 
 def read_delimited(name: str, text: str) -> Sheet:
+    """The table, split by the separator under which its first rows look most like one."""
     text = text.rstrip("\n") + "\n"
     lines = text.count("\n")
     limits.check_shape(name, lines, 1)
@@ -33,27 +34,27 @@ def read_delimited(name: str, text: str) -> Sheet:
     if not heads:
         cause = "has no commas, semicolons or tabs between columns" if text.strip() else "is empty"
         raise BadInput(f"{name}: {cause}. Export a table with a row of headings.")
-    separator = max(heads, key=lambda mark: heads[mark].score)
+    separator = max(heads, key=lambda mark: heads[mark].likeness)
     head, sample = heads[separator], samples[separator]
 
-    widths = Counter(len(row) for row, _ in sample[head.first :] if len(row) > 1)
-    usual = max(widths, key=lambda width: widths[width], default=max(len(head.headings), 1))
-    width = len(head.headings) or usual
-    limits.check_shape(name, lines, max(width, usual))
-    above = sample[head.first - 1][1] if head.first else 0
-    body = text.split("\n", above)[-1]
-    columns, lengths = _split(name, body, separator, usual, width)
+    widths = Counter(len(row) for row, _ in sample[head.first_data_row :] if len(row) > 1)
+    usual_width = max(widths, key=lambda width: widths[width], default=max(len(head.headings), 1))
+    width = len(head.headings) or usual_width
+    limits.check_shape(name, lines, max(width, usual_width))
+    lines_above = sample[head.first_data_row - 1][1] if head.first_data_row else 0
+    body = text.split("\n", lines_above)[-1]
+    columns, cell_counts = _split(name, body, separator, usual_width, width)
     sheet = Sheet(
         name,
         dict(zip(unique_headings(head.headings or [""] * width), columns[:width], strict=True)),
-        above + 1 + np.arange(len(lengths)),
-        # Where commas part the columns, a point in a number is its decimal mark.
-        Facts(f"CSV with {_SEPARATORS[separator]}", decimal="." if separator == "," else None),
+        lines_above + 1 + np.arange(len(cell_counts)),
+        # Where commas separate the columns, a point in a number is its decimal mark.
+        FileFormat(f"CSV with {_SEPARATORS[separator]}", decimal="." if separator == "," else None),
         title=head.title,
     )
-    if len(sheet) < lines - above:
+    if len(sheet) < lines - lines_above:
         _refuse_open_quotes(sheet, separator)
-    return without_empty_rows(_checked_for_ragged_rows(sheet, columns[width], lengths < min(usual, width)))
+    return without_empty_rows(_checked_for_ragged_rows(sheet, columns[width], cell_counts < min(usual_width, width)))
 
 
 def _sample(text: str, separator: str) -> list[tuple[list[str], int]]:
@@ -62,15 +63,18 @@ def _sample(text: str, separator: str) -> list[tuple[list[str], int]]:
     return [(row, reader.line_num) for row in islice(reader, SAMPLE_ROWS)]
 
 
-def _split(name: str, body: str, separator: str, usual: int, width: int) -> tuple[list[pa.Array], np.ndarray]:
-    """`width` columns and one more for whatever lies beyond them, and how many cells each row has."""
+def _split(name: str, body: str, separator: str, usual_width: int, width: int) -> tuple[list[pa.Array], np.ndarray]:
+    """`width` columns and one more for whatever lies beyond them, and how many cells each row has.
+
+    Arrow reads the rows of the usual width. The others are split one by one and put back in their places.
+    """
     ragged: dict[int, str] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         ragged[row.number - 1] = row.text
         return "skip"
 
-    names = [str(number) for number in range(usual)]
+    names = [str(number) for number in range(usual_width)]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body.replace(f'{separator} "', f'{separator}"').encode() or b"\n"),
@@ -80,24 +84,27 @@ def _split(name: str, body: str, separator: str, usual: int, width: int) -> tupl
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
-        extra = [next(csv.reader([line], delimiter=separator), []) for line in ragged.values()]
+        ragged_rows = [next(csv.reader([line], delimiter=separator), []) for line in ragged.values()]
     except (pa.ArrowInvalid, csv.Error):
         raise BadInput(f"{name}: has an endless row, as when a quotation mark is not closed. Close it.") from None
 
     empty = pa.repeat("", len(table))
-    columns = [tidy(table.column(at)) if at < usual else empty for at in range(width)]
-    columns.append(tidy(pc.binary_join_element_wise(*table.columns[width:], "")) if usual > width else empty)
-    lengths = np.array([usual] * len(table) + [len(row) for row in extra], dtype=int)
+    columns = [tidy(table.column(position)) if position < usual_width else empty for position in range(width)]
+    columns.append(tidy(pc.binary_join_element_wise(*table.columns[width:], "")) if usual_width > width else empty)
+    cell_counts = np.array([usual_width] * len(table) + [len(row) for row in ragged_rows], dtype=int)
     if not ragged:
-        return columns, lengths
-    is_ragged = np.zeros(len(lengths), bool)
+        return columns, cell_counts
+    is_ragged = np.zeros(len(cell_counts), bool)
     is_ragged[list(ragged)] = True
     order = np.argsort(np.concatenate([np.flatnonzero(~is_ragged), np.flatnonzero(is_ragged)]))
-    added = [["".join(row[at : at + 1] if at < width else row[at:]) for row in extra] for at in range(width + 1)]
+    added = [
+        ["".join(row[position : position + 1] if position < width else row[position:]) for row in ragged_rows]
+        for position in range(width + 1)
+    ]
     joined = (
         pa.concat_arrays([old, tidy(pa.array(new, pa.string()))]) for old, new in zip(columns, added, strict=True)
     )
-    return [column.take(order) for column in joined], lengths[order]
+    return [column.take(order) for column in joined], cell_counts[order]
 
 
 def _refuse_open_quotes(sheet: Sheet, separator: str) -> None:
@@ -110,6 +117,7 @@ def _refuse_open_quotes(sheet: Sheet, separator: str) -> None:
 
 
 def _checked_for_ragged_rows(sheet: Sheet, beyond: pa.Array, short: np.ndarray) -> Sheet:
+    """Refuses a row of data with too many cells, and warns of those with too few."""
     long = flags(pc.not_equal(beyond, ""))
     if not (long | short).any():
         return sheet

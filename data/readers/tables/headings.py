@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .dates import looks_like_date
 from .numerals import looks_like_number
@@ -11,64 +12,94 @@ from .units import parse_unit, unit_in
 from .words import MISSING
 
 SAMPLE_ROWS = 200
+"""The headings are looked for in so many first rows, which is room for a long title."""
 _DATA_ROWS = 3
 """So many rows of data below a row of text make it the headings, and not a part of the title."""
 
 
+class TableLikeness(NamedTuple):
+    """How much some rows look like a table. An earlier field outweighs all later ones."""
+
+    has_dated_rows: bool
+    dates_and_numbers: int
+    heading_count: int
+
+
 @dataclass(frozen=True)
-class Head:
+class TableHead:
+    """What stands above a table's data."""
+
     title: tuple[tuple[str, ...], ...]
     headings: list[str]
     """Empty if the table has none."""
-    first: int
+    first_data_row: int
     """The index of the first row below them."""
-    score: tuple[int, ...]
-    """How much the rows look like a table; it tells the right separator from the wrong ones."""
+    likeness: TableLikeness
+    """It tells the right separator from the wrong ones."""
 
 
-def find_head(sample: Sequence[Sequence[str]]) -> Head:
+def find_head(sample: Sequence[Sequence[str]]) -> TableHead:
+    """The headings are the first row of text that enough rows of data follow, with any row of units below it."""
     rows = [[cell.strip() for cell in row] for row in sample]
     filled = [sum(map(bool, row)) for row in rows]
     dates = [sum(map(looks_like_date, row)) for row in rows]
     numbers = [sum(map(looks_like_number, row)) for row in rows]
-    data = [bool(date and number) for date, number in zip(dates, numbers, strict=True)]
-    dated = any(data)
-    if not dated:
-        data = [date >= 2 or number >= 2 for date, number in zip(dates, numbers, strict=True)]
-    if not any(data):
-        data = [date > 0 and len(row) > 1 for date, row in zip(dates, rows, strict=True)]
+    is_data = [bool(date and number) for date, number in zip(dates, numbers, strict=True)]
+    has_dated_rows = any(is_data)
+    if not has_dated_rows:
+        is_data = [date >= 2 or number >= 2 for date, number in zip(dates, numbers, strict=True)]
+    if not any(is_data):
+        is_data = [date > 0 and len(row) > 1 for date, row in zip(dates, rows, strict=True)]
 
-    # For each row of text, how many rows of data follow before the next one.
-    runs: dict[int, int] = {}
-    latest, units = -1, {}
-    for at, row in enumerate(rows):
-        if data[at]:
-            runs[latest] = runs.get(latest, 0) + 1
-        elif at and latest == at - 1 and (_only_units(row) or _second_headings(rows[latest], row)):
-            units[latest] = row
-        elif _may_be_headings(row) and not dates[at] and not (numbers[at] and (runs or not dated)):
-            repeated = latest >= 0 and row == rows[latest]
+    # For each row of text, how many rows of data follow before the next one. Row -1 stands for no headings.
+    data_rows_below: dict[int, int] = {}
+    candidate, unit_rows = -1, {}
+    for index, row in enumerate(rows):
+        if is_data[index]:
+            data_rows_below[candidate] = data_rows_below.get(candidate, 0) + 1
+        elif index and candidate == index - 1 and (_only_units(row) or _second_headings(rows[candidate], row)):
+            unit_rows[candidate] = row
+        elif (
+            _may_be_headings(row)
+            and not dates[index]
+            and not (numbers[index] and (data_rows_below or not has_dated_rows))
+        ):
+            repeated = candidate >= 0 and row == rows[candidate]
             # A remark between the headings and the data is narrower than they are.
-            remark = latest >= 0 and (row[0].startswith("#") or 2 * filled[at] <= filled[latest]) and not runs
+            remark = (
+                candidate >= 0
+                and (row[0].startswith("#") or 2 * filled[index] <= filled[candidate])
+                and not data_rows_below
+            )
             # A first row whose date is mistyped is still no wider than its headings.
-            repeated |= bool(numbers[at]) and latest >= 0 and not numbers[latest] and filled[at] <= filled[latest]
-            latest = latest if repeated or (remark and _as_wide(rows, data, latest, at)) else at
+            repeated |= (
+                bool(numbers[index])
+                and candidate >= 0
+                and not numbers[candidate]
+                and filled[index] <= filled[candidate]
+            )
+            candidate = candidate if repeated or (remark and _as_wide(rows, is_data, candidate, index)) else index
 
-    enough = min(_DATA_ROWS, max(runs.values(), default=0))
-    widest = max(range(len(rows)), key=lambda at: filled[at], default=-1)
-    at = next((at for at, run in runs.items() if run >= enough), widest)
-    first = (at + 1 + (at in units)) if at >= 0 or not any(data) else data.index(True)
-    headings = list(rows[at]) if at >= 0 else []
+    enough = min(_DATA_ROWS, max(data_rows_below.values(), default=0))
+    widest = max(range(len(rows)), key=lambda index: filled[index], default=-1)
+    heading_row = next((index for index, run in data_rows_below.items() if run >= enough), widest)
+    has_headings = heading_row >= 0
+    first_data_row = (
+        (heading_row + 1 + (heading_row in unit_rows)) if has_headings or not any(is_data) else is_data.index(True)
+    )
+    headings = list(rows[heading_row]) if has_headings else []
     if headings:
         headings[0] = headings[0].lstrip("# ")
-    for column, unit in enumerate(units.get(at, [])[: len(headings)]):
+    for column, unit in enumerate(unit_rows.get(heading_row, [])[: len(headings)]):
         inside = re.split(r"[\[(]", unit)[-1].rstrip("])")
         headings[column] += f" [{inside}]" if unit.strip("-") else ""
-    title = tuple(tuple(row) for row in rows[: at if at >= 0 else first] if any(row))
-    return Head(title, headings, first, (dated, sum(dates) + sum(numbers) if any(data) else 0, len(headings)))
+    title = tuple(tuple(row) for row in rows[: heading_row if has_headings else first_data_row] if any(row))
+    likeness = TableLikeness(has_dated_rows, sum(dates) + sum(numbers) if any(is_data) else 0, len(headings))
+    return TableHead(title, headings, first_data_row, likeness)
 
 
 def _as_wide(rows: list[list[str]], data: list[bool], headings: int, remark: int) -> bool:
+    """Whether the headings are no comment, and fill as many cells as the first row of data below a remark."""
     below = next((row for row, is_data in zip(rows[remark:], data[remark:], strict=True) if is_data), [])
     return sum(map(bool, rows[headings])) >= sum(map(bool, below)) and not rows[headings][0].startswith("#")
 
@@ -82,7 +113,7 @@ def _may_be_headings(row: list[str]) -> bool:
 
 
 def _second_headings(above: list[str], row: list[str]) -> bool:
-    """Such as `Power (MW)` below `Solar`, with nothing below the heading of the time."""
+    """Whether a row continues the headings, as `Power (MW)` below `Solar`, with nothing below that of the time."""
     is_time = re.match(r"(?i)date|time|datum|zeit", above[0])
     return bool(is_time and any(row) and not row[0] and all(unit_in(cell) for cell in row if cell))
 

@@ -3,16 +3,17 @@
 from ....models.core.errors import BadInput
 
 MAX_BYTES = 256 * 2**20
-"""Of a file, both before and after decompression."""
+"""The largest file, both before and after decompression."""
 MAX_DOCUMENT_BYTES = 64 * 2**20
-"""Of JSON and XML, which take ten times their size in memory."""
+"""The largest JSON or XML document. These take ten times their size in memory."""
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 40_000_000
 MAX_NESTING = 32
+"""Levels of a JSON or XML document."""
 MAX_SCENARIOS = 10_000
 MAX_PERIODS = 20_000
-"""Of an ENTSO-E document, which has one or two for each day."""
+"""The most periods in an ENTSO-E document, which has one or two for each day."""
 
 
 def check_bytes(name: str, size: int, limit: int) -> None:

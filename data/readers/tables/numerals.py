@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.core.arrays import Flags, Floats
-from .sheet import Cells, Sheet, among, matching, missing
+from .sheet import Sheet, TextColumn, among, matching, missing
 from .units import parse_unit
 from .words import listed, quoted
 
@@ -17,17 +17,25 @@ _DECORATED = (
     r"^(?P<open>[-+(]?)\s*(?:[$€£¥]|EUR|USD|GBP|CHF)?[\s\x{a0}]*(?P<sign>[-+]?)"
     rf"(?P<digits>[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?)(?P<close>[-)]?)[\s\x{{a0}}\x{{202f}}]*(?P<unit>\D.*)?$"
 )
-_LOOKS = re.compile(rf"[-+−–(]?[$€£¥]? ?-?[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?[-)]?\s?(\D.*)?")
+"""A number with what may surround it: a sign or accountants' brackets, a currency, and a unit."""
+_NUMBER_LIKE = re.compile(rf"[-+−–(]?[$€£¥]? ?-?[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?[-)]?\s?(\D.*)?")
+_LONGEST_NUMBER = 40
+"""Characters of a cell that may be a number with its unit."""
+_LARGEST_NUMBER = 1e18
+"""Beyond this a number is an error code, and sums of it would overflow."""
+_MOST_SUFFIXES = 100
+"""So many distinct texts behind a column's numbers are tried as units. A column with more holds prose."""
 
 
 def _written_with(decimal: str) -> str:
+    """The pattern of a number with this decimal mark, whose digits may be grouped in thousands or the Indian way."""
     point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
     return rf"^-?({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?$"
 
 
 @dataclass(frozen=True)
-class Numbers:
+class NumberColumn:
     values: Floats
     """NaN where the cell is empty, marked as missing, or unreadable."""
     unreadable: Flags
@@ -37,13 +45,13 @@ class Numbers:
 
 
 def looks_like_number(cell: str) -> bool:
-    found = _LOOKS.fullmatch(cell) if len(cell) <= 40 else None
+    found = _NUMBER_LIKE.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
     if not found or re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell):
         return False
     return not found[1] or parse_unit(found[1]) is not None
 
 
-def read_numbers(sheet: Sheet, heading: str, decimal: str | None) -> Numbers:
+def read_numbers(sheet: Sheet, heading: str, decimal: str | None) -> NumberColumn:
     """A column's numbers. Its decimal mark is the one given, or the one that it or the other columns prove."""
     stored = sheet.numbers.get(heading, np.full(len(sheet), np.nan))
     written = np.isnan(stored) & ~missing(sheet.cells[heading])
@@ -56,18 +64,17 @@ def read_numbers(sheet: Sheet, heading: str, decimal: str | None) -> Numbers:
     plain = pc.replace_substring(pc.replace_substring(digits, "," if mark == "." else ".", ""), ",", ".")
     values = stored.copy()
     values[written] = pc.if_else(fits[mark], plain, "nan").cast(pa.float64()).to_numpy(zero_copy_only=False)
-    # Beyond this a number is an error code, and sums of it would overflow.
-    unreadable = (written & np.isnan(values)) | (np.abs(values) > 1e18)
-    return Numbers(np.where(unreadable, np.nan, values) + 0.0, unreadable, units[0] if units else None, mark)
+    unreadable = (written & np.isnan(values)) | (np.abs(values) > _LARGEST_NUMBER)
+    return NumberColumn(np.where(unreadable, np.nan, values) + 0.0, unreadable, units[0] if units else None, mark)
 
 
-def _digits(cells: Cells) -> tuple[Cells, list[str]]:
+def _digits(cells: TextColumn) -> tuple[TextColumn, list[str]]:
     """Each cell as a sign, digits and marks, or "" if it is no number; and the units that followed."""
     if matching(cells, r"^-?[\d.,]+$").all():
         return cells, []
     parts = pc.extract_regex(pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), "[−–]", "-"), _DECORATED)
     opening, sign, digits, closing, unit = (pc.fill_null(part, "") for part in parts.flatten())
-    units = [text for text in pc.unique(unit).to_pylist()[:100] if text and parse_unit(text)]
+    units = [text for text in pc.unique(unit).to_pylist()[:_MOST_SUFFIXES] if text and parse_unit(text)]
     signs = pc.binary_join_element_wise(opening, sign, closing, "")
     valid = among(unit, ["", *units]) & among(signs, ["", "+", "-", "()"])
     minus = pc.if_else(among(signs, ["-", "()"]), "-", "")
@@ -75,25 +82,27 @@ def _digits(cells: Cells) -> tuple[Cells, list[str]]:
     return pc.if_else(valid, signed, ""), [text for text in units if parse_unit(text, "price")]
 
 
-def _decimal_mark(sheet: Sheet, heading: str, digits: Cells, fits: dict[str, Flags], index: np.ndarray) -> str:
-    point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
-    if point.any() and comma.any():
-        one, other = index[point][0], index[comma][0]
+def _decimal_mark(sheet: Sheet, heading: str, digits: TextColumn, fits: dict[str, Flags], index: np.ndarray) -> str:
+    """The mark that the column proves, else the other columns, else the format. 1,234 alone proves nothing."""
+    only_point, only_comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
+    if only_point.any() and only_comma.any():
+        with_point, with_comma = index[only_point][0], index[only_comma][0]
         raise sheet.fault(
-            f"{quoted(heading)} has a decimal point here ({quoted(sheet.text(heading, one))}) but a decimal comma in "
-            f"row {sheet.rows[other]} ({quoted(sheet.text(heading, other))}). Write them all one way, or set decimal.",
-            one,
+            f"{quoted(heading)} has a decimal point here ({quoted(sheet.text(heading, with_point))}) but a decimal "
+            f"comma in row {sheet.rows[with_comma]} ({quoted(sheet.text(heading, with_comma))}). "
+            "Write them all one way, or set decimal.",
+            with_point,
         )
-    if point.any() or comma.any():
-        return "." if point.any() else ","
+    if only_point.any() or only_comma.any():
+        return "." if only_point.any() else ","
     doubtful = fits["."] & matching(digits, "[.,]")
     if not doubtful.any():
         return "."
     proved = _marks_elsewhere(sheet)
     if len(proved) == 1:
         return proved.pop()
-    if not proved and sheet.facts.decimal and matching(digits.filter(doubtful), re.escape(sheet.facts.decimal)).all():
-        return sheet.facts.decimal
+    if not proved and sheet.format.decimal and matching(digits.filter(doubtful), re.escape(sheet.format.decimal)).all():
+        return sheet.format.decimal
     first = index[doubtful][0]
     raise sheet.fault(
         f"{quoted(sheet.text(heading, first))} under {quoted(heading)} may have a decimal mark or a thousands mark. "
@@ -103,6 +112,7 @@ def _decimal_mark(sheet: Sheet, heading: str, digits: Cells, fits: dict[str, Fla
 
 
 def _marks_elsewhere(sheet: Sheet) -> set[str]:
+    """The decimal marks that samples of the sheet's numeric columns prove."""
     proved = set()
     for heading in sheet.cells.keys() - sheet.numbers.keys():
         sample = sheet.sample(heading)
@@ -113,7 +123,7 @@ def _marks_elsewhere(sheet: Sheet) -> set[str]:
     return proved
 
 
-def require_numbers(sheet: Sheet, heading: str, decimal: str | None) -> Numbers:
+def require_numbers(sheet: Sheet, heading: str, decimal: str | None) -> NumberColumn:
     """As `read_numbers`, but a cell that is neither a number nor a mark for none is refused."""
     numbers = read_numbers(sheet, heading, decimal)
     if numbers.unreadable.any():

@@ -20,12 +20,15 @@ from ....models.core.errors import BadInput
 from . import limits
 
 _ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_SNIFFED_BYTES = 400
+"""So much of a file's beginning shows whether it is UTF-16, in which every other byte of a digit or letter is zero."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -75,18 +78,18 @@ def damaged(name: str, what: str) -> BadInput:
 def decode(name: str, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """The text, with plain line ends, and a note if its code page had to be assumed."""
     notes: tuple[str, ...] = ()
-    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    head = content[:400]
-    if not marked and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    detected = next((codec for mark, codec in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    head = content[:_SNIFFED_BYTES]
+    if not detected and head.count(0) > len(head) / 4:
+        detected = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(marked or encoding or "utf-8")
+        text = content.decode(detected or encoding or "utf-8")
         text.encode()
     except LookupError:
         raise BadInput(f'{name}: {encoding!r} is not a code page. Set encoding to one such as "cp1250".') from None
     except ValueError:
-        if marked or encoding:
-            raise BadInput(f"{name}: is not {marked or encoding} text. Save it as UTF-8, or set encoding.") from None
+        if detected or encoding:
+            raise BadInput(f"{name}: is not {detected or encoding} text. Save it as UTF-8, or set encoding.") from None
         # Digits and separators are the same in every code page, so only names can come out wrong.
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         notes = ("Not UTF-8, so read as Windows-1252. If names look wrong, set encoding.",)
@@ -102,18 +105,18 @@ def parse_json(name: str, text: str) -> Any:
     limits.check_bytes(name, len(text), limits.MAX_DOCUMENT_BYTES)
     limits.check_nesting(name, _json_depth(text))
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields = dict(pairs)
         if len(fields) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise BadInput(f"{name}: the key {key[:60]!r} is given twice in one object. Remove one.")
         return fields
 
-    decoder, blank = json.JSONDecoder(object_pairs_hook=unique), re.compile(r"\s*")
-    documents, at = [], 0
+    decoder, blank = json.JSONDecoder(object_pairs_hook=without_repeated_keys), re.compile(r"\s*")
+    documents, position = [], 0
     try:
-        while (space := blank.match(text, at)) and space.end() < len(text):
-            document, at = decoder.raw_decode(text, space.end())
+        while (space := blank.match(text, position)) and space.end() < len(text):
+            document, position = decoder.raw_decode(text, space.end())
             documents.append(document)
     except json.JSONDecodeError as error:
         cause = "it is cut short" if error.pos >= len(text.rstrip()) else error.msg.lower()
@@ -124,6 +127,7 @@ def parse_json(name: str, text: str) -> Any:
 
 
 def _json_depth(text: str) -> int:
+    """How deep the brackets outside strings nest. It is counted before parsing, since the parser recurses."""
     codes = np.frombuffer(text.encode().replace(b"\\\\", b"").replace(b'\\"', b""), np.uint8)
     codes = codes[np.isin(codes, list(b'"[]{}'), kind="sort")]
     brackets = codes[~np.logical_xor.accumulate(codes == ord('"')) & (codes != ord('"'))]

@@ -8,12 +8,16 @@ import pyarrow as pa
 from ....models.core.errors import BadInput
 from . import limits
 from .dates import looks_like_date
-from .sheet import Facts, Sheet
+from .sheet import FileFormat, Sheet
 from .typed import sheet_of
 from .words import listed, quoted
 
+_LONGEST_UNIT = 100
+"""Characters that are kept of a unit beside the table, since it is copied into every row."""
+
 
 def read_records(name: str, document: Any, wanted: str | None) -> Sheet:
+    """The document's only table, or the one at the dotted path `wanted`."""
     tables = {"": {}} if document == [] else _tables(name, document, "")
     if wanted in tables:
         tables = {wanted: tables[wanted]}
@@ -25,16 +29,18 @@ def read_records(name: str, document: Any, wanted: str | None) -> Sheet:
     if not tables and not isinstance(document, dict):
         raise BadInput(f"{name}: holds no table. Export a list of records, each with a time and a value.")
     path, columns = next(iter(tables.items())) if tables else ("", columns_of(name, [document]))
-    sheet = sheet_of(name, columns, Facts(f"JSON, under {path!r}" if path else "JSON", decimal="."))
+    sheet = sheet_of(name, columns, FileFormat(f"JSON, under {path!r}" if path else "JSON", decimal="."))
     # A unit beside the table holds for all its rows.
-    beside = sheet_of(name, columns_of(name, [document]), sheet.facts) if isinstance(document, dict) else sheet
+    beside = sheet_of(name, columns_of(name, [document]), sheet.format) if isinstance(document, dict) else sheet
     if (unit := beside.find("unit", "units")) and not sheet.find("unit", "units"):
-        sheet = replace(sheet, cells={**sheet.cells, "unit": pa.repeat(beside.text(unit, 0)[:100], len(sheet))})
+        sheet = replace(
+            sheet, cells={**sheet.cells, "unit": pa.repeat(beside.text(unit, 0)[:_LONGEST_UNIT], len(sheet))}
+        )
     return sheet
 
 
 def columns_of(name: str, records: list[Any]) -> dict[str, list[Any]]:
-    """Nested fields get dotted names; a list's items are numbered."""
+    """The records as columns. Nested fields get dotted names, and the items of a row that is a list are numbered."""
     flat = [_flatten(record, "") for record in records]
     keys = dict.fromkeys(key for record in flat for key in record)
     limits.check_shape(name, len(flat), len(keys))
@@ -56,6 +62,7 @@ def _flatten(record: Any, prefix: str) -> dict[str, Any]:
 
 
 def _tables(name: str, node: Any, path: str) -> dict[str, dict[str, list[Any]]]:
+    """The columns of every table in or below a node, by its dotted path."""
     if isinstance(node, list):
         is_table = node and all(isinstance(item, dict | list) for item in node)
         return {path: columns_of(name, node)} if is_table else {}
@@ -69,7 +76,7 @@ def _tables(name: str, node: Any, path: str) -> dict[str, dict[str, list[Any]]]:
     if all(looks_like_date(key) or key.isdigit() for key in node):
         values = [value if isinstance(value, dict) else {"value": value} for value in node.values()]
         return {path: {"index": list(node), **columns_of(name, values)}}
-    parallel = {key: value for key, value in node.items() if value and isinstance(value, list) and _plain(value)}
+    parallel = {key: value for key, value in node.items() if value and isinstance(value, list) and _all_scalars(value)}
     if len(parallel) >= 2:
         return {path: parallel}
     found: dict[str, dict[str, list[Any]]] = {}
@@ -85,5 +92,5 @@ def _tables(name: str, node: Any, path: str) -> dict[str, dict[str, list[Any]]]:
     return found
 
 
-def _plain(values: list[Any]) -> bool:
+def _all_scalars(values: list[Any]) -> bool:
     return not any(isinstance(value, dict | list) for value in values)

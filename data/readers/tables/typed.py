@@ -17,12 +17,15 @@ from ....models.core.errors import BadInput
 from . import limits
 from .headings import SAMPLE_ROWS, find_head
 from .raw import damaged, entities_refused
-from .sheet import Cells, Facts, Sheet, tidy, unique_headings, without_empty_rows
+from .sheet import FileFormat, Sheet, TextColumn, tidy, unique_headings, without_empty_rows
 from .words import fold, listed, quoted
 
+_SMALL_SHEET_ROWS = 10_000
+"""Rows that are assumed of a sheet in which no cell's row number has five digits."""
 
-def sheet_of(name: str, columns: Mapping[str, Any], facts: Facts, first_row: int = 1) -> Sheet:
-    """From lists of any values, or Arrow arrays."""
+
+def sheet_of(name: str, columns: Mapping[str, Any], file_format: FileFormat, first_row: int = 1) -> Sheet:
+    """A sheet from columns by heading, each a list of any values or an Arrow array."""
     lengths = {len(column) for column in columns.values()}
     if len(lengths) > 1:
         raise BadInput(f"{name}: its columns {listed(columns)} differ in length. Export it again.")
@@ -33,15 +36,15 @@ def sheet_of(name: str, columns: Mapping[str, Any], facts: Facts, first_row: int
         cells[heading], stored = _from_list(column) if isinstance(column, Sequence) else _from_arrow(column)
         if stored is not None:
             numbers[heading] = stored
-    return Sheet(name, cells, first_row + np.arange(length), facts, numbers)
+    return Sheet(name, cells, first_row + np.arange(length), file_format, numbers)
 
 
-def _from_list(values: Sequence[Any]) -> tuple[Cells, Floats | None]:
+def _from_list(values: Sequence[Any]) -> tuple[TextColumn, Floats | None]:
     stored = np.array([value if type(value) is float else math.nan for value in values], dtype=float)
     return tidy(pa.array(list(map(_text, values)), pa.string())), None if np.isnan(stored).all() else stored
 
 
-def _from_arrow(column: pa.Array | pa.ChunkedArray) -> tuple[Cells, Floats | None]:
+def _from_arrow(column: pa.Array | pa.ChunkedArray) -> tuple[TextColumn, Floats | None]:
     if pa.types.is_timestamp(column.type) and column.type.tz:
         # Formatting with a zone is slow, and UTC says the same.
         text = pc.binary_join_element_wise(column.cast(pa.timestamp(column.type.unit)).cast(pa.string()), "Z", "")
@@ -82,24 +85,28 @@ def read_parquet(name: str, content: bytes) -> Sheet:
         size = sum(pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0 for chunk in chunks)
         limits.check_bytes(name, size, limits.MAX_BYTES)
         columns = dict(zip(unique_headings(table.column_names), table.columns, strict=True))
-        return without_empty_rows(sheet_of(name, columns, Facts("parquet")))
+        return without_empty_rows(sheet_of(name, columns, FileFormat("parquet")))
     except (pa.ArrowException, OSError, ValueError, KeyError):
         raise damaged(name, "parquet file") from None
 
 
 def check_workbook_parts(name: str, parts: Mapping[str, bytes]) -> None:
-    """A sheet is laid out in memory up to its last cell, however few cells there are before it."""
+    """Refuses XML entities, and a sheet whose last cell lies beyond the limits.
+
+    A sheet is laid out in memory up to its last cell, however few cells there are before it.
+    """
     for part, content in parts.items():
         if part.endswith((".xml", ".rels")) and (b"<!DOCTYPE" in content or b"<!ENTITY" in content):
             raise entities_refused(name)
         if "sheets/" in part:
             letters = {*re.findall(rb"r=[\"']([A-Za-z]{2,9})\d", content), b"Z"}
-            columns = max(sum((code & 31) * 26**at for at, code in enumerate(reversed(word))) for word in letters)
-            rows = max(map(int, re.findall(rb"r=[\"'][A-Za-z]+(\d{5,18})", content)), default=10_000)
+            columns = max(sum((code & 31) * 26**place for place, code in enumerate(reversed(word))) for word in letters)
+            rows = max(map(int, re.findall(rb"r=[\"'][A-Za-z]+(\d{5,18})", content)), default=_SMALL_SHEET_ROWS)
             limits.check_shape(name, rows, columns)
 
 
 def read_workbook(name: str, content: bytes, wanted: str | None) -> Sheet:
+    """The sheet named `wanted`, or else the only one that holds a table."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     try:
@@ -114,13 +121,15 @@ def read_workbook(name: str, content: bytes, wanted: str | None) -> Sheet:
         raise
     heads = {title: find_head([list(map(_text, row)) for row in grid[:SAMPLE_ROWS]]) for title, grid in grids.items()}
     filled = [title for title in chosen if grids[title]]
-    tables = [title for title in filled if heads[title].score[0]] or filled
+    tables = [title for title in filled if heads[title].likeness.has_dated_rows] or filled
     if len(tables) != 1:
         absent = f"there is no table on a sheet {quoted(wanted)}" if wanted else "no sheet holds a table"
         cause = "several sheets hold a table" if tables else absent
         raise BadInput(f"{name}: {cause}. Set sheet to one of {listed(tables or titles)}.")
     head, grid = heads[tables[0]], grids[tables[0]]
     headings = unique_headings(head.headings or [""] * len(grid[0]))
-    columns = {heading: [row[at] for row in grid[head.first :]] for at, heading in enumerate(headings)}
-    sheet = sheet_of(name, columns, Facts(f"workbook, sheet {quoted(tables[0])}"), head.first + 1)
+    columns = {
+        heading: [row[position] for row in grid[head.first_data_row :]] for position, heading in enumerate(headings)
+    }
+    sheet = sheet_of(name, columns, FileFormat(f"workbook, sheet {quoted(tables[0])}"), head.first_data_row + 1)
     return without_empty_rows(replace(sheet, title=head.title))

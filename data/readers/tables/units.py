@@ -14,11 +14,13 @@ class Unit:
     """None for a unit that measures nothing we read, such as volts."""
     factor: float = 1.0
     shift: float = 0.0
+    """A value × `factor` + `shift` is in the kind's standard unit."""
     per_interval: bool = False
     """Whether it is an energy, which the interval's hours turn into a mean power."""
 
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
+"""kW for one W with this prefix."""
 _POWERS = {
     f"{prefix}W{suffix}".lower(): Unit(f"{prefix}W{suffix}", "power", factor, per_interval=suffix == "h")
     for prefix, factor in _PREFIXES.items()
@@ -52,9 +54,10 @@ _OTHERS = {
     for spelling in spellings.split(",")
 }
 _FOREIGN = {"a", "v", "kv", "va", "kva", "mva", "var", "kvar", "kvarh", "mvar", "hz", "m3", "therms", "mj", "gj"}
+"""Units of things that are not read. A column in one of them is known not to hold the series."""
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 
-OWN_UNITS: dict[Kind, Unit] = {
+STANDARD_UNITS: dict[Kind, Unit] = {
     "price": Unit("per kWh", "price"),
     "power": _POWERS["kw"],
     "irradiance": _PER_AREA["w"],
@@ -62,7 +65,8 @@ OWN_UNITS: dict[Kind, Unit] = {
     "wind_speed": _OTHERS["m s"],
     "share": Unit("a plain number", "share"),
 }
-EXAMPLES: dict[Kind, str] = {
+"""The unit in which each kind of series is returned."""
+UNIT_EXAMPLES: dict[Kind, str] = {
     "price": '"EUR/MWh", "ct/kWh" or "EUR/kWh"',
     "power": '"W", "kW" or "MW", or "kWh" for energy per interval',
     "irradiance": '"W/m2", or "Wh/m2" for energy per interval',
@@ -70,17 +74,20 @@ EXAMPLES: dict[Kind, str] = {
     "wind_speed": '"m/s", "km/h", "mph" or "kn"',
     "share": '"%"',
 }
+"""What a message suggests for the key `unit`."""
 
 
 def parse_unit(text: str, kind: Kind | None = None) -> Unit | None:
-    """Text that is a unit and nothing else."""
+    """The unit that a text spells, or None unless the text is a unit and nothing else."""
     parts = [word for word in words(text) if word not in ("per", "in")]
-    if other := _OTHERS.get(" ".join(parts)):
-        return other
+    if unit := _OTHERS.get(" ".join(parts)):
+        return unit
     if " ".join(parts) in _FOREIGN or (len(parts) == 1 and parts[0] in _MONEY and kind != "price"):
         return Unit(text.strip(), None)
-    known = all(part in _POWERS.keys() | _PER_AREA.keys() | _MONEY | _CENTS | {"m", "m2", "2", "h"} for part in parts)
-    return _within(text, kind) if known else None
+    only_unit_words = all(
+        part in _POWERS.keys() | _PER_AREA.keys() | _MONEY | _CENTS | {"m", "m2", "2", "h"} for part in parts
+    )
+    return _unit_among_words(text, kind) if only_unit_words else None
 
 
 def unit_in(heading: str, kind: Kind | None = None) -> Unit | None:
@@ -89,7 +96,7 @@ def unit_in(heading: str, kind: Kind | None = None) -> Unit | None:
         if unit := parse_unit(inside, kind):
             return unit
     parts = words(heading)
-    if unit := _within(heading, kind):
+    if unit := _unit_among_words(heading, kind):
         return unit
     # A lone letter at the end is more often a label, as in `building_c`, than a unit.
     for ending in (" ".join(parts[-2:]), " ".join(parts[-1:])):
@@ -98,7 +105,8 @@ def unit_in(heading: str, kind: Kind | None = None) -> Unit | None:
     return None
 
 
-def _within(text: str, kind: Kind | None) -> Unit | None:
+def _unit_among_words(text: str, kind: Kind | None) -> Unit | None:
+    """A unit of irradiance, price, power or energy anywhere among the words of a text."""
     folded = re.sub(r"(?<![a-z])(eur|usd|gbp|ct)(?=[km]wh)|(?<=[a-z]{3})(?=[km]wh\b)", r"\g<0> ", fold(text))
     parts = words(text) if words(folded) == words(fold(text)) else words(folded)
     area = re.search(r"(?<![a-z])(k?wh?|[km]?j)[ _/.]*(?:per[ _])?m[ _^*-]*2(?!\d)", folded)
@@ -109,18 +117,21 @@ def _within(text: str, kind: Kind | None) -> Unit | None:
     money = next((part for part in parts if part in _MONEY), "")
     if energies and (money or kind == "price" or re.search(r"\b(ct|cents?|p) ?/", folded)):
         before = parts[: parts.index(energies[0].name.lower())]
-        cents = bool(_CENTS & set(before[-3:]) - {"c", "p"} or _CENTS & {p for p in before[-2:] if p != "per"})
+        # A lone c or p stands for cents only right before the energy.
+        cents = bool(_CENTS & set(before[-3:]) - {"c", "p"} or _CENTS & {word for word in before[-2:] if word != "per"})
         name = f"{'hundredths' if cents else money.upper()} per {energies[0].name}".strip()
         return Unit(name, "price", (0.01 if cents else 1.0) / energies[0].factor)
     # A rating, as in `roof 250 kWp`, is not the column's unit.
-    stated = [_POWERS[part] for at, part in enumerate(parts) if part in _POWERS and not _rating(parts, at)]
+    stated = [
+        _POWERS[part] for position, part in enumerate(parts) if part in _POWERS and not _is_rating(parts, position)
+    ]
     if stated and re.search(r"wh ?/ ?h\b", folded):
         return _POWERS[stated[0].name.lower().removesuffix("h")]
     return stated[0] if stated else None
 
 
-def _rating(parts: list[str], at: int) -> bool:
-    return parts[at].endswith("p") and at > 0 and parts[at - 1].isdigit()
+def _is_rating(parts: list[str], position: int) -> bool:
+    return parts[position].endswith("p") and position > 0 and parts[position - 1].isdigit()
 
 
 def without_unit(heading: str) -> list[str]:

@@ -8,8 +8,8 @@ from ....models.core.arrays import Floats
 from ....models.core.schema.sources import FileSeries, Kind
 from ....models.core.words import counted
 from .numerals import looks_like_number, require_numbers
-from .sheet import Sheet, several
-from .units import EXAMPLES, OWN_UNITS, Unit, parse_unit, unit_in
+from .sheet import Sheet, as_tuple
+from .units import STANDARD_UNITS, UNIT_EXAMPLES, Unit, parse_unit, unit_in
 from .words import listed, quoted, words
 
 _KEYWORDS: dict[Kind, set[str]] = {
@@ -21,49 +21,58 @@ _KEYWORDS: dict[Kind, set[str]] = {
     "wind_speed": {"wind", "windspeed"},
     "share": {"share", "deviation", "error"},
 }
+"""Words by which a heading with no unit shows the kind of its column."""
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+"""Numbers that loggers write for no value."""
+_FAR_BELOW_ZERO = -300
+"""In the file's unit. A column with other values below this may really hold -999, so no placeholder is assumed."""
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class ValueColumn:
+    """The values of a series, row by row: one column, or the sum of several."""
+
     headings: tuple[str, ...]
     numbers: Floats
     """In the file's unit; NaN for none."""
     unit: Unit
-    assumed: bool
+    unit_assumed: bool
     """Whether nothing names the unit."""
 
 
-def choose_columns(sheet: Sheet, source: FileSeries, kind: Kind, times: tuple[str, ...]) -> tuple[str, ...]:
+def choose_columns(sheet: Sheet, source: FileSeries, kind: Kind, time_headings: tuple[str, ...]) -> tuple[str, ...]:
+    """The headings of the values: those that `column` names, the format's usual ones, or the only one that fits."""
     if source.column is not None:
-        return tuple(sheet.require(name, "column") for name in several(source.column))
-    if usual := sheet.facts.usual_columns.get(kind):
+        return tuple(sheet.require(name, "column") for name in as_tuple(source.column))
+    if usual := sheet.format.usual_columns.get(kind):
         return usual
-    others = [heading for heading in sheet.cells if heading not in times]
-    samples = {heading: sheet.sample(heading) for heading in others}
+    candidates = [heading for heading in sheet.cells if heading not in time_headings]
+    samples = {heading: sheet.sample(heading) for heading in candidates}
     numeric = [heading for heading, sample in samples.items() if sum(map(looks_like_number, sample)) > len(sample) / 2]
 
     def fits(heading: str) -> bool:
-        unit = parse_unit(sheet.facts.units[heading]) if heading in sheet.facts.units else unit_in(heading)
+        unit = parse_unit(sheet.format.units[heading]) if heading in sheet.format.units else unit_in(heading)
         return unit.kind == kind if unit else bool(set(words(heading)) & _KEYWORDS[kind])
 
     # A first column with no heading is a saved data frame's row numbers.
     named = [heading for heading in numeric if heading != "column (1)"]
-    found = [heading for heading in numeric if fits(heading)] or named or others
+    found = [heading for heading in numeric if fits(heading)] or named or candidates
     if len(found) != 1:
         cause = f"several columns may hold the {kind.replace('_', ' ')}" if found else "has no column of values"
-        raise sheet.fault(f"{cause}. Set column (--column on the command line) to one of {listed(found or times)}.")
+        raise sheet.fault(
+            f"{cause}. Set column (--column on the command line) to one of {listed(found or time_headings)}."
+        )
     return (found[0],)
 
 
-def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kind: Kind) -> tuple[Sheet, Values]:
+def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kind: Kind) -> tuple[Sheet, ValueColumn]:
     total, units = np.zeros(len(sheet)), []
     for heading in headings:
         numbers = require_numbers(sheet, heading, source.decimal)
-        values = np.where(numbers.values == sheet.facts.no_value.get(heading), np.nan, numbers.values)
+        values = np.where(numbers.values == sheet.format.no_value.get(heading), np.nan, numbers.values)
         # An imbalance price can be -999, and so can a power that is often far below zero.
         placeholder = np.isin(values, _PLACEHOLDERS)
-        if placeholder.any() and not (values[~placeholder] < -300).any():
+        if placeholder.any() and not (values[~placeholder] < _FAR_BELOW_ZERO).any():
             sheet = sheet.warning(
                 f"{values[placeholder][0]:g} under {quoted(heading)} is taken to mean no value, in "
                 f"{counted(placeholder.sum(), 'row')} from row {sheet.rows[placeholder][0]}."
@@ -75,22 +84,27 @@ def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kin
             sheet = sheet.noting(f"Numbers under {quoted(heading)} have a decimal comma.")
     if len({unit for unit, _ in units}) > 1:
         raise sheet.fault(f"the columns {listed(headings)} differ in unit, and cannot be added. Set column to one.")
-    unit, why = units[0]
-    named = unit_in(headings[0], kind)
+    unit, evidence = units[0]
+    heading_unit = unit_in(headings[0], kind)
     if (
         source.unit
-        and named
-        and named.kind == kind
-        and (named.factor, named.per_interval) != (unit.factor, unit.per_interval)
+        and heading_unit
+        and heading_unit.kind == kind
+        and (heading_unit.factor, heading_unit.per_interval) != (unit.factor, unit.per_interval)
     ):
-        sheet = sheet.warning(f"unit is {source.unit!r}, but the heading {quoted(headings[0])} says {named.name}.")
-    what = f"Values: {' + '.join(map(quoted, headings))}, in {unit.name}"
-    sheet = sheet.noting(f"{what}, {why}." if why else f"{what}, assumed, since the file names no unit; else set unit.")
-    return sheet, Values(headings, total, unit, assumed=not why)
+        sheet = sheet.warning(
+            f"unit is {source.unit!r}, but the heading {quoted(headings[0])} says {heading_unit.name}."
+        )
+    note = f"Values: {' + '.join(map(quoted, headings))}, in {unit.name}"
+    sheet = sheet.noting(
+        f"{note}, {evidence}." if evidence else f"{note}, assumed, since the file names no unit; else set unit."
+    )
+    return sheet, ValueColumn(headings, total, unit, unit_assumed=not evidence)
 
 
 def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, kind: Kind) -> tuple[Unit, str]:
-    remedy = f"Set unit to one such as {EXAMPLES[kind]}"
+    """A column's unit, and the words for what names it. Those are empty if the unit is assumed."""
+    remedy = f"Set unit to one such as {UNIT_EXAMPLES[kind]}"
     column = sheet.find("unit", "units", "uom", "unit of measurement", "einheit", "eenheid", "unité", "enhet")
     labels = sheet.labels(column) if column else []
     if len({parse_unit(text, kind) for text in labels}) > 1:
@@ -104,9 +118,9 @@ def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, 
         (in_cells, "as its cells say"),
         (unit_in(heading, kind), "as the heading says"),
         (labels[0] if labels else None, f"as {column!r} says"),
-        (sheet.facts.units.get(heading), "as in this format"),
+        (sheet.format.units.get(heading), "as in this format"),
     )
-    for text, why in written:
+    for text, evidence in written:
         if not text:
             continue
         unit = parse_unit(text, kind) if isinstance(text, str) else text
@@ -116,10 +130,10 @@ def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, 
                 f"{quoted(heading)} is in {quoted(name)}, which is not a unit of {kind.replace('_', ' ')}. "
                 f"Set column to another. {remedy} if the file is wrong."
             )
-        return unit, why
+        return unit, evidence
     # A title such as "All values in kWh" may speak of this column or of another.
     for cell in (cell for row in sheet.title for cell in row):
         unit = unit_in(cell, kind)
         if unit and unit.kind == kind and unit.name[-1] != "p" and (unit.factor != 1 or unit.per_interval):
             raise sheet.fault(f"{quoted(heading)} names no unit, but the title says {quoted(cell)}. {remedy}.")
-    return OWN_UNITS[kind], ""
+    return STANDARD_UNITS[kind], ""

@@ -9,10 +9,12 @@ MISSING = frozenset(
     | {"<na>", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "k.a.", "missing", "no data", "unavailable", "unknown"}
 )
 """Marks for no value, in lower case."""
+_LONGEST_QUOTE = 60
+"""Characters of a cell that a message shows, so that the message stays readable."""
 
 
 def fold(text: str) -> str:
-    """Without case, accents or spare white space."""
+    """The text without case, accents or spare white space."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
 
@@ -25,9 +27,12 @@ def words(heading: str) -> list[str]:
 
 def quoted(text: str) -> str:
     """Text from a file, short and free of control characters, for a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - len("...")] + "...")
 
 
 def listed(texts: Iterable[str], most: int = 20) -> str:
-    every = list(texts)
-    return ", ".join(map(quoted, every[:most])) + (f" and {len(every) - most} more" if len(every) > most else "")
+    """The texts quoted for a message: the first `most` of them, and a count of the rest."""
+    all_texts = list(texts)
+    return ", ".join(map(quoted, all_texts[:most])) + (
+        f" and {len(all_texts) - most} more" if len(all_texts) > most else ""
+    )

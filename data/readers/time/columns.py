@@ -2,90 +2,104 @@
 
 import re
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..tables.dates import looks_like_clock, looks_like_date, split_stamp
-from ..tables.sheet import Cells, Sheet, matching, several
+from ..tables.sheet import Sheet, TextColumn, as_tuple, matching
 from ..tables.words import listed, quoted, words
 from .stamps import date_part, on_dates, split_ranges
-from .zones import labelled
+from .zones import with_zone_labels
+
+TimeForm: TypeAlias = Literal["stamp", "date", "clock"]
+"""What a column holds: dates with times of day, dates alone, or times of day alone."""
 
 _START = {"start", "starting", "from", "begin", "beginning", "von", "beginn", "ab", "van", "debut", "du", "fra"}
 _END = {"end", "ending", "until", "to", "stop", "bis", "ende", "tot", "eind", "einde", "fin", "au", "til"}
 _ABOUT_THE_ROW = {"updated", "created", "modified", "issue", "issued", "published", "exported", "run"}
+"""Words for when a row was written, which is not the time that its value holds for."""
 _TIME = {"time", "timestamp", "datetime", "date", "ts", "t", "unix", "epoch", "index", "zeit", "datum", "column"}
-_PARTS = (("year", "yr", "yyyy"), ("month", "mo", "mm"), ("day", "dy", "dd"))
+_DATE_PARTS = (("year", "yr", "yyyy"), ("month", "mo", "mm"), ("day", "dy", "dd"))
 _HOUR = ("hour", "hr", "hh", "hour ending", "he", "stunde")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
     headings: tuple[str, ...]
-    stamps: Cells
-    ends: Cells | None = None
+    stamps: TextColumn
+    ends: TextColumn | None = None
     """The stated end of each row."""
-    names_end: bool = False
-    """Whether the stamps themselves are ends."""
-    others: tuple[str, ...] = ()
+    stamps_are_ends: bool = False
+    other_headings: tuple[str, ...] = ()
     """Further headings that hold time, and so no values."""
 
 
 def find_time(sheet: Sheet, stated: str | tuple[str, ...] | None) -> TimeColumns:
+    """The columns that `time_column` states, or else those found by their cells and headings.
+
+    The time may be one column of stamps, a date with a time of day or an hour, or a year, a month and a day apart.
+    """
     if len(clocks := [heading for heading in sheet.cells if looks_like_clock(heading)]) > 2:
         raise sheet.fault(f"has a column for each time of day ({listed(clocks, 3)}). Export a row for each instead.")
     forms = {heading: form for heading in sheet.cells if (form := form_of(sheet, heading))}
-    parts = [heading for names in (*_PARTS, _HOUR, ("minute",)) if (heading := sheet.find(*names))]
-    ends = [heading for heading in forms if _is_end(heading)]
-    end: tuple[str, ...] = ()
+    parts = [heading for names in (*_DATE_PARTS, _HOUR, ("minute",)) if (heading := sheet.find(*names))]
+    end_candidates = [heading for heading in forms if _is_end(heading)]
+    end_headings: tuple[str, ...] = ()
     if stated:
-        chosen = tuple(sheet.require(name, "time_column") for name in several(stated))
+        chosen = tuple(sheet.require(name, "time_column") for name in as_tuple(stated))
     else:
-        starts = [heading for heading in forms if heading not in ends]
-        chosen, end = _choose(sheet, starts, forms), _choose(sheet, ends, forms)
-        if len(chosen) == 1 and forms[chosen[0]] == "date" and len(end) == 1 and forms[end[0]] == "clock":
-            chosen, end = (*chosen, *end), ()
+        start_candidates = [heading for heading in forms if heading not in end_candidates]
+        chosen, end_headings = _choose(sheet, start_candidates, forms), _choose(sheet, end_candidates, forms)
+        if (
+            len(chosen) == 1
+            and forms[chosen[0]] == "date"
+            and len(end_headings) == 1
+            and forms[end_headings[0]] == "clock"
+        ):
+            chosen, end_headings = (*chosen, *end_headings), ()
         elif not chosen or forms[chosen[0]] == "clock":
-            by_parts = all(sheet.find(*names) for names in _PARTS)
-            chosen, end = ((*parts[:3], *(chosen or parts[3:])), ()) if by_parts else (end, ())
+            by_parts = all(sheet.find(*names) for names in _DATE_PARTS)
+            chosen, end_headings = ((*parts[:3], *(chosen or parts[3:])), ()) if by_parts else (end_headings, ())
         elif forms[chosen[0]] == "date" and len(chosen) == 1 and (hour := sheet.find(*_HOUR)):
             chosen = (*chosen, *parts[parts.index(hour) :])
     if not chosen or forms.get(chosen[0]) == "clock":
         raise sheet.fault(
             f"no column holds dates such as 2026-06-10 14:00. Set time_column to one of {listed(sheet.cells)}."
         )
-    stamps, ranges = joined(sheet, chosen)
+    stamps, ranges = joined_stamps(sheet, chosen)
     # Hours counted from 1 to 24 have been moved to their starts already.
-    counted = len(chosen) > 1 and not any(forms.get(heading) == "clock" for heading in chosen)
+    hours_are_numbered = len(chosen) > 1 and not any(forms.get(heading) == "clock" for heading in chosen)
     # No interval starts at 24:00.
-    says_end = any(map(_is_end, chosen)) or (not end and matching(stamps, r"[ T]24:00").any())
-    names_end = ranges is None and not counted and bool(says_end)
-    if end and ranges is None:
-        ranges = joined(sheet, end)[0]
+    says_end = any(map(_is_end, chosen)) or (not end_headings and matching(stamps, r"[ T]24:00").any())
+    stamps_are_ends = ranges is None and not hours_are_numbered and bool(says_end)
+    if end_headings and ranges is None:
+        ranges = joined_stamps(sheet, end_headings)[0]
     if ranges is not None and matching(ranges, r"^\d\d?:\d\d").any():
         ranges = on_dates(date_part(stamps), ranges)
-    return TimeColumns(chosen, labelled(sheet, stamps), ranges, names_end, (*forms, *parts))
+    return TimeColumns(chosen, with_zone_labels(sheet, stamps), ranges, stamps_are_ends, (*forms, *parts))
 
 
-def form_of(sheet: Sheet, heading: str) -> str | None:
-    """Whether a column holds a "stamp", a "date" alone, a "clock" time alone, or no time."""
+def form_of(sheet: Sheet, heading: str) -> TimeForm | None:
+    """The form in which a column holds time, or None if it holds none."""
     sample = sheet.sample(heading)
     half = len(sample) / 2
     dates = [found for found in map(split_stamp, sample) if found]
-    timely = bool(set(words(heading)) & (_TIME | _START | _END))
-    if dates and len(dates) >= half and (timely or not sample[0].isdigit()):
+    named_as_time = bool(set(words(heading)) & (_TIME | _START | _END))
+    if dates and len(dates) >= half and (named_as_time or not sample[0].isdigit()):
         at_midnight = all(re.fullmatch(r"(0?0:00(:00(\.0+)?)?)?", clock) for _, clock in dates)
         return "date" if at_midnight and not matching(sheet.cells[heading], r"[ T](0?[1-9]|[12]\d):").any() else "stamp"
     if sum(map(looks_like_clock, sample)) > half:
         return "clock"
+    # A spreadsheet's count of days, or Unix time.
     counts = [
         cell
         for cell in sample
         if re.fullmatch(r"[34]\d{4}([.,]\d+)?|[12]\d{9}(\d\d|\d{3}|\d{4}|\d{6}|\d{9})?(\.\d+)?", cell)
     ]
     serial_index = bool(counts) and len(counts[0]) < 10 and set(words(heading)) & {"index", "column", "t"}
-    if not timely or len(counts) <= half or serial_index:
+    if not named_as_time or len(counts) <= half or serial_index:
         return None
     return "date" if all(len(cell) == 5 for cell in counts) else "stamp"
 
@@ -95,13 +109,15 @@ def _is_end(heading: str) -> bool:
     return bool(parts & _END) and not parts & _START
 
 
-def _choose(sheet: Sheet, headings: list[str], forms: dict[str, str]) -> tuple[str, ...]:
+def _choose(sheet: Sheet, headings: list[str], forms: dict[str, TimeForm]) -> tuple[str, ...]:
+    """The best column of stamps, or else of dates and of times of day. A start is preferred, and then a known zone."""
+
     def rank(heading: str) -> tuple[bool, bool]:
         parts = set(words(heading))
         zoned = bool(re.search(r"(Z|:\d\d[-+]\d\d:?\d\d|^\d{10,})$", sheet.sample(heading)[0]))
         return bool(parts & _START), zoned or bool(parts & {"utc", "gmt"})
 
-    def best(form: str) -> tuple[str, ...]:
+    def best(form: TimeForm) -> tuple[str, ...]:
         found = [heading for heading in headings if forms[heading] == form]
         top = [heading for heading in found if rank(heading) == max(map(rank, found))]
         if any(not sheet.cells[heading].equals(sheet.cells[top[0]]) for heading in top):
@@ -114,7 +130,7 @@ def _choose(sheet: Sheet, headings: list[str], forms: dict[str, str]) -> tuple[s
     return best("stamp") or best("date") + best("clock")
 
 
-def joined(sheet: Sheet, headings: tuple[str, ...]) -> tuple[Cells, Cells | None]:
+def joined_stamps(sheet: Sheet, headings: tuple[str, ...]) -> tuple[TextColumn, TextColumn | None]:
     """The stamps that one or more columns spell, and their ends if they are ranges."""
     date, *rest = (sheet.cells[heading] for heading in headings)
     if rest:
@@ -123,18 +139,18 @@ def joined(sheet: Sheet, headings: tuple[str, ...]) -> tuple[Cells, Cells | None
         date, rest = pc.binary_join_element_wise(date, *rest[:2], "-"), rest[2:]
     if not rest:
         return split_ranges(date)
-    whole = matching(rest[0], r"^\d\d?$")
-    if whole.sum() <= len(whole) / 2:
+    is_hour_number = matching(rest[0], r"^\d\d?$")
+    if is_hour_number.sum() <= len(is_hour_number) / 2:
         clock, end = split_ranges(rest[0])
         return on_dates(date, clock), end
-    hours = pc.if_else(whole, rest[0], pa.scalar(None, pa.string())).cast(pa.int64())
-    heading, (least, most) = headings[-len(rest)], pc.min_max(hours).as_py().values()
-    ending = most >= 24 or bool(set(words(heading)) & {"ending", "he"})
-    if most > 24 or (ending and least == 0) or (not ending and least == 1 and len(rest) == 1):
+    hours = pc.if_else(is_hour_number, rest[0], pa.scalar(None, pa.string())).cast(pa.int64())
+    heading, (first_hour, last_hour) = headings[-len(rest)], pc.min_max(hours).as_py().values()
+    hour_ending = last_hour >= 24 or bool(set(words(heading)) & {"ending", "he"})
+    if last_hour > 24 or (hour_ending and first_hour == 0) or (not hour_ending and first_hour == 1 and len(rest) == 1):
         raise sheet.fault(
-            f"the hours under {quoted(heading)} run from {least} to {most}, neither from 0 to 23 nor from 1 to 24. "
-            "Write them as times of day, such as 13:00."
+            f"the hours under {quoted(heading)} run from {first_hour} to {last_hour}, neither from 0 to 23 nor from "
+            "1 to 24. Write them as times of day, such as 13:00."
         )
     minutes = pc.utf8_lpad(rest[1], 2, "0") if len(rest) > 1 else "00"
-    clock = pc.binary_join_element_wise(pc.subtract(hours, int(ending)).cast(pa.string()), minutes, ":")
+    clock = pc.binary_join_element_wise(pc.subtract(hours, int(hour_ending)).cast(pa.string()), minutes, ":")
     return on_dates(date, pc.fill_null(clock, "")), None

@@ -31,9 +31,8 @@ from chargeahead.models.core.errors import BadInput
     ],
 )
 def test_units(series, kind, heading, keys, expected):
-    assert series(csv_at([0, 15], [36, 36], f"time,{heading}"), kind, **keys).frame["value"][0] == pytest.approx(
-        expected
-    )
+    reading = series(csv_at([0, 15], [36, 36], f"time,{heading}"), kind, **keys)
+    assert reading.frame["value"][0] == pytest.approx(expected)
 
 
 def test_energy_with_no_unit_is_refused(series):
