@@ -17,6 +17,7 @@ _PLAUSIBLE: dict[Kind, tuple[float, float]] = {
     "temperature": (0.0, 70.0),
     "wind_speed": (0.0, 60.0),
     "share": (0.0, 3.0),
+    "ratio": (0.0, 20.0),
 }
 """Bounds on a series' large values, in the kind's standard unit.
 

@@ -54,7 +54,8 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
         missing = instant_label((starts + seconds)[np.argmax(gap)], timezone)
         raise sheet.fault(f"no scenario has a row for {missing}. Give every scenario every step.")
 
-    taken = (name_heading, probability_heading, *time_columns.headings, *time_columns.other_headings)
+    filters = [sheet.require(name, "where") for name in source.where or ()]
+    taken = (name_heading, probability_heading, *filters, *time_columns.headings, *time_columns.other_headings)
     assets = [heading for heading in sheet.cells if heading not in taken and not heading.startswith("column (")]
     if not assets:
         raise sheet.fault("has no column of power. Add one for each uncertain asset, headed by its name.")

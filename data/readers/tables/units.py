@@ -64,6 +64,7 @@ STANDARD_UNITS: dict[Kind, Unit] = {
     "temperature": _OTHERS["c"],
     "wind_speed": _OTHERS["m s"],
     "share": Unit("a plain number", "share"),
+    "ratio": Unit("a plain number", "ratio"),
 }
 """The unit in which each kind of series is returned."""
 UNIT_EXAMPLES: dict[Kind, str] = {

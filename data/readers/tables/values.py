@@ -20,6 +20,7 @@ _KEYWORDS: dict[Kind, set[str]] = {
     "temperature": {"temperature", "temp", "temperatur"},
     "wind_speed": {"wind", "windspeed"},
     "share": {"share", "deviation", "error"},
+    "ratio": {"ratio", "cop", "factor"},
 }
 """Words by which a heading with no unit shows the kind of its column."""
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
@@ -104,7 +105,7 @@ def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kin
 
 def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, kind: Kind) -> tuple[Unit, str]:
     """A column's unit, and the words for what names it. Those are empty if the unit is assumed."""
-    remedy = f"Set unit to one such as {UNIT_EXAMPLES[kind]}"
+    remedy = f"Set unit to one such as {UNIT_EXAMPLES[kind]}" if kind in UNIT_EXAMPLES else "Give it with no unit"
     column = sheet.find("unit", "units", "uom", "unit of measurement", "einheit", "eenheid", "unité", "enhet")
     labels = sheet.labels(column) if column else []
     if len({parse_unit(text, kind) for text in labels}) > 1:

@@ -34,6 +34,7 @@ _NOT_NEGATIVE = AfterValidator(_not_negative)
 Price = Annotated[Series, Measures("price", signed=True)]
 Fee = Annotated[Series, Measures("price"), _NOT_NEGATIVE]
 Limit = Annotated[Series, Measures("power"), _NOT_NEGATIVE]
+Ratio = Annotated[Series, Measures("ratio"), _NOT_NEGATIVE]
 OptionalPrice = Annotated[Series | None, Measures("price", signed=True)]
 OptionalFee = Annotated[Series | None, Measures("price"), _NOT_NEGATIVE]
 OptionalLimit = Annotated[Series | None, Measures("power"), _NOT_NEGATIVE]

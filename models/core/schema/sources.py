@@ -6,8 +6,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from .base import Clock, File, Flag, Latitude, Longitude, Mode, Number, Positive, Share, Table, Zone, require
 
-Kind = Literal["price", "power", "irradiance", "temperature", "wind_speed", "share"]
-"""What a series measures. Its values are then per kWh, kW, W/m², °C, m/s or a plain number."""
+Kind = Literal["price", "power", "irradiance", "temperature", "wind_speed", "share", "ratio"]
+"""What a series measures. Its values are then per kWh, kW, W/m², °C, m/s or, for the last two, plain numbers."""
 
 SessionColumn = Literal[
     "session",

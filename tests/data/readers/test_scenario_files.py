@@ -47,3 +47,10 @@ def test_brackets_that_hold_no_unit_of_power_are_part_of_the_name(saved):
     file = saved("scenario,probability,time,hall (A),hall (C),hall (D) [W]\n" + "".join(rows))
     frame = read_scenarios(ScenarioFile(file=file), "Europe/Berlin").frame
     assert frame.iloc[0, 4:].to_dict() == {"hall (A)": 5, "hall (C)": 7, "hall (D)": 2}
+
+
+def test_a_column_that_where_filters_on_is_no_asset(saved):
+    rows = [f"{site},a,1,2026-06-10 0{hour}:00,{kw}\n" for site, kw in (("north", 5), ("south", 9)) for hour in (1, 2)]
+    file = saved("site,scenario,probability,time,building\n" + "".join(rows))
+    frame = read_scenarios(ScenarioFile(file=file, where={"site": "north"}), "Europe/Berlin").frame
+    assert (frame["building"].tolist(), "site" in frame) == ([5, 5], False)
