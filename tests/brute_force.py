@@ -129,8 +129,9 @@ class _Site:
     def add_day(self, day):
         """Returns the day's money and its penalty."""
         site, drawn, money, broken = self.problem.site, defaultdict(list), [], []
+        by_asset = defaultdict(lambda: defaultdict(list))
         for battery in site.batteries:
-            self._battery(battery, drawn, money, broken)
+            self._battery(battery, by_asset[battery.name], money, broken)
         for fleet in site.fleets:
             for car in range(len(day.sessions[fleet.name])):
                 self._vehicle(fleet, day.sessions[fleet.name], car, drawn, money, broken)
@@ -140,7 +141,12 @@ class _Site:
             drawn[t].append((-1, output))
             money += [(unit.cost_per_kwh, output), (unit.cost_per_hour, on)]
         for source, t in product(site.renewables, HOURS):
-            drawn[t].append((-1, self.variable(0, day.power_kw[source.name][t])))
+            by_asset[source.name][t].append((-1, self.variable(0, day.power_kw[source.name][t])))
+        for terms, t in product(by_asset.values(), HOURS):
+            drawn[t] += terms[t]
+        for inverter, t in product(site.inverters, HOURS):
+            through = [term for name in inverter.assets for term in by_asset[name][t]]
+            self.require(-inverter.limit_kw, through, inverter.charge_limit_kw)
         peak = self.variable()
         money.append((site.grid.peak_price_per_kw, peak))
         for t in HOURS:

@@ -1,10 +1,10 @@
-"""The [grid] table: the connection, and what it costs."""
+"""The site's wiring: the connection with what it costs, and the inverters behind it."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from .base import Clock, NonNegative, Positive, require
+from .base import Clock, Name, NonNegative, Positive, Table, require
 from .series import Limit, Price, SettledPower, SettledPrice, WithSeries
 
 
@@ -44,3 +44,15 @@ class Grid(WithSeries):
         priced = "import_price" in self.model_fields_set or self.import_limit_kw == 0
         require((priced, "import_price is missing. Give it, or set import_limit_kw = 0 for an islanded site."))
         return self
+
+
+class Inverter(Table):
+    """A hybrid inverter: PV and batteries share its rating. Power that passes between them does not count."""
+
+    name: Name
+    assets: Annotated[tuple[Name, ...], Field(min_length=1)]
+    """The PV, wind and batteries behind it. Their power is given as it would be on its AC side."""
+    limit_kw: Positive
+    """The most that they can give to the site together."""
+    charge_limit_kw: NonNegative | None = None
+    """The most that they can take from the site together. Default: limit_kw."""

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from .asset import Asset, ForecastAsset, Renewable, Storage, Uncertain
 from .base import Latitude, Longitude, Name, NonNegative, StepMinutes, Table, Zone, require
-from .grid import Grid
+from .grid import Grid, Inverter
 from .operation import Operation, Timetable
 from .series import Measures, WithSeries
 from .settings import PlanSettings
@@ -105,6 +105,7 @@ class Site(Demands):
     description: str = ""
     """Shown at the top of reports."""
     grid: Grid
+    inverters: tuple[Inverter, ...] = ()
     plan: PlanSettings = PlanSettings()
     operation: Operation = Operation()
 
@@ -126,6 +127,20 @@ class Site(Demands):
         position = {"imbalance": self.grid.imbalance} if self.grid.imbalance else {}
         return {"grid": self.grid, **position, **super()._tables_with_series()}
 
+    def _inverter_faults(self) -> Iterator[str]:
+        suitable = [*(source.name for source in self.renewables), *(storage.name for storage in self.storages)]
+        taken = [*RESERVED_NAMES, *(asset.name for asset in self.assets)]
+        remedy = f"Use any of {', '.join(suitable)}." if suitable else "Remove the inverter."
+        for inverter in self.inverters:
+            if inverter.name in taken:
+                yield f"inverters: the name {inverter.name!r} is in use already. Give the inverter its own."
+            taken.append(inverter.name)
+            for name in (name for name in inverter.assets if name not in suitable):
+                yield f"inverter {inverter.name!r}: the site has no PV, wind or battery named {name!r}. {remedy}"
+        for name, count in Counter(name for inverter in self.inverters for name in inverter.assets).items():
+            if count > 1:
+                yield f"inverters: {name!r} is listed {count} times. An asset can be behind only one."
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = Counter(asset.name for asset in self.assets)
@@ -140,6 +155,7 @@ class Site(Demands):
                 for name in names
             ),
             *((False, fault) for asset in self.assets for fault in asset.faults(self.weather, is_placed=placed)),
+            *((False, fault) for fault in self._inverter_faults()),
         )
         return self
 

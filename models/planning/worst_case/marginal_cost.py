@@ -22,6 +22,8 @@ class MarginalCost:
     high: Floats
     high_without_peak: Floats
     """What is left of it after that step's part of the peak charge."""
+    high_anywhere: Floats
+    """Also behind an inverter, where the connection's price is no bound."""
 
     def between_corners(self, lightest: Floats, heaviest: Floats) -> MarginalCost:
         """Narrowed to the marginal costs on the days of the lowest and the highest net load, in a flow network.
@@ -31,7 +33,7 @@ class MarginalCost:
         """
         low, high = (np.maximum(np.minimum(bound, heaviest), lightest) for bound in (self.low, self.high))
         rounding = ROUNDING * (1 + np.abs(low) + np.abs(high))
-        return MarginalCost(low - rounding, high + rounding, high + rounding)
+        return MarginalCost(low - rounding, high + rounding, high + rounding, self.high_anywhere)
 
 
 def marginal_cost_range(
@@ -51,8 +53,8 @@ def marginal_cost_range(
     cheapest, dearest = (money * price for price in site.grid_price_range)
     low = np.where(least_kw > site.connection_kw[0], np.maximum(low, cheapest), low)
     capped = np.where(most_kw < site.connection_kw[1], np.minimum(high, dearest), high)
-    high = np.minimum(high, capped + money * problem.site.grid.peak_price_per_kw / hours)
-    return MarginalCost(hours * low, hours * high, hours * capped)
+    with_peak = np.minimum(high, capped + money * problem.site.grid.peak_price_per_kw / hours)
+    return MarginalCost(hours * low, hours * with_peak, hours * capped, hours * high)
 
 
 def _while_promises_hold(site: SiteBounds) -> tuple[Floats, Floats]:

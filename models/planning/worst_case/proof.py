@@ -19,8 +19,8 @@ from ...program.parametric import Parametric
 from ..dispatch import Dispatch
 from .marginal_cost import MarginalCost
 
-Slopes = Callable[[Floats], Floats]
-"""The slope of each z, given the marginal cost in each step. Monotone."""
+Slopes = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""The least and the most slope of each z, given the least and the most marginal cost in each step."""
 Climb = Callable[[Floats], float]
 """Is shown a promising day, and answers with the worst total so far."""
 
@@ -73,8 +73,7 @@ class Proof:
         duals, value, slope = self.matrices.write_dual(program)
         marginal = duals[self.dispatch.balance]
         program.lower[marginal.column], program.upper[marginal.column] = bounds.low, bounds.high
-        ends = self.slopes(bounds.low), self.slopes(bounds.high)
-        least, most = np.minimum(*ends), np.maximum(*ends)
+        least, most = self.slopes(bounds.low, bounds.high)
         useful = np.flatnonzero(most > 1e-9)
         z = program.variables(len(useful), upper=1).sum_by(useful, len(most))
         gain = program.variables(len(useful), -np.inf).sum_by(useful, len(most))
@@ -83,7 +82,7 @@ class Proof:
         program.at_most(gain[useful], (slope - least * (1 - z))[useful])
         if (peak := self.dispatch.stage.peak_rows) is not None:
             # Any step might bear the whole peak charge, which leaves `most` far too high for the price of its energy.
-            most = np.maximum(ends[0], self.slopes(bounds.high_without_peak))
+            most = self.slopes(bounds.low, bounds.high_without_peak)[1]
             program.at_most(
                 gain[useful], (most * z + np.maximum(self.stress_kw, 0) * duals[peak[choices.step]])[useful]
             )

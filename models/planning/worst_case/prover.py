@@ -9,6 +9,7 @@ import numpy as np
 from ...assets.fleet.keys import FleetSeries
 from ...core.arrays import Flags, Floats
 from ...core.errors import SolverError
+from ...network.points import behind_shared_points
 from ...program.answers import far_answers, near_answers
 from ...program.highs import Deadline, OutOfTime
 from ...program.interior import least_cost
@@ -17,7 +18,7 @@ from ...program.policy import policy_program
 from ..solve_day import solve_day
 from .adversary import Adversary
 from .budgets import BudgetSet
-from .marginal_cost import marginal_cost_range
+from .marginal_cost import MarginalCost, marginal_cost_range
 from .proof import Proof, Slopes
 from .site_bounds import has_ramps, is_flow_network
 
@@ -143,9 +144,9 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
     if priced and (short or excess) and _always_served(adversary, deadline.share(0.3)):
         short = excess = False
     marginal = marginal_cost_range(problem, adversary.commitments, short=short, excess=excess, money=priced)
-    if is_flow_network(problem) and not adversary.dispatch.stage.program.pools:
+    if is_flow_network(problem) and not behind_shared_points(problem) and not adversary.dispatch.stage.program.pools:
         marginal = marginal.between_corners(*(adversary.marginal_cost(corner, deadline) for corner in days.corners))
-    proof = Proof(adversary.dispatch, matrices, days.stress_kw, _slope_range(adversary, matrices), marginal)
+    proof = Proof(adversary.dispatch, matrices, days.stress_kw, _slope_range(adversary, matrices, marginal), marginal)
     yield from proof.bounds(lambda z: adversary.climb(z, deadline), adversary.worst.solution.total, tolerance, deadline)
 
 
@@ -173,18 +174,25 @@ def _always_served(adversary: Adversary, deadline: Deadline) -> bool:
     return served
 
 
-def _slope_range(adversary: Adversary, program: Parametric) -> Slopes:
-    """What a choice is worth, given the marginal cost of load: a source's output can always be curtailed."""
+def _slope_range(adversary: Adversary, program: Parametric, bounds: MarginalCost) -> Slopes:
+    """What a choice is worth, given the marginal cost of load: a source's output can always be curtailed.
+
+    The output of a source behind an inverter does not follow that cost, and may be worth anything within its bounds.
+    """
     days, problem, weight = adversary.days, adversary.problem, float(adversary.aim == "cost")
-    hours = problem.timeline.hours[days.choices.step]
+    step, enclosed = days.choices.step, behind_shared_points(problem)
+    hours = problem.timeline.hours[step]
     floors = {source.name: -weight * source.curtail_cost_per_kwh * hours for source in problem.site.renewables}
     direct = program.z_cost + sum(floors[name] * kw for name, kw in days.errors_kw.items() if name in floors)
 
-    def slope(marginal: Floats) -> Floats:
-        own = marginal[days.choices.step]
-        parts = [
-            -kw * np.maximum(own, floors[name]) if name in floors else kw * own for name, kw in days.errors_kw.items()
-        ]
-        return np.asarray(direct + sum(parts))
+    def slopes(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        least, most = direct, direct
+        for name, kw in days.errors_kw.items():
+            worth = np.array([low[step], high[step]])
+            if name in enclosed:
+                worth = np.array([floors[name], bounds.high_anywhere[step]])
+            ends = -kw * np.maximum(worth, floors[name]) if name in floors else kw * worth
+            least, most = least + ends.min(axis=0), most + ends.max(axis=0)
+        return least, most
 
-    return slope
+    return slopes

@@ -11,6 +11,7 @@ This file finds out which of these holds at a site. Each kind of asset then says
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ...core.commitments import inward_key
 from ...core.problem import Problem
 from ...core.tolerances import ROUNDING
 from ...network.connection import both_ways_could_pay
+from ...network.points import behind_shared_points
 from .site_bounds import SiteBounds
 
 
@@ -44,8 +46,14 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
         at_once=(room_at_once_kw >= -ROUNDING) & (not is_ramped),
         lowest_price=site.lowest_price,
     )
+    # Behind an inverter at its limit, the connection's room is of no use, and spare power has to be curtailed there.
+    enclosed = behind_shared_points(problem)
+    curtailing_costs = priced and any(
+        each.curtail_cost_per_kwh for each in problem.site.renewables if each.name in enclosed
+    )
+    enclosed_room = replace(room, is_free=room.is_free and not curtailing_costs, at_once=room.at_once & False)
     for asset, kind in with_kinds(problem.site):
-        steps |= kind.switches_that_may_bind(asset, problem, room)
+        steps |= kind.switches_that_may_bind(asset, problem, enclosed_room if asset.name in enclosed else room)
     return {name: flags for name, flags in steps.items() if flags.any()}
 
 
