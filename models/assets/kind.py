@@ -26,7 +26,6 @@ from ..core.schema.asset import Asset
 from ..core.schema.base import Table
 from ..core.shortfall import Shortfall
 from ..core.timeline import Timeline
-from ..program.expression import Expr
 from .answers import DailyScore, Drawing, Gauge, ProofBounds, Role
 from .questions import Followed, SpareRoom, Told
 from .stage import Part, SecondStage
@@ -100,8 +99,8 @@ class AssetKind(ABC, Generic[Keys, KindState]):
     def add(self, asset: Keys, stage: SecondStage) -> Part:
         """Write its variables, constraints and costs for one day. That day must have a solution whatever happens."""
 
-    def tie(self, asset: Keys, stage: SecondStage, parts: Mapping[str, Part], export_kw: Expr) -> None:
-        """Write the constraints that involve other assets or the site's export, once all have been added."""
+    def tie(self, asset: Keys, stage: SecondStage, parts: Mapping[str, Part]) -> None:
+        """Write the constraints that involve other assets, once all have been added."""
         return
 
     def metered_points(self, asset: Keys, problem: Problem) -> Iterable[MeteredPoint]:

@@ -131,7 +131,7 @@ def add_day(
         if len(through.column):  # a schedule that is given has kept to its limit already
             stage.program.between(point.lowest_kw, through, point.highest_kw)
     for asset, kind in with_kinds(site):
-        kind.tie(asset, stage, parts, sold)
+        kind.tie(asset, stage, parts)
     return Dispatch(stage, balance, parts, loads, steered, unserved, dumped)
 
 

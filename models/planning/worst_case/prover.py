@@ -20,7 +20,7 @@ from .adversary import Adversary
 from .budgets import BudgetSet
 from .marginal_cost import MarginalCost, marginal_cost_range
 from .proof import Proof, Slopes
-from .site_bounds import has_ramps, is_flow_network
+from .site_bounds import has_ramps, has_ties, is_flow_network
 
 _NO_PENALTY_KWH = 1e-3
 
@@ -102,7 +102,7 @@ class Prover:
 
 def never_sheds_load(adversary: Adversary, deadline: Deadline) -> bool:
     """Whether it is proved that no day of the set sheds load. Without ramps, the day of the highest load tells."""
-    if not has_ramps(adversary.problem):
+    if not (has_ramps(adversary.problem) or has_ties(adversary.problem)):
         heaviest = adversary.evaluate(adversary.days.corners[1], deadline.at_least(1))[0]
         if heaviest[adversary.dispatch.unserved_kw] @ adversary.problem.timeline.hours <= _NO_PENALTY_KWH:
             return True
@@ -133,6 +133,9 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
     problem, days, matrices = adversary.problem, adversary.days, adversary.matrices()
     if days.is_certain:
         yield adversary.worst.solution.total
+        return
+    if has_ties(problem):
+        yield _near_policy_bound(matrices, deadline)
         return
     ramped, priced = has_ramps(problem), adversary.aim == "cost"
     short, excess = (True, True) if ramped else _corners_break(adversary, deadline)

@@ -66,6 +66,11 @@ def has_ramps(problem: Problem) -> bool:
     return longest_ramp(problem) > 0
 
 
+def has_ties(problem: Problem) -> bool:
+    """Whether an asset's rules involve other assets. No argument about the worth of a kWh holds then."""
+    return any(kind.is_tied_to_others(asset) for asset, kind in with_kinds(problem.site))
+
+
 def is_flow_network(problem: Problem) -> bool:
     """Whether nothing but the flow of energy, with losses, ties one step's power to another's."""
     return not (has_ramps(problem) or problem.site.grid.peak_price_per_kw)

@@ -23,7 +23,7 @@ from ...core.problem import Problem
 from ...core.tolerances import ROUNDING
 from ...network.connection import both_ways_could_pay
 from ...network.points import behind_shared_points
-from .site_bounds import SiteBounds
+from .site_bounds import SiteBounds, has_ties
 
 
 def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], *, priced: bool) -> dict[str, Flags]:
@@ -46,6 +46,8 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
         at_once=(room_at_once_kw >= -ROUNDING) & (not is_ramped),
         lowest_price=site.lowest_price,
     )
+    if has_ties(problem):
+        room = replace(room, is_free=False, at_once=room.at_once & False)
     # Behind an inverter at its limit, the connection's room is of no use, and spare power has to be curtailed there.
     enclosed = behind_shared_points(problem)
     curtailing_costs = priced and any(
