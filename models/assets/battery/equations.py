@@ -1,19 +1,29 @@
 """A battery.
 
-    stored(t) = stored(t−1) + Δt (η_in × charge − discharge / η_out),   never both at once
+    stored(t) = floor + retained × (stored(t−1) − floor) + Δt (η_in × charge − discharge / η_out)
+    retained = (1 − standby loss) ^ Δt,   and it never charges and discharges at once
     soc_min ≤ stored / capacity ≤ soc_max,   and at least soc_final at each midnight and at the end
     cost = wear × Σ Δt (η_in × charge + discharge / η_out)        (Song 2026, eqs. 7-12)
 
 One that starts outside its bounds goes no further out, and is brought back as fast as the site allows.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ...program.expression import Expr
 from ..stage import RESERVE, Part, SecondStage
 from .keys import Battery
 
 
-def add_battery(stage: SecondStage, battery: Battery) -> Part:
+@dataclass(frozen=True, eq=False)
+class BatteryPart(Part):
+    charge_kw: Expr
+    discharge_kw: Expr
+
+
+def add_battery(stage: SecondStage, battery: Battery) -> BatteryPart:
     program, dt, steps = stage.program, stage.hours, stage.steps
     eta_in, eta_out = battery.charge_efficiency, battery.discharge_efficiency
     start = stage.problem.start.stored_kwh[battery.name]
@@ -22,8 +32,12 @@ def add_battery(stage: SecondStage, battery: Battery) -> Part:
 
     charge, discharge = program.variables(steps, upper=charge_max), program.variables(steps, upper=discharge_max)
     stored = program.variables(steps, min(floor, start), max(ceiling, start))
-    program.equal(stored, stored.previous(start) + dt * (eta_in * charge - discharge / eta_out))
-    stage.one_way(battery.name, charge, charge_max, discharge, discharge_max, can_bind=eta_in * eta_out < 1)
+    retained = battery.retained_share(dt)
+    left = retained * stored.previous(start) + (1 - retained) * min(floor, start)
+    program.equal(stored, left + dt * (eta_in * charge - discharge / eta_out))
+    # Running both ways could burn energy, or swap the grid's energy for the site's own.
+    can_bind = eta_in * eta_out < 1 or not battery.may_export_grid_energy
+    stage.one_way(battery.name, charge, charge_max, discharge, discharge_max, can_bind)
     stage.pay(battery.wear_per_kwh, eta_in * charge + discharge / eta_out)
     stage.avoid(dt * (charge + discharge))
 
@@ -41,4 +55,4 @@ def add_battery(stage: SecondStage, battery: Battery) -> Part:
         else:
             program.at_most(stored - outside, np.maximum(ceiling, start - np.cumsum(dt * discharge_max / eta_out)))
         stage.penalise(RESERVE, dt / dt.sum() * outside, excess=start > ceiling)
-    return Part(charge - discharge, stored_kwh=stored)
+    return BatteryPart(charge - discharge, charge, discharge, stored_kwh=stored)

@@ -1,12 +1,16 @@
 """The keys of [[batteries]], and of a battery in the state file."""
 
+from dataclasses import dataclass
 from typing import Annotated, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import Field, model_validator
 
+from ...core.arrays import Floats
 from ...core.schema.asset import Asset, DataSheet, Storage
-from ...core.schema.base import Efficiency, NonNegative, Positive, Share, Table, require
-from ...core.schema.state import STATE_OF_CHARGE
+from ...core.schema.base import Efficiency, Flag, NonNegative, Number, Positive, Share, Table, require
+from ...core.schema.state import NOT_NEGATIVE, STATE_OF_CHARGE
+from ...core.start import Stored
 
 
 class Battery(Asset):
@@ -23,6 +27,10 @@ class Battery(Asset):
     """At least this at midnight and at the horizon's end. Default: soc_initial, where that sets no new peak."""
     wear_per_kwh: NonNegative = 0.0
     """On energy into and out of the cells."""
+    standby_loss_per_hour: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    """Share of the energy above soc_min that it loses in an hour, such as 0.001."""
+    may_export_grid_energy: Flag = True
+    """If false, it may export only what it took from the site's own PV, wind and generators."""
 
     @property
     def final_kwh(self) -> float:
@@ -36,6 +44,10 @@ class Battery(Asset):
     @property
     def ceiling_kwh(self) -> float:
         return self.soc_max * self.capacity_kwh
+
+    def retained_share(self, hours: Floats) -> Floats:
+        """Of the energy above its floor, after standing for so long."""
+        return np.asarray((1 - self.standby_loss_per_hour) ** hours)
 
     @property
     def data_sheet(self) -> DataSheet:
@@ -65,3 +77,13 @@ class Battery(Asset):
 
 class BatteryReading(Table):
     soc: Annotated[Share, STATE_OF_CHARGE]
+    exportable_kwh: Annotated[NonNegative | None, NOT_NEGATIVE] = None
+    """Of what it holds: the energy that did not come from the grid. When absent, it is as expected."""
+
+
+@dataclass(frozen=True)
+class Charge(Stored):
+    """A battery's state."""
+
+    exportable_kwh: float = 0.0
+    """The part that it took from the site's own generation. Counted only if it may not export the rest."""

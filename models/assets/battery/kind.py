@@ -11,7 +11,6 @@ from ...core.days import Day
 from ...core.problem import Problem
 from ...core.schedule import Schedule
 from ...core.shortfall import in_kwh
-from ...core.start import Stored
 from ...core.tolerances import AUDIT_TOLERANCE, ROUNDING
 from ..answers import DailyScore, Drawing, Gauge, ProofBounds, Role, by_day, noticeable
 from ..kind import AssetKind
@@ -19,49 +18,62 @@ from ..questions import Followed, SpareRoom, Told
 from ..stage import Part, SecondStage
 from .audit import audit_battery
 from .equations import add_battery
-from .keys import Battery, BatteryReading
+from .keys import Battery, BatteryReading, Charge
+from .own_energy import add_export_rule, exportable_after_kwh
 
 _SOC_ROUNDING = 1e-6
 """A state of charge is outside its bounds only if it is further out than this share."""
 
 
-class BatteryKind(AssetKind[Battery, Stored]):
+class BatteryKind(AssetKind[Battery, Charge]):
     key = "batteries"
     table = Battery
     role = Role.STORAGE
     drawing = Drawing("batteries", ("#45b384", "#1f7f58", "#9bdabf"))
-    state_type = Stored
+    state_type = Charge
     reading_table = BatteryReading
     follows_target = True
 
     # State
 
-    def initial_state(self, asset: Battery) -> Stored:
-        return Stored(asset.soc_initial * asset.capacity_kwh)
+    def initial_state(self, asset: Battery) -> Charge:
+        return Charge(asset.soc_initial * asset.capacity_kwh)
 
-    def measured_state(self, asset: Battery, reading: BatteryReading, expected: Stored) -> Stored:
-        return Stored(reading.soc * asset.capacity_kwh)
+    def measured_state(self, asset: Battery, reading: BatteryReading, expected: Charge) -> Charge:
+        exportable_kwh = expected.exportable_kwh if reading.exportable_kwh is None else reading.exportable_kwh
+        return _charge(asset, reading.soc * asset.capacity_kwh, exportable_kwh)
 
-    def as_reading(self, asset: Battery, state: Stored) -> BatteryReading:
-        return BatteryReading(soc=float(np.clip(state.kwh / asset.capacity_kwh, 0, 1)))
+    def as_reading(self, asset: Battery, state: Charge) -> BatteryReading:
+        soc = float(np.clip(state.kwh / asset.capacity_kwh, 0, 1))
+        return (
+            BatteryReading(soc=soc)
+            if asset.may_export_grid_energy
+            else BatteryReading(soc=soc, exportable_kwh=state.exportable_kwh)
+        )
 
-    def fitted_state(self, asset: Battery, state: Stored) -> Stored:
-        return Stored(min(state.kwh, asset.capacity_kwh))
+    def fitted_state(self, asset: Battery, state: Charge) -> Charge:
+        return _charge(asset, min(state.kwh, asset.capacity_kwh), state.exportable_kwh)
 
-    def state_at(self, asset: Battery, followed: Followed) -> Stored:
-        return Stored(followed.stored_kwh(asset.name))
+    def state_at(self, asset: Battery, followed: Followed) -> Charge:
+        exportable_kwh = 0.0 if asset.may_export_grid_energy else exportable_after_kwh(asset, followed)
+        return Charge(followed.stored_kwh(asset.name), exportable_kwh)
 
-    def rolled_state(self, asset: Battery, state: Stored, told: Told[Stored]) -> Stored:
+    def rolled_state(self, asset: Battery, state: Charge, told: Told[Charge]) -> Charge:
         if told.states is None:
             return state
         before, after = told.states
         lowest_kwh, highest_kwh = min(asset.floor_kwh, state.kwh), max(asset.ceiling_kwh, state.kwh)
-        return Stored(float(np.clip(state.kwh + after.kwh - before.kwh, lowest_kwh, highest_kwh)))
+        kwh = float(np.clip(state.kwh + after.kwh - before.kwh, lowest_kwh, highest_kwh))
+        return _charge(asset, kwh, state.exportable_kwh + after.exportable_kwh - before.exportable_kwh)
 
     # Equations, audit, bill and promises
 
     def add(self, asset: Battery, stage: SecondStage) -> Part:
         return add_battery(stage, asset)
+
+    def tie(self, asset: Battery, stage: SecondStage, parts: Mapping[str, Part]) -> None:
+        if self.is_tied_to_others(asset):
+            add_export_rule(stage, asset, parts)
 
     def audit(self, asset: Battery, audit: Audit) -> Iterable[str]:
         return audit_battery(asset, audit)
@@ -92,7 +104,7 @@ class BatteryKind(AssetKind[Battery, Stored]):
     # The simple rule: idle if nobody controls it, and kept at its reserve if the solver has failed
 
     def safe_kw(self, asset: Battery, step: Problem, unsteered_kw: float, under_peak_kw: float) -> float:
-        stored_kwh, hours = step.start.stored_kwh[asset.name], float(step.timeline.hours[0])
+        stored_kwh, hours = _left_if_idle_kwh(asset, step), float(step.timeline.hours[0])
         wanted_kwh = min(max(stored_kwh, asset.final_kwh), asset.ceiling_kwh) - stored_kwh
         kw = wanted_kwh / hours * (1 / asset.charge_efficiency if wanted_kwh > 0 else asset.discharge_efficiency)
         if not _reserve_gives_way(asset, step):
@@ -101,16 +113,16 @@ class BatteryKind(AssetKind[Battery, Stored]):
         return min(kw, max(under_peak_kw, to_floor_kw, 0.0))
 
     def range_kw(self, asset: Battery, step: Problem, on: bool) -> tuple[float, float]:
-        stored_kwh, hours = step.start.stored_kwh[asset.name], float(step.timeline.hours[0])
+        stored_kwh, hours = _left_if_idle_kwh(asset, step), float(step.timeline.hours[0])
         return (
             -min(asset.discharge_kw, max(stored_kwh - asset.floor_kwh, 0) * asset.discharge_efficiency / hours),
             min(asset.charge_kw, max(asset.ceiling_kwh - stored_kwh, 0) / asset.charge_efficiency / hours),
         )
 
     def stored_after_kwh(self, asset: Battery, step: Problem, kw: float) -> float:
-        return step.start.stored_kwh[asset.name] + float(_into_cells_kw(asset, kw) * step.timeline.hours[0])
+        return _left_if_idle_kwh(asset, step) + float(_into_cells_kw(asset, kw) * step.timeline.hours[0])
 
-    def drawn_since_kw(self, asset: Battery, reading: BatteryReading, before: Stored, hours: float) -> float:
+    def drawn_since_kw(self, asset: Battery, reading: BatteryReading, before: Charge, hours: float) -> float:
         return (reading.soc * asset.capacity_kwh - before.kwh) / hours
 
     # Proofs
@@ -125,10 +137,17 @@ class BatteryKind(AssetKind[Battery, Stored]):
             discharge_kw=asset.discharge_kw,
             can_keep_energy=problem.start.stored_kwh[asset.name] <= asset.ceiling_kwh,
             fees_per_kwh=2 * asset.wear_per_kwh,
-            kept_share=asset.charge_efficiency * asset.discharge_efficiency,
+            kept_share=asset.charge_efficiency
+            * asset.discharge_efficiency
+            * asset.retained_share(problem.timeline.hours).prod(),
         )
 
+    def is_tied_to_others(self, asset: Battery) -> bool:
+        return not asset.may_export_grid_energy
+
     def switches_that_may_bind(self, asset: Battery, problem: Problem, room: SpareRoom) -> Mapping[str, Flags]:
+        if self.is_tied_to_others(asset):
+            return {asset.name: ~problem.is_locked(asset.name)}
         burnt_kwh = 1 / asset.charge_efficiency - asset.discharge_efficiency  # for each kWh through the cells
         if burnt_kwh <= 0 or room.is_free:
             return {}
@@ -137,8 +156,8 @@ class BatteryKind(AssetKind[Battery, Stored]):
 
     # Backtests and reports
 
-    def backtest_state(self, asset: Battery) -> Stored:
-        return Stored(asset.final_kwh)
+    def backtest_state(self, asset: Battery) -> Charge:
+        return Charge(asset.final_kwh)
 
     def score(self, asset: Battery, truth: Problem, schedule: Schedule, score: DailyScore) -> None:
         stored_kwh, timeline = schedule.stored_kwh[asset.name], truth.timeline
@@ -148,6 +167,17 @@ class BatteryKind(AssetKind[Battery, Stored]):
 
     def gauge(self, asset: Battery) -> Gauge:
         return Gauge(asset.capacity_kwh, asset.soc_min, asset.soc_max)
+
+
+def _charge(battery: Battery, kwh: float, exportable_kwh: float) -> Charge:
+    """No more is exportable than it can give."""
+    return Charge(kwh, max(min(exportable_kwh, kwh - battery.floor_kwh), 0.0))
+
+
+def _left_if_idle_kwh(battery: Battery, step: Problem) -> float:
+    """At the end of the step."""
+    kwh = step.start.stored_kwh[battery.name]
+    return kwh - float(1 - battery.retained_share(step.timeline.hours[0])) * max(kwh - battery.floor_kwh, 0)
 
 
 def _into_cells_kw(battery: Battery, kw: Floats | float) -> Floats:
