@@ -25,7 +25,15 @@ _SOURCES = {
     TimeOfUse: "A time-of-use series",
     FileSessions: "Sessions",
 }
-_WORDS = {float: "number", int: "whole number", str: "text", bool: "true or false", dt.time: "clock time", Path: "path"}
+_WORDS = {
+    float: "number",
+    int: "whole number",
+    str: "text",
+    bool: "true or false",
+    dt.time: "clock time",
+    dt.datetime: "date and time",
+    Path: "path",
+}
 
 
 def page() -> str:

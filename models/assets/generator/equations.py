@@ -3,20 +3,22 @@
     on × min ≤ output ≤ on × max,   ramps between steps in which it stays on,   minimum up and down times
     cost = start cost × starts + stop cost × stops + Σ Δt (a × on + b × output + c × output²)
 
+While it is unavailable it is off, whatever `must_run` and its minimum up time say.
+
 With regulation prices its output is planned then too. Fuel is then paid on the plan, and each kWh off the plan
 at the up or down price. The square is replaced by tangents; `fuel_error_per_hour` bounds what that leaves out.
 """
 
 import numpy as np
 
-from ...core.arrays import Floats, ranges
+from ...core.arrays import Flags, Floats, ranges, runs
 from ...core.commitments import on_key, planned_key
 from ...core.problem import Problem
 from ...core.timeline import HOUR
 from ...core.tolerances import ROUNDING, SAME_INSTANT_SECONDS
 from ...program.expression import Expr
 from ..stage import SecondStage
-from .keys import Generator
+from .keys import Generator, GeneratorSeries, GeneratorState
 
 _MOST_TANGENTS = 64
 """Each is a constraint in every step."""
@@ -47,12 +49,26 @@ def fuel_error_per_hour(problem: Problem, generator: Generator) -> float:
     return generator.quadratic_cost_per_kw2h * (spacing / 2) ** 2
 
 
+def unavailable_steps(problem: Problem, generator: Generator) -> Flags:
+    """Those of which any part lies in a time in which it cannot run, by the site file or by the state."""
+    by_file = problem.known.of(generator.name, GeneratorSeries).unavailable
+    by_state = problem.timeline.edges[:-1] < problem.start.state(generator.name, GeneratorState).available_from
+    return np.asarray(by_state if by_file is None else by_state | (by_file > ROUNDING))
+
+
 def held_state(problem: Problem, generator: Generator) -> Floats:
-    """Per step: 1 or 0 while a minimum time that began before the horizon still runs, 1 if it must run, else NaN."""
-    before, timeline = problem.start.running[generator.name], problem.timeline
-    remaining = (generator.min_up_hours if before.on else generator.min_down_hours) - before.hours
-    held = (timeline.edges[:-1] - timeline.start) / HOUR < remaining - ROUNDING
-    return np.where(held, float(before.on), 1.0 if generator.must_run else np.nan)
+    """Per step: 1 or 0 where it has to be on or off, and NaN where it is free."""
+    before, unavailable = problem.start.running[generator.name], unavailable_steps(problem, generator)
+    hours = (problem.timeline.edges[:-1] - problem.timeline.start) / HOUR
+    remaining_hours = (generator.min_up_hours if before.on else generator.min_down_hours) - before.hours
+    still_held = hours < remaining_hours - ROUNDING
+    if before.on:
+        still_held &= ~np.logical_or.accumulate(unavailable)
+    held = np.where(unavailable, 0.0, np.where(still_held, float(before.on), 1.0 if generator.must_run else np.nan))
+    for first, _ in runs(unavailable) if generator.must_run else ():
+        if held[first - 1] if first else before.on:  # it is stopped here, and has to rest before it runs again
+            held[first:][hours[first:] < hours[first] + generator.min_down_hours - ROUNDING] = 0.0
+    return held
 
 
 def _commit(stage: SecondStage, generator: Generator) -> tuple[Expr, ...]:
@@ -67,7 +83,7 @@ def _commit(stage: SecondStage, generator: Generator) -> tuple[Expr, ...]:
         program.equal(start - stop, change)
     else:
         start, stop = Expr.of(np.maximum(change.constant, 0)), Expr.of(np.maximum(-change.constant, 0))
-    program.at_most(_within_last(stage, start, generator.min_up_hours), on)
+    program.at_most(_within_last(stage, start, generator.min_up_hours, unavailable_steps(problem, generator)), on)
     program.at_most(_within_last(stage, stop, generator.min_down_hours), 1 - on)
     first_stage.costs.append(
         generator.start_cost * start + generator.stop_cost * stop + generator.cost_per_hour * stage.hours * on
@@ -85,10 +101,11 @@ def _plan(stage: SecondStage, generator: Generator, on: Expr, start: Expr, stop:
     return planned
 
 
-def _within_last(stage: SecondStage, events: Expr, hours: float) -> Expr:
-    """Per step: the sum over this step and those that began less than `hours` before it."""
+def _within_last(stage: SecondStage, events: Expr, hours: float, forgotten_at: Flags | bool = False) -> Expr:
+    """Per step: the sum over this step and those that began less than `hours` before it, since last forgotten."""
     starts, index = stage.problem.timeline.edges[:-1], np.arange(stage.steps)
     first = np.minimum(np.searchsorted(starts, starts - hours * HOUR + SAME_INSTANT_SECONDS), index)
+    first = np.maximum(first, np.minimum(np.maximum.accumulate(np.where(forgotten_at, index + 1, 0)), index))
     step, earlier = ranges(first, index - first + 1)
     return events[earlier].sum_by(step, stage.steps)
 

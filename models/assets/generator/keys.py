@@ -1,12 +1,37 @@
 """The keys of [[generators]], and of a generator in the state file."""
 
+import datetime as dt
+import math
+from dataclasses import dataclass
 from typing import Annotated, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import model_validator
+from pydantic import AwareDatetime, model_validator
 
+from ...core.arrays import Floats
+from ...core.known import StepSeries
 from ...core.schema.asset import Asset, DataSheet
-from ...core.schema.base import Flag, NonNegative, Number, Positive, Table, require
+from ...core.schema.base import Clock, Flag, NonNegative, Number, Positive, Table, require
 from ...core.schema.state import NOT_NEGATIVE
+from ...core.start import Running
+
+
+class Outage(Table):
+    start: dt.datetime
+    """With no offset, it is the site's local time."""
+    end: dt.datetime
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        require(
+            ((self.start.tzinfo is None) == (self.end.tzinfo is None), "give both start and end an offset, or neither.")
+        )
+        require((self.start < self.end, "end must be after start. Swap them."))
+        return self
+
+    def instants(self, timezone: str) -> tuple[float, float]:
+        start, end = (time.replace(tzinfo=time.tzinfo or ZoneInfo(timezone)) for time in (self.start, self.end))
+        return start.timestamp(), end.timestamp()
 
 
 class Generator(Asset):
@@ -35,6 +60,10 @@ class Generator(Asset):
     off_for_hours: NonNegative | None = None
     initial_kw: NonNegative | None = None
     """Its output when the day starts, for the first ramp."""
+    unavailable_hours: tuple[Clock, Clock] | None = None
+    """It is off every day from the first clock time to the second, as under a noise curfew."""
+    outages: tuple[Outage, ...] = ()
+    """Periods in which it is off, as for maintenance."""
 
     def marginal_cost(self, kw: float) -> float:
         return self.cost_per_kwh + 2 * self.quadratic_cost_per_kw2h * kw
@@ -85,3 +114,18 @@ class GeneratorReading(Table):
     for_hours: Annotated[NonNegative | None, NOT_NEGATIVE] = None
     """How long it has been so. When absent: as planned if the plan agrees, otherwise it has just switched."""
     kw: Annotated[NonNegative | None, NOT_NEGATIVE] = None
+    available: Flag | None = None
+    """False if it cannot run. That holds until `available_from`, or until a state has it available or on."""
+    available_from: AwareDatetime | None = None
+
+
+@dataclass(frozen=True)
+class GeneratorState(Running):
+    available_from: float = -math.inf
+    """The instant until which the state has said that it cannot run; infinite if it has named no end."""
+
+
+@dataclass(frozen=True, eq=False)
+class GeneratorSeries(StepSeries):
+    unavailable: Floats | None = None
+    """Above zero in the steps of which any part lies in its `unavailable_hours` or an outage."""

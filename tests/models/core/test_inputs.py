@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from sites import DAY, ZONE, at, cars, hourly, plan, problem_of
 
+from chargeahead.models.assets.generator.keys import GeneratorState
 from chargeahead.models.assets.states import state_at
 from chargeahead.models.core.errors import BadInput
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.schema.sources import FileSeries, TimeOfUse
-from chargeahead.models.core.start import Running
 from chargeahead.models.core.timeline import HOUR, Timeline, midnight
 from chargeahead.models.core.trace import Trace
 
@@ -69,4 +69,4 @@ def test_the_state_within_a_step_is_that_far_along():
     )
     state = state_at(problem, plan(problem).sites[0].schedule, float(at(9.5)))
     assert (list(state.vehicles["cars"].session), state.vehicles["cars"].energy_kwh) == (["car-0"], pytest.approx(5))
-    assert (state.running["turbine"], state.peak_kw, state.import_kw) == (Running(True, 1.5, 25), 20, 5)
+    assert (state.running["turbine"], state.peak_kw, state.import_kw) == (GeneratorState(True, 1.5, 25), 20, 5)
