@@ -17,6 +17,7 @@ _FOLDERS = (
     "shiftable_load",
     "battery",
     "generator",
+    "heat_pump",
 )
 """Each has a `kind.py` with its `KIND`. Schedules list their assets in this order."""
 

@@ -1,0 +1,1 @@
+"""A heat pump with a buffer tank, which lets it make heat before that is needed."""
