@@ -33,13 +33,11 @@ def read_history(
     kw, rows = np.full(grid.start.shape, np.nan), slice(len(past))
     kw[rows] = source.over(grid.start[rows], grid.end[rows], request.remarks, issued, issued - STALE_DAYS * DAY)
     weekdays = np.zeros_like(grid.dates)
-    if asset.sign > 0:
+    if asset.is_load:
         weekdays = request.calendar.weekdays(grid.dates, kw.sum(axis=1))
     issue_slot = int(clock_hours(request.settings.issue_time) * 60 // grid.slot_minutes)
     kinds = request.calendar.kinds(weekdays)
-    history = MeterHistory(
-        grid.dates, kw, len(past), issue_slot, weekdays, kinds, asset.sign > 0, asset.follows_the_sun
-    )
+    history = MeterHistory(grid.dates, kw, len(past), issue_slot, weekdays, kinds, asset.is_load, asset.follows_the_sun)
     if not history.whole.any():
         return None
     # The first and the last day are cut by the ends of the history, which is no gap.

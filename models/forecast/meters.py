@@ -67,7 +67,7 @@ def _with_history(
     lacking: str,
 ) -> MeterForecast:
     cells, remarks, days = grid.cells(timeline), request.remarks, int(history.whole.sum())
-    weather = weather_terms(request, grid) if asset.sign > 0 else []
+    weather = weather_terms(request, grid) if asset.is_load else []
     kw, guided = np.full(len(timeline), np.nan), None
     if source and not np.isnan(given).all():
         kw, guided = _guided(request, asset, grid, history, timeline, source, given, weather)

@@ -17,7 +17,7 @@ def doubtful_units(problem: Problem) -> Iterator[str]:
     for asset in site.forecast_assets if supply_kw else ():
         peak_kw = problem.forecast.power_kw[asset.name].max()
         # A dull or calm day leaves a source next to nothing.
-        too_small = asset.sign > 0 and 0 < peak_kw < _TOO_SMALL * supply_kw
+        too_small = asset.is_load and 0 < peak_kw < _TOO_SMALL * supply_kw
         if too_small or peak_kw > _TOO_LARGE * supply_kw:
             yield (
                 f"{asset.name}: it peaks at {peak_kw:,.6g} kW on a site that can supply {supply_kw:,.6g} kW. "

@@ -44,7 +44,7 @@ class Choices:
             count *= sum(ways)
         return count
 
-    def every(self) -> Iterator[Floats]:
+    def all_allowed(self) -> Iterator[Floats]:
         """Each choice that the budgets allow."""
 
         def within(budget: int) -> Iterator[tuple[int, ...]]:

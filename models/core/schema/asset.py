@@ -89,6 +89,11 @@ class ForecastAsset(Uncertain):
     measured_kw: Power = None
 
     @property
+    def is_load(self) -> bool:
+        """Whether it consumes power. PV and wind give it."""
+        return self.sign > 0
+
+    @property
     def has_power_series(self) -> bool:
         return self.forecast_kw is not None or self.measured_kw is not None
 

@@ -61,7 +61,7 @@ class Demands(Table):
 
     @property
     def fixed_loads(self) -> tuple[ForecastAsset, ...]:
-        return tuple(asset for asset in self.of(ForecastAsset) if asset.sign > 0)
+        return tuple(asset for asset in self.of(ForecastAsset) if asset.is_load)
 
     @classmethod
     @cache

@@ -150,7 +150,7 @@ class PhysicalAdversary:
         return add_day(first_stage, self.problem.forecast, self.days.errors(Expr.of(z)), detail)
 
     def _bound_by_listing(self, deadline: Deadline) -> float:
-        return max(self._dispatch(z, deadline).solution.total for z in self.days.choices.every())
+        return max(self._dispatch(z, deadline).solution.total for z in self.days.choices.all_allowed())
 
     def _bound_by_restricting(self, tolerance: float, deadline: Deadline) -> float:
         restricted = self._best_restriction(tolerance, deadline.share(0.5))
