@@ -110,7 +110,11 @@ export_price = {{ file = "prices.csv", column = "price" }}
 [grid.imbalance]
 short_premium = 0.5
 long_discount = 0.5
+gate_closure = "12:00"
 price = {{ file = "imbalance.csv", column = "price" }}
+
+[operation]
+plan_at = "11:45"
 {BUILDING_AND_ROOF}{battery(400, 200)}{fleet(172.5)}"""
 
 
