@@ -12,7 +12,10 @@ Texts = NDArray[np.object_]
 
 
 def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Every `range(start, start + count)` end to end: which range each item is from, and the item."""
+    """All the `range(start, start + count)` joined end to end.
+
+    Returns two arrays: the number of the range that each item is from, and the item.
+    """
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (starts - (np.cumsum(counts) - counts))[owner]
 

@@ -1,4 +1,4 @@
-"""The names of commitments: what a plan decides the evening before, for every step. They are stored under these."""
+"""The keys under which commitments are stored. A commitment is what a plan decides the evening before, by step."""
 
 POSITION = "grid.position_kw"
 """The power that is bought or sold in the day-ahead market."""
@@ -10,12 +10,12 @@ def on_key(asset: str) -> str:
 
 
 def planned_key(asset: str) -> str:
-    """The power that the asset is paid for keeping to. It is positive for a generator too."""
+    """The power that the plan commits the asset to. Leaving it has a price. It is positive for a generator too."""
     return f"{asset}.planned_kw"
 
 
 def inward_key(asset: str) -> str:
-    """1 where a store may only charge, or the grid only import; 0 where it is the other way round."""
+    """1 where a battery may only charge, or the grid only import; 0 where it may only discharge, or export."""
     return f"{asset}.inward"
 
 

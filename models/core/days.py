@@ -25,7 +25,7 @@ class Day:
 
     def apart_from(self, present: Mapping[str, Sessions]) -> Day:
         """The same day, in which no expected session has the id of a real vehicle that is present."""
-        sessions = {name: own.apart_from(present.get(name, own[:0])) for name, own in self.sessions.items()}
+        sessions = {name: drawn.apart_from(present.get(name, drawn[:0])) for name, drawn in self.sessions.items()}
         return replace(self, sessions=sessions)
 
     def resampled(self, old: Timeline, new: Timeline) -> Day:

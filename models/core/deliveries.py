@@ -11,6 +11,7 @@ from .timeline import local_label
 from .words import counted
 
 _MOST_NAMED = 10
+"""Sessions that get a warning each. The rest share one, so that a bad day does not bury other warnings."""
 
 
 class Delivery(BaseModel):
@@ -44,25 +45,26 @@ class Deliveries(BaseModel):
     """The largest shortfall first."""
 
     @classmethod
-    def of(cls, every: Sequence[Delivery]) -> Deliveries | None:
-        if not every:
+    def of(cls, stays: Sequence[Delivery]) -> Deliveries | None:
+        if not stays:
             return None
         return cls(
-            sessions=len(every),
-            requested_kwh=sum(one.requested_kwh for one in every),
-            delivered_kwh=sum(one.delivered_kwh for one in every),
-            shortfall_kwh=sum(one.shortfall_kwh for one in every),
-            short=sorted((one for one in every if one.shortfall_kwh), key=lambda one: -one.shortfall_kwh),
+            sessions=len(stays),
+            requested_kwh=sum(stay.requested_kwh for stay in stays),
+            delivered_kwh=sum(stay.delivered_kwh for stay in stays),
+            shortfall_kwh=sum(stay.shortfall_kwh for stay in stays),
+            short=sorted((stay for stay in stays if stay.shortfall_kwh), key=lambda stay: -stay.shortfall_kwh),
         )
 
     def warnings(self, timezone: str, *, with_site: bool) -> Iterator[str]:
-        for one in self.short[:_MOST_NAMED]:
-            who = f"{one.site}, {one.fleet}" if with_site else one.fleet
-            when = local_label(one.departure.timestamp(), timezone) + ", earlier than announced," * one.left_early
+        for stay in self.short[:_MOST_NAMED]:
+            who = f"{stay.site}, {stay.fleet}" if with_site else stay.fleet
+            when = local_label(stay.departure.timestamp(), timezone) + ", earlier than announced," * stay.left_early
             yield (
-                f"{who}: {one.session} left at {when} with {round(one.delivered_kwh, 1):g} of the "
-                f"{round(one.requested_kwh, 1):g} kWh requested."
+                f"{who}: {stay.session} left at {when} with {round(stay.delivered_kwh, 1):g} of the "
+                f"{round(stay.requested_kwh, 1):g} kWh requested."
             )
-        if rest := self.short[_MOST_NAMED:]:
-            kwh = round(sum(one.shortfall_kwh for one in rest), 1)
-            yield f"{counted(len(rest), 'more session')} fell short, by {kwh:g} kWh in all; settlement.json names them."
+        if unnamed := self.short[_MOST_NAMED:]:
+            kwh = round(sum(stay.shortfall_kwh for stay in unnamed), 1)
+            sessions = counted(len(unnamed), "more session")
+            yield f"{sessions} fell short, by {kwh:g} kWh in all; settlement.json names them."

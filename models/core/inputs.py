@@ -13,7 +13,11 @@ from .schema.base import clock_hours
 from .schema.sources import FileSeries, Series, TimeOfUse, WebSeries
 from .sessions import Sessions
 from .timeline import DAY, Timeline, to_seconds
+from .tolerances import ROUNDING
 from .trace import Trace
+
+_DECIMALS = 9
+"""Of a time-of-use value. The digits beyond are left by averaging over the minutes of a step."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +42,17 @@ class Inputs:
         if not missing.any():
             return values, []
         trace, source = self.traces[key], source_name(series)
-        wall, seconds = timeline.times.tz_localize(None), np.diff(timeline.edges)
-        nearest = max(1, int((timeline.start - trace.end[-1]) // DAY)) if len(trace) else 1
-        for days in range(nearest, int((timeline.end - trace.start[0]) // DAY) + 2 if len(trace) else 0):
-            then = to_seconds(
-                (wall - pd.Timedelta(days=days)).tz_localize(
-                    timeline.timezone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward"
+        wall_clock = timeline.times.tz_localize(None)
+        step_seconds = np.diff(timeline.edges)
+        fewest_days_back = max(1, int((timeline.start - trace.end[-1]) // DAY)) if len(trace) else 1
+        most_days_back = int((timeline.end - trace.start[0]) // DAY) + 1 if len(trace) else 0
+        for days in range(fewest_days_back, most_days_back + 1):
+            earlier = to_seconds(
+                (wall_clock - pd.Timedelta(days=days)).tz_localize(
+                    timeline.timezone, ambiguous=np.ones(len(wall_clock), bool), nonexistent="shift_forward"
                 )
             )
-            values = np.where(np.isnan(values), trace.mean(then, then + seconds), values)
+            values = np.where(np.isnan(values), trace.mean(earlier, earlier + step_seconds), values)
             if not np.isnan(values).any():
                 spans = ", ".join(timeline.span(*run) for run in runs(missing))
                 source_day = "the day before" if days == 1 else f"up to {days} days before"
@@ -70,9 +76,9 @@ def _time_of_use(series: TimeOfUse, timeline: Timeline) -> Floats:
 
     def lookup(table: Mapping[dt.time, float]) -> Floats:
         starts, values = np.array(sorted((clock_hours(time), value) for time, value in table.items())).T
-        return np.asarray(values[np.searchsorted(starts, minutes.clock_hours + 1e-9) - 1])
+        return np.asarray(values[np.searchsorted(starts, minutes.clock_hours + ROUNDING) - 1])
 
     values = np.where(
         minutes.times.day_of_week >= 5, lookup(series.weekend or series.time_of_use), lookup(series.time_of_use)
     )
-    return np.round(minutes.resample(values, timeline), 9)
+    return np.round(minutes.resample(values, timeline), _DECIMALS)

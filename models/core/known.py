@@ -39,7 +39,7 @@ SeriesOfAsset = TypeVar("SeriesOfAsset", bound=StepSeries)
 class KnownSeries:
     grid: GridSeries
     assets: Mapping[str, StepSeries] = field(default_factory=dict)
-    """By asset that has any."""
+    """By asset, for those that have any such series."""
 
     def of(self, asset: str, expected: type[SeriesOfAsset]) -> SeriesOfAsset:
         series = self.assets[asset]
@@ -48,7 +48,8 @@ class KnownSeries:
 
     def mapped(self, change: Callable[[Floats], Floats]) -> KnownSeries:
         """With every series changed in the same way, such as resampled or cut short."""
-        return KnownSeries(self.grid.mapped(change), {name: each.mapped(change) for name, each in self.assets.items()})
+        assets = {name: series.mapped(change) for name, series in self.assets.items()}
+        return KnownSeries(self.grid.mapped(change), assets)
 
     def with_asset(self, asset: str, series: StepSeries) -> KnownSeries:
         return replace(self, assets={**self.assets, asset: series})

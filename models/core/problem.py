@@ -19,8 +19,8 @@ from .tolerances import ROUNDING
 _LEAST_PRICE_SCALE = 1e-3
 """Per kWh. A site whose energy is free still needs penalties and tie-breaks of some size."""
 _PRICES_IN_A_PENALTY = 50
-"""A kWh that passes through stores, fees and ramps can cost several times the highest price, but not this many."""
-_SAFETY = 10
+"""Times the highest price. A kWh that passes through batteries, fees and ramps can cost several, but fewer."""
+_SAFETY_FACTOR = 10
 """Times the peak charge and the start-up costs that one kWh could cause."""
 
 
@@ -34,13 +34,13 @@ class Problem:
     bands: Mapping[str, Band] = field(default_factory=dict)
     scenarios: Scenarios | None = None
     locked: Mapping[str, Flags] = field(default_factory=dict)
-    """By battery, and for the grid: the steps whose direction is decided tonight."""
+    """By battery, and for the grid: the steps whose direction is decided the evening before."""
     committed: Mapping[str, Floats] = field(default_factory=dict)
     """Commitments that can no longer change, such as a position after its gate has closed. NaN where they can."""
     open_end: bool = False
     """Whether the horizon stops short of the day, so that batteries owe no reserve at its end."""
     reserve_kwh: Mapping[str, float] = field(default_factory=dict)
-    """By battery that owes less than its default `soc_final`: what it owes."""
+    """By battery whose reserve has been lowered below its default `soc_final`: the lowered reserve."""
 
     def on(self, timeline: Timeline) -> Problem:
         """The same problem on a timeline that this one covers."""
@@ -68,7 +68,10 @@ class Problem:
 
     @property
     def reserve_is_due(self) -> Flags:
-        """The steps at whose end stores owe their reserve: each midnight, and the horizon's end unless that is open."""
+        """The steps at whose end batteries and buffers owe their reserve.
+
+        These end at a midnight, or at the horizon's end unless that is open.
+        """
         due = self.timeline.ends_at_midnight.copy()
         due[-1] |= not self.open_end
         return due
@@ -82,7 +85,7 @@ class Problem:
         return self.locked.get(name, np.zeros(len(self.timeline), dtype=bool))
 
     def commitment(self, key: str, commitments: Mapping[str, Floats], if_open: float) -> Floats:
-        """Its value in each step, by these commitments or by those that can no longer change."""
+        """A commitment's value in each step, from `commitments` or else from `committed`. Open steps get `if_open`."""
         values = commitments.get(key, self.committed.get(key, np.full(len(self.timeline), np.nan)))
         return np.where(np.isnan(values), if_open, values)
 
@@ -95,26 +98,32 @@ class Problem:
 
     def locking(self, steps: Mapping[str, Flags]) -> Problem:
         """With these steps locked as well."""
-        more = {name: flags | self.locked.get(name, False) for name, flags in steps.items()}
-        return replace(self, locked={**self.locked, **more})
+        merged = {name: flags | self.locked.get(name, False) for name, flags in steps.items()}
+        return replace(self, locked={**self.locked, **merged})
 
     def locking_all(self) -> Problem:
+        """With the direction of the grid and of every battery locked in every step."""
         names = ["grid", *(storage.name for storage in self.site.storages)]
         return self.locking(dict.fromkeys(names, np.ones(len(self.timeline), dtype=bool)))
 
     @cached_property
     def price_scale(self) -> float:
-        """At least any single price of a kWh at this site, premium included."""
-        site, position = self.site, self.site.grid.imbalance
+        """Per kWh: a price at least as high as any single one at this site, with the imbalance premium on top."""
+        site = self.site
+        imbalance = site.grid.imbalance
         rows = self.known.rows()
         prices = [np.abs(rows[key]).max() for key, _, measures in site.series() if measures.kind == "price"]
         prices += [asset.data_sheet.highest_price for asset in site.assets]
-        premium = max(position.short_premium, position.long_discount) if position else 0.0
+        premium = max(imbalance.short_premium, imbalance.long_discount) if imbalance else 0.0
         return float(max(*prices, _LEAST_PRICE_SCALE)) * (1 + premium)
 
     @cached_property
     def penalty_per_kwh(self) -> float:
         """The unit of all penalties: far above anything that a kWh could save, so that shedding never pays."""
-        start_up = sum(asset.data_sheet.start_up_cost for asset in self.site.assets)
-        peak = self.site.grid.peak_price_per_kw / float(self.timeline.hours.min())
-        return _PRICES_IN_A_PENALTY * self.price_scale + _SAFETY * peak + _SAFETY * start_up
+        start_up_cost = sum(asset.data_sheet.start_up_cost for asset in self.site.assets)
+        peak_charge_per_kwh = self.site.grid.peak_price_per_kw / float(self.timeline.hours.min())
+        return (
+            _PRICES_IN_A_PENALTY * self.price_scale
+            + _SAFETY_FACTOR * peak_charge_per_kwh
+            + _SAFETY_FACTOR * start_up_cost
+        )

@@ -41,7 +41,7 @@ class Summary(BaseModel):
 
 
 class OperatingSummary(Summary):
-    """Of a run that a site is operated by."""
+    """The summary of a run that operates a site: a plan, a control run or a settlement."""
 
     degraded: list[Trouble] = []
     """Why the result is less than it should be. The warnings give the details."""
@@ -57,17 +57,17 @@ class PlanSummary(OperatingSummary):
     method: Method
     day: dt.date
     steps: int
-    """Of the day. The horizon may run on to the last departure."""
+    """The steps of the day. The horizon may run on to the last departure."""
     objective: float
     """The method's own criterion over the horizon, in money."""
     gap: float | None
-    """Proved. None if nothing was."""
+    """The relative gap that was proved, or None if none was."""
     shortfall_kwh: float
     declined_kwh: float
     solve_seconds: float
     currency: str
     bill: dict[str, float]
-    """Of the forecast day, by component."""
+    """The forecast day's bill, by item."""
     details: dict[str, float] = {}
     """Figures that only some methods have."""
     rounds: list[tuple[float, float | None]] = []
@@ -110,7 +110,7 @@ class SettlementSummary(OperatingSummary):
     """All but the peak charge."""
     planned_energy_cost: float
     peak_charge: float
-    """What the day added to its month's."""
+    """What the day added to its month's peak charge."""
     planned_peak_charge: float
     bill: dict[str, float]
     planned_bill: dict[str, float]
@@ -127,12 +127,12 @@ class ReplaySummary(Summary):
     controller: str
     cost: float
     uncontrolled_cost: float
-    """Both hold a month's peak charge beside a day's energy, so their difference is no saving per day."""
+    """This and `cost` both hold a month's peak charge, so their difference is not a saving per day."""
     energy_cost: float
     """Of the day: all but the peak charge."""
     uncontrolled_energy_cost: float
     peak_charge: float
-    """What the day adds to its month's. It is owed once, and only if no other day of the month goes higher."""
+    """What the day adds to its month's peak charge. It is owed only if no other day of the month goes higher."""
     uncontrolled_peak_charge: float
     shortfall_kwh: float
     bill: dict[str, float]

@@ -51,27 +51,31 @@ class Schedule:
     """By asset that stores energy, at each step's end."""
     vehicles: Mapping[str, Charging]
     commitments: Mapping[str, Floats] = field(default_factory=dict)
-    """Tonight's decisions, such as `grid.position_kw` or `turbine.on`; NaN in steps that were left open."""
+    """What was decided the evening before, such as `grid.position_kw`. NaN in steps that were left open."""
 
     def head(self, steps: int) -> Schedule:
         """Its first steps."""
 
-        def cut(values: Mapping[str, Floats]) -> dict[str, Floats]:
-            return {name: own[:steps] for name, own in values.items()}
+        def cut(by_name: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {name: series[:steps] for name, series in by_name.items()}
 
         vehicles = {}
-        for name, own in self.vehicles.items():
-            kept = own.step < steps
-            vehicles[name] = Charging(own.sessions, own.vehicle[kept], own.step[kept], own.power_kw[kept])
+        for name, charging in self.vehicles.items():
+            kept = charging.step < steps
+            vehicles[name] = Charging(
+                charging.sessions, charging.vehicle[kept], charging.step[kept], charging.power_kw[kept]
+            )
         timeline = self.timeline.with_edges(self.timeline.edges[: steps + 1])
         return Schedule(timeline, cut(self.power_kw), cut(self.stored_kwh), vehicles, cut(self.commitments))
 
     def first_step(self) -> Schedule:
-        """With only the sessions that have a part in it."""
+        """The first step, with only the sessions that are plugged in during it."""
         head = self.head(1)
         vehicles = {
-            name: replace(own, sessions=own.sessions[own.vehicle], vehicle=np.arange(len(own.vehicle)))
-            for name, own in head.vehicles.items()
+            name: replace(
+                charging, sessions=charging.sessions[charging.vehicle], vehicle=np.arange(len(charging.vehicle))
+            )
+            for name, charging in head.vehicles.items()
         }
         return replace(head, vehicles=vehicles)
 
@@ -81,7 +85,7 @@ class Schedule:
         def changed(old: Mapping[str, Floats], new: Mapping[str, Floats]) -> dict[str, Floats]:
             return {name: np.append(new[name], values[1:]) for name, values in old.items()}
 
-        vehicles = {name: replace(fleet, power_kw=fleet.power_kw.copy()) for name, fleet in self.vehicles.items()}
+        vehicles = {name: replace(old, power_kw=old.power_kw.copy()) for name, old in self.vehicles.items()}
         for name, charging in vehicles.items():
             charging.power_kw[charging.step == 0] = first.vehicles[name].power_kw
         power_kw, stored_kwh = changed(self.power_kw, first.power_kw), changed(self.stored_kwh, first.stored_kwh)
@@ -90,5 +94,6 @@ class Schedule:
     def of_sessions(self, sessions: Mapping[str, Sessions]) -> Schedule:
         """The same schedule, for another description of the same sessions."""
         return replace(
-            self, vehicles={name: replace(own, sessions=sessions[name]) for name, own in self.vehicles.items()}
+            self,
+            vehicles={name: replace(charging, sessions=sessions[name]) for name, charging in self.vehicles.items()},
         )

@@ -82,8 +82,8 @@ class Sessions:
 
     @classmethod
     def join(cls, parts: Iterable[Sessions]) -> Sessions:
-        every = [_NONE, *parts]
-        return cls(**{name: np.concatenate([vars(part)[name] for part in every]) for name in vars(every[0])})
+        tables = [_NONE, *parts]
+        return cls(**{name: np.concatenate([vars(table)[name] for table in tables]) for name in vars(tables[0])})
 
     def to_frame(self) -> pd.DataFrame:
         columns = {name: to_stamps(value) if name in _INSTANTS else value for name, value in vars(self).items()}
@@ -102,7 +102,7 @@ class Sessions:
 
     @property
     def identities(self) -> list[tuple[str, bool]]:
-        """What to know each session by in another table: a real one is never the expected one of the same id."""
+        """What identifies each session across tables: its id, and whether it is expected. Ids alone may clash."""
         return list(zip(self.session.tolist(), self.expected.tolist(), strict=True))
 
     def apart_from(self, others: Sessions) -> Sessions:

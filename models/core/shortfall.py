@@ -32,8 +32,10 @@ def shortfalls_in_runs(asset: str, timeline: Timeline, missing_kw: Floats) -> It
 
 
 def total_kwh(shortfalls: Iterable[Shortfall], *, declined: bool = False) -> float:
+    """The sum of the broken promises or, with `declined`, of the charging that was declined."""
     return float(sum(shortfall.kwh for shortfall in shortfalls if shortfall.declined == declined))
 
 
 def in_kwh(amount: float) -> str:
+    """An energy as messages write it."""
     return f"{round(amount, 1 if amount >= 1 else 3):g} kWh"

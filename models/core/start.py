@@ -35,9 +35,9 @@ class Start:
     peak_kw: float = 0.0
     """The month's highest import so far."""
     import_kw: float | None = None
-    """In the step before."""
+    """The import in the step before, from which a ramp limit counts. None if it is not known."""
     step_kwh: float | None = None
-    """Within a step of the site: what was imported since it began, if that is known."""
+    """For a horizon that begins within a step of the site: the import since that step began, if it is known."""
 
     def state(self, asset: str, expected: type[AssetState]) -> AssetState:
         state = self.assets[asset]

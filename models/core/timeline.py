@@ -134,11 +134,11 @@ class Timeline:
 
     def resample(self, values: Floats, onto: Timeline) -> Floats:
         """The mean of per-step `values` over each step of a timeline that this one covers."""
-        first, within_one, all_within = _overlap(self, onto)
+        first, within_a_step, all_within = _overlap(self, onto)
         if all_within:
             return np.asarray(values[first], dtype=float)
         area = np.interp(onto.edges, self.edges, np.concatenate([[0.0], np.cumsum(values * self.hours)]))
-        return np.where(within_one, values[first], np.diff(area) / onto.hours)
+        return np.where(within_a_step, values[first], np.diff(area) / onto.hours)
 
     def label(self, instant: float) -> str:
         return local_label(instant, self.timezone)
@@ -150,8 +150,11 @@ class Timeline:
 
 
 @lru_cache(maxsize=4)  # a problem's series are resampled one after the other
-def _overlap(own: Timeline, onto: Timeline) -> tuple[Ints, Flags, bool]:
-    """For each step of `onto`: the step of `own` in which it begins, whether it ends there too, and whether all do."""
-    first = np.searchsorted(own.edges, onto.edges[:-1], side="right") - 1
-    within_one = onto.edges[1:] <= own.edges[first + 1]
-    return first, within_one, bool(within_one.all())
+def _overlap(source: Timeline, onto: Timeline) -> tuple[Ints, Flags, bool]:
+    """For each step of `onto`: the step of `source` in which it begins, and whether it ends there too.
+
+    The third value says whether all of them do.
+    """
+    first = np.searchsorted(source.edges, onto.edges[:-1], side="right") - 1
+    within_a_step = onto.edges[1:] <= source.edges[first + 1]
+    return first, within_a_step, bool(within_a_step.all())

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .arrays import Floats
 from .timeline import to_seconds, to_stamps
+from .tolerances import SAME_INSTANT_SECONDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,18 @@ class Trace:
         if not len(self):
             return np.full(np.shape(start), np.nan)
         knots, area, covered = self._totals
-        whole = np.interp(end, knots, covered) - np.interp(start, knots, covered) >= end - start - 1e-3
+        has_no_gap = (
+            np.interp(end, knots, covered) - np.interp(start, knots, covered) >= end - start - SAME_INSTANT_SECONDS
+        )
         mean = (np.interp(end, knots, area) - np.interp(start, knots, area)) / (end - start)
         # Within one interval the value is returned as read, free of the rounding of the running sum.
         first = np.maximum(np.searchsorted(self.start, start, side="right") - 1, 0)
-        return np.where(whole, np.where(end <= self.end[first], self.value[first], mean), np.nan)
+        return np.where(has_no_gap, np.where(end <= self.end[first], self.value[first], mean), np.nan)
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats, Floats]:
+        """Each interval's start and end, with the running sums of value × seconds and of seconds at those instants."""
+
         def running(amount: Floats) -> Floats:
             return np.concatenate([[0.0], np.repeat(np.cumsum(amount), 2)[:-1]])
 

@@ -14,7 +14,7 @@ from .weather import Weather
 
 @dataclass(frozen=True)
 class Storage:
-    """A store of electricity, as estimates see it."""
+    """A battery's ratings, for code that estimates without the equations."""
 
     name: str
     capacity_kwh: float
@@ -41,18 +41,19 @@ class DataSheet:
     """An asset's ratings, for code that estimates without the equations. The defaults are those of a plain load."""
 
     highest_price: float = 0.0
-    """Of a kWh through it, apart from the prices that are series. Penalties are set far above all prices."""
+    """Its highest price per kWh, apart from prices that are series. Penalties are set far above all prices."""
     start_up_cost: float = 0.0
     """The most that it can cost to have it run for even one kWh."""
     firm_supply_kw: float = 0.0
     """What it can give for as long as it is needed."""
     supply_price: float | None = None
-    """Of a kWh of that."""
+    """The price per kWh of that supply."""
     storage: Storage | None = None
 
 
 class Asset(WithSeries):
     name: Name
+    """Unique within the site. Schedules and states use it."""
 
     @property
     def data_sheet(self) -> DataSheet:
@@ -74,19 +75,20 @@ class Uncertain(Asset):
     deviation: Deviation = None
     """Share of the forecast by which it may be wrong. When absent, learned, or 0 with no history."""
     budget_hours: NonNegative | None = None
-    """Hours in which it may sit at either bound. When absent, learned, or 6 with no history."""
+    """Hours of a day in which it may sit at either bound of its band. When absent, learned, or 6 with no history."""
 
 
 class ForecastAsset(Uncertain):
     """An asset whose power is given and not decided, and so has to be forecast: a load, or a `Renewable`."""
 
     sign: ClassVar[int] = 1
-    """Of its power in a schedule. Its forecast and its meter are positive either way."""
+    """The sign of its power in a schedule. Its forecast and its meter are positive either way."""
     follows_the_sun: ClassVar[bool] = False
 
     forecast_kw: Power = None
-    """When absent, learned from measured_kw."""
+    """A forecast that you supply. When absent, it is learned from measured_kw."""
     measured_kw: Power = None
+    """Its meter, with positive values. Forecasts learn from it, and backtests replay it."""
 
     @property
     def is_load(self) -> bool:
@@ -104,6 +106,7 @@ class Renewable(ForecastAsset):
     """The key that gives `rating_kw`, for messages."""
 
     curtail_cost_per_kwh: NonNegative = 0.0
+    """The cost of each kWh that is available and not used."""
 
     @property
     def rating_kw(self) -> float | None:

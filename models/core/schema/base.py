@@ -56,7 +56,7 @@ Name = Annotated[str, Field(min_length=1, max_length=100)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 StepMinutes = Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]
-"""Those that divide an hour."""
+"""The step lengths that divide an hour."""
 Mode = Literal["rated", "adjustable", "v2g"]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Clock = Annotated[dt.time, BeforeValidator(_clock)]

@@ -21,15 +21,17 @@ class Imbalance(WithSeries):
 
 class Grid(WithSeries):
     import_limit_kw: Limit
-    """0, with no prices, is an islanded site."""
+    """The most that the site may draw. 0, with no prices, is an islanded site."""
     export_limit_kw: Limit = 0.0
+    """The most that the site may feed in."""
     import_price: Price = 0.0
-    """Required unless the site is islanded."""
+    """Per kWh drawn. Required unless the site is islanded."""
     export_price: Price = 0.0
+    """Earned per kWh fed in."""
     price_deviation: NonNegative = 0.0
     """Share of |price| by which both prices may be wrong; used by `interval`."""
     peak_price_per_kw: NonNegative = 0.0
-    """On the rise of the month's highest import."""
+    """The demand charge: paid on each kW by which the month's highest import rises."""
     peak_so_far_kw: NonNegative | None = None
     """The running month's highest import so far; not used in a later month. When absent, taken from the store."""
     import_ramp_kw_per_hour: Positive | None = None
@@ -50,6 +52,7 @@ class Inverter(Table):
     """A hybrid inverter: PV and batteries share its rating. Power that passes between them does not count."""
 
     name: Name
+    """It must differ from every asset's name."""
     assets: Annotated[tuple[Name, ...], Field(min_length=1)]
     """The PV, wind and batteries behind it. Their power is given as it would be on its AC side."""
     limit_kw: Positive

@@ -6,7 +6,7 @@ from .base import Clock, File, Positive, StepMinutes, Table
 
 
 class Timetable(Table):
-    """What the sites of a portfolio share. Times are local."""
+    """When a day is planned and settled, in local time. The sites of a portfolio share it."""
 
     plan_at: Clock = dt.time(20)
     """When the next day is planned."""

@@ -50,9 +50,9 @@ SettledPrice = Annotated[Series | None, Measures("price", known=False, signed=Tr
 class WithSeries(Table):
     def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
         """Each series key that is set: those that plans rest on, or those that come `afterwards`."""
-        for key, mark in self._marks():
-            if mark.afterwards == afterwards and getattr(self, key) is not None:
-                yield key, getattr(self, key), mark
+        for key, measures in self._marks():
+            if measures.afterwards == afterwards and getattr(self, key) is not None:
+                yield key, getattr(self, key), measures
 
     @classmethod
     @cache

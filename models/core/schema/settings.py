@@ -12,6 +12,7 @@ from .sources import TableFile
 
 BelowOne = Annotated[Number, Field(ge=0, lt=1)]
 _CONTROL_DAYS = 40
+"""Possible days that are kept for `economic` to choose from. More offer a closer match, and take longer."""
 
 
 class ScenarioFile(TableFile):
@@ -30,6 +31,7 @@ class ForecastSettings(Table):
 
 class ReductionSettings(Table):
     reducer: Literal["fuzzy", "medoids", "forward"] = "fuzzy"
+    """How the generated days are reduced: by fuzzy c-means, k-medoids or fast forward selection."""
     draws: Annotated[Count, Field(le=10_000)] = 100
     """How many days are generated."""
     keep: Annotated[Count, Field(le=500)] | None = None
@@ -38,22 +40,29 @@ class ReductionSettings(Table):
 
 class StochasticSettings(Table):
     cvar_weight: Share = 0.0
+    """The weight of the conditional value at risk (CVaR) in the objective. The mean cost has the rest."""
     cvar_level: BelowOne = 0.9
+    """The CVaR is the mean cost of the days above this quantile. 0.9 means the dearest tenth."""
 
 
 class DroSettings(Table):
     confidence_l1: BelowOne = 0.95
+    """The confidence that the true probabilities are within radius_l1 of the scenarios'."""
     confidence_max: BelowOne = 0.95
+    """The confidence that they are within radius_max."""
     samples: Count | None = None
     """How many days the probabilities rest on. Default: the number of distinct days that were drawn."""
     radius_l1: NonNegative | None = None
-    """Replaces the radius that follows from the confidence."""
+    """How far the probabilities may be wrong in sum. Default: as follows from confidence_l1."""
     radius_max: NonNegative | None = None
+    """How far any single probability may be wrong. Default: as follows from confidence_max."""
 
 
 class IntervalSettings(Table):
     attitude: Literal["pessimistic", "optimistic"] = "pessimistic"
+    """Whether PV, wind and prices are taken at the unfavourable or the favourable end of their intervals."""
     level: Share = 0.5
+    """How far towards that end they are taken: 0 is the forecast, and 1 the end itself."""
 
 
 class ReserveSettings(Table):
@@ -63,6 +72,7 @@ class ReserveSettings(Table):
 
 class ControlSettings(Table):
     controller: Controller = "economic"
+    """`economic` minimises the cost from now on. `track` and `adjust` follow the plan."""
     scenarios: Annotated[Count, Field(le=100)] = 5
     """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
     on_plug_in: Flag = True
@@ -81,14 +91,17 @@ class ControlSettings(Table):
 
 class PlanSettings(Table):
     method: Method = "stochastic"
+    """How the plan allows for what is uncertain."""
     gap: Annotated[Number, Field(ge=0, lt=1)] = 1e-3
     """The solve stops once it has proved that no plan is better by more than this share."""
     time_limit_seconds: Positive = 60.0
+    """After this the best plan so far is used, or the fallback rule's."""
     lock_modes: Flag = False
-    """Whether charge or discharge, and buy or sell, are fixed tonight for every step."""
+    """Whether charge or discharge, and buy or sell, are fixed the evening before for every step."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    """The seed of the random draws. The same seed gives the same scenarios."""
     scenarios: ScenarioFile | None = None
-    """Used as given: scenario, probability, time and a column per asset."""
+    """Your own scenarios, used as given. The columns are scenario, probability, time and one for each asset."""
     forecast: ForecastSettings = ForecastSettings()
     reduction: ReductionSettings = ReductionSettings()
     stochastic: StochasticSettings = StochasticSettings()

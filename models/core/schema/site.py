@@ -24,10 +24,15 @@ class Demands(Table):
     """The part of a site that forecasts rest on. It holds no tariff, so a new price leaves them cached."""
 
     name: Name
+    """The site's name in the store and in reports."""
     timezone: Zone
+    """An IANA name such as "Europe/Berlin". Days and clock times are local to it."""
     step_minutes: StepMinutes = 15
+    """The length of a step of the plan."""
     latitude: Latitude | None = None
+    """Degrees north. Tilted PV needs it."""
     longitude: Longitude | None = None
+    """Degrees east. Tilted PV needs it."""
     holidays: str | None = None
     """Whose public holidays the site keeps: a country code, perhaps with a region, such as "DE-BY"."""
     weather: Weather = Weather()
@@ -42,9 +47,9 @@ class Demands(Table):
         return lists[keys[0]] if len(keys) == 1 else tuple(asset for key in keys for asset in lists[key])
 
     def with_assets(self, assets: Iterable[Asset]) -> Self:
-        """With these in place of all its own."""
+        """The same site, with these assets in place of all that it has."""
         assets = tuple(assets)
-        lists = {key: tuple(each for each in assets if type(each) is table) for key, table in self._lists().items()}
+        lists = {key: tuple(asset for asset in assets if type(asset) is table) for key, table in self._lists().items()}
         return self.model_copy(update=lists)
 
     def with_asset(self, changed: Asset) -> Self:
@@ -66,7 +71,7 @@ class Demands(Table):
     @classmethod
     @cache
     def _lists(cls) -> dict[str, type[Asset]]:
-        """By key of the site file that is a list of assets: the table of one."""
+        """By key of the site file that is a list of assets: the class of its items."""
         items = {key: get_args(field.annotation) for key, field in cls.model_fields.items()}
         tables = {key: item[0] for key, item in items.items() if item and isinstance(item[0], type)}
         return {key: table for key, table in tables.items() if issubclass(table, Asset)}
@@ -102,6 +107,7 @@ class Site(Demands):
     version: Literal[1] = 1
     """The format of the site file."""
     currency: Name = "EUR"
+    """The currency of all prices and costs."""
     description: str = ""
     """Shown at the top of reports."""
     grid: Grid
@@ -162,19 +168,26 @@ class Site(Demands):
 
 class Shift(Table):
     between: tuple[Name, Name]
+    """The names of the two sites. Load may move either way."""
     load: Name
     """A load or fleet of this name at both sites. Of a fleet, only rated sessions move."""
     max_kw: NonNegative
+    """The most that may be moved in a step."""
     cost_per_kwh: NonNegative = 0.0
+    """The cost of each kWh that is moved."""
 
 
 class Portfolio(Table):
     """Sites that are planned together. A site file on its own is a portfolio of one."""
 
     version: Literal[1] = 1
+    """The format of the portfolio file."""
     name: Name
+    """The portfolio's name in the store and in reports."""
     description: str = ""
+    """Shown at the top of reports."""
     sites: Annotated[tuple[Site, ...], Field(min_length=1)]
+    """They must share one time zone, step length and currency."""
     shifts: tuple[Shift, ...] = ()
     plan: PlanSettings = PlanSettings()
     operation: Timetable = Timetable()

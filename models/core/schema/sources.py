@@ -52,9 +52,9 @@ class FileSeries(TableFile):
     unit: str | None = None
     """The unit in the file, such as "W", "kWh" (per interval) or "EUR/MWh". Default: the one that the file names."""
     scale: Number = 1.0
-    """A value is scale × the file's value, in the kind's unit, + offset."""
+    """A value is scale × the file's value + offset, after conversion to the key's unit."""
     offset: Number = 0.0
-    """In the kind's unit, such as a fee per kWh on top of a spot price."""
+    """In the key's unit, such as a fee per kWh on top of a spot price."""
     time_column: Columns | None = None
     """The heading of the stamps, or those of a date and a time of day."""
     stamp: Literal["start", "end"] | None = None
@@ -79,9 +79,9 @@ class WebSeries(Table):
     base_url: Annotated[str, Field(pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$")] | None = None
     """Replaces the service's address, for a mirror. It is sent the service's key."""
     scale: Number = 1.0
-    """A value is scale × the service's value, in the kind's unit, + offset."""
+    """A value is scale × the service's value + offset, after conversion to the key's unit."""
     offset: Number = 0.0
-    """In the kind's unit."""
+    """In the key's unit."""
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
@@ -99,7 +99,9 @@ class TimeOfUse(Table):
     """Each value holds from its local clock time until the next one, round the clock."""
 
     time_of_use: Annotated[dict[Clock, Number], Field(min_length=1)]
+    """Each value holds from its local clock time until the next: { "07:00" = 0.3, "22:00" = 0.2 }."""
     weekend: Annotated[dict[Clock, Number], Field(min_length=1)] | None = None
+    """The same for Saturdays and Sundays. Default: as on other days."""
 
 
 class FileSessions(TableFile):
@@ -116,6 +118,7 @@ class FileSessions(TableFile):
 
 
 def _form(value: Any) -> str | None:
+    """The tag of the form in which a series is written, or None if it is in none."""
     if isinstance(value, Table | dict):
         keys = type(value).model_fields if isinstance(value, Table) else value
         return next((f"<{key}>" for key in ("service", "time_of_use") if key in keys), "<file>")

@@ -22,7 +22,7 @@ class Plausible:
     hint: str = ""
 
 
-STATE_OF_CHARGE = Plausible(0.0, 1.0, 0.05, "A state of charge runs from 0 to 1.")
+STATE_OF_CHARGE = Plausible(low=0.0, high=1.0, margin=0.05, hint="A state of charge runs from 0 to 1.")
 """Battery management systems report a few percent beyond empty and full."""
 NOT_NEGATIVE = Plausible(0.0, hint="It cannot be negative.")
 
@@ -32,7 +32,7 @@ class VehicleState(Table):
     session: Id
     departure: AwareDatetime
     remaining_kwh: Number | None
-    """Into the battery. Negative only for a V2G vehicle that is above its target. null is a reading that is missing."""
+    """What its battery still needs. Negative only for a V2G vehicle above its target. null is a missing reading."""
     arrival: AwareDatetime | None = None
     mode: Mode | None = None
     """When absent, this and the keys below are those of the session with the same id, if one is known."""
@@ -65,3 +65,4 @@ class State(Table):
     vehicles: tuple[VehicleState, ...] | None = None
     """All that are plugged in. An empty list says that there are none."""
     peak_so_far_kw: NonNegative | None = None
+    """The running month's highest import so far."""

@@ -11,5 +11,8 @@ class Weather(WithSeries):
     wind_speed: WindSpeed = None
     """Forecast wind speed at hub height, m/s."""
     measured_irradiance: Irradiance = None
+    """Measured global horizontal irradiance, W/m²."""
     measured_temperature: Temperature = None
+    """Measured air temperature, °C."""
     measured_wind_speed: WindSpeed = None
+    """Measured wind speed at hub height, m/s."""
