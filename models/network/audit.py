@@ -19,7 +19,8 @@ from .points import metered_points
 
 def audit(problem: Problem, day: Day, schedule: Schedule, *, whole: bool = True) -> list[str]:
     """Each rule that `schedule` breaks on `day`. Without `whole` it is a few steps of a day that goes on."""
-    site, examined = problem.site, Audit(problem, day, schedule, whole)
+    site = problem.site
+    examined = Audit(problem, day, schedule, whole)
     if missing := [name for name in ("grid", *(asset.name for asset in site.assets)) if name not in schedule.power_kw]:
         return [f"{name}: it has no power in the schedule" for name in missing]
     rules: list[Iterable[str]] = [_balance(examined), _limits(examined), _import_ramp(examined), _other_rows(examined)]
@@ -44,10 +45,11 @@ def _limits(examined: Audit) -> Iterator[str]:
 
 
 def _import_ramp(examined: Audit) -> Iterator[str]:
-    """A limit that is about to fall may force import down faster, from where it was before the first step."""
+    """The import keeps to its ramp limit. Only in the first step may a limit on import force it down faster."""
     problem = examined.problem
     if rate := problem.site.grid.import_ramp_kw_per_hour:
-        bought_kw, limit_kw = np.maximum(examined.schedule.power_kw["grid"], 0), problem.known.grid.import_limit_kw
+        bought_kw = np.maximum(examined.schedule.power_kw["grid"], 0)
+        limit_kw = problem.known.grid.import_limit_kw
         before_kw = bought_kw[0] if problem.start.import_kw is None else max(problem.start.import_kw, 0)
         change_kw = np.diff(bought_kw, prepend=before_kw)
         too_fast = np.abs(change_kw) > rate * examined.ramp_hours + AUDIT_TOLERANCE
@@ -57,7 +59,7 @@ def _import_ramp(examined: Audit) -> Iterator[str]:
 
 
 def _other_rows(examined: Audit) -> Iterator[str]:
-    """Those of the schedule that are no asset's: moved load, and power that nothing takes."""
+    """The rows of the schedule that belong to no asset: moved load, and power that nothing takes."""
     power_kw = examined.schedule.power_kw
     for name in (asset.name for asset in examined.problem.site.assets if moved(asset.name) in power_kw):
         there_kw = np.maximum(examined.day.power_kw.get(name, power_kw[name]), 0)

@@ -37,7 +37,8 @@ def step_limits(step: Problem) -> list[StepLimit]:
         StepLimit(point, float(point.lowest_kw[0]), float(point.highest_kw[0])) for point in metered_points(step)
     )
     if (rate := step.site.grid.import_ramp_kw_per_hour) and step.start.import_kw is not None:
-        before_kw, change_kw = max(step.start.import_kw, 0), rate * step.site.step_minutes / 60
+        before_kw = max(step.start.import_kw, 0)
+        change_kw = rate * step.site.step_minutes / 60
         highest_kw = min(connection.highest_kw, before_kw + change_kw)
         lowest_kw = min(before_kw - change_kw, highest_kw) if before_kw > change_kw else connection.lowest_kw
         connection = StepLimit(connection.point, lowest_kw, highest_kw)
@@ -50,7 +51,7 @@ class StepPowers:
 
     problem: Problem
     power_kw: dict[str, float]
-    """By row of the schedule, but for the fleets."""
+    """By row of the schedule, except for the fleets."""
     terms: Mapping[str, VehicleTerms]
     vehicles_kw: dict[str, Floats]
     """By fleet and vehicle."""
@@ -71,28 +72,35 @@ class StepPowers:
 
     def ranges_kw(self, *roles: Role) -> dict[str, _Range]:
         assets = with_kinds(self.problem.site, *roles)
-        return {each.name: kind.range_kw(each, self.problem, self.on.get(each.name, True)) for each, kind in assets}
+        return {asset.name: kind.range_kw(asset, self.problem, self.on.get(asset.name, True)) for asset, kind in assets}
 
     def balanced(self, *, use_storage: bool = True, evenly: bool = False) -> Schedule:
-        """Sources and stores help first. Then vehicles give way, `evenly` or by their time to spare, and loads last."""
-        renewables, generators, stores, flexible = (
+        """Bring the step within all limits, from the innermost point out to the connection.
+
+        Sources and batteries help first. Then vehicles give way, `evenly` or by their time to spare, and loads last.
+        """
+        renewables, generators, batteries, flexible = (
             self.ranges_kw(role) for role in (Role.RENEWABLE, Role.GENERATION, Role.STORAGE, Role.FLEXIBLE_LOAD)
         )
         if not use_storage:
-            stores = {name: (self.power_kw[name],) * 2 for name in stores}
-        helpers = renewables | generators | stores
-        for name, (least_kw, most_kw) in (helpers | flexible).items():
+            batteries = {name: (self.power_kw[name],) * 2 for name in batteries}
+        suppliers = renewables | generators | batteries
+        for name, (least_kw, most_kw) in (suppliers | flexible).items():
             self.power_kw[name] = min(max(self.power_kw[name], least_kw), most_kw)
 
         for limit in reversed(self.limits):
             point = limit.point
             fleets = [name for name in self.terms if point.weight(name)]
-            self._move(point, helpers, min(limit.highest_kw - self.through_kw(point), 0))
+            # Too much is drawn: supply more, then cut charging, then shed load.
+            self._move(point, suppliers, min(limit.highest_kw - self.through_kw(point), 0))
             self._cut_charging(point, fleets, self.through_kw(point) - limit.highest_kw, evenly)
-            loads = {name: (min(kw, 0), np.inf) for name, kw in reversed(self.power_kw.items()) if name not in helpers}
+            loads = {
+                name: (min(kw, 0), np.inf) for name, kw in reversed(self.power_kw.items()) if name not in suppliers
+            }
             self._move(point, loads, min(limit.highest_kw - self.through_kw(point), 0))
 
-            self._move(point, generators | stores | renewables, max(limit.lowest_kw - self.through_kw(point), 0))
+            # Too much is fed in: turn generators down, charge batteries, curtail, and then cut the vehicles' feed-in.
+            self._move(point, generators | batteries | renewables, max(limit.lowest_kw - self.through_kw(point), 0))
             for name in fleets:
                 self._cut_feed_in(name, (limit.lowest_kw - self.through_kw(point)) / point.weight(name))
         if (surplus_kw := self.limits[0].lowest_kw - self.total_kw) > SOLVER_NOISE:
@@ -111,14 +119,15 @@ class StepPowers:
 
     def as_schedule(self) -> Schedule:
         problem = self.problem
-        power = {"grid": self.total_kw, **self.power_kw, **{name: kw.sum() for name, kw in self.vehicles_kw.items()}}
-        stored = {
-            each.name: kind.stored_after_kwh(each, problem, power[each.name]) for each, kind in with_kinds(problem.site)
+        power_kw = {"grid": self.total_kw, **self.power_kw, **{name: kw.sum() for name, kw in self.vehicles_kw.items()}}
+        stored_kwh = {
+            asset.name: kind.stored_after_kwh(asset, problem, power_kw[asset.name])
+            for asset, kind in with_kinds(problem.site)
         }
         return Schedule(
             problem.timeline,
-            {name: np.array([kw + 0.0]) for name, kw in power.items()},
-            {name: np.array([kwh]) for name, kwh in stored.items() if kwh is not None},
+            {name: np.array([kw + 0.0]) for name, kw in power_kw.items()},
+            {name: np.array([kwh]) for name, kwh in stored_kwh.items() if kwh is not None},
             {
                 name: Charging(terms.stays.sessions, terms.stays.vehicle, terms.stays.step, self.vehicles_kw[name])
                 for name, terms in self.terms.items()
@@ -130,11 +139,13 @@ class StepPowers:
         """Change the power through a point by moving these assets in turn, as far as they can go."""
         for name, (least_kw, most_kw) in ranges.items():
             if change_kw and (weight := point.weight(name)):
-                kw, (fall_kw, rise_kw) = self.power_kw[name], self.room_kw(name, but_for=point)
+                kw = self.power_kw[name]
+                fall_kw, rise_kw = self.room_kw(name, but_for=point)
                 self.power_kw[name] = min(max(kw + change_kw / weight, least_kw, kw - fall_kw), most_kw, kw + rise_kw)
                 change_kw -= weight * (self.power_kw[name] - kw)
 
     def _cut_charging(self, point: MeteredPoint, fleets: Sequence[str], excess_kw: float, evenly: bool) -> None:
+        """Take `excess_kw` off these fleets. Unless it is done evenly, those with least time to spare keep theirs."""
         if excess_kw <= ROUNDING or not fleets:
             return
         kw = np.concatenate([self.vehicles_kw[name] for name in fleets])
@@ -158,9 +169,8 @@ class StepPowers:
 
 
 def _laxity_hours(terms: VehicleTerms) -> Floats:
-    """Per slot: how long the vehicle could still wait. A rated one will not."""
+    """Per slot: how long the vehicle could still wait and be full in time. It is 0 for a rated session."""
     stays = terms.stays
     needed_hours = terms.request_kwh / (stays.rating_kw * stays.fleet.charge_efficiency)
-    return np.asarray(
-        np.where(terms.rated, 0, (stays.sessions.departure - stays.timeline.start) / HOUR - needed_hours)[stays.vehicle]
-    )
+    spare_hours = (stays.sessions.departure - stays.timeline.start) / HOUR - needed_hours
+    return np.asarray(np.where(terms.rated, 0, spare_hours)[stays.vehicle])

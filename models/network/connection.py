@@ -29,16 +29,18 @@ def add_connection(stage: SecondStage, connection: MeteredPoint) -> tuple[Expr, 
 
 
 def tie_direction(stage: SecondStage, bought: Expr, drawn: Expr) -> None:
-    """A cut that whole directions satisfy anyway: import is at most the idle site's draw, plus what is switched on.
+    """Tighten the relaxation of a locked direction, by a cut that every whole (0 or 1) direction satisfies anyway.
 
-    The connection's limit alone lets a fraction of a direction serve one day's import and another's export.
+    Import is at most what the idle site draws, plus what is switched on. With the connection's limit alone, a
+    fractional direction could serve one day's import and another day's export.
     """
-    inward, lower = stage.first_stage.decisions.get(inward_key("grid")), stage.program.lower
-    if inward is None or not len(inward.column) or not np.isfinite(lower[drawn.column]).all():
+    inward = stage.first_stage.decisions.get(inward_key("grid"))
+    lower_bounds = stage.program.lower
+    if inward is None or not len(inward.column) or not np.isfinite(lower_bounds[drawn.column]).all():
         return
-    raising = replace(drawn, weight=np.maximum(drawn.weight, 0))
-    most = drawn.at(lower) * inward + raising - raising.at(lower)
-    stage.program.at_most(bought[inward.entry], most[inward.entry])
+    raising_terms = replace(drawn, weight=np.maximum(drawn.weight, 0))
+    most_kw = drawn.at(lower_bounds) * inward + raising_terms - raising_terms.at(lower_bounds)
+    stage.program.at_most(bought[inward.entry], most_kw[inward.entry])
 
 
 def both_ways_could_pay(problem: Problem) -> Flags:
@@ -50,8 +52,8 @@ def both_ways_could_pay(problem: Problem) -> Flags:
 def _ramp(stage: SecondStage, bought: Expr) -> None:
     problem = stage.problem
     if rate := problem.site.grid.import_ramp_kw_per_hour:
-        allowed = rate * np.maximum(stage.hours, problem.site.step_minutes / 60)
+        allowed_kw = rate * np.maximum(stage.hours, problem.site.step_minutes / 60)
         # A limit that is about to drop outranks the ramp down from the last measurement.
-        highest = float(np.min(stage.problem.known.grid.import_limit_kw + np.cumsum(allowed)))
-        before = bought[0] if problem.start.import_kw is None else min(max(problem.start.import_kw, 0.0), highest)
-        stage.program.between(-allowed, bought - bought.previous(before), allowed)
+        highest_kw = float(np.min(stage.problem.known.grid.import_limit_kw + np.cumsum(allowed_kw)))
+        before_kw = bought[0] if problem.start.import_kw is None else min(max(problem.start.import_kw, 0.0), highest_kw)
+        stage.program.between(-allowed_kw, bought - bought.previous(before_kw), allowed_kw)

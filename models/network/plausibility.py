@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from ..core.problem import Problem
 
 _TOO_LARGE = 50
+"""Times what the site can supply. It leaves room for odd sites, and still catches W that were read as kW."""
 _TOO_SMALL = 1 / 800
-"""Times what the site can supply. Both leave room for odd sites, and still catch a factor of a thousand."""
+"""Times what the site can supply. Likewise, it catches MW that were read as kW."""
 
 
 def doubtful_units(problem: Problem) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Expected charging load that a portfolio moves between neighbours, decided tonight (Zhu 2026, eqs. 16-19).
+"""Expected charging load that a portfolio moves between neighbours, as a commitment (Zhu 2026, eqs. 16-19).
 
 What leaves one site arrives at the other in the same step. No site gives more than it expects, and none takes
 more than its chargers can serve.
@@ -34,7 +34,7 @@ def open_portfolio(
         first_stage = first_stages[site]
         problem = first_stage.problem
         asset = next(asset for asset in problem.site.assets if asset.name == load)
-        there_kw, room = kind_of(asset).movable_kw(asset, problem, problem.forecast)
-        decided = first_stage.decide(moved(load), -there_kw, room)
-        program.equal(decided, kw.sum_by(np.arange(len(hours)), len(room)))
+        expected_kw, room_kw = kind_of(asset).movable_kw(asset, problem, problem.forecast)
+        moved_kw = first_stage.decide(moved(load), -expected_kw, room_kw)
+        program.equal(moved_kw, kw.sum_by(np.arange(len(hours)), len(room_kw)))
     return list(first_stages.values()), Expr.stack(costs).sum()

@@ -21,7 +21,8 @@ def bill(problem: Problem, day: Day, schedule: Schedule, imbalance_price: Floats
 
 
 def _grid_costs(problem: Problem, schedule: Schedule, imbalance_price: Floats | None) -> dict[str, float]:
-    grid, prices, grid_kw = problem.site.grid, problem.known.grid, schedule.power_kw["grid"]
+    grid, prices = problem.site.grid, problem.known.grid
+    grid_kw = schedule.power_kw["grid"]
 
     def cost(price: Floats, kw: Floats) -> float:
         return float(np.sum(price * kw * schedule.timeline.hours)) + 0.0
@@ -34,13 +35,13 @@ def _grid_costs(problem: Problem, schedule: Schedule, imbalance_price: Floats | 
         excess_kw = np.nan_to_num(grid_kw - schedule.commitments[POSITION])
         premium = np.where(excess_kw > 0, grid.imbalance.short_premium, -grid.imbalance.long_discount)
         price = prices.import_price
-        items["imbalance"] = cost(
-            np.abs(price) * premium if imbalance_price is None else imbalance_price - price, excess_kw
-        )
+        surcharge_per_kwh = np.abs(price) * premium if imbalance_price is None else imbalance_price - price
+        items["imbalance"] = cost(surcharge_per_kwh, excess_kw)
     return items
 
 
-def _peak_rise_kw(problem: Problem, bought: Floats) -> float:
+def _peak_rise_kw(problem: Problem, bought_kw: Floats) -> float:
+    """Summed over the months of the horizon. A month that begins within it starts from zero."""
     month = problem.timeline.month_index
-    peaks = [bought[month == number].max() for number in range(month[-1] + 1)]
-    return float(max(peaks[0] - problem.start.peak_kw, 0) + sum(peaks[1:]))
+    peaks_kw = [bought_kw[month == number].max() for number in range(month[-1] + 1)]
+    return float(max(peaks_kw[0] - problem.start.peak_kw, 0) + sum(peaks_kw[1:]))

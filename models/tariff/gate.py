@@ -26,14 +26,20 @@ def gate_closure(site: Site, day: dt.date) -> dt.datetime | None:
 
 
 def is_fixed(site: Site, day: dt.date, now: dt.datetime) -> bool:
-    """A site with no gate may plan past days afresh, as studies do, but not the day that is being delivered."""
+    """Whether the day's position can no longer change.
+
+    A site with no gate may plan past days afresh, as studies do, but not the day that is being delivered.
+    """
     if gate := gate_closure(site, day):
         return now >= gate
     return site.grid.imbalance is not None and now.astimezone(ZoneInfo(site.timezone)).date() == day
 
 
 def with_position(problem: Problem, position_kw: Sequence[float]) -> Problem:
-    """Fixed until midnight. The position divides the day evenly, in the steps that the site had at the time."""
+    """The problem with its position fixed until midnight.
+
+    `position_kw` divides the day evenly, in the steps that the site had when it was traded.
+    """
     timeline = problem.timeline
     traded = Timeline(
         np.linspace(timeline.start, timeline.day_end, len(position_kw) + 1), timeline.timezone, timeline.day
