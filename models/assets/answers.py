@@ -30,6 +30,8 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Drawing:
+    """How the assets of a kind appear in charts."""
+
     label: str
     """In the plural, as in "all batteries"."""
     shades: tuple[str, ...]
@@ -38,6 +40,8 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Gauge:
+    """How the level of a battery or buffer is drawn: its size, and the bounds on its state of charge."""
+
     capacity_kwh: float
     lowest_share: float = 0.0
     highest_share: float = 1.0
@@ -56,7 +60,7 @@ class ProofBounds:
     free_kw: Floats | float = 0.0
     """What it draws on top of that at no cost if there is power to spare. Negative if curtailing it has a price."""
     discharge_kw: Floats | float = 0.0
-    """The most that it can give from a store."""
+    """The most that it can give from stored energy."""
     can_keep_energy: bool = True
     """Whether it can always discharge a little less for free, and charge that much less at another time."""
     fees_per_kwh: float = 0.0
@@ -75,13 +79,13 @@ class DailyScore:
 
     shortfall_kwh: Floats
     undelivered_kwh: Floats
-    """Of the shortfall: what could have been delivered. It is priced."""
+    """The part of the shortfall that could have been delivered. It is priced."""
     deliverable_kwh: Floats
     undelivered_charging_kwh: Floats
     deliverable_charging_kwh: Floats
     dumped_kwh: Floats
     from_storage_kwh: Floats
-    """Missing from a store's reserve at midnight."""
+    """Missing from the reserve of a battery or buffer at midnight."""
     late_kwh: Floats
     cycles: Floats
 

@@ -45,7 +45,7 @@ class AssetKind(ABC, Generic[Keys, KindState]):
     # Series that are known ahead
 
     series_table: ClassVar[type[StepSeries] | None] = None
-    """With a field for each key of `table` that is such a series. They are read and put on the timeline for it."""
+    """It has a field for each key of `table` that is known ahead. Those are read and put on the timeline."""
 
     def derived_series(self, asset: Keys, timeline: Timeline) -> Mapping[str, Floats]:
         """By field of `series_table`: the series that follow from other keys."""
@@ -78,7 +78,7 @@ class AssetKind(ABC, Generic[Keys, KindState]):
         return {}
 
     def fitted_state(self, asset: Keys, state: KindState) -> KindState:
-        """A state that was stored before the asset's keys were changed."""
+        """A state that was stored before the asset's keys were changed, brought within its present ratings."""
         return state
 
     def state_at(self, asset: Keys, followed: Followed) -> KindState | None:
@@ -104,6 +104,7 @@ class AssetKind(ABC, Generic[Keys, KindState]):
         return
 
     def metered_points(self, asset: Keys, problem: Problem) -> Iterable[MeteredPoint]:
+        """The limits that it brings with it, such as that on all the chargers of a fleet."""
         return ()
 
     def commits_to_its_power(self, asset: Keys) -> bool:
@@ -135,7 +136,7 @@ class AssetKind(ABC, Generic[Keys, KindState]):
         return ()
 
     def schedule_warnings(self, asset: Keys, problem: Problem, schedule: Schedule) -> Iterable[str]:
-        """Of promises that are not kept, other than its shortfalls."""
+        """Warnings of promises that are not kept, other than its shortfalls."""
         return ()
 
     # The simple rule, which needs no solver. `step` is a problem of one step, and `rest` runs on to the day's end.
@@ -205,11 +206,11 @@ class AssetKind(ABC, Generic[Keys, KindState]):
     # Backtests
 
     def backtest_state(self, asset: Keys) -> KindState | None:
-        """In which each month begins."""
+        """The state in which each month of a backtest begins."""
         return self.initial_state(asset)
 
     def for_hindsight(self, asset: Keys, truth: Problem) -> Problem:
-        """Relaxed so that perfect foresight may do all that a replay can do step by step."""
+        """`truth`, relaxed so that perfect foresight may do all that a replay can do step by step."""
         return truth
 
     def add_hindsight_costs(self, asset: Keys, stage: SecondStage, part: Part, truth: Problem) -> None:

@@ -32,12 +32,12 @@ class Followed:
 
     @cached_property
     def steps(self) -> int:
-        """How many have begun."""
+        """How many steps have begun."""
         return int(np.count_nonzero(self.done))
 
     @cached_property
     def midnights(self) -> int:
-        """How many have passed."""
+        """How many midnights have passed."""
         timeline = self.schedule.timeline
         return (local(self.instant, timeline.timezone).date() - local(timeline.start, timeline.timezone).date()).days
 
@@ -53,7 +53,7 @@ class Told(Generic[ToldState]):
     hours: float
     passes_midnight: bool
     schedule: Schedule | None = None
-    """The one in force, if any had this asset."""
+    """The schedule that was in force, if any had this asset."""
     states: tuple[ToldState, ToldState] | None = None
     """Where that schedule had the asset when the period began, and when it ended."""
     arrivals: bool = True
@@ -62,13 +62,13 @@ class Told(Generic[ToldState]):
 
 @dataclass(frozen=True, eq=False)
 class SpareRoom:
-    """Whether a site can get rid of the power that a relaxed store would burn by charging and discharging at once."""
+    """Whether a site can get rid of the power that a relaxed battery would burn by charging and discharging at once."""
 
     priced: bool
     """False if only penalties count."""
     is_free: bool
     """Whether it can at no cost, in every step of every day."""
     at_once: Flags
-    """The steps in which exporting or curtailing takes one more kW on every day, even with all stores discharging."""
+    """The steps in which exporting or curtailing takes one more kW on every day, even if all batteries discharge."""
     lowest_price: Floats
     """Per step: the least that one more kWh can cost."""

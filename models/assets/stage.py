@@ -1,4 +1,4 @@
-"""What an asset writes itself into: tonight's commitments, and one possible day."""
+"""What an asset writes itself into: the first stage of commitments, and a second stage for each possible day."""
 
 from __future__ import annotations
 
@@ -20,14 +20,25 @@ from ..program.solve import Solution
 # Penalties per kWh, in units of `Problem.penalty_per_kwh`. Their order is the order in which promises are broken:
 # a battery's reserve and a rated session's haste first, then charging, then load. Power is dumped last of all.
 RESERVE = 1.0
+"""A reserve that is missed, a battery outside its bounds, or a rated session that is kept waiting."""
 SHORTFALL = 8.0
+"""Energy that a vehicle, a shiftable load or a heat demand does not get."""
 UNSERVED = 8.2
+"""Load that is shed."""
 DUMPED = 64.0
-
+"""Power that nothing can take."""
 
 FINE_SKETCH = 4
+"""Batteries that stand for a large fleet in a program of one day. More give a closer bound, and a larger program."""
 ROUGH_SKETCH = 1
-"""For `Detail.merged`: in a program of one day, and in one of several."""
+"""Batteries that stand for it in a program of several days."""
+
+_TIE_BREAK_SHARE = 1e-5
+"""Of `Problem.price_scale`, per kWh: small enough to choose only among dispatches that cost the same."""
+_INWARD_BIAS_KW = 1e-6
+"""A locked step in which nothing flows is rounded to charging or importing."""
+_COMMITMENT_DECIMALS = 7
+"""The digits of a commitment beyond these are the solver's noise."""
 
 
 @dataclass
@@ -72,7 +83,10 @@ class FirstStage:
         return self.decisions[name]
 
     def follows(self, name: str, power_kw: Expr) -> bool:
-        """With one certain day, an open commitment to a power is that power, and needs no variables of its own."""
+        """Whether the commitment `name` is simply `power_kw`, in which case it is recorded as that.
+
+        That is so if the commitment is open and only one day is written. It then needs no variables.
+        """
         if follows := self.certain and name not in self.fixed:
             self.decisions[name], self._steps[name] = power_kw, np.ones(len(power_kw), dtype=bool)
         return follows
@@ -89,12 +103,13 @@ class FirstStage:
 
     @property
     def is_open(self) -> bool:
-        """Whether there is anything left to decide tonight."""
+        """Whether any commitment is left to decide."""
         return any(len(decision.column) for decision in self.decisions.values())
 
     def values(self, solution: Solution) -> dict[str, Floats]:
+        """Each commitment in a solution. NaN in the steps that it does not cover."""
         return {
-            name: np.where(self._steps[name], np.round(solution[decision], 7) + 0.0, np.nan)
+            name: np.where(self._steps[name], np.round(solution[decision], _COMMITMENT_DECIMALS) + 0.0, np.nan)
             for name, decision in self.decisions.items()
         }
 
@@ -104,7 +119,7 @@ class Detail:
     """How finely a day is written."""
 
     switches: Literal["all", "next step", "none"] = "all"
-    """Where switches are kept. The grid's count in "next step" too, since without them its prices would be wrong."""
+    """In which steps switches are kept. Under "next step" the grid keeps all, or its prices would be wrong."""
     minimum: bool = True
     """Whether chargers keep to their minimum. Leaving it out is a relaxation."""
     catching_up: bool = False
@@ -166,7 +181,7 @@ class SecondStage:
         """By switch: the step of each entry."""
 
     def power(self, lower: Floats | float = 0.0, upper: Floats | float = np.inf) -> Expr:
-        """A variable per step that holds no memory, and so can answer that step's surprise by itself."""
+        """A variable for each step that carries nothing over, so that it can absorb that step's forecast error."""
         return self.program.variables(self.steps, lower, upper, step=np.arange(self.steps))
 
     def distance(self, power_kw: Expr, reference_kw: Value) -> tuple[Expr, Expr]:
@@ -179,11 +194,12 @@ class SecondStage:
         self.costs.append(price_per_kwh * self.hours * power_kw)
 
     def penalise(self, weight: float, energy_kwh: Expr, *, excess: bool = False) -> None:
+        """Add a penalty of `weight` on a broken promise. With `excess`, it is less power that would relieve it."""
         (self.excesses if excess else self.shortages).append(weight * self.problem.penalty_per_kwh * energy_kwh)
 
     def avoid(self, energy_kwh: Expr) -> None:
         """Among equally cheap dispatches, take the one with the least of this."""
-        self.tie_breaks.append(1e-5 * self.problem.price_scale * energy_kwh)
+        self.tie_breaks.append(_TIE_BREAK_SHARE * self.problem.price_scale * energy_kwh)
 
     def exact(self, step: Ints) -> Flags:
         """Which of these steps have to obey switches."""
@@ -212,9 +228,10 @@ class SecondStage:
         if locked.any():
             inward = self.first_stage.decide(inward_key(name), 0, 1, integer=True, steps=locked)
             if len(inward.column):
-                self.program.rounding_hints.append((inward, into - out + 1e-6))
+                self.program.rounding_hints.append((inward, into - out + _INWARD_BIAS_KW))
             self.program.at_most(into[locked], (into_max * inward)[locked])
             self.program.at_most(out[locked], (out_max * (1 - inward))[locked])
+        # The grid's switch is kept in every step if it is kept in the first, so all its steps count as step 0.
         exact = self.exact(np.arange(self.steps) * (name != "grid"))
         if np.any(free := can_bind & ~locked & exact):
             self.either(name, np.arange(self.steps), (into * free, into_max), (out * free, out_max))

@@ -28,14 +28,15 @@ def fitted_to(site: Site, start: Start) -> Start:
     states = {}
     for asset, kind in with_kinds(site):
         state = start.assets.get(asset.name)
-        is_its_own = kind.state_type and isinstance(state, kind.state_type)
-        states[asset.name] = kind.fitted_state(asset, state) if is_its_own else kind.initial_state(asset)
+        is_of_this_kind = kind.state_type and isinstance(state, kind.state_type)
+        states[asset.name] = kind.fitted_state(asset, state) if is_of_this_kind else kind.initial_state(asset)
     return replace(start, assets=_known(states))
 
 
 def state_at(problem: Problem, schedule: Schedule, instant: float) -> Start:
     """The state at an instant of the schedule, if it is followed from the problem's start."""
-    followed, timeline = Followed(problem, schedule, instant), schedule.timeline
+    followed = Followed(problem, schedule, instant)
+    timeline = schedule.timeline
     if not followed.steps:
         return problem.start
     states = {asset.name: kind.state_at(asset, followed) for asset, kind in with_kinds(problem.site)}

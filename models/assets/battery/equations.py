@@ -33,14 +33,15 @@ def add_battery(stage: SecondStage, battery: Battery) -> BatteryPart:
     charge, discharge = program.variables(steps, upper=charge_max), program.variables(steps, upper=discharge_max)
     stored = program.variables(steps, min(floor, start), max(ceiling, start))
     retained = battery.retained_share(dt)
-    left = retained * stored.previous(start) + (1 - retained) * min(floor, start)
-    program.equal(stored, left + dt * (eta_in * charge - discharge / eta_out))
+    carried_over = retained * stored.previous(start) + (1 - retained) * min(floor, start)
+    program.equal(stored, carried_over + dt * (eta_in * charge - discharge / eta_out))
     # Running both ways could burn energy, or swap the grid's energy for the site's own.
     can_bind = eta_in * eta_out < 1 or not battery.may_export_grid_energy
     stage.one_way(battery.name, charge, charge_max, discharge, discharge_max, can_bind)
     stage.pay(battery.wear_per_kwh, eta_in * charge + discharge / eta_out)
     stage.avoid(dt * (charge + discharge))
 
+    # No more is owed than charging at full power from the start would reach.
     fullest = start + np.cumsum(dt * eta_in * charge_max)
     due = stage.problem.reserve_is_due
     missed = program.variables(int(due.sum()))

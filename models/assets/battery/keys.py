@@ -15,18 +15,25 @@ from ...core.start import Stored
 
 class Battery(Asset):
     capacity_kwh: Positive
+    """The energy in its cells at a state of charge of 1."""
     charge_kw: NonNegative
+    """The most that it can draw from the site."""
     discharge_kw: NonNegative
+    """The most that it can give to the site."""
     charge_efficiency: Efficiency = 0.95
+    """The share of the energy drawn that reaches the cells."""
     discharge_efficiency: Efficiency = 0.95
+    """The share of the energy taken from the cells that reaches the site."""
     soc_initial: Share = 0.5
-    """At the start of the day, unless the store knows better."""
+    """Its state of charge at the start of the day, unless the store has a later one."""
     soc_min: Share = 0.0
+    """The lowest state of charge that it is discharged to."""
     soc_max: Share = 1.0
+    """The highest state of charge that it is charged to."""
     soc_final: Share | None = None
-    """At least this at midnight and at the horizon's end. Default: soc_initial, where that sets no new peak."""
+    """The least state of charge at midnight and at the horizon's end. Default: soc_initial, if it sets no new peak."""
     wear_per_kwh: NonNegative = 0.0
-    """On energy into and out of the cells."""
+    """The cost of each kWh into the cells, and of each kWh out of them."""
     standby_loss_per_hour: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     """Share of the energy above soc_min that it loses in an hour, such as 0.001."""
     may_export_grid_energy: Flag = True
@@ -34,6 +41,7 @@ class Battery(Asset):
 
     @property
     def final_kwh(self) -> float:
+        """Its reserve: what it should hold at midnight."""
         soc = self.soc_initial if self.soc_final is None else self.soc_final
         return self.capacity_kwh * min(max(soc, self.soc_min), self.soc_max)
 
@@ -46,7 +54,7 @@ class Battery(Asset):
         return self.soc_max * self.capacity_kwh
 
     def retained_share(self, hours: Floats) -> Floats:
-        """Of the energy above its floor, after standing for so long."""
+        """The share of the energy above its floor that is left after standing for so many hours."""
         return np.asarray((1 - self.standby_loss_per_hour) ** hours)
 
     @property

@@ -83,7 +83,8 @@ class BatteryKind(AssetKind[Battery, Charge]):
         return {"wear": float(np.sum(asset.wear_per_kwh * through_cells_kw * schedule.timeline.hours))}
 
     def missed_reserve_kwh(self, asset: Battery, problem: Problem, schedule: Schedule) -> float:
-        stored_kwh, reserve_kwh = schedule.stored_kwh[asset.name], problem.reserve_kwh.get(asset.name, asset.final_kwh)
+        stored_kwh = schedule.stored_kwh[asset.name]
+        reserve_kwh = problem.reserve_kwh.get(asset.name, asset.final_kwh)
         outside_kwh = np.abs(stored_kwh - np.clip(stored_kwh, asset.floor_kwh, asset.ceiling_kwh))
         missed_kwh = np.maximum(reserve_kwh - stored_kwh[problem.reserve_is_due], 0).sum()
         return float(missed_kwh + np.average(outside_kwh, weights=schedule.timeline.hours))
@@ -131,15 +132,14 @@ class BatteryKind(AssetKind[Battery, Charge]):
         self, asset: Battery, problem: Problem, commitments: Mapping[str, Floats], *, priced: bool
     ) -> ProofBounds:
         inward = problem.commitment(inward_key(asset.name), commitments, np.nan)
+        round_trip = asset.charge_efficiency * asset.discharge_efficiency
         return ProofBounds(
             least_kw=-asset.discharge_kw * ~(inward > 0.5),
             most_kw=asset.charge_kw * ~(inward < 0.5),
             discharge_kw=asset.discharge_kw,
             can_keep_energy=problem.start.stored_kwh[asset.name] <= asset.ceiling_kwh,
             fees_per_kwh=2 * asset.wear_per_kwh,
-            kept_share=asset.charge_efficiency
-            * asset.discharge_efficiency
-            * asset.retained_share(problem.timeline.hours).prod(),
+            kept_share=round_trip * asset.retained_share(problem.timeline.hours).prod(),
         )
 
     def is_tied_to_others(self, asset: Battery) -> bool:
@@ -170,12 +170,12 @@ class BatteryKind(AssetKind[Battery, Charge]):
 
 
 def _charge(battery: Battery, kwh: float, exportable_kwh: float) -> Charge:
-    """No more is exportable than it can give."""
+    """A battery's state, in which no more is exportable than it holds above its floor."""
     return Charge(kwh, max(min(exportable_kwh, kwh - battery.floor_kwh), 0.0))
 
 
 def _left_if_idle_kwh(battery: Battery, step: Problem) -> float:
-    """At the end of the step."""
+    """What it holds at the end of the step if it neither charges nor discharges."""
     kwh = step.start.stored_kwh[battery.name]
     return kwh - float(1 - battery.retained_share(step.timeline.hours[0])) * max(kwh - battery.floor_kwh, 0)
 
@@ -185,7 +185,7 @@ def _into_cells_kw(battery: Battery, kw: Floats | float) -> Floats:
 
 
 def _reserve_gives_way(battery: Battery, problem: Problem) -> bool:
-    """A `soc_final` that nobody asked for is not worth a new peak."""
+    """Whether the reserve is only the default one, which is given up where it would set a new peak."""
     return battery.soc_final is None and bool(problem.site.grid.peak_price_per_kw)
 
 

@@ -1,7 +1,8 @@
 """A battery that may not export what it took from the grid keeps count of the energy that it may export.
 
-    exportable(t) = retained × exportable(t−1) + Δt (η_in × own charge − exported / η_out),   at most what it holds
-    own charge ≤ charge,   own charge ≤ the site's generation,   exported ≥ discharge − the site's consumption
+    exportable(t) = retained × exportable(t−1) + Δt (η_in × generation charge − exported / η_out)
+    generation charge ≤ charge,   generation charge ≤ the site's generation
+    exported ≥ discharge − the site's consumption,   exportable ≤ what it holds
 
 So the site's generation goes to the battery first, and its discharge goes to the site first. Several such batteries
 share the generation and the consumption by their capacities. Vehicles that can feed in do not count as consumption in
@@ -23,9 +24,11 @@ from .keys import Battery, Charge
 
 
 def add_export_rule(stage: SecondStage, battery: Battery, parts: Mapping[str, Part]) -> None:
-    problem, program, part = stage.problem, stage.program, parts[battery.name]
+    problem, program = stage.problem, stage.program
+    part = parts[battery.name]
     assert isinstance(part, BatteryPart) and part.stored_kwh is not None
-    nothing, share = Expr.of(np.zeros(stage.steps)), _share(battery, problem)
+    nothing = Expr.of(np.zeros(stage.steps))
+    share = _capacity_share(battery, problem)
     generated = -sum((parts[name].power_kw for name in _generating(problem)), nothing)
     # Load that a portfolio moves away may not be there to take anything.
     consuming = [name for name in _consuming(problem) if moved(name) not in stage.first_stage.decisions]
@@ -33,12 +36,12 @@ def add_export_rule(stage: SecondStage, battery: Battery, parts: Mapping[str, Pa
     for name in (load.name for load in problem.site.fixed_loads if load.name in consuming):
         consumed += stage.errors.get(name, 0.0)
 
-    own_charge, exported, exportable = stage.power(), stage.power(), program.variables(stage.steps)
-    program.at_most(own_charge, part.charge_kw)
-    program.at_most(own_charge, share * generated)
+    generation_charge, exported, exportable = stage.power(), stage.power(), program.variables(stage.steps)
+    program.at_most(generation_charge, part.charge_kw)
+    program.at_most(generation_charge, share * generated)
     program.at_least(exported, part.discharge_kw - share * consumed)
     start = problem.start.state(battery.name, Charge)
-    change = stage.hours * (battery.charge_efficiency * own_charge - exported / battery.discharge_efficiency)
+    change = stage.hours * (battery.charge_efficiency * generation_charge - exported / battery.discharge_efficiency)
     program.at_most(
         exportable, battery.retained_share(stage.hours) * exportable.previous(start.exportable_kwh) + change
     )
@@ -46,15 +49,19 @@ def add_export_rule(stage: SecondStage, battery: Battery, parts: Mapping[str, Pa
 
 
 def exportable_after_kwh(battery: Battery, followed: Followed) -> float:
-    """The most that it can count as its own once a schedule has been followed."""
+    """The most that it may export once a schedule has been followed."""
     problem, schedule = followed.problem, followed.schedule
-    power_kw, share, nothing = schedule.power_kw, _share(battery, problem), np.zeros(len(schedule.timeline))
+    power_kw = schedule.power_kw
+    share = _capacity_share(battery, problem)
+    nothing = np.zeros(len(schedule.timeline))
     generated_kw = -sum((power_kw[name] for name in _generating(problem)), nothing)
     consumed_kw = sum((power_kw[name] for name in _consuming(problem)), nothing)
-    own_charge_kw = np.clip(power_kw[battery.name], 0, share * np.maximum(generated_kw, 0))
+    generation_charge_kw = np.clip(power_kw[battery.name], 0, share * np.maximum(generated_kw, 0))
     exported_kw = np.clip(-power_kw[battery.name] - share * consumed_kw, 0, np.maximum(-power_kw["grid"], 0))
     hours = followed.done * schedule.timeline.hours
-    changes_kwh = hours * (battery.charge_efficiency * own_charge_kw - exported_kw / battery.discharge_efficiency)
+    changes_kwh = hours * (
+        battery.charge_efficiency * generation_charge_kw - exported_kw / battery.discharge_efficiency
+    )
     start = problem.start.state(battery.name, Charge)
     held_kwh = np.append(schedule.stored_kwh[battery.name][: followed.steps - 1], followed.stored_kwh(battery.name))
     kwh = start.exportable_kwh
@@ -75,6 +82,7 @@ def _consuming(problem: Problem) -> list[str]:
     return [asset.name for asset in site.assets if asset.name not in giving]
 
 
-def _share(battery: Battery, problem: Problem) -> float:
-    restricted = [each for each in problem.site.of(Battery) if not each.may_export_grid_energy]
-    return battery.capacity_kwh / sum(each.capacity_kwh for each in restricted)
+def _capacity_share(battery: Battery, problem: Problem) -> float:
+    """Its share of the capacity of all the batteries that may not export grid energy."""
+    restricted = [other for other in problem.site.of(Battery) if not other.may_export_grid_energy]
+    return battery.capacity_kwh / sum(other.capacity_kwh for other in restricted)

@@ -19,53 +19,59 @@ def audit_fleet(fleet: Fleet, audit: Audit) -> Iterator[str]:
     for fault, broken in _vehicle_rules(fleet, audit).items() if len(charging.step) else ():
         if broken.any():
             first = np.argmax(broken)
-            session, when = charging.sessions.session[charging.vehicle[first]], timeline.edges[charging.step[first]]
+            session = charging.sessions.session[charging.vehicle[first]]
+            when = timeline.edges[charging.step[first]]
             yield f"{fleet.name}, session {session}: {fault} at {timeline.label(when)}"
 
 
 def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
     """By fault: the entries of the fleet's schedule that have it. Every array here has a value for each entry."""
-    charging, timeline, slack = audit.schedule.vehicles[fleet.name], audit.schedule.timeline, AUDIT_TOLERANCE
+    charging, timeline = audit.schedule.vehicles[fleet.name], audit.schedule.timeline
+    tolerance = AUDIT_TOLERANCE
     vehicle, step, kw = charging.vehicle, charging.step, charging.power_kw
-    session, series = charging.sessions[vehicle], audit.problem.known.of(fleet.name, FleetSeries)
+    session = charging.sessions[vehicle]
+    series = audit.problem.known.of(fleet.name, FleetSeries)
 
     begin, end = timeline.edges[step], timeline.edges[step + 1]
-    plugged_share = np.maximum(np.minimum(end, session.departure) - np.maximum(begin, session.arrival), 0) / (
-        end - begin
-    )
-    rating_kw, rated = np.fmin(session.max_kw, fleet.charger_kw), session.mode == "rated"
+    plugged_seconds = np.maximum(np.minimum(end, session.departure) - np.maximum(begin, session.arrival), 0)
+    plugged_share = plugged_seconds / (end - begin)
+    rating_kw = np.fmin(session.max_kw, fleet.charger_kw)
+    rated = session.mode == "rated"
     feed_in_kw = np.fmin(session.max_kw, fleet.discharge_kw) * (session.mode == "v2g")
-    charges, feeds_in = kw > slack, kw < -slack
+    charges, feeds_in = kw > tolerance, kw < -tolerance
 
     gain_kwh = np.where(kw > 0, kw * fleet.charge_efficiency, kw / fleet.discharge_efficiency) * timeline.hours[step]
-    in_order, totals_kwh = np.lexsort((step, vehicle)), np.bincount(vehicle, gain_kwh)
+    in_order = np.lexsort((step, vehicle))
+    totals_kwh = np.bincount(vehicle, gain_kwh)
     gained_kwh = np.empty(len(kw))
     gained_kwh[in_order] = np.cumsum(gain_kwh[in_order]) - (np.cumsum(totals_kwh) - totals_kwh)[vehicle[in_order]]
-    request_kwh, held_kwh = np.maximum(session.energy_kwh, 0), session.soc_arrival * session.capacity_kwh + gained_kwh
-    unfinished, overfilled = gained_kwh < request_kwh - slack, gained_kwh > request_kwh + slack
-    leaves, tapers = end >= session.departure, request_kwh - gained_kwh <= session.taper_kwh + slack
+    request_kwh = np.maximum(session.energy_kwh, 0)
+    held_kwh = session.soc_arrival * session.capacity_kwh + gained_kwh
+    unfinished, overfilled = gained_kwh < request_kwh - tolerance, gained_kwh > request_kwh + tolerance
+    leaves = end >= session.departure
+    tapers = request_kwh - gained_kwh <= session.taper_kwh + tolerance
     plugged_hours = np.maximum(end - np.maximum(session.arrival, timeline.start), 0) / HOUR
     at_once_kwh = plugged_hours * rating_kw * fleet.charge_efficiency
 
     has_room = audit.has_room & (not fleet.may_decline) & (not fleet.min_charge_kw)
     if series.limit_kw is not None:
-        has_room &= audit.schedule.power_kw[fleet.name] < series.limit_kw - slack
-    may_stop_by_itself = ~unfinished | leaves | tapers | (rated & (at_once_kwh >= request_kwh - slack))
+        has_room &= audit.schedule.power_kw[fleet.name] < series.limit_kw - tolerance
+    may_stop_by_itself = ~unfinished | leaves | tapers | (rated & (at_once_kwh >= request_kwh - tolerance))
     minimum_kw = np.minimum(fleet.min_charge_kw, rating_kw) * plugged_share
     should_hurry = rated & has_room[step] & unfinished & ~(session.taper_kwh > 0) & (at_once_kwh <= request_kwh)
 
     def outside(window: Floats | None) -> Flags:
         return np.zeros(len(kw), dtype=bool) if window is None else np.asarray(window[step] == 0)
 
-    above_threshold = held_kwh >= fleet.discharge_above_soc * session.capacity_kwh - slack
+    above_threshold = held_kwh >= fleet.discharge_above_soc * session.capacity_kwh - tolerance
     return {
-        "it charges above its rating or outside its stay": kw > rating_kw * plugged_share + slack,
-        "it feeds in more than it may": -kw > feed_in_kw * plugged_share + slack,
+        "it charges above its rating or outside its stay": kw > rating_kw * plugged_share + tolerance,
+        "it feeds in more than it may": -kw > feed_in_kw * plugged_share + tolerance,
         "it charges outside the window": ~rated & charges & outside(series.charge_window),
         "it feeds in outside the window": feeds_in & outside(series.discharge_window),
-        "it charges below the minimum": charges & (kw < minimum_kw - slack) & ~may_stop_by_itself,
+        "it charges below the minimum": charges & (kw < minimum_kw - tolerance) & ~may_stop_by_itself,
         "it feeds in below its threshold": feeds_in & ~above_threshold,
-        "it is charged beyond its capacity": overfilled & ~(held_kwh <= session.capacity_kwh + slack),
+        "it is charged beyond its capacity": overfilled & ~(held_kwh <= session.capacity_kwh + tolerance),
         "it gets more than it asked for": overfilled & (leaves | (feed_in_kw == 0)),
-        "it is rated but waits": should_hurry & (kw < rating_kw * plugged_share - slack),
+        "it is rated but waits": should_hurry & (kw < rating_kw * plugged_share - tolerance),
     }

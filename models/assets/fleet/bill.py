@@ -10,8 +10,10 @@ from .terms import VehicleTerms
 
 
 def fleet_costs(problem: Problem, schedule: Schedule, fleet: Fleet) -> dict[str, float]:
-    charging, hours, kw = schedule.vehicles[fleet.name], schedule.timeline.hours, schedule.power_kw[fleet.name]
-    series, costs = problem.known.of(fleet.name, FleetSeries), {}
+    hours = schedule.timeline.hours
+    charging, kw = schedule.vehicles[fleet.name], schedule.power_kw[fleet.name]
+    series = problem.known.of(fleet.name, FleetSeries)
+    costs = {}
     if series.sell_price_per_kwh is not None:
         costs["charging sold"] = -hours @ (series.sell_price_per_kwh * kw)
     if fleet.discharge_kw:
@@ -22,8 +24,10 @@ def fleet_costs(problem: Problem, schedule: Schedule, fleet: Fleet) -> dict[str,
         costs["vehicle shifts"] = hours @ (series.shift_fee_per_kwh / 2 * np.nan_to_num(np.abs(kw - planned_kw)))
     if fleet.compensation_price is not None:
         terms = VehicleTerms.of(problem, fleet, charging.sessions)
-        most, less_per_kwh = terms.compensation
+        pay = terms.compensation
         steps = len(schedule.timeline)
         slot = np.searchsorted(terms.stays.vehicle * steps + terms.stays.step, charging.vehicle * steps + charging.step)
-        costs["compensation"] = most.sum() - less_per_kwh[slot] @ charging.gained_kwh(schedule.timeline, fleet)
+        costs["compensation"] = pay.if_never_charged.sum() - pay.saved_per_kwh[slot] @ charging.gained_kwh(
+            schedule.timeline, fleet
+        )
     return {item: float(amount) for item, amount in costs.items()}

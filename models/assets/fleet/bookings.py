@@ -39,17 +39,18 @@ def bookings_after_midnight(
 def with_running_bookings(
     start: Start, bookings: Mapping[str, Sessions], now: float, listed_at: float
 ) -> tuple[Start, dict[str, Sessions]]:
-    """`start` with the booked vehicles that should be there now and that it does not know of; and those, by fleet.
+    """Add to `start` the booked vehicles that should be there now, and that it does not know of.
 
-    Who was booked to come before the vehicles were last listed, at `listed_at`, and was not on that list, has not come.
+    Returns the new start, and the added vehicles by fleet. The vehicles were last listed at `listed_at`. One that was
+    booked to come before then, and was not on the list, is taken not to have come.
     """
     vehicles, added = {}, {}
     for name, booked in bookings.items():
         present = start.vehicles.get(name, booked[:0])
         known = {session for session, expected in present.identities if not expected}
         unknown = np.array([session not in known for session in booked.session], dtype=bool)
-        if len(
-            new := booked[unknown & (booked.arrival > listed_at) & (booked.arrival <= now) & (booked.departure > now)]
-        ):
-            vehicles[name], added[name] = Sessions.join([present.apart_from(new), new]), new
+        should_be_here = (booked.arrival > listed_at) & (booked.arrival <= now) & (booked.departure > now)
+        if len(arrived := booked[unknown & should_be_here]):
+            vehicles[name] = Sessions.join([present.apart_from(arrived), arrived])
+            added[name] = arrived
     return start.with_states(vehicles), added

@@ -37,7 +37,10 @@ def fleet_bounds(terms: VehicleTerms, commitments: Mapping[str, Floats], *, pric
 
 
 def vehicle_switches_that_may_bind(terms: VehicleTerms, room: SpareRoom) -> dict[str, Flags]:
-    """No argument covers a charger's minimum, or a vehicle that arrives below its threshold for feeding in."""
+    """By switch: the steps in which it may bind.
+
+    Nothing rules that out for a charger's minimum, or for a vehicle that arrives below its threshold for feeding in.
+    """
     stays, fleet = terms.stays, terms.stays.fleet
     arrives_low = (terms.threshold_kwh > 0)[stays.vehicle]
     return {
@@ -48,6 +51,7 @@ def vehicle_switches_that_may_bind(terms: VehicleTerms, room: SpareRoom) -> dict
 
 
 def _may_burn_energy(terms: VehicleTerms, room: SpareRoom) -> Flags:
+    """The steps in which it could pay a vehicle to charge and discharge at once, and so waste energy."""
     fleet, stays, series = terms.stays.fleet, terms.stays, terms.series
     two_way = stays.per_step(terms.discharge_max_kw * terms.charge_max_kw) > 0
     if fleet.min_charge_kw or not two_way.any():  # netting could leave a charge below the minimum
@@ -55,21 +59,22 @@ def _may_burn_energy(terms: VehicleTerms, room: SpareRoom) -> Flags:
     burnt_kwh = 1 / fleet.charge_efficiency - fleet.discharge_efficiency
     if burnt_kwh <= 0 or room.is_free:
         return np.zeros(len(two_way), dtype=bool)
-    earned = _stake_per_kwh(series) - room.lowest_price
+    earned = _income_and_fee_per_kwh(series) - room.lowest_price
     pays = room.priced & (earned * burnt_kwh > series.discharge_fee_per_kwh * fleet.discharge_efficiency + ROUNDING)
     limited = stays.per_step(terms.discharge_max_kw) > (np.inf if series.limit_kw is None else series.limit_kw)
     return np.asarray(two_way & (pays | limited | ~room.at_once))
 
 
 def _feeds_in_less_for_free(terms: VehicleTerms, priced: bool) -> bool:
+    """Whether the vehicles can always feed in a little less at no cost."""
     if not terms.discharge_max_kw.any():
         return True
     owes_energy = np.any(terms.stays.sessions.energy_kwh < 0)
-    has_a_stake = priced and np.any(_stake_per_kwh(terms.series))
-    return not (terms.stays.fleet.min_charge_kw or owes_energy or has_a_stake)
+    changes_the_bill = priced and np.any(_income_and_fee_per_kwh(terms.series))
+    return not (terms.stays.fleet.min_charge_kw or owes_energy or changes_the_bill)
 
 
-def _stake_per_kwh(series: FleetSeries) -> Floats:
+def _income_and_fee_per_kwh(series: FleetSeries) -> Floats:
     """The most that a kWh more or less of a fleet's power changes its income and its shift fee."""
     sold, shifted = (0.0 if price is None else price for price in (series.sell_price_per_kwh, series.shift_fee_per_kwh))
     return np.asarray(np.abs(sold) + shifted / 2)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,12 @@ from ...core.sessions import Sessions
 from ...core.timeline import Timeline, local
 from .keys import Fleet
 
-_NOTICEABLE_SHARE, _NOTICEABLE_KWH = 0.01, 0.1
-"""Meters and their rounding are assumed to differ by this share of a request, and by this much."""
+_METER_ERROR_SHARE = 0.01
+"""Meters are assumed to differ by this share of a request, so a smaller shortfall counts as none."""
+_METER_ERROR_KWH = 0.1
+"""And by this much, through their rounding, however small the request."""
+_KWH_DECIMALS = 6
+"""The digits of a shortfall beyond these are floating-point rounding."""
 _EARLY_SECONDS = 15 * 60
 """Clocks and habits are assumed to differ by this long."""
 _ROW_NUMBER = re.compile(r"row \d+")
@@ -30,34 +35,41 @@ _ROW_NUMBER = re.compile(r"row \d+")
 def deliveries(site: Site, inputs: Inputs, day: Timeline) -> Iterator[Delivery]:
     for fleet in site.of(Fleet):
         log, booked = (inputs.sessions.get(f"{fleet.name}.{key}", Sessions.of()) for key in ("history", "booked"))
-        for session, logged, requested, announced in (*_stated(log, day), *_booked(log, booked, day)):
-            delivered, departure = float(logged.energy_kwh.sum()), float(logged.departure.max())
-            missing = round(requested - delivered, 6)
+        for session, logged, requested_kwh, announced in (*_stated(log, day), *_booked(log, booked, day)):
+            delivered_kwh = float(logged.energy_kwh.sum())
+            departure = float(logged.departure.max())
+            missing_kwh = round(requested_kwh - delivered_kwh, _KWH_DECIMALS)
+            meter_error_kwh = max(_METER_ERROR_SHARE * requested_kwh, _METER_ERROR_KWH)
             yield Delivery(
                 site=site.name,
                 fleet=fleet.name,
                 session=session,
                 arrival=local(logged.arrival.min(), site.timezone),
                 departure=local(departure, site.timezone),
-                requested_kwh=requested,
-                delivered_kwh=delivered,
-                shortfall_kwh=missing if missing > max(_NOTICEABLE_SHARE * requested, _NOTICEABLE_KWH) else 0.0,
+                requested_kwh=requested_kwh,
+                delivered_kwh=delivered_kwh,
+                shortfall_kwh=missing_kwh if missing_kwh > meter_error_kwh else 0.0,
                 left_early=bool(departure < announced - _EARLY_SECONDS),
             )
 
 
-_Asked = tuple[str, Sessions, float, float]
-"""A stay's id, its rows of the log, and the energy and the departure that were asked for."""
+class _RequestedStay(NamedTuple):
+    session: str
+    logged: Sessions
+    """Its rows of the log."""
+    requested_kwh: float
+    announced_departure: float
 
 
-def _stated(log: Sessions, day: Timeline) -> Iterator[_Asked]:
-    for row in np.flatnonzero(
-        (log.departure > day.start) & (log.departure <= day.end) & ~np.isnan(log.stated_energy_kwh)
-    ):
-        yield log.session[row], log[row : row + 1], log.stated_energy_kwh[row], log.stated_departure[row]
+def _stated(log: Sessions, day: Timeline) -> Iterator[_RequestedStay]:
+    ends_today = (log.departure > day.start) & (log.departure <= day.end)
+    for row in np.flatnonzero(ends_today & ~np.isnan(log.stated_energy_kwh)):
+        yield _RequestedStay(
+            log.session[row], log[row : row + 1], log.stated_energy_kwh[row], log.stated_departure[row]
+        )
 
 
-def _booked(log: Sessions, booked: Sessions, day: Timeline) -> Iterator[_Asked]:
+def _booked(log: Sessions, booked: Sessions, day: Timeline) -> Iterator[_RequestedStay]:
     """A vehicle may be plugged in again, so a booked stay is the sum of its rows and lasts at least as booked."""
     earliest = log.arrival[log.departure > day.start].min(initial=day.start)
     booked = booked[(booked.departure > earliest) & (booked.departure <= day.end)]
@@ -67,7 +79,9 @@ def _booked(log: Sessions, booked: Sessions, day: Timeline) -> Iterator[_Asked]:
         if not _ROW_NUMBER.fullmatch(name):
             rows[name].add(row)
     for number, (name, written) in enumerate(zip(booked.session, booked.written_ids, strict=True)):
-        until, own = booked.departure[number], log[np.array(sorted(rows[written]), dtype=np.intp)]
-        own = own[(own.arrival < until) & (own.departure > booked.arrival[number])]
-        if len(own) and np.isnan(own.stated_energy_kwh).all() and day.start < max(until, *own.departure) <= day.end:
-            yield name, own, booked.energy_kwh[number], until
+        until = booked.departure[number]
+        logged = log[np.array(sorted(rows[written]), dtype=np.intp)]
+        logged = logged[(logged.arrival < until) & (logged.departure > booked.arrival[number])]
+        has_no_stated_energy = np.isnan(logged.stated_energy_kwh).all()
+        if len(logged) and has_no_stated_energy and day.start < max(until, *logged.departure) <= day.end:
+            yield _RequestedStay(name, logged, booked.energy_kwh[number], until)

@@ -7,12 +7,12 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from ...core.schema.base import Count, NonNegative, Number, Positive, Share, Table, require
 
-# Shares copied from a printed table are rounded, so their sum may be a little off.
-_ROUNDING = 1e-3
+_SHARES_TOLERANCE = 1e-3
+"""How far shares may be from a sum of 1. Those that are copied from a printed table are rounded."""
 
 
 def _sums_to_one(total: float, what: str) -> tuple[bool, str]:
-    return abs(total - 1) <= _ROUNDING, f"{what} sum to {total:g}. Make them sum to 1."
+    return abs(total - 1) <= _SHARES_TOLERANCE, f"{what} sum to {total:g}. Make them sum to 1."
 
 
 def _whole_day(shares: tuple[float, ...]) -> tuple[float, ...]:
@@ -62,9 +62,11 @@ class Commuters(Table):
 
     model: Literal["commuters"]
     vehicles: Vehicles = 100
-    """Assumed."""
+    """How many cars come in a day. Assumed."""
     capacity_kwh: Positive = 30.0
+    """The size of each car's battery."""
     consumption_kwh_per_km: Positive = 0.2
+    """What a car takes from its battery for each kilometre."""
     log_km_mean: Annotated[Number, Field(le=10)] = 3.2
     """μ_D: the mean of the natural logarithm of a day's kilometres."""
     log_km_sd: Annotated[Number, Field(ge=0, le=5)] = 0.88
@@ -72,13 +74,15 @@ class Commuters(Table):
     arrival_hour: Hour = 17.47
     """μ_t: the mean clock time of coming home. The normal distribution wraps round midnight."""
     arrival_sd_hours: Spread = 3.41
+    """σ_t: its standard deviation."""
     departure_hour: Hour = 8.0
-    """The mean clock time of leaving; a car leaves when the clock next shows its own."""
+    """The mean clock time of leaving. A car leaves when the clock next shows the time drawn for it."""
     departure_sd_hours: Spread = 0.5
-    """Assumed."""
+    """Its standard deviation. Assumed."""
     soc_target: Annotated[Share, Field(gt=0)] = 1.0
-    """A car set out with this, and wants it back. Assumed."""
+    """The state of charge that a car set out with, and wants back. Assumed."""
     modes: Modes = Modes(v2g=1.0)
+    """The share of the cars in each charging mode. Default: all are V2G."""
 
 
 class Workplace(Table):
@@ -86,18 +90,25 @@ class Workplace(Table):
 
     model: Literal["workplace"]
     vehicles: Vehicles = 100
+    """How many cars come in a day."""
     capacity_kwh: Positive = 60.0
+    """The size of each car's battery."""
     arrival_hour: Hour = 8.0
     """The mean clock time of arrival."""
     arrival_sd_hours: Spread = 1.0
+    """Its standard deviation."""
     departure_hour: Annotated[Number, Field(ge=0, le=48)] = 18.0
     """The mean clock time of departure; above 24 for the next day."""
     departure_sd_hours: Spread = 1.0
+    """Its standard deviation."""
     soc_arrival: Share = 0.4
     """The mean state of charge on arrival."""
     soc_arrival_sd: Share = 0.03
+    """Its standard deviation."""
     soc_target: Share = 0.9
+    """The state of charge that a car wants to leave with."""
     modes: Modes = Modes(v2g=1.0)
+    """The share of the cars in each charging mode. Default: all are V2G."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -122,12 +133,13 @@ class Station(Table):
     visits: Annotated[Number, Field(ge=0, le=10_000)] = 30.0
     """μ^EV: the mean number of drivers who come in a day."""
     visits_sd: Annotated[Number, Field(ge=0, le=10_000)] = 5.0
+    """σ^EV: its standard deviation."""
     duration_minutes: Annotated[Number, Field(gt=0, le=1440)] = 30.0
     """μ^T: the mean charging time, before times below shortest_minutes are ruled out."""
     duration_sd_minutes: Annotated[Number, Field(ge=0, le=1440)] = 15.0
-    """σ^T: one of the paper's steps."""
+    """σ^T: its standard deviation. The default is one of the paper's steps."""
     shortest_minutes: Positive = 7.5
-    """The paper rules out times that round to no step."""
+    """The shortest charging time. The paper rules out times that round to no step."""
     hourly_shares: HourlyShares = DAYTIME_TRAFFIC
     """The share of the arrivals in each clock hour. Assumed."""
     full_charge_share: Share = 0.5
@@ -156,8 +168,9 @@ class Highway(Table):
     vehicles: Vehicles = 2000
     """Electric vehicles that enter the road in a day. Assumed."""
     toll_km: Places = (0.0, 160.0, 320.0, 480.0, 640.0)
-    """Where vehicles enter and leave."""
+    """The places of the toll stations, where vehicles enter and leave."""
     area_km: Places = (40.0, 80.0, 120.0, 200.0, 240.0, 280.0, 360.0, 400.0, 440.0, 520.0, 560.0, 600.0)
+    """The places of the service areas along the road."""
     piles: tuple[Count, ...] = (5, 7, 13, 14, 11, 20, 16, 14, 17, 12, 10, 10)
     """Chargers at each area."""
     trips: tuple[tuple[Share, ...], ...] = (
@@ -171,19 +184,23 @@ class Highway(Table):
     hourly_shares: HourlyShares = DAYTIME_TRAFFIC
     """The share of vehicles that enter in each clock hour. Assumed."""
     speed_km_per_hour: Positive = 100.0
-    """Assumed."""
+    """The speed of every vehicle. Assumed."""
     capacity_kwh: Positive = 55.0
+    """The size of each vehicle's battery."""
     consumption_kwh_per_km: Positive = 0.15
+    """What a vehicle takes from its battery for each kilometre, on average."""
     consumption_sd: Share = 0.1
-    """Of ξ, each vehicle's factor on consumption."""
+    """The standard deviation of ξ, each vehicle's factor on consumption."""
     prepared_share: Share = 0.3
     """The share of vehicles that enter with soc_prepared."""
     soc_prepared: Share = 0.9
+    """The state of charge of a vehicle that was charged for the trip."""
     soc_entry: Share = 0.7
     """The mean state of charge with which the others enter."""
     soc_entry_sd: Share = 0.1
+    """Its standard deviation."""
     soc_target: Annotated[Share, Field(gt=0)] = 1.0
-    """Where charging stops."""
+    """The state of charge at which charging stops."""
     patience_minutes: NonNegative | None = None
     """A driver above 30% drives on rather than wait longer than this. When absent, all wait, as in the paper."""
 

@@ -20,26 +20,26 @@ def fleet_envelope(problem: Problem, schedule: Schedule, fleet: Fleet) -> pd.Dat
     timeline, charging = schedule.timeline, schedule.vehicles[fleet.name]
     terms = VehicleTerms.of(problem, fleet, charging.sessions)
     stays = terms.stays
-    lowest, highest = terms.envelope()
+    lowest_kwh, highest_kwh = terms.envelope()
     if fleet.may_decline:
-        lowest = np.minimum(lowest, 0)
+        lowest_kwh = np.minimum(lowest_kwh, 0)
 
-    def gain_kwh(level: Floats) -> Floats:
-        return np.where(stays.is_first, level, np.diff(level, prepend=0.0))
+    def gain_kwh(level_kwh: Floats) -> Floats:
+        return np.where(stays.is_first, level_kwh, np.diff(level_kwh, prepend=0.0))
 
     # A rated vehicle has no choice, so its energy fixes its power.
     rated = terms.rated[stays.vehicle]
     to_kw = 1 / (stays.hours * fleet.charge_efficiency)
-    min_kw = np.where(rated, gain_kwh(lowest) * to_kw, -terms.discharge_max_kw)
-    max_kw = np.where(rated, gain_kwh(highest) * to_kw, terms.charge_max_kw)
-    planned = sum_by(charging.step, charging.gained_kwh(timeline, fleet), len(timeline))
+    min_kw = np.where(rated, gain_kwh(lowest_kwh) * to_kw, -terms.discharge_max_kw)
+    max_kw = np.where(rated, gain_kwh(highest_kwh) * to_kw, terms.charge_max_kw)
+    planned_kwh = sum_by(charging.step, charging.gained_kwh(timeline, fleet), len(timeline))
     return pd.DataFrame(
         {
             "time": timeline.times,
             "min_kw": stays.per_step(min_kw),
             "max_kw": stays.per_step(max_kw),
-            "min_kwh": stays.per_step(gain_kwh(lowest)).cumsum(),
-            "max_kwh": stays.per_step(gain_kwh(highest)).cumsum(),
-            "planned_kwh": planned.cumsum(),
+            "min_kwh": stays.per_step(gain_kwh(lowest_kwh)).cumsum(),
+            "max_kwh": stays.per_step(gain_kwh(highest_kwh)).cumsum(),
+            "planned_kwh": planned_kwh.cumsum(),
         }
     )

@@ -9,6 +9,7 @@ from ...core.commitments import planned_key
 from ...core.days import Day
 from ...core.problem import Problem
 from ...core.schedule import Charging
+from ...core.tolerances import TINY_DIVISOR
 from ...program.expression import Expr
 from ...program.solve import Solution
 from ..stage import SHORTFALL, Part, SecondStage
@@ -29,14 +30,15 @@ class FleetPart(Part):
     throughput_kw: Expr
     """Charge plus discharge of all that are not pooled."""
     bulk: tuple[Flags, VehiclePool | Sketch] | None = None
-    """The slots of the other vehicles, and what stands for them."""
+    """In a large fleet: the slots of the vehicles that are not written out, and the pool or sketch for them."""
     moves: Moves | None = None
-    """The part of `power_kw` that they make up."""
+    """Under `Detail.moves`: the part of `power_kw` that the moves make up."""
 
     def charging(self, solution: Solution) -> Charging:
         stays, slot_kw = self.terms.stays, solution[self.slot_kw]
         if self.bulk:
-            slot_kw[self.bulk[0]] = self.bulk[1].split(solution)
+            slots, stand_in = self.bulk
+            slot_kw[slots] = stand_in.split(solution)
         return Charging(stays.sessions, stays.vehicle, stays.step, slot_kw)
 
 
@@ -50,7 +52,8 @@ def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
         part = _add_all(stage, terms)
     if (sell_price := terms.series.sell_price_per_kwh) is not None:
         stage.pay(-sell_price, part.power_kw + stage.errors.get(fleet.name, 0.0))
-    shift_fee, key = terms.series.shift_fee_per_kwh, planned_key(fleet.name)
+    shift_fee = terms.series.shift_fee_per_kwh
+    key = planned_key(fleet.name)
     if shift_fee is not None and not stage.first_stage.follows(key, part.power_kw):
         # Wang 2022's β. Half is paid where a kWh leaves the plan and half where it lands.
         stage.pay(shift_fee / 2, _off_plan_kw(stage, part, stage.first_stage.decide(key, -np.inf, np.inf)))
@@ -59,22 +62,27 @@ def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
 
 def has_large_fleet(problem: Problem, day: Day) -> bool:
     """Whether the day would be written with a pool."""
-    every = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.of(Fleet))
-    return any(is_large(terms) and is_large(terms.only(~terms.rigid)) for terms in every)
+    fleets = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.of(Fleet))
+    return any(is_large(terms) and is_large(terms.only(~terms.rigid)) for terms in fleets)
 
 
 def _off_plan_kw(stage: SecondStage, part: FleetPart, planned_kw: Expr) -> Expr:
-    """A move counts in full even where it undoes another, so that it can answer a surprise with no other variable."""
+    """How far the fleet's power is from its plan, either way.
+
+    A move counts in full even where it undoes another, so that it can answer a forecast error with no other variable.
+    """
     if part.moves is None:
         above, below = stage.distance(part.power_kw, planned_kw)
         return above + below
-    more, less, held = part.moves.more_kw, part.moves.less_kw, stage.program.variables(stage.steps)
+    more_kw, less_kw = part.moves.more_kw, part.moves.less_kw
+    before_moves_kw = stage.program.variables(stage.steps)
     for sign in (1.0, -1.0):
-        stage.program.at_least(held, sign * (part.power_kw - more + less - planned_kw))
-    return held + more + less
+        stage.program.at_least(before_moves_kw, sign * (part.power_kw - more_kw + less_kw - planned_kw))
+    return before_moves_kw + more_kw + less_kw
 
 
 def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
+    """Write the vehicles that have no time to spare as one load, and the others as finely as `stage.detail` asks."""
     stays, fleet = terms.stays, terms.stays.fleet
     firm = (
         terms.rigid
@@ -82,11 +90,12 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
         & (not stage.detail.fair or fleet.may_decline)
         & (not stage.detail.catching_up)
     )
-    firm_slots, slots = firm[stays.vehicle], len(stays.step)
+    firm_slots = firm[stays.vehicle]
+    slots = len(stays.step)
     power_kw, slot_kw = Expr.of(np.zeros(stage.steps)), Expr.of(np.zeros(slots))
     if firm.any():
-        power_kw, own_kw = _add_firm(stage, terms.only(firm))
-        slot_kw = own_kw.sum_by(np.flatnonzero(firm_slots), slots)
+        power_kw, firm_kw = _add_firm(stage, terms.only(firm))
+        slot_kw = firm_kw.sum_by(np.flatnonzero(firm_slots), slots)
     if firm.all():
         return FleetPart(power_kw, terms, slot_kw, power_kw)
     flexible = terms.only(~firm)
@@ -111,14 +120,17 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
 def _add_firm(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:
     """Vehicles with no time to spare are one load, and share any cut in proportion. Returns it by step and by slot."""
     stays, fleet = terms.stays, terms.stays.fleet
-    wanted = stays.per_step(terms.charge_max_kw)
-    cut = stage.power(upper=wanted)
+    wanted_kw = stays.per_step(terms.charge_max_kw)
+    cut_kw = stage.power(upper=wanted_kw)
     if not fleet.may_decline:
-        stage.penalise(SHORTFALL, fleet.charge_efficiency * stage.hours * cut)
-    stage.avoid(stage.hours * cut)
-    own_share: Floats = terms.charge_max_kw / np.maximum(wanted, 1e-9)[stays.step]
-    slot_kw = terms.charge_max_kw - own_share * cut[stays.step]
+        stage.penalise(SHORTFALL, fleet.charge_efficiency * stage.hours * cut_kw)
+    stage.avoid(stage.hours * cut_kw)
+    slot_share: Floats = terms.charge_max_kw / np.maximum(wanted_kw, TINY_DIVISOR)[stays.step]
+    slot_kw = terms.charge_max_kw - slot_share * cut_kw[stays.step]
     if fleet.compensation_price is not None:
-        most, less_per_kwh = terms.compensation
-        stage.costs += [Expr.of(most), -less_per_kwh * fleet.charge_efficiency * stays.hours * slot_kw]
-    return wanted - cut, slot_kw
+        pay = terms.compensation
+        stage.costs += [
+            Expr.of(pay.if_never_charged),
+            -pay.saved_per_kwh * fleet.charge_efficiency * stays.hours * slot_kw,
+        ]
+    return wanted_kw - cut_kw, slot_kw

@@ -17,13 +17,15 @@ from .ocpp_keys import OcppSettings
 
 class Fleet(Uncertain):
     charger_kw: Positive
+    """The rating of each charger."""
     charge_efficiency: Efficiency = 1.0
+    """The share of the metered energy that reaches a vehicle's battery."""
     min_charge_kw: NonNegative = 0.0
     """A charger gives zero or at least this."""
     limit_kw: OptionalLimit = None
-    """Shared by all its chargers, in either direction."""
+    """The limit on all its chargers together, in either direction."""
     chargers: Count | None = None
-    """How many there are; bounds the load that a portfolio may move here."""
+    """How many there are. It bounds a demand model's vehicles, and the load that a portfolio may move here."""
     booked: FileSessions | None = None
     """Sessions known in advance."""
     history: FileSessions | None = None
@@ -33,18 +35,21 @@ class Fleet(Uncertain):
     demand_stream: Annotated[int, Field(strict=True, ge=0)] | None = None
     """Draws of different streams are independent. When absent: 0, or in a portfolio the lowest that is free."""
     discharge_kw: NonNegative = 0.0
+    """The most that a V2G vehicle feeds in through one charger."""
     discharge_efficiency: Efficiency = 1.0
+    """The share of the energy taken from a vehicle's battery that reaches the site."""
     discharge_above_soc: Share = 0.0
-    """A vehicle feeds in only down to this."""
+    """A vehicle feeds in only down to this state of charge."""
     discharge_fee_per_kwh: Fee = 0.0
     """Paid to the driver on what is fed in."""
     charge_window: tuple[Clock, Clock] | None = None
     """Orderly charging: vehicles that are not rated charge only from the first clock time to the second."""
     discharge_window: tuple[Clock, Clock] | None = None
+    """Vehicles feed in only from the first clock time to the second."""
     compensation_price: OptionalFee = None
     """Drivers are paid for waiting: at most what charging at once would cost at this price."""
     shift_fee_per_kwh: OptionalFee = None
-    """Paid on each kWh that is moved from the power planned tonight, half at each end."""
+    """Paid on each kWh that is moved from the planned power: half where it leaves, and half where it lands."""
     sell_price_per_kwh: OptionalPrice = None
     """What drivers pay per metered kWh."""
     may_decline: Flag = False

@@ -74,9 +74,8 @@ class FleetKind(AssetKind[Fleet, Sessions]):
         rated_kw = arrival_profile_kw(asset, sessions[sessions.mode == "rated"], timeline)
         if not asset.chargers:
             return rated_kw, np.full(len(timeline), np.inf)
-        return rated_kw, np.maximum(
-            asset.chargers * asset.charger_kw - arrival_profile_kw(asset, sessions, timeline), 0
-        )
+        idle_kw = asset.chargers * asset.charger_kw - arrival_profile_kw(asset, sessions, timeline)
+        return rated_kw, np.maximum(idle_kw, 0)
 
     def audit(self, asset: Fleet, audit: Audit) -> Iterable[str]:
         return audit_fleet(asset, audit)
@@ -117,18 +116,16 @@ class FleetKind(AssetKind[Fleet, Sessions]):
 
     def score(self, asset: Fleet, truth: Problem, schedule: Schedule, score: DailyScore) -> None:
         """A vehicle counts on the day on which it leaves. What no charger could have given it is not owed."""
-        terms, charging, timeline = (
-            _forecast_terms(_without_minimum(asset), truth),
-            schedule.vehicles[asset.name],
-            truth.timeline,
-        )
+        terms = _forecast_terms(_without_minimum(asset), truth)
+        charging, timeline = schedule.vehicles[asset.name], truth.timeline
         stays = terms.stays
-        leaves = timeline.day_index[np.searchsorted(timeline.edges, stays.sessions.departure) - 1]
+        departure_day = timeline.day_index[np.searchsorted(timeline.edges, stays.sessions.departure) - 1]
 
         def daily(per_vehicle_kwh: Floats) -> Floats:
-            return sum_by(leaves, per_vehicle_kwh, len(score.late_kwh))
+            return sum_by(departure_day, per_vehicle_kwh, len(score.late_kwh))
 
-        gained_kwh, owed_kwh = charging.per_vehicle(charging.gained_kwh(timeline, asset)), np.maximum(terms.need_kwh, 0)
+        gained_kwh = charging.per_vehicle(charging.gained_kwh(timeline, asset))
+        owed_kwh = np.maximum(terms.need_kwh, 0)
         if asset.may_decline:
             # Nothing is owed to it, but it must not leave with less than it came with.
             score.undelivered_kwh += daily(noticeable(np.minimum(terms.need_kwh, 0) - gained_kwh))

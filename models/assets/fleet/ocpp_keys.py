@@ -9,19 +9,19 @@ from ...core.schema.base import Count, Flag, NonNegative, Positive, Table
 
 class OcppSettings(Table):
     version: Literal["1.6", "2.0.1", "2.1"] = "1.6"
-    """Only 2.1 can ask a vehicle to discharge."""
+    """The chargers' version of OCPP. Only 2.1 can ask a vehicle to discharge."""
     unit: Literal["W", "A"] = "W"
     """Watts in all, or amperes on each phase."""
     volts: Positive = 230.0
     """From phase to neutral. It matters only for amperes."""
     phases: Annotated[Count, Field(le=3)] = 3
-    """How many a charger uses. Every limit states it, as numberPhases."""
+    """How many phases a charger uses. Every limit states it, as numberPhases."""
     dc: Flag | None = None
     """Whether the chargers are DC, so that limits in watts state no phases. Default: if charger_kw is above 44."""
     whole_amps: Flag = False
     """Whether limits are whole amperes instead of tenths."""
     max_periods: Annotated[int, Field(strict=True, ge=2, le=1024)] = 1024
-    """The most that a charger takes in one schedule."""
+    """The most periods that a charger takes in one schedule."""
     hold_minutes: NonNegative = 15.0
     """How long a profile outlasts its plan, so that it still holds while the next one is on its way."""
     stack_level: Annotated[int, Field(strict=True, ge=0)] = 0

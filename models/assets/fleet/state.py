@@ -21,13 +21,13 @@ def sessions_of(fleet: Fleet, vehicles: Sequence[VehicleState], known: Sessions,
         np.array([row.get((vehicle.session, vehicle.expected), -1) for vehicle in vehicles], dtype=np.intp)
     ]
     departure = np.array([vehicle.departure.timestamp() for vehicle in vehicles], dtype=float)
-    remaining = np.array([vehicle.remaining_kwh for vehicle in vehicles], dtype=float)
+    remaining_kwh = np.array([vehicle.remaining_kwh for vehicle in vehicles], dtype=float)
     # With no reading and nothing known, it may take all that its charger gives.
-    unlimited = fleet.charger_kw * fleet.charge_efficiency * np.maximum((departure - now) / HOUR, 1)
-    remaining = np.where(
-        np.isnan(remaining), np.where(np.isnan(before.energy_kwh), unlimited, before.energy_kwh), remaining
+    unlimited_kwh = fleet.charger_kw * fleet.charge_efficiency * np.maximum((departure - now) / HOUR, 1)
+    remaining_kwh = np.where(
+        np.isnan(remaining_kwh), np.where(np.isnan(before.energy_kwh), unlimited_kwh, before.energy_kwh), remaining_kwh
     )
-    before = before.after(np.nan_to_num(before.energy_kwh - remaining))
+    before = before.after(np.nan_to_num(before.energy_kwh - remaining_kwh))
 
     def column(key: str, fallback: Sequence[object] | np.ndarray) -> list[object]:
         return [
@@ -43,7 +43,7 @@ def sessions_of(fleet: Fleet, vehicles: Sequence[VehicleState], known: Sessions,
         session=[vehicle.session for vehicle in vehicles],
         arrival=np.minimum(arrivals, now),
         departure=departure,
-        energy_kwh=remaining,
+        energy_kwh=remaining_kwh,
         soc_arrival=column("soc", before.soc_arrival),
         taper_kwh=before.taper_kwh,
         # A booked port says nothing of a vehicle that stands at another charger.
@@ -79,7 +79,7 @@ def vehicle_states(fleet: str, sessions: Sessions, timezone: str) -> Iterator[Ve
 
 
 def plugged_in_at(fleet: Fleet, schedule: Schedule, instant: float) -> Sessions:
-    """If the schedule is followed until then."""
+    """The vehicles that are there at `instant`, and what they still need, if the schedule is followed until then."""
     charging, edges = schedule.vehicles[fleet.name], schedule.timeline.edges
     sessions = charging.sessions
     begin = np.maximum(edges[charging.step], sessions.arrival[charging.vehicle])
@@ -90,15 +90,23 @@ def plugged_in_at(fleet: Fleet, schedule: Schedule, instant: float) -> Sessions:
 
 
 def rolled_vehicles(fleet: Fleet, present: Sessions, told: Told[Sessions]) -> Sessions:
-    """A vehicle that the schedule does not know gains nothing: it is safer to think it empty than full."""
+    """The vehicles after a period that no measurement covers.
+
+    One that the schedule does not know gains nothing: it is safer to think it empty than full.
+    """
     if told.schedule is None or told.states is None:
         return present
     before, after = told.states
     scheduled = Sessions.join([told.schedule.vehicles[fleet.name].sessions, before])
-    needed, left = (dict(zip(each.identities, each.energy_kwh, strict=True)) for each in (scheduled, after))
-    gained_kwh = np.array([needed[who] - left[who] if who in left else 0.0 for who in present.identities], dtype=float)
+    needed_kwh, left_kwh = (
+        dict(zip(sessions.identities, sessions.energy_kwh, strict=True)) for sessions in (scheduled, after)
+    )
+    gained_kwh = np.array(
+        [needed_kwh[identity] - left_kwh[identity] if identity in left_kwh else 0.0 for identity in present.identities],
+        dtype=float,
+    )
     gained_kwh = np.where(present.mode == "v2g", gained_kwh, np.clip(gained_kwh, 0, np.maximum(present.energy_kwh, 0)))
     seen = {*present.identities, *before.identities}
-    is_new = np.array([who not in seen for who in after.identities], dtype=bool)
+    is_new = np.array([identity not in seen for identity in after.identities], dtype=bool)
     everyone = Sessions.join([present.after(gained_kwh), after[is_new & told.arrivals]])
     return everyone.apart_from(everyone)

@@ -12,6 +12,9 @@ from ...core.sessions import Sessions
 from ...core.timeline import HOUR, Timeline
 from .keys import Fleet
 
+_NO_TAPER_GUARD = 1e-30
+"""In √kWh. It keeps a session with no taper from dividing by zero, and is too small to change any other."""
+
 
 @dataclass(frozen=True, eq=False)
 class Stays:
@@ -64,21 +67,23 @@ class Stays:
     @cached_property
     def at_once_kw(self) -> Floats:
         """Per slot: the mean power of a vehicle that charges from its arrival, or the timeline's start, until done."""
-        own, efficiency = self.vehicle, self.fleet.charge_efficiency
-        rate = self.rating_kw[own] * efficiency
-        energy = np.maximum(self.sessions.energy_kwh, 0)[own]
-        taper = np.where(self.sessions.mode == "rated", np.nan_to_num(self.sessions.taper_kwh), 0)[own]
-        since = np.maximum(self.sessions.arrival, self.timeline.start)[own]
+        vehicle = self.vehicle
+        efficiency = self.fleet.charge_efficiency
+        gain_kw = self.rating_kw[vehicle] * efficiency
+        request_kwh = np.maximum(self.sessions.energy_kwh, 0)[vehicle]
+        taper_kwh = np.where(self.sessions.mode == "rated", np.nan_to_num(self.sessions.taper_kwh), 0)[vehicle]
+        since = np.maximum(self.sessions.arrival, self.timeline.start)[vehicle]
 
         def gained_by(instant: Floats) -> Floats:
-            untapered = rate * (instant - since) / HOUR
-            if not taper.any():
-                return np.minimum(untapered, energy)
+            untapered_kwh = gain_kw * (instant - since) / HOUR
+            if not taper_kwh.any():
+                return np.minimum(untapered_kwh, request_kwh)
             # What is still missing in the taper falls as a parabola: (2·√taper·√missing)' = −rate.
-            root = np.sqrt(np.minimum(energy, taper)) - (untapered - np.maximum(energy - taper, 0)) / (
-                2 * np.sqrt(taper) + 1e-30
+            beyond_kwh = untapered_kwh - np.maximum(request_kwh - taper_kwh, 0)
+            root = np.sqrt(np.minimum(request_kwh, taper_kwh)) - beyond_kwh / (2 * np.sqrt(taper_kwh) + _NO_TAPER_GUARD)
+            return np.where(
+                untapered_kwh <= request_kwh - taper_kwh, untapered_kwh, request_kwh - np.maximum(root, 0) ** 2
             )
-            return np.where(untapered <= energy - taper, untapered, energy - np.maximum(root, 0) ** 2)
 
         return np.maximum(gained_by(self.plugged[1]) - gained_by(self.plugged[0]), 0) / efficiency / self.hours
 

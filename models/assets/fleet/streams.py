@@ -21,7 +21,9 @@ def drawing_apart(sites: Sequence[Site]) -> list[Site]:
         sources = {
             fleet.name: _source(fleet) for fleet in site.of(Fleet) if fleet.demand and fleet.demand_stream is None
         }
-        streams = {name: next(n for n in count() if n not in taken[source]) for name, source in sources.items()}
+        streams = {
+            name: next(stream for stream in count() if stream not in taken[source]) for name, source in sources.items()
+        }
         for name, source in sources.items():
             taken[source].add(streams[name])
         fleets = tuple(

@@ -11,9 +11,27 @@ from ...core.arrays import Flags, Floats
 from ...core.problem import Problem
 from ...core.sessions import Sessions
 from ...core.timeline import HOUR
+from ...core.tolerances import NOTICEABLE_KWH, ROUNDING, SOLVER_NOISE
 from ..stage import RESERVE, SHORTFALL
 from .keys import Fleet, FleetSeries
 from .stays import Stays
+
+_LEAST_SPARE_KWH = 1e-4
+"""A vehicle whose stay allows less than this beyond its need has no time to spare."""
+_HALF_LATE_STEPS = 2
+"""The delay at which `lateness` reaches a half. `_HELD_BACK_PENALTY` in `large/sketch.py` follows from it."""
+_LEAST_AREA = 1e-12
+"""In kWh × hours. It keeps a vehicle that asks for nothing from dividing its pay by zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Compensation:
+    """Drivers' pay for waiting. The sooner a vehicle gains its energy, the less its driver is paid."""
+
+    if_never_charged: Floats
+    """Per vehicle: the most that is paid."""
+    saved_per_kwh: Floats
+    """Per slot: how much less is paid for each kWh that is gained in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,32 +64,34 @@ class VehicleTerms:
 
     @cached_property
     def charge_max_kw(self) -> Floats:
+        """The most that a vehicle can draw, as a mean over the step."""
         stays = self.stays
-        own = stays.vehicle
-        plugged_kw = stays.rating_kw[own] * stays.share
+        vehicle = stays.vehicle
+        plugged_kw = stays.rating_kw[vehicle] * stays.share
         most_kw = plugged_kw * self.by_slot(self.series.charge_window, 1.0)
-        if self._awkward.any():
+        if self._needs_small_last_charge.any():
             # Its last, small charge needs a whole step, so it gives up the part of a step in which it leaves.
-            without = np.where(stays.is_last & (stays.share < 1), 0.0, most_kw)
-            enough = stays.per_vehicle(without * stays.hours * stays.fleet.charge_efficiency) >= self.request_kwh
-            most_kw = np.where((self._awkward & enough)[own], without, most_kw)
+            without_last_kw = np.where(stays.is_last & (stays.share < 1), 0.0, most_kw)
+            enough = (
+                stays.per_vehicle(without_last_kw * stays.hours * stays.fleet.charge_efficiency) >= self.request_kwh
+            )
+            most_kw = np.where((self._needs_small_last_charge & enough)[vehicle], without_last_kw, most_kw)
         if not self.rated.any():
             return most_kw
         # A tapering or declined session cannot make up later for what it did not get.
         no_catching_up = (stays.sessions.taper_kwh > 0) | stays.fleet.may_decline
-        return np.where(self.rated[own], np.where(no_catching_up[own], stays.at_once_kw, plugged_kw), most_kw)
+        return np.where(self.rated[vehicle], np.where(no_catching_up[vehicle], stays.at_once_kw, plugged_kw), most_kw)
 
     @cached_property
-    def _awkward(self) -> Flags:
-        """Per vehicle: whether its request is too large for n steps at full power and too small for n + 1."""
+    def _needs_small_last_charge(self) -> Flags:
+        """Per vehicle: whether its request is above n steps at full power, and below n + 1 steps at the minimum."""
         stays = self.stays
         if not stays.fleet.min_charge_kw:
             return np.zeros(len(stays.sessions), dtype=bool)
-        whole_step = self.problem.site.step_minutes / 60 * stays.fleet.charge_efficiency
-        steps = np.ceil(self.request_kwh / (stays.rating_kw * whole_step) - 1e-9)
-        too_small = (
-            steps * np.minimum(stays.fleet.min_charge_kw, stays.rating_kw) * whole_step > self.request_kwh + 1e-9
-        )
+        step_kwh_per_kw = self.problem.site.step_minutes / 60 * stays.fleet.charge_efficiency
+        steps = np.ceil(self.request_kwh / (stays.rating_kw * step_kwh_per_kw) - ROUNDING)
+        minimum_kw = np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)
+        too_small = steps * minimum_kw * step_kwh_per_kw > self.request_kwh + ROUNDING
         return np.asarray(too_small & (steps > 1) & (stays.sessions.departure <= self.problem.timeline.end))
 
     @cached_property
@@ -80,7 +100,7 @@ class VehicleTerms:
 
     @cached_property
     def reachable_kwh(self) -> Floats:
-        """Per vehicle: what it could gain with the connection to itself."""
+        """Per vehicle: what it could gain in its stay if nothing else shared the connection."""
         return self.stays.per_vehicle(self.gain_max_kwh)
 
     @cached_property
@@ -97,7 +117,7 @@ class VehicleTerms:
     @cached_property
     def rigid(self) -> Flags:
         """Per vehicle: whether it has to charge flat out for its whole stay."""
-        return self.need_kwh >= self.reachable_kwh - 1e-4
+        return self.need_kwh >= self.reachable_kwh - _LEAST_SPARE_KWH
 
     @cached_property
     def threshold_kwh(self) -> Floats:
@@ -107,40 +127,46 @@ class VehicleTerms:
 
     @cached_property
     def ceiling_kwh(self) -> Floats:
-        """Per vehicle. Drivers who are paid for waiting are not charged past their target, or they would owe money."""
-        sessions, target = self.stays.sessions, self.request_kwh
+        """Per vehicle: the most that it may have gained at any time.
+
+        Drivers who are paid for waiting are not charged past their target, or they would owe money.
+        """
+        sessions, target_kwh = self.stays.sessions, self.request_kwh
         if self.stays.fleet.compensation_price is not None:
-            return target
+            return target_kwh
         # One whose target is below its threshold could never feed in down to that target again.
-        gives_back = (sessions.mode == "v2g") & (target >= self.threshold_kwh - 1e-9)
-        return np.where(gives_back, np.fmax((1 - sessions.soc_arrival) * sessions.capacity_kwh, target), target)
+        gives_back = (sessions.mode == "v2g") & (target_kwh >= self.threshold_kwh - ROUNDING)
+        return np.where(gives_back, np.fmax((1 - sessions.soc_arrival) * sessions.capacity_kwh, target_kwh), target_kwh)
 
     @cached_property
     def discharge_max_kw(self) -> Floats:
+        """The most that a vehicle can feed in, as a mean over the step."""
         stays, sessions = self.stays, self.stays.sessions
-        own = stays.vehicle
+        vehicle = stays.vehicle
         if not stays.fleet.discharge_kw:
-            return np.zeros(len(own))
+            return np.zeros(len(vehicle))
         willing = (sessions.mode == "v2g") & np.isfinite(sessions.soc_arrival * sessions.capacity_kwh)
-        highest = np.minimum(stays.running_sum(self.gain_max_kwh) - self.gain_max_kwh, self.ceiling_kwh[own])
-        able = willing[own] & (highest > self.threshold_kwh[own])
-        rating = np.fmin(sessions.max_kw, stays.fleet.discharge_kw)
-        return np.asarray(able * rating[own] * stays.share * self.by_slot(self.series.discharge_window, 1.0))
+        highest_kwh = np.minimum(stays.running_sum(self.gain_max_kwh) - self.gain_max_kwh, self.ceiling_kwh[vehicle])
+        able = willing[vehicle] & (highest_kwh > self.threshold_kwh[vehicle])
+        rating_kw = np.fmin(sessions.max_kw, stays.fleet.discharge_kw)
+        return np.asarray(able * rating_kw[vehicle] * stays.share * self.by_slot(self.series.discharge_window, 1.0))
 
     @cached_property
     def charge_min_kw(self) -> Floats:
         """What a vehicle draws at least, if anything. In the step in which it fills up, it stops by itself."""
-        stays, own = self.stays, self.stays.vehicle
+        stays, vehicle = self.stays, self.stays.vehicle
         if not stays.fleet.min_charge_kw:
-            return np.zeros(len(own))
-        minimum = np.minimum(
-            np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)[own] * stays.share, self.charge_max_kw
+            return np.zeros(len(vehicle))
+        minimum_kw = np.minimum(
+            np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)[vehicle] * stays.share, self.charge_max_kw
         )
         to_kwh = stays.hours * stays.fleet.charge_efficiency
-        last_chance = stays.running_sum(self.gain_max_kwh) >= self.reachable_kwh[own] - 1e-6
-        minimum = np.where(self._awkward[own] & last_chance, 0.0, minimum)
-        minimum = np.where(self.rated[own] & (stays.at_once_kw > 0), np.minimum(minimum, stays.at_once_kw), minimum)
-        return np.minimum(minimum, self.request_kwh[own] / to_kwh)
+        last_chance = stays.running_sum(self.gain_max_kwh) >= self.reachable_kwh[vehicle] - SOLVER_NOISE
+        minimum_kw = np.where(self._needs_small_last_charge[vehicle] & last_chance, 0.0, minimum_kw)
+        minimum_kw = np.where(
+            self.rated[vehicle] & (stays.at_once_kw > 0), np.minimum(minimum_kw, stays.at_once_kw), minimum_kw
+        )
+        return np.minimum(minimum_kw, self.request_kwh[vehicle] / to_kwh)
 
     @cached_property
     def lateness(self) -> Floats:
@@ -148,23 +174,20 @@ class VehicleTerms:
         stays = self.stays
         if not self.rated.any():
             return np.zeros(len(stays.step))
-        later = stays.running_sum(1.0 * (stays.at_once_kw < self.charge_max_kw - 1e-9))
-        return self.rated[stays.vehicle] * later / (later + 2)
+        steps_late = stays.running_sum(1.0 * (stays.at_once_kw < self.charge_max_kw - ROUNDING))
+        return self.rated[stays.vehicle] * steps_late / (steps_late + _HALF_LATE_STEPS)
 
     @cached_property
-    def compensation(self) -> tuple[Floats, Floats]:
-        """Drivers' pay for waiting: the most per vehicle, and how much less per kWh gained in each slot.
-
-        Wang 2022, eq. 13, with the benefit read as the area under the curve of energy gained.
-        """
+    def compensation(self) -> Compensation:
+        """Wang 2022, eq. 13, with the driver's benefit read as the area under the curve of energy gained."""
         stays = self.stays
         if stays.fleet.compensation_price is None:
-            return np.zeros(len(stays.sessions)), np.zeros(len(stays.step))
+            return Compensation(np.zeros(len(stays.sessions)), np.zeros(len(stays.step)))
         at_once_kwh = stays.at_once_kw * stays.hours * ~self.rated[stays.vehicle]
-        most = stays.per_vehicle(self.by_slot(self.series.compensation_price) * at_once_kwh)
+        most_pay = stays.per_vehicle(self.by_slot(self.series.compensation_price) * at_once_kwh)
         kept_hours = (stays.sessions.departure[stays.vehicle] - (stays.plugged[0] + stays.plugged[1]) / 2) / HOUR
         best_area = stays.per_vehicle(stays.fleet.charge_efficiency * at_once_kwh * kept_hours)
-        return most, (most / np.maximum(best_area, 1e-12))[stays.vehicle] * kept_hours
+        return Compensation(most_pay, (most_pay / np.maximum(best_area, _LEAST_AREA))[stays.vehicle] * kept_hours)
 
     def power_kw(self, gained_kwh: Floats) -> Floats:
         """The power that changes a vehicle's energy by this much."""
@@ -177,22 +200,26 @@ class VehicleTerms:
 
     def cost_of(self, gained_kwh: Floats) -> tuple[Floats, Floats]:
         """Per vehicle: what a schedule costs in fees and pay, and its penalty in units of `penalty_per_kwh`."""
-        stays, power_kw, (most_pay, less_pay) = self.stays, self.power_kw(gained_kwh), self.compensation
+        stays, pay = self.stays, self.compensation
+        power_kw = self.power_kw(gained_kwh)
         fees = self.by_slot(self.series.discharge_fee_per_kwh) * stays.hours * np.maximum(-power_kw, 0)
-        late = RESERVE * self.lateness * stays.hours * (power_kw - stays.at_once_kw)
-        short = np.maximum(self.need_kwh, 0) - np.maximum(stays.per_vehicle(gained_kwh), 0)
-        penalty = (0.0 if stays.fleet.may_decline else SHORTFALL) * short + stays.per_vehicle(late)
-        penalty[penalty < 1e-3] = 0  # rounding, which the weight of a penalty would blow up
-        return most_pay + stays.per_vehicle(fees - less_pay * gained_kwh), penalty
+        late_penalty = RESERVE * self.lateness * stays.hours * (power_kw - stays.at_once_kw)
+        short_kwh = np.maximum(self.need_kwh, 0) - np.maximum(stays.per_vehicle(gained_kwh), 0)
+        penalty = (0.0 if stays.fleet.may_decline else SHORTFALL) * short_kwh + stays.per_vehicle(late_penalty)
+        penalty[penalty < NOTICEABLE_KWH] = 0  # rounding, which the weight of a penalty would blow up
+        return pay.if_never_charged + stays.per_vehicle(fees - pay.saved_per_kwh * gained_kwh), penalty
 
     def envelope(self) -> tuple[Floats, Floats]:
         """Per slot: the least and the most energy that a vehicle can have gained by the step's end."""
-        stays, own = self.stays, self.stays.vehicle
-        gained = stays.running_sum(self.gain_max_kwh)
-        loss = self.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency
-        lost = stays.running_sum(loss)
-        target = self.request_kwh[own]
-        highest = np.minimum(np.minimum(gained, self.ceiling_kwh[own]), target + stays.per_vehicle(loss)[own] - lost)
-        lowest = np.maximum(-lost, np.minimum(self.threshold_kwh, 0)[own])
-        lowest = np.maximum(lowest, self.need_kwh[own] - (self.reachable_kwh[own] - gained))
-        return np.where(self.rated[own], highest, lowest), highest
+        stays, vehicle = self.stays, self.stays.vehicle
+        gained_kwh = stays.running_sum(self.gain_max_kwh)
+        loss_kwh = self.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency
+        lost_kwh = stays.running_sum(loss_kwh)
+        target_kwh = self.request_kwh[vehicle]
+        highest_kwh = np.minimum(
+            np.minimum(gained_kwh, self.ceiling_kwh[vehicle]),
+            target_kwh + stays.per_vehicle(loss_kwh)[vehicle] - lost_kwh,
+        )
+        lowest_kwh = np.maximum(-lost_kwh, np.minimum(self.threshold_kwh, 0)[vehicle])
+        lowest_kwh = np.maximum(lowest_kwh, self.need_kwh[vehicle] - (self.reachable_kwh[vehicle] - gained_kwh))
+        return np.where(self.rated[vehicle], highest_kwh, lowest_kwh), highest_kwh

@@ -13,8 +13,10 @@ from .keys import Generator, GeneratorSeries, GeneratorState
 
 def audit_generator(generator: Generator, audit: Audit) -> Iterator[str]:
     name, schedule = generator.name, audit.schedule
-    before, timeline = audit.problem.start.running[name], schedule.timeline
-    output_kw, on = -schedule.power_kw[name], schedule.commitments[on_key(name)] > 0.5
+    timeline = schedule.timeline
+    before = audit.problem.start.running[name]
+    output_kw = -schedule.power_kw[name]
+    on = schedule.commitments[on_key(name)] > 0.5
     yield from audit.within(name, "output", generator.min_kw * on, output_kw, generator.max_kw * on)
 
     by_file = audit.problem.known.of(name, GeneratorSeries).unavailable
@@ -22,7 +24,8 @@ def audit_generator(generator: Generator, audit: Audit) -> Iterator[str]:
     unavailable |= by_file is not None and by_file > ROUNDING
     yield from audit.where(name, "it runs while it is unavailable", on & unavailable)
 
-    was_on, now_hours = np.append(before.on, on[:-1]), timeline.edges[:-1] / HOUR
+    was_on = np.append(before.on, on[:-1])
+    now_hours = timeline.edges[:-1] / HOUR
     switched_hours = np.where(on != was_on, now_hours, -np.inf)
     last_switch_hours = np.maximum.accumulate(np.append(now_hours[0] - before.hours, switched_hours))[:-1]
     minimum_hours = np.where(was_on, generator.min_up_hours, generator.min_down_hours)

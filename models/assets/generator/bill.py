@@ -9,24 +9,24 @@ from .keys import Generator
 
 
 def generator_costs(problem: Problem, schedule: Schedule, generator: Generator) -> dict[str, float]:
-    """On the true fuel curve."""
-    dt, output, on = (
-        schedule.timeline.hours,
-        -schedule.power_kw[generator.name],
-        schedule.commitments[on_key(generator.name)],
-    )
-    planned = schedule.commitments.get(planned_key(generator.name), output)
-    planned = np.where(np.isnan(planned), output, planned)
+    """By item of the bill. Fuel is on the true curve, not on the tangents that the equations use."""
+    hours = schedule.timeline.hours
+    output_kw = -schedule.power_kw[generator.name]
+    on = schedule.commitments[on_key(generator.name)]
+    planned_kw = schedule.commitments.get(planned_key(generator.name), output_kw)
+    planned_kw = np.where(np.isnan(planned_kw), output_kw, planned_kw)
     change = np.diff(on, prepend=float(problem.start.running[generator.name].on))
+    fuel_per_hour = (
+        generator.cost_per_hour * on
+        + generator.cost_per_kwh * planned_kw
+        + generator.quadratic_cost_per_kw2h * planned_kw**2
+    )
     costs = {
-        "fuel": dt
-        @ (
-            generator.cost_per_hour * on
-            + generator.cost_per_kwh * planned
-            + generator.quadratic_cost_per_kw2h * planned**2
-        ),
+        "fuel": hours @ fuel_per_hour,
         "starts and stops": generator.start_cost * np.sum(change > 0) + generator.stop_cost * np.sum(change < 0),
     }
     if generator.regulation:
-        costs["regulation"] = dt @ (np.where(output > planned, *generator.regulation) * np.abs(output - planned))
+        costs["regulation"] = hours @ (
+            np.where(output_kw > planned_kw, *generator.regulation) * np.abs(output_kw - planned_kw)
+        )
     return {item: float(amount) for item, amount in costs.items()}

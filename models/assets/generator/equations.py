@@ -21,24 +21,28 @@ from ..stage import SecondStage
 from .keys import Generator, GeneratorSeries, GeneratorState
 
 _MOST_TANGENTS = 64
-"""Each is a constraint in every step."""
-_LEAST_FUEL_ERROR, _MOST_FUEL_ERROR = 5e-5, 1e-3
-"""The share of the fuel that the tangents may leave out. No fuel curve is known better than the first."""
+"""A cap on the program's size: each tangent is a constraint in every step."""
+_LEAST_FUEL_ERROR = 5e-5
+"""The smallest share of the fuel that the tangents are asked to stay within. No fuel curve is known better."""
+_MOST_FUEL_ERROR = 1e-3
+"""The largest share of the fuel that the tangents may leave out, however wide the site's gap."""
 
 
 def add_generator(stage: SecondStage, generator: Generator) -> Expr:
     """Returns its power, which is negative."""
-    first_stage, name = stage.first_stage, planned_key(generator.name)
-    status = first_stage.once(generator.name, lambda: _commit(stage, generator))
+    first_stage = stage.first_stage
+    planned_name = planned_key(generator.name)
+    on, start, stop = first_stage.once(generator.name, lambda: _commit(stage, generator))
     output = stage.power()
-    _limits(stage, generator, output, *status)
-    if generator.regulation is None or first_stage.follows(name, output):
-        stage.costs.append(_fuel(stage, generator, output, status[0]))
+    _limits(stage, generator, output, on, start, stop)
+    if generator.regulation is None or first_stage.follows(planned_name, output):
+        stage.costs.append(_fuel(stage, generator, output, on))
     else:
-        (planned,) = first_stage.once(name, lambda: (_plan(stage, generator, *status),))
+        (planned,) = first_stage.once(planned_name, lambda: (_plan(stage, generator, on, start, stop),))
         up, down = stage.distance(output, planned)
-        stage.pay(generator.regulation[0], up)
-        stage.pay(generator.regulation[1], down)
+        up_price, down_price = generator.regulation
+        stage.pay(up_price, up)
+        stage.pay(down_price, down)
         stage.avoid(stage.hours * (up + down))
     return -output
 
@@ -50,7 +54,7 @@ def fuel_error_per_hour(problem: Problem, generator: Generator) -> float:
 
 
 def unavailable_steps(problem: Problem, generator: Generator) -> Flags:
-    """Those of which any part lies in a time in which it cannot run, by the site file or by the state."""
+    """The steps of which any part lies in a time in which it cannot run, by the site file or by the state."""
     by_file = problem.known.of(generator.name, GeneratorSeries).unavailable
     by_state = problem.timeline.edges[:-1] < problem.start.state(generator.name, GeneratorState).available_from
     return np.asarray(by_state if by_file is None else by_state | (by_file > ROUNDING))
@@ -58,7 +62,8 @@ def unavailable_steps(problem: Problem, generator: Generator) -> Flags:
 
 def held_state(problem: Problem, generator: Generator) -> Floats:
     """Per step: 1 or 0 where it has to be on or off, and NaN where it is free."""
-    before, unavailable = problem.start.running[generator.name], unavailable_steps(problem, generator)
+    before = problem.start.running[generator.name]
+    unavailable = unavailable_steps(problem, generator)
     hours = (problem.timeline.edges[:-1] - problem.timeline.start) / HOUR
     remaining_hours = (generator.min_up_hours if before.on else generator.min_down_hours) - before.hours
     still_held = hours < remaining_hours - ROUNDING
@@ -72,6 +77,7 @@ def held_state(problem: Problem, generator: Generator) -> Floats:
 
 
 def _commit(stage: SecondStage, generator: Generator) -> tuple[Expr, ...]:
+    """Decide when it is on, within its minimum up and down times. Returns on, start and stop for each step."""
     first_stage, program, problem = stage.first_stage, stage.program, stage.problem
     on = first_stage.decide(on_key(generator.name), 0, 1, integer=True)
     held = held_state(problem, generator)
@@ -92,6 +98,7 @@ def _commit(stage: SecondStage, generator: Generator) -> tuple[Expr, ...]:
 
 
 def _plan(stage: SecondStage, generator: Generator, on: Expr, start: Expr, stop: Expr) -> Expr:
+    """Decide its planned output, on which fuel is paid."""
     planned = stage.first_stage.decide(planned_key(generator.name), 0, generator.max_kw)
     if planned_key(generator.name) in stage.first_stage.fixed:
         on = Expr.of(1.0 * (planned.constant > 0))  # the plan's fuel is owed even if a controller switches off
@@ -102,8 +109,12 @@ def _plan(stage: SecondStage, generator: Generator, on: Expr, start: Expr, stop:
 
 
 def _within_last(stage: SecondStage, events: Expr, hours: float, forgotten_at: Flags | bool = False) -> Expr:
-    """Per step: the sum over this step and those that began less than `hours` before it, since last forgotten."""
-    starts, index = stage.problem.timeline.edges[:-1], np.arange(stage.steps)
+    """Per step: the sum of `events` in this step and in those that began less than `hours` before it.
+
+    An event no longer counts after a step that `forgotten_at` marks, as a start does not after an outage.
+    """
+    starts = stage.problem.timeline.edges[:-1]
+    index = np.arange(stage.steps)
     first = np.minimum(np.searchsorted(starts, starts - hours * HOUR + SAME_INSTANT_SECONDS), index)
     first = np.maximum(first, np.minimum(np.maximum.accumulate(np.where(forgotten_at, index + 1, 0)), index))
     step, earlier = ranges(first, index - first + 1)
@@ -111,17 +122,22 @@ def _within_last(stage: SecondStage, events: Expr, hours: float, forgotten_at: F
 
 
 def _limits(stage: SecondStage, generator: Generator, output: Expr, on: Expr, start: Expr, stop: Expr) -> None:
+    """Keep an output within its bounds and ramp limits."""
     program, problem = stage.program, stage.problem
     program.at_least(output, generator.min_kw * on)
     program.at_most(output, generator.max_kw * on)
     before = problem.start.running[generator.name]
     rise = output - output.previous(float(np.clip(before.kw or 0.0, generator.min_kw, generator.max_kw)) * before.on)
     ramped = slice(1 if before.on and before.kw is None else 0, None)
-    running = np.maximum(stage.hours, problem.site.step_minutes / 60) * (on - start)
+    running_hours = np.maximum(stage.hours, problem.site.step_minutes / 60) * (on - start)
     if rate := generator.ramp_up_kw_per_hour:
-        program.at_most(rise[ramped], (rate * running + generator.max_kw * start - generator.min_kw * stop)[ramped])
+        program.at_most(
+            rise[ramped], (rate * running_hours + generator.max_kw * start - generator.min_kw * stop)[ramped]
+        )
     if rate := generator.ramp_down_kw_per_hour:
-        program.at_most(-rise[ramped], (rate * running + generator.max_kw * stop - generator.min_kw * start)[ramped])
+        program.at_most(
+            -rise[ramped], (rate * running_hours + generator.max_kw * stop - generator.min_kw * start)[ramped]
+        )
 
 
 def _fuel(stage: SecondStage, generator: Generator, output: Expr, on: Expr) -> Expr:
@@ -140,13 +156,14 @@ def _fuel(stage: SecondStage, generator: Generator, output: Expr, on: Expr) -> E
 
 
 def _tangent_points(problem: Problem, generator: Generator) -> Floats:
-    """Enough to leave out a tenth of the site's gap, as a share of the fuel at mid output."""
+    """The outputs, in kW, at which the fuel curve gets a tangent.
+
+    There are enough of them to leave out only a tenth of the site's gap, as a share of the fuel at mid output.
+    """
     share = min(max(problem.site.plan.gap / 10, _LEAST_FUEL_ERROR), _MOST_FUEL_ERROR)
-    middle, width, curvature = (
-        (generator.min_kw + generator.max_kw) / 2,
-        generator.max_kw - generator.min_kw,
-        generator.quadratic_cost_per_kw2h,
-    )
-    allowed = share * (generator.cost_per_hour + generator.cost_per_kwh * middle + curvature * middle**2)
-    count = int(np.clip(np.ceil(width / 2 * np.sqrt(curvature / max(allowed, ROUNDING))), 1, _MOST_TANGENTS))
-    return generator.min_kw + width * (np.arange(count) + 0.5) / count
+    middle_kw = (generator.min_kw + generator.max_kw) / 2
+    span_kw = generator.max_kw - generator.min_kw
+    curvature = generator.quadratic_cost_per_kw2h
+    allowed_per_hour = share * (generator.cost_per_hour + generator.cost_per_kwh * middle_kw + curvature * middle_kw**2)
+    count = int(np.clip(np.ceil(span_kw / 2 * np.sqrt(curvature / max(allowed_per_hour, ROUNDING))), 1, _MOST_TANGENTS))
+    return generator.min_kw + span_kw * (np.arange(count) + 0.5) / count

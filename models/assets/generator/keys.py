@@ -14,12 +14,14 @@ from ...core.schema.asset import Asset, DataSheet
 from ...core.schema.base import Clock, Flag, NonNegative, Number, Positive, Table, require
 from ...core.schema.state import NOT_NEGATIVE
 from ...core.start import Running
+from ...core.tolerances import ROUNDING
 
 
 class Outage(Table):
     start: dt.datetime
-    """With no offset, it is the site's local time."""
+    """When the outage begins. With no offset, it is the site's local time."""
     end: dt.datetime
+    """When the generator can run again."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -36,21 +38,29 @@ class Outage(Table):
 
 class Generator(Asset):
     min_kw: NonNegative = 0.0
+    """Its lowest output while it is on."""
     max_kw: Positive
+    """Its rating."""
     cost_per_kwh: NonNegative
+    """The cost of fuel for each kWh of output."""
     cost_per_hour: NonNegative = 0.0
-    """While it is on."""
+    """The cost of each hour in which it is on, whatever its output."""
     quadratic_cost_per_kw2h: NonNegative = 0.0
     """An hour at P kW costs this × P² more."""
     must_run: Flag = False
     """Whether it is never switched off."""
     start_cost: NonNegative = 0.0
+    """The cost of each start."""
     stop_cost: NonNegative = 0.0
+    """The cost of each stop."""
     min_up_hours: NonNegative = 0.0
+    """Once started, it runs for at least this long."""
     min_down_hours: NonNegative = 0.0
+    """Once stopped, it stays off for at least this long."""
     ramp_up_kw_per_hour: Positive | None = None
-    """Ramps do not apply to a start or a stop."""
+    """How fast its output may rise. Ramps do not apply to a start or a stop."""
     ramp_down_kw_per_hour: Positive | None = None
+    """How fast its output may fall."""
     up_cost_per_kwh: NonNegative | None = None
     """The whole price of each kWh above the planned output, fuel included."""
     down_cost_per_kwh: Number | None = None
@@ -58,6 +68,7 @@ class Generator(Asset):
     on_for_hours: NonNegative | None = None
     """How long it has run when the day starts. With neither this nor off_for_hours, it has been off for long."""
     off_for_hours: NonNegative | None = None
+    """How long it has been off when the day starts."""
     initial_kw: NonNegative | None = None
     """Its output when the day starts, for the first ramp."""
     unavailable_hours: tuple[Clock, Clock] | None = None
@@ -81,12 +92,13 @@ class Generator(Asset):
 
     @property
     def data_sheet(self) -> DataSheet:
-        shortest_run = max(self.min_up_hours, 1) * (self.cost_per_hour + self.min_kw * self.cost_per_kwh)
-        # For units of many megawatts this lets a sliver of a kWh go, which keeps the numbers within the solver's range.
+        shortest_run_cost = max(self.min_up_hours, 1) * (self.cost_per_hour + self.min_kw * self.cost_per_kwh)
+        # Above 1 MW the cost is scaled down, which keeps the penalties within the solver's range. The price is that
+        # a small fraction of a kWh may then be shed to spare a start.
         megawatts = max(self.max_kw / 1000, 1)
         return DataSheet(
             highest_price=max([self.marginal_cost(self.max_kw), *map(abs, self.regulation or ())]),
-            start_up_cost=(self.start_cost + self.stop_cost + shortest_run) / megawatts,
+            start_up_cost=(self.start_cost + self.stop_cost + shortest_run_cost) / megawatts,
             firm_supply_kw=self.max_kw,
             supply_price=self.cost_per_kwh,
         )
@@ -98,8 +110,11 @@ class Generator(Asset):
         running = self.on_for_hours is not None
         require(
             (self.min_kw <= self.max_kw, f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}. Lower it."),
-            (up >= dearest - 1e-9, f"up_cost_per_kwh includes fuel, so it must be at least {dearest:g}."),
-            (down >= -cheapest - 1e-9, f"down_cost_per_kwh cannot save more than the fuel. Use {-cheapest:g} or more."),
+            (up >= dearest - ROUNDING, f"up_cost_per_kwh includes fuel, so it must be at least {dearest:g}."),
+            (
+                down >= -cheapest - ROUNDING,
+                f"down_cost_per_kwh cannot save more than the fuel. Use {-cheapest:g} or more.",
+            ),
             (not running or self.off_for_hours is None, "give on_for_hours or off_for_hours, not both."),
             (
                 self.initial_kw is None or (running and self.min_kw <= self.initial_kw <= self.max_kw),

@@ -41,12 +41,12 @@ class GeneratorKind(AssetKind[Generator, GeneratorState]):
     def derived_series(self, asset: Generator, timeline: Timeline) -> Mapping[str, Floats]:
         if not (asset.unavailable_hours or asset.outages):
             return {}
-        begins, ends, unavailable = timeline.edges[:-1], timeline.edges[1:], np.zeros(len(timeline), dtype=bool)
+        begins, ends = timeline.edges[:-1], timeline.edges[1:]
+        unavailable = np.zeros(len(timeline), dtype=bool)
         if asset.unavailable_hours:
             hours_to_curfew = (clock_hours(asset.unavailable_hours[0]) - timeline.clock_hours) % 24
-            unavailable = timeline.within_clock(*asset.unavailable_hours) | (
-                hours_to_curfew < timeline.hours - ROUNDING
-            )
+            curfew_begins = hours_to_curfew < timeline.hours - ROUNDING
+            unavailable = timeline.within_clock(*asset.unavailable_hours) | curfew_begins
         for start, end in (outage.instants(timeline.timezone) for outage in asset.outages):
             unavailable |= (begins < end) & (ends > start)
         return {"unavailable": 1.0 * unavailable}
@@ -131,9 +131,11 @@ class GeneratorKind(AssetKind[Generator, GeneratorState]):
     # The simple rule, and controllers
 
     def range_kw(self, asset: Generator, step: Problem, on: bool) -> tuple[float, float]:
-        least_kw, most_kw, before = asset.min_kw * on, asset.max_kw * on, step.start.running[asset.name]
+        least_kw, most_kw = asset.min_kw * on, asset.max_kw * on
+        before = step.start.running[asset.name]
         if on and before.on and before.kw is not None:
-            kw, hours = min(max(before.kw, least_kw), most_kw), step.site.step_minutes / 60
+            kw = min(max(before.kw, least_kw), most_kw)
+            hours = step.site.step_minutes / 60
             least_kw = max(least_kw, kw - hours * (asset.ramp_down_kw_per_hour or np.inf))
             most_kw = min(most_kw, kw + hours * (asset.ramp_up_kw_per_hour or np.inf))
         return -most_kw, -least_kw
@@ -172,7 +174,7 @@ class GeneratorKind(AssetKind[Generator, GeneratorState]):
     # Backtests
 
     def add_hindsight_costs(self, asset: Generator, stage: SecondStage, part: Part, truth: Problem) -> None:
-        """On a curved fuel line, one that is planned at its minimum and left off can be refunded more than its fuel."""
+        """On a curved fuel cost, a unit planned at its minimum and left off can be refunded more than its fuel."""
         if asset.regulation:
             fuel_per_kwh = asset.cost_per_kwh + asset.quadratic_cost_per_kw2h * asset.min_kw
             earned_per_hour = max(-asset.regulation[1] - fuel_per_kwh, 0) * asset.min_kw

@@ -15,13 +15,14 @@ from .keys import HeatPump, HeatPumpSeries
 
 def add_heat_pump(stage: SecondStage, pump: HeatPump) -> Part:
     program, problem, dt = stage.program, stage.problem, stage.hours
-    series, start = problem.known.of(pump.name, HeatPumpSeries), problem.start.stored_kwh[pump.name]
+    series = problem.known.of(pump.name, HeatPumpSeries)
+    start = problem.start.stored_kwh[pump.name]
 
     power = program.variables(stage.steps, upper=pump.max_kw)
     stored = program.variables(stage.steps, upper=pump.buffer_kwh)
     unmet = program.variables(stage.steps, upper=series.heat_demand_kw)
-    left = pump.retained_share(dt) * stored.previous(start)
-    program.equal(stored, left + dt * (series.cop * power - series.heat_demand_kw + unmet))
+    carried_over = pump.retained_share(dt) * stored.previous(start)
+    program.equal(stored, carried_over + dt * (series.cop * power - series.heat_demand_kw + unmet))
     stage.penalise(SHORTFALL * series.electric_share, dt * unmet)
     stage.avoid(dt * stored * series.electric_share)  # at equal prices, heat is made when it is needed
 

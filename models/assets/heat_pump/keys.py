@@ -26,7 +26,7 @@ class HeatPump(Asset):
     buffer_loss_per_hour: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     """Share of the heat in the buffer that is lost in an hour, such as 0.01."""
     soc_initial: Share = 0.0
-    """How full the buffer is at the start of the day, unless the store knows better."""
+    """How full the buffer is at the start of the day, unless the store has a later state."""
     soc_final: Share = 0.0
     """The buffer is at least this full at midnight and at the horizon's end."""
 
@@ -35,7 +35,7 @@ class HeatPump(Asset):
         return self.soc_final * self.buffer_kwh
 
     def retained_share(self, hours: Floats) -> Floats:
-        """Of the heat in the buffer, after so long."""
+        """The share of the heat in the buffer that is left after so many hours."""
         return np.asarray((1 - self.buffer_loss_per_hour) ** hours)
 
 

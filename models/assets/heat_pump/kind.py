@@ -74,7 +74,8 @@ class HeatPumpKind(AssetKind[HeatPump, Stored]):
 
     def shortfalls(self, asset: HeatPump, problem: Problem, day: Day, schedule: Schedule) -> Iterable[Shortfall]:
         """In kWh of heat."""
-        series, hours, stored_kwh = _series(asset, problem), schedule.timeline.hours, schedule.stored_kwh[asset.name]
+        series, hours = _series(asset, problem), schedule.timeline.hours
+        stored_kwh = schedule.stored_kwh[asset.name]
         left_kwh = asset.retained_share(hours) * np.append(problem.start.stored_kwh[asset.name], stored_kwh[:-1])
         given_kw = series.cop * schedule.power_kw[asset.name] + (left_kwh - stored_kwh) / hours
         for shortfall in shortfalls_in_runs(asset.name, schedule.timeline, series.heat_demand_kw - given_kw):
@@ -150,7 +151,7 @@ def _left_if_off_kwh(pump: HeatPump, problem: Problem) -> float:
 
 
 def _power_to_reach_kw(pump: HeatPump, problem: Problem, stored_kwh: float) -> float:
-    """In the first step, as far as its rating allows."""
+    """The power in the first step that brings the buffer to `stored_kwh`, as far as its rating allows."""
     heat_kw = (stored_kwh - _left_if_off_kwh(pump, problem)) / problem.timeline.hours[0]
     return float(np.clip(heat_kw / _series(pump, problem).cop[0], 0, pump.max_kw))
 
@@ -159,9 +160,11 @@ def _needed_kwh(pump: HeatPump, rest: Problem) -> Floats:
     """After each of the next steps: the least in the buffer with which its rating meets all later promises."""
     timeline, series = rest.timeline, _series(pump, rest)
     steps = int(np.searchsorted(timeline.edges[:-1], timeline.start + _FORESIGHT_HOURS * HOUR))
-    hours, reserve_kwh = timeline.hours[:steps], (pump.final_kwh * timeline.ends_at_midnight)[:steps]
+    hours = timeline.hours[:steps]
+    reserve_kwh = (pump.final_kwh * timeline.ends_at_midnight)[:steps]
     lacking_kwh = (series.heat_demand_kw - series.cop * pump.max_kw)[:steps] * hours
-    retained, needed_kwh = pump.retained_share(hours), reserve_kwh.astype(float)
+    retained = pump.retained_share(hours)
+    needed_kwh = reserve_kwh.astype(float)
     for step in range(steps - 1, 0, -1):
         before_kwh = (needed_kwh[step] + lacking_kwh[step]) / retained[step]
         needed_kwh[step - 1] = min(max(before_kwh, reserve_kwh[step - 1]), pump.buffer_kwh)

@@ -19,8 +19,8 @@ def pv_kw(site: Demands, pv: Pv, middle: Floats, irradiance: Floats, air_celsius
     import pvlib
 
     on_plane = _on_plane(site, pv, middle, irradiance) if pv.tilt else irradiance
-    cell = pvlib.temperature.faiman(on_plane, MILD_AIR_CELSIUS if air_celsius is None else air_celsius)
-    direct_current = pvlib.pvsystem.pvwatts_dc(on_plane, cell, pv.peak_kw or 1.0, pv.temperature_coefficient)
+    cell_celsius = pvlib.temperature.faiman(on_plane, MILD_AIR_CELSIUS if air_celsius is None else air_celsius)
+    direct_current = pvlib.pvsystem.pvwatts_dc(on_plane, cell_celsius, pv.peak_kw or 1.0, pv.temperature_coefficient)
     return np.asarray(np.maximum(direct_current * pv.efficiency, 0.0), dtype=float)
 
 

@@ -14,11 +14,13 @@ from ...core.schema.series import Limit
 
 class ShiftableLoad(Asset):
     preferred_kw: Limit
-    """Its energy in each day is fixed; only the timing moves."""
+    """Its power if nothing is shifted. Each day's energy stays that of this profile; only the timing moves."""
     min_kw: Limit = 0.0
+    """The least that it draws, unless the site cannot supply that."""
     max_kw: Limit
+    """The most that it can draw."""
     shift_cost_per_kwh: NonNegative = 0.0
-    """On |actual − preferred|, so a moved kWh pays at both ends."""
+    """The cost of each kWh above or below preferred_kw, so a kWh that is moved pays twice."""
 
     @property
     def data_sheet(self) -> DataSheet:

@@ -35,13 +35,15 @@ class ShiftableLoadKind(AssetKind[ShiftableLoad, Owed]):
     def series_faults(self, asset: ShiftableLoad, known: KnownSeries, timeline: Timeline) -> Iterable[str]:
         series = known.of(asset.name, ShiftableSeries)
         today_hours = timeline.hours * (timeline.edges[:-1] < timeline.day_end)
-        least, preferred, most = (kw @ today_hours for kw in (series.min_kw, series.preferred_kw, series.max_kw))
+        least_kwh, preferred_kwh, most_kwh = (
+            kw @ today_hours for kw in (series.min_kw, series.preferred_kw, series.max_kw)
+        )
         if crossed := runs(series.min_kw > series.max_kw):
             yield f"{asset.name}.min_kw is above its max_kw from {timeline.span(*crossed[0])}. Lower it."
-        elif not least - SOLVER_NOISE <= preferred <= most + SOLVER_NOISE:
+        elif not least_kwh - SOLVER_NOISE <= preferred_kwh <= most_kwh + SOLVER_NOISE:
             yield (
-                f"{asset.name}.preferred_kw adds up to {preferred:g} kWh on {timeline.day}, but min_kw and "
-                f"max_kw allow {least:g} to {most:g} kWh. Widen them."
+                f"{asset.name}.preferred_kw adds up to {preferred_kwh:g} kWh on {timeline.day}, but min_kw and "
+                f"max_kw allow {least_kwh:g} to {most_kwh:g} kWh. Widen them."
             )
 
     # State: what it owes is forgotten at midnight
@@ -96,14 +98,18 @@ class ShiftableLoadKind(AssetKind[ShiftableLoad, Owed]):
 
     def unsteered_kw(self, asset: ShiftableLoad, rest: Problem) -> float:
         """Its preferred power, changed only as far as it takes for the day's energy to come out right."""
-        series, hours = _series(asset, rest), rest.timeline.hours * (rest.timeline.day_index == 0)
-        left_kwh = series.preferred_kw @ hours + _owed_kwh(asset, rest)
-        least_kw, most_kw = ((left_kwh - kw[1:] @ hours[1:]) / hours[0] for kw in (series.max_kw, series.min_kw))
+        series = _series(asset, rest)
+        today_hours = rest.timeline.hours * (rest.timeline.day_index == 0)
+        left_kwh = series.preferred_kw @ today_hours + _owed_kwh(asset, rest)
+        least_kw, most_kw = (
+            (left_kwh - kw[1:] @ today_hours[1:]) / today_hours[0] for kw in (series.max_kw, series.min_kw)
+        )
         return float(np.clip(np.clip(series.preferred_kw[0], least_kw, most_kw), series.min_kw[0], series.max_kw[0]))
 
     def for_short_view(self, asset: ShiftableLoad, rest: Problem, target_kw: Floats, steps: int) -> Problem:
         """The plan's power becomes the preferred one, and it owes what that leaves of the day's energy."""
-        series, today_hours = _series(asset, rest), rest.timeline.hours * (rest.timeline.day_index == 0)
+        series = _series(asset, rest)
+        today_hours = rest.timeline.hours * (rest.timeline.day_index == 0)
         owed = Owed(owed_kwh=_owed_kwh(asset, rest) + float((series.preferred_kw - target_kw) @ today_hours))
         known = rest.known.with_asset(asset.name, replace(series, preferred_kw=target_kw))
         return replace(rest, known=known, start=rest.start.with_states({asset.name: owed}))

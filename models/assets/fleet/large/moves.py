@@ -5,7 +5,7 @@ of real vehicles that have room in both steps. The moves out of a step share tha
 and those that are under way. So any mix of them keeps every vehicle within its ratings and its battery. In each step
 a vehicle either may feed in or may take energy back, so that none ever does both at once.
 
-Unlike a battery's charge, a move has no memory, and can answer a surprise.
+Unlike a battery's charge, a move carries no level from step to step, so it can answer a forecast error.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....core.arrays import Flags, Floats, ranges
+from ....core.tolerances import NOTICEABLE_KWH, SOLVER_NOISE
 from ....program.expression import Expr
 from ...stage import SecondStage
 from ..terms import VehicleTerms
 
-_LONGEST = 12
-"""In steps. The policy bound's program grows with it."""
+_LONGEST_MOVE_STEPS = 12
+"""How many steps later a move may put its energy back. The policy bound's program grows with it."""
 _FEEDS_AT_ONCE = 4
 """How many steps' feed-in a vehicle may be owed. Each is at most that part of what its battery can spare."""
 _IDLE_KWH = 1e-9
@@ -42,10 +43,13 @@ def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tu
     stage.costs.append(Expr.of(money.sum()))
     stage.penalise(1.0, Expr.of(penalty.sum()))
 
-    origin, waited = np.divmod(np.arange(steps * _LONGEST), _LONGEST)
-    target, reach = origin + waited + 1, steps + _LONGEST
+    origin, waited = np.divmod(np.arange(steps * _LONGEST_MOVE_STEPS), _LONGEST_MOVE_STEPS)
+    target = origin + waited + 1
+    reach = steps + _LONGEST_MOVE_STEPS
     # All fleets make a move to the same share of what they could, so that the program does not grow with their number.
-    stage.moves = stage.moves or [program.variables(len(origin), step=origin, lasts=_LONGEST) for _ in range(2)]
+    stage.moves = stage.moves or [
+        program.variables(len(origin), step=origin, lasts=_LONGEST_MOVE_STEPS) for _ in range(2)
+    ]
     paused, fed = stage.moves
     # A step's feed-in takes only this much of a step's room to win back.
     feed_share = min(fleet.discharge_kw / eta_out / (fleet.charger_kw * eta_in), 1.0)
@@ -55,25 +59,26 @@ def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tu
     program.at_most(fed[move].sum_by(owing, reach), _FEEDS_AT_ONCE)
 
     feeding = _may_feed_in(terms, change_kwh)
-    room = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * ~feeding)[:, target]
-    less_pay, fee = (
-        _table(terms, terms.compensation[1]),
-        _table(terms, terms.by_slot(terms.series.discharge_fee_per_kwh)),
+    room_kwh = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * ~feeding)[:, target]
+    saved_pay = _table(terms, terms.compensation.saved_per_kwh)
+    fee = _table(terms, terms.by_slot(terms.series.discharge_fee_per_kwh))
+    waiting_pay = saved_pay[:, origin] - saved_pay[:, target]
+    can_pause_kwh, can_feed_kwh = _spare_kwh(terms, change_kwh)
+    can_feed_kwh = can_feed_kwh * _table(terms, 1.0 * feeding)
+
+    def moved_kwh(share: Expr, vehicles_kwh: Floats, price: Floats) -> Expr:
+        """The energy of each move, if it takes `share` of what the vehicles could move. This adds its cost too."""
+        vehicles_kwh = vehicles_kwh * (vehicles_kwh.sum(axis=0) > NOTICEABLE_KWH)
+        stage.costs.append((vehicles_kwh * price).sum(axis=0) * share)
+        return share * np.asarray(vehicles_kwh.sum(axis=0))
+
+    paused_kwh = moved_kwh(paused, np.minimum(can_pause_kwh[:, origin], room_kwh), waiting_pay)
+    fed_kwh = moved_kwh(
+        fed, np.minimum(can_feed_kwh[:, origin], feed_share * room_kwh), waiting_pay + eta_out * fee[:, origin]
     )
-    waiting = less_pay[:, origin] - less_pay[:, target]
-    can_pause, can_feed = _spare_kwh(terms, change_kwh)
-    can_feed = can_feed * _table(terms, 1.0 * feeding)
-
-    def kwh(share: Expr, each_kwh: Floats, price: Floats) -> Expr:
-        each_kwh = each_kwh * (each_kwh.sum(axis=0) > 1e-3)
-        stage.costs.append((each_kwh * price).sum(axis=0) * share)
-        return share * np.asarray(each_kwh.sum(axis=0))
-
-    paused_kwh = kwh(paused, np.minimum(can_pause[:, origin], room), waiting)
-    fed_kwh = kwh(fed, np.minimum(can_feed[:, origin], feed_share * room), waiting + eta_out * fee[:, origin])
     return terms.stays.per_step(terms.power_kw(change_kwh)), Moves(
-        (paused_kwh + fed_kwh).sum_by(target, reach)[:steps] / eta_in / stage.hours,
-        (paused_kwh / eta_in + eta_out * fed_kwh).sum_by(origin, steps) / stage.hours,
+        more_kw=(paused_kwh + fed_kwh).sum_by(target, reach)[:steps] / eta_in / stage.hours,
+        less_kw=(paused_kwh / eta_in + eta_out * fed_kwh).sum_by(origin, steps) / stage.hours,
     )
 
 
@@ -92,18 +97,22 @@ def _spare_kwh(terms: VehicleTerms, change_kwh: Floats) -> tuple[Floats, Floats]
     feed-in that it may be.
     """
     stays, change = terms.stays, _table(terms, change_kwh)
-    charged = np.maximum(change, 0) * ~terms.rated[:, None]
-    behind = sliding_window_view(np.pad(charged, ((0, 0), (_LONGEST - 1, 0))), _LONGEST, axis=1).sum(axis=2)
-    left = change.cumsum(axis=1) - behind - np.minimum(terms.threshold_kwh, 0)[:, None]
-    left = sliding_window_view(np.pad(left, ((0, 0), (0, _LONGEST - 1)), mode="edge"), _LONGEST, axis=1).min(axis=2)
-    loss_max = _table(terms, terms.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency)
-    unused = np.maximum(loss_max + np.minimum(change, 0), 0) * (terms.threshold_kwh <= 0)[:, None]
-    return charged * (left > -1e-6), np.clip(left / _FEEDS_AT_ONCE, 0, unused)
+    charged_kwh = np.maximum(change, 0) * ~terms.rated[:, None]
+    behind_kwh = sliding_window_view(
+        np.pad(charged_kwh, ((0, 0), (_LONGEST_MOVE_STEPS - 1, 0))), _LONGEST_MOVE_STEPS, axis=1
+    ).sum(axis=2)
+    above_floor_kwh = change.cumsum(axis=1) - behind_kwh - np.minimum(terms.threshold_kwh, 0)[:, None]
+    above_floor_kwh = sliding_window_view(
+        np.pad(above_floor_kwh, ((0, 0), (0, _LONGEST_MOVE_STEPS - 1)), mode="edge"), _LONGEST_MOVE_STEPS, axis=1
+    ).min(axis=2)
+    loss_max_kwh = _table(terms, terms.discharge_max_kw * stays.hours / stays.fleet.discharge_efficiency)
+    unused_kwh = np.maximum(loss_max_kwh + np.minimum(change, 0), 0) * (terms.threshold_kwh <= 0)[:, None]
+    return charged_kwh * (above_floor_kwh > -SOLVER_NOISE), np.clip(above_floor_kwh / _FEEDS_AT_ONCE, 0, unused_kwh)
 
 
 def _table(terms: VehicleTerms, per_slot: Floats) -> Floats:
     """By vehicle and step, and as far past the horizon as a move could reach. Zero where the vehicle is not there."""
     stays = terms.stays
-    values = np.zeros((len(stays.sessions), len(stays.timeline) + _LONGEST))
+    values = np.zeros((len(stays.sessions), len(stays.timeline) + _LONGEST_MOVE_STEPS))
     values[stays.vehicle, stays.step] = per_slot
     return values

@@ -30,33 +30,38 @@ class VehicleBatch:
     ceiling: Floats
 
     def respond(
-        self, charge_cost: Floats, discharge_value: Floats, worth: Floats, least: Floats, most: Floats
+        self, charge_cost: Floats, discharge_value: Floats, terminal_value: Floats, least_kwh: Floats, most_kwh: Floats
     ) -> Floats:
         """The energy gained in each slot.
 
-        Prices are per kWh in the battery. A kWh at departure has this `worth`, between `least` and `most` kWh.
+        Prices are per kWh in the battery. Each kWh at departure earns `terminal_value`, and the energy then lies
+        between `least_kwh` and `most_kwh`.
         """
-        gain, loss, steps = self.gain_max, self.loss_max, len(self.slot)
+        gain, loss = self.gain_max, self.loss_max
+        steps = len(self.slot)
         two_way = bool(loss.any())
         prices = (np.minimum(discharge_value, charge_cost), np.maximum(discharge_value, charge_cost))
         width = 2 if two_way else 1
-        levels = np.vstack([np.stack(prices, axis=1).reshape(2 * steps, -1) if two_way else charge_cost, worth])
+        levels = np.vstack(
+            [np.stack(prices, axis=1).reshape(2 * steps, -1) if two_way else charge_cost, terminal_value]
+        )
         held = np.zeros_like(levels)
-        for k in range(steps):
-            later, energy = levels[width * (k + 1) :], held[width * (k + 1) :]
-            energy += (charge_cost[k] < later) * gain[k]
+        for step in range(steps):
+            later, energy = levels[width * (step + 1) :], held[width * (step + 1) :]
+            energy += (charge_cost[step] < later) * gain[step]
             if two_way:
-                energy -= (discharge_value[k] >= later) * loss[k]
+                energy -= (discharge_value[step] >= later) * loss[step]
                 np.maximum(energy, self.floor, out=energy)
             np.minimum(energy, self.ceiling, out=energy)
 
-        # Where feeding in is worth more than charging costs, the relaxed vehicle does both and idles off zero.
+        # Where feeding in is worth more than charging costs, the relaxed vehicle does both at full power.
         idle = np.where(two_way & (discharge_value > charge_cost), gain - loss, 0.0)
-        change, after = np.empty_like(gain), np.clip(held[-1], least, most)
-        for k in reversed(range(steps)):
-            before = np.clip(after - idle[k], held[width * k], held[width * k + width - 1])
-            before = np.clip(before, after - gain[k], after + loss[k])
-            change[k], after = after - before, before
+        change = np.empty_like(gain)
+        after = np.clip(held[-1], least_kwh, most_kwh)
+        for step in reversed(range(steps)):
+            before = np.clip(after - idle[step], held[width * step], held[width * step + width - 1])
+            before = np.clip(before, after - gain[step], after + loss[step])
+            change[step], after = after - before, before
         return change
 
 
@@ -66,15 +71,24 @@ def batches(
     """Arrange the vehicles in `among` for `VehicleBatch.respond`. `floor`, `ceiling` and `among` are per vehicle."""
     counts = np.bincount(vehicle, minlength=len(floor))
     two_way = np.bincount(vehicle, loss_max, minlength=len(floor)) > 0
-    firsts, arranged = np.cumsum(counts) - counts, []
-    for kind in (two_way & among, ~two_way & among):
-        order = np.flatnonzero(kind)[np.argsort(counts[kind], kind="stable")]
+    firsts = np.cumsum(counts) - counts
+    arranged = []
+    for alike in (two_way & among, ~two_way & among):
+        order = np.flatnonzero(alike)[np.argsort(counts[alike], kind="stable")]
         for first in range(0, len(order), _BATCH):
-            own = order[first : first + _BATCH]
-            position = np.arange(counts[own].max())[:, None]
-            there = position < counts[own]
-            slot = np.where(there, firsts[own] + position, 0)
+            vehicles = order[first : first + _BATCH]
+            position = np.arange(counts[vehicles].max())[:, None]
+            there = position < counts[vehicles]
+            slot = np.where(there, firsts[vehicles] + position, 0)
             arranged.append(
-                VehicleBatch(own, slot, there, gain_max[slot] * there, loss_max[slot] * there, floor[own], ceiling[own])
+                VehicleBatch(
+                    vehicles,
+                    slot,
+                    there,
+                    gain_max[slot] * there,
+                    loss_max[slot] * there,
+                    floor[vehicles],
+                    ceiling[vehicles],
+                )
             )
     return arranged

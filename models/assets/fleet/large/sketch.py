@@ -13,6 +13,9 @@ from ...stage import RESERVE, SHORTFALL, SecondStage
 from ..terms import VehicleTerms
 from .split import aimed_at
 
+_HELD_BACK_PENALTY = RESERVE / 6
+"""Per kWh of a rated session that waits: the least that `VehicleTerms.lateness` charges for any delay."""
+
 
 class Sketch:
     def __init__(self, stage: SecondStage, terms: VehicleTerms) -> None:
@@ -20,9 +23,7 @@ class Sketch:
         rated = terms.only(terms.rated).stays
         at_once_kw = rated.per_step(rated.at_once_kw)
         held_back = stage.power(upper=at_once_kw)
-        stage.penalise(
-            RESERVE / 6, stage.hours * held_back
-        )  # the least that `VehicleTerms.lateness` charges for any delay
+        stage.penalise(_HELD_BACK_PENALTY, stage.hours * held_back)
         charge, discharge = _add_batteries(stage, terms.only(~terms.rated))
         self.power_kw = at_once_kw - held_back + charge - discharge
         self.throughput_kw = at_once_kw - held_back + charge + discharge
@@ -38,19 +39,20 @@ def _add_batteries(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]
     cells, cell = np.unique(
         _groups(terms, stage.detail.merged)[stays.vehicle] * (stage.steps + 1) + stays.step, return_inverse=True
     )
-    step, count = cells % (stage.steps + 1), len(cells)
+    step = cells % (stage.steps + 1)
+    count = len(cells)
     dt = stage.hours[step]
 
     def summed(values: Floats) -> Floats:
         return sum_by(cell, values, count)
 
-    lowest, highest = terms.envelope()
-    leaving = summed(np.where(stays.is_last, np.maximum(terms.need_kwh, 0)[stays.vehicle], 0.0))
+    lowest_kwh, highest_kwh = terms.envelope()
+    leaving_kwh = summed(np.where(stays.is_last, np.maximum(terms.need_kwh, 0)[stays.vehicle], 0.0))
     charge = program.variables(count, upper=summed(terms.charge_max_kw))
     discharge = program.variables(count, upper=summed(terms.discharge_max_kw))
     short = program.variables(count)
-    gained = program.variables(count, summed(np.minimum(lowest, highest)), summed(highest))
-    before = (gained - leaving).previous(0.0) * (np.diff(cells, prepend=-2) == 1)
+    gained = program.variables(count, summed(np.minimum(lowest_kwh, highest_kwh)), summed(highest_kwh))
+    before = (gained - leaving_kwh).previous(0.0) * (np.diff(cells, prepend=-2) == 1)
     change = dt * (fleet.charge_efficiency * charge - discharge / fleet.discharge_efficiency)
     program.equal(gained, before + change + short)
     if not fleet.may_decline:
@@ -59,21 +61,23 @@ def _add_batteries(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]
 
     if fleet.compensation_price is not None:
         # Summed by parts, the pay is a price on each step's lag behind charging at once. A cell takes its lowest.
-        less = terms.compensation[1]
-        price = np.where(stays.is_last, 0.0, less - np.roll(less, -1))
-        whole = ~stays.is_last & (stays.share == 1) & (np.roll(stays.share, -1) == 1)
-        least = np.full(count, np.inf)
-        np.minimum.at(least, cell[whole], price[whole])
-        least[np.isinf(least)] = 0
-        overcharged = np.maximum(least[cell] - price, 0) @ np.maximum(highest - lowest, 0)
-        stage.costs += [least * (summed(highest) - gained), Expr.of(-overcharged)]
+        saved_per_kwh = terms.compensation.saved_per_kwh
+        price = np.where(stays.is_last, 0.0, saved_per_kwh - np.roll(saved_per_kwh, -1))
+        whole_steps = ~stays.is_last & (stays.share == 1) & (np.roll(stays.share, -1) == 1)
+        lowest_price = np.full(count, np.inf)
+        np.minimum.at(lowest_price, cell[whole_steps], price[whole_steps])
+        lowest_price[np.isinf(lowest_price)] = 0
+        overcharged = np.maximum(lowest_price[cell] - price, 0) @ np.maximum(highest_kwh - lowest_kwh, 0)
+        stage.costs += [lowest_price * (summed(highest_kwh) - gained), Expr.of(-overcharged)]
     return charge.sum_by(step, stage.steps), discharge.sum_by(step, stage.steps)
 
 
 def _groups(terms: VehicleTerms, count: int) -> Ints:
-    """Per vehicle. Those that are paid alike for waiting go together, or else those that leave together."""
+    """Each vehicle's group. Those that are paid alike for waiting go together, or else those that leave together."""
     stays = terms.stays
     likeness = stays.sessions.departure
     if stays.fleet.compensation_price is not None:
-        likeness = stays.per_vehicle(terms.compensation[1] * stays.is_first) / (likeness - stays.sessions.arrival)
+        likeness = stays.per_vehicle(terms.compensation.saved_per_kwh * stays.is_first) / (
+            likeness - stays.sessions.arrival
+        )
     return np.argsort(np.argsort(likeness, kind="stable")) * count // max(len(likeness), 1)

@@ -4,68 +4,77 @@ import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.timeline import HOUR
+from ....core.tolerances import SOLVER_NOISE, TINY_DIVISOR
 from ..terms import VehicleTerms
 
 
 def aimed_at(terms: VehicleTerms, power_kw: Floats) -> Floats:
-    """The energy gained in each slot. Whoever has least time to spare, or is dearest to keep waiting, goes first."""
-    stays, fleet, request = terms.stays, terms.stays.fleet, terms.request_kwh
-    eta_in, eta_out, rate = (
-        fleet.charge_efficiency,
-        fleet.discharge_efficiency,
-        stays.rating_kw * fleet.charge_efficiency,
-    )
-    wanted_kwh, low = power_kw * stays.timeline.hours, (terms.threshold_kwh > 0)[stays.vehicle]
-    lowest, highest = terms.envelope()
-    highest = np.where(low, np.minimum(highest, request[stays.vehicle]), highest)
-    loss_max = terms.discharge_max_kw * stays.hours / eta_out * ~low
+    """The energy gained in each slot, such that the fleet's power comes close to `power_kw`.
+
+    The vehicle that has least time to spare, or is dearest to keep waiting, charges first.
+    """
+    stays, fleet, request_kwh = terms.stays, terms.stays.fleet, terms.request_kwh
+    eta_in, eta_out = fleet.charge_efficiency, fleet.discharge_efficiency
+    gain_kw = stays.rating_kw * fleet.charge_efficiency
+    wanted_kwh = power_kw * stays.timeline.hours
+    arrives_low = (terms.threshold_kwh > 0)[stays.vehicle]
+    lowest_kwh, highest_kwh = terms.envelope()
+    highest_kwh = np.where(arrives_low, np.minimum(highest_kwh, request_kwh[stays.vehicle]), highest_kwh)
+    loss_max = terms.discharge_max_kw * stays.hours / eta_out * ~arrives_low
     by_step = np.split(np.argsort(stays.step, kind="stable"), np.cumsum(np.bincount(stays.step))[:-1])
 
     def later(values: Floats) -> Floats:
         return stays.per_vehicle(values)[stays.vehicle] - stays.running_sum(values)
 
     # Time to spare counts only the steps in which the fleet means to charge, and what lies beyond the horizon.
-    spare = later(terms.gain_max_kwh * (wanted_kwh[stays.step] > 1e-6))
-    spare += ((stays.sessions.departure - stays.timeline.end).clip(0) / HOUR * rate)[stays.vehicle]
-    meant = _feeding_in(terms, by_step, -wanted_kwh / eta_out, loss_max, spare)
-    due = request[stays.vehicle] + later(meant)
-    pay = terms.compensation[1] - np.roll(terms.compensation[1], -1)
+    spare_kwh = later(terms.gain_max_kwh * (wanted_kwh[stays.step] > SOLVER_NOISE))
+    spare_kwh += ((stays.sessions.departure - stays.timeline.end).clip(0) / HOUR * gain_kw)[stays.vehicle]
+    feed_in_kwh = _feeding_in(terms, by_step, -wanted_kwh / eta_out, loss_max, spare_kwh)
+    due_kwh = request_kwh[stays.vehicle] + later(feed_in_kwh)
+    waiting_pay = terms.compensation.saved_per_kwh - np.roll(terms.compensation.saved_per_kwh, -1)
 
-    change, gained = np.zeros(len(spare)), np.zeros(len(request))
+    change_kwh, gained_kwh = np.zeros(len(spare_kwh)), np.zeros(len(request_kwh))
     for slots, kwh in zip(by_step, wanted_kwh, strict=False):
-        own = stays.vehicle[slots]
-        most = np.clip(highest[slots] - gained[own], -loss_max[slots], terms.gain_max_kwh[slots])
-        least = np.clip(lowest[slots] - gained[own], -loss_max[slots], most)
-        now, lacking = np.clip(0.0, least, most), due[slots] - gained[own]
-        left = kwh - now @ np.where(now > 0, 1 / eta_in, eta_out)
-        laxity = (spare[slots] - lacking) / rate[own]
-        order = np.argsort(laxity if fleet.compensation_price is None else -pay[slots], kind="stable")
+        vehicles = stays.vehicle[slots]
+        most_kwh = np.clip(highest_kwh[slots] - gained_kwh[vehicles], -loss_max[slots], terms.gain_max_kwh[slots])
+        least_kwh = np.clip(lowest_kwh[slots] - gained_kwh[vehicles], -loss_max[slots], most_kwh)
+        step_kwh = np.clip(0.0, least_kwh, most_kwh)
+        lacking_kwh = due_kwh[slots] - gained_kwh[vehicles]
+        unassigned_kwh = kwh - step_kwh @ np.where(step_kwh > 0, 1 / eta_in, eta_out)
+        laxity_hours = (spare_kwh[slots] - lacking_kwh) / gain_kw[vehicles]
+        order = np.argsort(laxity_hours if fleet.compensation_price is None else -waiting_pay[slots], kind="stable")
         # Nobody goes past what is due while another is short of it. Past it, those who stay longest go first.
-        staying = np.argsort(-stays.sessions.departure[own], kind="stable")
-        if left >= 0:
-            tiers, left = ((np.clip(lacking, now, most), order), (most, staying)), left * eta_in
+        longest_stay_first = np.argsort(-stays.sessions.departure[vehicles], kind="stable")
+        if unassigned_kwh >= 0:
+            tiers = ((np.clip(lacking_kwh, step_kwh, most_kwh), order), (most_kwh, longest_stay_first))
+            unassigned_kwh = unassigned_kwh * eta_in
         else:
-            tiers, left = ((np.clip(lacking, least, now), staying[::-1]), (least, order[::-1])), left / eta_out
+            tiers = ((np.clip(lacking_kwh, least_kwh, step_kwh), longest_stay_first[::-1]), (least_kwh, order[::-1]))
+            unassigned_kwh = unassigned_kwh / eta_out
         for limit, turn in tiers:
-            moved = np.sign(left) * _take(np.abs(limit - now)[turn], abs(left))
-            now[turn] += moved
-            left -= moved.sum()
-        change[slots] = now
-        gained[own] += now
-    return change
+            assigned_kwh = np.sign(unassigned_kwh) * _take(np.abs(limit - step_kwh)[turn], abs(unassigned_kwh))
+            step_kwh[turn] += assigned_kwh
+            unassigned_kwh -= assigned_kwh.sum()
+        change_kwh[slots] = step_kwh
+        gained_kwh[vehicles] += step_kwh
+    return change_kwh
 
 
-def _feeding_in(terms: VehicleTerms, by_step: list[Ints], loss_kwh: Floats, loss_max: Floats, spare: Floats) -> Floats:
-    """Per slot: who is meant to feed in when there is no time left to win it back, so that they can stock up."""
-    meant, room = np.zeros(len(spare)), terms.ceiling_kwh - terms.request_kwh
+def _feeding_in(
+    terms: VehicleTerms, by_step: list[Ints], loss_kwh: Floats, loss_max: Floats, spare_kwh: Floats
+) -> Floats:
+    """Per slot: the feed-in that a vehicle will have no time to charge back afterwards, and so must charge before."""
+    feed_in_kwh = np.zeros(len(spare_kwh))
+    room_kwh = terms.ceiling_kwh - terms.request_kwh
     for step in np.flatnonzero(loss_kwh[: len(by_step)] > 0)[::-1]:
         slots = by_step[step]
-        own = terms.stays.vehicle[slots]
-        able = np.minimum(loss_max[slots], room[own]) * (spare[slots] < 1e-6)
-        meant[slots] = able * min(loss_kwh[step] / max(able.sum(), 1e-9), 1)
-        room[own] -= meant[slots]
-    return meant
+        vehicles = terms.stays.vehicle[slots]
+        able_kwh = np.minimum(loss_max[slots], room_kwh[vehicles]) * (spare_kwh[slots] < SOLVER_NOISE)
+        feed_in_kwh[slots] = able_kwh * min(loss_kwh[step] / max(able_kwh.sum(), TINY_DIVISOR), 1)
+        room_kwh[vehicles] -= feed_in_kwh[slots]
+    return feed_in_kwh
 
 
 def _take(room: Floats, total: float) -> Floats:
+    """Fill each `room` in turn until `total` is used up."""
     return np.diff(np.minimum(np.cumsum(room), total), prepend=0)
