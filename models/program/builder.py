@@ -16,6 +16,8 @@ from .highs import Highs, Infeasible
 
 ZERO_KW = 1e-5
 """A side of a switch that is no larger than this is off. It is a hundred times the solver's own tolerance."""
+_FIXED_TOLERANCE = 1e-4
+"""In kW or kWh: by how much fixed commitments may break a rule. They carry the rounding of an earlier solve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class Program:
         self.upper: Floats = np.empty(0)
         self.integer: Ints = np.empty(0, dtype=np.intp)
         self.step: Ints = np.empty(0, dtype=np.intp)
-        """For a variable that holds no memory, its time step; otherwise −1. A series has one column after another."""
+        """For a variable that carries nothing over, its time step; otherwise −1. A series has adjacent columns."""
         self.lasts: Ints = np.empty(0, dtype=np.intp)
         """On how many steps after its own such a variable may act."""
         self.switches: list[Switch] = []
@@ -103,8 +105,7 @@ class Program:
         """Require lower ≤ middle ≤ upper in every entry. Returns the rows."""
         low, high = lower - middle.constant, upper - middle.constant
         if not len(middle.column):
-            # Commitments that were fixed by an earlier solve carry its rounding.
-            if np.any(np.maximum(low, -high) > 1e-4):
+            if np.any(np.maximum(low, -high) > _FIXED_TOLERANCE):
                 raise Infeasible("fixed decisions contradict the site's rules")
             return np.empty(0, dtype=np.intp)
         self._blocks.append((middle, low, high))
@@ -141,12 +142,12 @@ class Program:
         highs = self.highs()
         columns = self.variables(len(coefficients)).column
         self.offered = np.append(self.offered, columns)
-        which, position = np.nonzero(coefficients)
-        self._extensions.append((rows[position], columns[which], coefficients[which, position]))
-        part = scipy.sparse.csc_array(
-            (coefficients[which, position], (rows[position], which)), (highs.rows, len(columns))
+        new_column, position = np.nonzero(coefficients)
+        self._extensions.append((rows[position], columns[new_column], coefficients[new_column, position]))
+        block = scipy.sparse.csc_array(
+            (coefficients[new_column, position], (rows[position], new_column)), (highs.rows, len(columns))
         )
-        highs.add_columns(self.lower[columns], self.upper[columns], part)
+        highs.add_columns(self.lower[columns], self.upper[columns], block)
         return columns
 
     def matrix(self) -> tuple[scipy.sparse.csr_array, Floats, Floats]:
@@ -174,7 +175,7 @@ class Program:
 
     @contextmanager
     def holding(self, columns: Ints, values: Floats) -> Iterator[None]:
-        """Fix these variables for a while. What `for_now` adds meanwhile goes again too."""
+        """Fix these variables within the `with` block. The constraints that `for_now` adds in it end with it too."""
         highs = self.highs()
         highs.set_bounds(columns, values, values)
         try:
@@ -184,6 +185,7 @@ class Program:
             highs.set_bounds(columns, self.lower[columns], self.upper[columns])
 
     def for_now(self, not_negative: Expr) -> None:
+        """Require an expression to be at least zero, until the enclosing `holding` ends."""
         rows = as_matrix(not_negative, self.columns)
         self.highs().add_rows(rows, -not_negative.constant, np.full(len(not_negative), np.inf))
 

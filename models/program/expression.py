@@ -45,15 +45,15 @@ class Expr:
     @classmethod
     def stack(cls, parts: Iterable[Value]) -> Expr:
         """The parts end to end."""
-        every = [*map(cls.of, parts)] or [cls.of(_NO_FLOATS)]
-        if len(every) == 1:
-            return every[0]
-        offsets = accumulate(map(len, every), initial=0)
+        expressions = [*map(cls.of, parts)] or [cls.of(_NO_FLOATS)]
+        if len(expressions) == 1:
+            return expressions[0]
+        offsets = accumulate(map(len, expressions), initial=0)
         return cls(
-            np.concatenate([part.constant for part in every]),
-            np.concatenate([part.entry + offset for part, offset in zip(every, offsets, strict=False)]),
-            np.concatenate([part.column for part in every]),
-            np.concatenate([part.weight for part in every]),
+            np.concatenate([part.constant for part in expressions]),
+            np.concatenate([part.entry + offset for part, offset in zip(expressions, offsets, strict=False)]),
+            np.concatenate([part.column for part in expressions]),
+            np.concatenate([part.weight for part in expressions]),
         )
 
     def __len__(self) -> int:
@@ -78,8 +78,8 @@ class Expr:
     def __mul__(self, factor: Floats | Flags | float) -> Expr:
         if not isinstance(factor, np.ndarray):
             return Expr(self.constant * factor, self.entry, self.column, self.weight * factor)
-        own = self._spread(len(factor))
-        return Expr(own.constant * factor, own.entry, own.column, own.weight * factor[own.entry])
+        spread = self._spread(len(factor))
+        return Expr(spread.constant * factor, spread.entry, spread.column, spread.weight * factor[spread.entry])
 
     __rmul__ = __mul__
 
@@ -96,9 +96,9 @@ class Expr:
         return self * (1 / divisor)
 
     def __getitem__(self, which: Ints | Flags | slice | int) -> Expr:
-        every = np.arange(len(self))
-        picked = np.atleast_1d(every[which])
-        if np.array_equal(self.entry, every):  # as with plain variables, which need no sorting
+        entries = np.arange(len(self))
+        picked = np.atleast_1d(entries[which])
+        if np.array_equal(self.entry, entries):  # as with plain variables, which need no sorting
             return Expr(self.constant[picked], np.arange(len(picked)), self.column[picked], self.weight[picked])
         counts = np.bincount(self.entry, minlength=len(self))
         entry, position = ranges((np.cumsum(counts) - counts)[picked], counts[picked])
@@ -121,6 +121,7 @@ class Expr:
         return self.constant + sum_by(self.entry, self.weight * values[self.column], len(self))
 
     def _spread(self, size: int) -> Expr:
+        """An expression of one entry, repeated to this size."""
         if len(self) == size:
             return self
         if len(self) != 1:

@@ -15,8 +15,11 @@ import scipy
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import SolverError
+from ..core.tolerances import SOLVER_NOISE
 
 _STATUS = highspy.HighsModelStatus
+_FEASIBLE = 2
+"""HiGHS's `primal_solution_status` once it has a feasible solution."""
 
 
 class Infeasible(SolverError):
@@ -39,17 +42,19 @@ class Deadline:
 
     @property
     def left(self) -> float:
+        """The seconds until it passes, or 0."""
         return max(self.at - time.monotonic(), 0.0)
 
     def at_least(self, seconds: float) -> Deadline:
+        """This deadline, or a later one if it leaves less than so many seconds."""
         return Deadline(time.monotonic() + max(self.left, seconds), self._reached)
 
     def share(self, part: float) -> Deadline:
-        """An earlier deadline, that leaves time for what has to follow."""
+        """An earlier deadline, after this share of the time that is left. The rest is for what has to follow."""
         return Deadline(time.monotonic() + self.left * part, self._reached)
 
     def watched_apart(self) -> Deadline:
-        """The same instant, for work whose `has_stopped_work` is to be told from that of other work."""
+        """The same instant, with a `has_stopped_work` that other work does not set."""
         return Deadline(self.at)
 
     @property
@@ -137,10 +142,10 @@ class Highs:
 
     def set_integer(self, columns: Ints) -> None:
         """Make exactly these columns integer."""
-        for which, kind in ((self._integer, 0), (columns, 1)):
-            if len(which):
-                kinds = np.full(len(which), kind, dtype=np.uint8)
-                self._highs.changeColsIntegrality(len(which), which.astype(np.int32), kinds)
+        for changed, is_integer in ((self._integer, 0), (columns, 1)):
+            if len(changed):
+                integrality = np.full(len(changed), is_integer, dtype=np.uint8)
+                self._highs.changeColsIntegrality(len(changed), changed.astype(np.int32), integrality)
         self._integer = columns
 
     @contextmanager
@@ -157,7 +162,7 @@ class Highs:
         deadline: Deadline,
         *,
         gap: float = 0.0,
-        tolerance: float = 1e-6,
+        tolerance: float = SOLVER_NOISE,
         start: Floats | None = None,
         cutoff: float = np.inf,
     ) -> Result:
@@ -165,7 +170,8 @@ class Highs:
 
         With integers, solutions above `cutoff` are not sought, so a bound above it only proves the cutoff itself.
         """
-        highs, mixed = self._highs, bool(len(self._integer))
+        highs = self._highs
+        mixed = bool(len(self._integer))
         self.set(objective_bound=cutoff if mixed else np.inf)
         if not self.presolves_linear:
             self.set(presolve="choose" if mixed else "off")
@@ -181,7 +187,7 @@ class Highs:
         info = highs.getInfo()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             raise Infeasible("the program has no solution")
-        if status == _STATUS.kTimeLimit and not (mixed and info.primal_solution_status == 2):
+        if status == _STATUS.kTimeLimit and not (mixed and info.primal_solution_status == _FEASIBLE):
             raise OutOfTime("the solver found no solution within the time limit")
         if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
             raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
@@ -232,4 +238,5 @@ class Highs:
 
 
 def _triple(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array) -> tuple[int, Any, Any, Any]:
+    """A sparse matrix as HiGHS takes it: the number of entries, the starts, the indices and the values."""
     return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -13,15 +13,23 @@ from .expression import Expr
 from .highs import Deadline, Linear
 
 _PRESOLVES = 40
-"""PIQP takes 10 to 30 times as long as presolving, which is the yardstick for this program on this machine."""
+"""PIQP is used if this many times the time of presolving is left. It takes 10 to 30 times as long as presolving."""
+_HIGHS_TIME_SHARE = 0.6
+"""Of the time that is left, for HiGHS's interior-point method. More leaves less for whatever has to follow."""
+_COMMON_ACCURACY = {"eps_rel": 1e-7, "eps_duality_gap_abs": 1e-3}
+"""PIQP's relative residual, and its duality gap in the objective's unit. Tighter values take more iterations."""
+_QUADRATIC_ACCURACY = {"eps_abs": 1e-5, "eps_duality_gap_rel": 1e-7}
+"""The residual in kW or kWh, and the relative gap. They are tight, since the solution itself is used."""
+_LINEAR_ACCURACY = {"eps_abs": 1e-4, "eps_duality_gap_rel": 1e-5, "max_iter": 100}
+"""Looser, since only the cost is used. The iterations are capped, since PIQP cannot be stopped by a deadline."""
 
 
 def solve_quadratic(program: Program, linear: Expr, squared: Expr) -> Floats:
     """Minimise `linear` + Σ `squared`². Integers and switches are relaxed."""
     residual = program.variables(len(squared), -np.inf)
     program.equal(residual, squared)
-    rest = Linear(*program.matrix(), program.lower, program.upper, *program.coefficients(linear))
-    return _piqp(rest, program.coefficients(2 * residual)[0], eps_abs=1e-5, eps_duality_gap_rel=1e-7)
+    linear_part = Linear(*program.matrix(), program.lower, program.upper, *program.coefficients(linear))
+    return _piqp(linear_part, program.coefficients(2 * residual)[0], **_QUADRATIC_ACCURACY)
 
 
 def least_cost(program: Program, deadline: Deadline, *, well_scaled: bool) -> float:
@@ -30,12 +38,13 @@ def least_cost(program: Program, deadline: Deadline, *, well_scaled: bool) -> fl
     On a `well_scaled` policy program, PIQP takes under half the time of HiGHS's interior-point method. But it cannot
     be stopped, so it is used only with time to spare.
     """
-    highs, began = program.highs(), time.monotonic()
+    highs = program.highs()
+    began = time.monotonic()
     linear = highs.presolved() if well_scaled and deadline.left else None
     if linear is None or deadline.left < _PRESOLVES * (time.monotonic() - began):
         highs.set(solver="ipm", run_crossover="off")
-        return highs.solve(deadline.share(0.6)).objective
-    values = _piqp(linear, np.zeros(len(linear.cost)), eps_abs=1e-4, eps_duality_gap_rel=1e-5, max_iter=100)
+        return highs.solve(deadline.share(_HIGHS_TIME_SHARE)).objective
+    values = _piqp(linear, np.zeros(len(linear.cost)), **_LINEAR_ACCURACY)
     return float(linear.cost @ values + linear.constant)
 
 
@@ -50,7 +59,7 @@ def _piqp(linear: Linear, curvature: Floats, **settings: float) -> Floats:
         return casadi.DM(pattern, columns.data.tolist())
 
     hessian, rows = to_casadi(scipy.sparse.diags_array(curvature)), to_casadi(linear.matrix)
-    options = {"kkt_solver": "sparse_ldlt", "eps_rel": 1e-7, "eps_duality_gap_abs": 1e-3, **settings}
+    options = {"kkt_solver": "sparse_ldlt", **_COMMON_ACCURACY, **settings}
     solver = casadi.conic(
         "program", "piqp", {"h": hessian.sparsity(), "a": rows.sparsity()}, {"piqp": options, "error_on_fail": False}
     )

@@ -2,8 +2,8 @@
 
     Q(z) = min  cost·y + z_cost·z + constant   subject to   lower ≤ A y + B z ≤ upper,   y within its bounds
 
-Each z is 0 or 1. At most one z of a *slot* is 1, and at most `budgets[b]` of those with budget b. Bounds on his worst
-are derived from these matrices alone, so a new asset needs no derivation.
+Each z is 0 or 1. At most one z of a *slot* is 1, and at most `budgets[b]` of those with budget b. Bounds on the worst
+case are derived from these matrices alone, so a new asset needs no derivation.
 """
 
 from __future__ import annotations
@@ -72,6 +72,8 @@ class Choices:
 
 @dataclass(frozen=True, eq=False)
 class Parametric:
+    """The matrices of Q(z). `y_step` and `y_lasts` are the program's `step` and `lasts` for each y."""
+
     a: scipy.sparse.csr_array
     b: scipy.sparse.csr_array
     lower: Floats
@@ -97,18 +99,20 @@ class Parametric:
         """Write the dual. Returns the row duals, and `value` and `slope` such that Q(z) = max value + slope·z."""
         equal = self.lower == self.upper
         at_lower, at_upper = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper) & ~equal)
-        push = program.variables(len(at_lower), np.where(equal[at_lower], -np.inf, 0.0))
-        pull = program.variables(len(at_upper), -np.inf, 0.0)
-        rows, multipliers = np.concatenate([at_lower, at_upper]), Expr.stack([push, pull])
-        value = (self.lower[at_lower] * push).sum() + (self.upper[at_upper] * pull).sum() + self.constant
+        lower_duals = program.variables(len(at_lower), np.where(equal[at_lower], -np.inf, 0.0))
+        upper_duals = program.variables(len(at_upper), -np.inf, 0.0)
+        rows = np.concatenate([at_lower, at_upper])
+        multipliers = Expr.stack([lower_duals, upper_duals])
+        value = (self.lower[at_lower] * lower_duals).sum() + (self.upper[at_upper] * upper_duals).sum() + self.constant
 
-        reduced = self.cost - Expr.of_matrix(self.a[rows].T, multipliers)
+        reduced_cost = self.cost - Expr.of_matrix(self.a[rows].T, multipliers)
         has_lower, has_upper = np.isfinite(self.y_lower), np.isfinite(self.y_upper)
-        origin, free = np.where(has_lower, self.y_lower, 0.0), self.y_lower < self.y_upper
+        origin = np.where(has_lower, self.y_lower, 0.0)
+        free = self.y_lower < self.y_upper
         capped = np.flatnonzero(has_upper & free)
-        relief = program.variables(len(capped))
-        value += (origin * reduced).sum() - ((self.y_upper - origin)[capped] * relief).sum()
-        slack = (reduced + relief.sum_by(capped, len(reduced)))[free]
+        cap_duals = program.variables(len(capped))
+        value += (origin * reduced_cost).sum() - ((self.y_upper - origin)[capped] * cap_duals).sum()
+        slack = (reduced_cost + cap_duals.sum_by(capped, len(reduced_cost)))[free]
         program.between(0.0, slack, np.where(has_lower[free], np.inf, 0.0))
         slope = self.z_cost - Expr.of_matrix(self.b[rows].T, multipliers)
         return multipliers.sum_by(rows, len(self.lower)), value, slope

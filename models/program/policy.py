@@ -37,12 +37,11 @@ def policy_program(matrices: Parametric, answers: Answers) -> Program:
     # The bounds of a variable that answers are constraints like any other.
     bounded = np.unique(answers.shape.indices)
     a = scipy.sparse.vstack([matrices.a, scipy.sparse.eye_array(len(y), format="csr")[bounded]]).tocsr()
-    lower, upper = (
-        np.append(matrices.lower, matrices.y_lower[bounded]),
-        np.append(matrices.upper, matrices.y_upper[bounded]),
-    )
+    lower = np.append(matrices.lower, matrices.y_lower[bounded])
+    upper = np.append(matrices.upper, matrices.y_upper[bounded])
     effects = _effects(a, matrices.b.tocoo(), answers, answer)
-    base, equal = Expr.of_matrix(a, y), lower == upper
+    base = Expr.of_matrix(a, y)
+    equal = lower == upper
     program.equal(effects.amount[equal[effects.row]], 0.0)
     program.equal(base[equal], lower[equal])
     capped, floored = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
@@ -63,7 +62,8 @@ def _effects(a: scipy.sparse.csr_array, direct: scipy.sparse.coo_array, answers:
     terms = (a @ answers.shape).tocsc()
     terms.eliminate_zeros()
     terms = terms.tocoo()
-    count, column = direct.shape[1], terms.col.astype(np.intp)
+    count = direct.shape[1]
+    column = terms.col.astype(np.intp)
     rows, causes = np.append(terms.row, direct.row).astype(np.intp), np.append(answers.cause[column], direct.col)
     pairs, pair = np.unique(rows * count + causes, return_inverse=True)
     amount = Expr.stack([terms.data * answer[column], direct.data]).sum_by(pair, len(pairs))
@@ -75,22 +75,24 @@ def _effects(a: scipy.sparse.csr_array, direct: scipy.sparse.coo_array, answers:
 
 def _margins(program: Program, effects: _Effects, slot: Ints, capped: Flags, floored: Flags) -> list[Expr]:
     """By constraint: the most that all choices together can raise it, and the most that they can lower it."""
-    row, amount, slots, count = effects.row, effects.amount, slot.max() + 1, len(capped)
+    row, amount = effects.row, effects.amount
+    slots = slot.max() + 1
+    count = len(capped)
     key = row * slots + slot[effects.z]
     _, place, rivals = np.unique(key, return_inverse=True, return_counts=True)
     alone = rivals[place] == 1
     swings = alone & effects.can_rise & effects.can_fall & (capped | floored)[row]
-    up = _positive_part(program, amount[swings])
+    upward = _positive_part(program, amount[swings])
     margins = []
     for sign, toward, limited in ((1.0, effects.can_rise, capped), (-1.0, effects.can_fall, floored)):
         pushes = toward & limited[row]
-        sure, contested = pushes & alone & ~swings, pushes & ~alone
+        one_sided, contested = pushes & alone & ~swings, pushes & ~alone
         places, place = np.unique(key[contested], return_inverse=True)
         worst = program.variables(len(places))
         program.at_most(sign * amount[contested], worst[place])
-        swung = up if sign > 0 else up - amount[swings]
-        parts = Expr.stack([sign * amount[sure], swung, worst])
-        margins.append(parts.sum_by(np.concatenate([row[sure], row[swings], places // slots]), count))
+        swung = upward if sign > 0 else upward - amount[swings]
+        parts = Expr.stack([sign * amount[one_sided], swung, worst])
+        margins.append(parts.sum_by(np.concatenate([row[one_sided], row[swings], places // slots]), count))
     return margins
 
 
@@ -100,7 +102,7 @@ def _positive_part(program: Program, amount: Expr) -> Expr:
     They are told apart by their value at a random point, where two different ones agree with a chance of about 1e-16.
     """
     fingerprint = amount.at(np.random.default_rng(0).random(program.columns))
-    _, one, kind = np.unique(np.abs(fingerprint), return_index=True, return_inverse=True)
-    part = program.variables(len(one))
-    program.at_least(part, amount[one] * np.where(fingerprint[one] < 0, -1.0, 1.0))
-    return part[kind] + amount * (fingerprint < 0)
+    _, first_entry, shared = np.unique(np.abs(fingerprint), return_index=True, return_inverse=True)
+    part = program.variables(len(first_entry))
+    program.at_least(part, amount[first_entry] * np.where(fingerprint[first_entry] < 0, -1.0, 1.0))
+    return part[shared] + amount * (fingerprint < 0)

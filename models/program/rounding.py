@@ -1,4 +1,7 @@
-"""Rounds modes the way that a relaxed solution leans. Those on which its days disagree are settled a few at a time."""
+"""Rounds the binaries of locked directions, the *modes*, to the side that a relaxed solution favours.
+
+Where the solution's days favour opposite sides, the modes are fixed in batches, with a new solve after each.
+"""
 
 from contextlib import suppress
 
@@ -10,6 +13,9 @@ from .expression import Expr
 from .highs import Deadline, Infeasible, OutOfTime, Result
 
 _MOST_SOLVES = 60
+"""After this many, the remaining modes are rounded at once. More solves may round better, and take longer."""
+_DISPUTED_KW = 1e-3
+"""A mode is disputed if the days have more than this flowing each way."""
 
 
 def rounded_modes(
@@ -19,14 +25,18 @@ def rounded_modes(
 
     A batch that costs more than `tolerance` is halved. A single mode that does is tried the other way too.
     """
-    modes, leaning = (Expr.stack(pair[side] for pair in program.rounding_hints) for side in (0, 1))
-    columns, which = np.unique(modes.column, return_inverse=True)
-    highs, fixed = program.highs(), np.full(len(columns), np.nan)
-    solves, size = 0, len(columns)
+    modes, net_inward = (Expr.stack(pair[side] for pair in program.rounding_hints) for side in (0, 1))
+    columns, mode = np.unique(modes.column, return_inverse=True)
+    highs = program.highs()
+    fixed = np.full(len(columns), np.nan)
+    solves = 0
+    batch_size = len(columns)
 
-    def pulls(values: Floats) -> tuple[Floats, Floats]:
-        lean = leaning.at(values)[modes.entry]
-        return sum_by(which, np.maximum(lean, 0), len(columns)), sum_by(which, np.maximum(-lean, 0), len(columns))
+    def flows_kw(values: Floats) -> tuple[Floats, Floats]:
+        """By mode: the power that flows inward, and outward, summed over the days."""
+        inward_kw = net_inward.at(values)[modes.entry]
+        flows_in, flows_out = np.maximum(inward_kw, 0), np.maximum(-inward_kw, 0)
+        return sum_by(mode, flows_in, len(columns)), sum_by(mode, flows_out, len(columns))
 
     def solved(trial: Floats) -> Result:
         nonlocal solves
@@ -39,21 +49,23 @@ def rounded_modes(
 
     with program.holding(columns, np.zeros(len(columns))), suppress(OutOfTime):
         while relaxed and solves < _MOST_SOLVES:
-            up, down = pulls(values)
-            torn = np.flatnonzero((np.minimum(up, down) > 1e-3) & np.isnan(fixed))
-            if not len(torn):
+            inward, outward = flows_kw(values)
+            disputed = np.flatnonzero((np.minimum(inward, outward) > _DISPUTED_KW) & np.isnan(fixed))
+            if not len(disputed):
                 break
-            batch = torn[np.argsort(-np.abs(up - down)[torn] / (up + down)[torn], kind="stable")[:size]]
+            clarity = np.abs(inward - outward)[disputed] / (inward + outward)[disputed]
+            batch = disputed[np.argsort(-clarity, kind="stable")[:batch_size]]
             trial = fixed.copy()
-            trial[batch] = up[batch] >= down[batch]
+            trial[batch] = inward[batch] >= outward[batch]
             result = solved(trial)
             if result.objective > relaxed.objective + tolerance:
                 if len(batch) > 1:
-                    size = len(batch) // 2
+                    batch_size = len(batch) // 2
                     continue
                 flipped = trial.copy()
                 flipped[batch] = 1 - trial[batch]
                 trial, result = min((trial, result), (flipped, solved(flipped)), key=lambda both: both[1].objective)
-            fixed, relaxed, values, size = trial, result, result.values, 2 * size
-    up, down = pulls(values)
-    return columns, np.where(np.isnan(fixed), up >= down, fixed)
+            fixed, relaxed, values = trial, result, result.values
+            batch_size *= 2
+    inward, outward = flows_kw(values)
+    return columns, np.where(np.isnan(fixed), inward >= outward, fixed)
