@@ -11,8 +11,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.schema.base import clock_hours
 
-# Yesterday for a window that is still open at midnight, and three days on for the latest departure.
 _DAYS = range(-1, 4)
+"""Days from the drawn one: the day before for a window that is open at midnight, and three on for late departures."""
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,9 @@ from .queue import start_times
 from .table import served, split_days
 
 MUST_CHARGE_SOC = 0.3
-# Days are simulated in batches of about this many vehicles, which bounds the working memory.
+"""At or below this state of charge a driver always stops, as in equation (3), and waits however long it takes."""
 _BATCH_VEHICLES = 1_000_000
+"""Days are simulated in batches of about this many vehicles, which bounds the working memory."""
 _SIMULATING = threading.Lock()
 
 
@@ -84,15 +85,18 @@ def simulate_road(
 
 
 def _drive(road: Highway, rate_kw: float, clock: WallClock, days: range, rng: np.random.Generator) -> list[Stops]:
-    shape, tolls, trips = (len(days), road.vehicles), np.array(road.toll_km), np.ravel(road.trips)
-    origin_km, exit_km = tolls[np.array(np.divmod(rng.choice(len(trips), shape, p=trips / trips.sum()), len(tolls)))]
+    """Drive these days' vehicles down the road. Returns the stops at each area."""
+    shape = (len(days), road.vehicles)
+    tolls, trips = np.array(road.toll_km), np.ravel(road.trips)
+    trip = rng.choice(len(trips), shape, p=trips / trips.sum())
+    origin_km, exit_km = tolls[np.array(np.divmod(trip, len(tolls)))]
     soc_per_km = np.maximum(rng.normal(1, road.consumption_sd, shape), 0) * road.consumption_kwh_per_km
     soc_per_km /= road.capacity_kwh
-    unprepared = np.clip(rng.normal(road.soc_entry, road.soc_entry_sd, shape), 0, 1)
+    unprepared_soc = np.clip(rng.normal(road.soc_entry, road.soc_entry_sd, shape), 0, 1)
     # Each vehicle's state when it last set off, from its toll station or from a pile.
     left_km, left_at = origin_km.copy(), clock.draw(road.hourly_shares, shape, rng)
-    left_soc = np.where(rng.random(shape) < road.prepared_share, road.soc_prepared, unprepared)
-    patience = np.inf if road.patience_minutes is None else 60 * road.patience_minutes
+    left_soc = np.where(rng.random(shape) < road.prepared_share, road.soc_prepared, unprepared_soc)
+    patience_seconds = np.inf if road.patience_minutes is None else 60 * road.patience_minutes
 
     areas = []
     for km, piles in zip(road.area_km, road.piles, strict=True):
@@ -101,11 +105,13 @@ def _drive(road: Highway, rate_kw: float, clock: WallClock, days: range, rng: np
         stops = passes & (soc < road.soc_target) & (rng.random(shape) < charging_probability(soc))
         reached = left_at + (km - left_km) / road.speed_km_per_hour * HOUR
         arrival = np.where(stops, clock.start + (reached - clock.start) % (clock.end - clock.start), np.inf)
-        seconds = (road.soc_target - soc) * road.capacity_kwh / rate_kw * HOUR
-        start = start_times(arrival, seconds, piles, np.where(soc <= MUST_CHARGE_SOC, np.inf, patience))
+        charging_seconds = (road.soc_target - soc) * road.capacity_kwh / rate_kw * HOUR
+        start = start_times(
+            arrival, charging_seconds, piles, np.where(soc <= MUST_CHARGE_SOC, np.inf, patience_seconds)
+        )
 
         charged = np.isfinite(start)
-        left_km[charged], left_at[charged], left_soc[charged] = km, (start + seconds)[charged], road.soc_target
+        left_km[charged], left_at[charged], left_soc[charged] = km, (start + charging_seconds)[charged], road.soc_target
         # A driver who is still in the queue at midnight is the next day's session.
         day, vehicle = served(np.where(start < clock.end, start, np.inf))
         areas.append(Stops(day + days.start, start[day, vehicle], soc[day, vehicle]))

@@ -12,6 +12,7 @@ from .queue import start_times
 from .table import served, split_days
 
 SHORTEST_STAY = 0.25 * HOUR
+"""In seconds. Arrival and departure are drawn apart, so a car could otherwise leave before it comes."""
 
 
 def parked_sessions(
@@ -30,8 +31,8 @@ def parked_sessions(
     shares = np.cumsum([getattr(model.modes, mode) for mode in MODES])
     mode = np.searchsorted(shares / shares[-1], (car + 0.5) / model.vehicles)
 
-    orderly = clock.seconds_open(fleet.charge_window, arrival, departure)
-    hours = np.where(mode == MODES.index("rated"), departure - arrival, orderly) / HOUR
+    seconds_in_window = clock.seconds_open(fleet.charge_window, arrival, departure)
+    hours = np.where(mode == MODES.index("rated"), departure - arrival, seconds_in_window) / HOUR
     wanted_kwh = np.maximum(model.soc_target - soc, 0) * model.capacity_kwh
     return split_days(
         fleet.name,

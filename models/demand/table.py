@@ -20,5 +20,5 @@ def split_days(fleet_name: str, day: Ints, count: int, **columns: Any) -> list[S
     """Cut columns that are sorted by `day` into `count` tables, and number each table's sessions."""
     first = np.searchsorted(day, np.arange(count + 1))
     names = np.array([f"{fleet_name}-{number + 1}" for number in range(np.diff(first).max())], dtype=object)
-    every = Sessions.of(session=names[np.arange(len(day)) - first[day]], **columns)
-    return [every[start:stop] for start, stop in pairwise(first)]
+    sessions = Sessions.of(session=names[np.arange(len(day)) - first[day]], **columns)
+    return [sessions[start:stop] for start, stop in pairwise(first)]

@@ -58,6 +58,7 @@ class DaySlots:
 
     @cached_property
     def start(self) -> Floats:
+        """The instant at which each slot of each date begins."""
         wall = self.dates[:, None] * DAY + np.arange(self.slots) * self.slot_minutes * 60.0
         return from_wall(wall.ravel(), self.timezone).reshape(wall.shape)
 

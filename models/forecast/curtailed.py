@@ -7,12 +7,15 @@ import numpy as np
 
 from ..core.arrays import Flags, Floats, ranges, sum_by
 from ..core.schema.base import Table
+from ..core.tolerances import TINY_DIVISOR
 from ..core.trace import Trace
 
 _CONTROL_ERROR = 0.05
 """An inverter holds its set-point to within this share."""
 _METER_NOISE_KW = 0.5
 """And its meter may be off by this much."""
+_THROUGHOUT_SHARE = 0.9
+"""A reading that was capped for more than this share was capped throughout. Set-points come a few seconds late."""
 
 
 def holds_cap(reading_kw: Floats | float, cap_kw: Floats | float) -> Flags:
@@ -35,15 +38,16 @@ def uncurtailed(measured: Trace, caps: Sequence[Cap]) -> Trace:
 
     A reading that was capped throughout and differs from its cap is kept: the cap did not hold it back.
     """
-    start, end, cap_kw, available_kw = np.array([(one.start, one.end, one.cap_kw, one.available_kw) for one in caps]).T
+    periods = [(period.start, period.end, period.cap_kw, period.available_kw) for period in caps]
+    start, end, cap_kw, available_kw = np.array(periods).T
     first = np.asarray(np.searchsorted(measured.end, start, side="right"))
     cap, reading = ranges(first, np.maximum(np.searchsorted(measured.start, end) - first, 0))
     overlap = np.minimum(end[cap], measured.end[reading]) - np.maximum(start[cap], measured.start[reading])
     share = overlap / (measured.end - measured.start)[reading]
-    capped, mean_cap_kw, lost_kw = (
+    capped_share, mean_cap_kw, lost_kw = (
         sum_by(reading, share * values[cap], len(measured))
         for values in (np.ones(len(caps)), cap_kw, available_kw - cap_kw)
     )
-    throughout = capped > 0.9  # set-points come a few seconds after a step begins
-    held_back = ~throughout | holds_cap(measured.value, mean_cap_kw / np.maximum(capped, 1e-9))
+    throughout = capped_share > _THROUGHOUT_SHARE
+    held_back = ~throughout | holds_cap(measured.value, mean_cap_kw / np.maximum(capped_share, TINY_DIVISOR))
     return replace(measured, value=measured.value + lost_kw * held_back)

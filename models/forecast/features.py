@@ -9,7 +9,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Floats, Ints
+from ..core.tolerances import TINY_DIVISOR
 from .kinds import WORKING
+
+# Half-lives of weighted means, in similar days. A short one follows a change sooner, and a long one is less noisy.
+_USUAL_HALF_LIFE = 4
+"""Of the first guess, and of the weather that it was measured in."""
+_SLOW_HALF_LIFE = 12
+"""Of a steadier profile, which the regression may blend in."""
+_LEVEL_HALF_LIFE = 40
+"""Of the long-run daily mean."""
+_WEEKDAY_HALF_LIFE = 6
+"""Of how a weekday differs from the other days of its kind."""
+_BIAS_HALF_LIFE = 7
+"""Of a guide's bias at each time of day."""
+_SIZE_HALF_LIFE = 10
+"""Of the ratio of measured energy to a guide's."""
+_DAYLIGHT_HALF_LIFE = 2
+"""Of the mean that tells in which slots PV has light."""
+
+_HALF_LIVES_KEPT = 5
+"""A day that is older than this many half-lives weighs about 3% or less, and is left out."""
+_LATEST_DAYS = 5
+"""The similar days whose median, maximum and disagreement are terms. It is odd, so that one of them is the median."""
+_SMOOTHING_HOURS = 1.0
+"""On either side of a slot, for the smoothed profile. More removes more noise, and blurs the daily shape."""
+_PERSISTENCE_HOURS = (4, 24)
+"""The periods before the issue time whose error may carry on: the last few hours, and the last whole day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +51,7 @@ class MeterHistory:
     """How many slots of the day before have ended at the issue time."""
     weekdays: Ints
     kinds: Ints
+    """Each date's kind of day, as `Calendar.kinds` gives it."""
     has_habits: bool
     """False for PV and wind, whose dates are all of one weekday and kind."""
     follows_sun: bool
@@ -48,6 +75,7 @@ class MeterHistory:
         return EarlierDays(np.cumsum(chosen[:, ::-1], axis=1, dtype=np.int16)[:, ::-1] * chosen)
 
     def similar(self, usable: Flags) -> EarlierDays:
+        """For each day, the earlier days of its kind; failing that, the other working days or days of rest."""
         return self.recent(usable, self.kinds, (self.kinds == WORKING).astype(np.intp))
 
     def before_issue(self, values: Floats, hours: float) -> Floats:
@@ -74,7 +102,9 @@ class EarlierDays:
     def mean(self, values: Floats, half_life: float) -> Floats:
         """Each day weighs half as much as the one `half_life` ranks later. NaN where there is none."""
         ranks = np.arange(len(self.rank) + 1)
-        weights = np.where((ranks > 0) & (ranks <= 5 * half_life + 1), 0.5 ** (ranks / half_life), 0)[self.rank]
+        weights = np.where((ranks > 0) & (ranks <= _HALF_LIVES_KEPT * half_life + 1), 0.5 ** (ranks / half_life), 0)[
+            self.rank
+        ]
         total = weights.sum(axis=1, keepdims=True)
         return np.asarray(weights @ np.nan_to_num(values) / np.where(total > 0, total, np.nan))
 
@@ -100,38 +130,48 @@ class Regressors:
 
 
 def design(history: MeterHistory, guide_kw: Floats | None, weather: list[Floats]) -> Regressors:
-    """The first guess is `guide_kw`, from a supplied forecast or the weather, or else the mean of similar days."""
+    """The regressors of every day.
+
+    The first guess is `guide_kw`, from a supplied forecast or the weather, or else the mean of similar days.
+    """
     kw, similar = history.kw, history.similar(history.whole)
-    usual, latest = similar.mean(kw, 4), similar.last(kw, 5)
+    usual = similar.mean(kw, _USUAL_HALF_LIFE)
+    latest = similar.last(kw, _LATEST_DAYS)
     ahead = history.dates >= history.dates[history.target]
     if guide_kw is None:
         # The first day of each kind was guessed from days unlike it, and its errors would teach the wrong lesson.
-        had_its_like = (history.kinds[similar.rank.argmax(axis=1)] == history.kinds) | ahead
-        guess, terms = np.where(had_its_like[:, None], usual, np.nan), _habits(history, similar, usual, latest)
+        has_earlier_of_its_kind = (history.kinds[similar.rank.argmax(axis=1)] == history.kinds) | ahead
+        guess = np.where(has_earlier_of_its_kind[:, None], usual, np.nan)
+        terms = _habits(history, similar, usual, latest)
     else:
         # A guide is only corrected, never blended with similar days: it may know that tomorrow is unlike them.
         guess = np.where(np.isnan(guide_kw) & ahead[:, None], usual, guide_kw)
-        paired, size = history.similar(history.whole & np.isfinite(guide_kw).all(axis=1)), size_of(history, guide_kw)
-        terms = [guess, (size - 1) * guess, paired.mean(kw, 7) - size * paired.mean(guess, 7)]
+        paired = history.similar(history.whole & np.isfinite(guide_kw).all(axis=1))
+        size = size_of(history, guide_kw)
+        terms = [
+            guess,
+            (size - 1) * guess,
+            paired.mean(kw, _BIAS_HALF_LIFE) - size * paired.mean(guess, _BIAS_HALF_LIFE),
+        ]
     terms += _persistence(history, guess)
     for values in weather:
         known = history.similar(history.whole & np.isfinite(values).all(axis=1))
-        terms.append(values - known.mean(values, 4))
+        terms.append(values - known.mean(values, _USUAL_HALF_LIFE))
     live = np.ones(kw.shape, dtype=bool)
     if history.follows_sun:
-        live = (np.nan_to_num(similar.mean(kw, 2)) > 0) | ((guide_kw is not None) & (guess > 0))
+        live = (np.nan_to_num(similar.mean(kw, _DAYLIGHT_HALF_LIFE)) > 0) | ((guide_kw is not None) & (guess > 0))
     stacked = np.stack(terms, axis=-1)
     stacked[np.isnan(stacked)] = 0
-    doubt = None
+    doubt_kw = None
     if history.has_habits:
-        doubt = np.abs(latest - usual).mean(axis=0) + np.nan_to_num(history.before_issue(np.abs(kw - guess), 24))
-    return Regressors(guess * live, stacked, doubt, live)
+        doubt_kw = np.abs(latest - usual).mean(axis=0) + np.nan_to_num(history.before_issue(np.abs(kw - guess), 24))
+    return Regressors(guess * live, stacked, doubt_kw, live)
 
 
 def size_of(history: MeterHistory, guide_kw: Floats) -> Floats:
     """For each day, measured energy over the guide's in the weeks before."""
     paired = history.recent(history.whole & np.isfinite(guide_kw).all(axis=1))
-    measured, guided = (paired.mean(kw.sum(axis=1, keepdims=True), 10) for kw in (history.kw, guide_kw))
+    measured, guided = (paired.mean(kw.sum(axis=1, keepdims=True), _SIZE_HALF_LIFE) for kw in (history.kw, guide_kw))
     return measured / np.where(guided > 0, guided, np.nan)
 
 
@@ -143,28 +183,30 @@ def smooth(values: Floats, hours: float) -> Floats:
 
 
 def _habits(history: MeterHistory, similar: EarlierDays, usual: Floats, latest: Floats) -> list[Floats]:
-    """Other readings of the similar days, each as its difference from their weighted mean."""
+    """Other summaries of the similar days, each as its difference from their weighted mean."""
     kw = history.kw
-    others = [similar.mean(kw, 12), latest[0], np.sort(latest, axis=0)[2], latest.max(axis=0), smooth(usual, 1.0)]
+    median = np.sort(latest, axis=0)[_LATEST_DAYS // 2]
+    others = [similar.mean(kw, _SLOW_HALF_LIFE), latest[0], median, latest.max(axis=0), smooth(usual, _SMOOTHING_HOURS)]
     if not history.follows_sun:
-        others += [level.mean(axis=1, keepdims=True) for level in (usual, similar.mean(kw, 40))]
+        others += [level.mean(axis=1, keepdims=True) for level in (usual, similar.mean(kw, _LEVEL_HALF_LIFE))]
     terms = [usual, *(other - usual for other in others)]
     if history.has_habits:
         same_weekday = history.recent(history.whole, history.weekdays, history.kinds)
         # The weekday's habit is measured against the level of its own week, so that it survives a change of season.
-        terms += [same_weekday.last(kw, 1)[0] - usual, same_weekday.mean(kw - usual, 6)]
+        terms += [same_weekday.last(kw, 1)[0] - usual, same_weekday.mean(kw - usual, _WEEKDAY_HALF_LIFE)]
     return terms
 
 
 def _persistence(history: MeterHistory, guess: Floats) -> list[Floats]:
     """How far off the first guess was just before the issue time, in the forms in which that may carry on."""
-    miss, slots = history.kw - guess, guess.shape[1]
+    miss = history.kw - guess
+    slots = guess.shape[1]
     fading = 0.5 ** np.maximum(history.dates - history.dates[history.target], 0)[:, None]
     terms = []
-    for hours in (4, 24):
+    for hours in _PERSISTENCE_HOURS:
         missed, expected = history.before_issue(miss, hours) * fading, history.before_issue(guess, hours)
         # Bounded, so that a miss on next to nothing cannot blow up the next day.
-        share = missed / np.maximum(np.maximum(expected, expected + missed), 1e-9)
+        share = missed / np.maximum(np.maximum(expected, expected + missed), TINY_DIVISOR)
         terms.append(share * guess)
         if not history.follows_sun:
             terms += [missed * np.linspace(1, 0, slots), missed * np.linspace(0, 1, slots)]

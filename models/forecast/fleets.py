@@ -19,6 +19,9 @@ from .conformal import ranked_bounds
 from .logs import as_expected, logged_days
 from .request import ForecastRequest
 
+_TIE_DECIMALS = 6
+"""Days whose distances, in kWh × hours, agree to this many decimals are equally typical. The weightier one wins."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -28,7 +31,7 @@ class Candidates:
     days: list[Sessions]
     weights: Floats
     dates: list[dt.date]
-    """Of the days, if they come from a log."""
+    """The date of each of the days, if they come from a log."""
 
     @property
     def last_departure(self) -> float:
@@ -54,18 +57,23 @@ def modelled_days(fleet: Fleet, booked: Sessions, timeline: Timeline, draws: int
 def forecast_fleet(
     request: ForecastRequest, fleet: Fleet, options: Candidates, timeline: Timeline
 ) -> tuple[Sessions, Band]:
-    sessions, kw = options.booked, arrival_profile_kw(fleet, options.booked, timeline)
-    bounds, errors, note = (kw, kw), np.empty((0, len(timeline))), counted(len(sessions), "booked session")
+    sessions = options.booked
+    kw = arrival_profile_kw(fleet, options.booked, timeline)
+    bounds_kw = (kw, kw)
+    errors_kw = np.empty((0, len(timeline)))
+    note = counted(len(sessions), "booked session")
     if options.days:
-        profiles = kw + np.array([arrival_profile_kw(fleet, day, timeline) for day in options.days])
-        typical = _most_typical(profiles, options.weights, timeline)
-        sessions, kw = Sessions.join([sessions, options.days[typical]]), profiles[typical]
-        bounds, errors = ranked_bounds(profiles, request.settings.coverage), profiles - kw
+        profiles_kw = kw + np.array([arrival_profile_kw(fleet, day, timeline) for day in options.days])
+        typical = _most_typical(profiles_kw, options.weights, timeline)
+        sessions = Sessions.join([sessions, options.days[typical]])
+        kw = profiles_kw[typical]
+        bounds_kw = ranked_bounds(profiles_kw, request.settings.coverage)
+        errors_kw = profiles_kw - kw
         origin = f"those of {options.dates[typical]}, " if options.dates else ""
-        among = counted(len(profiles), "similar day" if options.dates else "draw")
+        among = counted(len(profiles_kw), "similar day" if options.dates else "draw")
         note += f" and {len(options.days[typical])} expected: {origin}the most typical of {among}"
     request.remarks.notes.append(f"{fleet.name}: {note}.")
-    return sessions, request.band(fleet, timeline, kw, bounds, errors)
+    return sessions, request.band(fleet, timeline, kw, bounds_kw, errors_kw)
 
 
 def _most_typical(profiles_kw: Floats, weights: Floats, timeline: Timeline) -> int:
@@ -76,20 +84,21 @@ def _most_typical(profiles_kw: Floats, weights: Floats, timeline: Timeline) -> i
     energy = np.cumsum(profiles_kw * timeline.hours, axis=1)
     median = np.quantile(energy, 0.5, axis=0, weights=weights, method="inverted_cdf")
     distance = np.abs(energy - median) @ timeline.hours
-    return int(np.lexsort((-weights, np.round(distance, 6)))[0])
+    return int(np.lexsort((-weights, np.round(distance, _TIE_DECIMALS)))[0])
 
 
 def _booked(request: ForecastRequest, fleet: Fleet, day: Timeline) -> Sessions:
     if fleet.booked is None:
         return Sessions.of()
-    file, every = fleet.booked.file.name, request.inputs.sessions[f"{fleet.name}.booked"]
-    booked = every[(every.arrival >= day.start) & (every.arrival < day.day_end)]
+    file = fleet.booked.file.name
+    bookings = request.inputs.sessions[f"{fleet.name}.booked"]
+    booked = bookings[(bookings.arrival >= day.start) & (bookings.arrival < day.day_end)]
     names, counts = np.unique(booked.session, return_counts=True)
-    long = booked[booked.departure - booked.arrival > LONGEST_STAY_DAYS * DAY]
+    too_long = booked[booked.departure - booked.arrival > LONGEST_STAY_DAYS * DAY]
     faults = [
         f"{file}: session {name!r} stays until {day.label(departure)}, more than {LONGEST_STAY_DAYS} days. "
         "Correct its departure, or book the stay in parts."
-        for name, departure in zip(long.session, long.departure, strict=True)
+        for name, departure in zip(too_long.session, too_long.departure, strict=True)
     ]
     faults += [
         f"{file}: session {name!r} is booked more than once on {day.day}. Give each session its own id."
@@ -97,9 +106,9 @@ def _booked(request: ForecastRequest, fleet: Fleet, day: Timeline) -> Sessions:
     ]
     if faults:
         raise BadInput(*faults)
-    if len(every) and every.departure.max() <= day.start:
+    if len(bookings) and (last_departure := bookings.departure.max()) <= day.start:
         request.remarks.warnings.append(
-            f"{file}: the last booking of {fleet.name} ended at {day.label(every.departure.max())}, so there is none "
+            f"{file}: the last booking of {fleet.name} ended at {day.label(last_departure)}, so there is none "
             f"for {day.day}. Check that the file is up to date."
         )
     return booked

@@ -16,7 +16,10 @@ from .sources import PowerEstimate, measured_source, weather_column
 
 YEAR_DAYS = 364
 """How much history is used. Whole weeks, so that a step of one year keeps the weekday."""
-HEATING_BELOW_CELSIUS, COOLING_ABOVE_CELSIUS = 15.0, 20.0
+HEATING_BELOW_CELSIUS = 15.0
+"""The assumed air temperature below which a load rises with the cold. How steeply is learned."""
+COOLING_ABOVE_CELSIUS = 20.0
+"""And that above which it rises with the heat."""
 
 
 def read_history(
@@ -29,15 +32,20 @@ def read_history(
         return None
     past = np.arange(period[0], period[1] + 1)
     ahead = np.arange(request.date, dates_of(timeline.edges[-2:-1], site.timezone)[0] + 1)
-    grid = DaySlots(np.concatenate([past, ahead]), max(site.step_minutes, FINEST_SLOT_MINUTES), site.timezone)
-    kw, rows = np.full(grid.start.shape, np.nan), slice(len(past))
-    kw[rows] = source.over(grid.start[rows], grid.end[rows], request.remarks, issued, issued - STALE_DAYS * DAY)
-    weekdays = np.zeros_like(grid.dates)
+    day_slots = DaySlots(np.concatenate([past, ahead]), max(site.step_minutes, FINEST_SLOT_MINUTES), site.timezone)
+    kw = np.full(day_slots.start.shape, np.nan)
+    rows = slice(len(past))
+    kw[rows] = source.over(
+        day_slots.start[rows], day_slots.end[rows], request.remarks, issued, issued - STALE_DAYS * DAY
+    )
+    weekdays = np.zeros_like(day_slots.dates)
     if asset.is_load:
-        weekdays = request.calendar.weekdays(grid.dates, kw.sum(axis=1))
-    issue_slot = int(clock_hours(request.settings.issue_time) * 60 // grid.slot_minutes)
+        weekdays = request.calendar.weekdays(day_slots.dates, kw.sum(axis=1))
+    issue_slot = int(clock_hours(request.settings.issue_time) * 60 // day_slots.slot_minutes)
     kinds = request.calendar.kinds(weekdays)
-    history = MeterHistory(grid.dates, kw, len(past), issue_slot, weekdays, kinds, asset.is_load, asset.follows_the_sun)
+    history = MeterHistory(
+        day_slots.dates, kw, len(past), issue_slot, weekdays, kinds, asset.is_load, asset.follows_the_sun
+    )
     if not history.whole.any():
         return None
     # The first and the last day are cut by the ends of the history, which is no gap.
@@ -47,22 +55,22 @@ def read_history(
             f"{asset.name}, the latest {to_day(left_out[-1])}.",
             urgent=left_out[-1] >= request.date - 1 - STALE_DAYS,
         )
-    return grid, history
+    return day_slots, history
 
 
-def weather_terms(request: ForecastRequest, grid: DaySlots) -> list[Floats]:
+def weather_terms(request: ForecastRequest, day_slots: DaySlots) -> list[Floats]:
     """What of the forecast weather drives a load. Measured weather stands in for past forecasts that were not kept."""
     terms = []
     for key in ("temperature", "irradiance"):
         if forecast := weather_column(request.site, request.inputs, key):
-            values = forecast.over(grid.start, grid.end, Remarks())
-            if np.isnan(values[grid.dates == request.date]).any():
+            values = forecast.over(day_slots.start, day_slots.end, Remarks())
+            if np.isnan(values[day_slots.dates == request.date]).any():
                 request.remarks.warnings.append(
                     f"{forecast.name}: {forecast.key} does not cover {request.day}. Where it is missing, loads are "
                     "forecast as in the weather of recent days."
                 )
             if measured := weather_column(request.site, request.inputs, f"measured_{key}"):
-                known = measured.over(grid.start, grid.end, Remarks(), request.issued.timestamp())
+                known = measured.over(day_slots.start, day_slots.end, Remarks(), request.issued.timestamp())
                 values = np.where(np.isnan(values), known, values)
             if key == "temperature":
                 terms += [np.maximum(HEATING_BELOW_CELSIUS - values, 0), np.maximum(values - COOLING_ABOVE_CELSIUS, 0)]
@@ -73,7 +81,8 @@ def weather_terms(request: ForecastRequest, grid: DaySlots) -> list[Floats]:
 
 def _period(request: ForecastRequest, asset: ForecastAsset, source: PowerEstimate) -> tuple[int, int] | None:
     """The first and the last date to learn from."""
-    column, eve = source.columns[0], request.date - 1
+    column = source.columns[0]
+    eve = request.date - 1
     if column.trace is None:
         return eve - SIMILAR_WINDOW_DAYS, eve
     trace = column.trace.before(request.issued.timestamp())

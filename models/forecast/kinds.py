@@ -12,10 +12,15 @@ from ..core.errors import BadInput
 from .clock import to_date, to_day, weekday
 
 WORKING = -1
+"""The kind of every working day. The kind of a day of the weekend is its weekday."""
 SIMILAR_WINDOW_DAYS = 56
 """Similar days come from this far back: whole weeks, and short enough to follow seasons and growth."""
 FEWEST_SIMILAR_DAYS = 12
 """The window is stretched until it holds this many."""
+_NEARBY_DAYS = 21
+"""A holiday is compared with the days this near: three of each weekday on either side, in the same season."""
+_ANY_YEAR = 2020
+"""The year that is looked up to check a region's name, and to learn its weekend."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Calendar:
 
     def __post_init__(self) -> None:
         if self.region is not None:
-            _public_holidays(self.region, 2020)
+            _public_holidays(self.region, _ANY_YEAR)
 
     def weekdays(self, dates: Ints, amounts: Floats | None = None) -> Ints:
         """The day of the week that each date behaves as.
@@ -37,7 +42,8 @@ class Calendar:
             return plain
         years = range(to_day(dates.min()).year, to_day(dates.max()).year + 1)
         listed = np.isin(dates, [date for year in years for date in _public_holidays(self.region, year)[0]])
-        holiday, rest_day = listed & ~np.isin(plain, self._weekend), max(self._weekend)
+        holiday = listed & ~np.isin(plain, self._weekend)
+        rest_day = max(self._weekend)
         if amounts is not None and _worked_through(dates, amounts, holiday, rest_day):
             return plain
         return np.where(holiday, rest_day, plain)
@@ -47,7 +53,7 @@ class Calendar:
 
     @property
     def _weekend(self) -> tuple[int, ...]:
-        return (5, 6) if self.region is None else _public_holidays(self.region, 2020)[1]
+        return (5, 6) if self.region is None else _public_holidays(self.region, _ANY_YEAR)[1]
 
 
 def similar_days(dates: Ints, kinds: Ints, usable: Flags, kind: int) -> Ints:
@@ -61,12 +67,19 @@ def similar_days(dates: Ints, kinds: Ints, usable: Flags, kind: int) -> Ints:
 
 def _worked_through(dates: Ints, amounts: Floats, holiday: Flags, rest_day: int) -> bool:
     """Whether most past holidays were nearer to their own weekday than to a day of rest."""
-    known, plain, votes = np.isfinite(amounts), weekday(dates), 0
+    known = np.isfinite(amounts)
+    weekdays = weekday(dates)
+    votes = 0
     for row in np.flatnonzero(holiday & known):
-        near = known & ~holiday & (np.abs(dates - dates[row]) <= 21)
-        own, rest = amounts[near & (plain == plain[row])], amounts[near & (plain == rest_day)]
-        if len(own) and len(rest):
-            votes += 1 if abs(amounts[row] - np.median(own)) < abs(amounts[row] - np.median(rest)) else -1
+        near = known & ~holiday & (np.abs(dates - dates[row]) <= _NEARBY_DAYS)
+        on_its_weekday, on_rest_days = (
+            amounts[near & (weekdays == weekdays[row])],
+            amounts[near & (weekdays == rest_day)],
+        )
+        if len(on_its_weekday) and len(on_rest_days):
+            votes += (
+                1 if abs(amounts[row] - np.median(on_its_weekday)) < abs(amounts[row] - np.median(on_rest_days)) else -1
+            )
     return votes > 0
 
 

@@ -17,12 +17,14 @@ from .history import YEAR_DAYS
 from .kinds import Calendar, similar_days
 from .request import STALE_DAYS, ForecastRequest
 
-FEW_DAYS = 5
+FEWEST_DAYS_OF_A_KIND = 5
 """Fewer similar days than this are warned of."""
 ENDED_SHARE = 0.95
 """A day is used once this share of a day's sessions has usually ended, and so is in the log."""
 HALF_LIFE_DAYS = 21.0
+"""A day this much older weighs half in choosing the typical one. Shorter follows growth sooner, with more noise."""
 SAME_WEEKDAY_WEIGHT = 3.0
+"""How many times more a day of the same weekday weighs. More follows weekly habits, and rests on fewer days."""
 
 
 def logged_days(
@@ -66,25 +68,26 @@ def logged_days(
 def weekdays_and_holes(calendar: Calendar, dates: Ints, arrived: Ints, *later: int) -> tuple[Ints, Flags]:
     """The weekday that each of a log's consecutive `dates` and any `later` one behaves as, and which are holes."""
     within = arrived[(arrived >= dates[0]) & (arrived <= dates[-1])]
-    counts, every = np.bincount(within - dates[0], minlength=len(dates)), np.array([*dates, *later])
+    counts = np.bincount(within - dates[0], minlength=len(dates))
+    all_dates = np.array([*dates, *later])
     hole = log_holes(counts, calendar.weekdays(dates))
-    weekdays = calendar.weekdays(every, np.append(np.where(hole, np.nan, counts), [np.nan] * len(later)))
+    weekdays = calendar.weekdays(all_dates, np.append(np.where(hole, np.nan, counts), [np.nan] * len(later)))
     return weekdays, hole
 
 
 def same_stay(sessions: Sessions, others: Sessions) -> Flags:
     """Which sessions are also among the others: the same id, and stays that overlap."""
-    found = np.zeros(len(sessions), dtype=bool)
+    is_among = np.zeros(len(sessions), dtype=bool)
     if len(sessions) and len(others):
         others = others[(others.departure > sessions.arrival.min()) & (others.arrival < sessions.departure.max())]
         stays: dict[str, list[tuple[float, float]]] = {}
         for name, arrival, departure in zip(others.written_ids, others.arrival, others.departure, strict=True):
             stays.setdefault(name, []).append((arrival, departure))
-        found[:] = [
+        is_among[:] = [
             any(start < departure and arrival < end for start, end in stays.get(name, ()))
             for name, arrival, departure in zip(sessions.written_ids, sessions.arrival, sessions.departure, strict=True)
         ]
-    return found
+    return is_among
 
 
 def as_expected(drawn: Sessions, booked: Sessions) -> Sessions:
@@ -103,11 +106,12 @@ def cut_at(fleet: Fleet, sessions: Sessions, end: float) -> Sessions:
 
 
 def _what_fits_kwh(fleet: Fleet, sessions: Sessions) -> Floats:
-    rate = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
-    return np.asarray(np.minimum(sessions.energy_kwh, rate * (sessions.departure - sessions.arrival) / HOUR))
+    gain_kw = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
+    return np.asarray(np.minimum(sessions.energy_kwh, gain_kw * (sessions.departure - sessions.arrival) / HOUR))
 
 
 def _moved(request: ForecastRequest, fleet: Fleet, log: Sessions, arrived: Ints) -> Sessions:
+    """The logged sessions at the same clock times on the forecast day, with no charger."""
     zone = request.site.timezone
 
     def on_the_day(instants: Floats) -> Floats:
@@ -136,7 +140,7 @@ def _last_complete_date(request: ForecastRequest, log: Sessions, arrived: Ints) 
 
 
 def _report(
-    request: ForecastRequest, fleet: Fleet, file: str, dates: Ints, hole: Flags, latest: int, alike: int
+    request: ForecastRequest, fleet: Fleet, file: str, dates: Ints, hole: Flags, latest: int, alike_days: int
 ) -> None:
     remarks = request.remarks
     if request.date - 1 - latest > STALE_DAYS:
@@ -151,8 +155,8 @@ def _report(
             f"{to_day(last)}. Those days are left out, not read as zero demand.",
             urgent=last >= request.date - 1 - STALE_DAYS,
         )
-    if alike < FEW_DAYS:
+    if alike_days < FEWEST_DAYS_OF_A_KIND:
         remarks.warnings.append(
-            f"{file}: little history for {fleet.name}, with {counted(alike, 'day')} of the same kind as {request.day}"
-            + ("." if alike else ". Other days stand in.")
+            f"{file}: little history for {fleet.name}, with {counted(alike_days, 'day')} "
+            f"of the same kind as {request.day}" + ("." if alike_days else ". Other days stand in.")
         )

@@ -27,17 +27,17 @@ def measured_day(site: Demands, inputs: Inputs, timeline: Timeline) -> tuple[Day
         if source := measured_source(site, inputs, asset):
             values = [column.over(timeline.edges[:-1], timeline.edges[1:], remarks) for column in source.columns]
             power_kw[asset.name] = source.convert((timeline.edges[:-1] + timeline.edges[1:]) / 2, values)
-            for column, each in zip(source.columns, values, strict=True):
-                if np.isnan(each).any():
-                    remarks.warnings.append(f"{lacks(column, each, timeline)}.")
+            for column, column_values in zip(source.columns, values, strict=True):
+                if np.isnan(column_values).any():
+                    remarks.warnings.append(f"{lacks(column, column_values, timeline)}.")
         else:
             power_kw[asset.name] = np.full(len(timeline), np.nan)
             remarks.warnings.append(f"{asset.name}: nothing measures it. Give {asset.name}.measured_kw.")
     for fleet in site.of(Fleet):
         booked, log = (inputs.sessions.get(f"{fleet.name}.{key}", Sessions.of()) for key in ("booked", "history"))
         booked = _arriving(booked, timeline)
-        every = Sessions.join([booked[~same_stay(booked, log)], _arriving(log, timeline)])
-        sessions[fleet.name] = every[np.argsort(every.arrival, kind="stable")]
+        arriving = Sessions.join([booked[~same_stay(booked, log)], _arriving(log, timeline)])
+        sessions[fleet.name] = arriving[np.argsort(arriving.arrival, kind="stable")]
         if fleet.demand:
             remarks.warnings.append(f"{fleet.name}: it has a demand model and no log, so only its bookings are known.")
         if fleet.history:
@@ -51,7 +51,7 @@ def measured_day(site: Demands, inputs: Inputs, timeline: Timeline) -> tuple[Day
 
 
 def unlogged_steps(site: Demands, inputs: Inputs, fleet: Fleet, timeline: Timeline) -> Flags:
-    """The steps of days that lie in a hole of the fleet's log, or outside it. None if it keeps no log."""
+    """The steps of days that lie in a hole of the fleet's log, or outside it. All false if it keeps no log."""
     if fleet.history is None:
         return np.zeros(len(timeline), dtype=bool)
     arrival = inputs.sessions[f"{fleet.name}.history"].arrival
@@ -60,7 +60,8 @@ def unlogged_steps(site: Demands, inputs: Inputs, fleet: Fleet, timeline: Timeli
     # From the last sessions before the timeline to the first after it, however far off, with weeks to judge by.
     margin = SIMILAR_WINDOW_DAYS * DAY
     before, after = arrival[arrival < timeline.start], arrival[arrival >= timeline.end]
-    start, end = before.max() if len(before) else timeline.start, after.min() if len(after) else timeline.end
+    start = before.max() if len(before) else timeline.start
+    end = after.min() if len(after) else timeline.end
     arrived = dates_of(arrival[(arrival >= start - margin) & (arrival <= end + margin)], site.timezone)
     steps = dates_of(timeline.edges[:-1], site.timezone)
     dates = np.arange(arrived.min(), max(arrived.max(), steps[-1]) + 1)

@@ -60,18 +60,22 @@ def _with_history(
     request: ForecastRequest,
     asset: ForecastAsset,
     timeline: Timeline,
-    grid: DaySlots,
+    day_slots: DaySlots,
     history: MeterHistory,
     source: PowerEstimate | None,
     given: Floats,
     lacking: str,
 ) -> MeterForecast:
-    cells, remarks, days = grid.cells(timeline), request.remarks, int(history.whole.sum())
-    weather = weather_terms(request, grid) if asset.is_load else []
-    kw, guided = np.full(len(timeline), np.nan), None
+    remarks = request.remarks
+    cells = day_slots.cells(timeline)
+    days = int(history.whole.sum())
+    weather = weather_terms(request, day_slots) if asset.is_load else []
+    kw = np.full(len(timeline), np.nan)
+    guided = None
     if source and not np.isnan(given).all():
-        kw, guided = _guided(request, asset, grid, history, timeline, source, given, weather)
-    learned, missing = guided, np.isnan(kw)
+        kw, guided = _guided(request, asset, day_slots, history, timeline, source, given, weather)
+    learned = guided
+    missing = np.isnan(kw)
     if learned is None or missing.any():
         # Errors of a forecast made without the guide overstate those with it, which is the safe side.
         learned = learn(history, design(history, None, weather))
@@ -87,14 +91,14 @@ def _with_history(
                 f"{asset.name}: only {counted(days, 'whole day')} of history, so its forecast is the mean of similar "
                 "days. A model is learned once there are about three weeks."
             )
-    ceiling = max(_ceiling_kw(asset, history), kw.max() if source else 0)
-    return _with_band(request, asset, timeline, grid, history, learned, np.minimum(kw, ceiling), ceiling)
+    ceiling_kw = max(_ceiling_kw(asset, history), kw.max() if source else 0)
+    return _with_band(request, asset, timeline, day_slots, history, learned, np.minimum(kw, ceiling_kw), ceiling_kw)
 
 
 def _guided(
     request: ForecastRequest,
     asset: ForecastAsset,
-    grid: DaySlots,
+    day_slots: DaySlots,
     history: MeterHistory,
     timeline: Timeline,
     source: PowerEstimate,
@@ -102,18 +106,18 @@ def _guided(
     weather: list[Floats],
 ) -> tuple[Floats, Learned | None]:
     """The given forecast, corrected as far as its past allows; and its past errors, if there are enough."""
-    row, slot = grid.cells(timeline)
-    guide = source.over(grid.start, grid.end, Remarks())
+    row, slot = day_slots.cells(timeline)
+    guide = source.over(day_slots.start, day_slots.end, Remarks())
     # The days ahead are taken from `given`, which has been carried on past midnight.
-    cell = row * grid.slots + slot
+    cell = row * day_slots.slots + slot
     guide[row, slot] = sum_by(cell, given, guide.size)[cell] / np.bincount(cell)[cell]
-    paired = int(np.count_nonzero(history.whole & np.isfinite(guide).all(axis=1)))
+    paired_days = int(np.count_nonzero(history.whole & np.isfinite(guide).all(axis=1)))
     if isinstance(asset, Renewable) and not source.sized:
         size = size_of(history, guide)
         if np.isnan(size[history.target, 0]) and (
             past := weather_source(request.site, request.inputs, asset, measured=True)
         ):
-            size = size_of(history, past.over(grid.start, grid.end, Remarks(), request.issued.timestamp()))
+            size = size_of(history, past.over(day_slots.start, day_slots.end, Remarks(), request.issued.timestamp()))
         guide, given = guide * size, given * size[row, 0]
         if np.isnan(given).all():
             request.remarks.warnings.append(
@@ -121,15 +125,17 @@ def _guided(
                 f"Give {asset.rating_key}, or the weather of past days."
             )
             return given, None
-    if paired <= FEWEST_ERROR_DAYS:
+    if paired_days <= FEWEST_ERROR_DAYS:
         request.remarks.notes.append(
             f"{asset.name}: {source.description}, as given. Too few of its past days are known to correct it, "
             "so its errors are those of a forecast from history alone."
         )
         return given, None
     learned = learn(history, design(history, guide, weather))
-    done = "corrected for bias on" if learned.trained_days else "as given, with the errors of"
-    request.remarks.notes.append(f"{asset.name}: {source.description}, {done} {counted(paired, 'day')} of history.")
+    treatment = "corrected for bias on" if learned.trained_days else "as given, with the errors of"
+    request.remarks.notes.append(
+        f"{asset.name}: {source.description}, {treatment} {counted(paired_days, 'day')} of history."
+    )
     # The correction is added, so that detail finer than a slot survives.
     return np.maximum(given + (learned.kw - guide)[row, slot], 0), learned
 
@@ -138,14 +144,15 @@ def _with_band(
     request: ForecastRequest,
     asset: ForecastAsset,
     timeline: Timeline,
-    grid: DaySlots,
+    day_slots: DaySlots,
     history: MeterHistory,
     learned: Learned,
     kw: Floats,
-    ceiling: float,
+    ceiling_kw: float,
 ) -> MeterForecast:
-    row, slot = grid.cells(timeline)
-    spread, scored = learned.spread_kw[row, slot], int(learned.scored.sum())
+    row, slot = day_slots.cells(timeline)
+    spread = learned.spread_kw[row, slot]
+    scored = int(learned.scored.sum())
     if scored < FEWEST_ERROR_DAYS:
         if asset.deviation is None:
             request.remarks.warnings.append(
@@ -157,19 +164,22 @@ def _with_band(
     # Past midnight a day goes on with the errors of the day that followed it, or else with its own again.
     later = np.minimum(days[:, None] + row - history.target, len(history.dates) - 1)
     later = np.where(learned.scored[later], later, days[:, None])
-    then = learned.spread_kw[later, slot]
-    rescale = np.minimum(spread / np.where(then > 0, then, np.where(spread > 0, spread, 1)), LARGEST_RESCALE)
-    errors = np.clip(learned.errors_kw[later, slot] * rescale, -kw, ceiling - kw)
+    past_spread = learned.spread_kw[later, slot]
+    rescale = np.minimum(
+        spread / np.where(past_spread > 0, past_spread, np.where(spread > 0, spread, 1)), LARGEST_RESCALE
+    )
+    errors = np.clip(learned.errors_kw[later, slot] * rescale, -kw, ceiling_kw - kw)
     low, high = learned.bounds(request.settings.coverage)
-    band = request.band(asset, timeline, kw, (kw + low * spread, np.minimum(kw + high * spread, ceiling)), errors)
-    return MeterForecast(kw, band, {to_day(date): each for date, each in zip(history.dates[days], errors, strict=True)})
+    band = request.band(asset, timeline, kw, (kw + low * spread, np.minimum(kw + high * spread, ceiling_kw)), errors)
+    return MeterForecast(
+        kw, band, {to_day(date): errors_kw for date, errors_kw in zip(history.dates[days], errors, strict=True)}
+    )
 
 
 def _days_to_replay(request: ForecastRequest, history: MeterHistory, learned: Learned) -> Ints:
     site, kinds = request.site, history.kinds
-    keeps_calendar = any(load.measured_kw is not None for load in site.fixed_loads) or any(
-        f.history for f in site.of(Fleet)
-    )
+    has_metered_load = any(load.measured_kw is not None for load in site.fixed_loads)
+    keeps_calendar = has_metered_load or any(fleet.history for fleet in site.of(Fleet))
     if keeps_calendar and not history.has_habits:
         # Sun and wind keep no calendar, but their errors must come from the same dates as those of the demand.
         kinds = request.calendar.kinds(request.calendar.weekdays(history.dates))

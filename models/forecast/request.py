@@ -20,6 +20,7 @@ from .result import Remarks
 from .sources import Column, lacks
 
 DEFAULT_BUDGET_HOURS = 6.0
+"""Assumed where none is stated and none can be learned. More makes a robust plan safer and dearer."""
 STALE_DAYS = 7
 """A history that ends longer than this before the day is warned of, as are faults within this many days."""
 
@@ -46,14 +47,17 @@ class ForecastRequest:
         self, asset: Uncertain, timeline: Timeline, kw: Floats, bounds_kw: tuple[Floats, Floats], errors_kw: Floats
     ) -> Band:
         """What the site file states; for the rest, the learned bounds and a budget for the days in `errors_kw`."""
-        down, up = np.maximum(kw - bounds_kw[0], 0), np.maximum(bounds_kw[1] - kw, 0)
+        down_kw, up_kw = np.maximum(kw - bounds_kw[0], 0), np.maximum(bounds_kw[1] - kw, 0)
         if stated := Column.of(self.site, self.inputs, f"{asset.name}.deviation", asset.deviation):
             share = stated.ahead(timeline, self.remarks)
             if np.isnan(share).any():
                 raise BadInput(f"{lacks(stated, share, timeline)}. Extend the data, or give a number.")
-            down = up = share * kw
-        down, budget = np.minimum(down, kw), asset.budget_hours
+            down_kw = up_kw = share * kw
+        down_kw = np.minimum(down_kw, kw)
+        budget = asset.budget_hours
         if budget is None and len(errors_kw) > 1:
             day = slice(timeline.day_steps)
-            budget = budget_hours(errors_kw[:, day], down[day], up[day], timeline.hours[day], self.settings.coverage)
-        return Band(down, up, DEFAULT_BUDGET_HOURS if budget is None else budget)
+            budget = budget_hours(
+                errors_kw[:, day], down_kw[day], up_kw[day], timeline.hours[day], self.settings.coverage
+            )
+        return Band(down_kw, up_kw, DEFAULT_BUDGET_HOURS if budget is None else budget)

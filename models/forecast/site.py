@@ -34,7 +34,7 @@ def forecast_site(
     for fleet in site.of(Fleet):
         with _collecting(faults):
             options[fleet.name] = candidates(request, fleet, timeline, draws, seed)
-    until = max((each.last_departure for each in options.values()), default=0.0)
+    until = max((option.last_departure for option in options.values()), default=0.0)
     tomorrow = bookings_after_midnight(site, inputs, timeline.day_end, until, small_hours=True)
     until = max(until, Day({}, tomorrow).last_departure)
     timeline = Timeline.of_day(day, site.timezone, site.step_minutes, until)
@@ -52,8 +52,12 @@ def forecast_site(
         Outlook(timeline, Day({name: meter.kw for name, meter in meters.items()}, sessions), bands),
         Past(
             {name: meter.errors_kw for name, meter in meters.items() if meter.errors_kw},
-            {name: dict(zip(each.dates, each.days, strict=True)) for name, each in options.items() if each.dates},
-            {name: each.booked for name, each in options.items()},
+            {
+                name: dict(zip(option.dates, option.days, strict=True))
+                for name, option in options.items()
+                if option.dates
+            },
+            {name: option.booked for name, option in options.items()},
         ),
         tuple(dict.fromkeys(request.remarks.warnings)),
         tuple(dict.fromkeys(request.remarks.notes)),

@@ -22,6 +22,13 @@ from ..core.words import counted
 from .gaps import around, bridge_short_gaps, materially_negative, select
 from .result import Remarks
 
+_REPEAT_FROM_DAYS = 7
+"""How far back a supplied forecast is searched for a day to repeat past midnight."""
+_WRONG_SIGN_SHARE = 0.1
+"""A series has the wrong sign only if this share of its values is clearly negative. A few spikes are not enough."""
+_WRONG_SIGN_BELOW = -1
+"""In kW, or the weather's unit: what is clearly negative. The trickle that a roof draws under snow is not."""
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -53,7 +60,7 @@ class Column:
         """As a forecast: NaN in the day's long gaps, and past midnight the latest day again where it has none."""
         if self.trace is None:
             return Inputs().sample(self.key, self.series, timeline)
-        trace, gaps = bridge_short_gaps(around(self.trace, timeline.start - 7 * DAY, timeline.end))
+        trace, gaps = bridge_short_gaps(around(self.trace, timeline.start - _REPEAT_FROM_DAYS * DAY, timeline.end))
         self._report_bridged(gaps, timeline.start, timeline.end, timeline.start, remarks)
         inputs, steps = Inputs({self.key: trace}), timeline.day_steps
         values = inputs.sample(self.key, self.series, timeline)
@@ -99,19 +106,18 @@ class Column:
         self, trace: Trace, known: Trace, first: float, last: float, warn_from: float, remarks: Remarks
     ) -> Trace:
         wrong = materially_negative(trace.value, known)
-        found = select(trace, wrong & (trace.end > first) & (trace.start < last))
-        if len(found):
-            latest = f"{found.value[-1]:g} at {self._label(found.start[-1])}"
-            # Neither a few spikes nor the trickle that a roof draws under snow is a wrong sign.
-            if known.value.sum() < 0 and np.quantile(known.value, 0.1) < -1:
+        negatives = select(trace, wrong & (trace.end > first) & (trace.start < last))
+        if len(negatives):
+            latest = f"{negatives.value[-1]:g} at {self._label(negatives.start[-1])}"
+            if known.value.sum() < 0 and np.quantile(known.value, _WRONG_SIGN_SHARE) < _WRONG_SIGN_BELOW:
                 raise BadInput(
                     f"{self.name}: {self.key} is mostly negative, such as {latest}. Load and generation both count "
                     "as positive: set scale = -1 if the file counts the other way."
                 )
             remarks.add(
-                f"{self.name}: {self.key} has {counted(len(found), 'negative value')}, the latest {latest}. "
+                f"{self.name}: {self.key} has {counted(len(negatives), 'negative value')}, the latest {latest}. "
                 "They count as gaps. Check that the meter measures this asset alone.",
-                urgent=found.end[-1] > warn_from,
+                urgent=negatives.end[-1] > warn_from,
             )
         return select(trace, ~wrong)
 
@@ -150,27 +156,30 @@ class PowerEstimate:
         """Its power, and what is lacking where that is NaN."""
         values = [column.ahead(timeline, remarks) for column in self.columns]
         lacking = [
-            lacks(column, each, timeline)
-            for column, each in zip(self.columns, values, strict=True)
-            if np.isnan(each).any()
+            lacks(column, column_values, timeline)
+            for column, column_values in zip(self.columns, values, strict=True)
+            if np.isnan(column_values).any()
         ]
         return self.convert((timeline.edges[:-1] + timeline.edges[1:]) / 2, values), "; ".join(lacking)
 
 
 def lacks(column: Column, values: Floats, timeline: Timeline) -> str:
+    """The start of a message that names the first gap in `values`."""
     spans = runs(np.isnan(values))
     more = f" and {counted(len(spans) - 1, 'later gap')}" if len(spans) > 1 else ""
     return f"{column.name}: no {column.key} from {timeline.span(*spans[0])}{more}"
 
 
 def forecast_source(site: Demands, inputs: Inputs, asset: ForecastAsset) -> PowerEstimate | None:
-    own = Column.of(site, inputs, f"{asset.name}.forecast_kw", asset.forecast_kw)
-    return _direct(own, "the supplied forecast") if own else weather_source(site, inputs, asset, measured=False)
+    supplied = Column.of(site, inputs, f"{asset.name}.forecast_kw", asset.forecast_kw)
+    return (
+        _direct(supplied, "the supplied forecast") if supplied else weather_source(site, inputs, asset, measured=False)
+    )
 
 
 def measured_source(site: Demands, inputs: Inputs, asset: ForecastAsset) -> PowerEstimate | None:
-    if own := Column.of(site, inputs, f"{asset.name}.measured_kw", asset.measured_kw):
-        return _direct(own, "its meter")
+    if meter := Column.of(site, inputs, f"{asset.name}.measured_kw", asset.measured_kw):
+        return _direct(meter, "its meter")
     source = weather_source(site, inputs, asset, measured=True)
     return source if source and source.sized else None
 
@@ -182,7 +191,8 @@ def weather_source(site: Demands, inputs: Inputs, asset: ForecastAsset, *, measu
     model = kind.weather_model(asset, site)
     if not (driver := weather_column(site, inputs, f"{prefix}{model.driver}")):
         return None
-    description, air = f"power from {word} {model.driver.replace('_', ' ')}", None
+    description = f"power from {word} {model.driver.replace('_', ' ')}"
+    air = None
     if model.uses_temperature:
         air = weather_column(site, inputs, f"{prefix}temperature") or weather_column(site, inputs, "temperature")
         description += " and temperature" if air else " in air of an assumed 20 °C"

@@ -13,18 +13,22 @@ from ..core.arrays import Floats, Ints
 from .selection import Selection, distance_matrix, numbered
 
 DEFAULT_DAYS = 10
+"""How many days are kept unless `keep` says. More stand for the rest better, and take longer to plan."""
 _ROWS_AT_ONCE = 256
+"""Rows of the distance matrix that are worked on together, which bounds the working memory."""
 
 
 def reduce_forward(features: Floats, probabilities: Floats, keep: int | None) -> Selection:
     distances = distance_matrix(features)
     kept = select_forward(distances, probabilities, keep or DEFAULT_DAYS)
-    with_all, with_one = (float(probabilities @ distances[:, days].min(axis=1)) for days in (kept, kept[:1]))
+    final_distance, first_distance = (
+        float(probabilities @ distances[:, days].min(axis=1)) for days in (kept, kept[:1])
+    )
     return Selection(
         kept,
         numbered("scenario", len(kept)),
         distances[:, kept].argmin(axis=1),
-        {"relative_distance": with_all / with_one if with_one else 0.0},
+        {"relative_distance": final_distance / first_distance if first_distance else 0.0},
     )
 
 
@@ -37,10 +41,10 @@ def select_forward(distances: Floats, probabilities: Floats, count: int) -> Ints
     while len(kept) < count and (nearest[probabilities > 0] > 0).any():
         kept.append(int(np.where(nearest > 0, with_day, np.inf).argmin()))
         # Only the days that the new one is nearest to change their part of the sum.
-        won = np.flatnonzero(distances[kept[-1]] < nearest)
-        with_day -= _weighted_sum(distances, probabilities, nearest, won)
-        nearest[won] = distances[kept[-1], won]
-        with_day += _weighted_sum(distances, probabilities, nearest, won)
+        now_nearest = np.flatnonzero(distances[kept[-1]] < nearest)
+        with_day -= _weighted_sum(distances, probabilities, nearest, now_nearest)
+        nearest[now_nearest] = distances[kept[-1], now_nearest]
+        with_day += _weighted_sum(distances, probabilities, nearest, now_nearest)
     return np.array(kept, dtype=np.intp)
 
 

@@ -11,8 +11,19 @@ from ..core.arrays import Floats
 from .selection import Selection, numbered
 
 DEFAULT_CLUSTERS = 3
+"""N, unless `keep` says. Each cluster adds up to two days to the plan's program."""
 _MOST_COMPONENTS = 8
+"""The principal components that days are clustered on. More keep more detail, and make memberships less distinct."""
 _COPIES_PER_DAY = 4
+"""How often a day of average probability is entered. More follow the probabilities more closely, and take longer."""
+_DISTINCT_DECIMALS = 6
+"""Points, which are scaled to at most one, are the same if they agree to this many decimals."""
+_K_MEANS_STARTS = 5
+"""The best of this many runs of k-means starts c-means. More depend less on the seed, and take longer."""
+_MEMBERSHIP_TOLERANCE = 1e-6
+"""c-means stops once the memberships change by less than this."""
+_MOST_ITERATIONS = 300
+"""Or after this many iterations."""
 
 
 def reduce_fuzzy(
@@ -62,7 +73,7 @@ def fuzzy_clusters(
     from skfuzzy.cluster import cmeans
     from sklearn.cluster import KMeans
 
-    clusters = min(clusters, len(np.unique(points.round(6), axis=0)))
+    clusters = min(clusters, len(np.unique(points.round(_DISTINCT_DECIMALS), axis=0)))
     if clusters == 1:
         return (probabilities @ points)[None], np.ones((1, len(points)))
     # c-means takes no weights, so a likelier day is entered more often.
@@ -70,10 +81,15 @@ def fuzzy_clusters(
     copies //= np.gcd.reduce(copies)
     entered = np.repeat(points, copies, axis=0)
     # Without a start of its own, scikit-fuzzy would draw from NumPy's global generator.
-    start = KMeans(clusters, n_init=5, random_state=int(rng.integers(2**31))).fit_predict(entered)
+    start = KMeans(clusters, n_init=_K_MEANS_STARTS, random_state=int(rng.integers(2**31))).fit_predict(entered)
     # On shapeless data in d dimensions all centres fall onto the mean once the fuzzifier passes 1 + 2 / (d − 2).
     fuzzifier = 1 + 2 / max(points.shape[1], 2)
     centres, membership, *_ = cmeans(
-        entered.T, clusters, fuzzifier, error=1e-6, maxiter=300, init=np.eye(clusters)[:, start]
+        entered.T,
+        clusters,
+        fuzzifier,
+        error=_MEMBERSHIP_TOLERANCE,
+        maxiter=_MOST_ITERATIONS,
+        init=np.eye(clusters)[:, start],
     )
     return centres, membership[:, np.cumsum(copies) - 1]

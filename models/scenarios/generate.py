@@ -13,12 +13,13 @@ from ..core.days import Band, Day, Scenarios
 from ..core.schema.site import Demands
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
+from ..core.tolerances import ROUNDING
 from ..forecast.fleets import modelled_days
 from ..forecast.logs import cut_at
 from ..forecast.result import Forecast
 
 CORRELATION_HOURS = 4.0
-"""Of errors within a stated band, where no history shows how long they last. An assumption."""
+"""How long errors within a stated band are assumed to last, where no history shows it."""
 
 
 def generate_scenarios(site: Demands, forecast: Forecast, draws: int, seed: int) -> Scenarios:
@@ -35,20 +36,20 @@ def generate_scenarios(site: Demands, forecast: Forecast, draws: int, seed: int)
         and (outlook.bands[asset.name].down_kw.any() or outlook.bands[asset.name].up_kw.any())
     ]
     modelled = [fleet for fleet in site.of(Fleet) if fleet.demand]
-    errors = {name: days for name, days in past.errors_kw.items() if np.abs([*days.values()]).max() > 1e-9}
+    errors = {name: days for name, days in past.errors_kw.items() if np.abs([*days.values()]).max() > ROUNDING}
     logs = {name: days for name, days in past.sessions.items() if any(map(len, days.values()))}
     histories: dict[str, Collection[dt.date]] = {**errors, **logs}
     count = draws if stated or modelled else min(draws, max(map(len, histories.values()), default=0))
     if not count:
         return Scenarios((outlook.forecast,), np.ones(1), ("forecast",), samples=1)
 
-    dates, own_dates = _aligned(histories, count)
-    errors_kw = {name: np.array([days[date] for date in own_dates[name]]) for name, days in errors.items()}
+    dates, dates_by_asset = _aligned(histories, count)
+    errors_kw = {name: np.array([days[date] for date in dates_by_asset[name]]) for name, days in errors.items()}
     for name in stated:
         # Seeded by name, so that sites of a portfolio differ and one asset's errors do not depend on the others.
         random = np.random.default_rng([seed, *f"{site.name}:{name}".encode()])
         errors_kw[name] = _within(outlook.bands[name], timeline, count, random)
-    unbooked = {name: [days[date] for date in own_dates[name]] for name, days in logs.items()}
+    unbooked = {name: [days[date] for date in dates_by_asset[name]] for name, days in logs.items()}
     for fleet in modelled:
         drawn = modelled_days(fleet, past.booked[fleet.name], timeline, count, seed)
         # Only draws other than those of the forecast can outlast its timeline.
@@ -66,7 +67,9 @@ def generate_scenarios(site: Demands, forecast: Forecast, draws: int, seed: int)
             },
         )
 
-    labels = [f"draw {number + 1}" for number in range(count)] if stated or modelled else [f"like {d}" for d in dates]
+    labels = (
+        [f"draw {number + 1}" for number in range(count)] if stated or modelled else [f"like {date}" for date in dates]
+    )
     return Scenarios(tuple(map(day, range(count))), np.full(count, 1 / count), tuple(labels), samples=count)
 
 
@@ -78,11 +81,11 @@ def _aligned(
     best = sorted(shared, key=lambda date: (shared[date], date), reverse=True)
     best = best[: max(map(len, histories.values()), default=0)]
     chosen = [date for date, _ in zip(cycle(best), range(count))]
-    own_dates = {}
+    dates_by_asset = {}
     for name, dates in histories.items():
         spare = cycle(sorted(dates, key=lambda date: (date not in chosen, date), reverse=True))
-        own_dates[name] = [date if date in dates else next(spare) for date in chosen]
-    return chosen, own_dates
+        dates_by_asset[name] = [date if date in dates else next(spare) for date in chosen]
+    return chosen, dates_by_asset
 
 
 def _within(band: Band, timeline: Timeline, count: int, random: np.random.Generator) -> Floats:

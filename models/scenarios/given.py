@@ -8,13 +8,14 @@ from ..core.errors import BadInput
 from ..core.schema.site import Demands
 from ..core.trace import Trace
 
-_OWN_COLUMNS = ("scenario", "probability", "time", "end")
+_FIXED_COLUMNS = ("scenario", "probability", "time", "end")
+"""Every other column names an asset."""
 
 
 def given_scenarios(table: pd.DataFrame, source: str, site: Demands, outlook: Outlook) -> Scenarios:
     """An asset without a column follows its forecast, and so does every asset after midnight where the file ends."""
     timeline, forecast = outlook.timeline, outlook.forecast
-    columns = [column for column in table if column not in _OWN_COLUMNS]
+    columns = [column for column in table if column not in _FIXED_COLUMNS]
     if unknown := [column for column in columns if column not in forecast.power_kw]:
         choices = ", ".join(forecast.power_kw) or "none"
         raise BadInput(

@@ -13,16 +13,20 @@ from .forward import select_forward
 from .selection import Selection, distance_matrix, numbered
 
 MOST_CLUSTERS = 20
+"""The most that the search tries. Each cluster adds a day to the plan's program."""
 
 
 def reduce_medoids(features: Floats, probabilities: Floats, keep: int | None) -> Selection:
     distances = distance_matrix(features)
     # The index falls to zero as clusters shrink to single days, so the search stops well short of that.
-    most = keep or min(max(math.isqrt(len(features)), 2), MOST_CLUSTERS)
-    first = select_forward(distances, probabilities, most)
-    counts = [len(first)] if keep or len(first) == 1 else range(2, len(first) + 1)
+    most_clusters = keep or min(max(math.isqrt(len(features)), 2), MOST_CLUSTERS)
+    first_medoids = select_forward(distances, probabilities, most_clusters)
+    counts = [len(first_medoids)] if keep or len(first_medoids) == 1 else range(2, len(first_medoids) + 1)
     return min(
-        (_selection(features, distances, _improve(distances, probabilities, first[:count])) for count in counts),
+        (
+            _selection(features, distances, _improve(distances, probabilities, first_medoids[:count]))
+            for count in counts
+        ),
         key=lambda selection: selection.quality["davies_bouldin"],
     )
 

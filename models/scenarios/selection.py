@@ -7,6 +7,9 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 
+_SAME_DAY_SHARE = 1e-6
+"""Of the largest distance. A smaller one is the rounding of single precision."""
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -28,5 +31,5 @@ def distance_matrix(features: Floats) -> Floats:
 
     # Single precision halves the one array that grows with the square of the number of days.
     distances: Floats = euclidean_distances((features - features[0]).astype(np.float32))
-    distances[distances < 1e-6 * distances.max()] = 0
+    distances[distances < _SAME_DAY_SHARE * distances.max()] = 0
     return distances
