@@ -102,9 +102,8 @@ class EarlierDays:
     def mean(self, values: Floats, half_life: float) -> Floats:
         """Each day weighs half as much as the one `half_life` ranks later. NaN where there is none."""
         ranks = np.arange(len(self.rank) + 1)
-        weights = np.where((ranks > 0) & (ranks <= _HALF_LIVES_KEPT * half_life + 1), 0.5 ** (ranks / half_life), 0)[
-            self.rank
-        ]
+        kept = (ranks > 0) & (ranks <= _HALF_LIVES_KEPT * half_life + 1)
+        weights = np.where(kept, 0.5 ** (ranks / half_life), 0)[self.rank]
         total = weights.sum(axis=1, keepdims=True)
         return np.asarray(weights @ np.nan_to_num(values) / np.where(total > 0, total, np.nan))
 

@@ -61,9 +61,8 @@ def materially_negative(values: Floats, series: Trace) -> Flags:
     negative = values < 0
     if not negative.any():
         return negative
-    return values < -max(
-        NOISE_SHARE * float(np.quantile(np.abs(series.value), _USUAL_HIGH_QUANTILE)), HARMLESS_NEGATIVE
-    )
+    usual_high = float(np.quantile(np.abs(series.value), _USUAL_HIGH_QUANTILE))
+    return values < -max(NOISE_SHARE * usual_high, HARMLESS_NEGATIVE)
 
 
 def log_holes(counts: Ints, weekdays: Ints) -> Flags:

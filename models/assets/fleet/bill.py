@@ -27,7 +27,6 @@ def fleet_costs(problem: Problem, schedule: Schedule, fleet: Fleet) -> dict[str,
         pay = terms.compensation
         steps = len(schedule.timeline)
         slot = np.searchsorted(terms.stays.vehicle * steps + terms.stays.step, charging.vehicle * steps + charging.step)
-        costs["compensation"] = pay.if_never_charged.sum() - pay.saved_per_kwh[slot] @ charging.gained_kwh(
-            schedule.timeline, fleet
-        )
+        gained_kwh = charging.gained_kwh(schedule.timeline, fleet)
+        costs["compensation"] = pay.if_never_charged.sum() - pay.saved_per_kwh[slot] @ gained_kwh
     return {item: float(amount) for item, amount in costs.items()}

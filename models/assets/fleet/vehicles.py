@@ -120,9 +120,8 @@ def _discharge(stage: SecondStage, terms: VehicleTerms, charge: Expr) -> tuple[E
 
     count = len(stays.sessions)
     one_way_gain = (stays.hours * fleet.charge_efficiency * ~two_way * charge).sum_by(stays.vehicle, count)
-    return discharge_kw.sum_by(slots, len(charge)), one_way_gain + (gained * stays.is_last[slots]).sum_by(
-        vehicle, count
-    )
+    two_way_gain = (gained * stays.is_last[slots]).sum_by(vehicle, count)
+    return discharge_kw.sum_by(slots, len(charge)), one_way_gain + two_way_gain
 
 
 def _share_evenly(stage: SecondStage, terms: VehicleTerms, short: Expr) -> None:
