@@ -1,1 +1,28 @@
-"""Intraday controllers: each decides the next step from the measured state."""
+"""Intraday control: from a measured state to the set-points of the next step.
+
+A set-point comes about in four stages. `tasks/` calls them in live operation. A replay knows the state exactly, so
+`simulation/replay.py` begins at the second.
+
+1. What is true now?
+   - `measured_state` checks the state file, and turns it into a `Start`.
+   - `screening` sets aside the readings that the site cannot have given.
+   - `roll_forward` fills in what was not measured, from what the site was last told to do.
+   - `meters` holds the readings against the last set-points. For that, `intake` notices the vehicles that draw less
+     than they are offered, and `caps` says which sources were curtailed.
+
+2. What does the controller know?
+   - `within_step` anchors a run that comes within a step, and `recent` looks back on the last three weeks.
+   - `situation` holds all of this with the forecast and the plan, and poses the problem that is left.
+   - `replanning` poses the rest of the day for a new plan, if the day has left the old one.
+
+3. What should each asset do? `decide` asks the controller that the site file names.
+   - `economic`, the default, minimises the bill over a few days that `possible_days` picks. With a peak charge,
+     `peak_need` (searching with `busiest_span`) says how high import may go. Beside the bill it counts
+     `terminal_value`, `early_energy` and `waiting_cost`. `energy_demand` has the sums that these estimates share.
+   - `track` and `adjust` follow the plan. Both make their step in `short_view`, where `latest` says how much
+     charging can wait.
+   All three write the site's equations with `planning/dispatch.py`, as a plan does. Only the first step is executed.
+
+4. Is it safe? `decide` audits that step. If the solve or the audit fails, the safe rule of `planning/rules.py`
+   answers instead. Last, `offers` gives what is spare to the vehicles that have stopped drawing.
+"""

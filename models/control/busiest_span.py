@@ -24,7 +24,7 @@ SAME_KW = 1e-6
 """Needs that differ by less are equal but for rounding, and the earlier span counts."""
 _PARTS = 4
 """Into how many parts a block of steps is divided. More parts mean fewer rounds, with more cells in each."""
-_FEW_STEPS = 100
+_MOST_STEPS_TRIED_IN_FULL = 100
 """Up to this many steps, as in 18 hours of quarter hours, trying every span is faster than the search."""
 
 
@@ -45,7 +45,7 @@ class Arrivals:
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """Every run of consecutive steps that begins in one of the first `beginnings`."""
+    """Every run of consecutive steps that begins in one of the first `beginnings` steps."""
 
     edge_hours: Floats
     net_kwh: Floats
@@ -57,15 +57,15 @@ class Spans:
     """What the batteries lack, and have to take within the span or within `FILLING_HOURS` if that is longer."""
 
     def highest_by_day_kw(self) -> Floats:
-        if len(self.edge_hours) <= _FEW_STEPS:
-            return np.asarray(self._every_need_kw.max(axis=(1, 2), initial=-np.inf))
+        if len(self.edge_hours) <= _MOST_STEPS_TRIED_IN_FULL:
+            return np.asarray(self._need_of_all_spans_kw.max(axis=(1, 2), initial=-np.inf))
         days = np.arange(len(self.net_kwh))[:, None]
         return self._search(days, np.ones(1), -np.inf)[0]
 
     def hardest(self, weights: Floats) -> tuple[float, int]:
         """The highest weighted mean of the days' needs, none counting below zero, and that span's first step."""
-        if len(self.edge_hours) <= _FEW_STEPS:
-            by_first_kw = np.tensordot(weights, self._every_need_kw.clip(0), 1).max(axis=1, initial=0)
+        if len(self.edge_hours) <= _MOST_STEPS_TRIED_IN_FULL:
+            by_first_kw = np.tensordot(weights, self._need_of_all_spans_kw.clip(0), 1).max(axis=1, initial=0)
             highest_kw = float(by_first_kw.max(initial=0))
             return highest_kw, int(np.argmax(np.append(by_first_kw, highest_kw) >= highest_kw - SAME_KW))
         mean_kw, first = self._search(np.arange(len(weights))[None], weights, 0.0)
@@ -73,7 +73,8 @@ class Spans:
 
     def _search(self, days: Ints, weights: Floats, floor_kw: float) -> tuple[Floats, Ints]:
         """For each row of `days`, which is a group: the highest weighted need of its days, and where that begins."""
-        steps, groups = len(self.edge_hours) - 1, np.arange(len(days))
+        steps = len(self.edge_hours) - 1
+        groups = np.arange(len(days))
         size = _PARTS ** int(np.ceil(np.log(steps) / np.log(_PARTS)))
         cells = _Cells(size, groups, 0 * groups, 0 * groups)
         best_first, best_last = 0 * groups, 0 * groups
@@ -99,11 +100,12 @@ class Spans:
         return due_kwh / hours + self._batteries_kw(hours)
 
     @cached_property
-    def _every_need_kw(self) -> Floats:
+    def _need_of_all_spans_kw(self) -> Floats:
         """By day, first step and last step."""
         first = slice(self.beginnings)
         hours = self.edge_hours[1:] - self.edge_hours[first, None]
-        is_span, hours = hours > 0, np.where(hours > 0, hours, 1.0)
+        is_span = hours > 0
+        hours = np.where(is_span, hours, 1.0)
         need_kw = self.arrivals.due_kwh[self.arrivals.row[:, first]]
         need_kw += self.net_kwh[:, None, 1:]
         need_kw -= self.net_kwh[:, first, None]
@@ -118,27 +120,30 @@ class Spans:
 
     def _bound_kw(self, days: Ints, cells: _Cells, level_kw: Floats) -> Floats:
         """By cell and day of its group: no span of the cell needs more. It is tightest near `level_kw`."""
-        edges, steps, size = self.edge_hours, len(self.edge_hours) - 1, cells.size
+        edges, size = self.edge_hours, cells.size
+        steps = len(edges) - 1
         latest_first, latest_last = np.minimum(cells.first + size, steps) - 1, np.minimum(cells.last + size, steps) - 1
 
         # The energy that is due beyond the level, under each straight line that the batteries' part is made of.
         line_kwh, line_kw = self._battery_lines
-        beyond = self.net_kwh[days] + (line_kw[..., None, None, None] - level_kw[..., None]) * edges
+        running_excess_kwh = self.net_kwh[days] + (line_kw[..., None, None, None] - level_kw[..., None]) * edges
         blocks = np.arange(0, steps, size)
-        at_end = np.maximum.reduceat(beyond[..., 1:], blocks, axis=-1).swapaxes(-1, -2)
-        at_start = np.minimum.reduceat(beyond[..., :-1], blocks, axis=-1).swapaxes(-1, -2)
-        rise = at_end[:, :, cells.group, cells.last // size] - at_start[:, :, cells.group, cells.first // size]
-        beyond_kwh = (rise + line_kwh[..., None, None]).min(axis=1).max(axis=0)
+        at_end_kwh = np.maximum.reduceat(running_excess_kwh[..., 1:], blocks, axis=-1).swapaxes(-1, -2)
+        at_start_kwh = np.minimum.reduceat(running_excess_kwh[..., :-1], blocks, axis=-1).swapaxes(-1, -2)
+        rise_kwh = (
+            at_end_kwh[:, :, cells.group, cells.last // size] - at_start_kwh[:, :, cells.group, cells.first // size]
+        )
+        excess_kwh = (rise_kwh + line_kwh[..., None, None]).min(axis=1).max(axis=0)
 
         arrivals, day = self.arrivals, days[cells.group]
         longest = arrivals.row[day, cells.first[:, None]], latest_last[:, None]
         shortest = arrivals.row[day, latest_first[:, None]], cells.last[:, None]
-        beyond_kwh += arrivals.due_kwh[longest] + arrivals.could_feed_kwh[longest] - arrivals.could_feed_kwh[shortest]
+        excess_kwh += arrivals.due_kwh[longest] + arrivals.could_feed_kwh[longest] - arrivals.could_feed_kwh[shortest]
 
         most_hours = edges[latest_last + 1] - edges[cells.first]
         least_hours = np.maximum(edges[cells.last + 1] - edges[latest_first], np.diff(edges).min())
-        hours = np.where(beyond_kwh > 0, least_hours[:, None], most_hours[:, None])
-        return np.asarray(level_kw[cells.group] + beyond_kwh / hours)
+        hours = np.where(excess_kwh > 0, least_hours[:, None], most_hours[:, None])
+        return np.asarray(level_kw[cells.group] + excess_kwh / hours)
 
     @cached_property
     def _battery_lines(self) -> tuple[Floats, Floats]:

@@ -11,14 +11,17 @@ CURTAILED_KW = 0.01
 
 def curtailed_kw(plan: SitePlan) -> dict[str, float]:
     """By source whose first set-point is a cap: what it was taken to have available."""
-    available, power = plan.problem.forecast.power_kw, plan.schedule.power_kw
+    available_kw, power_kw = plan.problem.forecast.power_kw, plan.schedule.power_kw
     names = [source.name for source in plan.problem.site.renewables]
-    return {name: float(available[name][0]) for name in names if available[name][0] + power[name][0] > CURTAILED_KW}
+    return {
+        name: float(available_kw[name][0]) for name in names if available_kw[name][0] + power_kw[name][0] > CURTAILED_KW
+    }
 
 
 def planned_caps(plan: SitePlan) -> list[Cap]:
-    """Those of the plan's own day."""
-    edges, caps = plan.schedule.timeline.edges, []
+    """The caps that a plan sets until the end of its day."""
+    edges = plan.schedule.timeline.edges
+    caps = []
     for name in (source.name for source in plan.problem.site.renewables):
         available_kw, used_kw = plan.problem.forecast.power_kw[name], -plan.schedule.power_kw[name]
         caps += [

@@ -1,4 +1,7 @@
-"""One decision of a controller: made, audited, and replaced by the safe rule if either fails."""
+"""One decision of a controller: made, audited, and replaced by the safe rule if either fails.
+
+The docstring of this package tells how a set-point comes about, file by file.
+"""
 
 from __future__ import annotations
 
@@ -22,41 +25,45 @@ _FOLLOWERS = {"track": track, "adjust": adjust}
 @dataclass(frozen=True, eq=False)
 class Control:
     controller: str
-    """Which one answered; "fallback" for the safe rule."""
+    """The controller that answered; "fallback" for the safe rule."""
     setpoints: Schedule
     ahead: Schedule
-    """As far as the controller looked."""
+    """The schedule as far as the controller looked. The set-points are its first step."""
     foreseen: Problem
-    """The day that it looked ahead on."""
+    """The problem that `ahead` answers."""
     warnings: tuple[str, ...]
 
 
 def decide(situation: Situation) -> Control:
+    """The next step's set-points. A vehicle that draws less than it is offered counts only for what it does draw."""
     if not situation.most_kw:
-        return _decided(situation)
-    start, step = situation.start, situation.problem(situation.edges[:2])
-    control = _decided(replace(situation, start=counted_on(situation.day.site, start, situation.most_kw)))
-    ahead = as_they_are(control.ahead, start)
-    offered = with_offers(step, ahead, [vehicle for vehicle, kw in situation.most_kw.items() if not kw])
-    if not audit(step, step.forecast, offered.first_step(), whole=False):
+        return _audited_decision(situation)
+    true_start, step = situation.start, situation.first_step
+    counted_start = counted_on(situation.day.site, true_start, situation.most_kw)
+    control = _audited_decision(replace(situation, start=counted_start))
+    ahead = as_they_are(control.ahead, true_start)
+    stopped = [vehicle for vehicle, kw in situation.most_kw.items() if not kw]
+    offered = with_offers(step, ahead, stopped)
+    if not _faults(step, offered.first_step()):
         ahead = offered
-    return replace(control, setpoints=ahead.first_step(), ahead=ahead, foreseen=replace(control.foreseen, start=start))
+    foreseen = replace(control.foreseen, start=true_start)
+    return replace(control, setpoints=ahead.first_step(), ahead=ahead, foreseen=foreseen)
 
 
-def _decided(situation: Situation) -> Control:
-    name, warnings = situation.settings.controller, []
-    deadline, problem = Deadline.after(situation.settings.time_limit_seconds), situation.problem(situation.edges[:2])
+def _audited_decision(situation: Situation) -> Control:
+    deadline = Deadline.after(situation.settings.time_limit_seconds)
+    name, step = situation.settings.controller, situation.first_step
+    warnings = []
     if name in _FOLLOWERS and situation.guide is None:
         warnings.append(f"{name} has no day-ahead plan to follow, so economic answers instead.")
         name = "economic"
     try:
-        if situation.guide and name in _FOLLOWERS:
-            ahead = _FOLLOWERS[name](situation, situation.guide, deadline)
-            foreseen = situation.problem(ahead.timeline.edges)
+        if situation.guide and name in _FOLLOWERS:  # these answer for one step only
+            foreseen, ahead = step, _FOLLOWERS[name](situation, situation.guide, deadline)
         else:
             foreseen, ahead = economic(situation, deadline)
         setpoints = ahead.first_step()
-        faults = audit(problem, problem.forecast, setpoints, whole=False)
+        faults = _faults(step, setpoints)
     except SolverError as error:
         faults = [str(error)]
     if not faults:
@@ -64,6 +71,10 @@ def _decided(situation: Situation) -> Control:
 
     warnings.append(f"{name} failed ({faults[0]}). These set-points come from the fallback rule: least slack first.")
     safe = safe_rule(situation.problem(situation.edges)).first_step()
-    if faults := audit(problem, problem.forecast, safe, whole=False):
+    if faults := _faults(step, safe):
         raise SolverError(f"even the fallback rule's set-points fail the audit: {faults[0]}")
-    return Control("fallback", safe, safe, problem, tuple(warnings))
+    return Control("fallback", safe, safe, step, tuple(warnings))
+
+
+def _faults(step: Problem, setpoints: Schedule) -> list[str]:
+    return audit(step, step.forecast, setpoints, whole=False)

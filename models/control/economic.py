@@ -1,8 +1,7 @@
 """`economic`: the least bill for the rest of the day, over several possible days that share the next step."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,29 +26,54 @@ from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, Solution, solve
+from .early_energy import early_energy_earnings, early_energy_reward
 from .possible_days import possible_days
 from .situation import Situation, net_load_kw
-from .terminal_value import early_energy_reward, left_per_kwh, value_left, waiting_cost
+from .terminal_value import terminal_value, terminal_value_per_kwh
+from .waiting_cost import waiting_cost
 
 _GAP = 2e-3
+"""A share of the horizon's cost. A smaller one makes each step slower, and only its first step is executed."""
 _FINE_HOURS = 1.0
 """Further ahead than this, steps are merged into hours: the forecast cannot tell their quarters apart."""
-_FAR_HOURS, _FAR_STEP_HOURS = 6.0, 3.0
+_FAR_HOURS = 6.0
 """Tomorrow's steps that are this far ahead are merged further."""
+_FAR_STEP_HOURS = 3.0
+"""The length of those steps. Longer ones make the program smaller, and blur prices and departures."""
 _MOST_GENERATORS_TRIED_IN_TURN = 3
 """That takes at most 15 warm solves, and twice as many with each further generator. Beyond it a MILP is faster."""
 _SWITCHING_GAP = 1e-4
 """A share of the whole horizon's cost, of which one generator too many in the next step is a small part."""
+_PARTLY_ON = 1e-7
+"""A generator whose switch is further than this from 0 and from 1 is partly on, beyond the solver's noise."""
+_SHEDDING_NOW = RESERVE / 10
+"""A further penalty on shedding in the next step, so that load that is there goes before load that is only expected."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Incentives:
+    """What the controller counts beside the bill."""
+
+    early_reward_per_kwh: Floats
+    """By step."""
+    terminal_value_per_kwh: Mapping[str, float]
+    """By battery."""
+    previous_kw: Mapping[VehicleKey, float]
+    """The vehicles' last set-points, for the waiting cost."""
+
+    def earned(self, day: Dispatch) -> Expr:
+        early = early_energy_earnings(day, self.early_reward_per_kwh)
+        return Expr.stack([*early, *terminal_value(day, self.terminal_value_per_kwh)]).sum()
 
 
 def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedule]:
-    """The rest of the day on the middle one of its days, and its dispatch. Only the first step is executed."""
-    many = situation.day.scenarios if situation.settings.scenarios > 1 else None
-    few = possible_days(situation, many) if many else None
-    scenarios = few.scenarios if few else None
-    problem = foreseen = situation.problem(_edges(situation, scenarios), scenarios)
-    if few:
-        problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=few.paid_kw)))
+    """The rest of the day on the median possible day, and its dispatch. Only the first step is executed."""
+    drawn = situation.day.scenarios if situation.settings.scenarios > 1 else None
+    possible = possible_days(situation, drawn) if drawn else None
+    reduced = possible.scenarios if possible else None
+    problem = foreseen = situation.problem(_horizon_edges(situation, reduced), reduced)
+    if possible:
+        problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=possible.paid_kw)))
     problem = within_paid_peak(problem, may_spend=True)
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
@@ -58,23 +82,26 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
         for fleet in problem.site.of(Fleet)
     ):
         return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
-    worth = partial(
-        value_left, early_reward=early_energy_reward(problem, few.risk if few else 0.0), per_kwh=left_per_kwh(situation)
+    incentives = _Incentives(
+        early_energy_reward(problem, possible.risk if possible else 0.0),
+        terminal_value_per_kwh(situation),
+        situation.previous_kw,
     )
-    dispatch, schedule = _solve(problem, commitments, worth, situation.previous_kw, detail, deadline)
+    dispatch, schedule = _solve(problem, commitments, incentives, detail, deadline)
     if leaves_a_vehicle_short(dispatch, schedule):
-        schedule = _solve(problem, commitments, worth, situation.previous_kw, replace(detail, fair=True), deadline)[1]
+        _, schedule = _solve(problem, commitments, incentives, replace(detail, fair=True), deadline)
     return foreseen, schedule
 
 
-def _edges(situation: Situation, scenarios: Scenarios | None) -> Floats:
-    day, now = situation.day, situation.now
-    days = (*(scenarios.days if scenarios else [day.forecast]), Day({}, situation.start.vehicles))
-    edges = situation.until(max(day.timeline.day_end, *(one.last_departure for one in days)))
-    since_midnight = edges - day.timeline.day_end
-    far = (since_midnight > 0) & (edges > now + _FAR_HOURS * HOUR)
-    coarse = since_midnight % (np.where(far, _FAR_STEP_HOURS, 1) * HOUR) == 0
-    return np.asarray(edges[coarse | (edges <= now + _FINE_HOURS * HOUR) | (edges == edges[-1])])
+def _horizon_edges(situation: Situation, scenarios: Scenarios | None) -> Floats:
+    """From now until midnight or the last departure, in steps that grow longer further ahead."""
+    forecast, day_end, now = situation.day.forecast, situation.day.timeline.day_end, situation.now
+    days = (*(scenarios.days if scenarios else [forecast]), Day({}, situation.start.vehicles))
+    edges = situation.until(max(day_end, *(day.last_departure for day in days)))
+    since_midnight = edges - day_end
+    is_far = (since_midnight > 0) & (edges > now + _FAR_HOURS * HOUR)
+    ends_merged_step = since_midnight % (np.where(is_far, _FAR_STEP_HOURS, 1) * HOUR) == 0
+    return np.asarray(edges[ends_merged_step | (edges <= now + _FINE_HOURS * HOUR) | (edges == edges[-1])])
 
 
 def _one_price_later(problem: Problem) -> Problem:
@@ -83,36 +110,41 @@ def _one_price_later(problem: Problem) -> Problem:
     Otherwise each needs a binary on each day, and the search runs to its time limit.
     """
     grid = problem.known.grid
-    bought, sold = grid.import_price, grid.export_price
-    crossed = (sold > bought) & (grid.import_limit_kw > 0) & (grid.export_limit_kw > 0)
-    crossed[0] = False
-    exports = net_load_kw(problem.site, problem.forecast.power_kw) < 0
+    import_price, export_price = grid.import_price, grid.export_price
+    export_pays_more = (export_price > import_price) & (grid.import_limit_kw > 0) & (grid.export_limit_kw > 0)
+    export_pays_more[0] = False
+    has_surplus = net_load_kw(problem.site, problem.forecast.power_kw) < 0
     # At a negative price, curtailing a surplus and importing pays more than exporting it for nothing.
-    price = np.where(exports & (bought >= 0), sold, bought)
-    grid = replace(grid, import_price=np.where(crossed, price, bought), export_price=np.where(crossed, price, sold))
+    likely_price = np.where(has_surplus & (import_price >= 0), export_price, import_price)
+    grid = replace(
+        grid,
+        import_price=np.where(export_pays_more, likely_price, import_price),
+        export_price=np.where(export_pays_more, likely_price, export_price),
+    )
     return replace(problem, known=replace(problem.known, grid=grid))
 
 
 def _solve(
     problem: Problem,
     commitments: dict[str, Floats],
-    worth: Callable[[Dispatch], Expr],
-    previous_kw: Mapping[VehicleKey, float],
+    incentives: _Incentives,
     detail: Detail,
     deadline: Deadline,
 ) -> tuple[Dispatch, Schedule]:
-    scenarios, program, detail = scenarios_of(problem), Program(), replace(detail, pooled=False)
+    """The dispatch of the median day, and its schedule. All days share the next step's set-points."""
+    scenarios = scenarios_of(problem)
+    program = Program()
+    detail = replace(detail, pooled=False)
     # Each day has a `FirstStage` of its own: what the plan left open can wait until that day shows itself.
     days = [add_day(FirstStage(program, problem, commitments), day, detail=detail) for day in scenarios.days]
-    first = _next_step(days[0])
-    for other in days[1:]:
-        program.equal(_next_step(other), first)
+    setpoints = _next_step(days[0])
+    for other_day in days[1:]:
+        program.equal(_next_step(other_day), setpoints)
     for day in days:
-        # Load that is there now goes before load that is only expected.
-        day.stage.penalise(RESERVE / 10, day.stage.hours[0] * day.unserved_kw[0])
-    costs = Expr.stack(day.stage.first_stage.money + day.money + day.tie_break - worth(day) for day in days)
+        day.stage.penalise(_SHEDDING_NOW, day.stage.hours[0] * day.unserved_kw[0])
+    costs = Expr.stack(day.stage.first_stage.money + day.money + day.tie_break - incentives.earned(day) for day in days)
     weights = scenarios.probabilities
-    money = (weights * costs).sum() + waiting_cost(days[0], previous_kw)
+    money = (weights * costs).sum() + waiting_cost(days[0], incentives.previous_kw)
     goal = Goal(money, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
@@ -142,14 +174,17 @@ def _tried_in_turn(
             solution = solve(program, goal, _GAP, deadline)
     except Infeasible:
         return None
-    partly = running[np.abs(solution.values[running] - 0.5) < 0.5 - 1e-7]
-    if not len(partly):
+    partly_on = running[np.abs(solution.values[running] - 0.5) < 0.5 - _PARTLY_ON]
+    if not len(partly_on):
         return solution
-    both = (_tried_in_turn(program, goal, running, {**held, int(partly[0]): on}, deadline) for on in (0.0, 1.0))
-    return min(filter(None, both), key=lambda one: one.total, default=None)
+    off_and_on = (
+        _tried_in_turn(program, goal, running, {**held, int(partly_on[0]): on}, deadline) for on in (0.0, 1.0)
+    )
+    return min(filter(None, off_and_on), key=lambda tried: tried.total, default=None)
 
 
 def _running(dispatch: Dispatch) -> list[Expr]:
+    """By generator: whether it is on in the next step."""
     first_stage = dispatch.stage.first_stage
     return [first_stage.decisions[on_key(name)][0] for name in first_stage.problem.start.running]
 
@@ -160,6 +195,7 @@ def _next_step(dispatch: Dispatch) -> Expr:
     steered = with_kinds(problem.site, Role.STORAGE, Role.GENERATION, Role.FLEXIBLE_LOAD)
     decided = [dispatch.power_kw[asset.name][0] for asset, _ in steered]
     for name, part in dispatch.fleets.items():
-        stays, present = part.terms.stays, len(problem.start.vehicles.get(name, ()))
+        stays = part.terms.stays
+        present = len(problem.start.vehicles.get(name, ()))  # they come first among the sessions
         decided.append(part.slot_kw[np.flatnonzero((stays.step == 0) & (stays.vehicle < present))])
     return Expr.stack([*decided, *_running(dispatch)])

@@ -9,11 +9,15 @@ from __future__ import annotations
 from ..core.schema.base import Table
 
 _WINDOW_HOURS = 0.25
-"""Of offered power. Chargers may report energy as seldom as this."""
+"""A window holds offers for at least this long, since chargers may report energy as seldom as this."""
 _WINDOW_KWH = 1.5
-"""Offered. Some report whole kWh only."""
-_NOTHING, _LITTLE, _ALL = 0.05, 0.7, 0.9
-"""Shares of the offer. Below the second, a vehicle is capped; a cap is lifted above the third."""
+"""A window holds at least this much offered energy, since some chargers report whole kWh only."""
+_STOPPED_SHARE = 0.05
+"""Of the offer. A vehicle that draws less has stopped. A higher share would take a slow vehicle for a stopped one."""
+_SLOW_SHARE = 0.7
+"""Of the offer. A vehicle that draws less is capped. A higher share would also cap one that is only ramping up."""
+_NEARLY_ALL = 0.9
+"""Of an offer, a cap or a window: what counts as all of it. A cap is lifted once a vehicle draws this share."""
 _HEADROOM = 1.2
 """A slow vehicle is offered this multiple of what it took, so that it can show when it would take more."""
 
@@ -24,7 +28,7 @@ class Intake(Table):
     fleet: str
     session: str
     remaining_kwh: float | None
-    """When the window opened. None if nothing has ever said what it needs, so that it only gets what is spare."""
+    """As read when the window opened. None if nothing has ever said what it needs, so it only gets what is spare."""
     offered_kwh: float = 0.0
     offered_hours: float = 0.0
     most_kw: float | None = None
@@ -42,20 +46,20 @@ class Intake(Table):
 
     def judged(self, remaining_kwh: float, efficiency: float) -> Intake:
         """With a new reading of the energy that it still needs."""
-        fresh = Intake(fleet=self.fleet, session=self.session, remaining_kwh=remaining_kwh)
+        new_window = Intake(fleet=self.fleet, session=self.session, remaining_kwh=remaining_kwh)
         if self.remaining_kwh is None:
-            return fresh
+            return new_window
         drawn_kwh = (self.remaining_kwh - remaining_kwh) / efficiency
         asks_anew = drawn_kwh < -_WINDOW_KWH
-        has_woken = self.most_kw == 0 and drawn_kwh > _NOTHING * max(self.offered_kwh, _WINDOW_KWH)
+        has_woken = self.most_kw == 0 and drawn_kwh > _STOPPED_SHARE * max(self.offered_kwh, _WINDOW_KWH)
         if remaining_kwh <= 0 or asks_anew or has_woken:
-            return fresh
-        if self.offered_hours < _WINDOW_HOURS * _ALL or self.offered_kwh < _WINDOW_KWH:
+            return new_window
+        if self.offered_hours < _WINDOW_HOURS * _NEARLY_ALL or self.offered_kwh < _WINDOW_KWH:
             return self
-        share = drawn_kwh / self.offered_kwh
-        if share >= (_LITTLE if self.most_kw is None else _ALL):
+        drawn_share = drawn_kwh / self.offered_kwh
+        if drawn_share >= (_SLOW_SHARE if self.most_kw is None else _NEARLY_ALL):
             offered_kw = self.offered_kwh / self.offered_hours
-            was_tried = self.most_kw is None or offered_kw >= _ALL * self.most_kw
-            return fresh if was_tried else fresh.model_copy(update={"most_kw": self.most_kw})
-        most_kw = 0.0 if share < _NOTHING else _HEADROOM * drawn_kwh / self.offered_hours
-        return fresh.model_copy(update={"most_kw": most_kw})
+            cap_was_tested = self.most_kw is None or offered_kw >= _NEARLY_ALL * self.most_kw
+            return new_window if cap_was_tested else new_window.model_copy(update={"most_kw": self.most_kw})
+        most_kw = 0.0 if drawn_share < _STOPPED_SHARE else _HEADROOM * drawn_kwh / self.offered_hours
+        return new_window.model_copy(update={"most_kw": most_kw})

@@ -4,7 +4,7 @@ A floor per vehicle is not enough behind a shared limit. So all vehicles are sch
 departures, as late as the limits allow, and what is then left over is due before the horizon ends.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..core.arrays import Floats
 from ..core.problem import Problem
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
+from ..core.tolerances import ROUNDING
 from ..network.points import metered_points
 
 
@@ -22,72 +23,79 @@ def can_wait_kwh(
     problem: Problem, target_kw: Mapping[str, Floats], steps: int, margin_hours: float
 ) -> dict[str, Floats]:
     """By fleet and session: the energy that still fits after the first `steps` steps, `margin_hours` before leaving."""
-    fleets, timeline, sessions = problem.site.of(Fleet), problem.timeline, problem.forecast.sessions
+    fleets, timeline, by_fleet = problem.site.of(Fleet), problem.timeline, problem.forecast.sessions
     if not fleets:
         return {}
-    every, counts = (
-        Sessions.join(sessions[fleet.name] for fleet in fleets),
-        [len(sessions[fleet.name]) for fleet in fleets],
-    )
-    owner = np.repeat(np.arange(len(fleets)), counts)
-    efficiency = np.array([fleet.charge_efficiency for fleet in fleets])[owner]
-    rating = np.fmin(every.max_kw, np.array([fleet.charger_kw for fleet in fleets])[owner]) * (every.mode != "rated")
-    since, leaves = np.maximum(every.arrival, timeline.start), every.departure - margin_hours * HOUR
+    sessions = Sessions.join(by_fleet[fleet.name] for fleet in fleets)
+    counts = [len(by_fleet[fleet.name]) for fleet in fleets]
+    fleet_of = np.repeat(np.arange(len(fleets)), counts)
+    efficiency = np.array([fleet.charge_efficiency for fleet in fleets])[fleet_of]
+    charger_kw = np.array([fleet.charger_kw for fleet in fleets])[fleet_of]
+    rating_kw = np.fmin(sessions.max_kw, charger_kw) * (sessions.mode != "rated")  # a rated session cannot wait
+    since = np.maximum(sessions.arrival, timeline.start)
+    leaves = sessions.departure - margin_hours * HOUR
+    site_room_kwh, fleet_room_kwh = _room_kwh(problem, target_kw)
+    charge_window = _by_fleet_and_step(problem, lambda series: series.charge_window, if_unset=1.0)
 
-    def by_fleet(per_step: Iterable[Floats | None], if_unset: float) -> Floats:
-        return np.array([np.full(len(timeline), if_unset) if values is None else values for values in per_step])
-
-    series = [problem.known.of(fleet.name, FleetSeries) for fleet in fleets]
-    rated = [
-        arrival_profile_kw(fleet, sessions[fleet.name][sessions[fleet.name].mode == "rated"], timeline)
-        for fleet in fleets
-    ]
-    site_room = np.maximum(_room_kw(problem, target_kw) - sum(rated), 0) * timeline.hours
-    fleet_room, window = (
-        np.maximum(by_fleet((each.limit_kw for each in series), np.inf) - rated, 0) * timeline.hours,
-        by_fleet((each.charge_window for each in series), 1.0),
-    )
-
-    # A vehicle that can feed in is scheduled as if it were empty, to learn how much of that it could win back.
-    wanted = np.maximum(every.energy_kwh, 0) / efficiency
-    left = np.maximum(wanted - rating * np.maximum(leaves - timeline.end, 0) / HOUR, 0)
-    unused = rating * np.maximum(leaves - timeline.end, 0) / HOUR - (wanted - left)
+    wanted_kwh = np.maximum(sessions.energy_kwh, 0) / efficiency
+    after_horizon_kwh = rating_kw * np.maximum(leaves - timeline.end, 0) / HOUR
+    unplaced_kwh = np.maximum(wanted_kwh - after_horizon_kwh, 0)
+    # The room that a vehicle leaves unused is how much it could win back after feeding in.
+    unused_kwh = after_horizon_kwh - (wanted_kwh - unplaced_kwh)
     for step in reversed(range(steps, len(timeline))):
         begin, end = timeline.edges[step : step + 2]
-        there = np.flatnonzero((since < end) & (leaves > begin) & (rating > 0))
-        most = (
-            rating[there]
-            * (np.minimum(leaves[there], end) - np.maximum(since[there], begin))
-            / HOUR
-            * window[owner[there], step]
-        )
-        laxity = (np.minimum(leaves[there], end) - since[there]) / HOUR - left[there] / rating[there]
-        taken, free = np.minimum(most, left[there]), np.ones(len(there))
-        for group, room in [
-            *((owner[there] == number, own) for number, own in enumerate(fleet_room[:, step])),
-            (slice(None), site_room[step]),
-        ]:
-            taken[group] = least_lax_first(taken[group], laxity[group], rating[there][group], room)
-            spare = np.sum((most - taken)[group] * free[group])
-            free[group] *= min(max(room - taken[group].sum(), 0) / max(spare, 1e-9), 1)
-        left[there] -= taken
-        unused[there] += (most - taken) * free
-    later = (wanted - left + np.where((every.mode == "v2g") & (left < 1e-9), unused, 0)) * efficiency
-    return dict(zip((fleet.name for fleet in fleets), np.split(later, np.cumsum(counts)[:-1]), strict=True))
+        there = np.flatnonzero((since < end) & (leaves > begin) & (rating_kw > 0))
+        until = np.minimum(leaves[there], end)
+        plugged_seconds = until - np.maximum(since[there], begin)
+        most_kwh = rating_kw[there] * plugged_seconds / HOUR * charge_window[fleet_of[there], step]
+        laxity_hours = (until - since[there]) / HOUR - unplaced_kwh[there] / rating_kw[there]
+        taken_kwh = np.minimum(most_kwh, unplaced_kwh[there])
+        free_share = np.ones(len(there))
+        fleet_limits = [(fleet_of[there] == number, kwh) for number, kwh in enumerate(fleet_room_kwh[:, step])]
+        for group, room_kwh in [*fleet_limits, (slice(None), site_room_kwh[step])]:
+            taken_kwh[group] = least_lax_first(taken_kwh[group], laxity_hours[group], rating_kw[there][group], room_kwh)
+            spare_kwh = np.sum((most_kwh - taken_kwh)[group] * free_share[group])
+            free_share[group] *= min(max(room_kwh - taken_kwh[group].sum(), 0) / max(spare_kwh, ROUNDING), 1)
+        unplaced_kwh[there] -= taken_kwh
+        unused_kwh[there] += (most_kwh - taken_kwh) * free_share
+    may_feed_in = (sessions.mode == "v2g") & (unplaced_kwh < ROUNDING)
+    later_kwh = (wanted_kwh - unplaced_kwh + np.where(may_feed_in, unused_kwh, 0)) * efficiency
+    return dict(zip((fleet.name for fleet in fleets), np.split(later_kwh, np.cumsum(counts)[:-1]), strict=True))
 
 
 def least_lax_first(wanted_kwh: Floats, laxity_hours: Floats, rating_kw: Floats, room_kwh: float) -> Floats:
     """Share out `room_kwh` so that the vehicles with the least time to spare end up level."""
     if wanted_kwh.sum() <= room_kwh:
         return wanted_kwh
-    levels = np.concatenate([laxity_hours, laxity_hours + wanted_kwh / rating_kw])
-    order = np.argsort(levels, kind="stable")
-    rising = np.cumsum(np.concatenate([rating_kw, -rating_kw])[order])[:-1]
-    level = np.interp(room_kwh, np.append(0, np.cumsum(np.maximum(rising, 0) * np.diff(levels[order]))), levels[order])
-    return np.asarray(np.clip((level - laxity_hours) * rating_kw, 0, wanted_kwh))
+    # As the level rises, a vehicle begins to take a share at its laxity, and stops once it has all that it wants.
+    bends_hours = np.concatenate([laxity_hours, laxity_hours + wanted_kwh / rating_kw])
+    order = np.argsort(bends_hours, kind="stable")
+    sharing_kw = np.cumsum(np.concatenate([rating_kw, -rating_kw])[order])[:-1]
+    shared_kwh = np.append(0, np.cumsum(np.maximum(sharing_kw, 0) * np.diff(bends_hours[order])))
+    level_hours = np.interp(room_kwh, shared_kwh, bends_hours[order])
+    return np.asarray(np.clip((level_hours - laxity_hours) * rating_kw, 0, wanted_kwh))
 
 
-def _room_kw(problem: Problem, target_kw: Mapping[str, Floats]) -> Floats:
+def _room_kwh(problem: Problem, target_kw: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+    """What rated sessions leave for the others: at the site by step, and under the fleets' limits by fleet and step."""
+    timeline = problem.timeline
+    rated_kw = []
+    for fleet in problem.site.of(Fleet):
+        sessions = problem.forecast.sessions[fleet.name]
+        rated_kw.append(arrival_profile_kw(fleet, sessions[sessions.mode == "rated"], timeline))
+    fleet_limit_kw = _by_fleet_and_step(problem, lambda series: series.limit_kw, if_unset=np.inf)
+    return (
+        np.maximum(_site_room_kw(problem, target_kw) - sum(rated_kw), 0) * timeline.hours,
+        np.maximum(fleet_limit_kw - rated_kw, 0) * timeline.hours,
+    )
+
+
+def _by_fleet_and_step(problem: Problem, pick: Callable[[FleetSeries], Floats | None], if_unset: float) -> Floats:
+    by_fleet = [pick(problem.known.of(fleet.name, FleetSeries)) for fleet in problem.site.of(Fleet)]
+    return np.array([np.full(len(problem.timeline), if_unset) if values is None else values for values in by_fleet])
+
+
+def _site_room_kw(problem: Problem, target_kw: Mapping[str, Floats]) -> Floats:
     """What vehicles can count on while the other assets follow the plan."""
     drawn_kw = {
         asset.name: kind.least_while_following_kw(asset, problem, target_kw.get(asset.name, np.zeros(1)))

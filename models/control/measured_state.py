@@ -24,7 +24,8 @@ def check_state(site: Site, state: State, source: str) -> None:
 
 def start_from(site: Site, state: State, expected: Start, known: dict[str, Sessions] | None = None) -> Start:
     """The `expected` start, with all that the state says in its place. `known` sessions fill in details."""
-    now, states = state.time.timestamp(), {}
+    now = state.time.timestamp()
+    states = {}
     for asset, kind in with_kinds(site):
         if (reading := readings_of(state, kind).get(asset.name)) is not None:
             states[asset.name] = kind.measured_state(asset, reading, expected.assets[asset.name])
@@ -60,11 +61,12 @@ def state_of(site: Site, start: Start, instant: float) -> State:
 
 
 def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: bool) -> State:
-    """`start` as a state for `instant` that speaks of no more than `state` did, and keeps its vehicles' connections.
+    """`start` as a state for `instant`, of only the assets that `state` has. Vehicles keep their connectors.
 
     Only a `fresh` state's readings of power and peak still hold, and only its vehicles may stay past their departure.
     """
-    full, listed = state_of(site, start, instant), {(one.fleet, one.session): one for one in state.vehicles or ()}
+    full = state_of(site, start, instant)
+    listed = {(vehicle.fleet, vehicle.session): vehicle for vehicle in state.vehicles or ()}
     vehicles = tuple(
         _as_listed(vehicle, listed.get((vehicle.fleet, vehicle.session)))
         for vehicle in full.vehicles or ()
@@ -87,7 +89,7 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
 
 
 def _as_listed(moved: VehicleState, listed: VehicleState | None) -> VehicleState:
-    """With its connection, its own departure though that may have passed, and no reading where it had none."""
+    """With the listed connector, transaction and departure, even a past one. A missing reading stays missing."""
     if listed is None:
         return moved
     kept = {"connector": listed.connector, "transaction": listed.transaction, "departure": listed.departure}

@@ -37,12 +37,14 @@ _NOISE_KW = 0.5
 """Meters that differ by less than this agree."""
 _LONGEST_GAP_HOURS = 2.0
 """A mean import over a longer time says too little about the present."""
+_LATE_SECONDS = 60
+"""A run may start this late without a step having gone by uncontrolled."""
 
 
 @dataclass(frozen=True, eq=False)
 class LastRun:
     plan: SitePlan
-    """Its look ahead, whose first step is its set-points."""
+    """The schedule as far as it looked ahead. The first step is its set-points."""
     state: State
     intakes: tuple[Intake, ...]
 
@@ -75,15 +77,16 @@ def read_meters(day: Problem, state: State, last: LastRun | None, measured: Stat
 
     intakes = tuple(_intakes(day, state, last, measured))
     warnings = [_intake_warning(intake) for intake in intakes if intake.most_kw is not None]
-    other_kw, excess_kw = 0.0, _Balance(day, state, last, intakes).unexplained_kw()
-    unmeasured = {
+    excess_kw = _Balance(day, state, last, intakes).unexplained_kw()
+    other_kw = 0.0
+    unmeasured_kw = {
         load.name: float(day.forecast.power_kw[load.name][day.timeline.step_at(now)])
         for load in day.site.fixed_loads
         if load.name not in power_kw
     }
-    if unmeasured and abs(excess_kw) > _NOISE_KW:
-        weights = {name: kw + _NOISE_KW for name, kw in unmeasured.items()}
-        for name, kw in unmeasured.items():
+    if unmeasured_kw and abs(excess_kw) > _NOISE_KW:
+        weights = {name: kw + _NOISE_KW for name, kw in unmeasured_kw.items()}
+        for name, kw in unmeasured_kw.items():
             power_kw[name] = max(kw + excess_kw * weights[name] / sum(weights.values()), 0.0)
     elif excess_kw > _NOISE_KW:
         other_kw = excess_kw
@@ -98,16 +101,17 @@ def with_other_load(day: Problem, meters: Meters) -> tuple[Problem, dict[str, fl
     """The day with a load for what no asset explains, if there is any; and the power of loads and sources now."""
     if not meters.other_load_kw:
         return day, meters.power_kw
-    name, nothing = _other_name(day), np.zeros(len(day.timeline))
+    name = _other_name(day)
+    zero_kw = np.zeros(len(day.timeline))
 
     def extended(possible: Day) -> Day:
-        return Day({**possible.power_kw, name: nothing}, possible.sessions)
+        return Day({**possible.power_kw, name: zero_kw}, possible.sessions)
 
     extended_day = replace(
         day,
         site=day.site.with_assets([*day.site.assets, Load(name=name, forecast_kw=0.0)]),
         forecast=extended(day.forecast),
-        bands={**day.bands, name: Band(nothing, nothing, 0.0)},
+        bands={**day.bands, name: Band(zero_kw, zero_kw, 0.0)},
         scenarios=day.scenarios and replace(day.scenarios, days=tuple(map(extended, day.scenarios.days))),
     )
     return extended_day, {**meters.power_kw, name: meters.other_load_kw}
@@ -160,10 +164,12 @@ class _Balance:
     """The least and the most that each asset can have drawn, on average, since the last run."""
 
     def __init__(self, day: Problem, state: State, last: LastRun | None, intakes: tuple[Intake, ...]) -> None:
-        self.day, self.state, self.now = day, state, state.time.timestamp()
-        self.last = last
+        self.day, self.state, self.last = day, state, last
+        self.now = state.time.timestamp()
         self.since = last.plan.schedule.timeline.start if last else self.now - 60 * day.site.step_minutes
-        self.most_kw = {(one.fleet, one.session): one.most_kw for one in intakes if one.most_kw is not None}
+        self.most_kw = {
+            (intake.fleet, intake.session): intake.most_kw for intake in intakes if intake.most_kw is not None
+        }
 
     def unexplained_kw(self) -> float:
         """How far the grid's reading is above the most, or below the least, that the assets explain."""
@@ -187,7 +193,7 @@ class _Balance:
             yield from self._vehicle_ranges_kw(fleet)
 
     def _read_kw(self, name: str) -> list[float]:
-        """Now and at the last run. Its mean is taken to lie between the two."""
+        """The asset's readings now and at the last run. Its mean is taken to lie between the two."""
         if (now_kw := self.state.measured_kw.get(name)) is None:
             return []
         then_kw = self.last.state.measured_kw.get(name) if self.last else None
@@ -207,18 +213,16 @@ class _Balance:
 
     @property
     def _steps_since(self) -> int:
-        late_seconds = 60  # a run may start this late without a step having gone by uncontrolled
-        return max(self.last.plan.schedule.timeline.step_at(self.now - late_seconds), 0) + 1 if self.last else 0
+        """How many steps of the last run's schedule have begun."""
+        return max(self.last.plan.schedule.timeline.step_at(self.now - _LATE_SECONDS), 0) + 1 if self.last else 0
 
     def _steered_kw(self, asset: Asset, kind: AnyKind) -> list[float]:
-        """One that drew less than it was told must not pass for a fall of the load."""
+        """What it was told, or less if its reading shows that. Otherwise the difference would pass for less load."""
         if not (self.last and (told_kw := self._told_kw(asset.name))):
             bounds = kind.bounds(asset, self.day, {}, priced=False)
             return [float(np.min(bounds.least_kw)), float(np.max(bounds.most_kw))]
-        reading, before = (
-            readings_of(self.state, kind).get(asset.name),
-            self.last.plan.problem.start.assets.get(asset.name),
-        )
+        reading = readings_of(self.state, kind).get(asset.name)
+        before = self.last.plan.problem.start.assets.get(asset.name)
         is_comparable = reading is not None and kind.state_type and isinstance(before, kind.state_type)
         drawn_kw = kind.drawn_since_kw(asset, reading, before, self._hours) if is_comparable else None
         return told_kw if drawn_kw is None else [*told_kw, min(*told_kw, drawn_kw)]
@@ -228,7 +232,7 @@ class _Balance:
         return (self.now - self.since) / HOUR
 
     def _vehicle_ranges_kw(self, fleet: Fleet) -> Iterator[list[float]]:
-        listed = {one.session: one for one in self.state.vehicles or () if one.fleet == fleet.name}
+        listed = {vehicle.session: vehicle for vehicle in self.state.vehicles or () if vehicle.fleet == fleet.name}
         charging = self.last.plan.schedule.vehicles.get(fleet.name) if self.last else None
         if self.state.vehicles is None or charging is None:
             count = len(listed) if self.state.vehicles is not None else len(self.day.forecast.sessions[fleet.name])
@@ -238,21 +242,23 @@ class _Balance:
         needed_kwh: Mapping[str, float] = dict(
             zip(charging.sessions.session, charging.sessions.energy_kwh, strict=True)
         )
-        since = charging.step < self._steps_since
-        for row in np.unique(charging.vehicle[since]):
-            told = [float(kw) for kw in charging.power_kw[since & (charging.vehicle == row)]]
+        is_past = charging.step < self._steps_since
+        for row in np.unique(charging.vehicle[is_past]):
+            told_kw = [float(kw) for kw in charging.power_kw[is_past & (charging.vehicle == row)]]
             session = charging.sessions.session[row]
-            yield self._drawn_kw(fleet, told, needed_kwh[session], listed.pop(session, None))
+            yield self._drawn_kw(fleet, told_kw, needed_kwh[session], listed.pop(session, None))
         for vehicle in listed.values():
             plugged_hours = (self.now - vehicle.arrival.timestamp()) / HOUR if vehicle.arrival else 0.0
             yield [0.0, fleet.charger_kw * min(max(plugged_hours / self._hours, 0.0), 1.0)]
 
-    def _drawn_kw(self, fleet: Fleet, told_kw: list[float], needed_kwh: float, now: VehicleState | None) -> list[float]:
+    def _drawn_kw(
+        self, fleet: Fleet, told_kw: list[float], needed_kwh: float, reading: VehicleState | None
+    ) -> list[float]:
         """What a vehicle draws beyond its set-point is not ours to steer, so it is left to count as load."""
-        if now and now.remaining_kwh is not None and self.most_kw.get((fleet.name, now.session)) == 0:
+        if reading and reading.remaining_kwh is not None and self.most_kw.get((fleet.name, reading.session)) == 0:
             return [0.0]
         # One that has left, or whose charger has not reported since, may have drawn all or nothing.
-        if not now or now.remaining_kwh is None or now.remaining_kwh >= needed_kwh:
+        if not reading or reading.remaining_kwh is None or reading.remaining_kwh >= needed_kwh:
             return [*told_kw, 0.0]
-        drawn_kw = (needed_kwh - now.remaining_kwh) / fleet.charge_efficiency / self._hours
+        drawn_kw = (needed_kwh - reading.remaining_kwh) / fleet.charge_efficiency / self._hours
         return [min(drawn_kw, max(told_kw))]

@@ -28,7 +28,7 @@ _WAKING_KW = 4.14
 
 
 def counted_on(site: Site, start: Start, most_kw: Mapping[VehicleKey, float]) -> Start:
-    """The start in which each of these vehicles draws at most so much. One at 0 needs nothing."""
+    """The start in which each of these vehicles draws at most so much. A vehicle at 0 kW needs nothing."""
     vehicles = {}
     for fleet in site.of(Fleet):
         if most_kw and (sessions := start.vehicles.get(fleet.name)):
@@ -47,9 +47,11 @@ def as_they_are(schedule: Schedule, start: Start) -> Schedule:
     """A schedule that was made for `counted_on`, with the vehicles of the true `start`."""
     sessions = {}
     for name, charging in schedule.vehicles.items():
-        every = Sessions.join([charging.sessions, start.vehicles.get(name, Sessions.of())])
-        last_row = {identity: row for row, identity in enumerate(every.identities)}
-        sessions[name] = every[np.array([last_row[one] for one in charging.sessions.identities], dtype=np.intp)]
+        planned_then_true = Sessions.join([charging.sessions, start.vehicles.get(name, Sessions.of())])
+        last_row = {identity: row for row, identity in enumerate(planned_then_true.identities)}
+        sessions[name] = planned_then_true[
+            np.array([last_row[identity] for identity in charging.sessions.identities], dtype=np.intp)
+        ]
     return schedule.of_sessions(sessions)
 
 
@@ -58,14 +60,16 @@ def with_offers(step: Problem, ahead: Schedule, stopped: list[VehicleKey]) -> Sc
 
     Each gets enough to start on while the connection has room, and then more while that sets no new peak.
     """
-    first, site = ahead.first_step(), step.site
-    terms = {each.name: VehicleTerms.of(step, each, first.vehicles[each.name].sessions) for each in site.of(Fleet)}
+    setpoints, site = ahead.first_step(), step.site
+    terms = {
+        fleet.name: VehicleTerms.of(step, fleet, setpoints.vehicles[fleet.name].sessions) for fleet in site.of(Fleet)
+    }
     powers = StepPowers(
         step,
-        {name: float(kw[0]) for name, kw in first.power_kw.items() if name != "grid" and name not in terms},
+        {name: float(kw[0]) for name, kw in setpoints.power_kw.items() if name != "grid" and name not in terms},
         terms,
-        {name: charging.power_kw.copy() for name, charging in first.vehicles.items()},
-        {name: bool(first.commitments[on_key(name)][0] > 0.5) for name in step.start.running},
+        {name: charging.power_kw.copy() for name, charging in setpoints.vehicles.items()},
+        {name: bool(setpoints.commitments[on_key(name)][0] > 0.5) for name in step.start.running},
     )
     limit_kw = powers.limits[0].highest_kw
     paid_kw = min(max(step.start.peak_kw, powers.total_kw), limit_kw) if site.grid.peak_price_per_kw else limit_kw
@@ -85,14 +89,16 @@ def with_offers(step: Problem, ahead: Schedule, stopped: list[VehicleKey]) -> Sc
 
 def _offer(powers: StepPowers, fleet: str, vehicle: int, range_kw: tuple[float, float], import_kw: float) -> None:
     """Raise a vehicle's power into `range_kw` and as high as it goes there, with import at most `import_kw`."""
-    # Where there is a grid, stores and generators would feed it with what the vehicle leaves.
+    # Where there is a grid, batteries and generators would export whatever the vehicle does not draw.
     is_islanded = not powers.problem.known.grid.import_limit_kw[0]
     roles = (Role.RENEWABLE, Role.STORAGE, Role.GENERATION) if is_islanded else (Role.RENEWABLE,)
-    before_kw, offered_kw = dict(powers.power_kw), powers.vehicles_kw[fleet]
-    more_kw, supplied_kw = min(range_kw[1] - offered_kw[vehicle], powers.room_kw(fleet)[1]), 0.0
+    before_kw = dict(powers.power_kw)
+    offered_kw = powers.vehicles_kw[fleet]
+    more_kw = min(range_kw[1] - offered_kw[vehicle], powers.room_kw(fleet)[1])
     if more_kw <= 0:
         return
     import_room_kw = max(import_kw - powers.total_kw, 0.0)
+    supplied_kw = 0.0
     for name, (least_kw, _) in powers.ranges_kw(*roles).items():
         kw = max(min(powers.power_kw[name] - least_kw, powers.room_kw(name)[0], more_kw - supplied_kw), 0.0)
         powers.power_kw[name] -= kw

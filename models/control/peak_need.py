@@ -21,16 +21,26 @@ from ..core.schema.site import Site
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
 from .busiest_span import FILLING_HOURS, SAME_KW, Arrivals, Spans
+from .energy_demand import due_kwh
 from .situation import Situation, net_load_kw
 
 _AHEAD_HOURS = 18.0
-_CAUTION, _CAUTION_PER_HOUR, _LEAST_CAUTION = 0.6, -0.15, -1.0
-"""In standard deviations of the energy that is due, by how far off it is due."""
+"""Deadlines count this far ahead. From the evening that reaches the next morning's departures; more is slower."""
+_CAUTION = 0.6
+"""In standard deviations of the days' needs: how far above their mean import may go for a deadline that is at hand.
+
+A deficit that is found late has to be made up in little time. These three were chosen on replayed months.
+"""
+_CAUTION_PER_HOUR = -0.15
+"""In standard deviations for each hour until the deadline. There is time to learn, and a peak is never taken back."""
+_LEAST_CAUTION = -1.0
+"""In standard deviations, for far deadlines. A lower one puts off a rise that nearly every day needs."""
 
 
 @dataclass(frozen=True, eq=False)
 class PeakNeed:
     by_day_kw: Floats
+    """By day, if the batteries are full when a later span begins."""
     unfilled_kw: Floats
     """By day, if the batteries get no fuller than they are."""
     level_kw: float
@@ -52,39 +62,44 @@ def lowest_peak_kw(site: Site, timeline: Timeline, day: Day) -> float:
 def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weights: Floats) -> PeakNeed:
     """`net_kw` is the loads less the sources, by scenario and step."""
     site, timeline, now = situation.day.site, situation.day.timeline, situation.now
-    first, month = timeline.step_at(now), timeline.month_index
-    stop = first + int(np.count_nonzero(situation.within(_AHEAD_HOURS) & (month == month[first])))
-    ends = timeline.edges[first + 1 : stop + 1]
+    current = timeline.step_at(now)
+    month = timeline.month_index
+    stop = current + int(np.count_nonzero(situation.within(_AHEAD_HOURS) & (month == month[current])))
+    ends = timeline.edges[current + 1 : stop + 1]
     hours = (ends - now) / HOUR
-    net_kwh = _running_net_kwh(site, net_kw[:, first:stop], np.append(now, ends))[:, 1:]
+    net_kwh = _running_net_kwh(site, net_kw[:, current:stop], np.append(now, ends))[:, 1:]
     arrivals = _all_arrivals(situation.day, scenarios, max(timeline.day_end, now))
 
     # The spans that begin now, by scenario and by the step in which they end.
     # Of this step's arrivals, those before now are among the vehicles that are there.
-    gone = (now - timeline.edges[first]) / HOUR / timeline.hours[first]
-    with_this_step, after_it = (arrivals.due_kwh[arrivals.row[:, step], first:stop] for step in (first, first + 1))
-    due_kwh = net_kwh + with_this_step - gone * (with_this_step - after_it)
+    share_gone = (now - timeline.edges[current]) / HOUR / timeline.hours[current]
+    with_this_step, after_it = (
+        arrivals.due_kwh[arrivals.row[:, step], current:stop] for step in (current, current + 1)
+    )
+    demand_kwh = net_kwh + with_this_step - share_gone * (with_this_step - after_it)
     for fleet in site.of(Fleet):
-        due_kwh += _due_kwh(fleet, situation.start.vehicles.get(fleet.name, Sessions.of()), now, ends)[0].sum(axis=0)
-    helped_kwh = sum(
+        present = situation.start.vehicles.get(fleet.name, Sessions.of())
+        demand_kwh += _due_by_deadline_kwh(fleet, present, now, ends)[0].sum(axis=0)
+    from_batteries_kwh = sum(
         np.minimum(battery.usable_kwh(situation.start.stored_kwh[battery.name]), battery.discharge_kw * hours)
         for battery in site.storages
     )
-    need_kw = (due_kwh - helped_kwh) / hours
+    need_kw = (demand_kwh - from_batteries_kwh) / hours
 
     mean_kw = weights @ need_kw
+    deviation_kw = np.sqrt(weights @ (need_kw - mean_kw) ** 2)
     caution = np.maximum(_CAUTION + _CAUTION_PER_HOUR * hours, _LEAST_CAUTION)
-    level_kw = float(np.max(mean_kw + caution * np.sqrt(weights @ (need_kw - mean_kw) ** 2)))
+    level_kw = float(np.max(mean_kw + caution * deviation_kw))
 
     # A later span counts on full batteries. Early in a month, the peak so far may be too low to fill them.
-    later = Spans(hours, net_kwh, arrivals.during(first + 1, stop), site.storages, len(hours) - 1)
-    by_day_kw = unfilled_kw = np.maximum(need_kw.max(axis=1), later.highest_by_day_kw())
+    later_spans = Spans(hours, net_kwh, arrivals.during(current + 1, stop), site.storages, len(hours) - 1)
+    by_day_kw = unfilled_kw = np.maximum(need_kw.max(axis=1), later_spans.highest_by_day_kw())
     if to_fill_kwh := _to_fill_kwh(situation):
-        unfilled_kw = np.maximum(by_day_kw, replace(later, unfilled_kwh=to_fill_kwh).highest_by_day_kw())
-    hardest_kw, hardest = later.hardest(weights)
+        unfilled_kw = np.maximum(by_day_kw, replace(later_spans, unfilled_kwh=to_fill_kwh).highest_by_day_kw())
+    hardest_kw, hardest_step = later_spans.hardest(weights)
     if hardest_kw > np.max(weights @ need_kw.clip(0)) + SAME_KW:
-        demand_kw = weights @ due_kwh[:, hardest] / hours[hardest]
-        filling_kw = demand_kw + to_fill_kwh / max(hours[hardest], FILLING_HOURS)
+        demand_kw = weights @ demand_kwh[:, hardest_step] / hours[hardest_step]
+        filling_kw = demand_kw + to_fill_kwh / max(hours[hardest_step], FILLING_HOURS)
         level_kw = max(level_kw, min(filling_kw, weights @ by_day_kw))
     return PeakNeed(by_day_kw, unfilled_kw, float(level_kw))
 
@@ -96,9 +111,9 @@ def _running_net_kwh(site: Site, net_kw: Floats, edges: Floats) -> Floats:
 
 
 def _to_fill_kwh(situation: Situation) -> float:
-    stored = situation.start.stored_kwh
+    stored_kwh = situation.start.stored_kwh
     return sum(
-        max(battery.ceiling_kwh - stored[battery.name], 0) / battery.charge_efficiency
+        max(battery.ceiling_kwh - stored_kwh[battery.name], 0) / battery.charge_efficiency
         for battery in situation.day.site.storages
     )
 
@@ -111,7 +126,8 @@ def _all_arrivals(problem: Problem, scenarios: Scenarios, latest_now: float) -> 
 
 
 def _arrivals(site: Site, days: Sequence[Day], edges: Floats) -> Arrivals:
-    rows, tables, rows_so_far = [], [], 0
+    rows, tables = [], []
+    rows_so_far = 0
     for day in days:
         coming = [
             (fleet, sessions[(sessions.arrival > edges[0]) & (sessions.arrival < edges[-1])])
@@ -123,23 +139,32 @@ def _arrivals(site: Site, days: Sequence[Day], edges: Floats) -> Arrivals:
         arrival_steps = np.unique(np.concatenate([[len(edges)], *steps]))
         table = np.zeros((2, len(arrival_steps), len(edges) - 1))
         for (fleet, sessions), step in zip(coming, steps, strict=True):
-            for total, kwh in zip(table, _due_kwh(fleet, sessions, edges[0], edges[1:]), strict=True):
+            for total, kwh in zip(table, _due_by_deadline_kwh(fleet, sessions, edges[0], edges[1:]), strict=True):
                 np.add.at(total, np.searchsorted(arrival_steps, step), kwh)
         tables.append(np.cumsum(table[:, ::-1], axis=1)[:, ::-1])
         rows.append(rows_so_far + np.searchsorted(arrival_steps, np.arange(len(edges))))
         rows_so_far += len(arrival_steps)
-    due_kwh, could_feed_kwh = np.concatenate(tables, axis=1)
-    return Arrivals(np.array(rows), due_kwh, could_feed_kwh)
+    must_draw_kwh, could_feed_kwh = np.concatenate(tables, axis=1)
+    return Arrivals(np.array(rows), must_draw_kwh, could_feed_kwh)
 
 
-def _due_kwh(fleet: Fleet, sessions: Sessions, now: float, ends: Floats) -> tuple[Floats, Floats]:
-    """By vehicle: the least that it must have drawn by each of `ends`, and the most that it could have fed in."""
-    rate = np.fmin(sessions.max_kw, fleet.charger_kw)[:, None]
-    wanted = sessions.energy_kwh[:, None] / fleet.charge_efficiency
+def _due_by_deadline_kwh(fleet: Fleet, sessions: Sessions, now: float, ends: Floats) -> tuple[Floats, Floats]:
+    """By vehicle: the least that it must have drawn by each of `ends`, and the most that it could have fed in.
+
+    This is a lower bound on the need, so feeding in counts, and charging that may be declined does not.
+    """
+    rating_kw = np.fmin(sessions.max_kw, fleet.charger_kw)[:, None]
     since, departure = np.maximum(sessions.arrival, now)[:, None], sessions.departure[:, None]
-    there, left = np.maximum(np.minimum(ends, departure) - since, 0) / HOUR, np.maximum(departure - ends, 0) / HOUR
-    spare = np.nan_to_num((sessions.soc_arrival - fleet.discharge_above_soc) * sessions.capacity_kwh).clip(0)
-    fed = np.minimum((spare * (sessions.mode == "v2g"))[:, None], fleet.discharge_kw * there)
-    least = np.where((sessions.mode == "rated")[:, None], wanted, wanted - rate * left)
-    owed = not fleet.may_decline
-    return np.clip(least, -fed, rate * there) * owed, fed * owed
+    hours_before = np.maximum(np.minimum(ends, departure) - since, 0) / HOUR
+    hours_after = np.maximum(departure - ends, 0) / HOUR
+    spare_kwh = np.nan_to_num((sessions.soc_arrival - fleet.discharge_above_soc) * sessions.capacity_kwh).clip(0)
+    could_feed_kwh = np.minimum((spare_kwh * (sessions.mode == "v2g"))[:, None], fleet.discharge_kw * hours_before)
+    must_draw_kwh = due_kwh(
+        sessions.energy_kwh[:, None] / fleet.charge_efficiency,
+        rating_kw * hours_after,
+        is_rated=(sessions.mode == "rated")[:, None],
+        least_kwh=-could_feed_kwh,
+        most_kwh=rating_kw * hours_before,
+    )
+    is_owed = not fleet.may_decline
+    return must_draw_kwh * is_owed, could_feed_kwh * is_owed

@@ -18,6 +18,7 @@ from .peak_need import lowest_peak_kw
 from .situation import RecentWeeks, net_load_kw
 
 _DAYS = 21
+"""Three of each weekday. More would show rarer peaks, and follow a change in demand later."""
 _STEP_MINUTES = 15
 """Finer steps would add little, and cost with their square."""
 _MORNING_HOURS = 12
@@ -35,33 +36,38 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     if not (site.grid.peak_price_per_kw or site.storages):
         return RecentWeeks()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
-    needs_kw = np.sort([max(lowest_peak_kw(site, *one), 0.0) for one in days if site.grid.peak_price_per_kw])
+    charged_days = days if site.grid.peak_price_per_kw else []
+    needs_kw = np.sort([max(lowest_peak_kw(site, timeline, measured), 0.0) for timeline, measured in charged_days])
     # The highest of n draws is at most the k-th lowest of m with the chance (k / m) ** n.
     days_left = calendar.monthrange(day.year, day.month)[1] - day.day
     chances = np.diff(np.linspace(0, 1, len(needs_kw) + 1) ** days_left)
 
     room_kwh = sum(battery.ceiling_kwh - battery.reserve_kwh for battery in site.storages)
-    alike = [one for one in days if (day - one[0].day).days % 7 == 6]
-    lacking = [_surplus_kwh(site, *one) <= room_kwh / 2 for one in alike]
-    return RecentWeeks(floor_kw=float(_FLOOR_SHARE * chances @ needs_kw), no_surplus=float(np.mean(lacking or [False])))
+    like_tomorrow = [(timeline, measured) for timeline, measured in days if (day - timeline.day).days % 7 == 6]
+    had_no_surplus = [_surplus_kwh(site, timeline, measured) <= room_kwh / 2 for timeline, measured in like_tomorrow]
+    return RecentWeeks(
+        floor_kw=float(_FLOOR_SHARE * chances @ needs_kw), no_surplus=float(np.mean(had_no_surplus or [False]))
+    )
 
 
 def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> list[tuple[Timeline, Day]]:
-    """Those without a gap in any meter, each with as much of the next morning as was measured."""
-    eve, zone, minutes = day - dt.timedelta(1), site.timezone, max(site.step_minutes, _STEP_MINUTES)
-    whole = Timeline.of_day(eve - dt.timedelta(_DAYS), zone, minutes, midnight(eve, zone) + _MORNING_HOURS * HOUR)
+    """The recent days without a gap in any meter, each with as much of the next morning as was measured."""
+    eve, zone = day - dt.timedelta(1), site.timezone
+    minutes = max(site.step_minutes, _STEP_MINUTES)
+    weeks = Timeline.of_day(eve - dt.timedelta(_DAYS), zone, minutes, midnight(eve, zone) + _MORNING_HOURS * HOUR)
     known = replace(
         inputs,
         traces={key: trace.before(issued) for key, trace in inputs.traces.items()},
-        sessions={key: own[own.departure <= issued] for key, own in inputs.sessions.items()},
+        sessions={key: sessions[sessions.departure <= issued] for key, sessions in inputs.sessions.items()},
     )
-    measured = measured_day(site, known, whole)[0]
-    gap, days = np.isnan(sum(measured.power_kw.values(), np.zeros(len(whole)))), []
+    measured = measured_day(site, known, weeks)[0]
+    is_gap = np.isnan(sum(measured.power_kw.values(), np.zeros(len(weeks))))
+    days = []
     for number in range(_DAYS):
-        first, stop = np.searchsorted(whole.day_index, [number, number + 1])
-        if not gap[first:stop].any():
-            end = stop + np.append(gap[stop : stop + _MORNING_HOURS * 60 // minutes], True).argmax()
-            timeline = Timeline(whole.edges[first : end + 1], zone, whole.day + dt.timedelta(number))
+        first, stop = np.searchsorted(weeks.day_index, [number, number + 1])
+        if not is_gap[first:stop].any():
+            end = stop + np.append(is_gap[stop : stop + _MORNING_HOURS * 60 // minutes], True).argmax()
+            timeline = Timeline(weeks.edges[first : end + 1], zone, weeks.day + dt.timedelta(number))
             power_kw = {name: kw[first:end] for name, kw in measured.power_kw.items()}
             days.append((timeline, Day(power_kw, measured.sessions)))
     return days
@@ -71,7 +77,7 @@ def _surplus_kwh(site: Site, timeline: Timeline, day: Day) -> float:
     """What the sources gave beyond the loads until midnight, less all that the day's vehicles took."""
     spare_kwh = np.maximum(-net_load_kw(site, day.power_kw) * timeline.hours, 0)[: timeline.day_steps].sum()
     taken_kwh = sum(
-        own.energy_kwh @ ((own.arrival >= timeline.start) & (own.arrival < timeline.day_end))
-        for own in day.sessions.values()
+        sessions.energy_kwh @ ((sessions.arrival >= timeline.start) & (sessions.arrival < timeline.day_end))
+        for sessions in day.sessions.values()
     )
     return float(spare_kwh - taken_kwh)

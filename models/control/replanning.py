@@ -9,29 +9,35 @@ from ..planning.battery_reserve import within_paid_peak
 from ..planning.site_plan import SitePlan
 from .situation import Situation
 
+_JUST_BEFORE_SECONDS = 60
+"""A run that starts less than this into a step holds the grid's reading against the step before."""
+
 
 def largest_deviation(plan: SitePlan, now: float, measured_kw: Mapping[str, float | None]) -> tuple[str, float]:
     """The reading that is furthest from the plan, and by how many kW it is above it."""
-    timeline, deviations = plan.schedule.timeline, {"": 0.0}
+    timeline = plan.schedule.timeline
     # The grid's reading is of the step that has just ended; the others are of the one that begins.
-    step, step_before = timeline.step_at(now), timeline.step_at(now - 60)
-    expected = {name: kw[step] for name, kw in plan.problem.forecast.power_kw.items()}
+    step, step_before = timeline.step_at(now), timeline.step_at(now - _JUST_BEFORE_SECONDS)
+    expected_kw = {name: kw[step] for name, kw in plan.problem.forecast.power_kw.items()}
     if step_before >= 0:
-        expected["grid"] = plan.schedule.power_kw["grid"][step_before]
-    deviations |= {
-        name: float(kw - expected[name]) for name, kw in measured_kw.items() if kw is not None and name in expected
+        expected_kw["grid"] = plan.schedule.power_kw["grid"][step_before]
+    deviations_kw = {"": 0.0} | {
+        name: float(kw - expected_kw[name])
+        for name, kw in measured_kw.items()
+        if kw is not None and name in expected_kw
     }
-    return max(deviations.items(), key=lambda item: abs(item[1]))
+    return max(deviations_kw.items(), key=lambda item: abs(item[1]))
 
 
 def rest_of_day(situation: Situation) -> Problem:
     """From the measured state, for any method. What was traded or promised stays; generators may be switched anew."""
-    day, problem = situation.day, situation.problem(situation.edges)
+    day = situation.day
+    problem = situation.problem(situation.edges)
     scenarios = day.scenarios
     if scenarios:
         corrected = tuple(
-            Day({name: situation.corrected_kw(name, kw) for name, kw in one.power_kw.items()}, one.sessions)
-            for one in scenarios.days
+            Day({name: situation.corrected_kw(name, kw) for name, kw in scenario.power_kw.items()}, scenario.sessions)
+            for scenario in scenarios.days
         )
         scenarios = situation.problem(situation.edges, replace(scenarios, days=corrected)).scenarios
     problem = replace(

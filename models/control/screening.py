@@ -133,9 +133,9 @@ class _Screen:
         if isinstance(asset, Renewable) and asset.rating_kw:
             return _BRIGHTEST * max(asset.rating_kw, forecast_kw)
         connection_kw = max(self.import_limit_kw, self.export_limit_kw)
-        every_forecast_kw = sum(float(np.max(kw)) for kw in self.day.forecast.power_kw.values())
-        return _IMPOSSIBLE * (connection_kw + every_forecast_kw + _own_supply_kw(self.day.site))
+        all_forecasts_kw = sum(float(np.max(kw)) for kw in self.day.forecast.power_kw.values())
+        return _IMPOSSIBLE * (connection_kw + all_forecasts_kw + _on_site_supply_kw(self.day.site))
 
 
-def _own_supply_kw(site: Site) -> float:
+def _on_site_supply_kw(site: Site) -> float:
     return sum(max(storage.charge_kw, storage.discharge_kw) for storage in site.storages) + site.firm_supply_kw

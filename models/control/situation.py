@@ -18,19 +18,24 @@ from ..core.schema.site import Site
 from ..core.sessions import Sessions, VehicleKey
 from ..core.start import Start
 from ..core.timeline import HOUR, Timeline
+from ..core.tolerances import ROUNDING
 from ..planning.site_plan import Guide
 
+# Together, these three foretold the next eight hours of seven real series of load, PV and wind about as well as any.
 _LASTING_ERROR = 0.8
-"""Of the gap between a measurement and its forecast. The rest is noise, and gone by the next step."""
+"""Of the gap between a reading and its forecast. The rest is noise, and gone by the next step."""
 _ERROR_HALF_LIFE_HOURS = 10.0
+"""The lasting part of that gap halves in this time."""
 _MOST_ERROR_GROWTH = 1.25
-"""These three foretold the next eight hours of seven real series of load, PV and wind about as well as any."""
+"""The gap scales with the forecast, by at most this factor. Otherwise a small error at dawn would be huge by noon."""
 
 
 def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
     """The loads less the sources."""
-    loads, sources = (sum(power_kw[one.name] for one in assets) for assets in (site.fixed_loads, site.renewables))
-    return np.asarray(loads - sources, dtype=float)
+    loads_kw, sources_kw = (
+        sum(power_kw[asset.name] for asset in assets) for assets in (site.fixed_loads, site.renewables)
+    )
+    return np.asarray(loads_kw - sources_kw, dtype=float)
 
 
 def first_run(arrival: Floats, timeline: Timeline, settings: ControlSettings) -> Floats:
@@ -70,6 +75,11 @@ class Situation:
         edges = self.day.timeline.edges
         return np.append(self.now, edges[edges > self.now])
 
+    @cached_property
+    def first_step(self) -> Problem:
+        """The problem of the step that gets set-points now."""
+        return self.problem(self.edges[:2])
+
     def until(self, instant: float) -> Floats:
         """The edges from now until `instant` is covered, as far as there are any."""
         return self.edges[: max(int(np.searchsorted(self.edges, instant)), 1) + 1]
@@ -80,8 +90,9 @@ class Situation:
         return (edges[1:] > self.now) & (edges[:-1] < self.now + hours * HOUR)
 
     def problem(self, edges: Floats, scenarios: Scenarios | None = None) -> Problem:
-        """The problem on these edges, with those who are there. Any `scenarios` agree with the readings already."""
-        timeline, old = self.day.timeline.with_edges(edges), self.day.timeline
+        """The problem on these edges, with the vehicles that are there. `scenarios` must agree with the readings."""
+        day_timeline = self.day.timeline
+        timeline = day_timeline.with_edges(edges)
         days = [
             self._on(day, timeline, arrivals=number > 0)
             for number, day in enumerate(scenarios.days if scenarios else [self._corrected_forecast])
@@ -89,7 +100,7 @@ class Situation:
         return replace(
             self.day,
             timeline=timeline,
-            known=self.day.known.mapped(lambda values: old.resample(values, timeline)),
+            known=self.day.known.mapped(lambda values: day_timeline.resample(values, timeline)),
             start=self.start,
             forecast=days[0],
             bands={},
@@ -103,13 +114,15 @@ class Situation:
         """An asset's power on the day's timeline, a row for each day or just one, moved to agree with its reading."""
         if name not in self.measured_kw:
             return kw
-        timeline, expected = self.day.timeline, self.day.forecast.power_kw[name]
+        timeline, forecast_kw = self.day.timeline, self.day.forecast.power_kw[name]
         current = timeline.step_at(self.now)
-        share = 0.5 ** (np.maximum(timeline.edges[:-1] - timeline.edges[current], 0) / HOUR / _ERROR_HALF_LIFE_HOURS)
-        share[current + 1 :] *= _LASTING_ERROR
+        lasting_share = 0.5 ** (
+            np.maximum(timeline.edges[:-1] - timeline.edges[current], 0) / HOUR / _ERROR_HALF_LIFE_HOURS
+        )
+        lasting_share[current + 1 :] *= _LASTING_ERROR
         # Errors scale with the forecast: clouds matter less as the sun sets, and a busy day as the building empties.
-        share *= np.minimum((expected + 1e-9) / (expected[current] + 1e-9), _MOST_ERROR_GROWTH)
-        return np.asarray(np.maximum(kw + (self.measured_kw[name] - kw[..., current, None]) * share, 0))
+        lasting_share *= np.minimum((forecast_kw + ROUNDING) / (forecast_kw[current] + ROUNDING), _MOST_ERROR_GROWTH)
+        return np.asarray(np.maximum(kw + (self.measured_kw[name] - kw[..., current, None]) * lasting_share, 0))
 
     def commitments(self, timeline: Timeline) -> dict[str, Floats]:
         """What still binds: all but the generators' on and off, which is a controller's to keep or change."""
@@ -127,25 +140,27 @@ class Situation:
 
     def _on(self, day: Day, timeline: Timeline, *, arrivals: bool) -> Day:
         """With `arrivals`, rated sessions may begin within the first step. No other can get a set-point in time."""
-        old = self.day.timeline
-        power = {name: old.resample(kw, timeline) for name, kw in day.power_kw.items()}
-        for name, kw in power.items():
-            kw[0] = self._corrected_forecast.power_kw[name][old.step_at(self.now)]
+        day_timeline = self.day.timeline
+        power_kw = {name: day_timeline.resample(kw, timeline) for name, kw in day.power_kw.items()}
+        for name, kw in power_kw.items():
+            kw[0] = self._corrected_forecast.power_kw[name][day_timeline.step_at(self.now)]
         sessions = {name: self._sessions(name, expected, timeline, arrivals) for name, expected in day.sessions.items()}
-        return Day(power, sessions)
+        return Day(power_kw, sessions)
 
     def _sessions(self, fleet: str, expected: Sessions, timeline: Timeline, arrivals: bool) -> Sessions:
-        """Those that are there, then those still to come."""
+        """The vehicles that are there, then those still to come."""
         present = self.start.vehicles.get(fleet) or expected[:0]
         waits = (expected.mode != "rated") | (not arrivals)
         arrival = np.where(waits, np.maximum(expected.arrival, timeline.edges[1]), expected.arrival)
         comes = (expected.arrival > self.now) & (expected.arrival < timeline.end) & (expected.departure > arrival)
-        every = present
+        sessions = present
         if comes.any():
-            here = set(present.identities)
-            comes &= np.array([session not in here for session in expected.identities])
-            every = Sessions.join([present, replace(expected, arrival=arrival)[comes]])
-        # What the horizon does not see of a stay takes its share of the energy.
-        since = np.maximum(every.arrival, self.now)
-        beyond = np.clip((every.departure - timeline.end) / (every.departure - since), 0, 1) * (every.mode != "rated")
-        return replace(every, later_kwh=np.maximum(every.energy_kwh, 0) * beyond)
+            present_ids = set(present.identities)
+            comes &= np.array([identity not in present_ids for identity in expected.identities])
+            sessions = Sessions.join([present, replace(expected, arrival=arrival)[comes]])
+        # The part of a stay that lies beyond the horizon takes its share of the energy, by time.
+        since = np.maximum(sessions.arrival, self.now)
+        share_beyond = np.clip((sessions.departure - timeline.end) / (sessions.departure - since), 0, 1) * (
+            sessions.mode != "rated"
+        )
+        return replace(sessions, later_kwh=np.maximum(sessions.energy_kwh, 0) * share_beyond)

@@ -8,29 +8,36 @@ import numpy as np
 
 from ..assets.fleet.keys import FleetSeries
 from ..assets.fleet.terms import VehicleTerms
+from ..control.energy_demand import due_kwh
 from ..core.arrays import Floats
 from ..core.commitments import on_key
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Schedule
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
+from ..core.tolerances import SOLVER_NOISE
 from ..network.balance import StepPowers
 from ..planning.rules import vehicle_terms
 
 
 def under_setpoints(rest: Problem, setpoints: Schedule, believed: Mapping[str, Sessions]) -> Schedule:
     """The first step of the true `rest` of the day. `believed` is its sessions as the chargers know them."""
-    terms, drawn = vehicle_terms(rest.first_step), {}
-    for name, own in terms.items():
-        stays, offered, (begin, end) = own.stays, setpoints.vehicles[name], setpoints.timeline.edges
-        known, kw = stays.sessions.arrival <= begin, np.zeros(len(stays.sessions))
-        if not known.all():
-            due = _due_kw(own, rest, believed[name])
-            kw = np.where(own.rated, stays.at_once_kw, np.where(due > 1e-6, np.maximum(due, own.charge_min_kw), 0))
+    terms = vehicle_terms(rest.first_step)
+    begin, end = setpoints.timeline.edges
+    drawn_kw = {}
+    for name, fleet_terms in terms.items():
+        stays, offered = fleet_terms.stays, setpoints.vehicles[name]
+        has_setpoint = stays.sessions.arrival <= begin
+        kw = np.zeros(len(stays.sessions))
+        if not has_setpoint.all():
+            due_kw = _due_in_step_kw(fleet_terms, rest, believed[name])
+            urgent_kw = np.where(due_kw > SOLVER_NOISE, np.maximum(due_kw, fleet_terms.charge_min_kw), 0)
+            kw = np.where(fleet_terms.rated, stays.at_once_kw, urgent_kw)
+        # A set-point is a mean over the step, for a vehicle that leaves when the controller thought it would.
         offered_share = (np.minimum(offered.sessions.departure, end) - begin) / (end - begin)
-        kw[known] = offered.power_kw / offered_share * stays.share[known]
-        drawn[name] = kw
-    return _balanced(rest, setpoints, terms, drawn)
+        kw[has_setpoint] = offered.power_kw / offered_share * stays.share[has_setpoint]
+        drawn_kw[name] = kw
+    return _balanced(rest, setpoints, terms, drawn_kw)
 
 
 def as_one_step(rest: Problem, parts: Schedule, believed: Mapping[str, Sessions]) -> Schedule:
@@ -39,28 +46,30 @@ def as_one_step(rest: Problem, parts: Schedule, believed: Mapping[str, Sessions]
     A generator that ran in any part runs throughout. A vehicle's mean below its minimum power is rounded to that or
     to nothing.
     """
-    terms, drawn, weights = vehicle_terms(rest.first_step), {}, parts.timeline.hours / parts.timeline.hours.sum()
-    for name, own in terms.items():
-        charging, least = parts.vehicles[name], own.charge_min_kw
+    terms = vehicle_terms(rest.first_step)
+    weights = parts.timeline.hours / parts.timeline.hours.sum()
+    drawn_kw = {}
+    for name, fleet_terms in terms.items():
+        charging, least_kw = parts.vehicles[name], fleet_terms.charge_min_kw
         kw = charging.per_vehicle(charging.power_kw * weights[charging.step])
-        wanted = (kw >= least / 2) | (_due_kw(own, rest, believed[name]) > 1e-6)
-        drawn[name] = np.where((kw > 0) & (kw < least), least * wanted, kw)
-    return _balanced(rest, parts, terms, drawn)
+        rounds_up = (kw >= least_kw / 2) | (_due_in_step_kw(fleet_terms, rest, believed[name]) > SOLVER_NOISE)
+        drawn_kw[name] = np.where((kw > 0) & (kw < least_kw), least_kw * rounds_up, kw)
+    return _balanced(rest, parts, terms, drawn_kw)
 
 
 def _balanced(
-    rest: Problem, asked: Schedule, terms: Mapping[str, VehicleTerms], drawn: Mapping[str, Floats]
+    rest: Problem, asked: Schedule, terms: Mapping[str, VehicleTerms], drawn_kw: Mapping[str, Floats]
 ) -> Schedule:
     site, hours = rest.site, asked.timeline.hours
-    power = {
+    power_kw = {
         name: float(np.average(kw, weights=hours))
         for name, kw in asked.power_kw.items()
         if name not in ("grid", SURPLUS, *terms)
     }
-    power |= {load.name: float(rest.forecast.power_kw[load.name][0]) for load in site.fixed_loads}
+    power_kw |= {load.name: float(rest.forecast.power_kw[load.name][0]) for load in site.fixed_loads}
     on = {name: bool(asked.commitments[on_key(name)].max() > 0.5) for name in rest.start.running}
-    taken = {name: _taken_kw(terms[name], kw) for name, kw in drawn.items()}
-    return StepPowers(rest.first_step, power, terms, taken, on).balanced()
+    taken_kw = {name: _taken_kw(terms[name], kw) for name, kw in drawn_kw.items()}
+    return StepPowers(rest.first_step, power_kw, terms, taken_kw, on).balanced()
 
 
 def _taken_kw(terms: VehicleTerms, kw: Floats) -> Floats:
@@ -71,17 +80,19 @@ def _taken_kw(terms: VehicleTerms, kw: Floats) -> Floats:
     return np.asarray(np.clip(kw, -terms.discharge_max_kw, most_kw))
 
 
-def _due_kw(terms: VehicleTerms, rest: Problem, believed: Sessions) -> Floats:
-    """What each vehicle cannot put off until after the step."""
+def _due_in_step_kw(terms: VehicleTerms, rest: Problem, believed: Sessions) -> Floats:
+    """What each vehicle cannot put off until after the step. Unlike control's estimates, it heeds charge windows."""
     stays, fleet = terms.stays, terms.stays.fleet
     open_hours = _open_hours(rest, fleet.name, stays.timeline.end, believed.departure)
-    can_wait = stays.rating_kw * fleet.charge_efficiency * open_hours
-    return np.asarray(np.maximum(believed.energy_kwh - can_wait, 0) / (stays.hours * fleet.charge_efficiency))
+    gain_kwh = due_kwh(believed.energy_kwh, stays.rating_kw * fleet.charge_efficiency * open_hours)
+    return np.asarray(gain_kwh / (stays.hours * fleet.charge_efficiency))
 
 
 def _open_hours(rest: Problem, fleet: str, begin: float, ends: Floats) -> Floats:
     """How long a fleet may charge from `begin` to each of `ends`."""
     edges, ends = rest.timeline.edges, np.maximum(ends, begin)
     window = rest.known.of(fleet, FleetSeries).charge_window
-    closed = np.append(0, np.cumsum(rest.timeline.hours * (0.0 if window is None else 1 - window)))
-    return np.asarray((ends - begin) / HOUR - np.interp(ends, edges, closed) + np.interp(begin, edges, closed))
+    closed_hours = np.append(0, np.cumsum(rest.timeline.hours * (0.0 if window is None else 1 - window)))
+    return np.asarray(
+        (ends - begin) / HOUR - np.interp(ends, edges, closed_hours) + np.interp(begin, edges, closed_hours)
+    )
