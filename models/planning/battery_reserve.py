@@ -14,20 +14,23 @@ from ..core.problem import Problem
 
 
 def within_paid_peak(problem: Problem, *, may_spend: bool) -> Problem:
-    """The problem with such reserves. Without `may_spend`, a battery still ends with as much as it begins with.
+    """The problem with those lower reserves. Without `may_spend`, a battery still ends with as much as it begins with.
 
     A plan may not spend: it would count tomorrow's energy as today's saving. A controller may.
     """
     site = problem.site
-    unasked = [battery for battery in site.storages if not battery.reserve_is_promised and battery.reserve_kwh > 0]
-    if not (site.grid.peak_price_per_kw and unasked):
+    with_default_reserve = [
+        battery for battery in site.storages if not battery.reserve_is_promised and battery.reserve_kwh > 0
+    ]
+    if not (site.grid.peak_price_per_kw and with_default_reserve):
         return problem
     days = problem.scenarios.days if problem.scenarios else (problem.forecast,)
-    reachable = [_reachable_kwh(problem, day) for day in days]
+    reachable_by_day = [_reachable_kwh(problem, day) for day in days]
     reserve_kwh = {}
-    for battery in unasked:
+    for battery in with_default_reserve:
         kept_kwh = 0.0 if may_spend else problem.start.stored_kwh[battery.name]
-        reserve_kwh[battery.name] = min(battery.reserve_kwh, max(kept_kwh, min(kwh[battery.name] for kwh in reachable)))
+        reachable_kwh = min(by_battery[battery.name] for by_battery in reachable_by_day)
+        reserve_kwh[battery.name] = min(battery.reserve_kwh, max(kept_kwh, reachable_kwh))
     return replace(problem, reserve_kwh=reserve_kwh)
 
 
@@ -47,12 +50,13 @@ def _reachable_kwh(problem: Problem, day: Day) -> dict[str, float]:
         gone_hours = problem.site.step_minutes / 60 - timeline.hours[0]
         paid_kw[0] -= max(problem.start.step_kwh - problem.start.peak_kw * gone_hours, 0.0) / timeline.hours[0]
     demand_kw = sum(kind.usual_kw(asset, problem, day) for asset, kind in with_kinds(problem.site))
-    spare_kw, reachable = paid_kw - demand_kw, {}
+    spare_kw = paid_kw - demand_kw
+    reachable_kwh = {}
     for battery in batteries:
-        share_kw = spare_kw * battery.capacity_kwh / sum(each.capacity_kwh for each in batteries)
+        share_kw = spare_kw * battery.capacity_kwh / sum(other.capacity_kwh for other in batteries)
         charged_kw = np.minimum(share_kw, battery.charge_kw) * battery.charge_efficiency
         gains_kwh = np.where(share_kw > 0, charged_kw, share_kw / battery.discharge_efficiency) * timeline.hours
         unbounded_kwh = problem.start.stored_kwh[battery.name] + np.cumsum(gains_kwh)
         overflow_kwh = np.maximum.accumulate(np.maximum(unbounded_kwh - battery.ceiling_kwh, 0))
-        reachable[battery.name] = float((unbounded_kwh - overflow_kwh)[due].min())
-    return reachable
+        reachable_kwh[battery.name] = float((unbounded_kwh - overflow_kwh)[due].min())
+    return reachable_kwh

@@ -32,29 +32,30 @@ def as_planned_kw(kind: AnyKind, kw: Floats) -> Floats:
     return -kw if kind.role is Role.GENERATION else kw
 
 
-def committed_to(site: SitePlan) -> Problem:
-    """The plan's problem with nothing left to decide tonight, so that a method can only say what the plan costs."""
-    problem, power_kw = site.problem, site.schedule.power_kw
+def committed_to(plan: SitePlan) -> Problem:
+    """The plan's problem with no commitment left open, so that a method can only say what the plan costs."""
+    problem, power_kw = plan.problem, plan.schedule.power_kw
     planned_kw = {
         planned_key(asset.name): as_planned_kw(kind, power_kw[asset.name])
         for asset, kind in with_kinds(problem.site)
         if kind.commits_to_its_power(asset)
     }
-    committed = planned_kw | dict(site.schedule.commitments)
+    committed = planned_kw | dict(plan.schedule.commitments)
     return replace(problem, committed=committed)
 
 
-def forecast_day_total(sites: Sequence[SitePlan]) -> float:
+def forecast_day_total(plans: Sequence[SitePlan]) -> float:
     """The bills, and the penalties that the optimiser puts on what these schedules leave undone."""
-    return sum(sum(site.bill.values()) + site.problem.penalty_per_kwh * _weighted_broken_kwh(site) for site in sites)
+    return sum(sum(plan.bill.values()) + plan.problem.penalty_per_kwh * _weighted_broken_kwh(plan) for plan in plans)
 
 
-def _weighted_broken_kwh(site: SitePlan) -> float:
-    problem, schedule, assets = site.problem, site.schedule, list(with_kinds(site.problem.site))
+def _weighted_broken_kwh(plan: SitePlan) -> float:
+    problem, schedule = plan.problem, plan.schedule
+    assets = list(with_kinds(problem.site))
     steered = {asset.name for asset, kind in assets if kind.role is not Role.LOAD}
     broken_kwh = sum(
         (SHORTFALL if shortfall.asset in steered else UNSERVED) * shortfall.kwh * shortfall.electric_share
-        for shortfall in site.shortfalls
+        for shortfall in plan.shortfalls
         if not shortfall.declined
     )
     if SURPLUS in schedule.power_kw:

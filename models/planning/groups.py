@@ -9,7 +9,7 @@ import scipy
 from ..core.schema.site import Shift
 
 BATCH = 12
-"""So many independent groups are solved in one task, and share one gap."""
+"""So many independent groups are solved in one task, and share one gap. Fewer would mean more tasks to start."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,17 @@ def independent_groups(names: Sequence[str], shifts: Sequence[Shift]) -> list[Gr
     if not shifts:
         return [Group((place,), ()) for place in range(len(names))]
     places = {name: place for place, name in enumerate(names)}
-    ends = np.array([[places[name] for name in shift.between] for shift in shifts])
-    links = scipy.sparse.coo_array((np.ones(len(ends)), ends.T), shape=(len(names),) * 2)
-    count, group = scipy.sparse.csgraph.connected_components(links)
+    linked_places = np.array([[places[name] for name in shift.between] for shift in shifts])
+    links = scipy.sparse.coo_array((np.ones(len(linked_places)), linked_places.T), shape=(len(names),) * 2)
+    count, group_of_site = scipy.sparse.csgraph.connected_components(links)
     return [
         Group(
-            tuple(np.flatnonzero(group == label).tolist()),
-            tuple(shift for shift, end in zip(shifts, ends[:, 0], strict=True) if group[end] == label),
+            tuple(np.flatnonzero(group_of_site == label).tolist()),
+            tuple(
+                shift
+                for shift, place_of_shift in zip(shifts, linked_places[:, 0], strict=True)
+                if group_of_site[place_of_shift] == label
+            ),
         )
         for label in range(count)
     ]

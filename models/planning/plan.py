@@ -19,6 +19,7 @@ from ..core.schedule import Schedule
 from ..core.schema.settings import PlanSettings
 from ..core.schema.site import Shift
 from ..core.shortfall import total_kwh
+from ..core.tolerances import ROUNDING, SOLVER_NOISE
 from ..network.audit import audit
 from ..network.plausibility import doubtful_units
 from ..program.highs import Deadline
@@ -47,7 +48,7 @@ METHODS: dict[Method, Callable[[PlanRequest], Outcome]] = {
     "interval": interval,
     "reserve": reserve,
 }
-_Posed = tuple[tuple[Problem, ...], tuple[Shift, ...]]
+_PosedGroup = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 _SHIFTS_LOAD = ("deterministic", "robust")
 _COMMITS_ON_THE_FORECAST = ("deterministic", "reserve")
 _UNPROVED = "The plan is feasible but not proved optimal"
@@ -58,6 +59,8 @@ _COMPARING_SECONDS = 10.0
 """For a method to say what the fallback's commitments cost. With nothing to decide, that is seldom long."""
 _LAST_DISPATCH_SECONDS = 20.0
 """A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
+_CLOSER_GAP_MARGIN = 0.95
+"""A share of the gap at which groups are solved again, so that their sum is within the gap despite rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,9 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _GroupPlan:
+    """The plan of sites that have to be planned together."""
+
     outcome: Outcome
     sites: list[SitePlan]
     fallback: bool = False
@@ -92,7 +97,8 @@ class _Part:
 
 
 def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Sequence[Shift] = ()) -> Plan:
-    began, warnings = time.perf_counter(), []
+    began = time.perf_counter()
+    warnings = []
     if shifts and settings.method not in _SHIFTS_LOAD:
         warnings.append(
             f"{settings.method} plans each site apart. Only deterministic and robust move load between sites."
@@ -100,43 +106,48 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
         shifts = ()
     posed = [problem.locking_all() if settings.lock_modes else problem for problem in problems]
     names = [problem.site.name for problem in problems]
-    groups = [(tuple(posed[place] for place in one.sites), one.shifts) for one in independent_groups(names, shifts)]
-    parts = _plan_groups(groups, settings)
-    by_name = {site.problem.site.name: site for part in parts for site in part.sites}
-    sites, outcomes = tuple(by_name[name] for name in names), [part.outcome for part in parts]
+    groups = [
+        (tuple(posed[place] for place in group.sites), group.shifts) for group in independent_groups(names, shifts)
+    ]
+    group_plans = _plan_groups(groups, settings)
+    by_name = {site.problem.site.name: site for group_plan in group_plans for site in group_plan.sites}
+    sites = tuple(by_name[name] for name in names)
+    outcomes = [group_plan.outcome for group_plan in group_plans]
     objective = sum(outcome.objective for outcome in outcomes)
     gap = _gap(objective, sum(outcome.slack for outcome in outcomes))
-    complete, fallback = all(outcome.complete for outcome in outcomes), any(part.fallback for part in parts)
-    stopped = any(part.stopped for part in parts)
+    complete = all(outcome.complete for outcome in outcomes)
+    fallback = any(group_plan.fallback for group_plan in group_plans)
+    stopped = any(group_plan.stopped for group_plan in group_plans)
     remedy = _MORE_TIME if stopped else _NO_CLOSER_BOUND
     status, unproved = _status(gap, settings, remedy, complete=complete, fallback=fallback)
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
-        own = [*doubtful_units(site.problem), *start_warnings(site.problem)]
-        own += describe(site.problem, site.schedule, site.shortfalls)
-        warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in own]
-    rounds, details = _rounds(outcomes), outcomes[0].details if len(outcomes) == 1 else {}
+        site_warnings = [*doubtful_units(site.problem), *start_warnings(site.problem)]
+        site_warnings += describe(site.problem, site.schedule, site.shortfalls)
+        warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in site_warnings]
     return Plan(
-        settings.method,
-        status,
-        objective,
-        gap,
-        time.perf_counter() - began,
-        sites,
-        rounds,
-        details,
-        tuple(warnings),
-        sum(outcome.shifting_cost for outcome in outcomes),
-        complete,
-        stopped and status != "optimal",
+        method=settings.method,
+        status=status,
+        objective=objective,
+        gap=gap,
+        solve_seconds=time.perf_counter() - began,
+        sites=sites,
+        rounds=_rounds(outcomes),
+        details=outcomes[0].details if len(outcomes) == 1 else {},
+        warnings=tuple(warnings),
+        shifting_cost=sum(outcome.shifting_cost for outcome in outcomes),
+        complete=complete,
+        stopped=stopped and status != "optimal",
     )
 
 
 def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettings) -> Plan:
     """The plans of a portfolio's batches as one, with its sites in the order of `names`."""
-    objective, statuses = sum(plan.objective for plan in plans), {plan.status for plan in plans}
-    gap = _gap(objective, sum(np.inf if one.gap is None else one.gap * gap_base(one.objective) for one in plans))
-    complete, stopped = all(plan.complete for plan in plans), any(plan.stopped for plan in plans)
+    objective = sum(plan.objective for plan in plans)
+    statuses = {plan.status for plan in plans}
+    gap = _gap(objective, sum(np.inf if plan.gap is None else plan.gap * gap_base(plan.objective) for plan in plans))
+    complete = all(plan.complete for plan in plans)
+    stopped = any(plan.stopped for plan in plans)
     # Batches that are each within the gap miss it together only if one's earnings cancel another's costs.
     remedy = (
         "A smaller plan.gap narrows it." if statuses == {"optimal"} else _MORE_TIME if stopped else _NO_CLOSER_BOUND
@@ -145,18 +156,18 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
     warnings = [warning for plan in plans for warning in plan.warnings if not warning.startswith(_UNPROVED)]
     by_name = {site.problem.site.name: site for plan in plans for site in plan.sites}
     return Plan(
-        settings.method,
-        status,
-        objective,
-        gap,
-        max(plan.solve_seconds for plan in plans),
-        tuple(by_name[name] for name in names),
-        _rounds(plans),
-        {},
-        tuple(dict.fromkeys([*warnings, *unproved])),
-        sum(plan.shifting_cost for plan in plans),
-        complete,
-        stopped and status != "optimal",
+        method=settings.method,
+        status=status,
+        objective=objective,
+        gap=gap,
+        solve_seconds=max(plan.solve_seconds for plan in plans),
+        sites=tuple(by_name[name] for name in names),
+        rounds=_rounds(plans),
+        details={},
+        warnings=tuple(dict.fromkeys([*warnings, *unproved])),
+        shifting_cost=sum(plan.shifting_cost for plan in plans),
+        complete=complete,
+        stopped=stopped and status != "optimal",
     )
 
 
@@ -167,61 +178,65 @@ def _gap(objective: float, slack: float) -> float | None:
 def _status(
     gap: float | None, settings: PlanSettings, remedy: str, *, complete: bool, fallback: bool
 ) -> tuple[Status, list[str]]:
-    """With the warning that goes with it."""
+    """The status, and a warning if the plan is not proved optimal."""
     if fallback:
         return "fallback", []
-    if complete and gap is not None and gap <= settings.gap + 1e-9:
+    if complete and gap is not None and gap <= settings.gap + ROUNDING:
         return "optimal", []
     reached = "nothing is proved about its cost" if gap is None else f"its proved gap is {gap:.2%}"
     return "feasible", [f"{_UNPROVED}: {reached}. {remedy}"]
 
 
-def _plan_groups(groups: Sequence[_Posed], settings: PlanSettings) -> list[_Part]:
+def _plan_groups(groups: Sequence[_PosedGroup], settings: PlanSettings) -> list[_GroupPlan]:
     deadline = Deadline.after(settings.time_limit_seconds)
 
-    def each(some: Sequence[_Posed], gap: float, sharing: int) -> list[_Part]:
-        own = settings.model_copy(update={"gap": gap})
-        return in_parallel(
-            lambda group, its: _plan_group(PlanRequest(*group, own, its.watched_apart(), sharing)), some, deadline
-        )
+    def planned(chosen: Sequence[_PosedGroup], gap: float, sharing: int) -> list[_GroupPlan]:
+        with_gap = settings.model_copy(update={"gap": gap})
 
-    parts = each(groups, settings.gap, min(len(groups), BATCH))
-    outcomes = [part.outcome for part in parts]
-    whole, at_stake = gap_base(sum(one.objective for one in outcomes)), sum(gap_base(one.objective) for one in outcomes)
-    if sum(one.slack for one in outcomes) <= settings.gap * whole + 1e-6:
-        return parts
+        def plan_group(group: _PosedGroup, group_deadline: Deadline) -> _GroupPlan:
+            return _plan_group(PlanRequest(*group, with_gap, group_deadline.watched_apart(), sharing))
+
+        return in_parallel(plan_group, chosen, deadline)
+
+    plans = planned(groups, settings.gap, min(len(groups), BATCH))
+    outcomes = [plan.outcome for plan in plans]
+    net_cost = gap_base(sum(outcome.objective for outcome in outcomes))
+    if sum(outcome.slack for outcome in outcomes) <= settings.gap * net_cost + SOLVER_NOISE:
+        return plans
     # Where one site's earnings cancel another's costs, each has to be solved more closely for their sum to be.
-    closer = settings.gap * (1.0 if at_stake <= whole + 1e-9 else 0.95 * whole / at_stake)
+    gross_cost = sum(gap_base(outcome.objective) for outcome in outcomes)
+    narrowing = 1.0 if gross_cost <= net_cost + ROUNDING else _CLOSER_GAP_MARGIN * net_cost / gross_cost
+    closer_gap = settings.gap * narrowing
     again = [
         number
-        for number, one in enumerate(outcomes)
-        if one.rough or closer < (one.slack - 1e-6) / gap_base(one.objective) <= settings.gap
+        for number, outcome in enumerate(outcomes)
+        if outcome.rough or closer_gap < (outcome.slack - SOLVER_NOISE) / gap_base(outcome.objective) <= settings.gap
     ]
-    for number, part in zip(again, each([groups[number] for number in again], closer, 1), strict=True):
-        closest = min(parts[number], part, key=lambda either: either.outcome.slack)
-        parts[number] = replace(closest, stopped=closest.stopped or part.stopped)
-    return parts
+    for number, replanned in zip(again, planned([groups[number] for number in again], closer_gap, 1), strict=True):
+        closest = min(plans[number], replanned, key=lambda plan: plan.outcome.slack)
+        plans[number] = replace(closest, stopped=closest.stopped or replanned.stopped)
+    return plans
 
 
-def _plan_group(request: PlanRequest) -> _Part:
+def _plan_group(request: PlanRequest) -> _GroupPlan:
     method = request.settings.method
     try:
-        part = _dispatched(METHODS[method](request), request)
-        faults = [fault for site in part.sites for fault in audit(site.problem, site.problem.forecast, site.schedule)]
+        plan = _dispatched(METHODS[method](request), request)
+        faults = [fault for site in plan.sites for fault in audit(site.problem, site.problem.forecast, site.schedule)]
     except SolverError as error:
         faults = [str(error)]
     if faults:
         return _fallback(request, f"{method} gave no plan ({faults[0]}).")
-    if part.stopped:
+    if plan.stopped:
         fallback = _fallback(
             request, f"{method} stopped at its time limit with a plan that is worse than the fallback."
         )
-        if _is_better(fallback, part, request):
+        if _is_better(fallback, plan, request):
             return fallback
-    return part
+    return plan
 
 
-def _dispatched(outcome: Outcome, request: PlanRequest) -> _Part:
+def _dispatched(outcome: Outcome, request: PlanRequest) -> _GroupPlan:
     """With the forecast day's dispatch. If that is cut short, the plan is not all that the method promises."""
     gap = request.settings.gap
 
@@ -233,38 +248,40 @@ def _dispatched(outcome: Outcome, request: PlanRequest) -> _Part:
         targets = _targets(problem, schedule, decision.reference_kw)
         return SitePlan(problem, schedule, targets, decision.worst_errors_kw), finished
 
-    last = request.deadline.watched_apart().at_least(_LAST_DISPATCH_SECONDS)
-    sites, finished = zip(*in_parallel(site_plan, outcome.decisions, last), strict=True)
+    last_deadline = request.deadline.watched_apart().at_least(_LAST_DISPATCH_SECONDS)
+    sites, finished = zip(*in_parallel(site_plan, outcome.decisions, last_deadline), strict=True)
     stopped = not all(finished) or (request.deadline.has_stopped_work and not outcome.is_within(gap))
-    return _Part(replace(outcome, complete=outcome.complete and all(finished)), list(sites), stopped=stopped)
+    return _GroupPlan(replace(outcome, complete=outcome.complete and all(finished)), list(sites), stopped=stopped)
 
 
-def _fallback(request: PlanRequest, reason: str) -> _Part:
+def _fallback(request: PlanRequest, reason: str) -> _GroupPlan:
     sites = []
     for problem in (replace(problem, locked={}) for problem in request.problems):
         schedule = fallback_schedule(problem)
         sites.append(SitePlan(problem, schedule, _targets(problem, schedule, {})))
     outcome = Outcome((), sum(sum(site.bill.values()) for site in sites), np.inf, warnings=(f"{reason} {_FALLBACK}",))
-    return _Part(outcome, sites, fallback=True, stopped=request.deadline.has_stopped_work)
+    return _GroupPlan(outcome, sites, fallback=True, stopped=request.deadline.has_stopped_work)
 
 
-def _is_better(fallback: _Part, found: _Part, request: PlanRequest) -> bool:
-    """Penalties included: on the forecast day, and by the method's own measure of the commitments.
+def _is_better(fallback: _GroupPlan, optimised: _GroupPlan, request: PlanRequest) -> bool:
+    """Whether the fallback costs less, penalties included, both on the forecast day and by the method's measure.
 
     A plan that guards against other days pays for that on the forecast day, so that day alone must not condemn it.
     """
-    outcome, settings = found.outcome, request.settings
-    if forecast_day_total(fallback.sites) >= forecast_day_total(found.sites) + outcome.shifting_cost:
+    outcome, settings = optimised.outcome, request.settings
+    if forecast_day_total(fallback.sites) >= forecast_day_total(optimised.sites) + outcome.shifting_cost:
         return False
     if settings.method in _COMMITS_ON_THE_FORECAST or not any(decision.commitments for decision in outcome.decisions):
         return True
-    held = PlanRequest(tuple(map(committed_to, fallback.sites)), (), settings, Deadline.after(_COMPARING_SECONDS))
+    fallback_request = PlanRequest(
+        tuple(map(committed_to, fallback.sites)), (), settings, Deadline.after(_COMPARING_SECONDS)
+    )
     try:
-        measured = METHODS[settings.method](held)
+        of_fallback = METHODS[settings.method](fallback_request)
     except SolverError:
         return True
     allowed = settings.gap * gap_base(outcome.objective)
-    return measured.objective + measured.penalty <= outcome.objective + outcome.penalty + allowed
+    return of_fallback.objective + of_fallback.penalty <= outcome.objective + outcome.penalty + allowed
 
 
 def _targets(problem: Problem, schedule: Schedule, reference_kw: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -281,8 +298,8 @@ def _targets(problem: Problem, schedule: Schedule, reference_kw: Mapping[str, Fl
 def _rounds(outcomes: Sequence[Outcome] | Sequence[Plan]) -> tuple[tuple[float, float], ...]:
     """Added up over independent sites; one that has finished stays at its last values."""
     longest = max(len(outcome.rounds) for outcome in outcomes)
-    padded = [
-        [*own.rounds, *[own.rounds[-1] if own.rounds else (own.objective,) * 2] * (longest - len(own.rounds))]
-        for own in outcomes
-    ]
+    padded = []
+    for outcome in outcomes:
+        last = outcome.rounds[-1] if outcome.rounds else (outcome.objective, outcome.objective)
+        padded.append([*outcome.rounds, *[last] * (longest - len(outcome.rounds))])
     return tuple((float(lower), float(upper)) for lower, upper in np.sum(padded, axis=0)) if longest else ()

@@ -54,23 +54,27 @@ def pose(
     """A day's problem, with warnings. Its horizon runs to the last departure of any of its days, and to `until`."""
     start, warnings = _with_earlier_bookings(site, inputs, start, outlook.timeline)
     days = (outlook.forecast, *(scenarios.days if scenarios else ()), Day({}, start.vehicles))
-    old = outlook.timeline
+    forecast_timeline = outlook.timeline
     until = max(until, *(day.last_departure for day in days))
-    tomorrow = bookings_after_midnight(site, inputs, old.day_end, until, small_hours=bool(site.storages))
-    timeline = Timeline.of_day(old.day, old.timezone, site.step_minutes, max(until, Day({}, tomorrow).last_departure))
+    tomorrow = bookings_after_midnight(site, inputs, forecast_timeline.day_end, until, small_hours=bool(site.storages))
+    until = max(until, Day({}, tomorrow).last_departure)
+    timeline = Timeline.of_day(forecast_timeline.day, forecast_timeline.timezone, site.step_minutes, until)
     # Beyond the forecast, each step repeats the one a whole number of days before it.
-    steps, per_day = np.arange(len(timeline)), 24 * 60 // site.step_minutes
-    source = np.maximum(steps - per_day * np.maximum((steps - len(old)) // per_day + 1, 0), 0)
+    steps = np.arange(len(timeline))
+    steps_per_day = 24 * 60 // site.step_minutes
+    days_back = np.maximum((steps - len(forecast_timeline)) // steps_per_day + 1, 0)
+    source_step = np.maximum(steps - steps_per_day * days_back, 0)
 
     def fitted(day: Day) -> Day:
         sessions = {}
         for name, today in day.apart_from(start.vehicles).apart_from(tomorrow).sessions.items():
             coming = Sessions.join([today, tomorrow[name]])
             sessions[name] = Sessions.join([_named_apart(start.vehicles.get(name, today[:0]), coming), coming])
-        return Day({name: kw[source] for name, kw in day.power_kw.items()}, sessions)
+        return Day({name: kw[source_step] for name, kw in day.power_kw.items()}, sessions)
 
     bands = {
-        name: Band(band.down_kw[source], band.up_kw[source], band.budget_hours) for name, band in outlook.bands.items()
+        name: Band(band.down_kw[source_step], band.up_kw[source_step], band.budget_hours)
+        for name, band in outlook.bands.items()
     }
     scenarios = scenarios and replace(scenarios, days=tuple(map(fitted, scenarios.days)))
     known, estimated = known_series(site, inputs, timeline)
@@ -79,7 +83,7 @@ def pose(
 
 
 def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
-    """A day and a later state of it, with no id that is a real session's in one and an expected one's in the other."""
+    """A day and a later state of it, with expected sessions renamed where a real session has the same id."""
     forecast, scenarios = problem.forecast.apart_from(start.vehicles), problem.scenarios
     scenarios = scenarios and replace(scenarios, days=tuple(day.apart_from(start.vehicles) for day in scenarios.days))
     vehicles = Day({}, start.vehicles).apart_from(forecast.sessions).sessions
@@ -98,8 +102,8 @@ def _with_earlier_bookings(site: Site, inputs: Inputs, start: Start, timeline: T
     ]
 
 
-def _named_apart(carried: Sessions, own: Sessions) -> Sessions:
-    taken = set(own.session) if len(carried) else set()
+def _named_apart(carried: Sessions, coming: Sessions) -> Sessions:
+    taken = set(coming.session) if len(carried) else set()
     return replace(
         carried,
         session=np.array([f"{name} (carried)" if name in taken else name for name in carried.session], dtype=object),

@@ -13,7 +13,7 @@ from ..network.balance import StepPowers
 
 
 def safe_rule(rest: Problem) -> Schedule:
-    """The first step: charge at once, least slack first within the limits, and keep stores at their reserve."""
+    """The first step: charge at once, least slack first within the limits, and keep batteries at their reserve."""
     powers = _unsteered(rest, use_storage=True)
     step = powers.problem
     for asset, kind in with_kinds(step.site):
@@ -38,10 +38,10 @@ def _unsteered(rest: Problem, *, use_storage: bool) -> StepPowers:
     step = rest.first_step
     terms = vehicle_terms(step)
     vehicles_kw = {name: np.minimum(fleet.stays.at_once_kw, fleet.charge_max_kw) for name, fleet in terms.items()}
-    others = ((asset, kind) for asset, kind in with_kinds(step.site) if asset.name not in terms)
-    powers = StepPowers(
-        step, {each.name: kind.unsteered_kw(each, rest) for each, kind in others}, terms, vehicles_kw, {}
-    )
+    others_kw = {
+        asset.name: kind.unsteered_kw(asset, rest) for asset, kind in with_kinds(step.site) if asset.name not in terms
+    }
+    powers = StepPowers(step, others_kw, terms, vehicles_kw, {})
     powers.on = _switched_on(powers, use_storage)
     return powers
 
@@ -67,5 +67,6 @@ def _switched_on(powers: StepPowers, use_storage: bool) -> dict[str, bool]:
         is_needed = lacking_kw > SOLVER_NOISE and least_output_kw <= takers_kw
         on[asset.name] = bool(is_needed if held[asset.name] is None else held[asset.name])
         if on[asset.name]:
-            lacking_kw, takers_kw = lacking_kw - most_output_kw, takers_kw - least_output_kw
+            lacking_kw -= most_output_kw
+            takers_kw -= least_output_kw
     return on

@@ -10,23 +10,26 @@ from ..core.schedule import SURPLUS, Schedule
 from ..core.shortfall import Shortfall, in_kwh, shortfalls_in_runs, total_kwh
 
 _MOST_NAMED = 10
-"""Shortfalls in the warnings. The rest are added up."""
+"""So many shortfalls get a warning each, so that the list stays readable. The rest are added up."""
 
 
 def shortfalls(problem: Problem, day: Day, schedule: Schedule) -> list[Shortfall]:
-    found: list[Shortfall] = []
+    missing: list[Shortfall] = []
     for asset, kind in with_kinds(problem.site):
-        found += kind.shortfalls(asset, problem, day, schedule)
+        missing += kind.shortfalls(asset, problem, day, schedule)
         if (row := moved(asset.name)) in schedule.power_kw:
             missing_kw = np.nan_to_num(schedule.commitments[row]) - schedule.power_kw[row]
-            found += shortfalls_in_runs(row, schedule.timeline, missing_kw)
-    return found
+            missing += shortfalls_in_runs(row, schedule.timeline, missing_kw)
+    return missing
 
 
-def describe(problem: Problem, schedule: Schedule, found: list[Shortfall]) -> list[str]:
+def describe(problem: Problem, schedule: Schedule, missing: list[Shortfall]) -> list[str]:
     """Warnings about these shortfalls, and about every other promise that the schedule could not keep."""
-    timeline, warnings = schedule.timeline, []
-    missed = sorted((shortfall for shortfall in found if not shortfall.declined), key=lambda shortfall: -shortfall.kwh)
+    timeline = schedule.timeline
+    warnings = []
+    missed = sorted(
+        (shortfall for shortfall in missing if not shortfall.declined), key=lambda shortfall: -shortfall.kwh
+    )
     for shortfall in missed[:_MOST_NAMED]:
         amount, end = in_kwh(shortfall.kwh), timeline.label(shortfall.end)
         if shortfall.session:
@@ -40,10 +43,8 @@ def describe(problem: Problem, schedule: Schedule, found: list[Shortfall]) -> li
             f"{len(rest)} smaller shortfalls add up to {in_kwh(total_kwh(rest))}; the shortfalls table names them."
         )
     if (dumped_kw := schedule.power_kw.get(SURPLUS)) is not None:
-        amount, when = (
-            in_kwh(float(dumped_kw @ timeline.hours)),
-            timeline.label(timeline.edges[np.argmax(dumped_kw > 0)]),
-        )
+        amount = in_kwh(float(dumped_kw @ timeline.hours))
+        when = timeline.label(timeline.edges[np.argmax(dumped_kw > 0)])
         warnings.append(f"{amount} has no taker from {when}. It needs a dump load, or an earlier stop.")
     for asset, kind in with_kinds(problem.site):
         warnings += kind.schedule_warnings(asset, problem, schedule)
@@ -53,8 +54,12 @@ def describe(problem: Problem, schedule: Schedule, found: list[Shortfall]) -> li
 def control_warnings(problem: Problem, ahead: Schedule) -> list[str]:
     """What a controller foresees. A day's total is judged only by one that looks to the day's end."""
     sees_whole_day = ahead.timeline.end >= ahead.timeline.day_end
-    found = [each for each in shortfalls(problem, problem.forecast, ahead) if sees_whole_day or not each.of_whole_day]
-    return [*start_warnings(problem), *describe(problem, ahead, found)]
+    missing = [
+        shortfall
+        for shortfall in shortfalls(problem, problem.forecast, ahead)
+        if sees_whole_day or not shortfall.of_whole_day
+    ]
+    return [*start_warnings(problem), *describe(problem, ahead, missing)]
 
 
 def start_warnings(problem: Problem) -> list[str]:

@@ -30,23 +30,27 @@ class Guide:
 
     def on(self, timeline: Timeline) -> Guide:
         """Commitments hold until midnight and targets to the plan's end. Beyond that they are NaN."""
-        targets = {name: self._fitted(kw, timeline, self.timeline.end) for name, kw in self.target_kw.items()}
-        return Guide(timeline, self.commitments_on(timeline), targets)
+        targets_kw = self._resampled(self.target_kw, timeline, until=self.timeline.end)
+        return Guide(timeline, self.commitments_on(timeline), targets_kw)
 
     def commitments_on(self, timeline: Timeline) -> dict[str, Floats]:
         # Locked modes were a way to plan, and bind nobody on the day.
-        return {
-            name: self._fitted(values, timeline, self.timeline.day_end)
-            for name, values in self.commitments.items()
-            if not is_inward_key(name)
-        }
+        binding = {name: values for name, values in self.commitments.items() if not is_inward_key(name)}
+        return self._resampled(binding, timeline, until=self.timeline.day_end)
 
-    def _fitted(self, values: Floats, timeline: Timeline, until: float) -> Floats:
+    def _resampled(self, series: Mapping[str, Floats], timeline: Timeline, until: float) -> dict[str, Floats]:
+        """Each series on `timeline`, with NaN in the steps that the plan does not cover, and from `until` on."""
+        if not series:
+            return {}
         covered = timeline.with_edges(timeline.edges[timeline.edges <= self.timeline.end])
-        result = np.full(len(timeline), np.nan)
-        if len(covered) > 0:
-            result[: len(covered)] = self.timeline.resample(np.nan_to_num(values), covered)
-        return np.where(timeline.edges[:-1] < until, result, np.nan)
+        holds = timeline.edges[:-1] < until
+        resampled = {}
+        for name, values in series.items():
+            on_timeline = np.full(len(timeline), np.nan)
+            if len(covered) > 0:
+                on_timeline[: len(covered)] = self.timeline.resample(np.nan_to_num(values), covered)
+            resampled[name] = np.where(holds, on_timeline, np.nan)
+        return resampled
 
 
 @dataclass(frozen=True, eq=False)

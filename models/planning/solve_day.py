@@ -14,13 +14,19 @@ from ..core.commitments import is_inward_key, is_on_key, on_key, planned_key
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schedule import Schedule
+from ..core.tolerances import NOTICEABLE_KWH
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible, OutOfTime
 from ..program.solve import Solution, solve
 from .dispatch import Dispatch, add_day
 
-_HELD_GAP = 0.01
+_COMMITTED_FLEET_GAP = 0.01
+"""A share of the cost. Matching a large fleet's committed power to the last kW takes long, and changes little."""
+_HINT_GAP = 0.01
+"""A share of the cost. The forecast's best commitments are only a hint for rounding, so they need not be closer."""
+_SKETCH_ERROR_KWH = 0.01
+"""If the real vehicles break promises by this much more than their sketch did, the sketch promised too much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,7 @@ class SolvedDay:
     solution: Solution
     schedule: Schedule
     hints: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
-    """For `Detail.hints`."""
+    """By large fleet: what its vehicles gained, for later solves to start from as `Detail.hints`."""
 
 
 def solve_day(
@@ -42,7 +48,8 @@ def solve_day(
 ) -> SolvedDay:
     """Dispatch `day` under `commitments`, and decide those that are missing as if the day were certain."""
     # A forecast day dumps power only if nothing else will do. A day that an adversary chose weighs it as he did.
-    detail, known = replace(detail or Detail(), dump=errors is not None), _KnownDay(problem, day, errors or {}, gap)
+    detail = replace(detail or Detail(), dump=errors is not None)
+    known = _KnownDay(problem, day, errors or {}, gap)
     if detail.pooled and has_large_fleet(problem, day):
         return known.with_pools(commitments, replace(detail, dump=True), deadline)
     try:
@@ -56,7 +63,8 @@ def solve_day(
             dispatch, fair = known.solve(commitments, replace(detail, fair=True), deadline)
             # Fairness is a penalty of its own, so the bound that was proved with it is carried over as a distance.
             bound = fair.money + solution.penalty - (fair.total - fair.bound)
-            solution, schedule = replace(fair, penalty=solution.penalty, bound=bound), dispatch.schedule(fair)
+            solution = replace(fair, penalty=solution.penalty, bound=bound)
+            schedule = dispatch.schedule(fair)
     return SolvedDay(solution, schedule)
 
 
@@ -65,7 +73,7 @@ def round_like_the_forecast(first_stage: FirstStage, deadline: Deadline) -> None
     problem = first_stage.problem
     if problem.start.running and has_large_fleet(problem, problem.forecast):
         with suppress(OutOfTime):
-            dispatch, sketch = _KnownDay(problem, problem.forecast, {}, 0.01).solve(
+            dispatch, sketch = _KnownDay(problem, problem.forecast, {}, _HINT_GAP).solve(
                 {}, Detail(merged=ROUGH_SKETCH), deadline
             )
             for name in map(on_key, problem.start.running):
@@ -75,11 +83,11 @@ def round_like_the_forecast(first_stage: FirstStage, deadline: Deadline) -> None
 
 
 def leaves_a_vehicle_short(dispatch: Dispatch, schedule: Schedule) -> bool:
-    """Whether one gets less than its own charger could have given it."""
+    """Whether any vehicle gets less than its charger could have given it."""
     for name, part in dispatch.fleets.items():
         fleet, charging = part.terms.stays.fleet, schedule.vehicles[name]
-        gained = charging.gained_kwh(schedule.timeline, fleet)
-        if not fleet.may_decline and np.any(charging.per_vehicle(gained) < part.terms.need_kwh - 1e-3):
+        gained_kwh = charging.gained_kwh(schedule.timeline, fleet)
+        if not fleet.may_decline and np.any(charging.per_vehicle(gained_kwh) < part.terms.need_kwh - NOTICEABLE_KWH):
             return True
     return False
 
@@ -109,9 +117,11 @@ class _KnownDay:
         day = self._from_sketch(ROUGH_SKETCH, commitments, detail, deadline)
         if day.solution.gap > self.gap:
             with suppress(OutOfTime):
-                both = day, self._from_sketch(FINE_SKETCH, commitments, detail, deadline)
-                day = min(both, key=lambda one: one.solution.total)
-                day = replace(day, solution=replace(day.solution, bound=max(one.solution.bound for one in both)))
+                rough_and_fine = day, self._from_sketch(FINE_SKETCH, commitments, detail, deadline)
+                day = min(rough_and_fine, key=lambda solved: solved.solution.total)
+                day = replace(
+                    day, solution=replace(day.solution, bound=max(solved.solution.bound for solved in rough_and_fine))
+                )
         return day
 
     def _from_sketch(
@@ -122,22 +132,22 @@ class _KnownDay:
             commitments, replace(detail, merged=groups), deadline.share(0.6)
         )
         aims = {name: [sketch[part.power_kw]] for name, part in dispatch.fleets.items()}
-        detail, switched = replace(detail, aims=aims), _on_or_off(dispatch.stage.first_stage.values(sketch))
-        # Matching a fleet's committed power to the last kW takes many offers, and changes little.
-        held = any(planned_key(name) in commitments for name in aims)
-        real = replace(self, gap=max(self.gap, _HELD_GAP * held))
+        detail = replace(detail, aims=aims)
+        switched = _on_or_off(dispatch.stage.first_stage.values(sketch))
+        is_committed = any(planned_key(name) in commitments for name in aims)
+        real = replace(self, gap=max(self.gap, _COMMITTED_FLEET_GAP * is_committed))
         dispatch, solution = real.solve({**commitments, **switched}, detail, deadline.share(0.8), sketch.bound)
         if switched.keys() - commitments.keys():
             # What the pools have proved holds only for these switches. A few more offers cost less than a finer sketch.
             if replace(solution, bound=sketch.bound).gap > real.gap:
                 with suppress(OutOfTime):
                     closer = solve(dispatch.stage.program, dispatch.goal, real.gap / 4, deadline.share(0.4))
-                    solution = min(solution, closer, key=lambda one: one.total)
+                    solution = min(solution, closer, key=lambda candidate: candidate.total)
             solution = replace(solution, bound=sketch.bound)
-            if solution.penalty > sketch.penalty + 0.01 * self.problem.penalty_per_kwh:  # the sketch promised too much
+            if solution.penalty > sketch.penalty + _SKETCH_ERROR_KWH * self.problem.penalty_per_kwh:
                 with suppress(OutOfTime):
                     again = self.solve(commitments, detail, deadline.share(0.8), sketch.bound)
-                    dispatch, solution = min((dispatch, solution), again, key=lambda found: found[1].total)
+                    dispatch, solution = min((dispatch, solution), again, key=lambda solved: solved[1].total)
 
         schedule = dispatch.schedule(solution)
         pools = {name: part.bulk[1] for name, part in dispatch.fleets.items() if part.bulk}
@@ -151,10 +161,11 @@ class _KnownDay:
             schedule = dispatch.schedule(rest)
             money, penalty = rest.money, rest.penalty
             for name, part in dispatch.fleets.items():  # a schedule that is given brings no costs of its own
-                fees, broken = part.terms.cost_of(
+                fees, broken_kwh = part.terms.cost_of(
                     schedule.vehicles[name].gained_kwh(schedule.timeline, part.terms.stays.fleet)
                 )
-                money, penalty = money + fees.sum(), penalty + self.problem.penalty_per_kwh * broken.sum()
+                money += fees.sum()
+                penalty += self.problem.penalty_per_kwh * broken_kwh.sum()
             solution = replace(solution, money=money, penalty=penalty)
         return SolvedDay(solution, schedule, hints)
 

@@ -18,11 +18,14 @@ from .scenario_days import Expectation, minimise, scenarios_of
 
 def dro(request: PlanRequest) -> Outcome:
     scenarios = scenarios_of(request.problem)
-    l1, largest = radii(request.settings.dro, len(scenarios.days), scenarios.samples)
+    radius_l1, radius_max = radii(request.settings.dro, len(scenarios.days), scenarios.samples)
     outcome = minimise(
-        request.problem, WorstMean(scenarios.probabilities, l1, largest), request.settings.gap, request.deadline
+        request.problem,
+        WorstMean(scenarios.probabilities, radius_l1, radius_max),
+        request.settings.gap,
+        request.deadline,
     )
-    return replace(outcome, details={**outcome.details, "radius_l1": l1, "radius_max": largest})
+    return replace(outcome, details={**outcome.details, "radius_l1": radius_l1, "radius_max": radius_max})
 
 
 def radii(settings: DroSettings, scenarios: int, samples: int) -> tuple[float, float]:
@@ -53,13 +56,14 @@ class WorstMean(Expectation):
 
     def weights(self, costs: Floats) -> Floats:
         """Probability moves from the cheapest days to the dearest, as far as both radii allow."""
-        order = np.argsort(costs)
-        give, take = np.minimum(self.radius_max, self.probabilities[order]), np.full(len(costs), self.radius_max)
-        crossing = np.minimum(np.cumsum(give), np.cumsum(take)[::-1] - take).max()
-        mass = min(self.radius_l1 / 2, crossing)
+        cheapest_first = np.argsort(costs)
+        can_give = np.minimum(self.radius_max, self.probabilities[cheapest_first])
+        can_take = np.full(len(costs), self.radius_max)
+        most_movable = np.minimum(np.cumsum(can_give), np.cumsum(can_take)[::-1] - can_take).max()
+        moved = min(self.radius_l1 / 2, most_movable)
         change = np.empty(len(costs))
-        given, taken = (np.diff(np.minimum(np.cumsum(room), mass), prepend=0) for room in (give, take))
-        change[order] = taken[::-1] - given
+        given, taken = (np.diff(np.minimum(np.cumsum(room), moved), prepend=0) for room in (can_give, can_take))
+        change[cheapest_first] = taken[::-1] - given
         return self.probabilities + change
 
     def reference_weights(self, costs: Floats) -> Floats:

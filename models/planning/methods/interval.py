@@ -24,43 +24,56 @@ from .outcome import Outcome, PlanRequest
 from .scenario_days import Expectation, minimise, penalty_weights, scenarios_of
 
 _CONVERGED = 0.1
-"""The paper's tolerance between stages 2 and 3."""
+"""A share of the cost: the paper's tolerance between stages 2 and 3."""
 _MOST_ROUNDS = 10
+"""Of the paper's iteration. It is only reported, so it is cut off if it does not converge."""
+_STAGE_2_GAP = 1e-3
+"""A share of the objective. It is far below `_CONVERGED`, against which the result is held."""
+_HELD_CHARGING_KW = 1e-5
+"""Sold charging is held to within this, since the solver's noise could make an exact value infeasible."""
+_LEAST_ERROR_KW = 1e-3
+"""Added to each step's weight, so that a step with no error moves the whole way too."""
 
 
 def interval(request: PlanRequest) -> Outcome:
     problem, settings = request.problem, request.settings
     adverse = settings.interval.level * (1 if settings.interval.attitude == "pessimistic" else -1)
-    risk, whole_way = Expectation(scenarios_of(problem).probabilities), np.ones(len(problem.timeline))
-    ends = minimise(moved_to(problem, adverse, whole_way), risk, settings.gap, request.deadline.share(0.7))
+    risk = Expectation(scenarios_of(problem).probabilities)
+    whole_way = np.ones(len(problem.timeline))
+    at_ends = minimise(moved_to(problem, adverse, whole_way), risk, settings.gap, request.deadline.share(0.7))
 
     rounds: list[tuple[float, float]] = []
     with suppress(OutOfTime, Infeasible):
-        latest = minimise(problem, risk, settings.gap, request.deadline) if adverse else ends  # stage 1
+        latest = minimise(problem, risk, settings.gap, request.deadline) if adverse else at_ends  # stage 1
         while adverse and len(rounds) < _MOST_ROUNDS:
-            reach, held = _move_while_served(problem, adverse, latest, request.deadline)  # stage 2
-            at_ends = np.allclose(reach, 1)
+            reach, held_cost = _move_while_served(problem, adverse, latest, request.deadline)  # stage 2
+            reaches_ends = np.allclose(reach, 1)
             latest = (
-                ends if at_ends else minimise(moved_to(problem, adverse, reach), risk, settings.gap, request.deadline)
+                at_ends
+                if reaches_ends
+                else minimise(moved_to(problem, adverse, reach), risk, settings.gap, request.deadline)
             )
-            rounds.append((latest.objective, held))
-            if abs(held - latest.objective) <= _CONVERGED * gap_base(latest.objective):
+            rounds.append((latest.objective, held_cost))
+            if abs(held_cost - latest.objective) <= _CONVERGED * gap_base(latest.objective):
                 break
     details = {"iteration_objective": rounds[-1][0], "iteration_rounds": len(rounds)} if rounds else {}
     errors = _source_errors(problem, adverse)
-    decision = replace(ends.decisions[0], problem=problem, worst_errors_kw=errors)
-    return replace(ends, decisions=(decision,), rounds=tuple(rounds), details={**ends.details, **details})
+    decision = replace(at_ends.decisions[0], problem=problem, worst_errors_kw=errors)
+    return replace(at_ends, decisions=(decision,), rounds=tuple(rounds), details={**at_ends.details, **details})
 
 
 def moved_to(problem: Problem, adverse: float, reach: Floats) -> Problem:
     """Prices moved by `adverse` times their deviation, and sources by `reach` times that."""
-    prices, share = problem.known.grid, adverse * problem.site.grid.price_deviation
-    dearer, cheaper = prices.import_price, prices.export_price
-    prices = replace(
-        prices, import_price=dearer + share * np.abs(dearer), export_price=cheaper - share * np.abs(cheaper)
+    grid = problem.known.grid
+    share = adverse * problem.site.grid.price_deviation
+    moved_grid = replace(
+        grid,
+        import_price=grid.import_price + share * np.abs(grid.import_price),
+        export_price=grid.export_price - share * np.abs(grid.export_price),
     )
-    known = replace(problem.known, grid=prices)
-    errors, scenarios = _source_errors(problem, adverse), scenarios_of(problem)
+    known = replace(problem.known, grid=moved_grid)
+    errors = _source_errors(problem, adverse)
+    scenarios = scenarios_of(problem)
     days = [
         Day(
             {name: np.maximum(kw + reach * errors.get(name, 0.0), 0) for name, kw in day.power_kw.items()}, day.sessions
@@ -77,19 +90,23 @@ def _source_errors(problem: Problem, adverse: float) -> dict[str, Floats]:
 
 def _move_while_served(problem: Problem, adverse: float, plan: Outcome, deadline: Deadline) -> tuple[Floats, float]:
     """How far the sources can move with commitments and sold charging held, and the cost of a good dispatch there."""
-    priced, errors = moved_to(problem, adverse, np.zeros(len(problem.timeline))), _source_errors(problem, adverse)
-    scenarios, (decision,) = scenarios_of(problem), plan.decisions
+    priced = moved_to(problem, adverse, np.zeros(len(problem.timeline)))
+    errors_kw = _source_errors(problem, adverse)
+    scenarios = scenarios_of(problem)
+    (decision,) = plan.decisions
     program = Program()
     first_stage = FirstStage(program, priced, decision.commitments)
     reach = program.variables(len(problem.timeline), upper=1)
 
     def held(day: Day, schedule: Schedule) -> Goal:
-        own = {name: np.maximum(kw, -day.power_kw[name]) * reach for name, kw in errors.items()}
-        dispatch = add_day(first_stage, day, own, Detail(switches="none", merged=ROUGH_SKETCH))
+        moved_kw = {name: np.maximum(kw, -day.power_kw[name]) * reach for name, kw in errors_kw.items()}
+        dispatch = add_day(first_stage, day, moved_kw, Detail(switches="none", merged=ROUGH_SKETCH))
         for fleet in problem.site.of(Fleet):
             if fleet.may_decline:
-                served = schedule.power_kw[fleet.name]
-                program.between(served - 1e-5, dispatch.fleets[fleet.name].power_kw, served + 1e-5)
+                served_kw = schedule.power_kw[fleet.name]
+                program.between(
+                    served_kw - _HELD_CHARGING_KW, dispatch.fleets[fleet.name].power_kw, served_kw + _HELD_CHARGING_KW
+                )
         return Goal(dispatch.money, dispatch.penalty)
 
     goals = [held(day, schedule) for day, schedule in zip(scenarios.days, decision.scenario_schedules, strict=True)]
@@ -97,9 +114,10 @@ def _move_while_served(problem: Problem, adverse: float, plan: Outcome, deadline
     penalty = (penalty_weights(scenarios.probabilities) * Expr.stack(goal.penalty for goal in goals)).sum()
 
     def best(goal: Expr) -> Solution:
-        return solve(program, Goal(goal, penalty), 1e-3, deadline)
+        return solve(program, Goal(goal, penalty), _STAGE_2_GAP, deadline)
 
-    weight = sum(map(np.abs, errors.values()), np.full(len(reach), 1e-3)) * problem.timeline.hours * problem.price_scale
+    error_kw = sum(map(np.abs, errors_kw.values()), np.full(len(reach), _LEAST_ERROR_KW))
+    weight = error_kw * problem.timeline.hours * problem.price_scale
     reached = best(-(weight * reach).sum())[reach]
     program.equal(reach, reached)
     return reached, best(money).money

@@ -10,6 +10,7 @@ from ...core.problem import Problem
 from ...core.schedule import Schedule
 from ...core.schema.settings import PlanSettings
 from ...core.schema.site import Shift
+from ...core.tolerances import SOLVER_NOISE
 from ...program.highs import Deadline
 from ...program.solve import gap_base
 
@@ -45,6 +46,7 @@ class Decision:
     """By asset: how the worst day differs from the forecast."""
     scenario_schedules: tuple[Schedule, ...] = ()
     hints: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
+    """By large fleet: what its vehicles gained, for later solves to start from as `Detail.hints`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,4 +71,4 @@ class Outcome:
 
     def is_within(self, gap: float) -> bool:
         """Whether everything is proved, and the objective to this gap."""
-        return self.complete and self.slack <= gap * gap_base(self.objective) + 1e-6
+        return self.complete and self.slack <= gap * gap_base(self.objective) + SOLVER_NOISE

@@ -12,16 +12,17 @@ from ..worst_case.budgets import Budget, BudgetSet
 from ..worst_case.physical import PhysicalAdversary
 from .deterministic import deterministic
 from .outcome import Outcome, PlanRequest
-from .worst_day import worst_day_outcome
+from .worst_day import PROOF_MARGIN, worst_day_outcome
 
 
 def reserve(request: PlanRequest) -> Outcome:
-    settings, days = request.settings, renewable_errors(request)
+    settings = request.settings
+    days = renewable_errors(request)
     if days.is_certain:
         return deterministic(request)
     closer = settings.model_copy(update={"gap": settings.gap / 4})
-    first = deterministic(replace(request, settings=closer, deadline=request.deadline.share(0.6)))
-    (decision,) = first.decisions
+    first_stage = deterministic(replace(request, settings=closer, deadline=request.deadline.share(0.6)))
+    (decision,) = first_stage.decisions
 
     detail = Detail(merged=FINE_SKETCH, hints=decision.hints)
     adversary = PhysicalAdversary(days, decision.commitments, settings.gap / 4, detail)
@@ -29,13 +30,15 @@ def reserve(request: PlanRequest) -> Outcome:
     in_parallel(lambda work, deadline: work(deadline), side_by_side, request.deadline)
     allowed = settings.gap * gap_base(adversary.worst.solution.money)
     unproved = adversary.worst.solution.total - adversary.lower_bound
-    upper = adversary.prove(max(0.98 * (allowed - first.slack - unproved), allowed / 4), request.deadline.share(0.9))
-    second = worst_day_outcome([adversary], [decision.commitments], 0.0, upper - adversary.lower_bound)
+    # The proof gets what the two solves have left of the gap, and at least a quarter of it.
+    tolerance = max(PROOF_MARGIN * (allowed - first_stage.slack - unproved), allowed / 4)
+    upper = adversary.prove(tolerance, request.deadline.share(0.9))
+    corrected = worst_day_outcome([adversary], [decision.commitments], 0.0, upper - adversary.lower_bound)
     return replace(
-        second,
-        decisions=(replace(second.decisions[0], schedule=decision.schedule),),
-        slack=first.slack + second.slack,
-        details={"first_stage": first.objective, "second_stage": second.objective - first.objective},
+        corrected,
+        decisions=(replace(corrected.decisions[0], schedule=decision.schedule),),
+        slack=first_stage.slack + corrected.slack,
+        details={"first_stage": first_stage.objective, "second_stage": corrected.objective - first_stage.objective},
     )
 
 

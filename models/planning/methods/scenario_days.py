@@ -14,6 +14,7 @@ from ...assets.stage import ROUGH_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...core.days import Day, Scenarios
 from ...core.problem import Problem
+from ...core.tolerances import ROUNDING
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
@@ -26,6 +27,8 @@ from .outcome import Decision, Outcome
 
 _DISPATCH_SECONDS = 10.0
 """Commitments that were found in time are worth waiting this long for each day's dispatch."""
+_LEAST_PENALTY_WEIGHT = 0.05
+"""A probability. Even an unlikely day has to be served, so its penalty keeps enough weight to outweigh money."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +55,14 @@ def scenarios_of(problem: Problem) -> Scenarios:
 
 
 def penalty_weights(probabilities: Floats) -> Floats:
-    """Even an unlikely day has to be served, so its penalty keeps enough weight to outweigh money."""
-    return np.maximum(probabilities, 0.05)
+    return np.maximum(probabilities, _LEAST_PENALTY_WEIGHT)
 
 
 class ScenarioProgram:
     def __init__(self, problem: Problem, risk: Expectation, *, minimum: bool) -> None:
         """Without `minimum`, the commitments are chosen as if chargers had none. The outcome always keeps to it."""
-        self.problem, self.risk, self.scenarios = problem, risk, scenarios_of(problem)
+        self.problem, self.risk = problem, risk
+        self.scenarios = scenarios_of(problem)
         self.sketched = any(has_large_fleet(problem, day) for day in self.scenarios.days)
         self.is_relaxed = self.sketched or (not minimum and _has_minimum(problem))
         """Whether the program promises more than the vehicles can do, so that each day has to be dispatched again."""
@@ -90,7 +93,7 @@ class ScenarioProgram:
         self.program.at_least(self.broken, day.penalty)
 
     def decide(self, gap: float, deadline: Deadline) -> Solution | None:
-        """Tonight's commitments, or None if there is nothing to commit and the days separate."""
+        """The program's solution, or None if there is nothing to commit, so that each day can be solved alone."""
         if self.is_relaxed:  # the real vehicles still have to be dispatched, and will cost a little more
             gap, deadline = gap / 2, deadline.share(0.7)
         if self.sketched and self.first_stage.is_open and not self.program.rounding_hints:
@@ -102,49 +105,57 @@ class ScenarioProgram:
 
     def outcome(self, solution: Solution | None, gap: float, deadline: Deadline, broken: float = 0.0) -> Outcome:
         """`broken` is a real penalty on a day that only has to be served, which the program may have missed."""
-        risk, commitments = self.risk, self.commitments(solution)
+        risk = self.risk
+        commitments = self.commitments(solution)
         accepted = float(solution[self.broken][0]) if solution else 0.0
         broken = max(broken, accepted)
         if solution is None or self.is_relaxed:
-            days = self._each_alone(self.scenarios.days, commitments, gap / 2 if solution else gap, deadline)
+            days = self._dispatched_apart(self.scenarios.days, commitments, gap / 2 if solution else gap, deadline)
             if self._guards_forecast:
-                (forecast,) = self._each_alone([self.problem.forecast], commitments, gap, deadline)
+                (forecast,) = self._dispatched_apart([self.problem.forecast], commitments, gap, deadline)
                 broken = max(broken, forecast.solution.penalty)
             costs = np.array([day.solution.money for day in days])
-            lowest = costs - [day.solution.total - day.solution.bound for day in days]
+            lower_bounds = costs - [day.solution.total - day.solution.bound for day in days]
             objective = float(risk.weights(costs) @ costs)
             penalty = float(penalty_weights(risk.probabilities) @ [day.solution.penalty for day in days]) + broken
             slack = (
-                objective + penalty - solution.bound if solution else objective - float(risk.weights(lowest) @ lowest)
+                objective + penalty - solution.bound
+                if solution
+                else objective - float(risk.weights(lower_bounds) @ lower_bounds)
             )
             schedules = [day.schedule for day in days]
         else:
-            objective, penalty = solution.money, solution.penalty + broken - accepted
+            objective = solution.money
+            penalty = solution.penalty + broken - accepted
             slack = objective + penalty - solution.bound
             costs = solution[Expr.stack(day.money for day in self.days)]
             schedules = [day.schedule(solution) for day in self.days]
-            if np.any((risk.weights(costs) < 1e-9) & (risk.probabilities > 0)):
+            if np.any((risk.weights(costs) < ROUNDING) & (risk.probabilities > 0)):
                 # The measure ignores a day, so the program had no reason to dispatch that day well.
                 with suppress(OutOfTime):
                     schedules = [
-                        day.schedule for day in self._each_alone(self.scenarios.days, commitments, gap, deadline)
+                        day.schedule for day in self._dispatched_apart(self.scenarios.days, commitments, gap, deadline)
                     ]
         weights = risk.reference_weights(costs)
-        reference = {
+        reference_kw = {
             name: np.asarray(weights @ [schedule.power_kw.get(name, 0 * kw) for schedule in schedules])
             for name, kw in schedules[0].power_kw.items()
         }
         spread = float(costs.max() - risk.probabilities @ costs)
         details = {"scenarios": len(costs), "worst_scenario_above_mean": spread}
-        decision = Decision(self.problem, commitments, reference_kw=reference, scenario_schedules=tuple(schedules))
+        decision = Decision(self.problem, commitments, reference_kw=reference_kw, scenario_schedules=tuple(schedules))
         return Outcome((decision,), objective, slack, details=details, penalty=penalty)
 
-    def _each_alone(
+    def _dispatched_apart(
         self, days: Sequence[Day], commitments: Mapping[str, Floats], gap: float, deadline: Deadline
     ) -> list[SolvedDay]:
         least_seconds = _DISPATCH_SECONDS if commitments else 0.0
         return in_parallel(
-            lambda day, own: solve_day(self.problem, day, commitments, gap, own.at_least(least_seconds)), days, deadline
+            lambda day, day_deadline: solve_day(
+                self.problem, day, commitments, gap, day_deadline.at_least(least_seconds)
+            ),
+            days,
+            deadline,
         )
 
 
@@ -166,18 +177,18 @@ def with_minimum_if_needed(
 
     So they enter it only if the plan that was made without them misses its gap once it is dispatched with them.
     """
-    at_once = len(scenarios_of(problem).days) == 1
-    program = ScenarioProgram(problem, risk, minimum=at_once)
-    first = plan(program, deadline)
-    if at_once or not (_has_minimum(problem) and program.first_stage.is_open) or first.is_within(gap):
-        return first
+    is_single_day = len(scenarios_of(problem).days) == 1
+    program = ScenarioProgram(problem, risk, minimum=is_single_day)
+    first_try = plan(program, deadline)
+    if is_single_day or not (_has_minimum(problem) and program.first_stage.is_open) or first_try.is_within(gap):
+        return first_try
     try:
-        second = plan(ScenarioProgram(problem, risk, minimum=True), deadline)
+        with_minimum = plan(ScenarioProgram(problem, risk, minimum=True), deadline)
     except OutOfTime:
-        return first
-    proved = max(one.objective + one.penalty - one.slack for one in (first, second))
-    best = min(first, second, key=lambda one: (not one.complete, one.objective + one.penalty))
-    return replace(best, slack=best.objective + best.penalty - proved) if best.complete else best
+        return first_try
+    lower_bound = max(outcome.objective + outcome.penalty - outcome.slack for outcome in (first_try, with_minimum))
+    best = min(first_try, with_minimum, key=lambda outcome: (not outcome.complete, outcome.objective + outcome.penalty))
+    return replace(best, slack=best.objective + best.penalty - lower_bound) if best.complete else best
 
 
 def _has_minimum(problem: Problem) -> bool:

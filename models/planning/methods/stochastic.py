@@ -35,7 +35,8 @@ class MeanAndTail(Expectation):
         )
 
     def weights(self, costs: Floats) -> Floats:
-        dearest_first, tail = np.argsort(-costs), np.empty(len(costs))
+        dearest_first = np.argsort(-costs)
+        tail = np.empty(len(costs))
         tail[dearest_first] = np.diff(
             np.minimum(np.cumsum(self.probabilities[dearest_first]), 1 - self.level), prepend=0
         )

@@ -7,7 +7,11 @@ from ...core.arrays import Floats
 from ..worst_case.physical import PhysicalAdversary
 from .outcome import Decision, Outcome
 
-_NOTICEABLE_KWH = 0.05
+PROOF_MARGIN = 0.98
+"""The share of the remaining gap that a proof aims at, so that rounding does not take the result beyond the gap."""
+_SAME_HOURS = 1e-6
+"""A budget this near to a whole number of steps was not rounded."""
+_PRINTABLE_KWH = 0.05
 """Less than this would be printed as 0.0 kWh."""
 
 
@@ -34,17 +38,19 @@ def worst_day_warnings(adversary: PhysicalAdversary) -> list[str]:
     warnings = [
         f"{' and '.join(budget.assets)}: budget_hours {budget.hours:g} is rounded up to {hours:g}, in whole steps."
         for budget in days.budgets
-        if abs((hours := days.steps_of(budget) * problem.site.step_minutes / 60) - budget.hours) > 1e-6
+        if abs((hours := days.steps_of(budget) * problem.site.step_minutes / 60) - budget.hours) > _SAME_HOURS
     ]
-    solution, dispatch, dt = worst.solution, worst.dispatch, problem.timeline.hours
-    unserved, excess = solution[dispatch.unserved_kw] @ dt, solution[dispatch.dumped_kw] @ dt
+    solution, dispatch = worst.solution, worst.dispatch
+    unserved_kwh = solution[dispatch.unserved_kw] @ problem.timeline.hours
+    excess_kwh = solution[dispatch.dumped_kw] @ problem.timeline.hours
     # What is left of the penalty is on vehicles and reserves.
-    lacking = unserved + (solution[dispatch.shortage].sum() / problem.penalty_per_kwh - UNSERVED * unserved) / SHORTFALL
-    if max(lacking, excess) >= _NOTICEABLE_KWH:
+    other_penalty_kwh = solution[dispatch.shortage].sum() / problem.penalty_per_kwh - UNSERVED * unserved_kwh
+    lacking_kwh = unserved_kwh + other_penalty_kwh / SHORTFALL
+    if max(lacking_kwh, excess_kwh) >= _PRINTABLE_KWH:
         trouble = (
-            f"about {lacking:.1f} kWh cannot be supplied"
-            if lacking > excess
-            else f"about {excess:.1f} kWh has no taker"
+            f"about {lacking_kwh:.1f} kWh cannot be supplied"
+            if lacking_kwh > excess_kwh
+            else f"about {excess_kwh:.1f} kWh has no taker"
         )
         warnings.append(
             f"{problem.site.name}: not every day of the uncertainty set can be served. "

@@ -13,6 +13,7 @@ import numpy as np
 from ...assets.fleet.equations import has_large_fleet
 from ...assets.stage import FINE_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
+from ...core.tolerances import ROUNDING
 from ...program.builder import Program
 from ...program.highs import Deadline, OutOfTime
 from ...program.parametric import Parametric
@@ -23,11 +24,13 @@ from .site_bounds import has_ramps
 
 Aim = Literal["cost", "penalty"]
 _MOST_MISSES = 8
+"""So many variants in a row that lead to no worse day end a search. More take longer, and leave less to the proof."""
 
 
 @dataclass(frozen=True, eq=False)
 class BadDay:
     z: Floats
+    """By choice of the set: 1 where the adversary takes it."""
     solution: Solution
     """Its best dispatch."""
     dispatch: Dispatch
@@ -45,8 +48,9 @@ class Adversary:
         detail: Detail | None = None,
         aim: Aim = "cost",
     ) -> None:
-        self.days, self.problem, self.gap, self.aim = days, days.problem, gap, aim
-        self.commitments, self.detail = commitments, detail or Detail(merged=FINE_SKETCH)
+        self.days, self.commitments, self.gap, self.aim = days, commitments, gap, aim
+        self.problem = days.problem
+        self.detail = detail or Detail(merged=FINE_SKETCH)
         self._program = Program()
         self.z = self._program.variables(len(days.choices.step), 0, 0)
         first_stage = FirstStage(self._program, self.problem, commitments)
@@ -55,6 +59,7 @@ class Adversary:
         self._penalty = self.dispatch.penalty
         self._program.highs().set_cost(*self._program.coefficients(self._money + self._penalty))
         self._slopes: dict[bytes, Floats] = {}
+        """By day that was solved: the gradient of its total in z."""
         self.summits: list[BadDay] = []
         """The days at which ascent has ended."""
 
@@ -75,7 +80,7 @@ class Adversary:
     def search(self, deadline: Deadline, starts: Iterable[Floats] = ()) -> BadDay:
         """Climb from these days, and from a few that are often bad. Finds a bad day fast, and proves nothing."""
         try:
-            for start in (*starts, *self._usual_suspects()):
+            for start in (*starts, *self._often_bad_days()):
                 self.climb(start, deadline)
         except OutOfTime:
             if not self.summits:
@@ -88,18 +93,20 @@ class Adversary:
         The gradient understates what a further error would cost, so ascent alone stops early. The steepest slope that
         each choice has shown on any day is a better guess.
         """
-        choices, random, misses = self.days.choices, np.random.default_rng(0), 0
+        choices = self.days.choices
+        random = np.random.default_rng(0)
+        misses = 0
         with suppress(OutOfTime):
             for corner in self.days.corners:
                 self.climb(choices.best(self.evaluate(corner, deadline)[1]), deadline)
             while misses < _MOST_MISSES:
-                worst, steepest = self.worst, np.max(list(self._slopes.values()), axis=0)
-                own = self._slopes[worst.z.tobytes()]
-                trust = random.random(len(own)) if misses % 2 else 1.0 * (random.random(len(own)) < 0.5)
-                total = self.climb(choices.best(own + trust * (steepest - own)), deadline)
-                misses = (
-                    0 if total > worst.solution.total + self.gap * gap_base(worst.solution.money) / 10 else misses + 1
-                )
+                worst = self.worst
+                slopes = self._slopes[worst.z.tobytes()]
+                steepest = np.max(list(self._slopes.values()), axis=0)
+                trust = random.random(len(slopes)) if misses % 2 else 1.0 * (random.random(len(slopes)) < 0.5)
+                total = self.climb(choices.best(slopes + trust * (steepest - slopes)), deadline)
+                is_worse = total > worst.solution.total + self.gap * gap_base(worst.solution.money) / 10
+                misses = 0 if is_worse else misses + 1
         return self.worst
 
     def sweep(self, deadline: Deadline) -> None:
@@ -107,7 +114,8 @@ class Adversary:
 
         Behind ramps, each error of a stretch can be cheap while all together are dear, which no gradient shows.
         """
-        choices, longest = self.days.choices, int(self.days.choices.budgets.max())
+        choices = self.days.choices
+        longest = int(choices.budgets.max())
         with suppress(OutOfTime):
             for width, corner in product(dict.fromkeys(max(longest // part, 2) for part in (2, 4)), self.days.corners):
                 for first in range(0, len(self.problem.timeline), width // 2):
@@ -117,23 +125,23 @@ class Adversary:
     def matrices(self) -> Parametric:
         return Parametric.of(self._program, self._money + self._penalty, self.z.column, self.days.choices)
 
-    def marginal_cost(self, z: Floats, deadline: Deadline) -> Floats:
-        """Of a kW of load in each step of this day."""
-        self.evaluate(z, deadline)
-        return self._program.highs().row_duals()[self.dispatch.balance]
+    def with_marginal_cost(self, z: Floats, deadline: Deadline) -> tuple[Solution, Floats]:
+        """The day's best dispatch, and what one more kW of load would cost in each of its steps."""
+        solution, _ = self.evaluate(z, deadline)
+        return solution, self._program.highs().row_duals()[self.dispatch.balance]
 
-    def _usual_suspects(self) -> Iterator[Floats]:
-        choices, stress = self.days.choices, self.days.stress_kw
-        yield np.zeros(len(stress))
-        yield from (choices.best(sign * stress) for sign in (1, -1))
+    def _often_bad_days(self) -> Iterator[Floats]:
+        choices, stress_kw = self.days.choices, self.days.stress_kw
+        yield np.zeros(len(stress_kw))
+        yield from (choices.best(sign * stress_kw) for sign in (1, -1))
         # A peak, a store or a connection is hurt most by errors that come together.
         width = max(int(choices.budgets.max()), 1)
         for middle in range(
             width // 2, len(self.problem.timeline), max(width // 2, len(self.problem.timeline) // 8, 1)
         ):
-            yield choices.best(np.sign(stress) / (1.0 + np.abs(choices.step - middle)))
+            yield choices.best(np.sign(stress_kw) / (1.0 + np.abs(choices.step - middle)))
         if has_ramps(self.problem):
-            yield from (choices.best(stress * (-1.0) ** (choices.step + odd)) for odd in (0, 1))
+            yield from (choices.best(stress_kw * (-1.0) ** (choices.step + odd)) for odd in (0, 1))
 
     def climb(self, z: Floats, deadline: Deadline) -> float:
         """Cost is convex in z, so the best choice by its gradient is no cheaper. Returns the worst total so far."""
@@ -141,9 +149,10 @@ class Adversary:
         try:
             while z.tobytes() not in self._slopes:
                 solution, self._slopes[z.tobytes()] = self.evaluate(z, deadline)
-                if summit and solution.total <= summit.solution.total + 1e-9:
+                if summit and solution.total <= summit.solution.total + ROUNDING:
                     break
-                summit, z = BadDay(z, solution, self.dispatch), self.days.choices.best(self._slopes[z.tobytes()])
+                summit = BadDay(z, solution, self.dispatch)
+                z = self.days.choices.best(self._slopes[z.tobytes()])
         finally:
             if summit:
                 self.summits.append(summit)

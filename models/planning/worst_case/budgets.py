@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats, runs
 from ...core.problem import Problem
+from ...core.tolerances import ROUNDING, SOLVER_NOISE
 from ...program.expression import Expr
 from ...program.parametric import Choices
 
@@ -33,7 +34,7 @@ class BudgetSet:
 
     def steps_of(self, budget: Budget) -> int:
         """Rounded up, so that the set holds every day that was asked for."""
-        return math.ceil(budget.hours * 60 / self.problem.site.step_minutes - 1e-9)
+        return math.ceil(budget.hours * 60 / self.problem.site.step_minutes - ROUNDING)
 
     @property
     def is_certain(self) -> bool:
@@ -43,7 +44,7 @@ class BudgetSet:
     def choices(self) -> Choices:
         budget, _, step = self._options
         slot = np.unique(budget * len(self.problem.timeline) + step, return_inverse=True)[1]
-        return Choices(step, slot, budget, np.array([self.steps_of(own) for own in self.budgets], dtype=np.intp))
+        return Choices(step, slot, budget, np.array(list(map(self.steps_of, self.budgets)), dtype=np.intp))
 
     @cached_property
     def errors_kw(self) -> dict[str, Floats]:
@@ -90,9 +91,10 @@ class BudgetSet:
 
     @cached_property
     def _options(self) -> tuple[np.ndarray, ...]:
+        """For each choice of the adversary: the number of its budget, whether it is upward, and its step."""
         possible = np.zeros((len(self.budgets), 2, len(self.problem.timeline)), dtype=bool)
         for number, budget in enumerate(self.budgets):
             for name in budget.assets if self.steps_of(budget) else ():
                 band = self.problem.bands[name]
-                possible[number] |= np.array([band.down_kw, band.up_kw]) > 1e-6
+                possible[number] |= np.array([band.down_kw, band.up_kw]) > SOLVER_NOISE
         return np.nonzero(possible)

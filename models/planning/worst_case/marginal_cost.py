@@ -37,11 +37,15 @@ class MarginalCost:
 
 
 def marginal_cost_range(
-    problem: Problem, commitments: Mapping[str, Floats], *, short: bool, excess: bool, money: bool = True
+    problem: Problem, commitments: Mapping[str, Floats], *, short: bool, excess: bool, priced: bool = True
 ) -> MarginalCost:
-    """If power can be `short` or in `excess` on some day. Without `money`, only penalties count."""
-    site, hours = SiteBounds(problem, commitments), problem.timeline.hours
-    low, high = (money * bound for bound in _while_promises_hold(site))
+    """`short` and `excess` say whether any day can lack power, or have too much of it.
+
+    Unless `priced`, only penalties count.
+    """
+    site = SiteBounds(problem, commitments)
+    hours = problem.timeline.hours
+    low, high = (priced * bound for bound in _while_promises_hold(site))
     if excess:
         low = np.full(len(low), -DUMPED * problem.penalty_per_kwh)
     if short:
@@ -50,26 +54,26 @@ def marginal_cost_range(
     least_kw, most_kw = site.total_kw(lambda asset: asset.least_kw), site.total_kw(lambda asset: asset.most_kw)
     if problem.site.grid.import_ramp_kw_per_hour is not None:
         least_kw, most_kw = least_kw - np.inf, most_kw + np.inf
-    cheapest, dearest = (money * price for price in site.grid_price_range)
+    cheapest, dearest = (priced * price for price in site.grid_price_range)
     low = np.where(least_kw > site.connection_kw[0], np.maximum(low, cheapest), low)
     capped = np.where(most_kw < site.connection_kw[1], np.minimum(high, dearest), high)
-    with_peak = np.minimum(high, capped + money * problem.site.grid.peak_price_per_kw / hours)
+    with_peak = np.minimum(high, capped + priced * problem.site.grid.peak_price_per_kw / hours)
     return MarginalCost(hours * low, hours * with_peak, hours * capped, hours * high)
 
 
 def _while_promises_hold(site: SiteBounds) -> tuple[Floats, Floats]:
     """One more kWh is in the end bought, made or turned away somewhere.
 
-    On its way it may pay every fee, pass twice through every store, and drag along the neighbouring steps that a ramp
+    On its way it may pay every fee, pass twice through every battery, and drag along the neighbouring steps that a ramp
     limit ties to it. One kWh less pays fees only if there is power that has to go somewhere.
     """
     problem = site.problem
     fees = sum(asset.fees_per_kwh for asset in site.of_assets)
-    kept = np.prod([asset.kept_share for asset in site.of_assets])
+    kept_share = np.prod([asset.kept_share for asset in site.of_assets])
     can_have_surplus = np.any(site.total_kw(lambda asset: asset.turned_up_kw) < site.connection_kw[0] - ROUNDING)
-    must_go = can_have_surplus or has_ramps(problem) or any(asset.pays_for_less for asset in site.of_assets)
-    peak = problem.site.grid.peak_price_per_kw / problem.timeline.hours
-    low = np.full(len(peak), (site.lowest_price.min() - fees * must_go) / kept**2)
-    high = (problem.price_scale + fees + peak) / kept**2
+    pays_fees_for_less = can_have_surplus or has_ramps(problem) or any(asset.pays_for_less for asset in site.of_assets)
+    peak_price = problem.site.grid.peak_price_per_kw / problem.timeline.hours
+    low = np.full(len(peak_price), (site.lowest_price.min() - fees * pays_fees_for_less) / kept_share**2)
+    high = (problem.price_scale + fees + peak_price) / kept_share**2
     dragged = 2 * longest_ramp(problem) * (high - low)
     return low - dragged, high + dragged

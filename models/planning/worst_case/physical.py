@@ -40,6 +40,8 @@ _MOST_RESTRICTIONS = 6
 """Tries at the sides on which to hold the switches. Each knows one more bad day, and takes longer."""
 _DIRECTIONS_GAP = 1e-3
 """Directions need only be good: whichever are chosen, the bound that they give is proved afterwards."""
+MILDER_DAYS_WEIGHT = 1e-4
+"""Of each day's total, as a tie-break beside the worst day's. Without it, the milder days would not count at all."""
 
 
 class PhysicalAdversary:
@@ -64,16 +66,18 @@ class PhysicalAdversary:
 
     @property
     def worst(self) -> BadDay:
-        return max(self._found, key=lambda day: day.solution.total)
+        return max(self._bad_days, key=lambda day: day.solution.total)
 
     @property
     def lower_bound(self) -> float:
         """Some day is proved to have at least this total."""
-        return max((day.solution.bound for day in self._found), default=-np.inf)
+        return max((day.solution.bound for day in self._bad_days), default=-np.inf)
 
     def worse_than(self, total: float) -> list[BadDay]:
         """The days found above this total, worst first."""
-        return sorted((day for day in self._found if day.solution.total > total), key=lambda day: -day.solution.total)
+        return sorted(
+            (day for day in self._bad_days if day.solution.total > total), key=lambda day: -day.solution.total
+        )
 
     def search(self, deadline: Deadline, starts: Sequence[Floats] = (), *, shake: bool = False) -> BadDay:
         """Finds a bad day fast, and proves nothing. With `shake` it goes on from variants of that day."""
@@ -109,13 +113,14 @@ class PhysicalAdversary:
         return max(bound, self.worst.solution.total)
 
     @property
-    def _found(self) -> list[BadDay]:
+    def _bad_days(self) -> list[BadDay]:
         """If time ran out before any day was dispatched with its switches, the relaxed ones have to do."""
         return list(self._dispatched.values()) or self.relaxed.summits
 
     def _doubtful_switches(self, dispatch: Dispatch) -> list[tuple[Switch, Flags]]:
         """Each switch of this day that may bind, with the entries in which it may."""
-        stage, doubtful = dispatch.stage, []
+        stage = dispatch.stage
+        doubtful = []
         for switch in stage.program.switches:
             if switch.name in self._may_bind:
                 entries = self._may_bind[switch.name][stage.switch_steps[switch.name]]
@@ -134,15 +139,17 @@ class PhysicalAdversary:
         if z.tobytes() not in self._dispatched:
             relaxed = self.relaxed
             day = BadDay(z, relaxed.evaluate(z, deadline)[0], relaxed.dispatch)
-            values, least = day.solution.values, day.solution.total
+            values, relaxed_total = day.solution.values, day.solution.total
             if any(switch.broken(values)[entries].any() for switch, entries in self._doubtful_switches(day.dispatch)):
                 first_stage = FirstStage(Program(), self.problem, relaxed.commitments)
                 dispatch = self._add_day(first_stage, z, relaxed.detail)
                 goal = replace(dispatch.goal, money=dispatch.goal.money * float(relaxed.aim == "cost"))
-                harmless = self.lower_bound - 2 * relaxed.gap * gap_base(self.worst.solution.money)
-                solution = solve(first_stage.program, goal, relaxed.gap, deadline, bound=max(least, harmless))
+                harmless_total = self.lower_bound - 2 * relaxed.gap * gap_base(self.worst.solution.money)
+                solution = solve(
+                    first_stage.program, goal, relaxed.gap, deadline, bound=max(relaxed_total, harmless_total)
+                )
                 day = BadDay(z, solution, dispatch)
-                self.switches_bind |= solution.total > least + relaxed.gap * gap_base(solution.money)
+                self.switches_bind |= solution.total > relaxed_total + relaxed.gap * gap_base(solution.money)
             self._dispatched[z.tobytes()] = day
         return self._dispatched[z.tobytes()]
 
@@ -155,8 +162,10 @@ class PhysicalAdversary:
     def _bound_by_restricting(self, tolerance: float, deadline: Deadline) -> float:
         restricted = self._best_restriction(tolerance, deadline.share(0.5))
         # What the restriction itself costs, no proof can win back.
-        lost = restricted.worst.solution.total - self.worst.solution.total
-        bound = self._prover(restricted).prove(max(tolerance - lost, tolerance / 4, lost / 4), deadline.share(0.8))
+        restriction_cost = restricted.worst.solution.total - self.worst.solution.total
+        bound = self._prover(restricted).prove(
+            max(tolerance - restriction_cost, tolerance / 4, restriction_cost / 4), deadline.share(0.8)
+        )
         with suppress(OutOfTime):
             self._dispatch(restricted.worst.z, deadline.share(0.5))
         # A linear day may shed more load than there is. That pays only to feed a charger that is held on.
@@ -184,15 +193,17 @@ class PhysicalAdversary:
 
     def _restricted_for(self, bad_days: Sequence[BadDay], deadline: Deadline) -> Adversary:
         """Vehicles keep to the sides of the last of these days. Grid and batteries take what is best for them all."""
-        relaxed, last = self.relaxed, bad_days[-1]
-        directed = {"grid", *(storage.name for storage in self.problem.site.storages)}
+        relaxed = self.relaxed
+        last_day = bad_days[-1]
+        lockable = {"grid", *(storage.name for storage in self.problem.site.storages)}
         sides = {
-            switch.name: np.where(entries, switch.first.at(last.solution.values) > ZERO_KW, np.nan)
-            for switch, entries in self._doubtful_switches(last.dispatch)
-            if switch.name not in directed
+            switch.name: np.where(entries, switch.first.at(last_day.solution.values) > ZERO_KW, np.nan)
+            for switch, entries in self._doubtful_switches(last_day.dispatch)
+            if switch.name not in lockable
         }
-        detail, commitments = replace(relaxed.detail, sides=sides), dict(relaxed.commitments)
-        locks = {name: steps for name, steps in self._may_bind.items() if name in directed}
+        detail = replace(relaxed.detail, sides=sides)
+        commitments = dict(relaxed.commitments)
+        locks = {name: steps for name, steps in self._may_bind.items() if name in lockable}
         problem = self.problem.locking(locks)
         if locks:
             first_stage = FirstStage(Program(), problem, commitments)
@@ -200,8 +211,9 @@ class PhysicalAdversary:
             dispatches = [self._add_day(first_stage, day.z, detail) for day in bad_days]
             totals = Expr.stack(day.money * float(relaxed.aim == "cost") + day.penalty for day in dispatches)
             first_stage.program.at_least(worst, totals)
-            # The tie-break makes the days that are not the worst count too.
-            goal = Goal(worst + first_stage.money * float(relaxed.aim == "cost"), Expr.of(0.0), 1e-4 * totals)
+            goal = Goal(
+                worst + first_stage.money * float(relaxed.aim == "cost"), Expr.of(0.0), MILDER_DAYS_WEIGHT * totals
+            )
             solution = solve(first_stage.program, goal, max(relaxed.gap, _DIRECTIONS_GAP), deadline, switches=False)
             commitments |= first_stage.values(solution)
         return Adversary(replace(self.days, problem=problem), commitments, relaxed.gap, detail, relaxed.aim)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, sum_by
+from ...core.tolerances import ROUNDING
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, Infeasible, OutOfTime
@@ -22,12 +23,20 @@ from .marginal_cost import MarginalCost
 Slopes = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """The least and the most slope of each z, given the least and the most marginal cost in each step."""
 Climb = Callable[[Floats], float]
-"""Is shown a promising day, and answers with the worst total so far."""
+"""Searches on from a promising day, and returns the worst total so far."""
 
 _PROGRESS = 0.8
 """Narrowing goes on while a round leaves no more than this share of the gap."""
-_FEW_CHOICES = 80
+_MOST_CHOICES_BRANCHED_AT_ONCE = 80
 """With no more than these, branching is quicker than narrowing."""
+_NARROWED_FROM_SHARE = 0.3
+"""Of the mean over the steps. A step whose products are overstated by less is not worth the two solves to narrow it."""
+_LEAST_NARROWING_SHARE = 0.05
+"""Of a step's range. A bound that some solution has come this near cannot move further, so it is not tried."""
+_BOUND_SAFETY = 1e-7
+"""A share of each narrowed bound, by which it is widened again so that the solver's noise cuts off no day."""
+_PRIMAL_SIMPLEX = 4
+"""HiGHS's number for that strategy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +45,9 @@ class _Linearised:
     z: Expr
     slope: Expr
     gain: Expr
+    """By choice: what stands for z × slope."""
     marginal: Expr
+    """By step: the marginal cost of load."""
     total: Expr
 
 
@@ -59,7 +70,7 @@ class Proof:
                 yield max(-relaxed.objective, cutoff)
                 cutoff = worst + tolerance
                 previous, excess = excess, -relaxed.objective - cutoff
-                if excess > _PROGRESS * previous or len(linear.z.column) <= _FEW_CHOICES:
+                if excess > _PROGRESS * previous or len(linear.z.column) <= _MOST_CHOICES_BRANCHED_AT_ONCE:
                     break
                 linear.program.at_least(linear.total, cutoff)
                 self._narrow(linear, relaxed.values, deadline.share(0.5))
@@ -69,22 +80,23 @@ class Proof:
                 yield cutoff
 
     def _write(self) -> _Linearised:
-        program, choices, bounds = Program(), self.matrices.choices, self.marginal
+        program = Program()
+        choices, bounds = self.matrices.choices, self.marginal
         duals, value, slope = self.matrices.write_dual(program)
         marginal = duals[self.dispatch.balance]
         program.lower[marginal.column], program.upper[marginal.column] = bounds.low, bounds.high
-        least, most = self.slopes(bounds.low, bounds.high)
-        useful = np.flatnonzero(most > 1e-9)
-        z = program.variables(len(useful), upper=1).sum_by(useful, len(most))
-        gain = program.variables(len(useful), -np.inf).sum_by(useful, len(most))
+        least_slope, most_slope = self.slopes(bounds.low, bounds.high)
+        useful = np.flatnonzero(most_slope > ROUNDING)
+        z = program.variables(len(useful), upper=1).sum_by(useful, len(most_slope))
+        gain = program.variables(len(useful), -np.inf).sum_by(useful, len(most_slope))
         choices.restrict(program, z)
-        program.at_most(gain[useful], (most * z)[useful])
-        program.at_most(gain[useful], (slope - least * (1 - z))[useful])
-        if (peak := self.dispatch.stage.peak_rows) is not None:
-            # Any step might bear the whole peak charge, which leaves `most` far too high for the price of its energy.
-            most = self.slopes(bounds.low, bounds.high_without_peak)[1]
+        program.at_most(gain[useful], (most_slope * z)[useful])
+        program.at_most(gain[useful], (slope - least_slope * (1 - z))[useful])
+        if (peak_rows := self.dispatch.stage.peak_rows) is not None:
+            # Any step might bear the whole peak charge, which leaves the slope's bound far above the price of energy.
+            most_slope = self.slopes(bounds.low, bounds.high_without_peak)[1]
             program.at_most(
-                gain[useful], (most * z + np.maximum(self.stress_kw, 0) * duals[peak[choices.step]])[useful]
+                gain[useful], (most_slope * z + np.maximum(self.stress_kw, 0) * duals[peak_rows[choices.step]])[useful]
             )
         total = value + gain.sum()
         program.highs().set_cost(*program.coefficients(-total))
@@ -92,21 +104,23 @@ class Proof:
 
     def _narrow(self, linear: _Linearised, values: Floats, deadline: Deadline) -> None:
         """Tighten the bounds of the steps in which the relaxation overstates its products most."""
-        program, marginal, low, high = linear.program, linear.marginal, self.marginal.low, self.marginal.high
+        program, marginal = linear.program, linear.marginal
+        low, high = self.marginal.low, self.marginal.high  # narrowed in place
         overstated = np.maximum(linear.gain.at(values) - linear.z.at(values) * linear.slope.at(values), 0)
         overstated = sum_by(self.matrices.choices.step, overstated, len(low))
-        steps = np.flatnonzero(overstated > 0.3 * overstated.sum() / len(low))
+        steps = np.flatnonzero(overstated > _NARROWED_FROM_SHARE * overstated.sum() / len(low))
         highs = program.highs()
-        highs.set(simplex_strategy=4)  # primal simplex, since only the objective changes
+        highs.set(simplex_strategy=_PRIMAL_SIMPLEX)  # only the objective changes
         lowest, highest = marginal.at(values), marginal.at(values)
         with suppress(OutOfTime):
             for sign, bounds, reached in ((-1.0, high, highest), (1.0, low, lowest)):
                 for step in steps:
-                    if abs(reached[step] - bounds[step]) > 0.05 * (high[step] - low[step]) + 1e-9:
+                    least_narrowing = _LEAST_NARROWING_SHARE * (high[step] - low[step]) + ROUNDING
+                    if abs(reached[step] - bounds[step]) > least_narrowing:
                         highs.set_cost(*program.coefficients(sign * marginal[int(step)]))
                         result = highs.solve(deadline)
-                        found = result.objective - 1e-7 * (1 + abs(result.objective))
-                        bounds[step] = sign * max(sign * bounds[step], found)
+                        narrowed = result.objective - _BOUND_SAFETY * (1 + abs(result.objective))
+                        bounds[step] = sign * max(sign * bounds[step], narrowed)
                         np.minimum(lowest, marginal.at(result.values), out=lowest)
                         np.maximum(highest, marginal.at(result.values), out=highest)
 

@@ -34,14 +34,16 @@ class SiteBounds:
     @cached_property
     def connection_kw(self) -> tuple[Floats, Floats]:
         """The least and the most that the connection can carry, in the direction that it may be locked to."""
-        inward, grid = self.problem.commitment(inward_key("grid"), self.commitments, np.nan), self.problem.known.grid
+        grid = self.problem.known.grid
+        inward = self.problem.commitment(inward_key("grid"), self.commitments, np.nan)
         return -grid.export_limit_kw * ~(inward > 0.5), grid.import_limit_kw * ~(inward < 0.5)
 
     @cached_property
     def grid_price_range(self) -> tuple[Floats, Floats]:
         """The least and the most that one more kWh from the connection can cost, before the peak charge."""
         grid, imbalance = self.problem.known.grid, self.problem.site.grid.imbalance
-        buy, sell = grid.import_price, np.where(grid.export_limit_kw > 0, grid.export_price, grid.import_price)
+        buy = grid.import_price
+        sell = np.where(grid.export_limit_kw > 0, grid.export_price, grid.import_price)
         discount, premium = (imbalance.long_discount, imbalance.short_premium) if imbalance else (0, 0)
         return np.minimum(buy, sell) - discount * np.abs(buy), np.maximum(buy, sell) + premium * np.abs(buy)
 
@@ -57,9 +59,9 @@ class SiteBounds:
 
 def longest_ramp(problem: Problem) -> int:
     """The most steps that a ramp limit can tie together; 0 if none can bind."""
-    import_span_kw, rate = problem.known.grid.import_limit_kw.max(), problem.site.grid.import_ramp_kw_per_hour
+    import_span_kw = problem.known.grid.import_limit_kw.max()
     of_assets = [kind.ramp_steps(asset, problem) for asset, kind in with_kinds(problem.site)]
-    return max([problem.steps_tied_by_ramp(import_span_kw, rate), *of_assets])
+    return max([problem.steps_tied_by_ramp(import_span_kw, problem.site.grid.import_ramp_kw_per_hour), *of_assets])
 
 
 def has_ramps(problem: Problem) -> bool:

@@ -31,7 +31,8 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
 
     Where commitments are missing, the answer holds whatever they will be.
     """
-    grid, is_ramped = problem.known.grid, problem.site.grid.import_ramp_kw_per_hour is not None
+    grid = problem.known.grid
+    is_ramped = problem.site.grid.import_ramp_kw_per_hour is not None
     two_way = (grid.import_limit_kw > 0) & (grid.export_limit_kw > 0)
     steps = {"grid": (both_ways_could_pay(problem) if priced else is_ramped) & two_way & ~problem.is_locked("grid")}
 
@@ -51,7 +52,7 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
     # Behind an inverter at its limit, the connection's room is of no use, and spare power has to be curtailed there.
     enclosed = behind_shared_points(problem)
     curtailing_costs = priced and any(
-        each.curtail_cost_per_kwh for each in problem.site.renewables if each.name in enclosed
+        source.curtail_cost_per_kwh for source in problem.site.renewables if source.name in enclosed
     )
     enclosed_room = replace(room, is_free=room.is_free and not curtailing_costs, at_once=room.at_once & False)
     for asset, kind in with_kinds(problem.site):

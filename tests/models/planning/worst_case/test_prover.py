@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from chargeahead.models.planning.worst_case.budgets import Budget, BudgetSet
 from chargeahead.models.planning.worst_case.prover import Prover, far_policy_bound
 from chargeahead.models.program import interior
 from chargeahead.models.program.answers import near_answers
-from chargeahead.models.program.highs import Deadline, OutOfTime
+from chargeahead.models.program.highs import Deadline, Infeasible, OutOfTime
 from chargeahead.models.program.policy import policy_program
 
 
@@ -113,6 +114,15 @@ def test_a_large_fleet_has_a_bound_even_if_time_runs_out_for_the_close_one(monke
     monkeypatch.setattr("chargeahead.models.planning.worst_case.prover.far_policy_bound", too_late)
     monkeypatch.setattr("chargeahead.models.planning.worst_case.prover._bounds", too_late)
     assert adversary.worst.solution.total <= Prover(adversary).prove(1e-3, Deadline()) < np.inf
+
+
+@pytest.mark.parametrize(("error", "tries"), [(OutOfTime, 1), (Infeasible, 2)])
+def test_the_slower_rule_is_sought_only_if_the_quick_one_fails_in_time(monkeypatch, error, tries):
+    least_cost = Mock(side_effect=error)
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.prover.least_cost", least_cost)
+    with pytest.raises(error):
+        far_policy_bound(climbing_island(0, False, 1), Deadline.after(600))
+    assert least_cost.call_count == tries
 
 
 def paid_to_draw(seed):
