@@ -4,12 +4,12 @@ import datetime as dt
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
 from ..models.forecast.curtailed import Cap
-from .published import DAMAGE, curtailment_path, plan_path
+from .documents import CappedPeriod, CurtailmentRecord
+from .published import DAMAGE, Published, curtailment_path, plan_path
 from .store import Store, read_document, write_document
 
 
@@ -17,13 +17,14 @@ def record_run(path: Path, start: float, end: float, caps: Mapping[str, tuple[fl
     """Note an intraday run's period, and by curtailed source its cap and what it had available, in kW."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_name(".lock")):
-        runs = {run["start"]: run for run in _document(path).get("runs", [])}
-        runs[start] = {"start": start, "end": end, "caps": caps}
-        write_document(path, {"runs": [runs[start] for start in sorted(runs)]})
+        runs = {run.start: run for run in _recorded_runs(path)}
+        runs[start] = CappedPeriod(start=start, end=end, caps=dict(caps))
+        record = CurtailmentRecord(runs=tuple(sorted(runs.values(), key=lambda run: run.start)))
+        write_document(path, record.model_dump())
 
 
 def caps_before(store: Store, owner: str, site: str, first: dt.date, before: dt.datetime) -> list[Cap]:
-    """From the day `first` on. A day on which control never ran is taken to have followed its plan."""
+    """The site's caps from the day `first` on. A day on which control never ran is taken to have followed its plan."""
     caps: list[Cap] = []
     for folder in sorted(store.site_folder(owner).glob("????-??-??")):
         if first.isoformat() <= folder.name <= before.date().isoformat():
@@ -32,22 +33,30 @@ def caps_before(store: Store, owner: str, site: str, first: dt.date, before: dt.
 
 
 def _caps_on(store: Store, owner: str, site: str, day: dt.date) -> list[Cap]:
-    try:
-        if not (runs := _document(curtailment_path(store, owner, site, day)).get("runs")):
-            planned = _document(plan_path(store, owner, day)).get("sites", {}).get(site, {})
-            return [Cap.model_validate(cap) for cap in planned.get("curtailed", ())]
-        ends = [min(run["end"], later["start"]) for run, later in pairwise(runs)] + [runs[-1]["end"]]
-        return [
-            Cap(source=source, start=run["start"], end=end, cap_kw=cap_kw, available_kw=available_kw)
-            for run, end in zip(runs, ends, strict=True)
-            for source, (cap_kw, available_kw) in run["caps"].items()
-        ]
-    except (*DAMAGE, AttributeError):
-        return []
+    runs = _recorded_runs(curtailment_path(store, owner, site, day))
+    if not runs:
+        return _planned_caps(plan_path(store, owner, day), site)
+    # A run's caps end early if the next run replaces them.
+    ends = [min(run.end, later.start) for run, later in pairwise(runs)] + [runs[-1].end]
+    return [
+        Cap(source=source, start=run.start, end=end, cap_kw=cap_kw, available_kw=available_kw)
+        for run, end in zip(runs, ends, strict=True)
+        for source, (cap_kw, available_kw) in run.caps.items()
+    ]
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _recorded_runs(path: Path) -> tuple[CappedPeriod, ...]:
+    """Empty if the record is missing or damaged."""
     try:
-        return read_document(path)
+        return CurtailmentRecord.of(read_document(path)).runs
     except DAMAGE:
-        return {}
+        return ()
+
+
+def _planned_caps(path: Path, site: str) -> list[Cap]:
+    """Empty if the plan is missing or damaged."""
+    try:
+        planned = Published.read(path).planned_site(site)
+    except DAMAGE:
+        return []
+    return list(planned.curtailed) if planned else []

@@ -16,29 +16,30 @@ Tables = Mapping[str, pd.DataFrame]
 
 
 def long_table(timeline: Timeline, key: str, names: Sequence[str], **columns: Mapping[str, Floats]) -> pd.DataFrame:
-    """A row per name and step. A name that a column lacks is empty there."""
-    steps, empty = len(timeline), np.full(len(timeline), np.nan)
+    """A row for each name and step, with the names in the column `key`. Where a column lacks a name, it holds NaN."""
+    steps = len(timeline)
+    no_values = np.full(steps, np.nan)
     return pd.DataFrame(
         {
             "time": to_stamps(np.tile(timeline.edges[:-1], len(names)), timeline.timezone),
             key: pd.array(np.repeat(np.array(names, dtype=object), steps), dtype="string"),
             **{
-                column: np.concatenate([empty[:0], *(own.get(name, empty) for name in names)])
-                for column, own in columns.items()
+                column: np.concatenate([no_values[:0], *(values_by_name.get(name, no_values) for name in names)])
+                for column, values_by_name in columns.items()
             },
         }
     )
 
 
 def by_name(table: pd.DataFrame, key: str, column: str) -> dict[str, Floats]:
-    """The reverse of `long_table`, for one column. Names that are empty there are left out."""
+    """The reverse of `long_table`, for one column. Names that have only NaN there are left out."""
     groups = {str(name): values.to_numpy(dtype=float) for name, values in table.groupby(key, sort=False)[column]}
     return {name: values for name, values in groups.items() if not np.isnan(values).all()}
 
 
 def sessions_table(by_fleet: Mapping[str, Sessions]) -> pd.DataFrame:
     table = Sessions.join(by_fleet.values()).to_frame()
-    fleets = np.repeat(np.array(list(by_fleet), dtype=object), [len(own) for own in by_fleet.values()])
+    fleets = np.repeat(np.array(list(by_fleet), dtype=object), [len(sessions) for sessions in by_fleet.values()])
     table.insert(0, "fleet", pd.array(fleets, dtype="string"))
     return table
 
@@ -48,7 +49,7 @@ def sessions_by_fleet(table: pd.DataFrame, site: Demands) -> dict[str, Sessions]
 
 
 def forecast_table(
-    timeline: Timeline, day: Day, bands: Mapping[str, Band], **more: Mapping[str, Floats]
+    timeline: Timeline, day: Day, bands: Mapping[str, Band], **further_columns: Mapping[str, Floats]
 ) -> pd.DataFrame:
     return long_table(
         timeline,
@@ -58,13 +59,13 @@ def forecast_table(
         down_kw={name: band.down_kw for name, band in bands.items()},
         up_kw={name: band.up_kw for name, band in bands.items()},
         budget_hours={name: np.full(len(timeline), band.budget_hours) for name, band in bands.items()},
-        **more,
+        **further_columns,
     )
 
 
 def bands_of(table: pd.DataFrame) -> dict[str, Band]:
-    down, up, budget = (by_name(table, "asset", column) for column in ("down_kw", "up_kw", "budget_hours"))
-    return {name: Band(down[name], up[name], float(budget[name][0])) for name in down}
+    down_kw, up_kw, budget_hours = (by_name(table, "asset", column) for column in ("down_kw", "up_kw", "budget_hours"))
+    return {name: Band(down_kw[name], up_kw[name], float(budget_hours[name][0])) for name in down_kw}
 
 
 def outlook_tables(outlook: Outlook) -> dict[str, pd.DataFrame]:
@@ -84,7 +85,8 @@ def outlook_from(tables: Tables, site: Demands) -> Outlook:
 
 
 def scenario_tables(scenarios: Scenarios, timeline: Timeline) -> dict[str, pd.DataFrame]:
-    days, numbers = scenarios.days, np.arange(len(scenarios.days))
+    days = scenarios.days
+    numbers = np.arange(len(days))
     assets, fleets = list(days[0].power_kw), list(days[0].sessions)
     power = long_table(timeline, "asset", assets * len(days))
     power.insert(0, "scenario", np.repeat(numbers, len(assets) * len(timeline)))
@@ -104,21 +106,26 @@ def scenario_tables(scenarios: Scenarios, timeline: Timeline) -> dict[str, pd.Da
 
 
 def scenarios_from(tables: Tables, site: Demands) -> Scenarios:
-    listed, table = tables["scenarios"], tables["sessions"]
-    count = len(listed)
-    power = {name: kw.reshape(count, -1) for name, kw in by_name(tables["power"], "asset", "power_kw").items()}
-    sessions = sessions_by_fleet(table, site)
-    firsts = {
-        name: np.searchsorted(table["scenario"][table["fleet"] == name], np.arange(count + 1)) for name in sessions
+    scenario_rows, session_rows = tables["scenarios"], tables["sessions"]
+    count = len(scenario_rows)
+    power_kw = {name: kw.reshape(count, -1) for name, kw in by_name(tables["power"], "asset", "power_kw").items()}
+    sessions = sessions_by_fleet(session_rows, site)
+    first_rows = {
+        name: np.searchsorted(session_rows["scenario"][session_rows["fleet"] == name], np.arange(count + 1))
+        for name in sessions
     }
     days = tuple(
         Day(
-            {name: kw[number] for name, kw in power.items()},
-            {name: own[firsts[name][number] : firsts[name][number + 1]] for name, own in sessions.items()},
+            {name: kw[number] for name, kw in power_kw.items()},
+            {name: drawn[first_rows[name][number] : first_rows[name][number + 1]] for name, drawn in sessions.items()},
         )
         for number in range(count)
     )
     quality = dict(zip(tables["quality"]["measure"], tables["quality"]["value"], strict=True))
     return Scenarios(
-        days, listed["probability"].to_numpy(dtype=float), tuple(listed["label"]), int(quality.pop("samples")), quality
+        days,
+        scenario_rows["probability"].to_numpy(dtype=float),
+        tuple(scenario_rows["label"]),
+        int(quality.pop("samples")),
+        quality,
     )

@@ -116,7 +116,8 @@ class FeedMemory:
         self, source: Source, timezone: str, instant: float, stored: _StoredAnswer | None
     ) -> tuple[str, ...]:
         """Asks the feed, unless it was asked a short while ago. Stores the answer or failure, and returns warnings."""
-        last_request, day = self._last_request(source), local(instant, timezone).date()
+        last_request = self._last_request(source)
+        day = local(instant, timezone).date()
         if abs(instant - last_request.instant) < last_request.pause_seconds and (stored or last_request.failure):
             return ()
         # Noted first, so that the other sites on this feed, whose runs start together, do not ask as well.

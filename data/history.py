@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from ..models.core.sessions import Sessions
 from ..models.core.start import Start
 from ..models.core.timeline import Timeline, local, midnight
 from ..models.planning.site_plan import SitePlan
+from .documents import ControlRecord, PlannedSite, Revision, SettledSite
 from .metering import GridReading
 from .paid_peak import PaidPeak, paid_peak_kw
-from .published import DAMAGE, Published, control_paths, plan_path, replan_path
+from .published import DAMAGE, Published, control_paths, plan_path, replan_path, settlement_path
 from .store import Store
 
 T = TypeVar("T")
@@ -27,51 +28,67 @@ _DAY = dt.timedelta(1)
 
 @dataclass
 class History:
-    """Whatever is damaged is left out, with a warning."""
+    """Reads one site's plans, intraday runs and settlements. Whatever is damaged is left out, with a warning."""
 
     store: Store
     owner: str
+    """The name of the portfolio. For a site on its own, that is the site's name."""
     site: Site
     warnings: list[str] = field(default_factory=list)
     _plans: dict[Path, SitePlan | None] = field(default_factory=dict)
-    _runs: dict[Path, GridReading | None] = field(default_factory=dict)
+    _grid_readings: dict[Path, GridReading | None] = field(default_factory=dict)
 
     def plan(self, day: dt.date) -> SitePlan | None:
         return self.open(plan_path(self.store, self.owner, day))
 
     def plan_paths(self, day: dt.date, instant: float) -> list[Path]:
-        """The day-ahead plan, and then the replan of it that had been made by `instant`."""
-        plan, replan = plan_path(self.store, self.owner, day), replan_path(self.store, self.owner, self.site.name, day)
-        revises = self.read(replan, lambda one: one.document["revises"])
-        revised = (
-            self.open(replan) if revises and revises == self.read(plan, lambda one: one.document["folder"]) else None
-        )
-        return [plan] * bool(self.open(plan)) + [replan] * bool(revised and revised.schedule.timeline.start <= instant)
+        """The day-ahead plan, and then its replan if that had been made by `instant`. Only those that can be opened."""
+        plan = plan_path(self.store, self.owner, day)
+        replan = replan_path(self.store, self.owner, self.site.name, day)
+        revised_folder = self.read(replan, lambda published: Revision.of(published.document).revises)
+        revises_this_plan = revised_folder and revised_folder == self.read(plan, lambda published: published.folder)
+        replanned = self.open(replan) if revises_this_plan else None
+        paths = [plan] if self.open(plan) else []
+        if replanned and replanned.schedule.timeline.start <= instant:
+            paths.append(replan)
+        return paths
 
     def run_paths(self, day: dt.date, before: float) -> list[Path]:
+        """The day's intraday runs from before an instant, oldest first."""
         return control_paths(self.store, self.owner, self.site.name, day, before)
 
     def last_run(self, day: dt.date, before: float) -> SitePlan | None:
+        """The look ahead of the day's last intraday run before an instant."""
         return next(filter(None, map(self.open, reversed(self.run_paths(day, before)))), None)
 
     def last_measured(self, day: dt.date, before: float) -> float:
-        """The time of the newest state that the last run knew of."""
+        """The time of the newest measurement that the last run knew of. Minus infinity if there is none."""
         for path in reversed(self.run_paths(day - _DAY, before) + self.run_paths(day, before)):
-            if time := self.read(path, lambda run: run.document["measured_at"]):
-                return dt.datetime.fromisoformat(time).timestamp()
+            if measured_at := self.read(path, lambda run: ControlRecord.of(run.document).measured_at):
+                return measured_at.timestamp()
         return -np.inf
 
     def position_kw(self, day: dt.date) -> list[float] | None:
-        """From plan.json itself, so that it outlives a damaged table."""
-        position: list[float] | None = self.facts(plan_path(self.store, self.owner, day)).get("position_kw")
-        return position
+        """The day's published position. It is read from plan.json itself, so that it outlives a damaged table."""
+        planned = self.planned(day)
+        return planned.position_kw if planned else None
+
+    def planned(self, day: dt.date) -> PlannedSite | None:
+        """What the day's plan.json says of this site."""
+        return self.read(plan_path(self.store, self.owner, day), lambda plan: plan.planned_site(self.site.name))
+
+    def settled(self, day: dt.date) -> SettledSite | None:
+        """What the day's settlement.json says of this site."""
+        path = settlement_path(self.store, self.owner, day)
+        return self.read(path, lambda settlement: settlement.settled_site(self.site.name))
 
     def stretches(self, start: float, end: float) -> list[Stretch]:
         """What the site was told to do in a period of a day or less."""
         plans: list[SitePlan | None] = []
-        for day in sorted({local(at, self.site.timezone).date() for at in (start, end)}):
-            earlier = len(self.run_paths(day, start))
-            plans += map(self.open, [*self.plan_paths(day, end), *self.run_paths(day, end)[max(earlier - 1, 0) :]])
+        for day in sorted({local(instant, self.site.timezone).date() for instant in (start, end)}):
+            # Of the runs before the period, only the last can still be in force.
+            first_run = max(len(self.run_paths(day, start)) - 1, 0)
+            plans += map(self.open, [*self.plan_paths(day, end), *self.run_paths(day, end)[first_run:]])
         return in_force([plan for plan in plans if plan], start, end)
 
     def state_at(self, instant: float, day: dt.date, grid_kw: float | None = None) -> Start | None:
@@ -79,31 +96,33 @@ class History:
 
         `grid_kw` is the mean import since the last run, if that has been measured.
         """
-        since, plans = midnight(day, self.site.timezone), [*filter(None, map(self.open, self.plan_paths(day, instant)))]
+        since = midnight(day, self.site.timezone)
+        plans = [plan for path in self.plan_paths(day, instant) if (plan := self.open(path))]
         if run := self.last_run(day, instant):
             since = min(instant, run.schedule.timeline.end)
-            known = state_at(run.problem, run.schedule, since)
-        elif self.last_run(day - _DAY, since) and (left := self.state_at(since, day - _DAY)):
+            last_known = state_at(run.problem, run.schedule, since)
+        elif self.last_run(day - _DAY, since) and (at_midnight := self.state_at(since, day - _DAY)):
             # The plan was made hours before its day, so the night's last run knows better how that began.
-            known = left
+            last_known = at_midnight
         elif plans:
-            known = plans[0].problem.start
+            last_known = plans[0].problem.start
         else:
             return None
-        state = rolled(self.site, known, in_force(plans, since, instant))
-        vehicles = {name: own[own.departure > instant] for name, own in state.vehicles.items()}
+        state = rolled(self.site, last_known, in_force(plans, since, instant))
+        vehicles = {name: sessions[sessions.departure > instant] for name, sessions in state.vehicles.items()}
         peak_kw = paid_peak_kw(self, day, instant, grid_kw)
         return replace(fitted_to(self.site, state).with_states(vehicles), peak_kw=peak_kw)
 
     def at_step_start(self, instant: float, day: dt.date) -> Start | None:
         """The state that the last run began from, if that run was in the same step as `instant`."""
-        steps, run = Timeline.of_day(day, self.site.timezone, self.site.step_minutes), self.last_run(day, instant)
+        steps = Timeline.of_day(day, self.site.timezone, self.site.step_minutes)
+        run = self.last_run(day, instant)
         if not run or run.schedule.timeline.start < steps.edges[steps.step_at(instant)]:
             return None
         return fitted_to(self.site, run.problem.start)
 
     def start_of(self, day: dt.date) -> Start:
-        """What the day before leaves, or else what the site file says."""
+        """The state in which a day begins: what the day before leaves, or else what the site file says."""
         begins = midnight(day, self.site.timezone)
         start = self.state_at(begins, day - _DAY)
         start = start or replace(initial_start(self.site), peak_kw=paid_peak_kw(self, day - _DAY, begins))
@@ -129,19 +148,21 @@ class History:
         return next((path for path in reversed(paths) if self.open(path) and self.read(path, GridReading.of)), None)
 
     def readings(self, day: dt.date, before: float) -> list[GridReading]:
+        """What each of the day's intraday runs before an instant says about the connection, oldest first."""
         paths = self.run_paths(day, before)
-        self._runs |= {path: self.read(path, GridReading.of) for path in paths if path not in self._runs}
-        return [run for path in paths if (run := self._runs[path])]
+        self._grid_readings |= {
+            path: self.read(path, GridReading.of) for path in paths if path not in self._grid_readings
+        }
+        return [run for path in paths if (run := self._grid_readings[path])]
 
     def open(self, path: Path) -> SitePlan | None:
+        """This site's schedule and problem from a published plan, replan or intraday run."""
         if path not in self._plans:
-            self._plans[path] = self.read(path, lambda one: one.site_plan(self.site.name))
+            self._plans[path] = self.read(path, lambda published: published.site_plan(self.site.name))
         return self._plans[path]
 
-    def facts(self, path: Path) -> Mapping[str, Any]:
-        return self.read(path, lambda one: dict(one.document["sites"].get(self.site.name, {}))) or {}
-
     def read(self, path: Path, take: Callable[[Published], T]) -> T | None:
+        """What `take` reads from a document. None if the document is missing, or, with a warning, if it is damaged."""
         try:
             return take(Published.read(path)) if path.exists() else None
         except (*DAMAGE, AttributeError) as error:

@@ -77,7 +77,9 @@ def sources_of(site: Site, group: InputGroup) -> dict[str, Source]:
 def _group_of(key: str, measures: Measures) -> InputGroup:
     if measures.afterwards:
         return "settlement"
-    return "prices" if measures.known else "weather" if key.startswith("weather.") else "load"
+    if measures.known:
+        return "prices"
+    return "weather" if key.startswith("weather.") else "load"
 
 
 def read_all(
@@ -95,7 +97,7 @@ def read_all(
             readings[key] = (read or read_source)(source, timezone, first, last)
         except BadInput as error:
             faults += [
-                f"{fault} [{key}]" for fault in error.faults if not any(known.startswith(fault) for known in faults)
+                f"{fault} [{key}]" for fault in error.faults if not any(earlier.startswith(fault) for earlier in faults)
             ]
     if faults:
         raise BadInput(*faults)
@@ -175,7 +177,8 @@ def read_feed(
     from .web.client import Client
     from .web.open_meteo import ARCHIVE, RECENT_DAYS
 
-    spec, kind, client = source.spec, source.kind, client or Client()
+    spec, kind = source.spec, source.kind
+    client = client or Client()
     assert isinstance(spec, WebSeries)
     assert kind not in ("booked", "history", "scenarios")
     span = span_of(source, timezone, first, last, with_history=with_history)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..models.core.timeline import HOUR, Timeline
+from .documents import ControlRecord
 from .published import Published
 
 
@@ -20,41 +20,53 @@ class GridReading:
     until: float
     setpoint_kw: float
     measured_kw: float | None
-    """The mean since the run before."""
+    """The mean import since the run before."""
     peak_kw: float | None
+    """The meter's register of the month's peak, if the state gave it."""
     lists_vehicles: bool
 
     @classmethod
     def of(cls, run: Published) -> GridReading:
-        facts, state = run.document, run.document["state"]
-        time, until = (dt.datetime.fromisoformat(facts[key]).timestamp() for key in ("time", "until"))
-        measured = state.get("measured_kw", {}).get("grid")
-        # What was offered to vehicles that had stopped was most likely not drawn.
-        setpoint_kw = facts["setpoints_kw"]["grid"] - facts.get("offered_kw", 0.0)
-        return cls(time, until, setpoint_kw, measured, state.get("peak_so_far_kw"), state.get("vehicles") is not None)
+        record = ControlRecord.of(run.document)
+        return cls(
+            time=record.time.timestamp(),
+            until=record.until.timestamp(),
+            # What was offered to vehicles that had stopped was most likely not drawn.
+            setpoint_kw=record.setpoints_kw["grid"] - record.offered_kw,
+            measured_kw=record.state.measured_kw.get("grid"),
+            peak_kw=record.state.peak_so_far_kw,
+            lists_vehicles=record.state.vehicles is not None,
+        )
 
 
 @dataclass(frozen=True)
 class MeteredImport:
     peak_kw: float
-    """Of the steps that are over."""
+    """The highest mean import of any step that is over."""
     step_kwh: float | None
-    """Of the step under way, if a run has covered any of it. The rest counts at the same power."""
+    """The import so far in the step under way, if a run has covered any of it. The rest counts at the same power."""
 
 
 def metered(
     runs: Sequence[GridReading], timeline: Timeline, now: float, measured_kw: float | None, since: float = -np.inf
 ) -> MeteredImport:
-    """Each set-point gives way to the next reading of what came of it, the last to `measured_kw`.
+    """The import of a day's runs up to `now`.
 
-    Steps that ended by `since` do not count towards the peak.
+    A run's period counts at the power that the next run measured for it, or at its set-point if nothing was measured.
+    `measured_kw` is the measurement for the last run. Steps that ended by `since` do not count towards the peak.
     """
-    edges, kwh, hours = timeline.edges, np.zeros(len(timeline)), np.zeros(len(timeline))
-    following = [*((run.time, run.measured_kw) for run in runs[1:]), (now, measured_kw)]
-    for run, (end, kw) in zip(runs, following, strict=False):
-        own = np.diff(np.clip(edges, run.time, min(end, run.until) if kw is None else end)) / HOUR
-        kwh, hours = kwh + own * max(run.setpoint_kw if kw is None else kw, 0.0), hours + own
-    counts = (hours > 0) & (edges[1:] <= now) & (edges[1:] > since)
+    edges = timeline.edges
+    import_kwh, covered_hours = np.zeros(len(timeline)), np.zeros(len(timeline))
+    next_readings = [*((run.time, run.measured_kw) for run in runs[1:]), (now, measured_kw)]
+    for run, (read_at, read_kw) in zip(runs, next_readings, strict=False):
+        end, import_kw = (min(read_at, run.until), run.setpoint_kw) if read_kw is None else (read_at, read_kw)
+        run_hours = np.diff(np.clip(edges, run.time, end)) / HOUR
+        import_kwh = import_kwh + run_hours * max(import_kw, 0.0)
+        covered_hours = covered_hours + run_hours
+    counted = (covered_hours > 0) & (edges[1:] <= now) & (edges[1:] > since)
+    peak_kw = float(np.max(import_kwh[counted] / covered_hours[counted], initial=0.0))
+
     step = min(timeline.step_at(now), len(timeline) - 1)
-    so_far_kwh = kwh[step] / hours[step] * (now - edges[step]) / HOUR if hours[step] and now < edges[-1] else None
-    return MeteredImport(float(np.max(kwh[counts] / hours[counts], initial=0.0)), so_far_kwh)
+    if covered_hours[step] and now < edges[-1]:
+        return MeteredImport(peak_kw, import_kwh[step] / covered_hours[step] * (now - edges[step]) / HOUR)
+    return MeteredImport(peak_kw, None)

@@ -1,8 +1,8 @@
 """The month's highest import so far, as the store knows it.
 
-Best first: the meter's own register as a state gave it, a metered settlement, the grid's readings in states,
-set-points, and plans. A value that is left over from last month does not count, nor one that the connection
-cannot carry.
+The sources, from the most trusted to the least: the meter's peak register as a state gave it, a metered settlement,
+the grid's readings in states, set-points, and plans. A value that is left over from last month does not count, nor
+does one that the connection cannot carry.
 """
 
 from __future__ import annotations
@@ -18,8 +18,9 @@ import numpy as np
 from ..models.control.screening import can_be_a_peak, is_possible
 from ..models.core.schema.sources import TimeOfUse
 from ..models.core.timeline import HOUR, Timeline, local, midnight
+from ..models.core.tolerances import SAME_INSTANT_SECONDS
 from .metering import GridReading, metered
-from .published import Published, plan_path, settlement_path
+from .published import Published, settlement_path
 from .store import read_table
 
 if TYPE_CHECKING:
@@ -30,11 +31,13 @@ _DAYS_BACK = 31
 """How far before a month its predecessor's last register reading and last plan are looked for."""
 _LATE_RESET_HOURS = 1.0
 """With no earlier reading to compare with, a register that is read this early in a month may not have been reset."""
+_SHORTEST_PERIOD_SECONDS = 1
+"""Set-points count towards the peak only over a period longer than this. Runs are timed to the whole second."""
 
 
 @dataclass(frozen=True, eq=False)
 class PaidPeak:
-    """For the month of `day`, up to an instant within that day or at its end."""
+    """The peak of the month of `day`, up to an instant within that day or at its end."""
 
     history: History
     day: dt.date
@@ -47,7 +50,7 @@ class PaidPeak:
         return None if self.instant <= self._month_begins or given_kw == self._left_in_file_kw else given_kw
 
     def highest_kw(self, grid_kw: float | None = None) -> float:
-        """`grid_kw` is the mean import since the last run, if that has been measured."""
+        """The month's peak so far. `grid_kw` is the mean import since the last run, if that has been measured."""
         peak_kw = 0.0
         for number in range(self.day.day, 0, -1):
             day = self.day.replace(day=number)
@@ -62,7 +65,7 @@ class PaidPeak:
     def step_kwh(self, grid_kw: float | None) -> float | None:
         """What was imported since the running step began, if any run has covered that."""
         runs = self._readings(self.day)
-        return metered(runs, self._steps(self.day), self.instant, self._carried(grid_kw)).step_kwh
+        return metered(runs, self._steps(self.day), self.instant, self._if_possible(grid_kw)).step_kwh
 
     def is_last_months(self, register_kw: float, time: float) -> bool:
         """Whether a register still shows what it did when the month began. Many are reset hours or days late."""
@@ -71,36 +74,36 @@ class PaidPeak:
         first_kw, first_time = (first.peak_kw or 0.0, first.time) if first else (register_kw, time)
         if register_kw != first_kw or not register_kw:
             return False
-        seconds_in, before_kw = first_time - self._month_begins, self._last_register_kw
-        no_step_is_over = seconds_in < 60 * self.history.site.step_minutes
-        is_early = seconds_in <= _LATE_RESET_HOURS * HOUR and (before_kw is None or first_kw >= before_kw)
-        return (no_step_is_over or is_early or first_kw == before_kw) and all(
-            run.peak_kw == first_kw for run in earlier
+        seconds_into_month = first_time - self._month_begins
+        last_months_kw = self._last_register_kw
+        no_step_is_over = seconds_into_month < 60 * self.history.site.step_minutes
+        is_early = seconds_into_month <= _LATE_RESET_HOURS * HOUR and (
+            last_months_kw is None or first_kw >= last_months_kw
         )
+        began_unreset = no_step_is_over or is_early or first_kw == last_months_kw
+        return began_unreset and all(run.peak_kw == first_kw for run in earlier)
 
     @property
-    def _first(self) -> dt.date:
+    def _first_day(self) -> dt.date:
         return self.day.replace(day=1)
 
     @cached_property
     def _month_begins(self) -> float:
-        return midnight(self._first, self.history.site.timezone)
+        return midnight(self._first_day, self.history.site.timezone)
 
     @cached_property
     def _left_in_file_kw(self) -> float | None:
         """What the site file said in the last plan that was made before the month began."""
-        for back in range(_DAYS_BACK + 1):
-            if facts := self.history.facts(
-                plan_path(self.history.store, self.history.owner, self._first - back * _DAY)
-            ):
-                given_kw: float | None = facts.get("peak_so_far_kw")
-                return given_kw
+        for days_back in range(_DAYS_BACK + 1):
+            if planned := self.history.planned(self._first_day - days_back * _DAY):
+                return planned.peak_so_far_kw
         return None
 
     @cached_property
     def _last_register_kw(self) -> float | None:
-        for back in range(1, _DAYS_BACK + 1):
-            if runs := self.history.readings(self._first - back * _DAY, self._month_begins):
+        """The last register reading on the last day with intraday runs before the month began."""
+        for days_back in range(1, _DAYS_BACK + 1):
+            if runs := self.history.readings(self._first_day - days_back * _DAY, self._month_begins):
                 return next((run.peak_kw for run in reversed(runs) if run.peak_kw is not None), None)
         return None
 
@@ -111,32 +114,39 @@ class PaidPeak:
 
     def _peak_on(self, day: dt.date, grid_kw: float | None) -> tuple[float, bool]:
         """A day's peak, and whether it holds a reading of the register, which covers the earlier days too."""
-        history, grid_kw = self.history, self._carried(grid_kw)
-        start, end = (midnight(each, history.site.timezone) for each in (day, day + _DAY))
-        until, planned = min(self.instant, end), history.facts(plan_path(history.store, history.owner, day))
+        history = self.history
+        grid_kw = self._if_possible(grid_kw)
+        start, end = (midnight(date, history.site.timezone) for date in (day, day + _DAY))
+        until = min(self.instant, end)
+        planned = history.planned(day)
         runs = self._readings(day)
         register = next((run for run in reversed(runs) if run.peak_kw is not None), None)
         if register and self.is_last_months(register.peak_kw or 0.0, register.time):
             register = None
-        given_kw = planned.get("peak_so_far_kw")
-        peaks = [register.peak_kw if register else None if given_kw == self._left_in_file_kw else given_kw]
+        peaks_kw: list[float | None] = []
+        if register:
+            peaks_kw.append(register.peak_kw)
+        elif planned and planned.peak_so_far_kw != self._left_in_file_kw:
+            peaks_kw.append(planned.peak_so_far_kw)
         settled_kw = self._settled_kw(day) if until == end else None
         if settled_kw is not None:
-            peaks.append(settled_kw)
+            peaks_kw.append(settled_kw)
         elif runs:
-            peaks.append(
-                metered(runs, self._steps(day), until, grid_kw, register.time if register else -np.inf).peak_kw
-            )
-            peaks.append(self._told_kw(runs[-1].until, until))
-        else:
-            peaks.append(planned.get("peak_kw") if until == end else self._told_kw(start, until))
-        # The day's first reading is of no known period. In its first step, it is of the day before.
+            since = register.time if register else -np.inf
+            peaks_kw.append(metered(runs, self._steps(day), until, grid_kw, since).peak_kw)
+            peaks_kw.append(self._scheduled_peak_kw(runs[-1].until, until))
+        elif until != end:
+            peaks_kw.append(self._scheduled_peak_kw(start, until))
+        elif planned:
+            peaks_kw.append(planned.peak_kw)
+        # The day's first reading is a mean over an unknown period. Within the first step, it belongs to the day before.
         first_time, first_kw = (runs[0].time, runs[0].measured_kw) if runs else (until, grid_kw)
         if not register and settled_kw is None and first_time >= start + 60 * history.site.step_minutes:
-            peaks.append(first_kw)
-        return max(0.0, *(kw or 0.0 for kw in peaks)), register is not None
+            peaks_kw.append(first_kw)
+        return max([0.0, *(kw or 0.0 for kw in peaks_kw)]), register is not None
 
     def _readings(self, day: dt.date) -> list[GridReading]:
+        """The day's grid readings, without the values that the connection cannot carry."""
         runs = self.history.readings(day, self.instant)
         limit_kw = self._limit_kw if runs else np.inf
         return [
@@ -148,23 +158,26 @@ class PaidPeak:
             for run in runs
         ]
 
-    def _carried(self, grid_kw: float | None) -> float | None:
+    def _if_possible(self, grid_kw: float | None) -> float | None:
+        """A reading of the import, or None if it cannot count as a peak on this connection."""
         return grid_kw if grid_kw is not None and can_be_a_peak(grid_kw, self._limit_kw) else None
 
     def _settled_kw(self, day: dt.date) -> float | None:
+        """The peak of a day that was settled by its meter, without any spike that the connection cannot carry."""
         history = self.history
-        path = settlement_path(history.store, history.owner, day)
-        if not (facts := history.facts(path)).get("metered"):
+        settled = history.settled(day)
+        if not settled or not settled.metered:
             return None
-        if can_be_a_peak(facts["peak_kw"], limit_kw := self._limit_kw):
-            return float(facts["peak_kw"])
+        limit_kw = self._limit_kw
+        if can_be_a_peak(settled.peak_kw, limit_kw):
+            return settled.peak_kw
 
         def highest_possible_kw(settlement: Published) -> float:
             outcome = read_table(settlement.intact_tables()["outcome"].path)
             grid_kw = outcome["power_kw"][(outcome["site"] == history.site.name) & (outcome["asset"] == "grid")]
             return float(max((kw for kw in grid_kw if can_be_a_peak(kw, limit_kw)), default=0.0))
 
-        return history.read(path, highest_possible_kw)
+        return history.read(settlement_path(history.store, history.owner, day), highest_possible_kw)
 
     @cached_property
     def _limit_kw(self) -> float:
@@ -181,17 +194,22 @@ class PaidPeak:
     def _steps(self, day: dt.date) -> Timeline:
         return Timeline.of_day(day, self.history.site.timezone, self.history.site.step_minutes)
 
-    def _told_kw(self, start: float, end: float) -> float:
+    def _scheduled_peak_kw(self, start: float, end: float) -> float:
+        """The highest import that the set-points or plans in force asked for in a period."""
         peak_kw = 0.0
-        for stretch in self.history.stretches(start, end - 1e-3) if start < end - 1 else ():
+        if start >= end - _SHORTEST_PERIOD_SECONDS:
+            return peak_kw
+        for stretch in self.history.stretches(start, end - SAME_INSTANT_SECONDS):
             if stretch.plan:
-                edges, kw = stretch.plan.schedule.timeline.edges, stretch.plan.schedule.power_kw["grid"]
-                peak_kw = float(kw[(edges[1:] > stretch.start) & (edges[:-1] < stretch.end)].max(initial=peak_kw))
+                schedule = stretch.plan.schedule
+                edges = schedule.timeline.edges
+                in_stretch = (edges[1:] > stretch.start) & (edges[:-1] < stretch.end)
+                peak_kw = float(schedule.power_kw["grid"][in_stretch].max(initial=peak_kw))
         return peak_kw
 
 
 def paid_peak_kw(history: History, day: dt.date, instant: float, grid_kw: float | None = None) -> float:
-    """Nothing at the end of a month's last day, since the next month begins then."""
+    """The month's peak so far. It is zero at the end of a month's last day, since the next month begins then."""
     if local(instant, history.site.timezone).month != day.month:
         return 0.0
     return PaidPeak(history, day, instant).highest_kw(grid_kw)

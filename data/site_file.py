@@ -14,7 +14,9 @@ from ..models.core.schema.site import Portfolio, Site
 from .validation import faults_of, read_text
 
 FORMAT = 1
+"""The newest `version` of a site file that this release reads."""
 _MOST_BYTES = 5_000_000
+"""Far above any site file, so that a wrong file is refused before it is parsed."""
 
 
 def load_portfolio(path: Path | str) -> Portfolio:
@@ -36,13 +38,17 @@ def load_portfolio(path: Path | str) -> Portfolio:
     try:
         portfolio = _validate(Portfolio, {**table, "sites": () if faults else sites}, path)
     except BadInput as error:
-        own = [fault for fault in error.faults if not (faults and fault.startswith(f"{path.name}: sites:"))]
-        raise BadInput(*faults, *own) from None
+        # The list of sites was left empty above if one of them has faults. That is no fault of the portfolio file.
+        portfolio_faults = [
+            fault for fault in error.faults if not (faults and fault.startswith(f"{path.name}: sites:"))
+        ]
+        raise BadInput(*faults, *portfolio_faults) from None
     members = tuple(site.model_copy(update={"plan": portfolio.plan}) for site in drawing_apart(portfolio.sites))
     return portfolio.model_copy(update={"sites": members})
 
 
 def _site(path: Path, table: dict[str, Any]) -> Site:
+    """A site from its table. A fleet's `demand.file` is read in, and the keys beside it take precedence."""
     fleets = table.get("fleets")
     for fleet in fleets if isinstance(fleets, list) else ():
         demand = fleet.get("demand") if isinstance(fleet, dict) else None

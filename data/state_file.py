@@ -16,11 +16,16 @@ from .state_readings import mend_readings
 from .validation import faults_of, read_text
 
 _MOST_BYTES = 100_000_000
+"""Far above the state of the largest fleet, so that a wrong file is refused before it is parsed."""
+_POSSIBLE_YEARS = range(1990, 2201)
+"""A time outside these comes from a clock that was never set, or from a time stamp in the wrong unit."""
 
 
 class WrittenState(NamedTuple):
+    """A state file that was read and checked, and its text."""
+
     site: Site
-    """The one that the state is of."""
+    """The site that the state describes."""
     state: State
     warnings: list[str]
     """One for each reading that was clamped or set aside."""
@@ -34,7 +39,7 @@ def load_state(path: Path, portfolio: Portfolio) -> WrittenState:
 def plugged_in(path: Path) -> set[tuple[str, str]] | None:
     """The fleet and id of each vehicle, if the file lists them. It is not checked against a site."""
     vehicles = _parsed(read_text(path, _MOST_BYTES), path.name)[0].vehicles
-    return None if vehicles is None else {(one.fleet, one.session) for one in vehicles}
+    return None if vehicles is None else {(vehicle.fleet, vehicle.session) for vehicle in vehicles}
 
 
 def parse_state(text: str, source: str, portfolio: Portfolio) -> WrittenState:
@@ -58,7 +63,7 @@ def _parsed(text: str, source: str) -> tuple[State, list[str]]:
         raise BadInput(*(f"{source}: {fault}" for fault in faults_of(error, StateFile, document))) from None
     except (RecursionError, ValueError):
         raise BadInput(f"{source}: it is nested too deeply or holds an endless number. Check what writes it.") from None
-    if not 1990 <= state.time.year <= 2200:
+    if state.time.year not in _POSSIBLE_YEARS:
         raise BadInput(f"{source}: time is in the year {state.time.year}. Check the clock of what writes it.")
     state, misdated = with_possible_departures(state)
     return state, [*mended, *misdated]

@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 from ..models.assets.registry import KINDS
 from ..models.core.schema.base import Table
 from ..models.core.schema.state import NOT_NEGATIVE, STATE_OF_CHARGE, Plausible
+from ..models.core.tolerances import ROUNDING
 
 _NO_VALUE = ("", "nan", "none", "null", "n/a", "unavailable", "unknown")
 """What gateways write in place of a number when a device does not answer."""
@@ -22,7 +23,9 @@ _LARGEST = 1e12
 
 _ANY = Plausible()
 _POSITIVE = Plausible(0.01, hint="It must be above 0.")
+"""For a rating in kW, a capacity in kWh or a connector's number. No real one is below 0.01."""
 _STILL_WANTED = Plausible(0.0, margin=math.inf, hint="The vehicle has more than it asked for.")
+"""For the energy that a vehicle still wants, in kWh. Any negative amount is taken as zero."""
 _EXPECTED = "what the last run or the plan expected is used"
 
 
@@ -36,7 +39,8 @@ def mend_readings(document: Any) -> list[str]:
             mender.devices(devices, kind.key, kind.reading_table)
     if isinstance(powers := document.get("measured_kw"), dict):
         for name in powers:
-            mender.mend(powers, name, f"measured_kw.{name}", _ANY, "its forecast is used" * (name != "grid"))
+            instead = "" if name == "grid" else "its forecast is used"
+            mender.mend(powers, name, f"measured_kw.{name}", _ANY, instead)
     if isinstance(vehicles := document.get("vehicles"), list):
         for vehicle in vehicles:
             if isinstance(vehicle, dict):
@@ -81,14 +85,15 @@ class _Mender:
         self.optional(vehicle, place, ranges)
 
     def mend(self, table: dict[str, Any], key: str, place: str, allowed: Plausible, instead: str) -> None:
-        """A reading that is set aside becomes None."""
-        value, instead = table[key], instead or "control goes on without it"
+        """Clamp one reading, or set it aside as None. `instead` tells the user what takes its place."""
+        value = table[key]
+        instead = instead or "control goes on without it"
         if _is_missing(value):
             table[key] = None
             self.warnings.append(f"{place} has no reading, so {instead}.")
         elif type(value) in (int, float) and not allowed.low <= value <= allowed.high:
             nearest = min(max(value, allowed.low), allowed.high)
-            table[key] = nearest if abs(value - nearest) <= allowed.margin + 1e-9 else None
+            table[key] = nearest if abs(value - nearest) <= allowed.margin + ROUNDING else None
             outcome = f"It is set aside, and {instead}" if table[key] is None else f"It is taken as {nearest:g}"
             self.warnings.append(f"{place} is {value:g}. {allowed.hint} {outcome}.")
 

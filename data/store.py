@@ -2,7 +2,9 @@
 
     _cache/tables/HASH.parquet       every stage's output, named by its content
     _cache/records/KEY               which tables a stage made from which inputs
-    NAME/                            what is published; `published` says where
+    _cache/feeds/                    the last answers of web feeds
+    _cache/runs/                     a lock for each run that is under way
+    NAME/                            what is published; `published.py` has the paths
 
 Every file is written whole under another name and then renamed, so that a reader never sees half of one.
 """
@@ -103,7 +105,7 @@ class Store(BaseModel):
 
 
 def mark_used(path: Path) -> None:
-    """Pruning goes by when a cache entry was last used."""
+    """Set a cache entry's time stamp to now, since pruning goes by when an entry was last used."""
     with suppress(OSError):
         os.utime(path)
 
@@ -115,7 +117,7 @@ def slug(name: str) -> str:
 
 
 def file_hash(path: Path) -> str | None:
-    """None if there is no readable file."""
+    """A file's SHA-256 hash. None if there is no readable file."""
     try:
         if not path.is_file():
             return None
@@ -126,6 +128,7 @@ def file_hash(path: Path) -> str | None:
 
 
 def write(path: Path, content: bytes | str) -> Ref:
+    """Write a file atomically, unless it has this content already."""
     raw = content.encode() if isinstance(content, str) else content
     ref = Ref(path=path, sha256=hashlib.sha256(raw).hexdigest())
     if not ref.is_intact():
@@ -146,7 +149,8 @@ def write(path: Path, content: bytes | str) -> Ref:
 
 
 def parquet_bytes(table: pd.DataFrame) -> bytes:
-    arrow, buffer = pa.Table.from_pandas(table, preserve_index=False), io.BytesIO()
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    buffer = io.BytesIO()
     pq.write_table(arrow.replace_schema_metadata({**arrow.schema.metadata, _FORMAT_KEY: str(FORMAT)}), buffer)
     return buffer.getvalue()
 

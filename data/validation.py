@@ -39,14 +39,12 @@ def faults_of(error: ValidationError, model: type[BaseModel], document: Any) -> 
             yield f"{place} is missing. Add it."
         elif kind == "extra_forbidden":
             similar_keys = difflib.get_close_matches(str(fault["loc"][-1]), _keys(model), n=1, cutoff=_LEAST_SIMILARITY)
-            known_elsewhere = similar_keys == [fault["loc"][-1]]
-            remedy = (
-                "Move it to its own table."
-                if known_elsewhere
-                else f"Did you mean {similar_keys[0]}?"
-                if similar_keys
-                else "Remove it."
-            )
+            if similar_keys == [fault["loc"][-1]]:
+                remedy = "Move it to its own table."
+            elif similar_keys:
+                remedy = f"Did you mean {similar_keys[0]}?"
+            else:
+                remedy = "Remove it."
             yield f"{place} is not a known key here. {remedy}"
         elif kind == "value_error":
             yield from (f"{place}: {line}" if place else line for line in str(fault["ctx"]["error"]).splitlines())

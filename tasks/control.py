@@ -70,7 +70,9 @@ def publish_replan(
 ) -> Output:
     summary = PlanSummary.model_validate(solved.facts)
     facts = {**plan_facts(summary, settings, inputs), "revises": revises}
-    files, current = publish(replan_path(store, owner, summary.name, summary.day), state.time, facts, solved.files, {})
+    files, current = publish(
+        replan_path(store, owner, summary.name, summary.day), state.time, facts, solved.files, {}, method=summary.method
+    )
     return Output(files=files, final=current)
 
 

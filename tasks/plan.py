@@ -182,7 +182,7 @@ def publish(
         name: ref.read_bytes().decode() for name, ref in ocpp.files.items()
     }
     path = plan_path(store, summary.name, summary.day)
-    written, current = published.publish(path, now, facts, solved.files | audited.files, files)
+    written, current = published.publish(path, now, facts, solved.files | audited.files, files, method=summary.method)
     late = f"A run that began later has published its plan already, so this one is only kept beside {path}."
     return Output(files=written, warnings=[] if current else [late], final=current)
 
