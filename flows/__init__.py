@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["backtest", "day_ahead", "intraday", "settle"]
 _MODULES = {"backtest": "backtesting", "day_ahead": "planning", "intraday": "steering", "settle": "settlement"}
-"""None is named as its flow is, since a module that has been imported would hide the flow."""
+"""The module of each flow. No module has its flow's name, since it would hide the flow once it was imported."""
 
 
 def __getattr__(name: str) -> Any:

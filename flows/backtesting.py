@@ -14,7 +14,9 @@ from ..tasks.artifacts import show
 from ..tasks.backtest import SiteMonth, as_played, bound, check, compare, play, site_months, wait_with_progress
 from ..tasks.inputs import GROUPS, load_portfolio
 from ..tasks.naming import day_name, name_from_parameters, name_run
+from ..tasks.outputs import Output
 from ..tasks.run import Job, Run
+from ..tasks.summaries import warnings_by_site
 from .prepare import read
 
 
@@ -29,36 +31,37 @@ def backtest(
 ) -> BacktestSummary:
     """Replay a period of a site's or portfolio's history under the baselines and each `method:controller`."""
     with Run(out) as run:
-        portfolio, names = load_portfolio(site), policy_names(policies)
+        portfolio = load_portfolio(site)
+        names = policy_names(policies)
         name_run(day_name(portfolio.name, first_day, last_day))
-        months_of(first_day, last_day)
+        months_of(first_day, last_day)  # refuses a bad period before anything is read
+
         sites, warnings = as_played(portfolio)
-        inputs = [list(own.values()) for own in read(run, sites, first_day, last_day, (*GROUPS, "settlement"))]
-        checked = run.wait(
-            run.start(one.name, check, one, own, first_day, last_day, stated)
-            for one, own in zip(sites, inputs, strict=True)
+        ingested = read(run, sites, first_day, last_day, (*GROUPS, "settlement"))
+        inputs: list[list[Output]] = [list(groups.values()) for groups in ingested]
+        checks = run.wait(
+            run.start(member.name, check, member, tables, first_day, last_day, stated)
+            for member, tables in zip(sites, inputs, strict=True)
         )
-        months = []
-        for one, own, found in zip(sites, inputs, checked, strict=True):
-            months += site_months(one, own, found, first_day, last_day)
-            texts = [text for output in (*own, found) for text in output.warnings]
-            warnings += [f"{one.name}: {text}" if len(sites) > 1 else text for text in texts]
+        months, outputs = [], {}
+        for member, tables, checked in zip(sites, inputs, checks, strict=True):
+            months += site_months(member, tables, checked, first_day, last_day)
+            outputs[member.name] = [*tables, checked]
 
         jobs = [(policy, month.site.name, job) for month in months for policy, job in _start(run, month, names, stated)]
         played = wait_with_progress(run, [job for _, _, job in jobs])
         parts = [(policy, name, part) for (policy, name, _), part in zip(jobs, played, strict=True)]
-        report = run(compare, portfolio, parts, first_day, last_day, warnings)
+        compared = run(compare, portfolio, parts, first_day, last_day, warnings + warnings_by_site(outputs))
 
-    summary = BacktestSummary.model_validate(report.facts)
-    show(portfolio.name, "backtest", report, summary.warnings)
-    paths = {"daily": report.files["daily"].path, "report": report.files["page"].path}
-    return summary.model_copy(update={**paths, "stages": run.stages})
+    show(compared.summary, "backtest", compared)
+    return run.completed(compared.summary, daily=compared.daily, report=compared.page)
 
 
-def _start(run: Run, month: SiteMonth, policies: Sequence[str], stated: bool) -> list[tuple[str, Job]]:
+def _start(run: Run, month: SiteMonth, policies: Sequence[str], stated: bool) -> list[tuple[str, Job[Output]]]:
     """A month under each policy. Policies with the same settings share a job."""
     tag = f"{month.site.name} {month.first:%Y-%m}"
-    jobs, started = [(PERFECT, run.start(tag, bound, month))], {}
+    jobs = [(PERFECT, run.start(tag, bound, month))]
+    started = {}
     for policy in policies:
         if policy != PERFECT:
             if (settings := settings_of(policy, month.site.plan)) not in started:

@@ -7,10 +7,10 @@ from prefect import flow
 
 from ..models.core.results import ReplaySummary
 from ..tasks.artifacts import show
+from ..tasks.carry_over import day_starts
 from ..tasks.inputs import load_portfolio
 from ..tasks.naming import day_name, name_from_parameters, name_run
-from ..tasks.plan import day_starts
-from ..tasks.replay import current_plan, example_site, replay, report_replay
+from ..tasks.replay import current_plan, example_site, replay, replay_summary, report_replay
 from ..tasks.run import Run
 from .planning import day_ahead
 from .prepare import prepare
@@ -29,17 +29,13 @@ def demo(example: str = "depot", day: dt.date | None = None, out: Path = Path("o
         settings = portfolio.plan.control
         sites = prepare(run, portfolio.sites, day, portfolio.plan, settings.reduction, owner=portfolio.name)
         tables = current_plan(run.store, portfolio.name, day)
-        played = run(replay, sites, day_starts(run.store, portfolio.name, sites, day)[0], tables, settings)
-        notes = [note for one in sites for note in one.outlook.notes]
-        page = run(report_replay, tables, played, plan.model_copy(update={"stages": {}}), portfolio.description, notes)
+        starts, _ = day_starts(run.store, portfolio.name, sites, day)
+        played = run(replay, sites, starts, tables, settings)
+        notes = [note for prepared in sites for note in prepared.outlook.notes]
+        # Which of the plan's stages were cached must not be part of the report's cache key.
+        planned = plan.model_copy(update={"stages": {}})
+        reported = run(report_replay, tables, played, planned, portfolio.description, notes)
 
-    warnings = [*plan.warnings, *played.warnings]
-    show(portfolio.name, "replay", page, warnings)
-    own = {
-        "name": portfolio.name,
-        "warnings": warnings,
-        "plan": plan,
-        "report": page.files["page"].path,
-        "stages": run.stages,
-    }
-    return ReplaySummary.model_validate({**played.facts, **own})
+    summary = replay_summary(plan, played)
+    show(summary, "replay", reported)
+    return run.completed(summary, report=reported.page)

@@ -26,31 +26,36 @@ FLOWS: dict[str, Flow[..., Any]] = {flow.name: flow for flow in (nightly, contro
 
 
 def deployments_of(portfolio: Portfolio, file: Path, out: Path) -> list[RunnerDeployment]:
-    zone, times = portfolio.sites[0].timezone, portfolio.operation
+    zone = portfolio.sites[0].timezone
+    times = portfolio.operation
 
     def deployment(
-        flow: Flow[..., Any], name: str, schedule: Schedule | None, limit: int = 1, **more: Any
+        flow: Flow[..., Any],
+        name: str,
+        schedule: Schedule | None,
+        runs_at_once: int = 1,
+        triggers: list[Any] | None = None,
+        **parameters: Any,
     ) -> RunnerDeployment:
-        triggers = more.pop("triggers", None)
         return RunnerDeployment.from_flow(
             flow,
             name=name,
             schedules=[schedule] if schedule else [],
-            parameters={"site": str(file), "out": str(out), **more},
+            parameters={"site": str(file), "out": str(out), **parameters},
             triggers=triggers,
-            concurrency_limit=limit,
+            concurrency_limit=runs_at_once,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
 
-    def of_member(site: Site) -> RunnerDeployment:
+    def control_of(site: Site) -> RunnerDeployment:
         minutes = site.operation.control_minutes or site.step_minutes
-        schedule = _every(minutes, site.timezone) if site.operation.state_file else None
+        schedule = _within_each_hour(minutes, site.timezone) if site.operation.state_file else None
         rerun = DeploymentEventTrigger(expect={RERUN}, match={"prefect.resource.id": resource_id(site.name)})
         return deployment(control, slug(site.name), schedule, CONTROL_RUNS_AT_ONCE, member=site.name, triggers=[rerun])
 
     return [
         deployment(nightly, slug(portfolio.name), _daily(times.plan_at, zone)),
-        *map(of_member, portfolio.sites),
+        *map(control_of, portfolio.sites),
         deployment(settle, slug(portfolio.name), _daily(times.settle_at, zone)),
     ]
 
@@ -70,14 +75,16 @@ def _daily(time: dt.time, timezone: str) -> Schedule:
     return Cron(f"{time.minute} {time.hour} * * *", timezone=timezone)
 
 
-def _every(minutes: int, timezone: str) -> Schedule:
+def _within_each_hour(minutes: int, timezone: str) -> Schedule:
     """At the start of each such part of the local hour. In UTC, since a local schedule leaves out autumn's extra hour.
 
     Where summer time shifts the clocks by half an hour, it runs at the minutes of both seasons all year.
     """
-    today, zone = dt.datetime.now(dt.UTC), ZoneInfo(timezone)
+    today = dt.datetime.now(dt.UTC)
+    zone = ZoneInfo(timezone)
     weeks = (today + dt.timedelta(weeks=week) for week in range(53))
     local_minute_at_utc_hour = {week.replace(minute=0).astimezone(zone).minute for week in weeks}
     starts = sorted({(start - offset) % 60 for offset in local_minute_at_utc_hour for start in range(0, 60, minutes)})
     on_the_utc_hour = minutes < 60 and starts == list(range(0, 60, minutes))
-    return Cron(f"{f'*/{minutes}' if on_the_utc_hour else ','.join(map(str, starts))} * * * *", timezone="UTC")
+    minute_field = f"*/{minutes}" if on_the_utc_hour else ",".join(map(str, starts))
+    return Cron(f"{minute_field} * * * *", timezone="UTC")

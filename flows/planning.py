@@ -1,4 +1,4 @@
-"""The day-ahead flow."""
+"""The day-ahead flow: from a site's inputs to tomorrow's published plan."""
 
 import datetime as dt
 from pathlib import Path
@@ -8,17 +8,17 @@ from ..models.core.choices import USES_SCENARIOS, Method
 from ..models.core.results import PlanSummary
 from ..models.core.schema.settings import PlanSettings
 from ..models.core.schema.site import Portfolio
-from ..models.core.schema.state import State
 from ..models.planning.groups import batches
 from ..tasks.artifacts import show
+from ..tasks.carry_over import CarryOver, carry_over
 from ..tasks.events import announce
-from ..tasks.inputs import input_troubles, load_portfolio
+from ..tasks.inputs import load_portfolio
 from ..tasks.naming import day_name, name_run
 from ..tasks.ocpp import profiles_for
-from ..tasks.plan import audit, day_starts, fixed_positions, folder_of, join, publish, report, solve, unknown_peaks
-from ..tasks.prepared import Prepared
+from ..tasks.plan import Solved, audit, join, publish, report, solve
+from ..tasks.prepared import Prepared, forecast_notes
 from ..tasks.run import Run
-from ..tasks.stage import Output
+from ..tasks.summaries import plan_summary, with_publication
 from .operating import operating_flow
 from .prepare import prepare
 
@@ -35,47 +35,37 @@ def day_ahead(
         name_run(day_name(portfolio.name, day))
 
         sites = prepare(run, portfolio.sites, day, settings, settings.reduction, owner=portfolio.name)
-        starts, warnings = day_starts(run.store, portfolio.name, sites, day)
-        warnings += unknown_peaks(portfolio, starts, day)
-        positions, missed = fixed_positions(run.store, portfolio, day, run.now)
-        needed = [one.for_solving(scenarios=settings.method in USES_SCENARIOS) for one in sites]
-        solved = _solved(run, portfolio, needed, starts, settings, positions)
+        carried = carry_over(run.store, portfolio, sites, day, run.now)
+        solved = _solve_in_batches(run, portfolio, sites, carried, settings)
         audited = run(audit, solved)
-        ocpp = profiles_for(run, portfolio.sites, solved)
+        profiles = profiles_for(run, portfolio.sites, solved)
+        summary = plan_summary(sites, carried, solved, profiles)
+        inputs = {prepared.site.name: prepared.fingerprints for prepared in sites}
+        published = run(publish, solved, audited, profiles, summary, settings, inputs, run.now)
+        folder = published.folder(run.store)
+        reported = run(report, solved, summary, portfolio.description, forecast_notes(sites), folder)
 
-        earlier = [output for one in sites for output in one.outputs]
-        summary = PlanSummary.model_validate(solved.facts)
-        summary = summary.warned(*missed, *warnings, *(text for one in (ocpp, *earlier) for text in one.warnings))
-        summary = summary.troubled(*(found for one in sites for found in input_troubles(one.site, one.inputs, day)))
-        summary = summary.troubled("gate missed") if missed else summary
-        inputs = {one.site.name: one.fingerprints for one in sites}
-        published = run(publish, solved, audited, ocpp, summary, settings, inputs, run.now)
-        notes = [note for output in earlier for note in output.notes]
-        page = run(report, solved, summary, portfolio.description, notes, folder_of(run.store, published))
-
-    summary = summary.warned(*published.warnings)
-    show(portfolio.name, "plan", page, summary.warnings, current=not published.warnings)
+    summary = with_publication(summary, published)
+    show(summary, "plan", reported, current=published.is_current)
     announce(summary)
-    files = {"schedule": "schedule", "vehicles": "vehicles", "ocpp.json": "ocpp"}
-    paths = {files[name]: ref.path for name, ref in published.files.items() if name in files}
-    return summary.model_copy(update={**paths, "report": page.files["page"].path, "stages": run.stages})
+    return run.completed(
+        summary, schedule=published.schedule, vehicles=published.vehicles, ocpp=published.ocpp, report=reported.page
+    )
 
 
-def _solved(
-    run: Run,
-    portfolio: Portfolio,
-    sites: list[Prepared],
-    starts: list[State],
-    settings: PlanSettings,
-    positions: dict[str, list[float]],
-) -> Output:
+def _solve_in_batches(
+    run: Run, portfolio: Portfolio, sites: list[Prepared], carried: CarryOver, settings: PlanSettings
+) -> Solved:
     """A large portfolio is solved in batches side by side, so that a cluster can share them out."""
-    names, jobs = [site.name for site in portfolio.sites], []
-    every = batches(names, portfolio.shifts)
-    for number, batch in enumerate(every, 1):
-        own = [sites[place] for place in batch.sites], [starts[place] for place in batch.sites]
-        fixed = {names[place]: positions[names[place]] for place in batch.sites if names[place] in positions}
-        tag = f"batch {number}" if len(every) > 1 else ""
-        jobs.append(run.start(tag, solve, portfolio.name, *own, settings, batch.shifts, fixed))
+    names = [site.name for site in portfolio.sites]
+    all_batches = batches(names, portfolio.shifts)
+    jobs = []
+    for number, batch in enumerate(all_batches, 1):
+        members = [sites[place].for_solving(scenarios=settings.method in USES_SCENARIOS) for place in batch.sites]
+        starts = [carried.starts[place] for place in batch.sites]
+        member_names = [names[place] for place in batch.sites]
+        positions_kw = {name: carried.positions_kw[name] for name in member_names if name in carried.positions_kw}
+        tag = f"batch {number}" if len(all_batches) > 1 else ""
+        jobs.append(run.start(tag, solve, portfolio.name, members, starts, settings, batch.shifts, positions_kw))
     solved = run.wait(jobs)
     return solved[0] if len(solved) == 1 else run(join, portfolio.name, names, solved, settings)

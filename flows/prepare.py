@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from ..models.core.schema.settings import PlanSettings, ReductionSettings
 from ..models.core.schema.site import Site
-from ..tasks.inputs import GROUPS, InputGroup, has_feed, ingest, sources_of
+from ..tasks.inputs import GROUPS, Ingested, InputGroup, SiteInputs, has_feed, ingest, sources_of
 from ..tasks.outlook import forecast, generate, recorded_caps, reduce, restore_curtailed, take_given
+from ..tasks.outputs import Output
 from ..tasks.prepared import Prepared, unpriced
 from ..tasks.run import Job, Run
-from ..tasks.stage import Output
 
 
 def read(
@@ -19,11 +19,12 @@ def read(
     last: dt.date,
     groups: Sequence[InputGroup] = GROUPS,
     control_time: dt.datetime | None = None,
-) -> list[dict[str, Output]]:
+) -> list[SiteInputs]:
     """Each site's inputs, by group. A control run gives its time, and then waits on no feed for what is stored."""
 
-    def start_ingest(site: Site, group: InputGroup) -> Job:
-        sources, tag = sources_of(site, group), f"{group} {_tag(site, sites)}"
+    def start_ingest(site: Site, group: InputGroup) -> Job[Ingested]:
+        sources = sources_of(site, group)
+        tag = f"{group} {_tag(site, sites)}"
         # Files read the same at any time, and so stay cached from run to run.
         time = control_time if has_feed(sources) else None
         return run.start(tag, ingest, sources, site.timezone, first, last, group, time)
@@ -42,21 +43,29 @@ def prepare(
     *,
     owner: str | None = None,
 ) -> list[Prepared]:
-    """`owner` is the portfolio under whose name the store records what was curtailed at these sites."""
-    inputs, draws, seed = read(run, sites, day, day, GROUPS, control_time), settings.reduction.draws, settings.seed
+    """Each site's inputs, forecast and scenarios for a day.
+
+    `owner` is the portfolio under whose name the store records what was curtailed at these sites.
+    """
+    draws, seed = settings.reduction.draws, settings.seed
+    inputs = read(run, sites, day, day, GROUPS, control_time)
     for site, groups in zip(sites, inputs, strict=True):
         if owner and (caps := recorded_caps(run.store, owner, site, settings.forecast.issued(day, site.timezone))):
             (restored,) = run.wait([run.start(_tag(site, sites), restore_curtailed, groups["load"], caps)])
             groups["load"] = groups["load"].model_copy(update={"files": restored.files})
 
-    def start_forecast(site: Site, own: dict[str, Output]) -> Job:
-        return run.start(_tag(site, sites), forecast, site.demands, unpriced(own), day, settings.forecast, draws, seed)
+    def start_forecast(site: Site, groups: SiteInputs) -> Job[Output]:
+        return run.start(
+            _tag(site, sites), forecast, site.demands, unpriced(groups), day, settings.forecast, draws, seed
+        )
 
     outlooks = run.wait(map(start_forecast, sites, inputs))
     if settings.scenarios:
         scenarios = run.wait(
-            run.start(_tag(site, sites), take_given, site.demands, outlook, own["load"], settings.scenarios.file.name)
-            for site, own, outlook in zip(sites, inputs, outlooks, strict=True)
+            run.start(
+                _tag(site, sites), take_given, site.demands, outlook, groups["load"], settings.scenarios.file.name
+            )
+            for site, groups, outlook in zip(sites, inputs, outlooks, strict=True)
         )
     else:
         generated = run.wait(
@@ -64,14 +73,15 @@ def prepare(
             for site, outlook in zip(sites, outlooks, strict=True)
         )
         scenarios = run.wait(
-            run.start(_tag(site, sites), reduce, site.demands, outlook, many, reduction, seed)
-            for site, outlook, many in zip(sites, outlooks, generated, strict=True)
+            run.start(_tag(site, sites), reduce, site.demands, outlook, drawn, reduction, seed)
+            for site, outlook, drawn in zip(sites, outlooks, generated, strict=True)
         )
     return [
-        Prepared(site=site, inputs=own, outlook=outlook, scenarios=few)
-        for site, own, outlook, few in zip(sites, inputs, outlooks, scenarios, strict=True)
+        Prepared(site=site, inputs=groups, outlook=outlook, scenarios=reduced)
+        for site, groups, outlook, reduced in zip(sites, inputs, outlooks, scenarios, strict=True)
     ]
 
 
 def _tag(site: Site, sites: Sequence[Site]) -> str:
+    """What tells a site's stages apart from those of the other sites."""
     return site.name if len(sites) > 1 else ""

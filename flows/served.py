@@ -36,9 +36,9 @@ def control(site: Path, out: Path, member: str | None = None, state: str | None 
             sent = sent_state(state, portfolio)
             name_run(time_name(sent.site.name, sent.state.time, sent.site.timezone))
             return steer(run, portfolio, sent)
-        own = member_of(portfolio, member)
-        name_run(time_name(own.name, due(), own.timezone))
-        if is_scheduled() and is_overtaken(run.store, portfolio.name, own, due()):
+        controlled_site = member_of(portfolio, member)
+        name_run(time_name(controlled_site.name, due(), controlled_site.timezone))
+        if is_scheduled() and is_overtaken(run.store, portfolio.name, controlled_site, due()):
             return None
         # Prefect starts a run up to ten seconds early, and the step that is ending needs no set-points.
-        return steer(run, portfolio, observe(run.store, portfolio, own, max(run.now, due())))
+        return steer(run, portfolio, observe(run.store, portfolio, controlled_site, max(run.now, due())))

@@ -8,8 +8,10 @@ from ..tasks.artifacts import show
 from ..tasks.events import announce
 from ..tasks.inputs import GROUPS, load_portfolio
 from ..tasks.naming import day_name, name_run
+from ..tasks.outputs import Output
 from ..tasks.run import Run
-from ..tasks.settlement import publish_settlement, records_of, settle_sites
+from ..tasks.settlement import publish_settlement, settle_sites, stored_days
+from ..tasks.summaries import settlement_warnings, with_publication
 from ..tasks.waiting import due_day
 from .operating import operating_flow
 from .prepare import read
@@ -22,18 +24,14 @@ def settle(site: Path, day: dt.date | None = None, out: Path = Path("out")) -> S
         portfolio = load_portfolio(site)
         day = day or due_day(portfolio, portfolio.operation.settle_at) - dt.timedelta(1)
         name_run(day_name(portfolio.name, day))
-        records = records_of(run.store, portfolio, day, run.now)
-        groups = read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))
-        inputs = [list(own.values()) for own in groups]
-        # No part of the bill rests on the charging log.
-        warnings = [text for own in groups for group in own if group != "sessions" for text in own[group].warnings]
-        warnings += [text for record in records for text in record.warnings]
-        settled = run(settle_sites, portfolio.name, day, records, inputs, warnings)
-        summary = SettlementSummary.model_validate(settled.facts["summary"])
-        published = run(publish_settlement, settled, summary, settled.facts["sites"], run.now)
 
-    summary = summary.warned(*published.warnings)
-    show(portfolio.name, "settlement", settled, summary.warnings, current=not published.warnings)
+        stored = stored_days(run.store, portfolio, day, run.now)
+        inputs = read(run, portfolio.sites, day, day, (*GROUPS, "settlement"))
+        tables: list[list[Output]] = [list(groups.values()) for groups in inputs]
+        settled = run(settle_sites, portfolio.name, day, stored, tables, settlement_warnings(inputs))
+        published = run(publish_settlement, settled, settled.summary, settled.sites, run.now)
+
+    summary = with_publication(settled.summary, published)
+    show(summary, "settlement", settled, current=published.is_current)
     announce(summary)
-    paths = {"outcome": published.files["outcome"].path, "report": published.files["report.html"].path}
-    return summary.model_copy(update={**paths, "stages": run.stages})
+    return run.completed(summary, outcome=published.outcome, report=published.page)

@@ -13,6 +13,7 @@ from ..tasks.outlook import generate
 from ..tasks.replay import example_site
 from ..tasks.run import Run
 from ..tasks.study import replay_batch, report_study, solve_trial, tabulate
+from ..tasks.summaries import warnings_of
 from .prepare import prepare
 
 
@@ -24,7 +25,10 @@ def study(name: str, quick: bool = False, out: Path = Path("out")) -> StudySumma
     with Run(out) as run:
         example = load_portfolio(example_site(run.store, name, DAY))
         design = paper.design(example, quick)
-        setups = {key: prepare(run, own.sites, DAY, own.plan, own.plan.reduction) for key, own in design.setups.items()}
+        setups = {
+            key: prepare(run, portfolio.sites, DAY, portfolio.plan, portfolio.plan.reduction)
+            for key, portfolio in design.setups.items()
+        }
 
         # One after another, since solves that share a core would run into their time limits.
         solved, played = {}, []
@@ -42,18 +46,22 @@ def study(name: str, quick: bool = False, out: Path = Path("out")) -> StudySumma
                     [run.start(batch.label, replay_batch, name, batch, unseen, solved[batch.trial.label])]
                 )
 
-        measured, currency = [*solved.values(), *played], example.sites[0].currency
-        warnings = [warning for output in measured for warning in output.warnings]
+        measured = [*solved.values(), *played]
+        currency = example.sites[0].currency
+        warnings = warnings_of(measured)
         tables = run(tabulate, name, quick, measured)
-        page = run(report_study, name, quick, tables, currency, [example.description, *design.notes], warnings)
+        reported = run(report_study, name, quick, tables, currency, [example.description, *design.notes], warnings)
 
-    show(name, "quick-study" if quick else "study", page, warnings)
-    own = {
-        "solves": [output.facts for output in solved.values()],
-        "tables": {key: ref.path for key, ref in tables.files.items()},
-        "report": page.files["page"].path,
-        "stages": run.stages,
-    }
-    return StudySummary.model_validate(
-        {"name": name, "quick": quick, "currency": currency, "warnings": warnings, **tables.facts, **own}
+    summary = StudySummary(
+        name=name,
+        warnings=warnings,
+        stages=run.stages,
+        quick=quick,
+        currency=currency,
+        headline=tables.headline,
+        solves=[trial.solve for trial in solved.values()],
+        tables={key: ref.path for key, ref in tables.files.items()},
+        report=reported.page,
     )
+    show(summary, "quick-study" if quick else "study", reported)
+    return summary

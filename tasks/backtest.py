@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from uuid import UUID
 
 import pandas as pd
@@ -30,8 +31,9 @@ from ..models.simulation.backtest.timetable import timetable_warnings
 from ..models.tariff.gate import BEFORE_GATE, gate_closure
 from ..reports.backtest import backtest_markdown, backtest_page
 from .inputs import inputs_of
+from .outputs import Output, Report, report_files
 from .run import Job, Run, progress
-from .stage import Output, stage
+from .stage import stage
 
 _ANY_DAY = dt.date(2026, 1, 15)
 """A gate closes at the same clock time on every day."""
@@ -47,15 +49,31 @@ class SiteMonth(BaseModel):
     first: dt.date
     last: dt.date
     peak_kw: float
+    """The month's peak before the first of these days."""
 
     def read(self) -> tuple[Month, Inputs]:
         inputs = inputs_of(self.inputs)
         return true_month(self.site, inputs, self.first, self.last, self.peak_kw), inputs
 
 
+class Checked(Output):
+    playable_months: list[dt.date]
+    """The first day that was asked for in each month that has a day to play."""
+
+
+class Compared(Report):
+    summary: BacktestSummary
+
+    @property
+    def daily(self) -> Path:
+        """The table of each policy's cost by site and day."""
+        return self.files["daily"].path
+
+
 def as_played(portfolio: Portfolio) -> tuple[list[Site], list[str]]:
     """The sites on the portfolio's timetable, and warnings about what a backtest leaves aside."""
-    plan, timetable = portfolio.plan.model_copy(update={"scenarios": None}), portfolio.operation
+    plan = portfolio.plan.model_copy(update={"scenarios": None})
+    timetable = portfolio.operation
     # One nightly run plans all sites, so the first gate ends the wait for every site's prices.
     gates = [gate for site in portfolio.sites if (gate := gate_closure(site, _ANY_DAY))]
     deadline = min([timetable.price_deadline, *((gate - BEFORE_GATE).time() for gate in gates)])
@@ -72,40 +90,44 @@ def as_played(portfolio: Portfolio) -> tuple[list[Site], list[str]]:
 
 
 @stage("check history")
-def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: dt.date, stated: bool) -> Output:
-    """Its facts name the first day of each month that has a day to play."""
-    read = inputs_of(inputs)
-    warnings, playable = [*check_history(site, read, stated=stated), *timetable_warnings(site, first)], []
+def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: dt.date, stated: bool) -> Checked:
+    """Finds the months that have a day to play, and warns of what the history lacks."""
+    history = inputs_of(inputs)
+    warnings = [*check_history(site, history, stated=stated), *timetable_warnings(site, first)]
+    playable = []
     for begin, end in months_of(first, last):
-        month = true_month(site, read, begin, end)
+        month = true_month(site, history, begin, end)
         warnings += month.warnings
-        playable += [begin.isoformat()] if month.stretches else []
+        if month.stretches:
+            playable.append(begin)
     if not playable:
         remedy = "Choose --from and --to within the site's history."
         raise BadInput(f"{site.name}: no day from {first} to {last} can be played. {warnings[-1]} {remedy}")
-    return Output(warnings=warnings, facts=dict.fromkeys(playable, True))
+    return Checked(warnings=warnings, playable_months=playable)
 
 
-def site_months(site: Site, inputs: list[Output], checked: Output, first: dt.date, last: dt.date) -> list[SiteMonth]:
+def site_months(site: Site, inputs: list[Output], checked: Checked, first: dt.date, last: dt.date) -> list[SiteMonth]:
     so_far_kw = (site.grid.peak_so_far_kw or 0.0) if first.day > 1 else 0.0
     return [
         SiteMonth(site=site, inputs=inputs, first=begin, last=end, peak_kw=so_far_kw if begin == first else 0.0)
         for begin, end in months_of(first, last)
-        if begin.isoformat() in checked.facts
+        if begin in checked.playable_months
     ]
 
 
 @stage("play")
 def play(store: Store, month: SiteMonth, settings: PlanSettings | None, stated: bool) -> Output:
+    """A month under one policy. With no settings, it is played uncontrolled."""
     return Output(files=store.keep({"days": played_month(*month.read(), settings, stated=stated)}))
 
 
 @stage("bound")
 def bound(store: Store, month: SiteMonth) -> Output:
+    """A month with perfect foresight, which no policy can beat."""
     return Output(files=store.keep({"days": perfect_month(month.read()[0], month.site.plan.time_limit_seconds)}))
 
 
-def wait_with_progress(run: Run, jobs: Sequence[Job]) -> list[Output]:
+def wait_with_progress(run: Run, jobs: Sequence[Job[Output]]) -> list[Output]:
     distinct = list({id(job): job for job in jobs}.values())
     bar = create_progress_artifact(0.0, description="Months played") if FlowRunContext.get() else None
     for done, job in enumerate(distinct, 1):
@@ -124,13 +146,13 @@ def compare(
     first: dt.date,
     last: dt.date,
     warnings: list[str],
-) -> Output:
+) -> Compared:
     """Each part comes with the names of its policy and its site."""
     tables = [read_table(part.files["days"].path).assign(policy=policy, site=site) for policy, site, part in parts]
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
     summary = BacktestSummary(
         name=portfolio.name,
-        warnings=[*warnings, *_troubles(days), *partly_played_months(days), *caveats(days)],
+        warnings=[*warnings, *_policy_warnings(days), *partly_played_months(days), *caveats(days)],
         first_day=first,
         last_day=last,
         days=days["day"].nunique(),
@@ -140,24 +162,25 @@ def compare(
         recommendation=recommend(days, portfolio.plan),
     )
     components = day_costs(days)
-    daily, folder = daily_energy_cost(components), store.site_folder(portfolio.name) / "backtests" / f"{first}_{last}"
+    daily = daily_energy_cost(components)
+    folder = store.site_folder(portfolio.name) / "backtests" / f"{first}_{last}"
     table = days.reindex(columns=["policy", "site", "day", "shortfall_kwh", "violations", "peak_kw"], fill_value=0.0)
     table = table.assign(day=table["day"].dt.date, cost=components.sum(axis=1).to_numpy())
-    files = {
-        "daily": write(folder / "daily.parquet", parquet_bytes(table.join(components.reset_index(drop=True)))),
-        "page": write(folder / "report.html", backtest_page(summary, daily, portfolio.description)),
-        "summary": write(folder / "summary.md", backtest_markdown(summary)),
-    }
-    return Output(files=files, facts=summary.model_dump(mode="json"))
+    files = {"daily": write(folder / "daily.parquet", parquet_bytes(table.join(components.reset_index(drop=True))))}
+    files |= report_files(
+        page=write(folder / "report.html", backtest_page(summary, daily, portfolio.description)),
+        markdown=write(folder / "summary.md", backtest_markdown(summary)),
+    )
+    return Compared(files=files, summary=summary)
 
 
-def _troubles(days: pd.DataFrame) -> Iterator[str]:
+def _policy_warnings(days: pd.DataFrame) -> Iterator[str]:
     tallies = ["fallback_steps", "fallback_plans", "feasible_plans", "settled_days"]
-    for policy, own in days.reindex(columns=["policy", *tallies], fill_value=0).groupby("policy", sort=False):
-        steps, plans, unproved, settled = (round(total) for total in own[tallies].sum())
+    for policy, policy_days in days.reindex(columns=["policy", *tallies], fill_value=0).groupby("policy", sort=False):
+        steps, plans, unproved, settled = (round(total) for total in policy_days[tallies].sum())
         if steps or plans:
             yield f"{policy}: the fallback rule decided {counted(steps, 'step')} and made {counted(plans, 'plan')}."
         if unproved:
             yield f"{policy}: {counted(unproved, 'plan')} ended unproved. A longer plan.time_limit_seconds may help."
-        if "settled_days" in days and settled < len(own) and policy == "default":
-            yield f"imbalance.price covers {settled} of {len(own)} days. The others keep the premiums."
+        if "settled_days" in days and settled < len(policy_days) and policy == "default":
+            yield f"imbalance.price covers {settled} of {len(policy_days)} days. The others keep the premiums."

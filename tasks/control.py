@@ -5,14 +5,8 @@ import time
 from collections import Counter
 from dataclasses import replace
 
-from pydantic import JsonValue
-
 from ..data.plan_tables import plan_tables
-from ..data.published import (
-    publish,
-    replan_path,
-    site_plan,
-)
+from ..data.published import publish, replan_path, site_plan
 from ..data.store import Store
 from ..models.assets.states import initial_start, state_at
 from ..models.control.caps import curtailed_kw
@@ -26,7 +20,7 @@ from ..models.control.situation import RecentWeeks, Situation
 from ..models.control.within_step import anchored
 from ..models.core.days import Day
 from ..models.core.problem import Problem
-from ..models.core.results import ControlSummary, PlanSummary
+from ..models.core.results import ControlSummary
 from ..models.core.schedule import Schedule
 from ..models.core.schema.settings import ControlSettings, ForecastSettings, PlanSettings
 from ..models.core.schema.site import Site
@@ -40,24 +34,41 @@ from ..models.planning.posing import told_apart
 from ..models.planning.rules import safe_rule
 from ..models.planning.shortfall import control_warnings
 from ..models.planning.site_plan import SitePlan
-from .inputs import input_troubles, inputs_of
-from .observed import Observed
-from .plan import plan_facts, plan_output
-from .prepared import Prepared
-from .present import Present, Recalled
-from .stage import Output, stage
+from .inputs import inputs_of
+from .outputs import Output, Publication
+from .plan import Solved, plan_document, plan_output
+from .prepared import Fingerprints, Prepared
+from .present import Present
+from .stage import stage
+
+_SETPOINT_DECIMALS = 4
+"""Set-points are published to a tenth of a watt, which no device resolves and which hides the solver's noise."""
+
+
+class LookedBack(Output):
+    recent: RecentWeeks
+
+
+class Decided(Output):
+    """A controller's answer. Its files are the tables of its look ahead, whose first step is the set-points."""
+
+    summary: ControlSummary
 
 
 @stage("look back")
-def recent_weeks(store: Store, site: Site, inputs: list[Output], day: dt.date, settings: ForecastSettings) -> Output:
-    return Output(facts=look_back(site, inputs_of(inputs), day, settings).model_dump())
+def recent_weeks(
+    store: Store, site: Site, inputs: list[Output], day: dt.date, settings: ForecastSettings
+) -> LookedBack:
+    return LookedBack(recent=look_back(site, inputs_of(inputs), day, settings))
 
 
 @stage("replan")
-def replan(store: Store, prepared: Prepared, present: Present, plan: Output, settings: PlanSettings) -> Output:
+def solve_rest_of_day(
+    store: Store, prepared: Prepared, present: Present, plan: Output, settings: PlanSettings
+) -> Solved:
     situation, warnings = _situation(prepared, present, plan, settings.control)
     situation = replace(situation, start=counted_on(situation.day.site, situation.start, situation.most_kw))
-    # The next set-points wait for it.
+    # The next set-points wait for this solve, so it gets no more time than a controller does.
     hurried = settings.model_copy(
         update={"time_limit_seconds": min(settings.time_limit_seconds, settings.control.time_limit_seconds)}
     )
@@ -66,14 +77,14 @@ def replan(store: Store, prepared: Prepared, present: Present, plan: Output, set
 
 @stage("publish replan")
 def publish_replan(
-    store: Store, owner: str, solved: Output, settings: PlanSettings, inputs: JsonValue, revises: str, state: State
-) -> Output:
-    summary = PlanSummary.model_validate(solved.facts)
-    facts = {**plan_facts(summary, settings, inputs), "revises": revises}
-    files, current = publish(
-        replan_path(store, owner, summary.name, summary.day), state.time, facts, solved.files, {}, method=summary.method
-    )
-    return Output(files=files, final=current)
+    store: Store, owner: str, solved: Solved, settings: PlanSettings, inputs: Fingerprints, revises: str, state: State
+) -> Publication:
+    """`revises` is the folder of the day-ahead plan."""
+    summary = solved.summary
+    document = {**plan_document(summary, settings, inputs), "revises": revises}
+    path = replan_path(store, owner, summary.name, summary.day)
+    files, is_current = publish(path, state.time, document, solved.files, {}, method=summary.method)
+    return Publication(files=files, final=is_current, is_current=is_current)
 
 
 @stage("control")
@@ -83,13 +94,14 @@ def control(
     present: Present,
     plan: Output,
     settings: ControlSettings,
-    recent: dict[str, JsonValue],
-) -> Output:
-    began, site = time.perf_counter(), prepared.site
+    recent: RecentWeeks,
+) -> Decided:
+    began = time.perf_counter()
+    site = prepared.site
     situation, warnings = _situation(prepared, present, plan, settings)
     at_step_start = start_from(site, present.at_step_start, initial_start(site)) if present.at_step_start else None
     start = anchored(site, situation.start, at_step_start, present.step_kwh)
-    decided = decide(replace(situation, start=start, recent=RecentWeeks.model_validate(recent)))
+    decided = decide(replace(situation, start=start, recent=recent))
     problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)
@@ -99,7 +111,7 @@ def control(
         time=local(situation.now, site.timezone),
         until=local(decided.setpoints.timeline.end, site.timezone),
         controller=decided.controller,
-        setpoints_kw={name: round(float(kw[0]), 4) + 0.0 for name, kw in decided.setpoints.power_kw.items()},
+        setpoints_kw={name: _rounded_kw(kw[0]) for name, kw in decided.setpoints.power_kw.items()},
         vehicles_kw=_by_session(decided.setpoints),
         curtailed=list(curtailed_kw(ahead)),
         solve_seconds=time.perf_counter() - began,
@@ -109,32 +121,25 @@ def control(
     if total_kwh(shortfall for shortfall in ahead.shortfalls if not shortfall.of_whole_day):
         summary = summary.troubled("shortfall")
     files = store.keep(plan_tables([ahead], extras=False))
-    return Output(files=files, facts=summary.model_dump(mode="json"), final=decided.controller != "fallback")
-
-
-def control_summary(
-    observed: Observed, prepared: Prepared, recalled: Recalled, decided: Output, profiles: Output, replan_warning: str
-) -> ControlSummary:
-    """The controller's summary with what every step before it has to say, the most urgent first."""
-    summary = ControlSummary.model_validate(decided.facts)
-    of_inputs = [warning for output in (profiles, *prepared.outputs) for warning in output.warnings]
-    warnings = [*observed.warnings, replan_warning, *summary.warnings, *recalled.warnings, *of_inputs]
-    summary = summary.model_copy(update={"warnings": []}).warned(*filter(None, warnings))
-    summary = summary.troubled(*input_troubles(observed.site, prepared.inputs, observed.day, observed.state.time))
-    summary = summary.troubled("stale state") if observed.stale else summary
-    return summary if recalled.plan.files else summary.troubled("no plan")
+    return Decided(files=files, summary=summary, final=decided.controller != "fallback")
 
 
 def _situation(
     prepared: Prepared, present: Present, plan: Output, settings: ControlSettings
 ) -> tuple[Situation, list[str]]:
-    site, state, expected, now = prepared.site, present.state, present.expected, present.state.time.timestamp()
-    departures = [vehicle.departure.timestamp() for own in (state, expected) if own for vehicle in own.vehicles or ()]
-    day, warnings = prepared.problem(
-        present.day_start, until=max((max(departure, now + HOUR) for departure in departures), default=0.0)
-    )
-    before = _unaided(day, now) if expected is None else start_from(site, expected, initial_start(site))
-    most_kw = {(one.fleet, one.session): one.most_kw for one in present.meters.intakes if one.most_kw is not None}
+    """What a controller or a replan is given, with warnings. The horizon runs on to the last departure."""
+    site, state, expected = prepared.site, present.state, present.expected
+    now = state.time.timestamp()
+    vehicles = [*(state.vehicles or ()), *((expected.vehicles or ()) if expected else ())]
+    # A vehicle that has overstayed still gets an hour in which to charge.
+    until = max((max(vehicle.departure.timestamp(), now + HOUR) for vehicle in vehicles), default=0.0)
+    day, warnings = prepared.problem(present.day_start, until=until)
+    before = _start_under_safe_rule(day, now) if expected is None else start_from(site, expected, initial_start(site))
+    most_kw = {
+        (intake.fleet, intake.session): intake.most_kw
+        for intake in present.meters.intakes
+        if intake.most_kw is not None
+    }
     day, start = told_apart(day, start_from(site, state, before, dict(day.forecast.sessions)))
     day, measured_kw = with_other_load(day, present.meters)
     planned = site_plan(plan.files, site.name) if plan.files else None
@@ -143,21 +148,24 @@ def _situation(
     return Situation(day, now, start, measured_kw, guide, settings, RecentWeeks(), previous_kw, most_kw), warnings
 
 
-def _unaided(day: Problem, now: float) -> Start:
+def _start_under_safe_rule(day: Problem, now: float) -> Start:
     """With nothing stored for today: where the forecast day would be by now under the safe rule."""
-    start = (
-        state_at(day, play(day, safe_rule, day.timeline.step_at(now) + 1), now)
-        if now > day.timeline.start
-        else day.start
-    )
+    start = day.start
+    if now > day.timeline.start:
+        start = state_at(day, play(day, safe_rule, day.timeline.step_at(now) + 1), now)
     return replace(start, peak_kw=day.start.peak_kw, import_kw=None)
 
 
 def _by_session(setpoints: Schedule) -> dict[str, float]:
+    """The vehicles' set-points by session, or by fleet/session where two fleets use the same id."""
     rows = [
-        (fleet, charging.sessions.session[vehicle], round(float(kw), 4) + 0.0)
+        (fleet, charging.sessions.session[vehicle], _rounded_kw(kw))
         for fleet, charging in setpoints.vehicles.items()
         for vehicle, kw in zip(charging.vehicle, charging.power_kw, strict=True)
     ]
     uses = Counter(session for _, session, _ in rows)
     return {session if uses[session] == 1 else f"{fleet}/{session}": kw for fleet, session, kw in rows}
+
+
+def _rounded_kw(kw: float) -> float:
+    return round(float(kw), _SETPOINT_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0

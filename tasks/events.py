@@ -16,9 +16,13 @@ from ..models.core.results import OperatingSummary
 
 __all__ = ["RERUN", "announce", "announce_failure", "crash_event", "resource_id", "slug"]
 
-DEGRADED, FAILED, RERUN = "chargeahead.run.degraded", "chargeahead.run.failed", "chargeahead.rerun"
-_MOST_WARNINGS, _MOST_CHARACTERS = 20, 5000
-"""Prefect refuses a large event."""
+DEGRADED = "chargeahead.run.degraded"
+FAILED = "chargeahead.run.failed"
+RERUN = "chargeahead.rerun"
+_MOST_WARNINGS = 20
+"""How many warnings an event's message holds. The run's artifact has them all."""
+_MOST_CHARACTERS = 5000
+"""The length at which an event's message is cut, since Prefect refuses a large event."""
 
 
 def resource_id(name: str) -> str:
@@ -26,6 +30,7 @@ def resource_id(name: str) -> str:
 
 
 def announce(summary: OperatingSummary) -> None:
+    """Log how a run has ended, and emit an event if it is degraded."""
     context = FlowRunContext.get()
     if not (context and context.flow and context.flow_run):
         return

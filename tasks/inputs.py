@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from typing import Final, Literal
 
 import numpy as np
 
@@ -13,17 +14,44 @@ from ..data.state_file import load_state
 from ..data.store import Store, file_hash, read_tables
 from ..data.web.auction import end_of_auction_day, follows_auction, published_until
 from ..models.core.inputs import Inputs
-from ..models.core.results import Trouble
+from ..models.core.schema.base import Table
 from ..models.core.schema.site import Site
 from ..models.core.schema.sources import WebSeries
 from ..models.core.timeline import HOUR, Timeline
-from .stage import Output, stage
+from .outputs import Output
+from .stage import stage
 
 __all__ = ["GROUPS", "InputGroup", "ingest", "inputs_of", "load_portfolio", "load_state", "sources_of"]
 
-_EARLIER_ANSWER = "an earlier answer"
+_EARLIER_ANSWER: Final = "an earlier answer"
 _USUAL_DELAY_SECONDS = 2 * HOUR
 """The auction's results often reach a feed an hour late, and control asks only now and then."""
+
+
+class SourceFile(Table):
+    """The file that a table was read from."""
+
+    file: str
+    """Its name alone."""
+    sha256: str | None
+
+
+Origin = SourceFile | Literal["an earlier answer"]
+"""Where a table came from: a file, or the store in place of a feed that failed."""
+
+
+class Ingested(Output):
+    """One group of a site's inputs. Its files are the tables that were read, by their key in the site file."""
+
+    origins: dict[str, Origin]
+    """By the same key. A feed that answered has no entry."""
+
+    @property
+    def feed_down(self) -> bool:
+        return _EARLIER_ANSWER in self.origins.values()
+
+
+SiteInputs = dict[InputGroup, Ingested]
 
 
 @stage("ingest", reads_files=True)
@@ -35,8 +63,8 @@ def ingest(
     last: dt.date,
     group: str = "",
     control_time: dt.datetime | None = None,
-) -> Output:
-    """With a `control_time`, feeds are read from the store as far as that goes.
+) -> Ingested:
+    """Reads the sources of one group. With a `control_time`, feeds are read from the store as far as that goes.
 
     `group` only keeps the keys of empty groups apart, so that a first run reports no stage as cached.
     """
@@ -49,11 +77,14 @@ def ingest(
 
     readings = read_all(sources, timezone, first, last, read)
     files = {key: source.spec.file for key, source in sources.items() if not isinstance(source.spec, WebSeries)}
-    return Output(
+    origins: dict[str, Origin] = {
+        key: SourceFile(file=file.name, sha256=file_hash(file)) for key, file in files.items()
+    }
+    origins |= {key: _EARLIER_ANSWER for key, source in sources.items() if source in feeds.down}
+    return Ingested(
         files=store.keep({key: reading.frame for key, reading in readings.items()}),
         warnings=[warning for reading in readings.values() for warning in reading.warnings],
-        facts={key: {"file": file.name, "sha256": file_hash(file)} for key, file in files.items()}
-        | {key: _EARLIER_ANSWER for key, source in sources.items() if source in feeds.down},
+        origins=origins,
         final=all(reading.complete for reading in readings.values()),
     )
 
@@ -63,7 +94,7 @@ def has_feed(sources: Mapping[str, Source]) -> bool:
 
 
 def refresh_weather(store: Store, site: Site, now: dt.datetime) -> None:
-    """For the end of a control run, so that no set-point waits for a newer forecast."""
+    """Renew old weather forecasts. A control run does this last, so that no set-point waits for a newer forecast."""
     feeds = FeedMemory(store)
     for source in sources_of(site, "weather").values():
         if source.is_weather_forecast:
@@ -76,7 +107,8 @@ def inputs_of(outputs: Sequence[Output]) -> Inputs:
 
 def late_prices(site: Site, inputs: Inputs, day: dt.date, now: dt.datetime | None = None) -> list[str]:
     """The keys of the prices that do not cover the day, as far as it is auctioned on its eve, or by `now`."""
-    whole_day, auctioned_until = Timeline.of_day(day, site.timezone, site.step_minutes), end_of_auction_day(day)
+    whole_day = Timeline.of_day(day, site.timezone, site.step_minutes)
+    auctioned_until = end_of_auction_day(day)
     if now:
         auctioned_until = max(auctioned_until, published_until(now.timestamp() - _USUAL_DELAY_SECONDS))
     auctioned = whole_day.with_edges(np.unique(np.minimum(whole_day.edges, auctioned_until)))
@@ -86,13 +118,3 @@ def late_prices(site: Site, inputs: Inputs, day: dt.date, now: dt.datetime | Non
         if measures.kind == "price" and np.isnan(inputs.sample(key, series, timeline)).any():
             late.append(key)
     return late
-
-
-def input_troubles(
-    site: Site, read: Mapping[str, Output], day: dt.date, now: dt.datetime | None = None
-) -> list[Trouble]:
-    found: dict[Trouble, bool] = {
-        "estimated prices": bool(late_prices(site, inputs_of([read["prices"]]), day, now)),
-        "feed down": any(_EARLIER_ANSWER in output.facts.values() for output in read.values()),
-    }
-    return [trouble for trouble, holds in found.items() if holds]

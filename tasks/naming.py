@@ -37,5 +37,5 @@ def name_run(name: str) -> None:
     context = FlowRunContext.get()
     if context and context.flow_run and context.flow_run.name != name:
         context.flow_run.name = name
-        with suppress(httpx.HTTPError):  # a name is not worth a run
+        with suppress(httpx.HTTPError):  # a run must not fail over its name
             context.client.set_flow_run_name(context.flow_run.id, name)

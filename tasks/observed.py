@@ -23,6 +23,8 @@ _SKEW_SECONDS = 60
 
 @dataclass(frozen=True)
 class Observed:
+    """The state that a run acts on, and how old the measurements in it are."""
+
     site: Site
     state: State
     """Its time is now."""
@@ -51,6 +53,7 @@ def member_of(portfolio: Portfolio, name: str | None) -> Site:
 
 
 def sent_state(text: str, portfolio: Portfolio) -> Observed:
+    """A state that was sent with the request for a run."""
     written = parse_state(text, "the state", portfolio)
     if is_ahead_of_clock(time := written.state.time):
         raise BadInput(f"the state: time is {time:%Y-%m-%d %H:%M %z}, which is still to come. Check its clock.")
@@ -64,46 +67,52 @@ def is_overtaken(store: Store, owner: str, site: Site, due: dt.datetime) -> bool
 
 
 def observe(store: Store, portfolio: Portfolio, site: Site, now: dt.datetime) -> Observed:
-    """From the state file that the site names. Never cached, since the file and the store move on."""
+    """The state now, from the file that the site names. Never cached, since the file and the store keep changing."""
     if (file := site.operation.state_file) is None:
         raise BadInput(f"{site.name}: operation.state_file is missing. Add it, or give the state with --state.")
-    history, instant = History(store, portfolio.name, site), float(int(now.timestamp()))
-    day, nothing = local(instant, site.timezone).date(), StateFile(time=local(instant, site.timezone))
-    last = history.last_measured(day, instant + 1)
-    known_at = local(last, site.timezone) if last > 0 else None
+    history = History(store, portfolio.name, site)
+    instant = float(int(now.timestamp()))
+    day = local(instant, site.timezone).date()
+    empty_state = StateFile(time=local(instant, site.timezone))
+    last_seen = history.last_measured(day, instant + 1)
+    last_seen_at = local(last_seen, site.timezone) if last_seen > 0 else None
 
     def unknown(cause: str) -> Observed:
         warning = f"{cause} The state is the one that the last run or the plan expected. Check what writes it."
-        return Observed(site, nothing, known_at, warnings=(warning,), stale=True)
+        return Observed(site, empty_state, last_seen_at, warnings=(warning,), stale=True)
 
     if not file.exists():
         return unknown(f"{file.name} is missing.")
     written = load_state(file, portfolio.model_copy(update={"sites": (site,)}))
     state = written.state
-    then, label = state.time.timestamp(), local_label(state.time.timestamp(), site.timezone)
-    if then > instant + _SKEW_SECONDS:
+    written_at = state.time.timestamp()
+    label = local_label(written_at, site.timezone)
+    if written_at > instant + _SKEW_SECONDS:
         raise BadInput(f"{file.name}: time is {label}, which is still to come. Check the clock of what writes it.")
-    if then >= instant:
+    if written_at >= instant:
         return Observed.given(written)
-    if instant - then > DAY:
+    if instant - written_at > DAY:
         return unknown(f"{file.name} is from {label}, too old to use.")
 
-    fresh = instant - then <= 60 * site.operation.stale_minutes
-    # What a later run has seen of this or a newer measurement, it has carried forward already.
-    start = history.state_at(instant, day) if last > then or (last == then and not fresh) else None
-    start = start or _rolled(history, state, instant, arrivals=not fresh)
-    if last == then:
+    is_fresh = instant - written_at <= 60 * site.operation.stale_minutes
+    # A run that has seen this measurement, or a newer one, has carried it forward already.
+    start = (
+        history.state_at(instant, day) if last_seen > written_at or (last_seen == written_at and not is_fresh) else None
+    )
+    start = start or _rolled(history, state, instant, arrivals=not is_fresh)
+    if last_seen == written_at:
         # The grid's reading is the mean up to the run that has read it already, and says nothing of the time since.
         readings = {name: kw for name, kw in state.measured_kw.items() if name != "grid"}
         state = state.model_copy(update={"measured_kw": readings})
-    moved = moved_on(site, state, start, instant, fresh=fresh and last <= then)
-    stale = (
-        f"{file.name} is stale: it is from {label}, {(instant - then) / 60:.0f} minutes ago. Its power readings are "
+    moved = moved_on(site, state, start, instant, fresh=is_fresh and last_seen <= written_at)
+    age_minutes = (instant - written_at) / 60
+    stale_warning = (
+        f"{file.name} is stale: it is from {label}, {age_minutes:.0f} minutes ago. Its power readings are "
         "not used, and the rest is rolled forward by the set-points since. Check what writes it."
     )
-    warnings = (*([] if fresh else [stale]), *written.warnings)
-    measured = written.state if fresh and last < then else None
-    return Observed(site, moved, local(max(last, then), site.timezone), measured, warnings, stale=not fresh)
+    warnings = (*([] if is_fresh else [stale_warning]), *written.warnings)
+    unseen = written.state if is_fresh and last_seen < written_at else None
+    return Observed(site, moved, local(max(last_seen, written_at), site.timezone), unseen, warnings, stale=not is_fresh)
 
 
 def overtaken_by_clock(
@@ -118,9 +127,9 @@ def overtaken_by_clock(
     if now < until or age_minutes > site.operation.stale_minutes:
         return None
     # The next attempt may take as long as this one, so it skips a step that would be over by then.
-    steps = Timeline.of_day(observed.day, site.timezone, site.step_minutes, (now + (now - began)).timestamp() + 1)
-    ready_in_step = steps.edges[steps.step_at((now + (now - began)).timestamp())]
-    instant = float(max(int(now.timestamp()), ready_in_step))
+    ready_at = (now + (now - began)).timestamp()
+    steps = Timeline.of_day(observed.day, site.timezone, site.step_minutes, ready_at + 1)
+    instant = float(max(int(now.timestamp()), steps.edges[steps.step_at(ready_at)]))
     start = _rolled(History(store, owner, site), state, instant, arrivals=False)
     warning = (
         f"The set-points for {local_label(state.time.timestamp(), site.timezone)} had expired before they could be "
@@ -132,6 +141,6 @@ def overtaken_by_clock(
 
 def _rolled(history: History, state: State, instant: float, *, arrivals: bool) -> Start:
     """A measured state, carried forward by what the site was told to do since."""
-    site, then = history.site, state.time.timestamp()
-    before = history.state_at(then, local(then, site.timezone).date()) or initial_start(site)
-    return rolled(site, start_from(site, state, before), history.stretches(then, instant), arrivals=arrivals)
+    site, measured_at = history.site, state.time.timestamp()
+    before = history.state_at(measured_at, local(measured_at, site.timezone).date()) or initial_start(site)
+    return rolled(site, start_from(site, state, before), history.stretches(measured_at, instant), arrivals=arrivals)

@@ -10,12 +10,16 @@ from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
 from ..models.core.timeline import local
 from ..reports.ocpp import charging_profiles, connections_of
+from .outputs import Output
 from .run import Run
-from .stage import Output, stage
+from .stage import stage
+
+PROFILES_FILE = "ocpp.json"
+"""The name of the one file in this stage's output."""
 
 
 def profiles_for(run: Run, sites: Sequence[Site], solved: Output, state: State | None = None) -> Output:
-    """With no file if no fleet asks for them."""
+    """Runs the stage if any fleet asks for charging profiles. Otherwise the output has no file."""
     wanted = any(fleet.ocpp for site in sites for fleet in site.of(Fleet))
     return run(make_profiles, solved, state) if wanted else Output()
 
@@ -23,11 +27,11 @@ def profiles_for(run: Run, sites: Sequence[Site], solved: Output, state: State |
 @stage("charging profiles")
 def make_profiles(store: Store, solved: Output, state: State | None) -> Output:
     plans = plans_from(read_tables(solved.files))
-    each = [charging_profiles(plan, connections_of(state) if state else None) for plan in plans]
+    by_site = [charging_profiles(plan, connections_of(state) if state else None) for plan in plans]
     timeline = plans[0].schedule.timeline
     document = {
         "time": local(timeline.start, timeline.timezone).isoformat(),
-        "profiles": [asdict(profile) for own in each for profile in own.profiles],
+        "profiles": [asdict(profile) for site_profiles in by_site for profile in site_profiles.profiles],
     }
-    warnings = [warning for own in each for warning in own.warnings]
-    return Output(files={"ocpp.json": store.keep_file(document_text(document), ".json")}, warnings=warnings)
+    warnings = [warning for site_profiles in by_site for warning in site_profiles.warnings]
+    return Output(files={PROFILES_FILE: store.keep_file(document_text(document), ".json")}, warnings=warnings)

@@ -16,11 +16,12 @@ from ..models.scenarios.generate import generate_scenarios
 from ..models.scenarios.given import given_scenarios
 from ..models.scenarios.reduce import reduce_scenarios
 from .inputs import inputs_of
-from .stage import Output, stage
+from .outputs import Output
+from .stage import stage
 
 
 def recorded_caps(store: Store, owner: str, site: Demands, issued: dt.datetime) -> list[Cap]:
-    """When the sources that a forecast learns from were curtailed. Never cached, since the store moves on."""
+    """When the sources that a forecast learns from were curtailed. Never cached, since the store changes."""
     learned = {source.name for source in site.renewables if isinstance(source.measured_kw, FileSeries | WebSeries)}
     if not learned:
         return []
@@ -30,6 +31,7 @@ def recorded_caps(store: Store, owner: str, site: Demands, issued: dt.datetime) 
 
 @stage("restore curtailed")
 def restore_curtailed(store: Store, load: Output, caps: list[Cap]) -> Output:
+    """The `load` group's tables, with each capped source's readings raised to what it had available."""
     tables = {}
     for source in {cap.source for cap in caps}:
         key = f"{source}.measured_kw"
@@ -58,15 +60,17 @@ def generate(store: Store, site: Demands, outlook: Output, draws: int, seed: int
 def reduce(
     store: Store, site: Demands, outlook: Output, generated: Output, settings: ReductionSettings, seed: int
 ) -> Output:
-    expected, many = outlook_from(read_tables(outlook.files), site), scenarios_from(read_tables(generated.files), site)
-    few = reduce_scenarios(many, expected, site, settings, seed)
-    quality = ", ".join(f"{measure} {value:.3g}" for measure, value in few.quality.items())
-    note = f"{site.name}: {settings.reducer} kept {len(few.days)} of {len(many.days)} scenarios ({quality})."
-    return Output(files=store.keep(scenario_tables(few, expected.timeline)), notes=[note])
+    expected = outlook_from(read_tables(outlook.files), site)
+    drawn = scenarios_from(read_tables(generated.files), site)
+    reduced = reduce_scenarios(drawn, expected, site, settings, seed)
+    quality = ", ".join(f"{measure} {value:.3g}" for measure, value in reduced.quality.items())
+    note = f"{site.name}: {settings.reducer} kept {len(reduced.days)} of {len(drawn.days)} scenarios ({quality})."
+    return Output(files=store.keep(scenario_tables(reduced, expected.timeline)), notes=[note])
 
 
 @stage("take scenarios")
 def take_given(store: Store, site: Demands, outlook: Output, load: Output, source: str) -> Output:
+    """The scenarios of the user's file, whose name is `source`."""
     expected = outlook_from(read_tables(outlook.files), site)
     scenarios = given_scenarios(read_table(load.files["plan.scenarios"].path), source, site, expected)
     return Output(files=store.keep(scenario_tables(scenarios, expected.timeline)))

@@ -2,81 +2,81 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import JsonValue
+from pydantic_core import to_jsonable_python
 
 from ..data import published
-from ..data.history import History
+from ..data.documents import PlannedSite
 from ..data.plan_tables import plan_tables, plans_from, portable
 from ..data.published import plan_path
 from ..data.store import Store, read_tables, write
 from ..models.control.caps import planned_caps
-from ..models.control.measured_state import state_of
 from ..models.core.commitments import POSITION
 from ..models.core.errors import BadInput, SolverError
 from ..models.core.results import MOVING_LOAD, PlanSummary
 from ..models.core.schema.settings import PlanSettings
-from ..models.core.schema.site import Portfolio, Shift
+from ..models.core.schema.site import Shift
 from ..models.core.schema.state import State
 from ..models.core.shortfall import total_kwh
-from ..models.core.timeline import midnight
 from ..models.network import audit as rules
 from ..models.planning.site_plan import SitePlan, joint_bill
-from ..models.tariff.gate import gate_closure, is_fixed, with_position
+from ..models.tariff.gate import with_position
 from ..reports.artifacts import plan_markdown, plan_rows
 from ..reports.csv import schedule_csv
 from ..reports.plan_page import plan_page
 from .artifacts import rows_file
-from .prepared import Prepared
-from .stage import Output, code_version, library_versions, stage
+from .ocpp import PROFILES_FILE
+from .outputs import Output, Publication, Report, report_files
+from .prepared import Fingerprints, Prepared
+from .stage import code_version, library_versions, stage
 
 if TYPE_CHECKING:
     from ..models.planning.plan import Plan
 
 
-def day_starts(store: Store, owner: str, sites: Sequence[Prepared], day: dt.date) -> tuple[list[State], list[str]]:
-    """Each site's state when the day begins, with warnings. Never cached, since the store moves on."""
-    states, warnings = [], []
-    for prepared in sites:
-        history, begins = History(store, owner, prepared.site), midnight(day, prepared.site.timezone)
-        start = history.start_of(day)
-        if start.vehicles:
-            earlier = {name: booked[booked.arrival < begins] for name, booked in prepared.bookings().items()}
-            start = history.with_new_bookings(start, earlier, begins, day - dt.timedelta(1))
-        state = state_of(prepared.site, start, begins)
-        states.append(state if start.vehicles else state.model_copy(update={"vehicles": None}))
-        warnings += history.warnings
-    return states, warnings
+class Solved(Output):
+    """A plan that is not yet published. Its files are the plan's tables."""
+
+    summary: PlanSummary
+    complete: bool
+    """Whether all that the method promises besides its gap was proved."""
+    stopped: bool
+    """Whether the time limit cut the solve short."""
 
 
-def unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> list[str]:
-    """A warning for each site whose peak charge starts from zero within a month."""
-    return [
-        f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from 0 kW. "
-        "Set grid.peak_so_far_kw for this first plan."
-        for site, start in zip(portfolio.sites, starts, strict=True)
-        if day.day > 1 and site.grid.peak_price_per_kw and site.grid.peak_so_far_kw is None and not start.peak_so_far_kw
-    ]
+class PublishedPlan(Publication):
+    @property
+    def schedule(self) -> Path:
+        return self.files["schedule"].path
+
+    @property
+    def vehicles(self) -> Path:
+        return self.files["vehicles"].path
+
+    @property
+    def ocpp(self) -> Path | None:
+        """The charging profiles, if a fleet asks for them."""
+        return self.files[PROFILES_FILE].path if PROFILES_FILE in self.files else None
 
 
-def fixed_positions(
-    store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetime
-) -> tuple[dict[str, list[float]], list[str]]:
-    """By site, the published positions that can no longer change; and a warning for each gate that was missed."""
-    positions, missed = {}, []
-    for site in portfolio.sites:
-        position = History(store, portfolio.name, site).position_kw(day)
-        if position and is_fixed(site, day, now):
-            positions[site.name] = position
-        elif (gate := gate_closure(site, day)) and now >= gate:
-            missed.append(
-                f"{site.name}: the gate closed at {gate:%Y-%m-%d %H:%M}, and the store has no position from before it. "
-                "This plan's position is kept from now on, but may not be the one that was traded."
-            )
-    return positions, missed
+@dataclass(frozen=True)
+class Replan:
+    """An intraday run's attempt to plan the rest of the day again."""
+
+    deviation: str
+    """Why it was needed, in words."""
+    solved: Solved
+    folder: str = ""
+    """Where the new plan was published, from the store's root. Empty if none was found in time."""
+
+    @property
+    def succeeded(self) -> bool:
+        return bool(self.folder)
 
 
 @stage("solve")
@@ -88,7 +88,8 @@ def solve(
     settings: PlanSettings,
     shifts: Sequence[Shift],
     positions: dict[str, list[float]] | None = None,
-) -> Output:
+) -> Solved:
+    """Plans the sites from their starts. `positions` are those that can no longer change, in kW by site."""
     from ..models.planning.plan import make_plan  # a cached run never needs the solvers
 
     posed = []
@@ -101,29 +102,46 @@ def solve(
     if faults:
         raise BadInput(*faults)
     fixed = positions or {}
-    problems = [with_position(one, fixed[one.site.name]) if one.site.name in fixed else one for one, _ in posed]
-    warnings = [warning for _, own in posed for warning in own]
+    problems = [
+        with_position(problem, fixed[problem.site.name]) if problem.site.name in fixed else problem
+        for problem, _ in posed
+    ]
+    warnings = [warning for _, site_warnings in posed for warning in site_warnings]
     warnings += [f"{site}: its position can no longer change, so this plan keeps the published one." for site in fixed]
     return plan_output(store, name, make_plan(problems, settings, shifts), warnings)
 
 
 @stage("join")
-def join(store: Store, name: str, names: list[str], solved: list[Output], settings: PlanSettings) -> Output:
+def join(store: Store, name: str, names: list[str], batches: list[Solved], settings: PlanSettings) -> Solved:
     """The batches of a large portfolio as one plan."""
-    from ..models.planning.plan import Plan, join_plans
+    from ..models.planning.plan import join_plans
 
-    plans = []
-    for output in solved:
-        one, sites = PlanSummary.model_validate(output.facts), tuple(plans_from(read_tables(output.files)))
-        rounds = tuple((lower, np.inf if upper is None else upper) for lower, upper in one.rounds)
-        figures = one.method, one.status, one.objective, one.gap, one.solve_seconds
-        shifting, complete = one.bill.get(MOVING_LOAD, 0.0), bool(output.facts["complete"])
-        stopped = bool(output.facts["stopped"])
-        plans.append(Plan(*figures, sites, rounds, one.details, tuple(one.warnings), shifting, complete, stopped))
-    return plan_output(store, name, join_plans(plans, names, settings), [])
+    return plan_output(store, name, join_plans([_plan_of(batch) for batch in batches], names, settings), [])
 
 
-def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) -> Output:
+def _plan_of(solved: Solved) -> "Plan":
+    """The reverse of `plan_output`."""
+    from ..models.planning.plan import Plan
+
+    summary = solved.summary
+    return Plan(
+        method=summary.method,
+        status=summary.status,
+        objective=summary.objective,
+        gap=summary.gap,
+        solve_seconds=summary.solve_seconds,
+        sites=tuple(plans_from(read_tables(solved.files))),
+        rounds=tuple((lower, np.inf if upper is None else upper) for lower, upper in summary.rounds),
+        details=summary.details,
+        warnings=tuple(summary.warnings),
+        shifting_cost=summary.bill.get(MOVING_LOAD, 0.0),
+        complete=solved.complete,
+        stopped=solved.stopped,
+    )
+
+
+def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) -> Solved:
+    """Puts a plan's tables into the cache, and sums it up."""
     timeline = plan.sites[0].schedule.timeline
     summary = PlanSummary(
         name=name,
@@ -146,10 +164,12 @@ def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) 
         summary = summary.troubled("fallback")
     if plan.shortfall_kwh > 0:
         summary = summary.troubled("shortfall")
-    # A fallback, or a stop at the time limit, says something about the machine's day and not about the inputs.
-    return Output(
+    # A fallback, or a stop at the time limit, may be due to a busy machine, so the next run solves again.
+    return Solved(
         files=store.keep(plan_tables(plan.sites)),
-        facts={**summary.model_dump(mode="json"), "complete": plan.complete, "stopped": plan.stopped},
+        summary=summary,
+        complete=plan.complete,
+        stopped=plan.stopped,
         final=plan.status != "fallback" and not plan.stopped,
     )
 
@@ -158,10 +178,12 @@ def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) 
 def audit(store: Store, solved: Output) -> Output:
     """Checks the tables that are about to be published, not the solver's own view of them."""
     plans = plans_from(read_tables(solved.files))
-    found = {plan.problem.site.name: rules.audit(plan.problem, plan.problem.forecast, plan.schedule) for plan in plans}
-    if faults := [f"{site}, {fault}" for site, own in found.items() for fault in own]:
+    faults_by_site = {
+        plan.problem.site.name: rules.audit(plan.problem, plan.problem.forecast, plan.schedule) for plan in plans
+    }
+    if faults := [f"{site}, {fault}" for site, site_faults in faults_by_site.items() for fault in site_faults]:
         raise SolverError("the plan fails the audit, and is not published: " + "; ".join(faults))
-    checked = {"site": list(found), "steps": [len(plan.schedule.timeline) for plan in plans], "faults": 0}
+    checked = {"site": list(faults_by_site), "steps": [len(plan.schedule.timeline) for plan in plans], "faults": 0}
     return Output(files=store.keep({"audit": pd.DataFrame(checked)}))
 
 
@@ -170,61 +192,59 @@ def publish(
     store: Store,
     solved: Output,
     audited: Output,
-    ocpp: Output,
+    profiles: Output,
     summary: PlanSummary,
     settings: PlanSettings,
-    inputs: dict[str, JsonValue],
+    inputs: dict[str, Fingerprints],
     now: dt.datetime,
-) -> Output:
+) -> PublishedPlan:
+    """`inputs` are by site."""
     plans = plans_from(read_tables(solved.files))
-    facts = {**plan_facts(summary, settings, inputs), "sites": {one.problem.site.name: _carried(one) for one in plans}}
-    files = {"schedule.csv": schedule_csv(plans)} | {
-        name: ref.read_bytes().decode() for name, ref in ocpp.files.items()
-    }
+    sites = {plan.problem.site.name: _planned_site(plan).model_dump() for plan in plans}
+    document = {**plan_document(summary, settings, inputs), "sites": sites}
+    files = {"schedule.csv": schedule_csv(plans)}
+    files |= {name: ref.read_bytes().decode() for name, ref in profiles.files.items()}
     path = plan_path(store, summary.name, summary.day)
-    written, current = published.publish(path, now, facts, solved.files | audited.files, files, method=summary.method)
+    tables = solved.files | audited.files
+    written, is_current = published.publish(path, now, document, tables, files, method=summary.method)
     late = f"A run that began later has published its plan already, so this one is only kept beside {path}."
-    return Output(files=written, warnings=[] if current else [late], final=current)
+    return PublishedPlan(files=written, warnings=[] if is_current else [late], final=is_current, is_current=is_current)
 
 
-def plan_facts(summary: PlanSummary, settings: PlanSettings, inputs: JsonValue) -> dict[str, Any]:
-    """Its summary, and all that it takes to make the plan again."""
+def plan_document(
+    summary: PlanSummary, settings: PlanSettings, inputs: Fingerprints | dict[str, Fingerprints]
+) -> dict[str, Any]:
+    """What plan.json and replan.json share: the plan's summary, and all that it takes to make the plan again."""
     return {
         **summary.model_dump(mode="json", exclude={"stages", "schedule", "vehicles", "report", "ocpp"}),
-        "inputs": inputs,
+        "inputs": to_jsonable_python(inputs),
         "settings": portable(settings.model_dump(mode="json")),
         "code": code_version(),
         "versions": library_versions(),
     }
 
 
-def _carried(plan: SitePlan) -> dict[str, Any]:
-    """What later runs need of a plan without opening its tables."""
-    schedule, steps = plan.schedule, plan.schedule.timeline.day_steps
-    position = schedule.commitments.get(POSITION)
-    return {
-        "peak_kw": float(schedule.power_kw["grid"][:steps].max(initial=0)),
-        "peak_so_far_kw": plan.problem.site.grid.peak_so_far_kw,
-        "position_kw": None if position is None else position[:steps].tolist(),
-        "curtailed": [cap.model_dump() for cap in planned_caps(plan)],
-    }
+def _planned_site(plan: SitePlan) -> PlannedSite:
+    schedule = plan.schedule
+    steps = schedule.timeline.day_steps
+    position_kw = schedule.commitments.get(POSITION)
+    return PlannedSite(
+        peak_kw=float(schedule.power_kw["grid"][:steps].max(initial=0)),
+        peak_so_far_kw=plan.problem.site.grid.peak_so_far_kw,
+        position_kw=None if position_kw is None else position_kw[:steps].tolist(),
+        curtailed=tuple(planned_caps(plan)),
+    )
 
 
 @stage("report")
 def report(
     store: Store, solved: Output, summary: PlanSummary, description: str, notes: list[str], folder: str
-) -> Output:
-    """`folder` is the plan's, from the store's root."""
-    plans, target = plans_from(read_tables(solved.files)), store.root / folder
-    files = {
-        "page": write(target / "report.html", plan_page(summary, plans, description, notes)),
-        "summary": store.keep_file(plan_markdown(summary, plans), ".md"),
-        "rows": rows_file(store, pd.DataFrame(plan_rows(plans))),
-    }
-    return Output(files=files)
-
-
-def folder_of(store: Store, done: Output) -> str:
-    """Where a stage has published its tables, from the store's root."""
-    tables = [ref.path for ref in done.files.values() if ref.path.suffix == ".parquet"]
-    return tables[0].parent.relative_to(store.root).as_posix()
+) -> Report:
+    """Writes the page into the plan's `folder`, which is given from the store's root."""
+    plans = plans_from(read_tables(solved.files))
+    files = report_files(
+        page=write(store.root / folder / "report.html", plan_page(summary, plans, description, notes)),
+        markdown=store.keep_file(plan_markdown(summary, plans), ".md"),
+        rows=rows_file(store, pd.DataFrame(plan_rows(plans))),
+    )
+    return Report(files=files)

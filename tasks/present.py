@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..data.documents import ControlMemory
 from ..data.history import History
 from ..data.paid_peak import PaidPeak
 from ..data.published import Published
 from ..data.store import Store
-from ..models.assets.files import StateFile
 from ..models.assets.fleet.keys import Fleet
-from ..models.control.intake import Intake
 from ..models.control.measured_state import state_of
 from ..models.control.meters import LastRun, Meters, read_meters, vehicle_setpoints_kw
 from ..models.control.replanning import largest_deviation
@@ -17,18 +16,21 @@ from ..models.control.screening import screened
 from ..models.core.schema.base import Table
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
+from .carry_over import day_starts
 from .observed import Observed
-from .plan import day_starts
+from .outputs import Output
 from .prepared import Prepared
-from .stage import Output
 
 
 class Present(Table):
+    """What a controller is told of the site as it is now."""
+
     day_start: State
+    """The state in which the day began."""
     expected: State | None
     """What the last run or the plan foresaw for now."""
     state: State
-    """Without the readings that cannot be true."""
+    """The observed state, without the readings that cannot be true."""
     register_kw: float | None
     """The meter's peak as it was read, even if it is last month's. Later runs compare with it."""
     at_step_start: State | None
@@ -41,25 +43,29 @@ class Present(Table):
 
     @property
     def as_kept(self) -> State:
+        """The state as it is stored for later runs: with the meter's peak as it was read."""
         register = {} if self.register_kw is None else {"peak_so_far_kw": self.register_kw}
         return self.state.model_copy(update=register)
 
 
 @dataclass(frozen=True)
 class Recalled:
+    """The present, and the plan that the store holds for it."""
+
     present: Present
     warnings: list[str]
     plan: Output
     """The tables of the plan in force. There are none without one."""
     deviation: str = ""
     """Why the rest of the day has to be planned again, if it has."""
-    day_ahead: str = ""
+    plan_folder: str = ""
     """The folder of the day-ahead plan."""
 
 
 def recall(store: Store, owner: str, prepared: Prepared, observed: Observed) -> Recalled:
-    """Never cached, since the store moves on."""
-    site, day, now = observed.site, observed.day, observed.state.time.timestamp()
+    """Never cached, since every run changes the store."""
+    site, day = observed.site, observed.day
+    now = observed.state.time.timestamp()
     history = History(store, owner, site)
     present, warnings = _present(history, prepared, observed)
     paths = history.plan_paths(day, now)
@@ -71,17 +77,19 @@ def recall(store: Store, owner: str, prepared: Prepared, observed: Observed) -> 
         return Recalled(present, [*warnings, warning], Output())
 
     read_kw = {name: present.meters.power_kw.get(name, kw) for name, kw in present.state.measured_kw.items()}
-    name, kw = largest_deviation(plan, now, read_kw)
-    threshold, deviation = site.operation.replan_above_kw, ""
-    if threshold and abs(kw) > threshold:
-        deviation = f"{name} is {abs(kw):.1f} kW {'above' if kw > 0 else 'below'} the plan"
-    first, last = Published.read(paths[0]), Published.read(paths[-1])
-    return Recalled(present, warnings, Output(files=last.tables), deviation, first.document["folder"])
+    name, deviation_kw = largest_deviation(plan, now, read_kw)
+    threshold_kw = site.operation.replan_above_kw
+    deviation = ""
+    if threshold_kw and abs(deviation_kw) > threshold_kw:
+        deviation = f"{name} is {abs(deviation_kw):.1f} kW {'above' if deviation_kw > 0 else 'below'} the plan"
+    day_ahead, in_force = Published.read(paths[0]), Published.read(paths[-1])
+    return Recalled(present, warnings, Output(files=in_force.tables), deviation, day_ahead.folder)
 
 
 def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[Present, list[str]]:
-    site, day, now = observed.site, observed.day, observed.state.time.timestamp()
-    (day_start,), earlier = day_starts(history.store, history.owner, [prepared], day)
+    site, day = observed.site, observed.day
+    now = observed.state.time.timestamp()
+    (day_start,), start_warnings = day_starts(history.store, history.owner, [prepared], day)
     forecast = prepared.for_solving(scenarios=False).problem(day_start)[0]
     state, warnings = screened(forecast, observed.state)
 
@@ -95,9 +103,9 @@ def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[
     grid_kw = state.measured_kw.get("grid")
     if expected := history.state_at(now, day, grid_kw):
         expected = history.with_new_bookings(expected, prepared.bookings(), now, day)
-    last = _last_run(history, history.previous_run(now, day))
-    meters = read_meters(forecast, state, last, observed.measured and screened(forecast, observed.measured)[0])
-    previous_kw = vehicle_setpoints_kw(last.plan.schedule) if last else {}
+    last_run = _last_run(history, history.previous_run(now, day))
+    meters = read_meters(forecast, state, last_run, observed.measured and screened(forecast, observed.measured)[0])
+    previous_kw = vehicle_setpoints_kw(last_run.plan.schedule) if last_run else {}
     at_step_start = history.at_step_start(now, day)
     present = Present(
         day_start=day_start,
@@ -109,7 +117,7 @@ def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[
         meters=meters,
         previous_kw=tuple((*vehicle, kw) for vehicle, kw in previous_kw.items()),
     )
-    return present, [*warnings, *meters.warnings, *_assumptions(site, state), *earlier]
+    return present, [*warnings, *meters.warnings, *_assumptions(site, state), *start_warnings]
 
 
 def _last_run(history: History, path: Path | None) -> LastRun | None:
@@ -117,13 +125,14 @@ def _last_run(history: History, path: Path | None) -> LastRun | None:
         return None
 
     def parsed(run: Published) -> LastRun:
-        intakes = tuple(map(Intake.model_validate, run.document.get("intakes", ())))
-        return LastRun(plan, StateFile.model_validate(run.document["state"]), intakes)
+        memory = ControlMemory.of(run.document)
+        return LastRun(plan, memory.state, memory.intakes)
 
     return history.read(path, parsed)
 
 
 def _assumptions(site: Site, state: State) -> list[str]:
+    """Warnings about what control has to assume of the vehicles."""
     if site.of(Fleet) and state.vehicles is None:
         return ["The state lists no vehicles, so those that the last run or the plan expected are assumed."]
     return [

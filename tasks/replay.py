@@ -16,7 +16,7 @@ from ..models.assets.fleet.keys import Fleet
 from ..models.control.recent import look_back
 from ..models.core.days import Day, Outlook
 from ..models.core.problem import Problem
-from ..models.core.results import PEAK, PlanSummary, energy_cost
+from ..models.core.results import PEAK, PlanSummary, ReplaySummary, energy_cost
 from ..models.core.schema.settings import ControlSettings
 from ..models.core.schema.state import State
 from ..models.core.shortfall import total_kwh
@@ -33,9 +33,24 @@ from ..reports.artifacts import plan_markdown
 from ..reports.plan_page import plan_page
 from .inputs import inputs_of
 from .outlook import forecast_of
+from .outputs import Output, Report, report_files
 from .prepared import Prepared, unpriced
 from .run import progress
-from .stage import Output, stage
+from .stage import stage
+
+_CONTROLLED = "controlled/"
+_UNCONTROLLED = "uncontrolled/"
+
+
+class Replayed(Output):
+    """A day as it was played. Its files are the tables with control and without, each under its prefix."""
+
+    controller: str
+    source: str
+    """Where the day came from: measurements, or a draw."""
+    bill: dict[str, float]
+    uncontrolled_bill: dict[str, float]
+    shortfall_kwh: float
 
 
 def example_site(store: Store, name: str, day: dt.date) -> Path:
@@ -47,13 +62,18 @@ def current_plan(store: Store, name: str, day: dt.date) -> Output:
 
 
 @stage("replay")
-def replay(store: Store, sites: list[Prepared], starts: list[State], plan: Output, settings: ControlSettings) -> Output:
+def replay(
+    store: Store, sites: list[Prepared], starts: list[State], plan: Output, settings: ControlSettings
+) -> Replayed:
     """Plays until the day's last vehicle has left, so that nobody wins by putting off charging past midnight."""
-    controlled, unaided, warnings, sources = [], [], [], set()
+    controlled, unaided = [], []
+    warnings: list[str] = []
+    sources = set()
     answered: Counter[str] = Counter()
     for prepared, start, planned in zip(sites, starts, plans_from(read_tables(plan.files)), strict=True):
         truth, source = _truth(prepared, start)
-        site, day = prepared.site, prepared.problem(start, truth.timeline.end)[0]
+        site = prepared.site
+        day = prepared.problem(start, truth.timeline.end)[0]
         recent = look_back(site, inputs_of(unpriced(prepared.inputs)), day.timeline.day, site.plan.forecast)
         policy = Controlled(day, planned.guide, settings, recent=recent)
         played = play(truth, policy, progress=partial(_tell, prepared.site.name))
@@ -65,41 +85,56 @@ def replay(store: Store, sites: list[Prepared], starts: list[State], plan: Outpu
     if answered["fallback"]:
         warnings.append(f"The fallback rule decided {answered['fallback']} of {answered.total()} steps.")
     tables = {
-        f"{which}/{name}": table
-        for which, own in (("controlled", controlled), ("uncontrolled", unaided))
-        for name, table in plan_tables(own).items()
+        prefix + name: table
+        for prefix, plans in ((_CONTROLLED, controlled), (_UNCONTROLLED, unaided))
+        for name, table in plan_tables(plans).items()
     }
-    bill, uncontrolled_bill = joint_bill(controlled), joint_bill(unaided)
-    facts = {
-        "controller": settings.controller,
-        "source": " and ".join(sorted(sources)),
-        "cost": sum(bill.values()),
-        "uncontrolled_cost": sum(uncontrolled_bill.values()),
-        "energy_cost": energy_cost(bill),
-        "uncontrolled_energy_cost": energy_cost(uncontrolled_bill),
-        "peak_charge": bill.get(PEAK, 0.0),
-        "uncontrolled_peak_charge": uncontrolled_bill.get(PEAK, 0.0),
-        "shortfall_kwh": sum(total_kwh(site.shortfalls) for site in controlled),
-        "bill": bill,
-    }
-    return Output(files=store.keep(tables), warnings=warnings, facts=facts)
+    return Replayed(
+        files=store.keep(tables),
+        warnings=warnings,
+        controller=settings.controller,
+        source=" and ".join(sorted(sources)),
+        bill=joint_bill(controlled),
+        uncontrolled_bill=joint_bill(unaided),
+        shortfall_kwh=sum(total_kwh(site.shortfalls) for site in controlled),
+    )
+
+
+def replay_summary(plan: PlanSummary, played: Replayed) -> ReplaySummary:
+    return ReplaySummary(
+        name=plan.name,
+        warnings=[*plan.warnings, *played.warnings],
+        plan=plan,
+        controller=played.controller,
+        cost=sum(played.bill.values()),
+        uncontrolled_cost=sum(played.uncontrolled_bill.values()),
+        energy_cost=energy_cost(played.bill),
+        uncontrolled_energy_cost=energy_cost(played.uncontrolled_bill),
+        peak_charge=played.bill.get(PEAK, 0.0),
+        uncontrolled_peak_charge=played.uncontrolled_bill.get(PEAK, 0.0),
+        shortfall_kwh=played.shortfall_kwh,
+        bill=played.bill,
+    )
 
 
 @stage("report replay")
 def report_replay(
-    store: Store, plan: Output, played: Output, summary: PlanSummary, description: str, notes: list[str]
-) -> Output:
-    tables, plans = read_tables(played.files), plans_from(read_tables(plan.files))
-    controlled, unaided = (
-        tuple(plans_from({name.removeprefix(which): table for name, table in tables.items() if name.startswith(which)}))
-        for which in ("controlled/", "uncontrolled/")
-    )
-    day = Replay(
-        str(played.facts["controller"]), str(played.facts["source"]), controlled, unaided, tuple(played.warnings)
-    )
+    store: Store, plan: Output, played: Replayed, summary: PlanSummary, description: str, notes: list[str]
+) -> Report:
+    plans = plans_from(read_tables(plan.files))
+    controlled, unaided = _played_sites(played, _CONTROLLED), _played_sites(played, _UNCONTROLLED)
+    day = Replay(played.controller, played.source, controlled, unaided, tuple(played.warnings))
     folder = store.day_folder(summary.name, summary.day) / "replay"
-    page, text = plan_page(summary, plans, description, notes, day), plan_markdown(summary, plans, day)
-    return Output(files={"page": write(folder / "report.html", page), "summary": write(folder / "summary.md", text)})
+    files = report_files(
+        page=write(folder / "report.html", plan_page(summary, plans, description, notes, day)),
+        markdown=write(folder / "summary.md", plan_markdown(summary, plans, day)),
+    )
+    return Report(files=files)
+
+
+def _played_sites(played: Replayed, prefix: str) -> tuple[SitePlan, ...]:
+    files = {name.removeprefix(prefix): ref for name, ref in played.files.items() if name.startswith(prefix)}
+    return tuple(plans_from(read_tables(files)))
 
 
 def _tell(site: str, step: int, steps: int) -> None:
@@ -107,10 +142,15 @@ def _tell(site: str, step: int, steps: int) -> None:
 
 
 def _truth(prepared: Prepared, start: State) -> tuple[Problem, str]:
-    """The day as it was measured; for a site that is not measured throughout, one drawn day that no plan has seen."""
-    site, inputs = prepared.site, inputs_of(list(prepared.inputs.values()))
+    """The day to play, and where it came from.
+
+    It is the day as it was measured. A site that is not measured throughout gets a drawn day that no plan has seen.
+    """
+    site = prepared.site
+    inputs = inputs_of(list(prepared.inputs.values()))
     expected = prepared.model_copy(update={"scenarios": None}).problem(start)[0]
-    forecast, timeline = forecast_of(prepared.outlook, site), expected.timeline
+    forecast = forecast_of(prepared.outlook, site)
+    timeline = expected.timeline
     sessions = measured_day(site, inputs, timeline.until(0.0))[0].sessions
     timeline = timeline.of_day(timeline.day, site.timezone, site.step_minutes, Day({}, {**sessions}).last_departure)
     day, source = Day(measured_day(site, inputs, timeline)[0].power_kw, sessions), "measurements"

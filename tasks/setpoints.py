@@ -1,17 +1,42 @@
 """The stages that publish and report an intraday run's set-points."""
 
 import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
 
 from ..data.curtailment import record_run
+from ..data.documents import ControlMemory
 from ..data.plan_tables import plans_from
 from ..data.published import control_path, curtailment_path, ocpp_path, publish, publish_latest, setpoints_path
 from ..data.store import Store, read_tables
 from ..models.control.caps import curtailed_kw
 from ..models.control.meters import vehicle_setpoints_kw
 from ..models.core.results import ControlSummary
+from ..models.planning.site_plan import SitePlan
 from ..reports.artifacts import control_markdown
+from .control import Decided
+from .ocpp import PROFILES_FILE
+from .outputs import Output, Publication, Report, report_files
+from .plan import Replan
 from .present import Present
-from .stage import Output, stage
+from .stage import stage
+
+
+@dataclass(frozen=True)
+class DecidedStep:
+    """All that an intraday run has worked out before it publishes."""
+
+    present: Present
+    replan: Replan | None
+    decided: Decided
+    profiles: Output
+    summary: ControlSummary
+
+
+class PublishedSetpoints(Publication):
+    setpoints: Path
+    """setpoints.json, or this run's document if newer set-points were there."""
+    ocpp: Path | None = None
 
 
 @stage("publish set-points")
@@ -19,38 +44,43 @@ def publish_setpoints(
     store: Store,
     owner: str,
     decided: Output,
-    ocpp: Output,
+    profiles: Output,
     summary: ControlSummary,
     present: Present,
     measured_at: dt.datetime | None,
-) -> Output:
-    """The facts are the paths that the summary still lacks."""
-    facts = summary.model_dump(mode="json", exclude={"stages", "setpoints", "ocpp"})
-    facts["measured_at"] = measured_at and measured_at.isoformat()
-    (ahead,) = plans_from(read_tables(decided.files))
-    setpoints_kw = vehicle_setpoints_kw(ahead.schedule)
-    stopped = [(intake.fleet, intake.session) for intake in present.meters.intakes if intake.most_kw == 0]
-    for_later_runs = {
-        "state": present.as_kept.model_dump(mode="json", exclude_unset=True),
-        "intakes": [intake.model_dump() for intake in present.meters.intakes],
-        "offered_kw": sum(setpoints_kw.get(vehicle, 0.0) for vehicle in stopped),
+) -> PublishedSetpoints:
+    """Keeps the run and its caps in the day's folder, and then makes its set-points the site's latest."""
+    document = {
+        **summary.model_dump(mode="json", exclude={"stages", "setpoints", "ocpp"}),
+        "measured_at": measured_at and measured_at.isoformat(),
     }
-    kept = control_path(store, owner, summary.name, summary.time)
-    publish(kept, summary.time, {**facts, **for_later_runs}, decided.files, {})
-    caps = {name: (-summary.setpoints_kw[name], kw) for name, kw in curtailed_kw(ahead).items()}
-    record = curtailment_path(store, owner, summary.name, summary.time.date())
-    record_run(record, summary.time.timestamp(), summary.until.timestamp(), caps)
+    (ahead,) = plans_from(read_tables(decided.files))
+    run_path = control_path(store, owner, summary.name, summary.time)
+    publish(run_path, summary.time, document | _memory(present, ahead).model_dump(mode="json"), decided.files, {})
 
-    latest, profiles = setpoints_path(store, owner, summary.name), ocpp_path(store, owner, summary.name)
-    files = {profiles: ocpp.files["ocpp.json"].read_bytes().decode()} if ocpp.files else {}
+    caps = {name: (-summary.setpoints_kw[name], available_kw) for name, available_kw in curtailed_kw(ahead).items()}
+    caps_path = curtailment_path(store, owner, summary.name, summary.time.date())
+    record_run(caps_path, summary.time.timestamp(), summary.until.timestamp(), caps)
+
+    latest_path = setpoints_path(store, owner, summary.name)
+    profiles_path = ocpp_path(store, owner, summary.name) if profiles.files else None
+    files = {profiles_path: profiles.files[PROFILES_FILE].read_bytes().decode()} if profiles_path else {}
     # Which run is the latest depends on the others, so this stage is never reused.
-    if publish_latest(latest, summary.time, facts, files):
-        return Output(facts={"setpoints": str(latest), "ocpp": str(profiles) if files else None}, final=False)
-    late = f"Newer set-points are published already, so these are only kept in {kept}."
-    return Output(facts={"setpoints": str(kept)}, warnings=[late], final=False)
+    if publish_latest(latest_path, summary.time, document, files):
+        return PublishedSetpoints(setpoints=latest_path, ocpp=profiles_path, is_current=True, final=False)
+    late = f"Newer set-points are published already, so these are only kept in {run_path}."
+    return PublishedSetpoints(setpoints=run_path, warnings=[late], is_current=False, final=False)
+
+
+def _memory(present: Present, ahead: SitePlan) -> ControlMemory:
+    setpoints_kw = vehicle_setpoints_kw(ahead.schedule)
+    intakes = present.meters.intakes
+    stopped = [(intake.fleet, intake.session) for intake in intakes if intake.most_kw == 0]
+    offered_kw = sum(setpoints_kw.get(vehicle, 0.0) for vehicle in stopped)
+    return ControlMemory(state=present.as_kept, intakes=intakes, offered_kw=offered_kw)
 
 
 @stage("report set-points")
-def report_setpoints(store: Store, decided: Output, summary: ControlSummary) -> Output:
+def report_setpoints(store: Store, decided: Output, summary: ControlSummary) -> Report:
     text = control_markdown(summary, plans_from(read_tables(decided.files))[0])
-    return Output(files={"summary": store.keep_file(text, ".md")})
+    return Report(files=report_files(markdown=store.keep_file(text, ".md")))

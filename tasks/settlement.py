@@ -3,11 +3,12 @@
 import datetime as dt
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
-from pydantic import JsonValue
 
 from ..data.day_tables import long_table
+from ..data.documents import SettledSite
 from ..data.history import History
 from ..data.published import Published, plan_path, publish, settlement_path, site_plan
 from ..data.store import Store
@@ -24,10 +25,11 @@ from ..models.core.timeline import local_label, midnight
 from ..models.simulation.settlement import Settlement, settle_day
 from ..reports.settlement import settlement_markdown, settlement_page
 from .inputs import inputs_of
-from .stage import Output, stage
+from .outputs import Output, Publication, Report, report_files
+from .stage import stage
 
 
-class Record(Table):
+class StoredDay(Table):
     """What the store has on a site's day."""
 
     site: Site
@@ -35,14 +37,32 @@ class Record(Table):
     later: list[Output]
     """The replan and the intraday runs, oldest first."""
     start: State
-    """Of the assets that the plan had."""
+    """The state in which the day began, for the assets that the plan had."""
     warnings: list[str]
 
 
-def records_of(store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetime) -> list[Record]:
-    """Never cached, since the store moves on."""
-    zone, records = portfolio.sites[0].timezone, []
-    begins, ends = (midnight(one, zone) for one in (day, day + dt.timedelta(1)))
+class Settled(Report):
+    """A settlement that is not yet published. Its files are its tables and its report."""
+
+    summary: SettlementSummary
+    sites: dict[str, SettledSite]
+
+
+class PublishedSettlement(Publication):
+    @property
+    def outcome(self) -> Path:
+        return self.files["outcome"].path
+
+    @property
+    def page(self) -> Path:
+        return self.files["report.html"].path
+
+
+def stored_days(store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetime) -> list[StoredDay]:
+    """One for each site. Never cached, since every run changes the store."""
+    zone = portfolio.sites[0].timezone
+    stored = []
+    begins, ends = (midnight(date, zone) for date in (day, day + dt.timedelta(1)))
     if now.timestamp() < ends:
         raise BadInput(f"--day {day}: it is not over yet. Settle it after {local_label(ends, zone)}.")
     for site in portfolio.sites:
@@ -55,75 +75,90 @@ def records_of(store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetim
         plan, *later = (Output(files=Published.read(path).tables) for path in paths)
         # The day began with the assets that it was planned with, whatever has become of them since.
         planned = history.open(paths[0])
-        then = planned.problem.site.model_copy(update={"grid": site.grid}) if planned else site
-        history = replace(history, site=then)
-        start = state_of(then, history.start_of(day), begins)
-        records.append(Record(site=site, plan=plan, later=later, start=start, warnings=history.warnings))
-    return records
+        site_as_planned = planned.problem.site.model_copy(update={"grid": site.grid}) if planned else site
+        history = replace(history, site=site_as_planned)
+        start = state_of(site_as_planned, history.start_of(day), begins)
+        stored.append(StoredDay(site=site, plan=plan, later=later, start=start, warnings=history.warnings))
+    return stored
 
 
 @stage("settle")
 def settle_sites(
-    store: Store, name: str, day: dt.date, records: list[Record], inputs: list[list[Output]], warnings: list[str]
-) -> Output:
-    each = []
-    for record, read in zip(records, inputs, strict=True):
-        site = record.site
-        plan, *later = filter(None, (site_plan(one.files, site.name) for one in (record.plan, *record.later)))
-        start = start_from(plan.problem.site, record.start, initial_start(plan.problem.site))
-        each.append(settle_day(site, inputs_of(read), plan, later, start))
+    store: Store, name: str, day: dt.date, stored: list[StoredDay], inputs: list[list[Output]], warnings: list[str]
+) -> Settled:
+    """`warnings` are those of the inputs."""
+    settlements = []
+    for stored_day, site_inputs in zip(stored, inputs, strict=True):
+        site = stored_day.site
+        plan, *later = filter(
+            None, (site_plan(output.files, site.name) for output in (stored_day.plan, *stored_day.later))
+        )
+        start = start_from(plan.problem.site, stored_day.start, initial_start(plan.problem.site))
+        settlements.append(settle_day(site, inputs_of(site_inputs), plan, later, start))
 
     bill: Counter[str] = Counter()
-    planned: Counter[str] = Counter()
-    for one in each:
-        bill.update(one.bill)
-        planned.update(one.planned_bill)
-    charging = Deliveries.of([stay for one in each for stay in one.deliveries])
-    short = charging.warnings(records[0].site.timezone, with_site=len(each) > 1) if charging else ()
+    planned_bill: Counter[str] = Counter()
+    for settlement in settlements:
+        bill.update(settlement.bill)
+        planned_bill.update(settlement.planned_bill)
+    charging = Deliveries.of([stay for settlement in settlements for stay in settlement.deliveries])
+    short_warnings = charging.warnings(stored[0].site.timezone, with_site=len(settlements) > 1) if charging else ()
     summary = SettlementSummary(
         name=name,
         warnings=[],
         day=day,
-        currency=records[0].site.currency,
+        currency=stored[0].site.currency,
         cost=sum(bill.values()),
-        planned_cost=sum(planned.values()),
+        planned_cost=sum(planned_bill.values()),
         energy_cost=energy_cost(bill),
-        planned_energy_cost=energy_cost(planned),
+        planned_energy_cost=energy_cost(planned_bill),
         peak_charge=bill[PEAK],
-        planned_peak_charge=planned[PEAK],
+        planned_peak_charge=planned_bill[PEAK],
         bill=bill,
-        planned_bill=planned,
+        planned_bill=planned_bill,
         charging=charging,
-    ).warned(*(text for one in each for text in one.warnings), *short, *warnings)
-    if not all(one.metered for one in each):
+    ).warned(*(warning for settlement in settlements for warning in settlement.warnings), *short_warnings, *warnings)
+    summary = summary.warned(*(warning for stored_day in stored for warning in stored_day.warnings))
+    if not all(settlement.metered for settlement in settlements):
         summary = summary.troubled("unmetered")
-    if not all(one.priced for one in each):
+    if not all(settlement.priced for settlement in settlements):
         summary = summary.troubled("estimated prices")
 
     sites = {
-        one.outcome.problem.site.name: {
-            "metered": one.metered,
-            "peak_kw": float(one.outcome.schedule.power_kw["grid"].max(initial=0)),
-        }
-        for one in each
+        settlement.outcome.problem.site.name: SettledSite(
+            metered=settlement.metered, peak_kw=float(settlement.outcome.schedule.power_kw["grid"].max(initial=0))
+        )
+        for settlement in settlements
     }
-    parts = [_tables(one) for one in each]
-    files = store.keep({table: pd.concat([own[table] for own in parts], ignore_index=True) for table in parts[0]})
-    files["page"] = store.keep_file(settlement_page(summary, each), ".html")
-    files["summary"] = store.keep_file(settlement_markdown(summary, each), ".md")
-    return Output(files=files, facts={"summary": summary.model_dump(mode="json"), "sites": dict(sites)})
+    tables_by_site = [_tables(settlement) for settlement in settlements]
+    files = store.keep(
+        {
+            table_name: pd.concat([tables[table_name] for tables in tables_by_site], ignore_index=True)
+            for table_name in tables_by_site[0]
+        }
+    )
+    files |= report_files(
+        page=store.keep_file(settlement_page(summary, settlements), ".html"),
+        markdown=store.keep_file(settlement_markdown(summary, settlements), ".md"),
+    )
+    return Settled(files=files, summary=summary, sites=sites)
 
 
 @stage("publish settlement")
 def publish_settlement(
-    store: Store, settled: Output, summary: SettlementSummary, sites: JsonValue, now: dt.datetime
-) -> Output:
-    facts = {**summary.model_dump(mode="json", exclude={"stages", "outcome", "report"}), "sites": sites}
+    store: Store, settled: Report, summary: SettlementSummary, sites: dict[str, SettledSite], now: dt.datetime
+) -> PublishedSettlement:
+    document = {
+        **summary.model_dump(mode="json", exclude={"stages", "outcome", "report"}),
+        "sites": {name: site.model_dump() for name, site in sites.items()},
+    }
     tables = {name: ref for name, ref in settled.files.items() if ref.path.suffix == ".parquet"}
-    path, page = settlement_path(store, summary.name, summary.day), settled.files["page"].read_bytes().decode()
-    files, current = publish(path, now, facts, tables, {"report.html": page})
+    path = settlement_path(store, summary.name, summary.day)
+    files, is_current = publish(path, now, document, tables, {"report.html": settled.html()})
     late = f"A run that began later has settled the day already, so this one is only kept beside {path}."
-    return Output(files=files, warnings=[] if current else [late], final=current)
+    return PublishedSettlement(
+        files=files, warnings=[] if is_current else [late], final=is_current, is_current=is_current
+    )
 
 
 def _tables(settled: Settlement) -> dict[str, pd.DataFrame]:
@@ -142,5 +177,5 @@ def _tables(settled: Settlement) -> dict[str, pd.DataFrame]:
         ),
     }
     for table in tables.values():
-        table.insert(int("time" in table), "site", settled.outcome.problem.site.name)
+        table.insert(1 if "time" in table else 0, "site", settled.outcome.problem.site.name)
     return tables

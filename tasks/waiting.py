@@ -19,6 +19,7 @@ from . import run
 from .inputs import late_prices
 
 POLL_SECONDS = 120.0
+"""The pause between two looks for late prices. A shorter one would plan sooner, and ask a feed more often."""
 
 
 def due() -> dt.datetime:
@@ -32,7 +33,8 @@ def due_day(portfolio: Portfolio, daily_at: dt.time, when: dt.datetime | None = 
 
     Where the clocks skip the hour before midnight, as Greenland's do, a run of that hour is due on the day after.
     """
-    zone, when = ZoneInfo(portfolio.sites[0].timezone), when or due()
+    zone = ZoneInfo(portfolio.sites[0].timezone)
+    when = when or due()
     day = when.astimezone(zone).date()
     day_before = day - dt.timedelta(1)
     return day_before if dt.datetime.combine(day_before, daily_at, zone).timestamp() == when.timestamp() else day
@@ -45,16 +47,18 @@ def is_scheduled() -> bool:
 
 
 def wait_for_prices(portfolio: Portfolio, day: dt.date) -> None:
-    """Until every site's prices cover the day, or until the deadline. What is wrong then, the plan will say."""
+    """Wait until every site's prices cover the day, or until the deadline. The plan then names what is missing."""
     gates = [gate - BEFORE_GATE for site in portfolio.sites if (gate := gate_closure(site, day))]
     deadline = min([on_the_eve(day, portfolio.operation.price_deadline, portfolio.sites[0].timezone), *gates])
-    log, waiting = get_run_logger() if FlowRunContext.get() else get_logger(), list(portfolio.sites)
-    while (left := deadline.timestamp() - run.clock().timestamp()) > 0:
+    log = get_run_logger() if FlowRunContext.get() else get_logger()
+    waiting = list(portfolio.sites)
+    while (seconds_left := deadline.timestamp() - run.clock().timestamp()) > 0:
         client = Client()
         if not (waiting := [site for site in waiting if not _has_prices(site, day, client)]):
             return
-        log.info(f"Waiting until {deadline:%H:%M} for the prices of {day} at {', '.join(one.name for one in waiting)}.")
-        time.sleep(min(left, POLL_SECONDS))
+        names = ", ".join(site.name for site in waiting)
+        log.info(f"Waiting until {deadline:%H:%M} for the prices of {day} at {names}.")
+        time.sleep(min(seconds_left, POLL_SECONDS))
 
 
 def _has_prices(site: Site, day: dt.date, client: Client) -> bool:

@@ -9,8 +9,13 @@ from prefect import flow
 
 from chargeahead.models.core.errors import BadInput
 from chargeahead.tasks import stage as stages
+from chargeahead.tasks.outputs import Output
 from chargeahead.tasks.run import Run
-from chargeahead.tasks.stage import Output, stage
+from chargeahead.tasks.stage import stage
+
+
+class Counted(Output):
+    attempts: int
 
 
 def under_prefect(body, out):
@@ -27,13 +32,13 @@ def under_prefect(body, out):
 def test_a_passing_fault_is_retried(prefect_api, tmp_path):
     attempts = []
 
-    def flaky(store):
+    def flaky(store) -> Counted:
         attempts.append(store)
         if len(attempts) == 1:
             raise ConnectionError("for now")
-        return Output(facts={"attempts": len(attempts)})
+        return Counted(attempts=len(attempts))
 
-    assert under_prefect(flaky, tmp_path).facts == {"attempts": 2}
+    assert under_prefect(flaky, tmp_path).attempts == 2
 
 
 def test_bad_input_is_not_retried(prefect_api, tmp_path):
@@ -76,6 +81,25 @@ def test_a_damaged_or_pickled_cache_record_is_a_miss(prefect_api, tmp_path):
         under_prefect(counted, tmp_path)
     assert len(attempts) == 3
     assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_record_is_reused_only_as_the_class_that_its_stage_returns(prefect_api, tmp_path):
+    attempts = []
+
+    def counted(store) -> Counted:
+        attempts.append(store)
+        return Counted(attempts=len(attempts))
+
+    assert [under_prefect(counted, tmp_path) for _ in range(2)] == [Counted(attempts=1)] * 2
+
+    (record,) = (tmp_path / "_cache/records").iterdir()
+    stored = json.loads(record.read_text())
+    result = json.loads(stored["result"])
+    other_class = result | {"__class__": "chargeahead.tasks.outputs.Output"}
+    unknown_field = result | {"data": result["data"] | {"more": 1}}
+    for attempt, changed in enumerate((other_class, unknown_field), 2):
+        record.write_text(json.dumps(stored | {"result": json.dumps(changed)}))
+        assert under_prefect(counted, tmp_path) == Counted(attempts=attempt)
 
 
 def test_the_code_version_follows_every_helper(tmp_path, monkeypatch):

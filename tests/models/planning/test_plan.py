@@ -149,7 +149,8 @@ def test_a_stopped_plan_is_solved_again_by_the_next_run_and_a_finished_one_is_no
     problem, store = with_turbine(LOAD[0] | {"deviation": 0.5, "budget_hours": 1}), Store(root=tmp_path)
     stopping_with(monkeypatch, "robust", running_all_day)
     stopped, finished = (plan_output(store, "site", plan(problem, "robust"), []) for _ in range(2))
-    assert [(one.facts["status"], one.final) for one in (stopped, finished)] == [("feasible", False), ("optimal", True)]
+    assert (stopped.summary.status, stopped.final) == ("feasible", False)
+    assert (finished.summary.status, finished.final) == ("optimal", True)
     assert not join.function(store, "site", ["site"], [finished, stopped], PlanSettings()).final
     assert join.function(store, "site", ["site"], [finished, finished], PlanSettings()).final
 

@@ -1,0 +1,76 @@
+"""What the store holds for a day that is about to be planned. It is never cached, since every run changes the store."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..data.history import History
+from ..data.store import Store
+from ..models.control.measured_state import state_of
+from ..models.core.schema.site import Portfolio
+from ..models.core.schema.state import State
+from ..models.core.timeline import midnight
+from ..models.tariff.gate import gate_closure, is_fixed
+from .prepared import Prepared
+
+
+@dataclass(frozen=True)
+class CarryOver:
+    starts: list[State]
+    """Each site's state when the day begins."""
+    positions_kw: dict[str, list[float]]
+    """By site, the published positions that can no longer change."""
+    missed_gates: list[str]
+    """A warning for each site whose gate has closed with no position in the store."""
+    warnings: list[str]
+
+
+def carry_over(
+    store: Store, portfolio: Portfolio, sites: Sequence[Prepared], day: dt.date, now: dt.datetime
+) -> CarryOver:
+    starts, warnings = day_starts(store, portfolio.name, sites, day)
+    positions_kw, missed_gates = _fixed_positions(store, portfolio, day, now)
+    return CarryOver(starts, positions_kw, missed_gates, [*warnings, *_unknown_peaks(portfolio, starts, day)])
+
+
+def day_starts(store: Store, owner: str, sites: Sequence[Prepared], day: dt.date) -> tuple[list[State], list[str]]:
+    """Each site's state when the day begins, with warnings."""
+    states, warnings = [], []
+    for prepared in sites:
+        history = History(store, owner, prepared.site)
+        begins = midnight(day, prepared.site.timezone)
+        start = history.start_of(day)
+        if start.vehicles:
+            earlier = {name: booked[booked.arrival < begins] for name, booked in prepared.bookings().items()}
+            start = history.with_new_bookings(start, earlier, begins, day - dt.timedelta(1))
+        state = state_of(prepared.site, start, begins)
+        states.append(state if start.vehicles else state.model_copy(update={"vehicles": None}))
+        warnings += history.warnings
+    return states, warnings
+
+
+def _unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> list[str]:
+    """A warning for each site whose peak charge starts from zero within a month."""
+    return [
+        f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from 0 kW. "
+        "Set grid.peak_so_far_kw for this first plan."
+        for site, start in zip(portfolio.sites, starts, strict=True)
+        if day.day > 1 and site.grid.peak_price_per_kw and site.grid.peak_so_far_kw is None and not start.peak_so_far_kw
+    ]
+
+
+def _fixed_positions(
+    store: Store, portfolio: Portfolio, day: dt.date, now: dt.datetime
+) -> tuple[dict[str, list[float]], list[str]]:
+    """By site, the published positions that can no longer change; and a warning for each gate that was missed."""
+    positions, missed = {}, []
+    for site in portfolio.sites:
+        position = History(store, portfolio.name, site).position_kw(day)
+        if position and is_fixed(site, day, now):
+            positions[site.name] = position
+        elif (gate := gate_closure(site, day)) and now >= gate:
+            missed.append(
+                f"{site.name}: the gate closed at {gate:%Y-%m-%d %H:%M}, and the store has no position from before it. "
+                "This plan's position is kept from now on, but may not be the one that was traded."
+            )
+    return positions, missed
