@@ -153,6 +153,15 @@ class Part:
     """At each step's end, if it stores energy."""
 
 
+@dataclass(frozen=True, eq=False)
+class PeakRows:
+    """A step's part of a demand charge is the weighted sum of these rows' duals. Each array has an entry per term."""
+
+    row: Ints
+    step: Ints
+    weight: Floats
+
+
 @dataclass
 class SecondStage:
     """One possible day at one site, while it is being written. It is dispatched once that day has shown itself."""
@@ -173,8 +182,8 @@ class SecondStage:
         self.program, self.problem = self.first_stage.program, self.first_stage.problem
         self.hours = self.problem.timeline.hours
         self.steps = len(self.hours)
-        self.peak_rows: Ints | None = None
-        """The rows whose duals are each step's part of the peak charge."""
+        self.peak_rows: list[PeakRows] = []
+        """By demand charge."""
         self.moves: list[Expr] = []
         """The variables that large fleets share under `Detail.moves`."""
         self.switch_steps: dict[str, Ints] = {}

@@ -41,6 +41,10 @@ class Problem:
     """Whether the horizon stops short of the day, so that batteries owe no reserve at its end."""
     reserve_kwh: Mapping[str, float] = field(default_factory=dict)
     """By battery whose reserve has been lowered below its default `soc_final`: the lowered reserve."""
+    usual_peak_kw: Mapping[str, float] = field(default_factory=dict)
+    """By demand charge: the peak that a billing period which has yet to begin will have in any case."""
+    held_level_kw: Mapping[str, float] = field(default_factory=dict)
+    """By demand charge: the import that a controller counts as paid for in the running period, whatever really is."""
 
     def on(self, timeline: Timeline) -> Problem:
         """The same problem on a timeline that this one covers."""
@@ -121,7 +125,8 @@ class Problem:
     def penalty_per_kwh(self) -> float:
         """The unit of all penalties: far above anything that a kWh could save, so that shedding never pays."""
         start_up_cost = sum(asset.data_sheet.start_up_cost for asset in self.site.assets)
-        peak_charge_per_kwh = self.site.grid.peak_price_per_kw / float(self.timeline.hours.min())
+        peak_price_per_kw = sum(charge.highest_price_per_kw for charge in self.site.grid.charges)
+        peak_charge_per_kwh = peak_price_per_kw / float(self.timeline.hours.min())
         return (
             _PRICES_IN_A_PENALTY * self.price_scale
             + _SAFETY_FACTOR * peak_charge_per_kwh

@@ -19,12 +19,14 @@ Trouble = Literal[
 MOVING_LOAD = "moving load"
 """The part of a portfolio's bill that is on no single site's."""
 PEAK = "peak"
-"""The part of a bill that is the rise of the month's peak charge. It belongs to the month, not to the day."""
+"""The part of a bill that is the rise of all demand charges. It belongs to the billing period, not to the day."""
+RATCHET = "ratchet"
+"""The part of a bill that a new peak is expected to add to later billing periods."""
 
 
 def energy_cost(items: Mapping[str, float]) -> float:
-    """All of a bill but the month's peak charge: what the day itself cost, and another like it would cost again."""
-    return float(sum(amount for item, amount in items.items() if item != PEAK))
+    """All of a bill but the demand charges: what the day itself cost, and another like it would cost again."""
+    return float(sum(amount for item, amount in items.items() if item not in (PEAK, RATCHET)))
 
 
 class Summary(BaseModel):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
+from .schema.demand_charges import DemandCharge, Peaks
 from .sessions import Sessions
 
 AssetState = TypeVar("AssetState")
@@ -33,11 +34,21 @@ class Start:
     assets: Mapping[str, object] = field(default_factory=dict)
     """By asset that has a state, of the type that its kind names. A fleet is absent if nothing is known of it."""
     peak_kw: float = 0.0
-    """The month's highest import so far."""
+    """The highest import of any step so far in the billing month: the peak of `Grid.peak_register`."""
     import_kw: float | None = None
     """The import in the step before, from which a ramp limit counts. None if it is not known."""
     step_kwh: float | None = None
     """For a horizon that begins within a step of the site: the import since that step began, if it is known."""
+    demand_peaks: Mapping[str, Peaks] = field(default_factory=dict)
+    """By name of each of `Grid.demand_charges`."""
+
+    def peaks_of(self, charge: DemandCharge) -> Peaks:
+        peaks = self.demand_peaks.get(charge.name)
+        return Peaks(days_kw=(max(float(self.peak_kw), 0.0),)) if peaks is None else peaks
+
+    def with_peaks_of(self, other: Start) -> Start:
+        """With all that the meter has recorded taken from another start."""
+        return replace(self, peak_kw=other.peak_kw, demand_peaks=other.demand_peaks)
 
     def state(self, asset: str, expected: type[AssetState]) -> AssetState:
         state = self.assets[asset]

@@ -108,6 +108,12 @@ class Timeline:
         return np.searchsorted(firsts, self.edges[:-1], side="right")
 
     @cached_property
+    def dates(self) -> list[dt.date]:
+        """The local date for each value of `day_index`."""
+        first = local(self.start, self.timezone).date()
+        return [first + dt.timedelta(number) for number in range(self.day_index[-1] + 1)]
+
+    @cached_property
     def ends_at_midnight(self) -> Flags:
         return np.isin(self.edges[1:], self._midnights)
 
@@ -121,6 +127,16 @@ class Timeline:
         """The steps that begin from one clock time until the other, perhaps past midnight. Equal times mean all."""
         begins, ends = (time.hour + time.minute / 60 + time.second / HOUR for time in (first, last))
         return np.asarray((self.clock_hours - begins) % 24 < ((ends - begins) % 24 or 24))
+
+    def clock_edge(self, instant: float, minutes: int) -> float:
+        """The latest instant, up to this one, at which the local clock shows a multiple of so many minutes."""
+        return self.day_end + 60.0 * minutes * ((instant - self.day_end) // (60.0 * minutes))
+
+    def in_clock_steps(self, minutes: int) -> Timeline:
+        """The same horizon in steps that are fixed to the clock. The first and the last may be cut short."""
+        inner = np.arange(self.clock_edge(self.start, minutes), self.end, 60.0 * minutes)[1:]
+        edges = np.concatenate([[self.start], inner, [self.end]])
+        return self if np.array_equal(edges, self.edges) else self.with_edges(edges)
 
     def step_at(self, instant: float) -> int:
         return int(np.searchsorted(self.edges, instant, side="right")) - 1

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
-from ..core.errors import BadInput
+from ..core.holidays import public_holidays, weekend
 from .clock import to_date, to_day, weekday
 
 WORKING = -1
@@ -19,8 +18,6 @@ FEWEST_SIMILAR_DAYS = 12
 """The window is stretched until it holds this many."""
 _NEARBY_DAYS = 21
 """A holiday is compared with the days this near: three of each weekday on either side, in the same season."""
-_ANY_YEAR = 2020
-"""The year that is looked up to check a region's name, and to learn its weekend."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +25,7 @@ class Calendar:
     region: str | None
 
     def __post_init__(self) -> None:
-        if self.region is not None:
-            _public_holidays(self.region, _ANY_YEAR)
+        weekend(self.region)  # refuses a region that is not known
 
     def weekdays(self, dates: Ints, amounts: Floats | None = None) -> Ints:
         """The day of the week that each date behaves as.
@@ -41,7 +37,7 @@ class Calendar:
         if self.region is None or not len(dates):
             return plain
         years = range(to_day(dates.min()).year, to_day(dates.max()).year + 1)
-        listed = np.isin(dates, [date for year in years for date in _public_holidays(self.region, year)[0]])
+        listed = np.isin(dates, [to_date(day) for year in years for day in public_holidays(self.region, year)])
         holiday = listed & ~np.isin(plain, self._weekend)
         rest_day = max(self._weekend)
         if amounts is not None and _worked_through(dates, amounts, holiday, rest_day):
@@ -53,7 +49,7 @@ class Calendar:
 
     @property
     def _weekend(self) -> tuple[int, ...]:
-        return (5, 6) if self.region is None else _public_holidays(self.region, _ANY_YEAR)[1]
+        return weekend(self.region)
 
 
 def similar_days(dates: Ints, kinds: Ints, usable: Flags, kind: int) -> Ints:
@@ -81,25 +77,3 @@ def _worked_through(dates: Ints, amounts: Floats, holiday: Flags, rest_day: int)
                 1 if abs(amounts[row] - np.median(on_its_weekday)) < abs(amounts[row] - np.median(on_rest_days)) else -1
             )
     return votes > 0
-
-
-@lru_cache(maxsize=256)
-def _public_holidays(region: str, year: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """A year's holidays, and the weekdays of the weekend."""
-    import holidays
-
-    country, _, part = region.partition("-")
-    try:
-        # The library spells some regions in capitals and others not, as in DE-BY and DE-Augsburg.
-        nationwide = holidays.country_holidays(country.upper())
-        spellings = {name.casefold(): name for name in (*nationwide.subdivisions_aliases, *nationwide.subdivisions)}
-        subdivision = spellings.get(part.casefold(), part) or None
-        listed = holidays.country_holidays(country.upper(), subdiv=subdivision, years=year)
-    except NotImplementedError:
-        parts = holidays.list_supported_countries().get(country.upper())
-        remedy = f"Use {country.upper()} alone or with one of {', '.join(parts)}." if parts else ""
-        raise BadInput(
-            f"holidays: no public holidays are known for {region!r}. "
-            + (remedy or 'Use a country code, perhaps with a region, such as "NL" or "DE-BY".')
-        ) from None
-    return tuple(to_date(day) for day in listed), tuple(sorted(listed.weekend))

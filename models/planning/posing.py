@@ -18,6 +18,7 @@ from ..core.sessions import Sessions
 from ..core.start import Start
 from ..core.timeline import Timeline
 from ..core.words import counted
+from ..tariff.usual_peak import with_usual_peaks
 from .battery_reserve import within_paid_peak
 
 
@@ -79,7 +80,7 @@ def pose(
     scenarios = scenarios and replace(scenarios, days=tuple(map(fitted, scenarios.days)))
     known, estimated = known_series(site, inputs, timeline)
     problem = Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios)
-    return within_paid_peak(problem, may_spend=False), warnings + estimated
+    return within_paid_peak(with_usual_peaks(problem), may_spend=False), warnings + estimated
 
 
 def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:

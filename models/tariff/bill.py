@@ -7,8 +7,8 @@ from ..core.arrays import Floats
 from ..core.commitments import POSITION
 from ..core.days import Day
 from ..core.problem import Problem
-from ..core.results import PEAK
 from ..core.schedule import Schedule
+from .demand_bill import demand_items
 
 
 def bill(problem: Problem, day: Day, schedule: Schedule, imbalance_price: Floats | None = None) -> dict[str, float]:
@@ -29,8 +29,7 @@ def _grid_costs(problem: Problem, schedule: Schedule, imbalance_price: Floats | 
 
     bought_kw, sold_kw = np.maximum(grid_kw, 0), np.maximum(-grid_kw, 0)
     items = {"import": cost(prices.import_price, bought_kw), "export": cost(-prices.export_price, sold_kw)}
-    if grid.peak_price_per_kw:
-        items[PEAK] = grid.peak_price_per_kw * _peak_rise_kw(problem, bought_kw)
+    items |= demand_items(problem, grid_kw)
     if grid.imbalance and POSITION in schedule.commitments:
         excess_kw = np.nan_to_num(grid_kw - schedule.commitments[POSITION])
         premium = np.where(excess_kw > 0, grid.imbalance.short_premium, -grid.imbalance.long_discount)
@@ -38,10 +37,3 @@ def _grid_costs(problem: Problem, schedule: Schedule, imbalance_price: Floats | 
         surcharge_per_kwh = np.abs(price) * premium if imbalance_price is None else imbalance_price - price
         items["imbalance"] = cost(surcharge_per_kwh, excess_kw)
     return items
-
-
-def _peak_rise_kw(problem: Problem, bought_kw: Floats) -> float:
-    """Summed over the months of the horizon. A month that begins within it starts from zero."""
-    month = problem.timeline.month_index
-    peaks_kw = [bought_kw[month == number].max() for number in range(month[-1] + 1)]
-    return float(max(peaks_kw[0] - problem.start.peak_kw, 0) + sum(peaks_kw[1:]))

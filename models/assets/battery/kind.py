@@ -186,7 +186,7 @@ def _into_cells_kw(battery: Battery, kw: Floats | float) -> Floats:
 
 def _reserve_gives_way(battery: Battery, problem: Problem) -> bool:
     """Whether the reserve is only the default one, which is given up where it would set a new peak."""
-    return battery.soc_final is None and bool(problem.site.grid.peak_price_per_kw)
+    return battery.soc_final is None and bool(problem.site.grid.charges)
 
 
 KIND = BatteryKind()

@@ -1,10 +1,13 @@
 """The site's wiring: the connection with what it costs, and the inverters behind it."""
 
+from collections import Counter
+from functools import cache
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from .base import Clock, Name, NonNegative, Positive, Table, require
+from .base import Clock, Count, Name, NonNegative, Positive, Table, require
+from .demand_charges import DemandCharge
 from .series import Limit, Price, SettledPower, SettledPrice, WithSeries
 
 
@@ -31,9 +34,15 @@ class Grid(WithSeries):
     price_deviation: NonNegative = 0.0
     """Share of |price| by which both prices may be wrong; used by `interval`."""
     peak_price_per_kw: NonNegative = 0.0
-    """The demand charge: paid on each kW by which the month's highest import rises."""
+    """Short for one of `demand_charges`, named "peak": monthly, at all hours, and over one step."""
     peak_so_far_kw: NonNegative | None = None
     """The running month's highest import so far; not used in a later month. When absent, taken from the store."""
+    demand_charges: tuple[DemandCharge, ...] = ()
+    """They add up."""
+    billing_day: Annotated[Count, Field(le=31)] = 1
+    """The day of the month on which a bill begins. A month that is too short for it takes its last day."""
+    fixed_per_month: NonNegative = 0.0
+    """The fees that do not depend on use. Only `bill` counts them."""
     import_ramp_kw_per_hour: Positive | None = None
     """How fast import may rise or fall."""
     measured_kw: SettledPower = None
@@ -41,11 +50,35 @@ class Grid(WithSeries):
     imbalance: Imbalance | None = None
     """Present only if the site commits to a day-ahead position."""
 
+    @property
+    def peak_register(self) -> DemandCharge:
+        """The charge that `peak_price_per_kw` is short for. Its peak is kept even where it has no price."""
+        return _highest_step(self.peak_price_per_kw)
+
+    @property
+    def charges(self) -> tuple[DemandCharge, ...]:
+        """All demand charges, however they were written."""
+        return (self.peak_register, *self.demand_charges) if self.peak_price_per_kw else self.demand_charges
+
+    @model_validator(mode="after")
+    def _named_apart(self) -> Self:
+        names = Counter(charge.name for charge in self.charges)
+        remedy = 'Give each its own name; peak_price_per_kw takes "peak".'
+        require(
+            *((count == 1, f"{count} demand charges are named {name!r}. {remedy}") for name, count in names.items())
+        )
+        return self
+
     @model_validator(mode="after")
     def _priced(self) -> Self:
         priced = "import_price" in self.model_fields_set or self.import_limit_kw == 0
         require((priced, "import_price is missing. Give it, or set import_limit_kw = 0 for an islanded site."))
         return self
+
+
+@cache
+def _highest_step(price_per_kw: float) -> DemandCharge:
+    return DemandCharge(name="peak", price_per_kw=price_per_kw)
 
 
 class Inverter(Table):

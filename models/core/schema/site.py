@@ -162,6 +162,11 @@ class Site(Demands):
             ),
             *((False, fault) for asset in self.assets for fault in asset.faults(self.weather, is_placed=placed)),
             *((False, fault) for fault in self._inverter_faults()),
+            *(
+                (False, f"grid.demand_charges, {charge.name!r}: {fault}")
+                for charge in self.grid.demand_charges
+                for fault in charge.faults(self.step_minutes)
+            ),
         )
         return self
 

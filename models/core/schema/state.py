@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
 
 from .base import Count, Flag, Mode, Name, NonNegative, Number, Positive, Share, Table, require
+from .demand_charges import Peaks
 
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value), Field(min_length=1)]
 
@@ -65,4 +66,6 @@ class State(Table):
     vehicles: tuple[VehicleState, ...] | None = None
     """All that are plugged in. An empty list says that there are none."""
     peak_so_far_kw: NonNegative | None = None
-    """The running month's highest import so far."""
+    """The running month's highest import so far. It holds for each demand charge on the month's highest step."""
+    demand_peaks: dict[str, Peaks] | None = None
+    """By name of one of `grid.demand_charges`: what the meter has recorded for it."""

@@ -11,6 +11,7 @@ from ...assets.stage import DUMPED, UNSERVED
 from ...core.arrays import Floats
 from ...core.problem import Problem
 from ...core.tolerances import ROUNDING
+from ...tariff.paid_level import highest_cost_per_kw
 from .site_bounds import SiteBounds, has_ramps, longest_ramp
 
 
@@ -57,7 +58,7 @@ def marginal_cost_range(
     cheapest, dearest = (priced * price for price in site.grid_price_range)
     low = np.where(least_kw > site.connection_kw[0], np.maximum(low, cheapest), low)
     capped = np.where(most_kw < site.connection_kw[1], np.minimum(high, dearest), high)
-    with_peak = np.minimum(high, capped + priced * problem.site.grid.peak_price_per_kw / hours)
+    with_peak = np.minimum(high, capped + priced * highest_cost_per_kw(problem) / hours)
     return MarginalCost(hours * low, hours * with_peak, hours * capped, hours * high)
 
 
@@ -72,7 +73,8 @@ def _while_promises_hold(site: SiteBounds) -> tuple[Floats, Floats]:
     kept_share = np.prod([asset.kept_share for asset in site.of_assets])
     can_have_surplus = np.any(site.total_kw(lambda asset: asset.turned_up_kw) < site.connection_kw[0] - ROUNDING)
     pays_fees_for_less = can_have_surplus or has_ramps(problem) or any(asset.pays_for_less for asset in site.of_assets)
-    peak_price = problem.site.grid.peak_price_per_kw / problem.timeline.hours
+    # A kWh for any step may be bought in the step in which the demand charges are dearest.
+    peak_price = np.full(len(problem.timeline), np.max(highest_cost_per_kw(problem) / problem.timeline.hours))
     low = np.full(len(peak_price), (site.lowest_price.min() - fees * pays_fees_for_less) / kept_share**2)
     high = (problem.price_scale + fees + peak_price) / kept_share**2
     dragged = 2 * longest_ramp(problem) * (high - low)

@@ -92,12 +92,12 @@ class Proof:
         choices.restrict(program, z)
         program.at_most(gain[useful], (most_slope * z)[useful])
         program.at_most(gain[useful], (slope - least_slope * (1 - z))[useful])
-        if (peak_rows := self.dispatch.stage.peak_rows) is not None:
+        if peak_rows := self.dispatch.stage.peak_rows:
             # Any step might bear the whole peak charge, which leaves the slope's bound far above the price of energy.
             most_slope = self.slopes(bounds.low, bounds.high_without_peak)[1]
-            program.at_most(
-                gain[useful], (most_slope * z + np.maximum(self.stress_kw, 0) * duals[peak_rows[choices.step]])[useful]
-            )
+            by_charge = ((duals[rows.row] * rows.weight).sum_by(rows.step, len(bounds.low)) for rows in peak_rows)
+            peak_part = sum(by_charge, Expr.of(0.0))[choices.step]
+            program.at_most(gain[useful], (most_slope * z + np.maximum(self.stress_kw, 0) * peak_part)[useful])
         total = value + gain.sum()
         program.highs().set_cost(*program.coefficients(-total))
         return _Linearised(program, z, slope, gain, marginal, total)

@@ -75,4 +75,4 @@ def has_ties(problem: Problem) -> bool:
 
 def is_flow_network(problem: Problem) -> bool:
     """Whether nothing but the flow of energy, with losses, ties one step's power to another's."""
-    return not (has_ramps(problem) or problem.site.grid.peak_price_per_kw)
+    return not (has_ramps(problem) or problem.site.grid.charges)
