@@ -56,7 +56,7 @@ def peak_need_seconds(step_minutes: int) -> float:
         days.append(Day({"building": kw}, {"cars": sessions}))
     scenarios = Scenarios(tuple(days), np.full(DAYS, 1 / DAYS), ("drawn",) * DAYS, DAYS)
     began = time.process_time()
-    peak_need(situation, scenarios, net_kw, scenarios.probabilities)
+    peak_need(situation, scenarios, net_kw, scenarios.probabilities, situation.day.site.grid.peak_register)
     return time.process_time() - began
 
 

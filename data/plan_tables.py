@@ -67,6 +67,7 @@ def _tables(plan: SitePlan) -> dict[str, pd.DataFrame]:
         "end": to_stamps(timeline.edges[-1:], timeline.timezone),
         "definition": json.dumps(portable(problem.site.model_dump(mode="json", exclude_unset=True))),
         "start": state_of(problem.site, problem.start, timeline.start).model_dump_json(exclude_none=True),
+        "usual_peak_kw": json.dumps(problem.usual_peak_kw),
     }
     step_starts = np.concatenate([np.empty(0), *(timeline.edges[charging.step] for charging in fleets)])
     session_ids = [charging.sessions.session[charging.vehicle] for charging in fleets]
@@ -138,6 +139,7 @@ def _plan(tables: Tables) -> SitePlan:
         start_from(site, StateFile.model_validate_json(site_row["start"]), initial_start(site)),
         Day(by_name(tables["forecast"], "asset", "forecast_kw"), sessions),
         bands_of(tables["forecast"]),
+        usual_peak_kw=json.loads(own.get("usual_peak_kw", "{}")),
     )
     power_kw, stored_kwh, target_kw = (
         by_name(schedule_rows, "asset", column) for column in ("power_kw", "stored_kwh", "target_kw")

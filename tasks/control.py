@@ -153,7 +153,7 @@ def _start_under_safe_rule(day: Problem, now: float) -> Start:
     start = day.start
     if now > day.timeline.start:
         start = state_at(day, play(day, safe_rule, day.timeline.step_at(now) + 1), now)
-    return replace(start, peak_kw=day.start.peak_kw, import_kw=None)
+    return replace(start.with_peaks_of(day.start), import_kw=None)
 
 
 def _by_session(setpoints: Schedule) -> dict[str, float]:

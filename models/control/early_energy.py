@@ -1,13 +1,16 @@
-"""A reward for charging early, by which `economic` insures against a day that sets the month's peak.
+"""A reward for charging early, by which `economic` insures against a day that sets a new peak.
 
 Energy that vehicles and batteries hold before the busy hours need not come through the connection during them.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..assets.answers import Role
 from ..assets.registry import with_kinds
 from ..core.arrays import Floats
+from ..core.billing_periods import BillingPeriod, is_measured
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.sessions import Sessions
@@ -26,24 +29,34 @@ _FULL_RISK = 0.6
 """The reward grows in proportion to the chance of a new peak, and is paid in full from this chance on."""
 
 
-def early_energy_reward(problem: Problem, risk: float) -> Floats:
-    """Per kWh charged, by step. `risk` is the chance that the day needs more than the peak that is paid for.
+def early_energy_reward(problem: Problem, risk: Mapping[str, float]) -> Floats:
+    """Per kWh charged, by step. `risk` is, by demand charge, the chance that the day needs more than is paid for.
 
-    The reward falls as the busy hours pass, and not in the quiet ones before them.
+    Each charge's reward falls as the busy hours in which it is measured pass, and not in the quiet ones before them.
     """
-    timeline, scenarios = problem.timeline, problem.scenarios
-    if not scenarios or not risk:
-        return np.zeros(len(timeline))
+    timeline, scenarios, site = problem.timeline, problem.scenarios, problem.site
+    reward_per_kwh = np.zeros(len(timeline))
+    if not scenarios or not any(risk.values()):
+        return reward_per_kwh
     end = timeline.start + _AHEAD_HOURS * HOUR
     hours = np.diff(np.minimum(timeline.edges, end)) / HOUR
-    peak_kw = max(problem.start.peak_kw, SOLVER_NOISE)
     by_day_kwh = np.array([_demand_by_step_kwh(problem, day, hours) for day in scenarios.days])
-    expected_kwh = np.clip(scenarios.probabilities @ by_day_kwh, 0, peak_kw * hours)
-    # An hour is as busy as the square of its expected power.
-    busy_so_far = np.cumsum(expected_kwh**2 / np.maximum(hours, ROUNDING))
-    still_to_come = 1 - busy_so_far / busy_so_far[-1] if busy_so_far[-1] else busy_so_far
-    full_reward = problem.site.grid.peak_price_per_kw * _MOST_REWARD_SHARE
-    return np.asarray(full_reward * min(risk / _FULL_RISK, 1) * still_to_come)
+    for charge in (charge for charge in site.grid.charges if risk.get(charge.name)):
+        level_kw = max(problem.held_level_kw[charge.name], SOLVER_NOISE)
+        expected_kwh = np.clip(scenarios.probabilities @ by_day_kwh, 0, level_kw * hours)
+        # An hour is as busy as the square of its expected power.
+        busy = is_measured(charge, timeline, site.holidays) * expected_kwh**2 / np.maximum(hours, ROUNDING)
+        busy_so_far = np.cumsum(busy)
+        still_to_come = 1 - busy_so_far / busy_so_far[-1] if busy_so_far[-1] else busy_so_far
+        period = BillingPeriod.of(timeline.dates[0], site.grid.billing_day, charge.period)
+        full_reward = _price_above(period.prices(charge), level_kw) / charge.top_days * _MOST_REWARD_SHARE
+        reward_per_kwh += full_reward * min(risk[charge.name] / _FULL_RISK, 1) * still_to_come
+    return reward_per_kwh
+
+
+def _price_above(prices: list[tuple[float, float]], level_kw: float) -> float:
+    """Of the tier that the level lies in, or of the first."""
+    return next((price for above_kw, price in reversed(prices) if above_kw <= level_kw), prices[0][1])
 
 
 def early_energy_earnings(day: Dispatch, reward_per_kwh: Floats) -> list[Expr]:

@@ -73,7 +73,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     reduced = possible.scenarios if possible else None
     problem = foreseen = situation.problem(_horizon_edges(situation, reduced), reduced)
     if possible:
-        problem = _one_price_later(replace(problem, start=replace(problem.start, peak_kw=possible.paid_kw)))
+        problem = _one_price_later(replace(problem, held_level_kw=possible.paid_kw))
     problem = within_paid_peak(problem, may_spend=True)
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step")
@@ -83,7 +83,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     ):
         return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
     incentives = _Incentives(
-        early_energy_reward(problem, possible.risk if possible else 0.0),
+        early_energy_reward(problem, possible.risk if possible else {}),
         terminal_value_per_kwh(situation),
         situation.previous_kw,
     )

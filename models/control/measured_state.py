@@ -8,7 +8,9 @@ from ..assets.files import StateFile, readings_of
 from ..assets.fleet.keys import Fleet
 from ..assets.fleet.state import sessions_of, vehicle_states
 from ..assets.registry import KINDS, with_kinds
+from ..core.billing_periods import BillingPeriod
 from ..core.errors import BadInput
+from ..core.schema.demand_charges import Peaks
 from ..core.schema.site import Site
 from ..core.schema.state import State, VehicleState
 from ..core.sessions import Sessions
@@ -38,7 +40,19 @@ def start_from(site: Site, state: State, expected: Start, known: dict[str, Sessi
         {**expected.assets, **states},
         expected.peak_kw if state.peak_so_far_kw is None else state.peak_so_far_kw,
         expected.import_kw if grid_kw is None else grid_kw,
+        demand_peaks=_demand_peaks(site, state, expected),
     )
+
+
+def _demand_peaks(site: Site, state: State, expected: Start) -> dict[str, Peaks]:
+    """The meter's register holds for each charge on the month's highest step, unless the state names that charge."""
+    demand_peaks = {}
+    for charge in site.grid.demand_charges:
+        peaks = expected.peaks_of(charge)
+        if state.peak_so_far_kw is not None and charge.is_highest_step(site.step_minutes):
+            peaks = peaks.at(charge, state.peak_so_far_kw)
+        demand_peaks[charge.name] = (state.demand_peaks or {}).get(charge.name, peaks)
+    return demand_peaks
 
 
 def state_of(site: Site, start: Start, instant: float) -> State:
@@ -56,6 +70,7 @@ def state_of(site: Site, start: Start, instant: float) -> State:
             vehicle for name, sessions in fleets for vehicle in vehicle_states(name, sessions, site.timezone)
         ),
         peak_so_far_kw=max(float(start.peak_kw), 0.0),
+        demand_peaks=dict(start.demand_peaks) or None,
         **readings,
     )
 
@@ -72,7 +87,11 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
         for vehicle in full.vehicles or ()
         if fresh or vehicle.departure > full.time
     )
-    same_month = local(state.time.timestamp(), site.timezone).month == full.time.month
+    months = {
+        BillingPeriod.of(local(time, site.timezone).date(), site.grid.billing_day)
+        for time in (state.time.timestamp(), instant)
+    }
+    same_month = len(months) == 1
     readings: dict[str, Any] = {
         kind.key: {name: readings_of(full, kind)[name] for name in readings_of(state, kind)}
         for kind in KINDS

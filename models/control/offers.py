@@ -22,6 +22,7 @@ from ..core.sessions import Sessions, VehicleKey
 from ..core.start import Start
 from ..core.tolerances import ROUNDING
 from ..network.balance import StepPowers
+from ..tariff.paid_level import paid_level_kw
 
 _WAKING_KW = 4.14
 """6 A on three phases, below which a car does not start."""
@@ -72,7 +73,7 @@ def with_offers(step: Problem, ahead: Schedule, stopped: list[VehicleKey]) -> Sc
         {name: bool(setpoints.commitments[on_key(name)][0] > 0.5) for name in step.start.running},
     )
     limit_kw = powers.limits[0].highest_kw
-    paid_kw = min(max(step.start.peak_kw, powers.total_kw), limit_kw) if site.grid.peak_price_per_kw else limit_kw
+    paid_kw = min(max(float(paid_level_kw(step)[0]), powers.total_kw), limit_kw)
     for fully in (False, True):
         for name, fleet_terms in terms.items():
             stays, fleet = fleet_terms.stays, fleet_terms.stays.fleet

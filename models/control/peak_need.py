@@ -14,9 +14,11 @@ from functools import lru_cache
 import numpy as np
 
 from ..assets.fleet.keys import Fleet
-from ..core.arrays import Floats
+from ..core.arrays import Flags, Floats, Ints, runs
+from ..core.billing_periods import is_measured, periods_of
 from ..core.days import Day, Scenarios
 from ..core.problem import Problem
+from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.site import Site
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
@@ -51,20 +53,56 @@ class PeakNeed:
     """
 
 
-def lowest_peak_kw(site: Site, timeline: Timeline, day: Day) -> float:
-    """The need of a known day that begins with full batteries. A span may end after midnight, but not begin then."""
+def lowest_peak_kw(site: Site, timeline: Timeline, day: Day, measured: Flags) -> float:
+    """The need of a known day in its `measured` steps. Each run of those begins with full batteries.
+
+    A span may end after midnight, but not begin then.
+    """
     edges = timeline.edges
     net_kwh = _running_net_kwh(site, np.atleast_2d(net_load_kw(site, day.power_kw)), edges)
-    spans = Spans((edges - edges[0]) / HOUR, net_kwh, _arrivals(site, [day], edges), site.storages, timeline.day_steps)
-    return float(spans.highest_by_day_kw()[0])
+    arrivals, needs_kw = _arrivals(site, [day], edges), [0.0]
+    for first, stop in runs(measured):
+        if (beginnings := min(stop, timeline.day_steps) - first) > 0:
+            hours = (edges[first : stop + 1] - edges[0]) / HOUR
+            spans = Spans(hours, net_kwh[:, first : stop + 1], arrivals.during(first, stop), site.storages, beginnings)
+            needs_kw.append(float(spans.highest_by_day_kw()[0]))
+    return max(needs_kw)
 
 
-def peak_need(situation: Situation, scenarios: Scenarios, net_kw: Floats, weights: Floats) -> PeakNeed:
-    """`net_kw` is the loads less the sources, by scenario and step."""
+def peak_need(
+    situation: Situation, scenarios: Scenarios, net_kw: Floats, weights: Floats, charge: DemandCharge
+) -> PeakNeed | None:
+    """In the running or else the next run of steps in which the charge is measured. None if there is none ahead.
+
+    `net_kw` is the loads less the sources, by scenario and step.
+    """
+    site, timeline = situation.day.site, situation.day.timeline
+    current = timeline.step_at(situation.now)
+    period, measured = _periods_and_times(situation.day, charge)
+    ahead = runs(situation.within(_AHEAD_HOURS) & (period == period[current]) & measured)
+    if not ahead:
+        return None
+    first, stop = ahead[0]
+    if first == current:
+        return _need_from_now(situation, scenarios, net_kw, weights, stop)
+    edges = timeline.edges[first : stop + 1]
+    arrivals = _all_arrivals(situation.day, scenarios, max(timeline.day_end, situation.now)).during(first, stop)
+    net_kwh = _running_net_kwh(site, net_kw[:, first:stop], edges)
+    spans = Spans((edges - edges[0]) / HOUR, net_kwh, arrivals, site.storages, stop - first)
+    unfilled = replace(spans, unfilled_kwh=_to_fill_kwh(situation))
+    return PeakNeed(spans.highest_by_day_kw(), unfilled.highest_by_day_kw(), 0.0)
+
+
+@lru_cache(maxsize=16)  # a replay asks in every step of a day
+def _periods_and_times(day: Problem, charge: DemandCharge) -> tuple[Ints, Flags]:
+    """By step: its billing period, and whether the charge is measured in it."""
+    period = periods_of(day.timeline, day.site.grid.billing_day, charge.period)[1]
+    return period, is_measured(charge, day.timeline, day.site.holidays)
+
+
+def _need_from_now(situation: Situation, scenarios: Scenarios, net_kw: Floats, weights: Floats, stop: int) -> PeakNeed:
     site, timeline, now = situation.day.site, situation.day.timeline, situation.now
     current = timeline.step_at(now)
-    month = timeline.month_index
-    stop = current + int(np.count_nonzero(situation.within(_AHEAD_HOURS) & (month == month[current])))
     ends = timeline.edges[current + 1 : stop + 1]
     hours = (ends - now) / HOUR
     net_kwh = _running_net_kwh(site, net_kw[:, current:stop], np.append(now, ends))[:, 1:]

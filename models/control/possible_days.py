@@ -16,16 +16,17 @@ from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.days import Day, Scenarios
 from ..core.problem import Problem
+from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.settings import ControlSettings
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
 from ..core.tolerances import ROUNDING
 from .energy_demand import demand_kwh, due_kwh
-from .peak_need import peak_need
+from .peak_need import PeakNeed, peak_need
 from .situation import Situation, first_run, net_load_kw
 
 _AHEAD_HOURS = 10.0
-"""Without a peak charge, days are ranked by their net demand in this time instead."""
+"""With no demand charge ahead, days are ranked by their net demand in this time instead."""
 _THINNING = 1.5
 """An exponent on the quantiles. At 1 the picks are equally likely; above it, more of them are heavy, costly days."""
 _ROOM_QUANTILE = 0.9
@@ -54,10 +55,10 @@ class _Ensemble:
 class PossibleDays:
     scenarios: Scenarios
     """At most `settings.scenarios` days on the day's timeline, each of which agrees with the readings now."""
-    paid_kw: float
-    """The import up to which the peak charge counts as paid."""
-    risk: float
-    """The chance that the day needs more than is paid, unless energy is taken early."""
+    paid_kw: dict[str, float]
+    """By demand charge: the import up to which it counts as paid."""
+    risk: dict[str, float]
+    """By demand charge: the chance that the day needs more than is paid, unless energy is taken early."""
 
 
 def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
@@ -69,24 +70,36 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
     weights /= weights.sum()
     power_kw = {name: situation.corrected_kw(name, kw) for name, kw in ensemble.power_kw.items()}
     net_kw = net_load_kw(site, power_kw) + np.zeros((len(weights), len(timeline)))
-    paid_kw = max(situation.start.peak_kw, situation.recent.floor_kw)
-    risk = 0.0
-    if site.grid.peak_price_per_kw:
-        need = peak_need(situation, scenarios, net_kw, weights)
-        heaviness = need.by_day_kw
-        # With clearly more vehicles than on any of them, the days say nothing about how heavy this one gets.
-        is_unlike_any = present > expected.max() + np.sqrt(expected.max() + 1)
-        risk = 1.0 if is_unlike_any else _chance_above(need.unfilled_kw, weights, paid_kw)
-        # Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that.
-        usual_kw = ensemble.unsteered_kw[timeline.step_at(situation.now)]
-        room_kw = max(min(paid_kw - need.by_day_kw.max(), ensemble.most_unsteered_kw), usual_kw)
-        paid_kw = max(max(paid_kw, need.level_kw) - room_kw, 0.0)
+    # With clearly more vehicles than on any of them, the days say nothing about how heavy this one gets.
+    is_unlike_any = present > expected.max() + np.sqrt(expected.max() + 1)
+    paid_kw, risk, needs_kw, prices = {}, {}, [], []
+    for charge in site.grid.charges:
+        floor_kw = situation.recent.floor_kw.get(charge.name, 0.0)
+        paid_kw[charge.name] = anyway_kw = max(situation.start.peaks_of(charge).paid_kw(charge), floor_kw)
+        if need := peak_need(situation, scenarios, net_kw, weights, charge):
+            risk[charge.name] = 1.0 if is_unlike_any else _chance_above(need.unfilled_kw, weights, anyway_kw)
+            paid_kw[charge.name] = _level_with_room_kw(situation, ensemble, charge, need, anyway_kw)
+            needs_kw.append(need.by_day_kw)
+            prices.append(charge.highest_price_per_kw)
+    if sum(prices):
+        heaviness = np.array(prices) / sum(prices) @ np.array(needs_kw)
     else:
         heaviness = _demand_by_day_kwh(situation, ensemble, net_kw)
     rows, probabilities = _picked_by_quantile(heaviness, weights, situation.settings.scenarios)
     days = tuple(Day({name: kw[row] for name, kw in power_kw.items()}, scenarios.days[row].sessions) for row in rows)
     labels = tuple(scenarios.labels[row] for row in rows)
-    return PossibleDays(Scenarios(days, probabilities, labels, scenarios.samples), float(paid_kw), risk)
+    return PossibleDays(Scenarios(days, probabilities, labels, scenarios.samples), paid_kw, risk)
+
+
+def _level_with_room_kw(
+    situation: Situation, ensemble: _Ensemble, charge: DemandCharge, need: PeakNeed, anyway_kw: float
+) -> float:
+    """Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that."""
+    usual_kw = ensemble.unsteered_kw[situation.day.timeline.step_at(situation.now)]
+    room_kw = max(min(anyway_kw - need.by_day_kw.max(), ensemble.most_unsteered_kw), usual_kw)
+    step_minutes = situation.day.site.step_minutes
+    share_of_window = step_minutes / (charge.window_minutes or step_minutes)
+    return float(max(max(anyway_kw, need.level_kw) - share_of_window * room_kw, 0.0))
 
 
 def _demand_by_day_kwh(situation: Situation, ensemble: _Ensemble, net_kw: Floats) -> Floats:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime as dt
 from dataclasses import replace
 
 import numpy as np
 
+from ..core.arrays import Floats
+from ..core.billing_periods import BillingPeriod, is_measured
 from ..core.days import Day
 from ..core.inputs import Inputs
+from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.settings import ForecastSettings
 from ..core.schema.site import Site
+from ..core.sessions import LONGEST_STAY_DAYS
 from ..core.timeline import HOUR, Timeline, midnight
 from ..forecast import measured_day
 from .peak_need import lowest_peak_kw
@@ -24,7 +27,7 @@ _STEP_MINUTES = 15
 _MORNING_HOURS = 12
 """A day is followed this far past its midnight, for the vehicles that stay the night."""
 _FLOOR_SHARE = 0.7
-"""Of the peak that the rest of the month would need if it were like the last weeks. Demand may fall."""
+"""Of the peak that the rest of the billing period would need if it were like the last weeks. Demand may fall."""
 
 
 def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> RecentWeeks:
@@ -33,21 +36,41 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     A hole in a log counts as days without vehicles. The floor then errs low, and little, since the highest days decide
     it. Leaving them out would let one fleet's short log hide the weeks of all else.
     """
-    if not (site.grid.peak_price_per_kw or site.storages):
+    if not (site.grid.charges or site.storages):
         return RecentWeeks()
     days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
-    charged_days = days if site.grid.peak_price_per_kw else []
-    needs_kw = np.sort([max(lowest_peak_kw(site, timeline, measured), 0.0) for timeline, measured in charged_days])
-    # The highest of n draws is at most the k-th lowest of m with the chance (k / m) ** n.
-    days_left = calendar.monthrange(day.year, day.month)[1] - day.day
-    chances = np.diff(np.linspace(0, 1, len(needs_kw) + 1) ** days_left)
+    floor_kw, next_floor_kw = {}, {}
+    for charge in site.grid.charges:
+        period = BillingPeriod.of(day, site.grid.billing_day, charge.period)
+        needs_kw = _needs_kw(site, charge, days, day.month)
+        floor_kw[charge.name] = _floor_kw(needs_kw, (period.last - day).days / charge.top_days)
+        if (period.last - day).days <= LONGEST_STAY_DAYS:
+            later = period.later(1)
+            needs_kw = _needs_kw(site, charge, days, later.first.month)
+            next_floor_kw[charge.name] = _floor_kw(needs_kw, (later.last - period.last).days / charge.top_days)
 
     room_kwh = sum(battery.ceiling_kwh - battery.reserve_kwh for battery in site.storages)
     like_tomorrow = [(timeline, measured) for timeline, measured in days if (day - timeline.day).days % 7 == 6]
     had_no_surplus = [_surplus_kwh(site, timeline, measured) <= room_kwh / 2 for timeline, measured in like_tomorrow]
-    return RecentWeeks(
-        floor_kw=float(_FLOOR_SHARE * chances @ needs_kw), no_surplus=float(np.mean(had_no_surplus or [False]))
+    no_surplus = float(np.mean(had_no_surplus or [False]))
+    return RecentWeeks(floor_kw=floor_kw, next_floor_kw=next_floor_kw, no_surplus=no_surplus)
+
+
+def _needs_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]], month: int) -> Floats:
+    """From low to high: the peak that each day would have needed under this charge, had it been in `month`."""
+    return np.sort(
+        [
+            max(lowest_peak_kw(site, timeline, measured, is_measured(charge, timeline, site.holidays, month=month)), 0)
+            for timeline, measured in days
+        ]
     )
+
+
+def _floor_kw(needs_kw: Floats, draws: float) -> float:
+    """A share of the highest need that is to be expected among so many days."""
+    # The highest of n draws is at most the k-th lowest of m with the chance (k / m) ** n.
+    chances = np.diff(np.linspace(0, 1, len(needs_kw) + 1) ** draws)
+    return float(_FLOOR_SHARE * chances @ needs_kw)
 
 
 def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> list[tuple[Timeline, Day]]:

@@ -64,4 +64,4 @@ def _rolled_through(site: Site, state: Start, stretch: Stretch, arrivals: bool) 
             told = replace(untold, schedule=plan.schedule, states=fitted)
         if (rolled_state := kind.rolled_state(asset, state.assets.get(asset.name), told)) is not None:
             states[asset.name] = rolled_state
-    return Start(states, state.peak_kw, planned[1].import_kw if plan else None)
+    return Start(states, import_kw=planned[1].import_kw if plan else None).with_peaks_of(state)

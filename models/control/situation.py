@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from pydantic import Field
 
 from ..core.arrays import Flags, Floats
 from ..core.commitments import is_moved, is_on_key
@@ -47,8 +48,10 @@ def first_run(arrival: Floats, timeline: Timeline, settings: ControlSettings) ->
 class RecentWeeks(Table):
     """What the last weeks say about the time beyond the horizon."""
 
-    floor_kw: float = 0.0
-    """What the month's peak will very likely reach in any case."""
+    floor_kw: dict[str, float] = Field(default_factory=dict)
+    """By demand charge: what the running period's peak will very likely reach in any case."""
+    next_floor_kw: dict[str, float] = Field(default_factory=dict)
+    """The same for the period after it."""
     no_surplus: float = 0.0
     """The chance that tomorrow has no surplus to fill the batteries with."""
 
@@ -108,6 +111,9 @@ class Situation:
             locked={},
             committed={},
             reserve_kwh={},
+            usual_peak_kw={
+                name: max(kw, self.recent.next_floor_kw.get(name, 0.0)) for name, kw in self.day.usual_peak_kw.items()
+            },
         )
 
     def corrected_kw(self, name: str, kw: Floats) -> Floats:

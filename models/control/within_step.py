@@ -24,4 +24,4 @@ def anchored(site: Site, now: Start, at_step_start: Start | None, imported_kwh: 
         if asset.name in now.assets and asset.name in at_step_start.assets
     }
     import_kw = now.import_kw if at_step_start.import_kw is None else at_step_start.import_kw
-    return Start({**now.assets, **states}, now.peak_kw, import_kw, imported_kwh)
+    return replace(now.with_states(states), import_kw=import_kw, step_kwh=imported_kwh)

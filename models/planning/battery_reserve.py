@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..assets.registry import with_kinds
+from ..core.billing_periods import periods_of
 from ..core.days import Day
 from ..core.problem import Problem
+from ..tariff.paid_level import paid_level_kw
 
 
 def within_paid_peak(problem: Problem, *, may_spend: bool) -> Problem:
@@ -22,7 +24,7 @@ def within_paid_peak(problem: Problem, *, may_spend: bool) -> Problem:
     with_default_reserve = [
         battery for battery in site.storages if not battery.reserve_is_promised and battery.reserve_kwh > 0
     ]
-    if not (site.grid.peak_price_per_kw and with_default_reserve):
+    if not (site.grid.charges and with_default_reserve):
         return problem
     days = problem.scenarios.days if problem.scenarios else (problem.forecast,)
     reachable_by_day = [_reachable_kwh(problem, day) for day in days]
@@ -41,14 +43,10 @@ def _reachable_kwh(problem: Problem, day: Day) -> dict[str, float]:
     as a debt. So the answer errs low.
     """
     timeline, batteries = problem.timeline, problem.site.storages
-    this_month = timeline.month_index == 0
+    this_month = periods_of(timeline, problem.site.grid.billing_day)[1] == 0
     due = timeline.ends_at_midnight & this_month
     due[-1] |= this_month[-1]
-    paid_kw = np.minimum(problem.start.peak_kw, problem.known.grid.import_limit_kw)
-    if problem.start.step_kwh is not None:
-        # The peak is a mean over the whole step, so what was imported above it has to be made up for.
-        gone_hours = problem.site.step_minutes / 60 - timeline.hours[0]
-        paid_kw[0] -= max(problem.start.step_kwh - problem.start.peak_kw * gone_hours, 0.0) / timeline.hours[0]
+    paid_kw = np.minimum(paid_level_kw(problem), problem.known.grid.import_limit_kw)
     demand_kw = sum(kind.usual_kw(asset, problem, day) for asset, kind in with_kinds(problem.site))
     spare_kw = paid_kw - demand_kw
     reachable_kwh = {}

@@ -10,15 +10,18 @@ from ..core.problem import Problem
 from ..core.schedule import Schedule
 from ..core.tolerances import SOLVER_NOISE
 from ..network.balance import StepPowers
+from ..tariff.paid_level import paid_level_kw
 
 
 def safe_rule(rest: Problem) -> Schedule:
     """The first step: charge at once, least slack first within the limits, and keep batteries at their reserve."""
     powers = _unsteered(rest, use_storage=True)
     step = powers.problem
+    # Where no demand charge says how fast batteries may fill, they still set no new peak.
+    paid_kw = float(paid_level_kw(step)[0]) if step.site.grid.charges else step.start.peak_kw
     for asset, kind in with_kinds(step.site):
         if (kw := powers.power_kw.get(asset.name)) is not None:
-            powers.power_kw[asset.name] = kind.safe_kw(asset, step, kw, step.start.peak_kw - powers.total_kw)
+            powers.power_kw[asset.name] = kind.safe_kw(asset, step, kw, paid_kw - powers.total_kw)
     return powers.balanced()
 
 

@@ -55,7 +55,7 @@ class Controlled:
 
         def run(part: Problem) -> Schedule:
             # The meter's peak moves only when a step is over.
-            now, start = part.timeline.start, replace(part.start, peak_kw=rest.start.peak_kw)
+            now, start = part.timeline.start, part.start.with_peaks_of(rest.start)
             if imported_kwh:
                 start = anchored(self.day.site, start, rest.start, sum(imported_kwh))
             part = replace(part, start=start)

@@ -95,7 +95,13 @@ def test_a_days_need_is_the_lowest_peak_that_a_plan_for_it_can_have():
     load = building(hourly(20, h9=60, h10=70, h11=60))
     problem = problem_of(stays, grid=PEAKED, loads=load, fleets=FLEET, batteries=[BATTERY | {"capacity_kwh": 60}])
     problem = among(problem, problem.forecast)
-    need = peak_need(situation(problem, 0), problem.scenarios, problem.forecast.power_kw["building"][None], np.ones(1))
+    need = peak_need(
+        situation(problem, 0),
+        problem.scenarios,
+        problem.forecast.power_kw["building"][None],
+        np.ones(1),
+        problem.site.grid.peak_register,
+    )
     # From 9:00 to 12:00 the building takes 190 kWh and the second car 20. The battery gives 60.
     assert need.by_day_kw == pytest.approx([50])
     assert plan(problem).sites[0].schedule.power_kw["grid"].max() == pytest.approx(50)
@@ -120,7 +126,13 @@ def test_in_a_months_first_night_it_raises_the_peak_just_enough_to_fill_the_batt
     problem = among(problem, *(Day({"building": kw}, {}) for kw in shifts))
     net_kw, weights = np.array(shifts), np.full(5, 0.2)
     # The battery lacks 30 kWh, and has the five hours before the shift to get them.
-    need = peak_need(situation(problem, 0, stored_kwh={"battery": 70}), problem.scenarios, net_kw, weights)
+    need = peak_need(
+        situation(problem, 0, stored_kwh={"battery": 70}),
+        problem.scenarios,
+        net_kw,
+        weights,
+        problem.site.grid.peak_register,
+    )
     assert need.level_kw == pytest.approx(10 + 30 / 5)
 
 
@@ -161,7 +173,9 @@ def test_import_up_to_the_floor_counts_as_paid():
     problem = problem_of(car, grid=grid, fleets=FLEET)
     problem = among(problem, problem.forecast, problem.forecast)
     assert setpoints(problem, 8, vehicles={"cars": car})["grid"] == pytest.approx(1)
-    assert setpoints(problem, 8, recent=RecentWeeks(floor_kw=7), vehicles={"cars": car})["grid"] == pytest.approx(7)
+    assert setpoints(problem, 8, recent=RecentWeeks(floor_kw={"peak": 7}), vehicles={"cars": car})[
+        "grid"
+    ] == pytest.approx(7)
 
 
 @pytest.mark.parametrize(("no_surplus", "kw"), [(0.0, -10), (1.0, 0)])

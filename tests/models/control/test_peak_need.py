@@ -41,7 +41,13 @@ def random_days(seed, step_minutes, count=4):
 def need_of(problem, hour=0):
     scenarios = problem.scenarios
     net_kw = np.array([day.power_kw["building"] for day in scenarios.days])
-    return peak_need(Situation(problem, float(at(hour)), problem.start), scenarios, net_kw, scenarios.probabilities)
+    return peak_need(
+        Situation(problem, float(at(hour)), problem.start),
+        scenarios,
+        net_kw,
+        scenarios.probabilities,
+        problem.site.grid.peak_register,
+    )
 
 
 def every_span(problem, day, steps, stored_kwh):
@@ -78,7 +84,9 @@ def test_the_need_is_that_of_the_busiest_of_all_spans(seed):
     assert found.by_day_kw == pytest.approx(need_kw.max(axis=(1, 2)), abs=1e-5)
     assert found.unfilled_kw == pytest.approx((need_kw + filling_kw).max(axis=(1, 2)), abs=1e-5)
     whole_day_kw = every_span(problem, days[0], len(problem.timeline), None)[0].max()
-    assert lowest_peak_kw(problem.site, problem.timeline, days[0]) == pytest.approx(whole_day_kw, abs=1e-5)
+    assert lowest_peak_kw(
+        problem.site, problem.timeline, days[0], np.ones(len(problem.timeline), bool)
+    ) == pytest.approx(max(whole_day_kw, 0), abs=1e-5)
 
 
 def test_a_spike_of_one_minute_is_found_among_a_thousand_steps():
