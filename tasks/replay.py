@@ -79,7 +79,8 @@ def replay(
         played = play(truth, policy, progress=partial(_tell, prepared.site.name))
         controlled.append(SitePlan(truth, under_plan(played, planned.guide)))
         unaided.append(SitePlan(truth, play(truth, uncontrolled)))
-        warnings += describe(truth, played, controlled[-1].shortfalls)
+        site_warnings = describe(truth, played, controlled[-1].shortfalls)
+        warnings += [f"{site.name}: {warning}" if len(sites) > 1 else warning for warning in site_warnings]
         answered += policy.answered
         sources.add(source)
     if answered["fallback"]:
