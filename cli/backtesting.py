@@ -38,7 +38,7 @@ def backtest(
         from ..models.simulation.backtest.months import months_of
         from ..models.simulation.backtest.policies import policy_names
 
-        # Spares a typing error the wait for a server.
+        # Checked here first, so that a typing error is reported without the wait for a server.
         asked = [name for name in policies.split(",") if name.strip()]
         policy_names(asked)
         months_of(first, last)
@@ -62,17 +62,17 @@ def _lines(summary: BacktestSummary) -> list[str]:
     from ..models.core.words import counted
 
     days, months = counted(summary.days, "day"), counted(summary.months, "month")
-    peaked = any(result.peak_charge for result in summary.policies.values())
-    parts = f"{f'energy, {days}':>18}{f'peak, {months}':>17}" * peaked
+    has_peak_charge = any(result.peak_charge for result in summary.policies.values())
+    cost_parts = f"{f'energy, {days}':>18}{f'peak, {months}':>17}" * has_peak_charge
     lines = [
         f"{summary.name}, {summary.first_day} to {summary.last_day}: {days} played",
-        f"{'policy':<24}{f'cost, {summary.currency}':>14}{parts}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
+        f"{'policy':<24}{f'cost, {summary.currency}':>14}{cost_parts}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
     ]
-    for name, one in summary.policies.items():
-        captured = "" if one.captured is None else f"{one.captured:z.1%}"
-        parts = f"{one.energy_cost:>18,.2f}{one.peak_charge:>17,.2f}" * peaked
+    for name, result in summary.policies.items():
+        captured = "" if result.captured is None else f"{result.captured:z.1%}"
+        cost_parts = f"{result.energy_cost:>18,.2f}{result.peak_charge:>17,.2f}" * has_peak_charge
         lines.append(
-            f"{name:<24}{one.cost:>14,.2f}{parts}{captured:>10}{one.shortfall_kwh:>12,.1f}{one.violations:>12}"
+            f"{name:<24}{result.cost:>14,.2f}{cost_parts}{captured:>10}{result.shortfall_kwh:>12,.1f}{result.violations:>12}"
         )
     advice = summary.recommendation
     return [

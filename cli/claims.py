@@ -24,6 +24,7 @@ Post = Callable[[str, Any], Any]
 
 _UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
 _RETRY_SECONDS = 0.1
+"""The pause before a busy server is asked again. It is short, since a stop has only seconds."""
 _LOCK_WAIT_SECONDS = 5.0
 """Enough for another command to finish with an abandoned claim."""
 _FOREIGN_CLAIM_SECONDS = 30 * 86400
@@ -32,12 +33,12 @@ _FOREIGN_CLAIM_SECONDS = 30 * 86400
 
 @dataclass(frozen=True)
 class Claim:
-    """To one flow run with its subflows, or to every run of a deployment."""
+    """A command's claim to one flow run with its subflows, or to every run of a deployment."""
 
     kind: Literal["flow_runs", "deployments"]
     id: str
     crash_event: dict[str, Any] | None = None
-    """What is emitted for each run that is abandoned, less its message."""
+    """What is emitted for each run that is abandoned, but for its message."""
 
     def write(self, folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)

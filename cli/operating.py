@@ -11,7 +11,7 @@ import typer
 
 from .options import Out, SitePath
 from .running import clean_exit, say
-from .server import ServerDown, joined, own_server, quiet_prefect, require_password, running_server
+from .server import ServerDown, joined, new_server, quiet_prefect, require_password, running_server
 from .supervisor import updating_cleanup
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the server that this starts, if none is running.")]
@@ -35,7 +35,7 @@ def serve(
             say("joining the Prefect server that is running already; --host and --port do not apply")
         else:
             say("starting Prefect ...")
-            api = stack.enter_context(own_server(host, port))
+            api = stack.enter_context(new_server(host, port))
         stack.enter_context(joined(api))
         serve_forever(served, out.absolute(), _links(api))
 
@@ -58,7 +58,8 @@ def trigger(
                 raise ServerDown(f"No Prefect server is running. Start one with: chargeahead serve {site}")
             with joined(api):
                 for rerun in reruns:
-                    name, run = rerun.site.name, request_rerun(rerun)
+                    name = rerun.site.name
+                    run = request_rerun(rerun)
                     created = True
                     print(f"{name}: created the run {run.name}, {api.removesuffix('/api')}/v2/runs/flow-run/{run.id}")
     except typer.Exit:
@@ -76,7 +77,7 @@ def ui(port: Port = 4200) -> None:
                 print(f"A Prefect server is running already.\n{_links(api)}")
             return
         say("starting Prefect ...")
-        with own_server("127.0.0.1", port) as api, joined(api):
+        with new_server("127.0.0.1", port) as api, joined(api):
             print(f"{_links(api)}\nPress Ctrl-C to stop.", flush=True)
             while True:
                 time.sleep(3600)
@@ -94,8 +95,8 @@ def prune(
     from ..data.store import Store
 
     with clean_exit():
-        files, size = housekeeping.prune(Store.at(out), days)
-    print(f"Removed {files:,} files, {size / 1e6:,.1f} MB.")
+        removed_files, removed_bytes = housekeeping.prune(Store.at(out), days)
+    print(f"Removed {removed_files:,} files, {removed_bytes / 1e6:,.1f} MB.")
 
 
 def _runs_until_stopped() -> None:

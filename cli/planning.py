@@ -16,12 +16,12 @@ from .workers import on_dask
 if TYPE_CHECKING:
     from ..models.core.results import PlanSummary, ReplaySummary
 
-Day = Annotated[dt.date | None, day_option("The site's local day. Default: tomorrow.")]
+DayToPlan = Annotated[dt.date | None, day_option("The site's local day. Default: tomorrow.")]
 
 
 def plan(
     site: SitePath,
-    day: Day = None,
+    day: DayToPlan = None,
     method: Annotated[Method | None, typer.Option(help="Default: the site file's.")] = None,
     dask: Dask = None,
     out: Out = Path("out"),
@@ -79,11 +79,11 @@ def settle(
     with clean_exit():
         _validate(site)
         summary = run_flow("settlement:settle", site=site.absolute(), day=day, out=out.absolute())
+    from ..models.core.results import PEAK
+
     items = dict.fromkeys([*summary.planned_bill, *summary.bill])
-    rows = [
-        (item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items if item != "peak"
-    ]
-    if "peak" in items:
+    rows = [(item, summary.planned_bill.get(item, 0.0), summary.bill.get(item, 0.0)) for item in items if item != PEAK]
+    if PEAK in items:
         rows.append(("energy, for the day", summary.planned_energy_cost, summary.energy_cost))
         rows.append(("peak, for the month", summary.planned_peak_charge, summary.peak_charge))
     lines = [f"{summary.name}, {summary.day}", f"  {summary.currency:<20}{'planned':>12}{'outcome':>12}"]
@@ -101,7 +101,7 @@ def settle(
 
 def demo(
     example: Annotated[str, typer.Argument(help=EXAMPLES_HELP)] = "depot",
-    day: Day = None,
+    day: DayToPlan = None,
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
@@ -131,7 +131,7 @@ def _played_lines(summary: ReplaySummary) -> list[str]:
 
 @importing()
 def _validate(site: Path, state: Path | None = None) -> None:
-    """Spares a typing error the wait for a server."""
+    """Reads the files before the flow does, so that a typing error is reported without the wait for a server."""
     from ..data.site_file import load_portfolio
     from ..data.state_file import load_state
 

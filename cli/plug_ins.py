@@ -11,18 +11,18 @@ from ..models.core.errors import BadInput
 from ..models.core.schema.site import Portfolio
 
 _PAUSE_SECONDS = 60.0
-"""Between two reruns of a site. Vehicles that plug in meanwhile share the next."""
+"""The least time between two reruns of a site. Vehicles that plug in meanwhile share the next."""
 
 
 @dataclass
 class PlugIns:
-    """Of one site, by its state file."""
+    """Watches one site's state file for new vehicles."""
 
     file: Path
     _version: tuple[int, int, int] | None = None
-    _there: set[tuple[str, str]] = field(default_factory=set)
+    _plugged_in: set[tuple[str, str]] = field(default_factory=set)
     _has_looked: bool = False
-    _waiting: bool = False
+    _rerun_is_wanted: bool = False
     _last_rerun: float = -_PAUSE_SECONDS
 
     @classmethod
@@ -35,12 +35,13 @@ class PlugIns:
         }
 
     def rerun_is_due(self, now: float) -> bool:
-        if (there := self._vehicles_if_changed()) is not None:
-            self._waiting |= self._has_looked and bool(there - self._there)
-            self._there = there
+        if (vehicles := self._vehicles_if_changed()) is not None:
+            self._rerun_is_wanted |= self._has_looked and bool(vehicles - self._plugged_in)
+            self._plugged_in = vehicles
         self._has_looked = True
-        if due := self._waiting and now >= self._last_rerun + _PAUSE_SECONDS:
-            self._waiting, self._last_rerun = False, now
+        if due := self._rerun_is_wanted and now >= self._last_rerun + _PAUSE_SECONDS:
+            self._rerun_is_wanted = False
+            self._last_rerun = now
         return due
 
     def _vehicles_if_changed(self) -> set[tuple[str, str]] | None:

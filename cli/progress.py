@@ -33,7 +33,8 @@ def _in_log() -> Iterator[Tell]:
     """A line for each new kind of work, and one with the latest news and the time taken whenever it has been silent."""
     began = last_line = time.monotonic()
     kinds: set[str] = set()
-    latest, finished = "", threading.Event()
+    latest = ""
+    finished = threading.Event()
 
     def write(text: str) -> None:
         nonlocal last_line

@@ -37,13 +37,14 @@ def reruns_of(file: Path, state: Path | None) -> list[Rerun]:
 
 
 def request_rerun(rerun: Rerun) -> FlowRun:
-    """Not by an event, which would fail without a word."""
+    """Creates a run of the site's control deployment. An event could do so too, but would fail silently."""
     from prefect.client.orchestration import get_client
     from prefect.exceptions import ObjectNotFound, PrefectHTTPStatusError
 
     from ..tasks.naming import time_name
 
-    name, sent = rerun.site.name, rerun.sent
+    name = rerun.site.name
+    sent = rerun.sent
     parameters = {"state": sent.text} if sent else {}
     run_name = time_name(name, sent.state.time if sent else dt.datetime.now(dt.UTC), rerun.site.timezone)
     with get_client(sync_client=True) as client:

@@ -118,7 +118,7 @@ def cache_use(summary: Summary) -> str:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Modules live until the exit, so searching them for garbage would only add a third to the time they take."""
+    """Turns garbage collection off. Modules live until the exit, and searching them adds a third to an import."""
     gc.disable()
     try:
         yield

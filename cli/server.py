@@ -19,10 +19,21 @@ from .claims import end_abandoned_runs_through_prefect
 from .supervisor import exit_at_once, updating_cleanup
 
 _START_SECONDS = 300
+"""The longest wait for a new server to answer. Its first start also has to create the database."""
 _ANSWER_SECONDS = 20
+"""A server that takes longer than this to answer counts as down. Less would mistake a busy one for that."""
 _STOP_SECONDS = 5
+"""How long a server is given to stop by itself before it is killed."""
 _FLUSH_SECONDS = 20
+"""The wait for an embedded server to record the task runs ends after this long without progress."""
+_FLUSH_POLL_SECONDS = 0.1
+"""The pause between two counts of the recorded task runs. It adds to the time of a command."""
+_LAST_WRITES_SECONDS = 0.2
+"""A last pause before an embedded server is stopped. More would lose fewer records, and slow down every command."""
+_START_POLL_SECONDS = 0.2
+"""The pause between two looks at a server that is starting."""
 _WATCH_SECONDS = 0.5
+"""The pause between two looks at whether a server's process is still there."""
 _SEE_WHY = "Try `prefect server start` to see why."
 _LEASES_IN_MEMORY = "prefect.server.concurrency.lease_storage.memory"
 _LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
@@ -56,13 +67,13 @@ def running_server() -> str | None:
     if configured := get_current_settings().api.url:
         return configured
     with suppress(OSError):
-        if is_up(started := _marker().read_text()):
+        if is_up(started := _address_file().read_text()):
             return started
     return None
 
 
 def is_up(api: str) -> bool:
-    """Of a server on this machine."""
+    """Whether a server on this machine answers."""
     import httpx
 
     try:
@@ -135,8 +146,8 @@ def joined(api: str) -> Iterator[None]:
         if status in (401, 403):
             remedy = "Set PREFECT_API_AUTH_STRING to its user:password."
             raise ServerDown(f"The Prefect server at {address} refuses access. {remedy}") from None
-        what = f"answers with status {status}" if status else f"does not answer ({type(cause).__name__})"
-        raise ServerDown(f"The Prefect server at {address} {what}. Start it, or unset PREFECT_API_URL.") from None
+        symptom = f"answers with status {status}" if status else f"does not answer ({type(cause).__name__})"
+        raise ServerDown(f"The Prefect server at {address} {symptom}. Start it, or unset PREFECT_API_URL.") from None
 
 
 def flush(*, embedded: bool) -> None:
@@ -154,27 +165,29 @@ def flush(*, embedded: bool) -> None:
         return
     runs = FlowRunFilter(id=FlowRunFilterId(any_=list(started_tasks))).model_dump(mode="json", exclude_unset=True)
     ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CANCELLED", "CRASHED"]}}}
-    recorded, deadline = 0, time.monotonic() + _FLUSH_SECONDS
+    recorded = 0
+    deadline = time.monotonic() + _FLUSH_SECONDS
     with get_client(sync_client=True) as client:
         while recorded < started_tasks.total() and time.monotonic() < deadline:
-            time.sleep(0.1)
+            time.sleep(_FLUSH_POLL_SECONDS)
             count = client.request("POST", "/task_runs/count", json={"flow_runs": runs, "task_runs": ended}).json()
             if count > recorded:
-                recorded, deadline = count, time.monotonic() + _FLUSH_SECONDS
-    time.sleep(0.2)
+                recorded = count
+                deadline = time.monotonic() + _FLUSH_SECONDS
+    time.sleep(_LAST_WRITES_SECONDS)
 
 
 def require_password(host: str) -> None:
-    """Whoever reaches a Prefect server can run code wherever it is served."""
+    """Refuses to open a server to other machines with no password. Whoever reaches it can run code on this one."""
     from prefect.settings import get_current_settings
 
     try:
-        local = ipaddress.ip_address(host).is_loopback
+        is_loopback = ipaddress.ip_address(host).is_loopback
     except ValueError:
-        local = host == "localhost"
+        is_loopback = host == "localhost"
     secret = get_current_settings().server.api.auth_string
     user, _, password = (secret.get_secret_value() if secret else "").partition(":")
-    if not local and not (user and password):
+    if not is_loopback and not (user and password):
         raise BadInput(
             f"--host {host}: other machines could then run code on this one. "
             "Set PREFECT_SERVER_API_AUTH_STRING to user:password first."
@@ -182,7 +195,7 @@ def require_password(host: str) -> None:
 
 
 @contextmanager
-def own_server(host: str, port: int) -> Iterator[str]:
+def new_server(host: str, port: int) -> Iterator[str]:
     """A server with its UI, which other commands on this machine then find. Yields its API.
 
     The command ends when the server does, so that a service manager starts both again.
@@ -190,13 +203,13 @@ def own_server(host: str, port: int) -> Iterator[str]:
     require_password(host)
     with _started(["prefect", "--no-prompt", "server", "start"], host, port, {}) as (address, process):
         with updating_cleanup() as cleanup:
-            cleanup.server_files = [str(_marker())]
-            _marker().write_text(f"{address}/api")
+            cleanup.server_files = [str(_address_file())]
+            _address_file().write_text(f"{address}/api")
         try:
             with _exiting_with(process):
                 yield f"{address}/api"
         finally:
-            _marker().unlink(missing_ok=True)
+            _address_file().unlink(missing_ok=True)
 
 
 def claims_folder() -> Path:
@@ -239,7 +252,7 @@ def _started(
             while not is_up(f"{address}/api"):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise ServerDown(f"The Prefect server did not start on port {port}. {_SEE_WHY}")
-                time.sleep(0.2)
+                time.sleep(_START_POLL_SECONDS)
             with updating_cleanup() as cleanup:
                 cleanup.server_files, cleanup.server_is_new = [], False
         yield address, process
@@ -247,7 +260,7 @@ def _started(
 
 @contextmanager
 def _exiting_with(server: subprocess.Popen[bytes]) -> Iterator[None]:
-    """Prefect would try a dead server again for a minute, with every call that is still to come."""
+    """Ends the command if the server dies. Prefect would otherwise retry each call that is to come for a minute."""
     finished = threading.Event()
 
     def watch() -> None:
@@ -274,7 +287,10 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 
 def _files_of_new_database() -> list[str]:
-    """Empty if it is there already, or is not SQLite. One that is stopped half made may never start again."""
+    """The files of an SQLite database that is yet to be created, or else none.
+
+    A database whose creation is cut short may never start again, so a stop removes them.
+    """
     from prefect.settings import get_current_settings
 
     url = get_current_settings().server.database.connection_url
@@ -298,7 +314,8 @@ def _refuse_taken_port(host: str, port: int) -> None:
         ) from None
 
 
-def _marker() -> Path:
+def _address_file() -> Path:
+    """Where `ui` and `serve` leave the address of their server for other commands."""
     from prefect.settings import get_current_settings
 
     home = get_current_settings().home
@@ -311,5 +328,5 @@ def _one_start_at_a_time() -> Iterator[None]:
     """Two servers that migrate the same new database at once can break each other."""
     from filelock import FileLock
 
-    with FileLock(_marker().with_suffix(".lock")):
+    with FileLock(_address_file().with_suffix(".lock")):
         yield

@@ -26,6 +26,9 @@ from .supervisor import exit_at_once
 _SERVER_SILENCE_SECONDS = 30.0
 """After this long with no answer, a server counts as gone. Prefect's runner stops asking it for runs about then."""
 _HEALTH_CHECK_SECONDS = 5.0
+"""How often the server is asked whether it is there, and how long it has to answer."""
+_PLUG_IN_POLL_SECONDS = 1
+"""How often the state files are looked at. It is the most that a plug-in goes unnoticed."""
 _NAMING_SECONDS = 20.0
 """How often newly scheduled runs are named. Prefect schedules every minute."""
 
@@ -41,7 +44,9 @@ def load_served(files: Sequence[Path], out: Path) -> dict[Path, Portfolio]:
             faults += (f"{file.name}: {fault}" for fault in _timetable_faults(portfolio))
         except BadInput as error:
             faults += error.faults
-    names = Counter(name for one in served.values() for name in {one.name, *(site.name for site in one.sites)})
+    names = Counter(
+        name for portfolio in served.values() for name in {portfolio.name, *(site.name for site in portfolio.sites)}
+    )
     faults += (
         f"{count} of these files serve {name!r}. Give each its own name." for name, count in names.items() if count > 1
     )
@@ -149,24 +154,27 @@ def _rerun_on_plug_ins(portfolios: Iterable[Portfolio]) -> None:
                     request_rerun(Rerun(sites[name]))
                 except Exception as error:  # whatever it is, later vehicles still need this thread
                     say(f"warning: {name}: a vehicle that plugged in waits for the next scheduled run. {error}")
-        time.sleep(1)
+        time.sleep(_PLUG_IN_POLL_SECONDS)
 
 
 def _timetable_faults(portfolio: Portfolio) -> Iterator[str]:
-    at = portfolio.operation.plan_at
+    plan_at = portfolio.operation.plan_at
     for site in portfolio.sites:
         gate = site.grid.imbalance.gate_closure if site.grid.imbalance else None
-        if gate is not None and at >= gate:
-            yield f"operation.plan_at is {at:%H:%M}, but the gate of {site.name} closes at {gate:%H:%M}. Plan earlier."
+        if gate is not None and plan_at >= gate:
+            yield f"operation.plan_at is {plan_at:%H:%M}, but the gate of {site.name} closes at {gate:%H:%M}. Plan earlier."
 
 
 def _timetable(portfolio: Portfolio) -> Iterator[str]:
-    times, zone, watched = portfolio.operation, portfolio.sites[0].timezone, PlugIns.of(portfolio)
+    times = portfolio.operation
+    zone = portfolio.sites[0].timezone
+    watched = PlugIns.of(portfolio)
     yield f"{portfolio.name}: plans at {times.plan_at:%H:%M} and settles at {times.settle_at:%H:%M}, {zone}."
     for site in portfolio.sites:
-        own = site.operation
-        if own.state_file:
-            minutes, also = own.control_minutes or site.step_minutes, " and on a plug-in" * (site.name in watched)
-            yield f"{site.name}: control every {minutes} min{also} from {own.state_file}."
+        operation = site.operation
+        if operation.state_file:
+            minutes = operation.control_minutes or site.step_minutes
+            also = " and on a plug-in" if site.name in watched else ""
+            yield f"{site.name}: control every {minutes} min{also} from {operation.state_file}."
         else:
             yield f"{site.name}: control only on chargeahead trigger --state, since it has no operation.state_file."

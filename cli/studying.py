@@ -30,7 +30,7 @@ def study(
     with clean_exit():
         from ..models.simulation.studies import study_named
 
-        study_named(name)  # spares a typing error the wait for a server
+        study_named(name)  # reports a typing error without the wait for a server
         summary = run_flow("study:study", name=name, quick=quick, out=out.absolute())
     finish(summary, _lines(summary), as_json=json)
 
@@ -38,7 +38,8 @@ def study(
 def _lines(summary: StudySummary) -> list[str]:
     import pandas as pd
 
-    statuses = ", ".join(f"{count} {status}" for status, count in Counter(one.status for one in summary.solves).items())
+    counts = Counter(solve.status for solve in summary.solves)
+    statuses = ", ".join(f"{count} {status}" for status, count in counts.items())
     return [
         f"{summary.name}{' (quick)' if summary.quick else ''}, in {summary.currency}: {next(iter(summary.tables))}",
         pd.DataFrame(summary.headline).to_string(index=False, float_format="{:,.1f}".format, na_rep=""),

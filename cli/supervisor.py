@@ -31,6 +31,7 @@ _SERVER_KILLED_BY_SECONDS = 7.5
 _ALL_GONE_BY_SECONDS = 9.0
 
 _POLL_SECONDS = 0.02
+"""The pause between two looks at whether processes have ended. It adds to the time of a command."""
 _PR_SET_CHILD_SUBREAPER = 36
 """From Linux's prctl.h."""
 _ERASE_LINE_AND_SHOW_CURSOR = "\r\x1b[K\x1b[?25h"
@@ -83,7 +84,8 @@ def supervise() -> None:
     # A signal that the caller has us ignore, as nohup does, stays ignored.
     wanted = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGTSTP)
     watched = {signal.SIGCHLD, *(number for number in wanted if signal.getsignal(number) != signal.SIG_IGN)}
-    mask, _link = signal.pthread_sigmask(signal.SIG_BLOCK, watched), _Link()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, watched)
+    _link = _Link()
     signal.signal(signal.SIGCHLD, lambda *_: None)  # some systems discard a signal that has no handler
     if worker := os.fork():
         sys.exit(_watch(worker, _link, watched))

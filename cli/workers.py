@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from prefect import Flow
 
 _CONNECT_SECONDS = 10
+"""How long a Dask scheduler has to answer. More would only delay the message about a wrong address."""
 
 
 def on_processes(flow: Flow[..., Any], workers: int | None) -> Flow[..., Any]:

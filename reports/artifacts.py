@@ -22,8 +22,11 @@ from .power import common_timeline, grid_kw, joint_charge, layers, position_kw, 
 from .words import number, quantity, stamp
 
 _MOST_WARNINGS = 5
+"""How many warnings a summary shows, so that the plan stays in sight. The artifact of warnings has them all."""
 _MOST_ROWS = 12
+"""How many rows of a table a summary shows, so that it can be read at a glance."""
 _IDLE_KW = 0.005
+"""A vehicle whose set-point is no larger than this is not counted as active."""
 
 
 def plan_markdown(summary: PlanSummary, sites: Sequence[SitePlan], replay: Replay | None = None) -> str:
@@ -41,16 +44,17 @@ def plan_markdown(summary: PlanSummary, sites: Sequence[SitePlan], replay: Repla
 
 def plan_rows(sites: Sequence[SitePlan]) -> list[dict[str, str | float | None]]:
     """A row for each step. A portfolio's rows are its totals by kind of asset."""
-    timeline, first = common_timeline(sites), sites[0]
+    timeline = common_timeline(sites)
+    # By heading: the values, and their decimals.
     columns: dict[str, tuple[Floats, int]] = {}
     if len(sites) == 1:
-        columns["import price"] = first.problem.known.grid.import_price, 4
+        columns["import price"] = sites[0].problem.known.grid.import_price, 4
     columns["grid kW"] = grid_kw(sites), 1
     if (position := position_kw(sites)) is not None:
         columns["grid:position kW"] = position, 1  # no asset's name has a colon
     columns |= {f"{layer.label} kW": (layer.kw, 1) for layer in layers(sites)}
     if len(sites) == 1:
-        columns |= {f"{name} % at end": (soc[1:], 1) for name, soc in state_of_charge(first).items()}
+        columns |= {f"{name} % at end": (soc[1:], 1) for name, soc in state_of_charge(sites[0]).items()}
     elif any(plan.problem.site.storages for plan in sites):
         columns["all batteries % at end"] = joint_charge(sites)[1:], 1
     return [
@@ -63,7 +67,7 @@ def plan_rows(sites: Sequence[SitePlan]) -> list[dict[str, str | float | None]]:
 
 
 def warnings_markdown(warnings: Sequence[str]) -> str:
-    """With none it says so, so that yesterday's do not stay the latest under their key."""
+    """A list of the warnings. A run with none says so, or an earlier run's would stay the latest under their key."""
     title = counted(len(warnings), "warning") if warnings else "No warnings"
     return markdown_page(title, "", [Section("", [Bullets(warnings)])])
 
@@ -71,16 +75,16 @@ def warnings_markdown(warnings: Sequence[str]) -> str:
 def control_markdown(summary: ControlSummary, ahead: SitePlan) -> str:
     timeline = ahead.schedule.timeline
     start, end = (stamp(moment.timestamp(), timeline) for moment in (summary.time, summary.until))
-    drawing = {session: kw for session, kw in summary.vehicles_kw.items() if abs(kw) > _IDLE_KW}
+    active_kw = {session: kw for session, kw in summary.vehicles_kw.items() if abs(kw) > _IDLE_KW}
     headlines = [Headline("Controller", summary.controller, f"{summary.solve_seconds:.2f} s")]
     if "grid" in summary.setpoints_kw:
         limit = quantity(ahead.problem.known.grid.import_limit_kw[0], "kW")
         headlines.append(Headline("Grid", quantity(summary.setpoints_kw["grid"], "kW"), f"import limit {limit}"))
     if summary.vehicles_kw:
-        headlines.append(Headline("Vehicles", f"{len(drawing)} active", f"of {len(summary.vehicles_kw)} plugged in"))
+        headlines.append(Headline("Vehicles", f"{len(active_kw)} active", f"of {len(summary.vehicles_kw)} plugged in"))
     assets = ReportTable(("Asset", "kW"), [(name, number(kw, 1)) for name, kw in summary.setpoints_kw.items()])
-    largest = sorted(drawing, key=lambda session: -abs(drawing[session]))
-    vehicles = ReportTable(("Session", "kW"), [(session, number(drawing[session], 1)) for session in largest])
+    largest_first = sorted(active_kw, key=lambda session: -abs(active_kw[session]))
+    vehicles = ReportTable(("Session", "kW"), [(session, number(active_kw[session], 1)) for session in largest_first])
     sections = [
         Section("Warnings", [_first_warnings(summary.warnings)]),
         Section("Set-points", [Headlines(headlines), assets]),
@@ -90,9 +94,9 @@ def control_markdown(summary: ControlSummary, ahead: SitePlan) -> str:
     return markdown_page(summary.name, f"Set-points from {start} to {end}, in {timeline.timezone}.", sections)
 
 
-def artifact_key(site_name: str, what: str) -> str:
+def artifact_key(site_name: str, subject: str) -> str:
     """Such as `depot--plan`. A name that had to be changed to fit Prefect's rules adds a hash of the original."""
-    names = [site_name, what]
+    names = [site_name, subject]
     parts = [_slug(name) for name in names]
     if parts != names:
         parts.append(hashlib.sha256(json.dumps(names).encode()).hexdigest()[:10])

@@ -18,7 +18,10 @@ from .palette import INK, MUTED, SERIES
 from .words import long_date, money, number, quantity
 
 _MARKERS = "osD^vP"
-_READING = (
+"""matplotlib's codes for the shapes that tell the policies apart."""
+_WELL_DELIVERED_SHARE = 0.999
+"""From this share of the deliverable energy on, the headline is shown as good."""
+_RANKING_LEAD = (
     "uncontrolled charges on arrival and leaves batteries idle. perfect knows each month in advance, and no policy "
     "that keeps the limits can cost less. mpc plans and controls on the forecast alone. default is the site file's "
     "method and controller. Cost includes a price on undelivered energy and on energy taken from storage."
@@ -27,11 +30,11 @@ _READING = (
 
 def backtest_page(summary: BacktestSummary, daily: pd.DataFrame, description: str = "") -> str:
     """`daily` has each policy's cost by day, without the peak charge."""
-    bills = {name: one.components for name, one in summary.policies.items()}
+    bills = {name: result.components for name, result in summary.policies.items()}
     sections = [
         Section("", [_headlines(summary)]),
         Section("Warnings", [Bullets(summary.warnings)], alert=True),
-        Section("Ranking", [_ranking(summary)], _READING),
+        Section("Ranking", [_ranking(summary)], _RANKING_LEAD),
         _recommendation(summary),
         Section("Cost and risk", [_risk_chart(summary), _saving_chart(summary, daily), _risk_table(summary)]),
         Section("Cost by component", [bill_table(bills, summary.currency)]),
@@ -49,26 +52,32 @@ def _subtitle(summary: BacktestSummary) -> str:
 
 
 def _headlines(summary: BacktestSummary) -> Headlines:
-    own, plain, best = (summary.policies[name] for name in (DEFAULT, UNCONTROLLED, PERFECT))
-    currency, days = summary.currency, counted(summary.days, "day")
-    items = [Headline("Cost of the default", money(own.cost, currency), f"{money(plain.cost, currency)} uncontrolled")]
-    saved, note = plain.energy_cost - own.energy_cost, f"in {days}"
+    default, uncontrolled, perfect = (summary.policies[name] for name in (DEFAULT, UNCONTROLLED, PERFECT))
+    currency = summary.currency
+    days = counted(summary.days, "day")
+    items = [
+        Headline(
+            "Cost of the default", money(default.cost, currency), f"{money(uncontrolled.cost, currency)} uncontrolled"
+        )
+    ]
+    saved = uncontrolled.energy_cost - default.energy_cost
+    note = f"in {days}"
     if _has_peak_charge(summary):
         items.append(saving_headline("energy", saved, currency, note))
         months = f"in {counted(summary.months, 'month')}, judged by {days}"
-        items.append(saving_headline("the peak", plain.peak_charge - own.peak_charge, currency, months))
+        items.append(saving_headline("the peak", uncontrolled.peak_charge - default.peak_charge, currency, months))
     else:
-        if own.captured:
-            note = f"{_share(own.captured)} of the possible {money(plain.cost - best.cost, currency)}"
+        if default.captured:
+            note = f"{_share(default.captured)} of the possible {money(uncontrolled.cost - perfect.cost, currency)}"
         items.append(saving_headline("energy", saved, currency, note))
-    if plain.peak_kw or own.peak_kw:
-        peaks = f"{quantity(plain.peak_kw, 'kW')} uncontrolled"
-        items.append(Headline("Peak import", quantity(own.peak_kw, "kW"), peaks))
-    if own.delivered is not None:
-        tone: Tone = "good" if own.delivered >= 0.999 else "bad"
-        items.append(Headline("Delivered", _share(own.delivered, 2), "of the deliverable charging", tone))
+    if uncontrolled.peak_kw or default.peak_kw:
+        peaks = f"{quantity(uncontrolled.peak_kw, 'kW')} uncontrolled"
+        items.append(Headline("Peak import", quantity(default.peak_kw, "kW"), peaks))
+    if default.delivered is not None:
+        tone: Tone = "good" if default.delivered >= _WELL_DELIVERED_SHARE else "bad"
+        items.append(Headline("Delivered", _share(default.delivered, 2), "of the deliverable charging", tone))
     return Headlines(
-        [*items, Headline("Limits broken", number(own.violations), tone="bad" if own.violations else "good")]
+        [*items, Headline("Limits broken", number(default.violations), tone="bad" if default.violations else "good")]
     )
 
 
@@ -77,27 +86,31 @@ def _has_peak_charge(summary: BacktestSummary) -> bool:
 
 
 def _ranking(summary: BacktestSummary) -> ReportTable:
-    def above(name: str, one: PolicyResult) -> list[str]:
-        gap = one.above_default
-        return ["", ""] if name == DEFAULT else [money(gap.amount), f"{number(gap.low)} to {number(gap.high)}"]
+    def above(name: str, result: PolicyResult) -> list[str]:
+        difference = result.above_default
+        return (
+            ["", ""]
+            if name == DEFAULT
+            else [money(difference.amount), f"{number(difference.low)} to {number(difference.high)}"]
+        )
 
     header = ["Policy", f"Cost, {summary.currency}", "Saving captured", "Above default", "95% interval"]
     header += ["Shortfall, kWh", "Delivered", "Violations"]
     rows = [
         [
-            *(name, money(one.cost), _share(one.captured), *above(name, one)),
-            *(quantity(one.shortfall_kwh), _share(one.delivered, 2), number(one.violations)),
+            *(name, money(result.cost), _share(result.captured), *above_default(name, result)),
+            *(quantity(result.shortfall_kwh), _share(result.delivered, 2), number(result.violations)),
         ]
-        for name, one in summary.policies.items()
+        for name, result in summary.policies.items()
     ]
     if _has_peak_charge(summary):
         header[2:2] = f"Energy, {counted(summary.days, 'day')}", f"Peak, {counted(summary.months, 'month')}"
-        for row, one in zip(rows, summary.policies.values(), strict=True):
-            row[2:2] = money(one.energy_cost), money(one.peak_charge)
+        for row, result in zip(rows, summary.policies.values(), strict=True):
+            row[2:2] = money(result.energy_cost), money(result.peak_charge)
     if summary.policies[DEFAULT].cost_at_imbalance_prices is not None:
         header.append("At real imbalance prices")
-        for row, one in zip(rows, summary.policies.values(), strict=True):
-            row.append("" if one.cost_at_imbalance_prices is None else money(one.cost_at_imbalance_prices))
+        for row, result in zip(rows, summary.policies.values(), strict=True):
+            row.append("" if result.cost_at_imbalance_prices is None else money(result.cost_at_imbalance_prices))
     return ReportTable(header, rows)
 
 
@@ -110,10 +123,10 @@ def _risk_table(summary: BacktestSummary) -> ReportTable:
     header = ["Policy", "Mean day", f"Dearest {TAIL:.0%} of days", "Worst day", "Peak, kW", "Battery cycles"]
     rows = [
         [
-            *(name, money(one.mean_day), money(one.cvar), money(one.worst_day), number(one.peak_kw)),
-            *(number(one.battery_cycles, 1), _share(one.coverage), number(one.solve_seconds, 1)),
+            *(name, money(result.mean_day), money(result.cvar), money(result.worst_day), number(result.peak_kw)),
+            *(number(result.battery_cycles, 1), _share(result.coverage), number(result.solve_seconds, 1)),
         ]
-        for name, one in summary.policies.items()
+        for name, result in summary.policies.items()
     ]
     return ReportTable([*header, "Within forecast band", "Solve time, s"], rows)
 
@@ -121,17 +134,18 @@ def _risk_table(summary: BacktestSummary) -> ReportTable:
 def _risk_chart(summary: BacktestSummary) -> Chart:
     currency = summary.currency
     canvas = Canvas(f"dearest {TAIL:.0%} of days, {currency}", heights=[2.6], x_label=f"mean day, {currency}")
-    for rank, (name, one) in enumerate(summary.policies.items()):
+    for rank, (name, result) in enumerate(summary.policies.items()):
         if name != UNCONTROLLED:
-            point, marker = (np.array([one.mean_day]), np.array([one.cvar])), _MARKERS[rank % len(_MARKERS)]
+            point = np.array([result.mean_day]), np.array([result.cvar])
+            marker = _MARKERS[rank % len(_MARKERS)]
             canvas.line(name, *point, _color(summary, name), marker=marker, markersize=8, linestyle="none")
     canvas.panels[0].margins(0.15)
     canvas.panels[0].locator_params(axis="x", nbins=5)
     canvas.panels[0].ticklabel_format(axis="x", useOffset=False)
-    plain = summary.policies[UNCONTROLLED]
+    uncontrolled = summary.policies[UNCONTROLLED]
     caption = (
         "Lower left is better. A month's peak charge is spread over all of its days. "
-        f"Uncontrolled is left out: {money(plain.mean_day)} and {money(plain.cvar)}."
+        f"Uncontrolled is left out: {money(uncontrolled.mean_day)} and {money(uncontrolled.cvar)}."
     )
     return canvas.chart("Cost against risk", caption)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -22,10 +23,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FONT, _POINTS, _DPI = "DejaVu Sans", 10, 150
+_FONT = "DejaVu Sans"
+"""It comes with matplotlib, so charts look the same on every machine."""
+_FONT_POINTS = 10
+_DOTS_PER_INCH = 150
+"""More would be sharper, and would make every page and artifact larger."""
 _LONGEST_LABEL = 32
-# In inches. Fixed margins draw in half the time of a layout engine, and line up the axes of different charts.
-_WIDE, _HALF, _RIGHT, _BOTTOM, _GAP, _LEGEND_ROW = 10.0, 5.4, 0.3, 0.32, 0.2, 0.23
+"""In characters. A longer name in a legend is shortened."""
+
+# The layout. Fixed margins draw in half the time of a layout engine, and line up the axes of different charts.
+_FULL_WIDTH_INCHES = 10.0
+_HALF_WIDTH_INCHES = 5.4
+_RIGHT_MARGIN_INCHES = 0.3
+_BOTTOM_MARGIN_INCHES = 0.32
+_TOP_MARGIN_INCHES = 0.12
+_X_LABEL_INCHES = 0.22
+_PANEL_GAP_INCHES = 0.2
+_LEGEND_ROW_INCHES = 0.23
+_LEGEND_SYMBOL_INCHES = 0.45
+"""The width of a legend's entry without its text."""
+_CHARACTER_INCHES = 0.078
+"""About the mean width of a character of the font."""
 
 
 class Canvas:
@@ -40,9 +58,11 @@ class Canvas:
         """One panel for each label. `heights` and the `left` margin are in inches."""
         from matplotlib.figure import Figure
 
-        self.wide, self.figure = wide, Figure(facecolor="white")
+        self.wide = wide
+        self.figure = Figure(facecolor="white")
         self._heights = list(heights) or [2.0] * len(y_labels)
-        self._left, self._bottom = left, _BOTTOM + 0.22 * bool(x_label)
+        self._left = left
+        self._bottom = _BOTTOM_MARGIN_INCHES + _X_LABEL_INCHES * bool(x_label)
         self._keys: dict[str, Artist] = {}
         self.panels: list[Axes] = []
         for label in y_labels:
@@ -50,7 +70,7 @@ class Canvas:
             _style(axes, label)
             axes.tick_params(labelbottom=len(self.panels) == len(y_labels) - 1)
             self.panels.append(axes)
-        self.panels[-1].set_xlabel(plain(x_label), color=INK, fontsize=_POINTS)
+        self.panels[-1].set_xlabel(plain(x_label), color=INK, fontsize=_FONT_POINTS)
 
     def key(self, label: str, artist: Artist) -> None:
         """Name something in the legend. An empty or repeated label adds nothing."""
@@ -86,15 +106,17 @@ class Canvas:
         undrawable = [label for label in self._keys if not _can_draw(label)]
         aliases = {label: f"({index})" for index, label in enumerate(undrawable, 1)}
         labels = [aliases.get(label) or plain(_shortened(label)) for label in self._keys]
-        width = _WIDE if self.wide else _HALF
+        width = _FULL_WIDTH_INCHES if self.wide else _HALF_WIDTH_INCHES
         columns = _legend_columns(labels, width - self._left)
-        top = 0.12 + _LEGEND_ROW * -(-len(labels) // columns)
-        height = self._bottom + sum(self._heights) + _GAP * (len(self.panels) - 1) + top
+        top = _TOP_MARGIN_INCHES + _LEGEND_ROW_INCHES * math.ceil(len(labels) / columns)
+        height = self._bottom + sum(self._heights) + _PANEL_GAP_INCHES * (len(self.panels) - 1) + top
         self.figure.set_size_inches(width, height)
-        y = height - top
-        for axes, own in zip(self.panels, self._heights, strict=True):
-            axes.set_position((self._left / width, (y - own) / height, 1 - (self._left + _RIGHT) / width, own / height))
-            y -= own + _GAP
+        panel_top = height - top
+        width_share = 1 - (self._left + _RIGHT_MARGIN_INCHES) / width
+        for axes, panel_height in zip(self.panels, self._heights, strict=True):
+            bottom_share = (panel_top - panel_height) / height
+            axes.set_position((self._left / width, bottom_share, width_share, panel_height / height))
+            panel_top -= panel_height + _PANEL_GAP_INCHES
         if labels:
             self.figure.legend(
                 list(self._keys.values()),
@@ -102,7 +124,7 @@ class Canvas:
                 loc="upper left",
                 bbox_to_anchor=(self._left / width, 1),
                 ncols=columns,
-                prop={"family": _FONT, "size": _POINTS},
+                prop={"family": _FONT, "size": _FONT_POINTS},
                 labelcolor=INK,
                 frameon=False,
                 borderaxespad=0.2,
@@ -117,7 +139,7 @@ class Canvas:
 
 def png_url(figure: Figure) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -145,20 +167,24 @@ def _shortened(label: str) -> str:
 
 
 def _legend_columns(labels: Sequence[str], inches: float) -> int:
-    """The most that fit."""
-    widths = np.array([0.45 + 0.078 * len(label) for label in labels])
-    fitting = (n for n in range(len(labels), 1, -1) if sum(part.max() for part in np.array_split(widths, n)) <= inches)
+    """The most columns that fit into this width."""
+    widths = np.array([_LEGEND_SYMBOL_INCHES + _CHARACTER_INCHES * len(label) for label in labels])
+    fitting = (
+        count
+        for count in range(len(labels), 1, -1)
+        if sum(part.max() for part in np.array_split(widths, count)) <= inches
+    )
     return next(fitting, 1)
 
 
 def _style(axes: Axes, label: str) -> None:
-    axes.set_ylabel(plain(label), color=INK, fontsize=_POINTS, fontfamily=_FONT)
+    axes.set_ylabel(plain(label), color=INK, fontsize=_FONT_POINTS, fontfamily=_FONT)
     axes.set_facecolor("white")
     axes.set_axisbelow(True)
     axes.grid(color=FAINT, linewidth=0.7)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(MUTED)
-    axes.tick_params(length=0, pad=5, labelsize=_POINTS, labelcolor=INK)
+    axes.tick_params(length=0, pad=5, labelsize=_FONT_POINTS, labelcolor=INK)
     axes.locator_params(axis="y", nbins="auto", steps=[1, 2, 5, 10])
     axes.yaxis.set_major_formatter(lambda value, _: _tick(value))
 

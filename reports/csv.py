@@ -21,8 +21,10 @@ def schedule_csv(sites: Sequence[SitePlan]) -> str:
     writer = csv.writer(buffer)
     writer.writerow(_COLUMNS)
     for plan in sites:
-        schedule, site = plan.schedule, as_text(plan.problem.site.name)
-        timeline, tables = schedule.timeline, (schedule.power_kw, schedule.stored_kwh, plan.target_kw)
+        site = as_text(plan.problem.site.name)
+        schedule = plan.schedule
+        timeline = schedule.timeline
+        tables = schedule.power_kw, schedule.stored_kwh, plan.target_kw
         edges = [local(edge, timeline.timezone).isoformat(timespec="seconds") for edge in timeline.edges]
         assets = [
             (as_text(name), [_cells(table.get(name), len(timeline)) for table in tables]) for name in schedule.power_kw

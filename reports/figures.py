@@ -14,6 +14,9 @@ from .power import vehicles_kw
 from .words import money, number, quantity, stamp
 
 MOST_SHORTFALLS = 200
+"""How many rows a table of shortfalls shows, so that a large fleet's page stays readable."""
+_SMALLEST_AMOUNT = 0.005
+"""In money. Less than this is shown as 0.00."""
 _OBJECTIVES = {
     "deterministic": "cost of the forecast day",
     "stochastic": "over the scenarios",
@@ -26,14 +29,15 @@ _OBJECTIVES = {
 
 
 def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines:
-    fallback, short = summary.status == "fallback", summary.shortfall_kwh > 0
-    sessions = sum(len(own.sessions) for plan in sites for own in plan.schedule.vehicles.values())
+    is_fallback = summary.status == "fallback"
+    is_short = summary.shortfall_kwh > 0
+    sessions = sum(len(charging.sessions) for plan in sites for charging in plan.schedule.vehicles.values())
     bought = quantity(sum(map(_bought_kwh, sites)), "kWh")
-    holds = "if the forecast holds"
+    bill_note = "if the forecast holds"
     if peak_charge := summary.bill.get(PEAK):
-        holds += f"; {money(peak_charge)} of it is the month's peak charge"
-    items = [Headline("Expected bill", money(sum(summary.bill.values()), summary.currency), holds)]
-    if summary.method != "deterministic" and not fallback:
+        bill_note += f"; {money(peak_charge)} of it is the month's peak charge"
+    items = [Headline("Expected bill", money(sum(summary.bill.values()), summary.currency), bill_note)]
+    if summary.method != "deterministic" and not is_fallback:
         items.append(Headline("Objective", money(summary.objective, summary.currency), _OBJECTIVES[summary.method]))
     if any(plan.problem.known.grid.import_limit_kw.any() for plan in sites):
         items.append(Headline("Peak import", quantity(peak_kw(sites), "kW"), f"{bought} bought"))
@@ -41,14 +45,14 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
         items.append(Headline("Charging", quantity(sum(map(_charged_kwh, sites)), "kWh"), counted(sessions, "session")))
     items.append(
         Headline("Shortfall", quantity(summary.shortfall_kwh, "kWh"), "cannot be served", "bad")
-        if short
+        if is_short
         else Headline("Shortfall", "none", tone="good")
     )
     if summary.declined_kwh:
         items.append(Headline("Declined", quantity(summary.declined_kwh, "kWh"), "charging not sold"))
     gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:.2%}"
     note = f"{summary.method}, {gap}, solved in {summary.solve_seconds:.1f} s"
-    return Headlines([*items, Headline("Status", summary.status, note, "bad" if fallback else "plain")])
+    return Headlines([*items, Headline("Status", summary.status, note, "bad" if is_fallback else "plain")])
 
 
 def saving_headline(part: str, saved: float, currency: str, note: str) -> Headline:
@@ -66,7 +70,9 @@ def peak_kw(sites: Sequence[SitePlan]) -> float:
 
 def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> ReportTable:
     """Bills side by side under their headings, without the components that are zero in all of them."""
-    items = dict.fromkeys(item for bill in bills.values() for item, amount in bill.items() if abs(amount) >= 0.005)
+    items = dict.fromkeys(
+        item for bill in bills.values() for item, amount in bill.items() if abs(amount) >= _SMALLEST_AMOUNT
+    )
     return ReportTable(
         (f"Component, in {currency}", *bills),
         [
@@ -79,37 +85,39 @@ def bill_table(bills: Mapping[str, Mapping[str, float]], currency: str) -> Repor
 
 def shortfall_blocks(sites: Sequence[SitePlan], *, declined: bool = False) -> list[Block]:
     """A table of who goes short, or is declined, the largest first."""
-    found = [(plan, one) for plan in sites for one in plan.shortfalls if one.declined == declined]
-    found.sort(key=lambda pair: -pair[1].kwh)
-    first = 0 if len(sites) > 1 else 1
+    shortfalls = [
+        (plan, shortfall) for plan in sites for shortfall in plan.shortfalls if shortfall.declined == declined
+    ]
+    shortfalls.sort(key=lambda pair: -pair[1].kwh)
+    first_column = 0 if len(sites) > 1 else 1  # a single site is not named
     rows = [
         (
             plan.problem.site.name,
-            one.asset,
-            one.session,
-            stamp(one.start, plan.schedule.timeline),
-            stamp(one.end, plan.schedule.timeline),
-            quantity(one.kwh),
-        )[first:]
-        for plan, one in found[:MOST_SHORTFALLS]
+            shortfall.asset,
+            shortfall.session,
+            stamp(shortfall.start, plan.schedule.timeline),
+            stamp(shortfall.end, plan.schedule.timeline),
+            quantity(shortfall.kwh),
+        )[first_column:]
+        for plan, shortfall in shortfalls[:MOST_SHORTFALLS]
     ]
-    header = ("Site", "Asset", "Session", "From", "To", "kWh")[first:]
-    whole = ("total", *[""] * (len(header) - 2), quantity(sum(one.kwh for _, one in found)))
-    blocks: list[Block] = [ReportTable(header, rows, whole, len(header) - 1)]
-    if len(found) > len(rows):
-        blocks.append(f"These are the largest {len(rows)} of {len(found):,}. The total is of all.")
+    header = ("Site", "Asset", "Session", "From", "To", "kWh")[first_column:]
+    total_row = ("total", *[""] * (len(header) - 2), quantity(sum(shortfall.kwh for _, shortfall in shortfalls)))
+    blocks: list[Block] = [ReportTable(header, rows, total_row, len(header) - 1)]
+    if len(shortfalls) > len(rows):
+        blocks.append(f"These are the largest {len(rows)} of {len(shortfalls):,}. The total is of all.")
     return blocks
 
 
 def sites_table(sites: Sequence[SitePlan]) -> ReportTable:
-    def row(name: str, own: Sequence[SitePlan]) -> tuple[str, ...]:
+    def row(name: str, plans: Sequence[SitePlan]) -> tuple[str, ...]:
         return (
             name,
-            money(sum(joint_bill(own).values())),
-            number(peak_kw(own)),
-            number(sum(map(_bought_kwh, own))),
-            number(sum(map(_charged_kwh, own))),
-            quantity(sum(total_kwh(plan.shortfalls) for plan in own)),
+            money(sum(joint_bill(plans).values())),
+            number(peak_kw(plans)),
+            number(sum(map(_bought_kwh, plans))),
+            number(sum(map(_charged_kwh, plans))),
+            quantity(sum(total_kwh(plan.shortfalls) for plan in plans)),
         )
 
     currency = sites[0].problem.site.currency

@@ -19,28 +19,29 @@ from .words import money, quantity
 
 
 def outcome_headlines(replay: Replay) -> Headlines:
-    runs, currency = (replay.controlled, replay.uncontrolled), replay.controlled[0].problem.site.currency
+    runs = replay.controlled, replay.uncontrolled
+    currency = replay.controlled[0].problem.site.currency
     bills = [joint_bill(sites) for sites in runs]
-    cost, plain_cost = map(energy_cost, bills)
-    charge, plain_charge = (bill.get(PEAK, 0.0) for bill in bills)
-    short, plain_short = (sum(total_kwh(plan.shortfalls) for plan in sites) for sites in runs)
-    peak, plain_peak = (quantity(peak_kw(sites), "kW") for sites in runs)
-    saved = plain_cost - cost
-    share = f"{abs(saved) / plain_cost:.0%} of the uncontrolled energy cost" if plain_cost > 0 else ""
+    cost, uncontrolled_cost = map(energy_cost, bills)
+    peak_charge, uncontrolled_peak_charge = (bill.get(PEAK, 0.0) for bill in bills)
+    short_kwh, uncontrolled_short_kwh = (sum(total_kwh(plan.shortfalls) for plan in sites) for sites in runs)
+    peak, uncontrolled_peak = (quantity(peak_kw(sites), "kW") for sites in runs)
+    saved = uncontrolled_cost - cost
+    share = f"{abs(saved) / uncontrolled_cost:.0%} of the uncontrolled energy cost" if uncontrolled_cost > 0 else ""
     items = [
-        Headline("Energy, this day", money(cost, currency), f"{money(plain_cost, currency)} uncontrolled"),
+        Headline("Energy, this day", money(cost, currency), f"{money(uncontrolled_cost, currency)} uncontrolled"),
         saving_headline("energy", saved, currency, share),
     ]
-    if charge or plain_charge:
-        uncontrolled = f"{money(plain_charge, currency)} uncontrolled"
-        items.append(Headline("Added to monthly peak charge", money(charge, currency), uncontrolled))
+    if peak_charge or uncontrolled_peak_charge:
+        note = f"{money(uncontrolled_peak_charge, currency)} uncontrolled"
+        items.append(Headline("Added to monthly peak charge", money(peak_charge, currency), note))
     shortfall = Headline(
         "Shortfall",
-        quantity(short, "kWh") if short else "none",
-        f"{quantity(plain_short, 'kWh') if plain_short else 'none'} uncontrolled",
-        "bad" if short else "good",
+        quantity(short_kwh, "kWh") if short_kwh else "none",
+        f"{quantity(uncontrolled_short_kwh, 'kWh') if uncontrolled_short_kwh else 'none'} uncontrolled",
+        "bad" if short_kwh else "good",
     )
-    return Headlines([*items, Headline("Peak import", peak, f"{plain_peak} uncontrolled"), shortfall])
+    return Headlines([*items, Headline("Peak import", peak, f"{uncontrolled_peak} uncontrolled"), shortfall])
 
 
 def peak_charge_note(replay: Replay) -> str:
@@ -58,24 +59,27 @@ def outcome_chart(
 ) -> Chart:
     """The grid, the vehicles and the batteries: as planned, as played, and with no control."""
     site_files = [plan.problem.site for plan in played]
-    fleets, batteries = any(site.of(Fleet) for site in site_files), any(site.storages for site in site_files)
-    panels = (
-        {"grid, kW": 2.0} | ({"vehicles, kW": 1.2} if fleets else {}) | ({"batteries, %": 1.0} if batteries else {})
-    )
+    has_fleets = any(site.of(Fleet) for site in site_files)
+    has_batteries = any(site.storages for site in site_files)
+    panels = {"grid, kW": 2.0}  # by label, the height in inches
+    if has_fleets:
+        panels["vehicles, kW"] = 1.2
+    if has_batteries:
+        panels["batteries, %"] = 1.0
     canvas = Canvas(*panels, wide=True, heights=list(panels.values()))
     runs = (("uncontrolled", uncontrolled, ORANGE, 1.1), ("planned", planned, BLUE, 1.1), ("outcome", played, INK, 1.7))
     for label, sites, color, width in runs:
         if sites:
             edges = common_timeline(sites).edges
             canvas.steps(label, edges, grid_kw(sites), color, panel=0, linewidth=width)
-            if fleets:
+            if has_fleets:
                 canvas.steps("", edges, total(sites, vehicles_kw), color, panel=1, linewidth=width)
-            if batteries and any(plan.problem.site.storages for plan in sites):
+            if has_batteries and any(plan.problem.site.storages for plan in sites):
                 canvas.line("", edges, joint_charge(sites), color, linewidth=width)
-    if batteries:
+    if has_batteries:
         canvas.panels[-1].set_ylim(-3, 103)
     draw_position(canvas, planned, panel=0)
-    drawn = np.concatenate([grid_kw(sites) for _, sites, _, _ in runs if sites])
-    notes = draw_limits(canvas, played, drawn.max(initial=0), -drawn.min(initial=0), panel=0)
+    shown_kw = np.concatenate([grid_kw(sites) for _, sites, _, _ in runs if sites])
+    notes = draw_limits(canvas, played, shown_kw.max(initial=0), -shown_kw.min(initial=0), panel=0)
     canvas.over(common_timeline(played))
     return canvas.chart("Plan against outcome", " ".join(notes))

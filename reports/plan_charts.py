@@ -33,7 +33,12 @@ from .power import (
 from .time_axis import clock_change
 from .words import quantity
 
-_NOISE_KW = 1e-3
+_INVISIBLE_KW = 1e-3
+"""A curve or band that is never larger than this is not drawn."""
+_INVISIBLE_KWH = 0.1
+"""A smaller difference between a fleet's energy curves gets no remark in the caption."""
+_LEAST_AXIS_SHARE = 0.02
+"""The axis of the objective spans at least this share of its value."""
 _Drawn = TypeVar("_Drawn", bound=Chart | None)
 
 
@@ -43,10 +48,11 @@ def drawn_once(draw: Callable[[Sequence[SitePlan]], _Drawn]) -> Callable[[Sequen
 
     @wraps(draw)
     def remembered(sites: Sequence[SitePlan]) -> _Drawn:
-        own, key = kept.setdefault(sites[0], {}), tuple(map(ref, sites))
-        if key not in own:
-            own[key] = draw(sites)
-        return cast(_Drawn, own[key])
+        charts = kept.setdefault(sites[0], {})
+        key = tuple(map(ref, sites))
+        if key not in charts:
+            charts[key] = draw(sites)
+        return cast(_Drawn, charts[key])
 
     return remembered
 
@@ -54,22 +60,24 @@ def drawn_once(draw: Callable[[Sequence[SitePlan]], _Drawn]) -> Callable[[Sequen
 @drawn_once
 def power_chart(sites: Sequence[SitePlan]) -> Chart:
     """Prices above; below them each asset's power, stacked, with the grid, its limits and the position."""
-    timeline, prices = common_timeline(sites), _prices(sites)
+    timeline = common_timeline(sites)
+    prices = _prices(sites)
     unit = f"{sites[0].problem.site.currency}/kWh"
     canvas = Canvas(unit, "kW", wide=True, heights=(0.9, 2.9)) if prices else Canvas("kW", wide=True, heights=(3.2,))
-    edges, above, below = timeline.edges, np.zeros(len(timeline)), np.zeros(len(timeline))
+    edges = timeline.edges
+    above_kw, below_kw = np.zeros(len(timeline)), np.zeros(len(timeline))
     for label, color, price in prices:
         canvas.steps(label, edges, price, color, panel=0)
     for layer in layers(sites):
-        for level, part in ((above, np.maximum(layer.kw, 0)), (below, np.minimum(layer.kw, 0))):
-            if np.abs(part).max() > _NOISE_KW:
-                canvas.step_band(layer.label, edges, level, level + part, layer.color)
-                level += part
+        for stacked_kw, part_kw in ((above_kw, np.maximum(layer.kw, 0)), (below_kw, np.minimum(layer.kw, 0))):
+            if np.abs(part_kw).max() > _INVISIBLE_KW:
+                canvas.step_band(layer.label, edges, stacked_kw, stacked_kw + part_kw, layer.color)
+                stacked_kw += part_kw
     notes = ["Consumption is above zero, and generation and discharge below."]
     if _is_connected(sites):
         canvas.steps("grid", edges, grid_kw(sites), INK, zorder=3)
         draw_position(canvas, sites, zorder=4)
-        notes += draw_limits(canvas, sites, above.max(), -below.min())
+        notes += draw_limits(canvas, sites, above_kw.max(), -below_kw.min())
     if prices and len(sites) > 1:
         notes.append("Prices are the mean over the sites.")
     if any(len(plan.schedule.timeline) > len(timeline) for plan in sites):
@@ -88,8 +96,9 @@ def draw_position(canvas: Canvas, sites: Sequence[SitePlan], panel: int = -1, **
 
 
 def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw: float, panel: int = -1) -> list[str]:
-    """Draws the limits near a chart that reaches this far up and down. Returns a sentence on each of the others."""
-    edges, notes = common_timeline(sites).edges, []
+    """Draws the grid's limits that lie near curves of this reach. Returns a sentence on each that is off the chart."""
+    edges = common_timeline(sites).edges
+    notes = []
     imports = total(sites, lambda plan: plan.problem.known.grid.import_limit_kw)
     exports = total(sites, lambda plan: plan.problem.known.grid.export_limit_kw)
     spare_kw = (up_kw + down_kw) / 2
@@ -108,17 +117,18 @@ def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw
 
 @drawn_once
 def charge_chart(sites: Sequence[SitePlan]) -> Chart | None:
-    """Each store's state of charge, or that of all batteries together where the stores are many."""
-    stores = gauges(sites[0])
-    each_apart = len(sites) == 1 and 0 < len(stores) <= len(SERIES)
-    if not (each_apart or any(plan.problem.site.storages for plan in sites)):
+    """The state of charge of each battery or buffer, or of all batteries together where there are too many."""
+    gauge_by_asset = gauges(sites[0])
+    line_per_asset = len(sites) == 1 and 0 < len(gauge_by_asset) <= len(SERIES)
+    if not (line_per_asset or any(plan.problem.site.storages for plan in sites)):
         return None
-    timeline, canvas = common_timeline(sites), Canvas("%", wide=True, heights=(1.3,))
-    if each_apart:
+    timeline = common_timeline(sites)
+    canvas = Canvas("%", wide=True, heights=(1.3,))
+    if line_per_asset:
         colors = (GREEN, *(color for color in SERIES if color != GREEN))
         for (name, soc), color in zip(state_of_charge(sites[0]).items(), colors, strict=False):
             canvas.line(name, timeline.edges, soc, color, linewidth=2)
-            for bound in {stores[name].lowest_share, stores[name].highest_share} - {0, 1}:
+            for bound in {gauge_by_asset[name].lowest_share, gauge_by_asset[name].highest_share} - {0, 1}:
                 line = canvas.panels[0].axhline(100 * bound, color=color, linestyle=":", linewidth=1)
                 canvas.key("allowed range", line)
     else:
@@ -139,13 +149,16 @@ def expected_kw(plan: SitePlan, name: str) -> Floats:
 def uncertain_assets(plan: SitePlan) -> list[str]:
     """Those with a band, the widest first."""
     widths = {name: float(np.sum(band.down_kw + band.up_kw)) for name, band in plan.problem.bands.items()}
-    return sorted((name for name in widths if widths[name] > _NOISE_KW), key=lambda name: -widths[name])
+    return sorted((name for name in widths if widths[name] > _INVISIBLE_KW), key=lambda name: -widths[name])
 
 
 def band_chart(plan: SitePlan, name: str, method: Method) -> Chart:
-    timeline, band, expected = plan.problem.timeline, plan.problem.bands[name], expected_kw(plan, name)
+    timeline = plan.problem.timeline
+    band = plan.problem.bands[name]
+    expected = expected_kw(plan, name)
     drawing = next(drawing for drawing, names in rows_by_drawing(plan).items() if name in names)
-    canvas, edges = Canvas("kW", heights=(1.7,)), timeline.edges
+    canvas = Canvas("kW", heights=(1.7,))
+    edges = timeline.edges
     canvas.step_band(
         "band", edges, np.maximum(expected - band.down_kw, 0), expected + band.up_kw, drawing.shades[0], alpha=0.45
     )
@@ -157,7 +170,7 @@ def band_chart(plan: SitePlan, name: str, method: Method) -> Chart:
         linewidth=1.1,
         zorder=3,
     )
-    if (errors := plan.worst_errors_kw.get(name)) is not None and np.abs(errors).max() > _NOISE_KW:
+    if (errors := plan.worst_errors_kw.get(name)) is not None and np.abs(errors).max() > _INVISIBLE_KW:
         label = "interval's end" if method == "interval" else "worst case"
         canvas.steps(label, edges, expected + errors, RED, linewidth=1.1)
     canvas.over(timeline)
@@ -166,25 +179,33 @@ def band_chart(plan: SitePlan, name: str, method: Method) -> Chart:
 
 
 def envelope_chart(plan: SitePlan, fleet: Fleet, *, wide: bool = False) -> Chart:
-    timeline, frame = plan.schedule.timeline, fleet_envelope(plan.problem, plan.schedule, fleet)
-    canvas, edges = Canvas("kWh", "kW", wide=wide, heights=(1.6, 1.0)), timeline.edges
-    low, high, planned = (np.append(0.0, frame[column]) for column in ("min_kwh", "max_kwh", "planned_kwh"))
-    canvas.band("possible", edges, low, high, kind_of(fleet).drawing.shades[0], panel=0, alpha=0.3)
-    canvas.line("planned", edges, planned, BLUE, panel=0, linewidth=1.8)
+    timeline = plan.schedule.timeline
+    envelope = fleet_envelope(plan.problem, plan.schedule, fleet)
+    canvas = Canvas("kWh", "kW", wide=wide, heights=(1.6, 1.0))
+    edges = timeline.edges
+    min_kwh, max_kwh, planned_kwh = (
+        np.append(0.0, envelope[column]) for column in ("min_kwh", "max_kwh", "planned_kwh")
+    )
+    canvas.band("possible", edges, min_kwh, max_kwh, kind_of(fleet).drawing.shades[0], panel=0, alpha=0.3)
+    canvas.line("planned", edges, planned_kwh, BLUE, panel=0, linewidth=1.8)
     canvas.step_band(
-        "", edges, frame["min_kw"].to_numpy(), frame["max_kw"].to_numpy(), kind_of(fleet).drawing.shades[0], alpha=0.3
+        "",
+        edges,
+        envelope["min_kw"].to_numpy(),
+        envelope["max_kw"].to_numpy(),
+        kind_of(fleet).drawing.shades[0],
+        alpha=0.3,
     )
     canvas.steps("", edges, plan.schedule.power_kw[fleet.name], BLUE, linewidth=1.2)
-    if (limit := plan.problem.known.of(fleet.name, FleetSeries).limit_kw) is not None and limit.min() < frame[
-        "max_kw"
-    ].max():
-        canvas.steps("fleet limit", edges, limit, RED, linestyle="--", linewidth=1.1)
+    limit_kw = plan.problem.known.of(fleet.name, FleetSeries).limit_kw
+    if limit_kw is not None and limit_kw.min() < envelope["max_kw"].max():
+        canvas.steps("fleet limit", edges, limit_kw, RED, linestyle="--", linewidth=1.1)
     canvas.over(timeline)
     sessions = counted(len(plan.schedule.vehicles[fleet.name].sessions), "session")
-    caption = f"{sessions}, {quantity(planned[-1], 'kWh')} into the batteries."
-    if (high - low).max() < 0.1:
+    caption = f"{sessions}, {quantity(planned_kwh[-1], 'kWh')} into the batteries."
+    if (max_kwh - min_kwh).max() < _INVISIBLE_KWH:
         caption += " They have no time to spare, or charge at once."
-    if (low - planned).max() > 0.1:
+    if (min_kwh - planned_kwh).max() > _INVISIBLE_KWH:
         caption += " Below the band, vehicles get their energy late or not at all."
     return canvas.chart(fleet.name, caption)
 
@@ -204,8 +225,8 @@ def convergence_chart(summary: PlanSummary) -> Chart | None:
         caption = "Stage 2 moves the sources with the plan held, and stage 3 plans again. They are values, not bounds."
     elif summary.method == "robust":
         if np.isfinite(upper[:-1]).any():
-            found = np.append(upper[:-1], np.nan)
-            canvas.line("worst day found", rounds, found, ORANGE, marker="o", markerfacecolor="white", linestyle=":")
+            unproved = np.append(upper[:-1], np.nan)
+            canvas.line("worst day found", rounds, unproved, ORANGE, marker="o", markerfacecolor="white", linestyle=":")
             caption = "Before the last round, the upper value is the worst day found so far, and is not yet proved."
         if np.isfinite(upper[-1]):
             canvas.line("proved upper bound", rounds[-1:], upper[-1:], RED, marker="o", linestyle="", zorder=3)
@@ -218,7 +239,7 @@ def convergence_chart(summary: PlanSummary) -> Chart | None:
     axes.locator_params(axis="x", integer=True)
     # Zoomed in on its ends, a closed gap would look wide open.
     low, high = axes.get_ylim()
-    margin = max(0.02 * abs(high) - (high - low), 0) / 2
+    margin = max(_LEAST_AXIS_SHARE * abs(high) - (high - low), 0) / 2
     axes.set_ylim(low - margin, high + margin)
     return canvas.chart("Estimates of the objective", caption)
 
@@ -229,6 +250,7 @@ def _is_connected(sites: Sequence[SitePlan]) -> bool:
 
 
 def _prices(sites: Sequence[SitePlan]) -> list[tuple[str, str, Floats]]:
+    """The label, colour and values of each price curve. For a portfolio, they are the mean over its sites."""
     buying = total(sites, lambda plan: plan.problem.known.grid.import_price) / len(sites)
     selling = total(sites, lambda plan: plan.problem.known.grid.export_price) / len(sites)
     if not buying.any() and not selling.any():

@@ -19,6 +19,8 @@ from .words import long_date, money, number
 # Each chart takes about a tenth of a second, and nobody reads a hundred.
 _MOST_SITES = 4
 _MOST_ASSETS = 8
+_CENT = 0.01
+"""In money. A bound that is above the objective by more than this includes a penalty."""
 
 
 def plan_page(
@@ -128,7 +130,7 @@ def _last_round(summary: PlanSummary) -> str:
     after = f"After {counted(len(summary.rounds), 'round')}"
     if summary.method == "interval":
         return f"{after}, stage 2 stands at {upper} and stage 3 at {lower}."
-    penalised = summary.method == "robust" and summary.rounds[-1][0] > summary.objective + 0.01
+    penalised = summary.method == "robust" and summary.rounds[-1][0] > summary.objective + _CENT
     aside = " Unlike the objective, both include the penalty on what cannot be served." if penalised else ""
     return f"{after}, the lower bound is {lower} and the upper {upper}.{aside}"
 

@@ -30,6 +30,7 @@ def common_timeline(sites: Sequence[SitePlan]) -> Timeline:
 
 
 def total(sites: Sequence[SitePlan], series: Callable[[SitePlan], Floats]) -> Floats:
+    """The sum of a series over the sites, in the steps that they all have."""
     steps = len(common_timeline(sites))
     return sum((series(plan)[:steps] for plan in sites), np.zeros(steps))
 
@@ -61,20 +62,21 @@ def rows_by_drawing(plan: SitePlan) -> dict[Drawing, list[str]]:
 
 
 def layers(sites: Sequence[SitePlan]) -> list[Layer]:
-    """They add up to the grid's power."""
-    rows, steps = [rows_by_drawing(plan) for plan in sites], len(common_timeline(sites))
-    found: list[Layer] = []
-    for drawing, names in rows[0].items():
+    """The layers of the stacked power chart. They add up to the grid's power."""
+    rows_by_site = [rows_by_drawing(plan) for plan in sites]
+    steps = len(common_timeline(sites))
+    stack: list[Layer] = []
+    for drawing, names in rows_by_site[0].items():
         powers_kw = [
             plan.schedule.power_kw[name][:steps]
-            for plan, drawn in zip(sites, rows, strict=True)
-            for name in drawn[drawing]
+            for plan, site_rows in zip(sites, rows_by_site, strict=True)
+            for name in site_rows[drawing]
         ]
         if len(sites) == 1 and len(names) <= len(drawing.shades):
-            found += map(Layer, names, drawing.shades, powers_kw)
+            stack += map(Layer, names, drawing.shades, powers_kw)
         elif powers_kw:
-            found.append(Layer(f"all {drawing.label}", drawing.shades[0], np.sum(powers_kw, axis=0)))
-    return found
+            stack.append(Layer(f"all {drawing.label}", drawing.shades[0], np.sum(powers_kw, axis=0)))
+    return stack
 
 
 def gauges(plan: SitePlan) -> dict[str, Gauge]:

@@ -28,13 +28,14 @@ def _subtitle(summary: SettlementSummary, sites: Sequence[Settlement]) -> str:
 
 
 def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[Section]:
-    planned, outcome = [one.planned for one in sites], [one.outcome for one in sites]
-    extra, currency = summary.energy_cost - summary.planned_energy_cost, summary.currency
+    planned, outcome = [site.planned for site in sites], [site.outcome for site in sites]
+    currency = summary.currency
+    extra_cost = summary.energy_cost - summary.planned_energy_cost
     headlines = [
         Headline("Bill", money(summary.cost, currency), "estimated" if summary.degraded else "as metered"),
         Headline(
-            "Energy above the plan" if extra > 0 else "Energy below the plan",
-            money(abs(extra), currency),
+            "Energy above the plan" if extra_cost > 0 else "Energy below the plan",
+            money(abs(extra_cost), currency),
             f"{money(summary.energy_cost, currency)}, against {money(summary.planned_energy_cost)} planned",
         ),
     ]
@@ -49,11 +50,11 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
         short = quantity(charging.shortfall_kwh, "kWh")
         headlines.append(Headline("Vehicles short", short, note, "bad" if charging.short else "good"))
     hours = common_timeline(outcome).hours
-    before, after = (
-        {"grid": float(grid_kw(own) @ hours)} | {layer.label: float(layer.kw @ hours) for layer in layers(own)}
-        for own in (planned, outcome)
+    planned_kwh, outcome_kwh = (
+        {"grid": float(grid_kw(plans) @ hours)} | {layer.label: float(layer.kw @ hours) for layer in layers(plans)}
+        for plans in (planned, outcome)
     )
-    rows = [(name, number(before.get(name, 0.0), 1), number(kwh, 1)) for name, kwh in after.items()]
+    rows = [(name, number(planned_kwh.get(name, 0.0), 1), number(kwh, 1)) for name, kwh in outcome_kwh.items()]
     source = "Consumption is positive. What has no meter is taken to have followed its set-points."
     return [
         Section("Warnings", [Bullets(summary.warnings)], alert=True),
@@ -70,15 +71,18 @@ def _sections(summary: SettlementSummary, sites: Sequence[Settlement]) -> list[S
 
 
 def _charging_blocks(charging: Deliveries, sites: Sequence[Settlement]) -> list[Block]:
-    timeline, first = sites[0].outcome.schedule.timeline, 0 if len(sites) > 1 else 1
-    header = ("Site", "Fleet", "Session", "Arrived", "Left", "Requested, kWh", "Delivered, kWh", "Short, kWh")[first:]
+    timeline = sites[0].outcome.schedule.timeline
+    first_column = 0 if len(sites) > 1 else 1  # a single site is not named
+    header = ("Site", "Fleet", "Session", "Arrived", "Left", "Requested, kWh", "Delivered, kWh", "Short, kWh")[
+        first_column:
+    ]
     rows = [
         (
-            *(one.site, one.fleet, one.session, stamp(one.arrival.timestamp(), timeline)),
-            stamp(one.departure.timestamp(), timeline) + " (early)" * one.left_early,
-            *map(quantity, (one.requested_kwh, one.delivered_kwh, one.shortfall_kwh)),
-        )[first:]
-        for one in charging.short[:MOST_SHORTFALLS]
+            *(stay.site, stay.fleet, stay.session, stamp(stay.arrival.timestamp(), timeline)),
+            stamp(stay.departure.timestamp(), timeline) + " (early)" * stay.left_early,
+            *map(quantity, (stay.requested_kwh, stay.delivered_kwh, stay.shortfall_kwh)),
+        )[first_column:]
+        for stay in charging.short[:MOST_SHORTFALLS]
     ]
     text = (
         f"By the log, {quantity(charging.delivered_kwh, 'kWh')} was delivered against "

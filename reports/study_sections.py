@@ -13,7 +13,8 @@ from .study_blocks import bars, distributions, lines, profiles, profiles_by, tab
 
 
 def microgrid(tables: Tables) -> list[Section]:
-    days, saving = tables["unseen_days"], ("Saving on robust, %", 2)
+    days = tables["unseen_days"]
+    saving = ("Saving on robust, %", 2)
     ahead, adjustment, total = ("Day-ahead", 0), ("Adjustment", 0), ("Total", 0)
     means = table(
         tables["unseen"],
@@ -56,8 +57,8 @@ def microgrid(tables: Tables) -> list[Section]:
                 bars(tables["assumed_days"], "day", "adjustment", "method", "Adjustment cost", "Adjustment"),
             ],
             " ".join(
-                f"Day {name} has PV at {sun:.0%} and load at {use:.0%} of the forecast."
-                for name, (sun, use) in ASSUMED_DAYS.items()
+                f"Day {name} has PV at {pv_share:.0%} and load at {load_share:.0%} of the forecast."
+                for name, (pv_share, load_share) in ASSUMED_DAYS.items()
             ),
         ),
     ]
@@ -72,7 +73,8 @@ def aggregator(tables: Tables) -> list[Section]:
     schemes["name"] = schemes["scheme"].astype(str) + ": " + schemes["description"]
     shares["flexible_share"] *= 100
     shares["error"] += shares["must_run"].map({True: "", False: ", units may stop"})
-    dispatch, short = tables["dispatch"], ("Unserved, kWh", 0)
+    dispatch = tables["dispatch"]
+    short = ("Unserved, kWh", 0)
     curves = {name.removesuffix("_kw"): -dispatch[name] for name in dispatch if name.startswith("unit")}
     curves |= {"vehicles": dispatch.filter(like="aggregator").sum(axis=1), "worst error": dispatch["worst_error_kw"]}
     return [
@@ -183,17 +185,17 @@ def highway(tables: Tables) -> list[Section]:
             "Budgets are 6 hours. The paper declares the worst day's dispatch; a plan publishes the forecast day's.",
         ),
         *(
-            _compensation(f"Compensation with {errors} errors", own, leads[errors])
-            for errors, own in tables["compensation"].groupby("errors")
+            _compensation(f"Compensation with {errors} errors", settled, leads[errors])
+            for errors, settled in tables["compensation"].groupby("errors")
         ),
     ]
 
 
 def _compensation(title: str, settled: pd.DataFrame, lead: str) -> Section:
-    plain = settled[settled["schedule"] == "deterministic"].set_index("wrong_hours")["total"]
-    settled = settled.assign(above=settled["total"] - settled["wrong_hours"].map(plain))
+    deterministic_total = settled[settled["schedule"] == "deterministic"].set_index("wrong_hours")["total"]
+    settled = settled.assign(above=settled["total"] - settled["wrong_hours"].map(deterministic_total))
     wide = settled.pivot(index="wrong_hours", columns="schedule", values=["compensation", "total"])
-    headings = {f"{what} {name}": (f"{what.capitalize()}: {name}", 0) for what, name in wide.columns}
+    headings = {f"{measure} {name}": (f"{measure.capitalize()}: {name}", 0) for measure, name in wide.columns}
     wide.columns = list(headings)
     hours, mean = "Wrong hours", f"Mean of {SETTLED_DAYS} days"
     return Section(
@@ -208,7 +210,8 @@ def _compensation(title: str, settled: pd.DataFrame, lead: str) -> Section:
 
 
 def station(tables: Tables) -> list[Section]:
-    levels, ends = tables["levels"], tables["profiles"].query("level != 0.5")
+    levels = tables["levels"]
+    ends = tables["profiles"].query("level != 0.5")
     ends = ends.assign(case=ends["attitude"].mask(ends["level"] == 0, "level 0")).sort_values(
         "level", ascending=False, kind="stable"
     )
@@ -252,8 +255,9 @@ def station(tables: Tables) -> list[Section]:
 
 
 def workplace(tables: Tables) -> list[Section]:
-    cost, l1, largest = ("Cost", 2), ("θ₁", 4), ("θ∞", 4)
-    confidence, first_day = tables["confidence"], tables["tracking_profiles"].query("day == 1")
+    cost, radius_l1, radius_max = ("Cost", 2), ("θ₁", 4), ("θ∞", 4)
+    confidence = tables["confidence"]
+    first_day = tables["tracking_profiles"].query("day == 1")
     named = confidence.assign(name=confidence["confidence_max"].map("β∞ = {:g}".format))
     tracking = table(
         tables["tracking"],
@@ -283,8 +287,8 @@ def workplace(tables: Tables) -> list[Section]:
                     confidence,
                     confidence_l1=("β₁", 2),
                     confidence_max=("β∞", 2),
-                    radius_l1=l1,
-                    radius_max=largest,
+                    radius_l1=radius_l1,
+                    radius_max=radius_max,
                     cost=cost,
                 ),
                 lines(named, "confidence_l1", "cost", "name", "Cost of dro", ("β₁", "Cost")),
@@ -293,7 +297,15 @@ def workplace(tables: Tables) -> list[Section]:
         ),
         Section(
             "Number of scenarios",
-            [table(tables["scenario_count"], scenarios=("Scenarios", 0), radius_l1=l1, radius_max=largest, cost=cost)],
+            [
+                table(
+                    tables["scenario_count"],
+                    scenarios=("Scenarios", 0),
+                    radius_l1=radius_l1,
+                    radius_max=radius_max,
+                    cost=cost,
+                )
+            ],
         ),
         Section(
             f"Tracking on {counted(tables['tracking_days']['day'].nunique(), 'unseen day')}",

@@ -16,25 +16,31 @@ if TYPE_CHECKING:
 _SPACINGS_MINUTES = (1, 5, 15, 30, 60, 120, 180, 240, 360, 720)
 
 
-def time_axis(axes: Axes, start: float, end: float, timezone: str, most: int = 8) -> None:
-    ticks = time_ticks(start, end, timezone, most)
+def time_axis(axes: Axes, start: float, end: float, timezone: str, most_intervals: int = 8) -> None:
+    ticks = time_ticks(start, end, timezone, most_intervals)
     axes.set_xticks(list(ticks), list(ticks.values()))
     axes.set_xlim(start, end)
 
 
-def time_ticks(start: float, end: float, timezone: str, most: int = 8) -> dict[float, str]:
-    """Round local times with their labels, at most about `most` intervals apart. Midnight shows the date."""
-    minutes = next((spacing for spacing in _SPACINGS_MINUTES if (end - start) / 60 / spacing <= most + 0.5), None)
+def time_ticks(start: float, end: float, timezone: str, most_intervals: int = 8) -> dict[float, str]:
+    """Round local times with their labels, for about `most_intervals` intervals or fewer. Midnight shows the date."""
+    minutes = next(
+        (spacing for spacing in _SPACINGS_MINUTES if (end - start) / 60 / spacing <= most_intervals + 0.5), None
+    )
     if minutes is None:
-        first, days = local(start, timezone).date(), math.ceil((end - start) / DAY)
-        dates = (first + dt.timedelta(days=count) for count in range(0, days + 1, math.ceil(days / most)))
+        first = local(start, timezone).date()
+        days = math.ceil((end - start) / DAY)
+        dates = (first + dt.timedelta(days=count) for count in range(0, days + 1, math.ceil(days / most_intervals)))
         instants = [instant for date in dates if start <= (instant := midnight(date, timezone)) <= end]
     else:
         # Every zone is a whole number of quarter-hours from UTC.
-        grain = min(minutes, 15) * 60.0
-        every = np.arange(math.ceil(start / grain), math.floor(end / grain) + 1, dtype=np.float64) * grain
-        clock = to_stamps(every, timezone)
-        instants = every[(clock.hour * 60 + clock.minute) % minutes == 0].tolist()
+        grain_seconds = min(minutes, 15) * 60.0
+        candidates = (
+            np.arange(math.ceil(start / grain_seconds), math.floor(end / grain_seconds) + 1, dtype=np.float64)
+            * grain_seconds
+        )
+        clock = to_stamps(candidates, timezone)
+        instants = candidates[(clock.hour * 60 + clock.minute) % minutes == 0].tolist()
         # An hour that comes twice would crowd an axis that is coarser than hours.
         instants = [instant for instant in instants if minutes <= 60 or not local(instant, timezone).fold]
     return {instant: _label(local(instant, timezone)) for instant in instants}

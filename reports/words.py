@@ -4,6 +4,9 @@ import datetime as dt
 
 from ..models.core.timeline import Timeline, local
 
+_SHOWN_AS_ZERO = 5e-4
+"""In any unit: a quantity below this rounds to zero even at three decimals."""
+
 
 def number(value: float, decimals: int = 0) -> str:
     """With thousands marked, a true minus sign, and no negative zero."""
@@ -17,7 +20,7 @@ def money(amount: float, currency: str = "") -> str:
 def quantity(value: float, unit: str = "") -> str:
     """To about three digits, so that neither a sliver reads as zero nor a megawatt as noise."""
     size = abs(value)
-    decimals = 0 if size >= 100 or size < 5e-4 else 1 if size >= 1 else 3
+    decimals = 0 if size >= 100 or size < _SHOWN_AS_ZERO else 1 if size >= 1 else 3
     return f"{number(value, decimals)} {unit}".strip()
 
 

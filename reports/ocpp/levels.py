@@ -11,11 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.arrays import Flags, Floats, Ints
+from ...models.core.tolerances import SAME_INSTANT_SECONDS
 from ...models.planning.site_plan import SitePlan
 from .outlets import Outlet, toward_zero
 from .room import NOISE_KW, Room
 
 _IDLE_KW = 1e-3
+"""A planned power within this of zero, or of the charger's minimum, is taken to be just that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,54 +48,66 @@ class _Vehicles:
 
 
 def vehicle_levels(plan: SitePlan, outlets: Sequence[Outlet], rooms: Sequence[Room]) -> list[Levels]:
-    """For each visit of each outlet, in order."""
-    timeline, edges = plan.schedule.timeline, np.floor(plan.schedule.timeline.edges)
+    """The limits over time of each visit of each outlet, in order."""
+    timeline = plan.schedule.timeline
+    edges = np.floor(timeline.edges)
     visits = [(outlet, visit) for outlet in outlets for visit in outlet.visits]
     sessions = [(plan.schedule.vehicles[outlet.fleet.name].sessions, visit.vehicle) for outlet, visit in visits]
-    arrival, departure, max_kw = np.array([(own.arrival[i], own.departure[i], own.max_kw[i]) for own, i in sessions]).T
-    begin, end, grain, least, minimum, charger_kw = np.array(
-        [(v.begin, v.end, o.grain_kw, o.least_kw, o.fleet.min_charge_kw, o.fleet.charger_kw) for o, v in visits]
+    arrival = np.array([fleet_sessions.arrival[row] for fleet_sessions, row in sessions])
+    departure = np.array([fleet_sessions.departure[row] for fleet_sessions, row in sessions])
+    max_kw = np.array([fleet_sessions.max_kw[row] for fleet_sessions, row in sessions])
+    begin, end = np.array([(visit.begin, visit.end) for _, visit in visits]).T
+    grain_kw, least_kw = np.array([(outlet.grain_kw, outlet.least_kw) for outlet, _ in visits]).T
+    min_charge_kw, charger_kw = np.array(
+        [(outlet.fleet.min_charge_kw, outlet.fleet.charger_kw) for outlet, _ in visits]
     ).T
-    rating = np.fmin(max_kw, charger_kw)
+    rating_kw = np.fmin(max_kw, charger_kw)
     members = np.array([[outlet.fleet.name in room.fleets for outlet, _ in visits] for room in rooms])
-    vehicles = _Vehicles(begin, end, grain, least, np.maximum(toward_zero(rating, grain), least), members)
-    planned, by_departure = planned_kw(plan, outlets), np.argsort(departure, kind="stable")
+    vehicles = _Vehicles(
+        begin, end, grain_kw, least_kw, np.maximum(toward_zero(rating_kw, grain_kw), least_kw), members
+    )
+    by_departure = np.argsort(departure, kind="stable")
+    planned = planned_kw(plan, outlets)
     planned = np.where([[outlet.can_discharge] for outlet, _ in visits], planned, np.maximum(planned, 0))
 
-    current, changes = np.zeros(len(visits)), []
+    current_kw = np.zeros(len(visits))
+    changes = []  # rows of visit, instant and new limit
     for step in range(len(timeline)):
         start, stop = timeline.edges[step : step + 2]
         rows = by_departure[((begin < edges[step + 1]) & (end > edges[step]))[by_departure]]
-        share = (np.minimum(departure[rows], stop) - np.maximum(arrival[rows], start)) / (stop - start)
-        kw = np.where(np.abs(planned[rows, step]) > _IDLE_KW, planned[rows, step] / share, 0)
+        share_of_step = (np.minimum(departure[rows], stop) - np.maximum(arrival[rows], start)) / (stop - start)
+        kw = np.where(np.abs(planned[rows, step]) > _IDLE_KW, planned[rows, step] / share_of_step, 0)
         # A power that the charger can give is rounded to a limit, and held for as long as the vehicle is there.
-        steady = (kw > 0) & (kw >= np.minimum(minimum, rating)[rows] - _IDLE_KW)
-        rounded = toward_zero(kw, grain[rows])
+        steady = (kw > 0) & (kw >= np.minimum(min_charge_kw, rating_kw)[rows] - _IDLE_KW)
+        rounded_kw = toward_zero(kw, grain_kw[rows])
         kw = np.where(
-            steady & (minimum[rows] > 0), np.maximum(rounded, least[rows]), np.where(steady | (kw < 0), rounded, kw)
+            steady & (min_charge_kw[rows] > 0),
+            np.maximum(rounded_kw, least_kw[rows]),
+            np.where(steady | (kw < 0), rounded_kw, kw),
         )
         room_kw = [float(room.draw_kw[step]) for room in rooms]
-        for instant, given in _through_step(vehicles[rows], kw, edges[step], edges[step + 1], room_kw):
-            changed = np.abs(given - current[rows]) > NOISE_KW
-            changes.append(np.column_stack([rows, np.full(len(rows), instant), given])[changed])
-            current[rows] = given
+        for instant, given_kw in _through_step(vehicles[rows], kw, edges[step], edges[step + 1], room_kw):
+            changed = np.abs(given_kw - current_kw[rows]) > NOISE_KW
+            changes.append(np.column_stack([rows, np.full(len(rows), instant), given_kw])[changed])
+            current_kw[rows] = given_kw
     table = np.concatenate([np.empty((0, 3)), *changes])
     table = table[np.argsort(table[:, 0], kind="stable")]
     return [
-        Levels(own[:, 1], own[:, 2]) for own in np.split(table, np.searchsorted(table[:, 0], range(1, len(visits))))
+        Levels(visit_changes[:, 1], visit_changes[:, 2])
+        for visit_changes in np.split(table, np.searchsorted(table[:, 0], range(1, len(visits))))
     ]
 
 
 def planned_kw(plan: SitePlan, outlets: Sequence[Outlet]) -> Floats:
-    """By visit and step."""
+    """The plan's mean power, by visit and step."""
     visits = [(outlet.fleet.name, visit.vehicle) for outlet in outlets for visit in outlet.visits]
-    result = np.zeros((len(visits), len(plan.schedule.timeline)))
+    power_kw = np.zeros((len(visits), len(plan.schedule.timeline)))
     for name, charging in plan.schedule.vehicles.items():
         numbers = {vehicle: number for number, (fleet, vehicle) in enumerate(visits) if fleet == name}
         row = np.array([numbers.get(vehicle, -1) for vehicle in range(len(charging.sessions))], dtype=int)
         row = row[charging.vehicle]
-        result[row[row >= 0], charging.step[row >= 0]] = charging.power_kw[row >= 0]
-    return result
+        power_kw[row[row >= 0], charging.step[row >= 0]] = charging.power_kw[row >= 0]
+    return power_kw
 
 
 def _through_step(
@@ -101,26 +115,31 @@ def _through_step(
 ) -> Iterator[tuple[float, Floats]]:
     """Every vehicle's limit, at each instant at which any may change."""
     begin, end = np.maximum(vehicles.begin, now), np.minimum(vehicles.end, stop)
-    owed = np.maximum(kw, 0) * (end - begin)  # in kW × seconds
+    owed_kw_seconds = np.maximum(kw, 0) * (end - begin)
     while now < stop:
-        there = (begin <= now) & (now < end)
-        needed = toward_zero(owed / np.maximum(end - now, 1), vehicles.grain_kw)
-        wanted = np.clip(needed, vehicles.least_kw, vehicles.most_kw)
-        wanted = np.where(there & (owed >= wanted - NOISE_KW), wanted, 0)
-        fed = np.where(there, np.minimum(kw, 0), 0)
-        given = _within(vehicles, wanted, fed, room_kw)
-        yield now, given + fed
-        served = now + np.maximum(np.floor(owed[given > 0] / given[given > 0] + 1e-3), 1)
-        events = np.concatenate([begin, end, served, [stop]])
-        then = float(events[events > now].min())
-        owed, now = owed - given * (then - now), then
+        present = (begin <= now) & (now < end)
+        needed_kw = toward_zero(owed_kw_seconds / np.maximum(end - now, 1), vehicles.grain_kw)
+        wanted_kw = np.clip(needed_kw, vehicles.least_kw, vehicles.most_kw)
+        wanted_kw = np.where(present & (owed_kw_seconds >= wanted_kw - NOISE_KW), wanted_kw, 0)
+        fed_kw = np.where(present, np.minimum(kw, 0), 0)
+        given_kw = _within_rooms(vehicles, wanted_kw, fed_kw, room_kw)
+        yield now, given_kw + fed_kw
+        served_at = now + np.maximum(
+            np.floor(owed_kw_seconds[given_kw > 0] / given_kw[given_kw > 0] + SAME_INSTANT_SECONDS), 1
+        )
+        events = np.concatenate([begin, end, served_at, [stop]])
+        next_event = float(events[events > now].min())
+        owed_kw_seconds = owed_kw_seconds - given_kw * (next_event - now)
+        now = next_event
 
 
-def _within(vehicles: _Vehicles, wanted: Floats, fed: Floats, room_kw: Sequence[float]) -> Floats:
-    """What is wanted, in order, for as far as each room goes."""
-    for members, room in zip(vehicles.members, room_kw, strict=True):
-        own = wanted * members
-        left = room - fed @ members + NOISE_KW - (np.cumsum(own) - own)
-        cut = toward_zero(np.maximum(left, 0), vehicles.grain_kw)
-        wanted = np.where(members & (left < own), np.where(cut >= vehicles.least_kw - NOISE_KW, cut, 0), wanted)
-    return wanted
+def _within_rooms(vehicles: _Vehicles, wanted_kw: Floats, fed_kw: Floats, room_kw: Sequence[float]) -> Floats:
+    """The power that each vehicle gets. They are served in order, until a room is used up."""
+    for members, limit_kw in zip(vehicles.members, room_kw, strict=True):
+        in_room_kw = wanted_kw * members
+        left_kw = limit_kw - fed_kw @ members + NOISE_KW - (np.cumsum(in_room_kw) - in_room_kw)
+        cut_kw = toward_zero(np.maximum(left_kw, 0), vehicles.grain_kw)
+        wanted_kw = np.where(
+            members & (left_kw < in_room_kw), np.where(cut_kw >= vehicles.least_kw - NOISE_KW, cut_kw, 0), wanted_kw
+        )
+    return wanted_kw

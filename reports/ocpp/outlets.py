@@ -15,6 +15,11 @@ from ...models.core.schema.state import State
 from ...models.planning.site_plan import SitePlan
 
 _LONGEST_TRANSACTION_ID = 36
+"""In characters, as OCPP 2.x allows."""
+GRAIN_ROUNDING = 1e-6
+"""As a share of a grain: what a division may leave of a power that is a whole number of grains."""
+_GRAIN_NOISE = 1e-4
+"""As a share of a grain: how far below a whole number of grains a solver may leave a power that is meant to be it."""
 
 
 @dataclass(frozen=True)
@@ -60,42 +65,48 @@ class Outlet:
 
     @cached_property
     def unit_kw(self) -> float:
+        """The power of one ampere or one watt, whichever the profile's limits are in."""
         settings = self.settings
         return (settings.volts * settings.phases if settings.unit == "A" else 1) / 1000
 
     @cached_property
     def grain_kw(self) -> float:
-        """Every limit is a whole number of these."""
+        """A watt, an ampere or a tenth of an ampere. Every limit is a whole number of grains."""
         return self.unit_kw * (0.1 if self.settings.unit == "A" and not self.settings.whole_amps else 1)
 
     @cached_property
     def least_kw(self) -> float:
         """The smallest charging limit above zero."""
-        return float(max(np.ceil(self.fleet.min_charge_kw / self.grain_kw - 1e-6), 1) * self.grain_kw)
+        return float(max(np.ceil(self.fleet.min_charge_kw / self.grain_kw - GRAIN_ROUNDING), 1) * self.grain_kw)
 
 
 def toward_zero(kw: Floats, grain_kw: Floats | float) -> Floats:
-    """A solver's 10.9999999 counts as 11."""
-    return np.asarray(np.sign(kw) * np.floor(np.abs(kw) / grain_kw + 1e-4) * grain_kw)
+    """Rounds toward zero, to a whole number of grains. A solver's 10.9999999 still counts as 11."""
+    return np.asarray(np.sign(kw) * np.floor(np.abs(kw) / grain_kw + _GRAIN_NOISE) * grain_kw)
 
 
 def connections_of(state: State) -> dict[tuple[str, str], Connection]:
     """By fleet and session."""
-    return {(one.fleet, one.session): Connection(one.connector, one.transaction) for one in state.vehicles or ()}
+    return {
+        (vehicle.fleet, vehicle.session): Connection(vehicle.connector, vehicle.transaction)
+        for vehicle in state.vehicles or ()
+    }
 
 
 def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connection]) -> tuple[list[Outlet], list[str]]:
     """Of the fleets that have OCPP settings, with warnings."""
-    timeline, outlets, warnings = plan.schedule.timeline, [], []
+    timeline = plan.schedule.timeline
+    outlets, warnings = [], []
     for fleet in plan.problem.site.of(Fleet):
         if not (settings := fleet.ocpp):
             continue
         sessions = plan.schedule.vehicles[fleet.name].sessions
         begin, end = (
-            np.floor(np.clip(at, timeline.start, timeline.end)) for at in (sessions.arrival, sessions.departure)
+            np.floor(np.clip(instants, timeline.start, timeline.end))
+            for instants in (sessions.arrival, sessions.departure)
         )
         visits: dict[tuple[str, int, str | None], list[Visit]] = defaultdict(list)
-        nowhere, unusable = [], []
+        without_charger, unusable = [], []
         for row in np.argsort(begin, kind="stable"):
             session = sessions.session[row]
             if end[row] <= begin[row] or sessions.expected[row]:
@@ -103,7 +114,7 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
             connection = connections.get((fleet.name, session), Connection())
             if not sessions.charger[row]:
                 if (fleet.name, session) in connections:
-                    nowhere.append(session)
+                    without_charger.append(session)
                 continue
             if connection.connector is None and not np.isnan(sessions.connector[row]):
                 connection = replace(connection, connector=int(sessions.connector[row]))
@@ -112,19 +123,21 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
                 unusable.append(session)
             address = (sessions.charger[row], connection.connector or 0, connection.transaction if usable else None)
             visits[address].append(Visit(session, int(row), begin[row], end[row]))
-        own = [Outlet(fleet, settings, *address, tuple(visited)) for address, visited in visits.items()]
-        outlets += _in_sending_order(own)
-        form = "a whole number" if settings.version == "1.6" else f"at most {_LONGEST_TRANSACTION_ID} characters"
-        if nowhere:
-            warnings.append(f"{fleet.name}: no profile for {some(nowhere)}, with no charger. Give it in the state.")
+        fleet_outlets = [Outlet(fleet, settings, *address, tuple(visited)) for address, visited in visits.items()]
+        outlets += _in_sending_order(fleet_outlets)
+        id_form = "a whole number" if settings.version == "1.6" else f"at most {_LONGEST_TRANSACTION_ID} characters"
+        if without_charger:
+            warnings.append(
+                f"{fleet.name}: no profile for {short_list(without_charger)}, with no charger. Give it in the state."
+            )
         if unusable:
             warnings.append(
-                f"{fleet.name}: a default profile stands in for the transaction of {some(unusable)}. "
-                f"Give a connector, and a transaction id of {form}."
+                f"{fleet.name}: a default profile stands in for the transaction of {short_list(unusable)}. "
+                f"Give a connector, and a transaction id of {id_form}."
             )
-        if shared := [outlet.charger for outlet in own if outlet.shared]:
+        if shared := [outlet.charger for outlet in fleet_outlets if outlet.shared]:
             warnings.append(
-                f"{fleet.name}: sessions overlap at charger {some(shared)}, and each gets the lowest of their limits. "
+                f"{fleet.name}: sessions overlap at charger {short_list(shared)}, and each gets the lowest of their limits. "
                 "Give each vehicle's connector in the bookings or the state."
             )
     return outlets, warnings
@@ -136,7 +149,8 @@ def _in_sending_order(outlets: list[Outlet]) -> list[Outlet]:
     return sorted(outlets, key=lambda outlet: (chargers[outlet.charger], outlet.connector != 0))
 
 
-def some(names: list[str]) -> str:
+def short_list(names: list[str]) -> str:
+    """Up to four names for a warning. Of more, three and their number."""
     return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
 
 

@@ -11,9 +11,11 @@ _LARGEST_AC_KW = 44.0
 
 
 def payload(periods: Periods) -> dict[str, Any]:
-    outlet, settings, start = periods.outlet, periods.outlet.settings, periods.edges[0]
+    outlet = periods.outlet
+    settings = outlet.settings
+    start = periods.edges[0]
     # The same id replaces a profile, so each connector's default and transaction profiles keep theirs from run to run.
-    number = settings.first_profile_id + 2 * outlet.connector + (outlet.transaction is not None)
+    profile_id = settings.first_profile_id + 2 * outlet.connector + (outlet.transaction is not None)
     schedule = {
         "startSchedule": f"{dt.datetime.fromtimestamp(start, dt.UTC):%Y-%m-%dT%H:%M:%SZ}",
         "duration": int(periods.edges[-1] - start),
@@ -31,9 +33,9 @@ def payload(periods: Periods) -> dict[str, Any]:
     if outlet.transaction is not None:
         profile["transactionId"] = int(outlet.transaction) if settings.version == "1.6" else outlet.transaction
     if settings.version == "1.6":
-        profile = {"chargingProfileId": number, **profile, "chargingSchedule": schedule}
+        profile = {"chargingProfileId": profile_id, **profile, "chargingSchedule": schedule}
         return {"connectorId": outlet.connector, "csChargingProfiles": profile}
-    profile = {"id": number, **profile, "chargingSchedule": [{"id": number, **schedule}]}
+    profile = {"id": profile_id, **profile, "chargingSchedule": [{"id": profile_id, **schedule}]}
     return {"evseId": outlet.connector, "chargingProfile": profile}
 
 

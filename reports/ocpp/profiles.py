@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from ...models.core.timeline import HOUR
+from ...models.core.tolerances import NOTICEABLE_KWH
 from ...models.planning.site_plan import SitePlan
 from ..words import quantity
 from .levels import planned_kw, vehicle_levels
-from .outlets import Connection, find_outlets, some
+from .outlets import Connection, find_outlets, short_list
 from .payloads import payload
-from .periods import Periods, outlet_periods, settled
+from .periods import Periods, cut_to_rooms, outlet_periods
 from .room import rooms
 
-# Rounding to tenths of an ampere costs less than this, and is not worth a warning.
-_NOTICEABLE_SHARE, _NOTICEABLE_KWH = 0.02, 0.1
+# A session's loss gets a warning only above both of these. Rounding to tenths of an ampere costs less.
+_ROUNDING_LOSS_SHARE = 0.02
+_ROUNDING_LOSS_KWH = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,11 @@ def charging_profiles(plan: SitePlan, connections: Mapping[tuple[str, str], Conn
     outlets, warnings = find_outlets(plan, connections or {})
     if not outlets:
         return Profiles((), tuple(warnings))
-    timeline, limits = plan.schedule.timeline, rooms(plan, outlets)
+    timeline = plan.schedule.timeline
+    limits = rooms(plan, outlets)
     levels = iter(vehicle_levels(plan, outlets, limits))
-    every = [outlet_periods(outlet, list(islice(levels, len(outlet.visits))), timeline) for outlet in outlets]
-    every = settled(every, limits, timeline)
+    by_outlet = [outlet_periods(outlet, list(islice(levels, len(outlet.visits))), timeline) for outlet in outlets]
+    by_outlet = cut_to_rooms(by_outlet, limits, timeline)
     profiles = tuple(
         Profile(
             plan.problem.site.name,
@@ -60,29 +63,32 @@ def charging_profiles(plan: SitePlan, connections: Mapping[tuple[str, str], Conn
             outlet.settings.version,
             payload(periods),
         )
-        for outlet, periods in zip(outlets, every, strict=True)
+        for outlet, periods in zip(outlets, by_outlet, strict=True)
     )
-    return Profiles(profiles, (*warnings, *_losses(plan, every)))
+    return Profiles(profiles, (*warnings, *_losses(plan, by_outlet)))
 
 
-def _losses(plan: SitePlan, every: Sequence[Periods]) -> Iterator[str]:
-    planned = planned_kw(plan, [periods.outlet for periods in every]) * plan.schedule.timeline.hours
-    visits = [(periods, visit) for periods in every for visit in periods.outlet.visits]
+def _losses(plan: SitePlan, by_outlet: Sequence[Periods]) -> Iterator[str]:
+    """Warnings about planned energy that the profiles do not allow."""
+    planned = planned_kw(plan, [periods.outlet for periods in by_outlet]) * plan.schedule.timeline.hours
+    visits = [(periods, visit) for periods in by_outlet for visit in periods.outlet.visits]
     lost: dict[tuple[str, str, str], dict[str, float]] = defaultdict(dict)
     for (periods, visit), planned_kwh in zip(visits, planned, strict=True):
-        outlet, allowed_kwh = periods.outlet, periods.kw * np.diff(periods.during(visit)) / HOUR
-        for what, sign in (("charging", 1), ("discharge", -1)):
+        outlet = periods.outlet
+        allowed_kwh = periods.kw * np.diff(periods.during(visit)) / HOUR
+        for direction, sign in (("charging", 1), ("discharge", -1)):
             wanted, allowed = (float(np.maximum(sign * kwh, 0).sum()) for kwh in (planned_kwh, allowed_kwh))
             if sign < 0 and outlet.settings.version != "2.1":
-                why = (
+                cause = (
                     f'OCPP {outlet.settings.version} cannot ask for it. Set ocpp.version = "2.1", or discharge_kw = 0.'
                 )
-                noticeable = 1e-3
+                noticeable_kwh = NOTICEABLE_KWH
             else:
-                why = "Rounding, ocpp.max_periods, a shared charger or a limit that binds within a step took it."
-                noticeable = max(_NOTICEABLE_SHARE * wanted, _NOTICEABLE_KWH)
-            if wanted - allowed > noticeable:
-                lost[outlet.fleet.name, what, why][visit.session] = wanted - allowed
-    for (fleet, what, why), kwh in lost.items():
-        amount, sessions = quantity(sum(kwh.values()), "kWh"), some(sorted(kwh, key=lambda session: -kwh[session]))
-        yield f"{fleet}: the profiles leave out {amount} of planned {what}, for session {sessions}. {why}"
+                cause = "Rounding, ocpp.max_periods, a shared charger or a limit that binds within a step took it."
+                noticeable_kwh = max(_ROUNDING_LOSS_SHARE * wanted, _ROUNDING_LOSS_KWH)
+            if wanted - allowed > noticeable_kwh:
+                lost[outlet.fleet.name, direction, cause][visit.session] = wanted - allowed
+    for (fleet, direction, cause), kwh in lost.items():
+        amount = quantity(sum(kwh.values()), "kWh")
+        sessions = short_list(sorted(kwh, key=lambda session: -kwh[session]))
+        yield f"{fleet}: the profiles leave out {amount} of planned {direction}, for session {sessions}. {cause}"

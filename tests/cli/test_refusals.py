@@ -86,5 +86,5 @@ def test_listening_beyond_loopback_needs_a_password(monkeypatch, host, login, al
 
     monkeypatch.setattr(server, "_one_start_at_a_time", stop_before_any_socket)
     settings = {} if login is None else {PREFECT_SERVER_API_AUTH_STRING: login}
-    with temporary_settings(settings), pytest.raises(Reached if allowed else BadInput), server.own_server(host, 1):
+    with temporary_settings(settings), pytest.raises(Reached if allowed else BadInput), server.new_server(host, 1):
         pass
