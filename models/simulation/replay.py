@@ -22,6 +22,7 @@ from ..core.problem import Problem
 from ..core.schedule import Schedule
 from ..core.schema.settings import ControlSettings
 from ..core.sessions import Sessions, VehicleKey
+from ..core.tolerances import SOLVER_NOISE
 from ..planning.play import play
 from ..planning.site_plan import Guide
 from .outcome import as_one_step, under_setpoints
@@ -46,11 +47,12 @@ class Controlled:
     """The vehicles' last set-points."""
 
     def __call__(self, rest: Problem) -> Schedule:
-        timeline, sessions = rest.timeline, rest.forecast.sessions
-        arrivals = np.concatenate([[], *(own.arrival for own in sessions.values())])
-        runs = np.unique(first_run(arrivals[arrivals > timeline.start], timeline, self.settings))
-        runs = runs[runs < timeline.edges[1]]
-        answers: list[Control] = []
+        """The first step of `rest`. Control runs at its start, and again for each vehicle that plugs in during it."""
+        timeline, by_fleet = rest.timeline, rest.forecast.sessions
+        arrivals = np.concatenate([[], *(sessions.arrival for sessions in by_fleet.values())])
+        reruns = np.unique(first_run(arrivals[arrivals > timeline.start], timeline, self.settings))
+        reruns = reruns[reruns < timeline.edges[1]]
+        decisions: list[Control] = []
         imported_kwh: list[float] = []
 
         def run(part: Problem) -> Schedule:
@@ -59,30 +61,32 @@ class Controlled:
             if imported_kwh:
                 start = anchored(self.day.site, start, rest.start, sum(imported_kwh))
             part = replace(part, start=start)
-            measured = {name: float(kw[0]) for name, kw in part.forecast.power_kw.items()}
-            known = start.with_states(self.seen(part))
+            measured_kw = {name: float(kw[0]) for name, kw in part.forecast.power_kw.items()}
+            known_start = start.with_states(self.seen(part))
             situation = Situation(
-                self.day, now, known, measured, self.guide, self.settings, self.recent, self.previous_kw
+                self.day, now, known_start, measured_kw, self.guide, self.settings, self.recent, self.previous_kw
             )
-            answers.append(decide(situation))
-            self.previous_kw = vehicle_setpoints_kw(answers[-1].setpoints)
-            done = under_setpoints(part, answers[-1].setpoints, self._believed(part.forecast.sessions, now))
-            imported_kwh.append(max(done.power_kw["grid"][0], 0.0) * done.timeline.hours[0])
-            return done
+            decisions.append(decide(situation))
+            self.previous_kw = vehicle_setpoints_kw(decisions[-1].setpoints)
+            outcome = under_setpoints(part, decisions[-1].setpoints, self._believed(part.forecast.sessions, now))
+            imported_kwh.append(max(outcome.power_kw["grid"][0], 0.0) * outcome.timeline.hours[0])
+            return outcome
 
-        if len(runs):
-            parts = play(rest.on(timeline.with_edges(np.insert(timeline.edges, 1, runs))), run, len(runs) + 1)
-            step = as_one_step(rest, parts, self._believed(sessions, timeline.start))
+        if len(reruns):
+            parts = play(rest.on(timeline.with_edges(np.insert(timeline.edges, 1, reruns))), run, len(reruns) + 1)
+            step = as_one_step(rest, parts, self._believed(by_fleet, timeline.start))
         else:
             step = run(rest)
-        self.latest, controllers = answers[0], [one.controller for one in answers]
+        self.latest = decisions[0]
+        controllers = [decision.controller for decision in decisions]
         self.answered["fallback" if "fallback" in controllers else controllers[0]] += 1
         return step
 
     def seen(self, rest: Problem) -> dict[str, Sessions]:
         """By fleet: the vehicles that are plugged in, as the controller is told of them."""
         now = rest.timeline.start
-        return self._believed({name: own[own.arrival <= now] for name, own in rest.forecast.sessions.items()}, now)
+        present = {name: sessions[sessions.arrival <= now] for name, sessions in rest.forecast.sessions.items()}
+        return self._believed(present, now)
 
     def _believed(self, sessions: Mapping[str, Sessions], now: float) -> dict[str, Sessions]:
         if not self.stated:
@@ -92,9 +96,11 @@ class Controlled:
 
 def _as_stated(fleet: Fleet, sessions: Sessions, now: float) -> Sessions:
     departure = np.where(np.isnan(sessions.stated_departure), sessions.departure, sessions.stated_departure)
-    energy = np.where(np.isnan(sessions.stated_energy_kwh), sessions.energy_kwh, sessions.stated_energy_kwh)
+    energy_kwh = np.where(np.isnan(sessions.stated_energy_kwh), sessions.energy_kwh, sessions.stated_energy_kwh)
     # A charger notices when a car stops drawing.
-    stated = replace(sessions, departure=departure, energy_kwh=np.where(sessions.energy_kwh > 1e-6, energy, 0))
+    stated = replace(
+        sessions, departure=departure, energy_kwh=np.where(sessions.energy_kwh > SOLVER_NOISE, energy_kwh, 0)
+    )
     return stated.overstaying(now, fleet.charger_kw, fleet.charge_efficiency)
 
 

@@ -34,6 +34,11 @@ from ..planning.site_plan import SitePlan
 from ..tariff.bill import bill
 from .site_versions import same_assets, under_common_names
 
+_MOST_GAPS_NAMED = 3
+"""In one warning, so that it stays readable."""
+_MEAN_DECIMALS = 9
+"""Further digits of a mean are the rounding of its running sum."""
+
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
@@ -62,79 +67,85 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
     # The tariff is read afresh, since the plan may have had to estimate it.
     tariff, warnings = known_series(site.with_assets(()), inputs, timeline)
     priced = not warnings
-    then, later = under_common_names(plan, later)
-    then = then.model_copy(update={"grid": site.grid})
+    site_then, later = under_common_names(plan, later)
+    site_then = site_then.model_copy(update={"grid": site.grid})
     stretches = in_force([plan, *later], timeline.start, timeline.end)
-    known = KnownSeries(tariff.grid, _asset_series(then, as_planned, stretches))
-    problem = replace(as_planned, site=then, known=known, start=_with_later_assets(start, later))
+    known = KnownSeries(tariff.grid, _asset_series(site_then, as_planned, stretches))
+    problem = replace(as_planned, site=site_then, known=known, start=_with_later_assets(start, later))
     told = _as_told(problem, stretches, binding)
 
-    readings = measured_day(site, inputs, timeline)[0].power_kw
-    names = same_assets(site, then)
-    measured = {asset.name: np.full(len(timeline), np.nan) for asset in then.forecast_assets}
-    measured |= {
-        names[name]: kw * _share_in_force(stretches, names[name], timeline)
-        for name, kw in readings.items()
-        if name in names
+    readings_kw = measured_day(site, inputs, timeline)[0].power_kw
+    names_then = same_assets(site, site_then)
+    measured_kw = {asset.name: np.full(len(timeline), np.nan) for asset in site_then.forecast_assets}
+    measured_kw |= {
+        names_then[name]: kw * _share_in_force(stretches, names_then[name], timeline)
+        for name, kw in readings_kw.items()
+        if name in names_then
     }
     # Weather says what could have been generated, not what was.
     with_meter = {
-        names[asset.name] for asset in site.forecast_assets if asset.name in names and asset.measured_kw is not None
+        names_then[asset.name]
+        for asset in site.forecast_assets
+        if asset.name in names_then and asset.measured_kw is not None
     }
-    meter = _sampled(inputs, "grid.measured_kw", site.grid.measured_kw, timeline)
-    if not later and np.isnan(meter).all():
+    meter_kw = _sampled(inputs, "grid.measured_kw", site.grid.measured_kw, timeline)
+    if not later and np.isnan(meter_kw).all():
         raise BadInput(
             f"{site.name}: no meter reading and no intraday run tells what happened on {timeline.day}. "
             "Give grid.measured_kw, with data for that day."
         )
-    power = _measured_kw(problem, told, {name: measured[name] for name in with_meter})
-    power["grid"] = np.where(np.isnan(meter), power["grid"], meter)
+    power_kw = _measured_kw(problem, told, {name: measured_kw[name] for name in with_meter})
+    power_kw["grid"] = np.where(np.isnan(meter_kw), power_kw["grid"], meter_kw)
     warnings += _gaps(
-        "grid.measured_kw", site.grid.measured_kw, meter, timeline, "It is worked out from the set-points"
+        "grid.measured_kw", site.grid.measured_kw, meter_kw, timeline, "It is worked out from the set-points"
     )
     if site.grid.measured_kw is None and problem.known.grid.import_limit_kw.any():
         warnings.append(f"{site.name}: the bill is an estimate from the set-points. Give grid.measured_kw.")
 
-    terms = site.grid.imbalance
-    real = _sampled(inputs, "imbalance.price", terms.price if terms else None, timeline)
-    if terms and terms.price is not None:
-        warnings += _gaps("imbalance.price", terms.price, real, timeline, "The premiums apply there")
-        priced &= not np.isnan(real).any()
+    imbalance = site.grid.imbalance
+    real_price = _sampled(inputs, "imbalance.price", imbalance.price if imbalance else None, timeline)
+    if imbalance and imbalance.price is not None:
+        warnings += _gaps("imbalance.price", imbalance.price, real_price, timeline, "The premiums apply there")
+        priced &= not np.isnan(real_price).any()
 
-    forecast = {name: np.fmax(_offered_kw(stretches, name, timeline), np.abs(power[name])) for name in measured}
-    available = {
-        name: np.where(np.isnan(kw), forecast[name], np.fmax(kw, -power[name])) for name, kw in measured.items()
+    forecast_kw = {
+        name: np.fmax(_offered_kw(stretches, name, timeline), np.abs(power_kw[name])) for name in measured_kw
     }
-    problem = replace(problem, forecast=Day({**problem.forecast.power_kw, **available}, problem.forecast.sessions))
-    outcome = SitePlan(problem, replace(told, power_kw=power))
+    available_kw = {
+        name: np.where(np.isnan(kw), forecast_kw[name], np.fmax(kw, -power_kw[name]))
+        for name, kw in measured_kw.items()
+    }
+    problem = replace(problem, forecast=Day({**problem.forecast.power_kw, **available_kw}, problem.forecast.sessions))
+    outcome = SitePlan(problem, replace(told, power_kw=power_kw))
     # Compensation rests on whole sessions, of which nothing here is a record.
-    promised = {item: amount for item, amount in plan.bill.items() if item == "compensation"}
+    compensation = {item: amount for item, amount in plan.bill.items() if item == "compensation"}
     return Settlement(
-        SitePlan(as_planned, planned),
-        outcome,
-        _bill(as_planned, planned, None) | promised,
-        _bill(problem, outcome.schedule, _imbalance_price(outcome, real)) | promised,
-        not np.isnan(meter).any() or not problem.known.grid.import_limit_kw.any(),
-        priced,
-        tuple(warnings),
-        tuple(deliveries(site, inputs, timeline)),
+        planned=SitePlan(as_planned, planned),
+        outcome=outcome,
+        planned_bill=_bill(as_planned, planned, None) | compensation,
+        bill=_bill(problem, outcome.schedule, _imbalance_price(outcome, real_price)) | compensation,
+        metered=not np.isnan(meter_kw).any() or not problem.known.grid.import_limit_kw.any(),
+        priced=priced,
+        warnings=tuple(warnings),
+        deliveries=tuple(deliveries(site, inputs, timeline)),
     )
 
 
 def _with_later_assets(start: Start, later: Sequence[SitePlan]) -> Start:
     """An asset that the plan did not have begins as its first run found it, but switched off."""
-    found = {name: state for run in reversed(later) for name, state in run.problem.start.assets.items()}
+    first_states = {name: state for run in reversed(later) for name, state in run.problem.start.assets.items()}
     off = {
         name: replace(state, on=False, hours=np.inf, kw=None)
-        for name, state in found.items()
+        for name, state in first_states.items()
         if isinstance(state, Running)
     }
-    return replace(start, assets={**found, **off, **start.assets})
+    return replace(start, assets={**first_states, **off, **start.assets})
 
 
 def _asset_series(site: Site, as_planned: Problem, stretches: Sequence[Stretch]) -> Mapping[str, StepSeries]:
     """Prices and profiles as they were planned with. Those of an asset that came later are as its runs had them."""
-    timeline, rows = as_planned.timeline, as_planned.known.rows()
+    timeline = as_planned.timeline
+    rows = as_planned.known.rows()
 
     def of_runs(key: str) -> Floats:
         return _mean(stretches, timeline, lambda plan: plan.problem.known.rows().get(key, 0.0))
@@ -147,19 +158,19 @@ def _asset_series(site: Site, as_planned: Problem, stretches: Sequence[Stretch])
 
 def _as_told(problem: Problem, stretches: Sequence[Stretch], binding: Mapping[str, Floats]) -> Schedule:
     site, timeline = problem.site, problem.timeline
-    plans = [one.plan for one in stretches if one.plan]
+    plans = [stretch.plan for stretch in stretches if stretch.plan]
 
     def column(table: Callable[[Schedule], Mapping[str, Floats]], name: str) -> Floats:
         return _mean(stretches, timeline, lambda plan: table(plan.schedule).get(name, 0 * plan.schedule.timeline.hours))
 
     rows = [name for plan in plans for name in plan.schedule.power_kw]
     names = dict.fromkeys([*rows, *(asset.name for asset in site.assets)])
-    power = {name: column(lambda one: one.power_kw, name) for name in names}
+    power_kw = {name: column(lambda schedule: schedule.power_kw, name) for name in names}
     switches = [on_key(name) for name in problem.start.running]
-    on = {name: 1.0 * (column(lambda one: one.commitments, name) >= 0.5) for name in switches}
-    stored = {name: _stored_kwh(problem, stretches, name) for name in problem.start.stored_kwh}
+    on = {name: 1.0 * (column(lambda schedule: schedule.commitments, name) >= 0.5) for name in switches}
+    stored_kwh = {name: _stored_kwh(problem, stretches, name) for name in problem.start.stored_kwh}
     vehicles = {fleet.name: _fed_in(stretches, timeline, fleet.name) for fleet in site.of(Fleet)}
-    return Schedule(timeline, power, stored, vehicles, {**binding, **on})
+    return Schedule(timeline, power_kw, stored_kwh, vehicles, {**binding, **on})
 
 
 def _stored_kwh(problem: Problem, stretches: Sequence[Stretch], battery: str) -> Floats:
@@ -175,7 +186,7 @@ def _stored_kwh(problem: Problem, stretches: Sequence[Stretch], battery: str) ->
 
 
 def _fed_in(stretches: Sequence[Stretch], timeline: Timeline, fleet: str) -> Charging:
-    """Of single vehicles the bill needs only what they fed in, so one stands for all."""
+    """The bill needs only what the vehicles fed in together, so one session stands for the whole fleet."""
 
     def total_kw(plan: SitePlan) -> Floats:
         if (charging := plan.schedule.vehicles.get(fleet)) is None:
@@ -183,8 +194,8 @@ def _fed_in(stretches: Sequence[Stretch], timeline: Timeline, fleet: str) -> Cha
         return sum_by(charging.step, np.minimum(charging.power_kw, 0), len(plan.schedule.timeline))
 
     steps = np.arange(len(timeline))
-    every = Sessions.of(session=[fleet], arrival=timeline.start, departure=timeline.end, energy_kwh=0.0)
-    return Charging(every, 0 * steps, steps, _mean(stretches, timeline, total_kw))
+    whole_fleet = Sessions.of(session=[fleet], arrival=timeline.start, departure=timeline.end, energy_kwh=0.0)
+    return Charging(whole_fleet, 0 * steps, steps, _mean(stretches, timeline, total_kw))
 
 
 def _offered_kw(stretches: Sequence[Stretch], name: str, timeline: Timeline) -> Floats:
@@ -201,36 +212,36 @@ def _mean(stretches: Sequence[Stretch], timeline: Timeline, series: Callable[[Si
     area = np.zeros(len(timeline))
     for stretch in stretches:
         if plan := stretch.plan:
-            own = plan.schedule.timeline
-            running = np.append(0.0, np.cumsum(series(plan) * np.diff(own.edges) / HOUR))
-            area += np.diff(np.interp(np.clip(timeline.edges, stretch.start, stretch.end), own.edges, running))
-    return np.round(area / timeline.hours, 9) + 0.0
+            plan_timeline = plan.schedule.timeline
+            running = np.append(0.0, np.cumsum(series(plan) * np.diff(plan_timeline.edges) / HOUR))
+            area += np.diff(
+                np.interp(np.clip(timeline.edges, stretch.start, stretch.end), plan_timeline.edges, running)
+            )
+    return np.round(area / timeline.hours, _MEAN_DECIMALS) + 0.0
 
 
-def _measured_kw(problem: Problem, told: Schedule, measured: Mapping[str, Floats]) -> dict[str, Floats]:
+def _measured_kw(problem: Problem, told: Schedule, readings_kw: Mapping[str, Floats]) -> dict[str, Floats]:
     """The set-points with every meter's reading in their place, and the grid as their sum within its limits."""
-    site, power = problem.site, dict(told.power_kw)
-    for asset in site.forecast_assets:
-        if asset.name in measured:
-            kw = measured[asset.name] * asset.sign
-            power[asset.name] = np.where(np.isnan(kw), power[asset.name], kw)
-    total = sum((kw for name, kw in power.items() if name != "grid"), np.zeros(len(told.timeline)))
-    most = np.where(problem.known.grid.import_limit_kw > 0, np.inf, 0.0)
-    power["grid"] = np.clip(total, -problem.known.grid.export_limit_kw, most)
-    return {name: kw for name, kw in power.items() if name != SURPLUS or kw.any()}
+    power_kw = dict(told.power_kw)
+    for asset in problem.site.forecast_assets:
+        if asset.name in readings_kw:
+            kw = readings_kw[asset.name] * asset.sign
+            power_kw[asset.name] = np.where(np.isnan(kw), power_kw[asset.name], kw)
+    total_kw = sum((kw for name, kw in power_kw.items() if name != "grid"), np.zeros(len(told.timeline)))
+    most_kw = np.where(problem.known.grid.import_limit_kw > 0, np.inf, 0.0)
+    power_kw["grid"] = np.clip(total_kw, -problem.known.grid.export_limit_kw, most_kw)
+    return {name: kw for name, kw in power_kw.items() if name != SURPLUS or kw.any()}
 
 
-def _imbalance_price(outcome: SitePlan, real: Floats) -> Floats | None:
+def _imbalance_price(outcome: SitePlan, real_price: Floats) -> Floats | None:
     """The real price, and where that is missing the one that the premiums amount to."""
-    terms, schedule = outcome.problem.site.grid.imbalance, outcome.schedule
-    if terms is None or POSITION not in schedule.commitments:
+    imbalance, schedule = outcome.problem.site.grid.imbalance, outcome.schedule
+    if imbalance is None or POSITION not in schedule.commitments:
         return None
-    price, short = (
-        outcome.problem.known.grid.import_price,
-        schedule.power_kw["grid"] > schedule.commitments[POSITION],
-    )
-    assumed = price + np.abs(price) * np.where(short, terms.short_premium, -terms.long_discount)
-    return np.where(np.isnan(real), assumed, real)
+    price = outcome.problem.known.grid.import_price
+    is_short = schedule.power_kw["grid"] > schedule.commitments[POSITION]
+    assumed = price + np.abs(price) * np.where(is_short, imbalance.short_premium, -imbalance.long_discount)
+    return np.where(np.isnan(real_price), assumed, real_price)
 
 
 def _bill(problem: Problem, schedule: Schedule, imbalance_price: Floats | None) -> dict[str, float]:
@@ -248,5 +259,7 @@ def _sampled(inputs: Inputs, key: str, series: Series | None, timeline: Timeline
 def _gaps(key: str, series: Series | None, values: Floats, timeline: Timeline, remedy: str) -> list[str]:
     if series is None or not (gaps := runs(np.isnan(values))):
         return []
-    spans = ", ".join(timeline.span(*gap) for gap in gaps[:3]) + (" and later" if len(gaps) > 3 else "")
+    spans = ", ".join(timeline.span(*gap) for gap in gaps[:_MOST_GAPS_NAMED]) + (
+        " and later" if len(gaps) > _MOST_GAPS_NAMED else ""
+    )
     return [f"{source_name(series)}: no {key} for {spans}. {remedy}. Settle again once it is known."]

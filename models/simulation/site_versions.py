@@ -22,7 +22,8 @@ T = TypeVar("T")
 
 def under_common_names(plan: SitePlan, later: Sequence[SitePlan]) -> tuple[Site, list[SitePlan]]:
     """The plan's site with the assets that only `later` runs had, and those runs under that site's names."""
-    site, runs = plan.problem.site, []
+    site = plan.problem.site
+    runs = []
     names_by_version: list[tuple[Site, dict[str, str]]] = []
     for run in later:
         version = run.problem.site

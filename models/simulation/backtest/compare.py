@@ -10,22 +10,30 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.results import PEAK
 from ...core.schema.settings import PlanSettings
+from ...core.tolerances import SOLVER_NOISE
 from ...core.words import counted
 from .parts import costs
 from .policies import DEFAULT, PERFECT, UNCONTROLLED, plan_block, settings_of
 from .score import BILL
 from .summary import Difference, PolicyResult, Recommendation
 
+_PEAK_COLUMN = f"{BILL}{PEAK}"
 TAIL = 0.1
+"""The share of the days, dearest first, whose mean is reported as the conditional value at risk."""
 _RESAMPLES = 2000
+"""Bootstrap draws. That leaves 50 beyond each end of the interval."""
+_INTERVAL_QUANTILES = 0.025, 0.975
+"""The ends of a 95% interval."""
 _FEWEST_BLOCKS = 5
-_CENT = 0.005
+"""Months or weeks. Fewer give too few different draws for an interval."""
+_HALF_A_CENT = 0.005
+"""In money. A smaller possible saving is printed as none, so no share of it is claimed."""
 _NEARLY_WHOLE = 0.9
 """The share of their months' days that have to be played. It allows for three days a month with a gap in a meter."""
 
 
 def day_costs(days: pd.DataFrame) -> pd.DataFrame:
-    """By policy, site and day, from the rows of all parts with those three columns: the cost by component."""
+    """The cost by component, for each policy, site and day. Broken promises have the price that `perfect` found."""
     days = days.set_index(["policy", "site", "day"]).fillna(0.0)
     price = (
         days["price_per_kwh"].xs(PERFECT, level="policy").reindex(days.index.droplevel("policy")).set_axis(days.index)
@@ -40,7 +48,8 @@ def daily_energy_cost(components: pd.DataFrame) -> pd.DataFrame:
 
 def _daily_peak_charge(components: pd.DataFrame, *, over_whole_month: bool) -> pd.DataFrame:
     """Each month's charge spread evenly over the days that were played, or over all of its days."""
-    days, charge = components.index.get_level_values("day"), components.reindex(columns=[PEAK], fill_value=0.0)
+    days = components.index.get_level_values("day")
+    charge = components.reindex(columns=[PEAK], fill_value=0.0)
     by_month = charge.groupby(["policy", "site", days.to_period("M")])
     if over_whole_month:
         return _by_day(by_month.transform("sum").div(days.days_in_month.to_numpy(), axis=0))
@@ -54,30 +63,35 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
     daily = energy + _daily_peak_charge(components, over_whole_month=False)
     # However few days were played, none of them has to bear more than its own share of a month's charge.
     single_days = energy + _daily_peak_charge(components, over_whole_month=True)
-    total, blocks = daily.sum(), _blocks(daily.index)
-    possible = total[UNCONTROLLED] - total[PERFECT]
+    total = daily.sum()
+    blocks = _blocks(daily.index)
+    possible_saving = total[UNCONTROLLED] - total[PERFECT]
     results = {}
     for policy in sorted(daily, key=lambda name: (name != PERFECT, round(total[name], 2))):
-        own = days[days["policy"] == policy]
-        sums: dict[str, float] = defaultdict(float, own.select_dtypes("number").sum())
-        owed, banded = sums["deliverable_charging_kwh"], sums["banded_steps"]
+        policy_days = days[days["policy"] == policy]
+        sums: dict[str, float] = defaultdict(float, policy_days.select_dtypes("number").sum())
+        deliverable_kwh, banded_steps = sums["deliverable_charging_kwh"], sums["banded_steps"]
         results[policy] = PolicyResult(
             cost=total[policy],
             energy_cost=energy[policy].sum(),
-            peak_charge=sums[f"{BILL}{PEAK}"],
-            components={item: amount for item, amount in components.loc[policy].sum().items() if abs(amount) > 1e-6},
-            captured=(total[UNCONTROLLED] - total[policy]) / possible if possible > _CENT else None,
+            peak_charge=sums[_PEAK_COLUMN],
+            components={
+                item: amount for item, amount in components.loc[policy].sum().items() if abs(amount) > SOLVER_NOISE
+            },
+            captured=(total[UNCONTROLLED] - total[policy]) / possible_saving
+            if possible_saving > _HALF_A_CENT
+            else None,
             above_default=_difference(daily[policy] - daily[DEFAULT], blocks),
             cost_at_imbalance_prices=total[policy] + sums["settled"] if sums["settled_days"] else None,
             shortfall_kwh=sums["shortfall_kwh"],
-            delivered=1 - sums["undelivered_charging_kwh"] / owed if owed else None,
+            delivered=1 - sums["undelivered_charging_kwh"] / deliverable_kwh if deliverable_kwh else None,
             violations=round(sums["violations"]),
             fallback_steps=round(sums["fallback_steps"]),
-            peak_kw=own["peak_kw"].max(),
+            peak_kw=policy_days["peak_kw"].max(),
             mean_day=single_days[policy].mean(),
             worst_day=single_days[policy].max(),
             cvar=tail_mean(single_days[policy].to_numpy()),
-            coverage=sums["covered_steps"] / banded if banded else None,
+            coverage=sums["covered_steps"] / banded_steps if banded_steps else None,
             battery_cycles=sums["cycles"],
             solve_seconds=sums["plan_seconds"] + sums["control_seconds"],
         )
@@ -87,7 +101,7 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
 def caveats(days: pd.DataFrame) -> list[str]:
     """What the intervals cannot show. Drawn by week or day, each draw holds the same peak, spread over its month."""
     months = days["day"].dt.to_period("M").nunique()
-    if months >= _FEWEST_BLOCKS or "bill:peak" not in days or not days["bill:peak"].any():
+    if months >= _FEWEST_BLOCKS or _PEAK_COLUMN not in days or not days[_PEAK_COLUMN].any():
         return []
     return [
         f"One day a month decides the peak charge, and this period has {counted(months, 'month')}. The intervals "
@@ -100,7 +114,7 @@ def partly_played_months(days: pd.DataFrame) -> list[str]:
     """A warning if a whole month's peak charge stands beside the energy of far fewer days."""
     played = days["day"].drop_duplicates()
     calendar_days = sum(month.days_in_month for month in played.dt.to_period("M").unique())
-    if len(played) >= _NEARLY_WHOLE * calendar_days or not np.any(days.get(f"{BILL}{PEAK}", 0.0)):
+    if len(played) >= _NEARLY_WHOLE * calendar_days or not np.any(days.get(_PEAK_COLUMN, 0.0)):
         return []
     return [
         f"Cost and the share captured hold the energy of {counted(len(played), 'day')} and the peak charge of "
@@ -114,19 +128,21 @@ def tail_mean(amounts: Floats) -> float:
     return float(np.sort(amounts)[::-1] @ shares / TAIL)
 
 
-def recommend(days: pd.DataFrame, own: PlanSettings) -> Recommendation:
-    """The cheapest policy of the earlier days, if it also beats the site's `own` settings on the later ones."""
+def recommend(days: pd.DataFrame, site_settings: PlanSettings) -> Recommendation:
+    """The cheapest policy of the earlier days, if it also beats the site's settings on the later ones."""
     violations = days.groupby("policy")["violations"].sum()
     # Here a peak is charged on the day that set it, so that the earlier days know nothing of the later ones.
     daily = _by_day(day_costs(days)).drop(columns=[UNCONTROLLED, PERFECT])
     daily = daily[[DEFAULT, *(name for name in daily if name != DEFAULT and violations[name] <= violations[DEFAULT])]]
     months = daily.index.to_period("M")
     split = months.searchsorted(months.unique()[months.nunique() // 2]) if months.nunique() > 1 else len(daily) // 2
-    policy, confirmed, reason = DEFAULT, False, "One day is too few to choose on, so the site's own settings stand."
+    policy, confirmed = DEFAULT, False
+    reason = "One day is too few to choose on, so the site's own settings stand."
     if split:
         earlier, later = daily[:split].sum().round(2), daily[split:].sum().round(2)
         chosen, best = str(earlier.idxmin()), str(later.idxmin())
-        policy, confirmed = chosen if later[chosen] <= later[DEFAULT] else DEFAULT, later[chosen] <= later[best]
+        policy = chosen if later[chosen] <= later[DEFAULT] else DEFAULT
+        confirmed = later[chosen] <= later[best]
         reason = f"{chosen} was the cheapest until {daily.index[split - 1]:%Y-%m-%d}"
         if confirmed:
             reason += ", and again on the days after."
@@ -134,9 +150,9 @@ def recommend(days: pd.DataFrame, own: PlanSettings) -> Recommendation:
             reason += ", but dearer than the default on the days after, so the site's own settings stand."
         else:
             reason += f". On the days after, {best} was cheaper by {later[chosen] - later[best]:,.2f}."
-        if "bill:peak" in days:
+        if _PEAK_COLUMN in days:
             reason += " In this comparison a peak is charged on the day that set it."
-    block = plan_block(settings_of(policy, own) or own)
+    block = plan_block(settings_of(policy, site_settings) or site_settings)
     return Recommendation(policy=policy, confirmed=bool(confirmed), reason=reason, plan=block)
 
 
@@ -146,7 +162,7 @@ def _by_day(components: pd.DataFrame) -> pd.DataFrame:
 
 
 def _blocks(days: pd.DatetimeIndex) -> pd.Index:
-    """Days depend on one another, through the peak above all. So the longest blocks that are many enough are drawn."""
+    """Days depend on one another, through the peak above all. So months or weeks are drawn if there are enough."""
     return next((days.to_period(span) for span in "MW" if days.to_period(span).nunique() >= _FEWEST_BLOCKS), days)
 
 
@@ -154,5 +170,5 @@ def _difference(by_day: pd.Series, blocks: pd.Index) -> Difference:
     amounts, days = (by_day.groupby(blocks).agg(how).to_numpy() for how in ("sum", "size"))
     drawn = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))
     # Blocks differ in length, so each draw is scaled to the period's days.
-    low, high = np.quantile(amounts[drawn].sum(axis=1) / days[drawn].sum(axis=1), [0.025, 0.975]) * len(by_day)
+    low, high = np.quantile(amounts[drawn].sum(axis=1) / days[drawn].sum(axis=1), _INTERVAL_QUANTILES) * len(by_day)
     return Difference(amount=amounts.sum(), low=low, high=high)

@@ -30,7 +30,7 @@ from ...planning.posing import known_series
 @dataclass(frozen=True, eq=False)
 class Month:
     stretches: list[Problem]
-    """Each one's forecast is what happened."""
+    """The forecast of each stretch is what happened."""
     warnings: list[str]
 
 
@@ -73,19 +73,20 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
 
 def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_kw: float = 0.0) -> Month:
     """The days from `first` to `last`, which lie in one month whose highest import so far is `peak_kw`."""
-    whole = _timeline(site, first, last)
+    timeline = _timeline(site, first, last)
     gaps = {
-        f"{key} is missing": np.isnan(inputs.sample(key, series, whole))
+        f"{key} is missing": np.isnan(inputs.sample(key, series, timeline))
         for key, series, measures in site.series()
         if measures.known
     }
-    gaps |= {f"{name} was not measured": np.isnan(kw) for name, kw in _power_kw(site, inputs, whole).items()}
+    gaps |= {f"{name} was not measured": np.isnan(kw) for name, kw in _power_kw(site, inputs, timeline).items()}
     gaps |= {
-        f"the log of {fleet.name} has a hole": unlogged_steps(site, inputs, fleet, whole) for fleet in site.of(Fleet)
+        f"the log of {fleet.name} has a hole": unlogged_steps(site, inputs, fleet, timeline) for fleet in site.of(Fleet)
     }
-    playable, warnings = np.ones((last - first).days + 1, dtype=bool), []
+    playable = np.ones((last - first).days + 1, dtype=bool)
+    warnings = []
     for cause, steps in gaps.items():
-        missing = np.bincount(whole.day_index, steps) > 0
+        missing = np.bincount(timeline.day_index, steps) > 0
         playable &= ~missing
         spans = [_days(first, *run) for run in runs(missing)]
         if spans:
@@ -105,11 +106,11 @@ def _timeline(site: Site, first: dt.date, last: dt.date) -> Timeline:
 
 
 def _power_kw(site: Site, inputs: Inputs, timeline: Timeline) -> dict[str, Floats]:
-    power = dict(measured_day(site, inputs, timeline)[0].power_kw)
+    power_kw = dict(measured_day(site, inputs, timeline)[0].power_kw)
     for asset in site.forecast_assets:
         if asset.forecast_kw is not None and measured_source(site, inputs, asset) is None:
-            power[asset.name] = inputs.sample(f"{asset.name}.forecast_kw", asset.forecast_kw, timeline)
-    return power
+            power_kw[asset.name] = inputs.sample(f"{asset.name}.forecast_kw", asset.forecast_kw, timeline)
+    return power_kw
 
 
 def _stretch(site: Site, inputs: Inputs, first: dt.date, last: dt.date, start: Start) -> Problem:
@@ -124,11 +125,14 @@ def _stretch(site: Site, inputs: Inputs, first: dt.date, last: dt.date, start: S
 def _within(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Sessions:
     """The part of each stay on the timeline, with its share of the energy: by time, or for a rated one as it draws."""
     sessions = sessions[sessions.departure > timeline.start]
-    rate = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
+    gain_kw = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
     seconds = sessions.departure - sessions.arrival
-    seconds = np.where(sessions.mode == "rated", np.clip(sessions.energy_kwh / rate * HOUR, 1, seconds), seconds)
-    before, by_end = (np.clip((edge - sessions.arrival) / seconds, 0, 1) for edge in (timeline.start, timeline.end))
-    rest, later_kwh = sessions.after(before * sessions.energy_kwh), (1 - by_end) * sessions.energy_kwh
+    seconds = np.where(sessions.mode == "rated", np.clip(sessions.energy_kwh / gain_kw * HOUR, 1, seconds), seconds)
+    share_before, share_by_end = (
+        np.clip((edge - sessions.arrival) / seconds, 0, 1) for edge in (timeline.start, timeline.end)
+    )
+    rest = sessions.after(share_before * sessions.energy_kwh)
+    later_kwh = (1 - share_by_end) * sessions.energy_kwh
     return replace(
         rest,
         arrival=np.maximum(rest.arrival, timeline.start),
@@ -136,5 +140,5 @@ def _within(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Sessions:
         stated_departure=np.minimum(rest.stated_departure, timeline.end),
         energy_kwh=rest.energy_kwh - later_kwh,
         stated_energy_kwh=rest.stated_energy_kwh - later_kwh,
-        taper_kwh=np.where(by_end < 1, np.nan, rest.taper_kwh),
+        taper_kwh=np.where(share_by_end < 1, np.nan, rest.taper_kwh),
     )

@@ -5,8 +5,6 @@ from __future__ import annotations
 import datetime as dt
 import time
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from ...assets.states import state_at
@@ -32,14 +30,15 @@ from ...planning.site_plan import SitePlan
 from ...scenarios.generate import generate_scenarios
 from ...scenarios.reduce import reduce_scenarios
 from ..replay import Controlled, under_plan
+from .tally import DayTally
 from .timetable import planning_time, prices_known_until
 
 
 @dataclass(frozen=True, eq=False)
-class _Planned:
+class _PlannedDay:
     outlook: Outlook
     scenarios: Scenarios | None
-    """Those of the controller."""
+    """Reduced for the controller, and not for the plan."""
     plan: SitePlan
 
 
@@ -48,11 +47,10 @@ class Operator:
 
     def __init__(self, site: Site, inputs: Inputs, settings: PlanSettings | None, *, stated: bool = False) -> None:
         self.site, self.inputs, self.settings, self.stated = site, inputs, settings, stated
-        self.tally: dict[dt.date, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        """By day: counts and seconds."""
-        self._planned: dict[dt.date, _Planned] = {}
+        self.tally: dict[dt.date, DayTally] = defaultdict(DayTally)
+        self._planned: dict[dt.date, _PlannedDay] = {}
         self._controlled: Controlled | None = None
-        self._posed_with: float | None = None
+        self._posed_with_prices_until: float | None = None
 
     def __call__(self, rest: Problem) -> Schedule:
         now = local(rest.timeline.start, self.site.timezone)
@@ -65,26 +63,30 @@ class Operator:
             self._planned = {today: self._planned[today], tomorrow: self._plan(tomorrow, self._expected(today))}
 
         planned = self._planned[today]
-        with self._timed(today, "control_seconds"):
-            step = self._control(rest, planned, self.settings) if self.settings else uncontrolled(rest)
+        began = time.perf_counter()
+        step = self._control(rest, planned, self.settings) if self.settings else uncontrolled(rest)
+        self.tally[today].control_seconds += time.perf_counter() - began
         self._score_bands(rest, today, planned.outlook)
         return self._audited(rest, today, under_plan(step, planned.plan.guide))
 
     def _is_time_to_plan(self, day: dt.date, rest: Problem) -> bool:
         """At the latest in the eve's last step, since at midnight the plan would know how the day really begins."""
-        now, step_end, begins = *rest.timeline.edges[:2], self._midnight(day)
+        now, step_end = rest.timeline.edges[:2]
+        begins = self._midnight(day)
         return rest.timeline.end > begins and (now >= planning_time(self.site, day).timestamp() or step_end >= begins)
 
-    def _plan(self, day: dt.date, start: Start) -> _Planned:
+    def _plan(self, day: dt.date, start: Start) -> _PlannedDay:
         try:
             return self._plan_on_the_eve(day, start)
         except BadInput as error:
             remedy = f"A backtest has to forecast {day} from the days before it, so a later --from may help."
             raise BadInput(*(f"{fault} {remedy}" for fault in error.faults)) from None
 
-    def _plan_on_the_eve(self, day: dt.date, start: Start) -> _Planned:
+    def _plan_on_the_eve(self, day: dt.date, start: Start) -> _PlannedDay:
         """With only the prices and the measurements that there were at its planning time."""
-        site, settings, now = self.site, self.settings or self.site.plan, planning_time(self.site, day)
+        site = self.site
+        settings = self.settings or site.plan
+        now = planning_time(site, day)
         inputs = self._known(prices_known_until(site, now.timestamp()))
         issued = settings.forecast.model_copy(update={"issue_time": min(settings.forecast.issue_time, now.time())})
         forecast = forecast_site(site.demands, inputs, day, issued, settings.reduction.draws, settings.seed)
@@ -94,24 +96,23 @@ class Operator:
             schedule = play(problem, uncontrolled)
             commitments = {**schedule.commitments, POSITION: schedule.power_kw["grid"]}
             position = SitePlan(problem, replace(schedule, commitments=commitments))
-            return _Planned(outlook, None, position)
+            return _PlannedDay(outlook, None, position)
 
-        many = generate_scenarios(site.demands, forecast, settings.reduction.draws, settings.seed)
-        for_plan, for_control = (
-            reduce_scenarios(many, outlook, site.demands, reduction, settings.seed) if needed else None
-            for reduction, needed in (
-                (settings.reduction, settings.method in USES_SCENARIOS),
-                (settings.control.reduction, True),
-            )
-        )
-        with self._timed(day, "plan_seconds"):
-            plan = make_plan([pose(site, inputs, outlook, for_plan, start)[0]], settings)
-        self.tally[day][f"{plan.status}_plans"] += 1
-        return _Planned(outlook, for_control, plan.sites[0])
+        drawn = generate_scenarios(site.demands, forecast, settings.reduction.draws, settings.seed)
+        for_plan = None
+        if settings.method in USES_SCENARIOS:
+            for_plan = reduce_scenarios(drawn, outlook, site.demands, settings.reduction, settings.seed)
+        for_control = reduce_scenarios(drawn, outlook, site.demands, settings.control.reduction, settings.seed)
+        began = time.perf_counter()
+        plan = make_plan([pose(site, inputs, outlook, for_plan, start)[0]], settings)
+        self.tally[day].plan_seconds += time.perf_counter() - began
+        self.tally[day].count_plan(plan.status)
+        return _PlannedDay(outlook, for_control, plan.sites[0])
 
     def _expected(self, day: dt.date) -> Start:
         """The state at the day's end, as the last run foresaw it; or the plan, if that run did not look so far."""
-        end, plan = self._midnight(day + dt.timedelta(1)), self._planned[day].plan
+        end = self._midnight(day + dt.timedelta(1))
+        plan = self._planned[day].plan
         start = state_at(plan.problem, plan.schedule, end)
         if self._controlled and self._controlled.latest:
             problem, ahead = self._controlled.latest.foreseen, self._controlled.latest.ahead
@@ -121,22 +122,25 @@ class Operator:
             start = replace(start, peak_kw=foreseen.peak_kw if local(end, self.site.timezone).day > 1 else 0.0)
         return start
 
-    def _control(self, rest: Problem, planned: _Planned, settings: PlanSettings) -> Schedule:
+    def _control(self, rest: Problem, planned: _PlannedDay, settings: PlanSettings) -> Schedule:
         now = local(rest.timeline.start, self.site.timezone)
-        controlled, prices_end = self._controlled, prices_known_until(self.site, rest.timeline.start)
+        controlled = self._controlled
+        prices_end = prices_known_until(self.site, rest.timeline.start)
         if controlled is None or controlled.day.timeline.day != now.date():
             recent = look_back(self.site, self.inputs, now.date(), settings.forecast)
             controlled = Controlled(planned.plan.problem, planned.plan.guide, settings.control, self.stated, recent)
-            self._controlled, self._posed_with = controlled, None
+            self._controlled = controlled
+            self._posed_with_prices_until = None
         # A live run poses its problem each time. Only new prices or a later departure change it.
         seen = controlled.seen(rest)
         until = Day({}, seen).last_departure
-        if prices_end != self._posed_with or until > controlled.day.timeline.end:
+        if prices_end != self._posed_with_prices_until or until > controlled.day.timeline.end:
             start = rest.start.with_states({name: sessions[:0] for name, sessions in seen.items()})
-            inputs, self._posed_with = self._known(prices_end), prices_end
+            inputs = self._known(prices_end)
+            self._posed_with_prices_until = prices_end
             controlled.day = pose(self.site, inputs, planned.outlook, planned.scenarios, start, until)[0]
         step = controlled(rest)
-        self.tally[now.date()]["fallback_steps"] = controlled.answered["fallback"]
+        self.tally[now.date()].fallback_steps = controlled.answered["fallback"]
         return step
 
     def _known(self, until: float) -> Inputs:
@@ -147,22 +151,17 @@ class Operator:
 
     def _audited(self, rest: Problem, day: dt.date, step: Schedule) -> Schedule:
         problem = rest.first_step
-        self.tally[day]["violations"] += bool(audit(problem, problem.forecast, step, whole=False))
+        self.tally[day].violations += bool(audit(problem, problem.forecast, step, whole=False))
         return step
 
     def _score_bands(self, rest: Problem, day: dt.date, outlook: Outlook) -> None:
         step = outlook.timeline.step_at(rest.timeline.start)
         for name, kw in rest.forecast.power_kw.items():
-            down, up = outlook.bands[name].down_kw[step], outlook.bands[name].up_kw[step]
-            if down + up > 0:
-                self.tally[day]["banded_steps"] += 1
-                self.tally[day]["covered_steps"] += -down <= kw[0] - outlook.forecast.power_kw[name][step] <= up
+            down_kw, up_kw = outlook.bands[name].down_kw[step], outlook.bands[name].up_kw[step]
+            if down_kw + up_kw > 0:
+                self.tally[day].banded_steps += 1
+                error_kw = kw[0] - outlook.forecast.power_kw[name][step]
+                self.tally[day].covered_steps += bool(-down_kw <= error_kw <= up_kw)
 
     def _midnight(self, day: dt.date) -> float:
         return midnight(day, self.site.timezone)
-
-    @contextmanager
-    def _timed(self, day: dt.date, what: str) -> Iterator[None]:
-        began = time.perf_counter()
-        yield
-        self.tally[day][what] += time.perf_counter() - began

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import pandas as pd
 
@@ -24,12 +24,14 @@ UNPROVED = "not proved"
 
 def played_month(month: Month, inputs: Inputs, settings: PlanSettings | None, *, stated: bool = False) -> pd.DataFrame:
     """Under `settings`, or uncontrolled without them."""
-    tables, peak_kw = [], month.stretches[0].start.peak_kw
+    tables = []
+    peak_kw = month.stretches[0].start.peak_kw
     for stretch in month.stretches:
         truth = replace(stretch, start=replace(stretch.start, peak_kw=peak_kw))
         operator = Operator(truth.site, inputs, settings, stated=stated)
         table = score_days(truth, play(truth, operator), _imbalance_price(truth, inputs))
-        tables.append(table.join(pd.DataFrame([operator.tally[day.date()] for day in table["day"]])))
+        tallies = pd.DataFrame([asdict(operator.tally[day.date()]) for day in table["day"]], dtype=float)
+        tables.append(table.join(tallies))
         peak_kw = max(peak_kw, table["peak_kw"].max())
     return pd.concat(tables, ignore_index=True).fillna(0.0)
 
@@ -38,7 +40,8 @@ def perfect_month(month: Month, seconds: float) -> pd.DataFrame:
     """Its rows add up to the proved bound, and hold the price of undelivered energy for every policy's month."""
     began = time.perf_counter()
     best = perfect(month.stretches, seconds)
-    tables, peak_kw = [], month.stretches[0].start.peak_kw
+    tables = []
+    peak_kw = month.stretches[0].start.peak_kw
     for stretch, schedule in zip(month.stretches, best.schedules, strict=True):
         truth = replace(stretch, start=replace(stretch.start, peak_kw=peak_kw))
         tables.append(table := score_days(truth, schedule))
@@ -47,7 +50,8 @@ def perfect_month(month: Month, seconds: float) -> pd.DataFrame:
         )
         peak_kw = max(peak_kw, table["peak_kw"].max())
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
-    days["price_per_kwh"], days["plan_seconds"] = best.price_per_kwh, (time.perf_counter() - began) / len(days)
+    days["price_per_kwh"] = best.price_per_kwh
+    days["plan_seconds"] = (time.perf_counter() - began) / len(days)
     days[f"{BILL}{UNPROVED}"] = min(best.bound - costs(days, days["price_per_kwh"]).sum().sum(), 0.0) / len(days)
     return days
 

@@ -20,6 +20,7 @@ from ...assets.registry import with_kinds
 from ...assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED, Detail, FirstStage
 from ...core.problem import Problem
 from ...core.schedule import Schedule
+from ...core.tolerances import NOTICEABLE_KWH
 from ...planning.dispatch import Dispatch, add_day
 from ...program.builder import Program
 from ...program.expression import Expr
@@ -29,8 +30,9 @@ from ...program.solve import Goal, Solution, solve
 LESSER_PROMISE = RESERVE / SHORTFALL
 """A kWh missing from a battery at midnight, or late to a rated session, costs this share of an undelivered one."""
 _FIRST_PRICE = 10.0
+"""Times the dearest kWh: the least that a broken promise costs. A higher one would let shortfalls swamp the bills."""
 _GAP = 1e-4
-_ROUNDING_KWH = 1e-3
+"""A share of the month's cost. A smaller one takes longer, and what stays open is reported as not proved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +48,29 @@ class Perfect:
 
 def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
     """`seconds` limits the search over switches and generators. The bound holds wherever that stops."""
-    program, site = Program(), stretches[0].site
+    program = Program()
+    site = stretches[0].site
     days = [_add_stretch(program, stretch) for stretch in stretches]
     money = Expr.stack(day.goal.money for day in days).sum()
     if site.grid.peak_price_per_kw:
-        rise = program.variables(1)
-        program.at_least(stretches[0].start.peak_kw + rise, Expr.stack(map(_import_kw, days)))
-        money += site.grid.peak_price_per_kw * rise
+        peak_rise_kw = program.variables(1)
+        program.at_least(stretches[0].start.peak_kw + peak_rise_kw, Expr.stack(map(_import_kw, days)))
+        money += site.grid.peak_price_per_kw * peak_rise_kw
     broken_kwh = Expr.stack(map(_broken_kwh, days)).sum()
 
-    price = _FIRST_PRICE * max(one.price_scale for one in stretches)
-    highest = SHORTFALL * max(one.penalty_per_kwh for one in stretches)
+    price = _FIRST_PRICE * max(stretch.price_scale for stretch in stretches)
+    highest_price = SHORTFALL * max(stretch.penalty_per_kwh for stretch in stretches)
     solution = _relaxed(program, Goal(money, price * broken_kwh))
-    if solution[broken_kwh][0] > _ROUNDING_KWH:
-        least = _relaxed(program, Goal(money, highest * broken_kwh))[broken_kwh][0]
-        while solution[broken_kwh][0] > least + _ROUNDING_KWH and price < highest:
+    if solution[broken_kwh][0] > NOTICEABLE_KWH:
+        unavoidable_kwh = _relaxed(program, Goal(money, highest_price * broken_kwh))[broken_kwh][0]
+        while solution[broken_kwh][0] > unavoidable_kwh + NOTICEABLE_KWH and price < highest_price:
             price *= 2
             solution = _relaxed(program, Goal(money, price * broken_kwh))
 
     bound, executable = solution.bound, False
     with suppress(OutOfTime):
-        ties = Expr.stack(day.tie_break for day in days)
-        solution = solve(program, Goal(money, price * broken_kwh, ties), _GAP, Deadline.after(seconds))
+        tie_breaks = Expr.stack(day.tie_break for day in days)
+        solution = solve(program, Goal(money, price * broken_kwh, tie_breaks), _GAP, Deadline.after(seconds))
         bound, executable = max(bound, solution.bound), True
     values = np.pad(solution.values, (0, program.columns - len(solution.values)))
     return Perfect([day.schedule(replace(solution, values=values)) for day in days], bound, price, executable)
@@ -103,7 +106,9 @@ def _broken_kwh(day: Dispatch) -> Expr:
 
 
 def _relaxed(program: Program, goal: Goal) -> Solution:
-    integer, program.integer = program.integer, program.integer[:0]
+    """The optimum with no integers and no switches."""
+    integer = program.integer
+    program.integer = integer[:0]
     try:
         return solve(program, goal, 0.0, Deadline(), switches=False)
     finally:

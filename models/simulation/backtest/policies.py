@@ -12,7 +12,8 @@ UNCONTROLLED, PERFECT, MPC, DEFAULT = BASELINES = ("uncontrolled", "perfect", "m
 
 def policy_names(asked: Sequence[str]) -> list[str]:
     """The baselines, then each `method:controller` that was asked for."""
-    names, faults = list(dict.fromkeys([*BASELINES, *(name.strip() for name in asked)])), []
+    names = list(dict.fromkeys([*BASELINES, *(name.strip() for name in asked)]))
+    faults = []
     for name in names[len(BASELINES) :]:
         method, _, controller = name.partition(":")
         if method not in get_args(Method) or controller not in get_args(Controller):
@@ -25,16 +26,16 @@ def policy_names(asked: Sequence[str]) -> list[str]:
     return names
 
 
-def settings_of(policy: str, own: PlanSettings) -> PlanSettings | None:
-    """The site's `own` settings with a policy's in their place. None for no control."""
+def settings_of(policy: str, site_settings: PlanSettings) -> PlanSettings | None:
+    """The site's settings, with a policy's in their place. None for no control."""
     if policy == UNCONTROLLED:
         return None
     if policy == DEFAULT:
-        return own
+        return site_settings
     method, controller = ("deterministic", "economic") if policy == MPC else policy.split(":")
-    scenarios = 1 if policy == MPC else own.control.scenarios
-    control = own.control.model_copy(update={"controller": controller, "scenarios": scenarios})
-    return own.model_copy(update={"method": method, "control": control})
+    scenarios = 1 if policy == MPC else site_settings.control.scenarios
+    control = site_settings.control.model_copy(update={"controller": controller, "scenarios": scenarios})
+    return site_settings.model_copy(update={"method": method, "control": control})
 
 
 def plan_block(settings: PlanSettings) -> str:

@@ -24,11 +24,12 @@ BILL = "bill:"
 
 def score_days(truth: Problem, schedule: Schedule, imbalance_price: Floats | None = None) -> pd.DataFrame:
     """A row for each day. `settled` is what `imbalance_price` changes against the premiums, on days that it covers."""
-    timeline, day = truth.timeline, truth.timeline.day_index
-    days = int(day[-1]) + 1
+    timeline = truth.timeline
+    days = int(timeline.day_index[-1]) + 1
 
     # A day's bill is what it adds to the bill so far, since some fees are not owed step by step.
-    billed, stops = for_hindsight(truth), np.searchsorted(day, np.arange(days), side="right")
+    billed = for_hindsight(truth)
+    stops = np.searchsorted(timeline.day_index, np.arange(days), side="right")
     so_far = pd.DataFrame([bill(*_until(billed, schedule, stop)) for stop in stops])
     columns = {f"{BILL}{item}": np.diff(so_far[item], prepend=0) for item in so_far}
     if imbalance_price is not None:
@@ -43,12 +44,13 @@ def score_days(truth: Problem, schedule: Schedule, imbalance_price: Floats | Non
 
 
 def _promises(truth: Problem, schedule: Schedule) -> DailyScore:
-    timeline, score = truth.timeline, DailyScore.empty(truth.timeline)
+    timeline = truth.timeline
+    score = DailyScore.empty(timeline)
     for shortfall in shortfalls(truth, truth.forecast, schedule):
         if not shortfall.declined:
             day = timeline.day_index[np.searchsorted(timeline.edges, shortfall.end) - 1]
             score.shortfall_kwh[day] += shortfall.kwh
-            # Of a vehicle's, its fleet counts only what a charger could have delivered.
+            # A vehicle's shortfall is left to its fleet, which counts only what a charger could have delivered.
             score.undelivered_kwh[day] += 0 if shortfall.session else shortfall.kwh * shortfall.electric_share
     score.dumped_kwh += by_day(timeline, schedule.power_kw.get(SURPLUS, 0.0) * timeline.hours)
     for asset, kind in with_kinds(truth.site):
@@ -60,9 +62,7 @@ def _until(truth: Problem, schedule: Schedule, stop: int) -> tuple[Problem, Day,
     def head(values: Mapping[str, Floats]) -> dict[str, Floats]:
         return {name: steps[:stop] for name, steps in values.items()}
 
-    day, so_far = replace(truth.forecast, power_kw=head(truth.forecast.power_kw)), schedule.head(stop)
-    return (
-        replace(truth, timeline=so_far.timeline, known=truth.known.mapped(lambda values: values[:stop]), forecast=day),
-        day,
-        so_far,
-    )
+    day = replace(truth.forecast, power_kw=head(truth.forecast.power_kw))
+    so_far = schedule.head(stop)
+    known = truth.known.mapped(lambda values: values[:stop])
+    return replace(truth, timeline=so_far.timeline, known=known, forecast=day), day, so_far

@@ -23,6 +23,8 @@ DAY = dt.date(2026, 6, 10)
 """The examples repeat one assumed day, so the date only has to stay the same for a study to repeat and to resume."""
 TIME_LIMIT_SECONDS = 300.0
 """For solves that are expected to finish: far more than they need, so that a busy machine gives the same tables."""
+EXACT_GAP = 1e-6
+"""A share of the cost, for dispatching one day under given commitments. That is quick, so it is solved closely."""
 
 Tables = dict[str, pd.DataFrame]
 M = TypeVar("M", bound=BaseModel)
@@ -121,7 +123,7 @@ def changed(table: M, **changes: Any) -> M:
     )
 
 
-def patient(settings: PlanSettings, **changes: Any) -> PlanSettings:
+def with_ample_time(settings: PlanSettings, **changes: Any) -> PlanSettings:
     return changed(settings, **{"time_limit_seconds": TIME_LIMIT_SECONDS, **changes})
 
 

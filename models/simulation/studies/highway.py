@@ -18,7 +18,7 @@ from ...core.schema.site import Portfolio
 from ...planning.plan import Plan
 from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
-from .design import Design, Study, Tables, Trial, ample_time, changed, patient, percent_above
+from .design import EXACT_GAP, Design, Study, Tables, Trial, ample_time, changed, percent_above, with_ample_time
 from .settlement import Declaration, draw_errors
 
 DETERMINISTIC, FORECAST_DAY, WORST_DAY = "deterministic", "forecast day", "worst day"
@@ -26,11 +26,17 @@ PAPERS_BUDGET = (6, 6)
 """Hours for PV and for charging."""
 _BUDGETS = ((0, 0), (6, 3), PAPERS_BUDGET, (12, 6), (12, 12), (24, 24))
 _WRONG_HOURS = range(0, 25, 3)
+"""For how many hours of a settled day the forecast is wrong."""
 SETTLED_DAYS = 100
+"""Drawn for each mean compensation. More make it steadier, and take longer."""
+_GAP = 1e-3
+"""A share of the cost. The budgets differ by less than the example's own gap of 1%."""
+_QUICK_GAP = 1e-2
+"""A share of the cost, for the quick study, which trades exactness for time."""
 
 
 def design(example: Portfolio, quick: bool) -> Design:
-    settings = patient(example.plan, gap=1e-2 if quick else 1e-3)  # budgets differ by less than the example's 1%
+    settings = with_ample_time(example.plan, gap=_QUICK_GAP if quick else _GAP)
     if quick:
         example = changed(example, sites=example.sites[:2], shifts=example.shifts[:1])
     trials = [
@@ -75,42 +81,45 @@ def measure(trial: Trial, plan: Plan) -> Tables:
                 "exchange_kwh": sum(site.exchange_kwh for site in sites),
             }
         )
-        for errors, wrong in product(("adverse", "symmetric"), _WRONG_HOURS):
+        for errors, wrong_hours in product(("adverse", "symmetric"), _WRONG_HOURS):
             # Every plan meets the same days.
-            rng, steps = np.random.default_rng([trial.settings.seed, wrong]), plan.sites[0].schedule.timeline.day_steps
+            rng = np.random.default_rng([trial.settings.seed, wrong_hours])
+            steps = plan.sites[0].schedule.timeline.day_steps
             paid = sum(
                 site.terms.compensation(
                     *draw_errors(
-                        rng, SETTLED_DAYS, len(site.terms.hours), steps, wrong, symmetric=errors == "symmetric"
+                        rng, SETTLED_DAYS, len(site.terms.hours), steps, wrong_hours, symmetric=errors == "symmetric"
                     )
                 ).mean()
                 for site in sites
             )
-            own = {"day_ahead": cost, "compensation": paid, "total": cost + paid}
-            settled.append({"declared": day, "errors": errors, "wrong_hours": wrong, **own})
+            costs = {"day_ahead": cost, "compensation": paid, "total": cost + paid}
+            settled.append({"declared": day, "errors": errors, "wrong_hours": wrong_hours, **costs})
     return {"schedules": pd.DataFrame(schedules), "settled": pd.DataFrame(settled)}
 
 
 def _declared(plan: SitePlan, *, worst: bool) -> _Declared:
-    problem, schedule, cost = plan.problem, plan.schedule, sum(plan.bill.values())
-    timeline, day, (fleet,) = problem.timeline, problem.forecast, problem.site.of(Fleet)
+    problem, schedule = plan.problem, plan.schedule
+    timeline, day = problem.timeline, problem.forecast
+    (fleet,) = problem.site.of(Fleet)
+    cost = sum(plan.bill.values())
     errors = plan.worst_errors_kw if worst else {}
     if errors:
-        solved = solve_day(problem, day, schedule.commitments, 1e-6, ample_time(), errors=errors)
+        solved = solve_day(problem, day, schedule.commitments, EXACT_GAP, ample_time(), errors=errors)
         schedule, cost = solved.schedule, solved.solution.money
-    pv_error, charging_error = (errors.get(name, np.zeros(len(timeline))) for name in ("pv", fleet.name))
+    pv_error_kw, charging_error_kw = (errors.get(name, np.zeros(len(timeline))) for name in ("pv", fleet.name))
     terms = Declaration(
         problem.known.grid.import_price,
         timeline.hours,
         day.power_kw["pv"],
         arrival_profile_kw(fleet, day.sessions[fleet.name], timeline),
-        pv_error,
-        charging_error,
+        pv_error_kw,
+        charging_error_kw,
         -schedule.power_kw["pv"],
     )
     # A schedule holds only the sessions that it knows, so the error of charging comes on top of its grid power.
-    exchange = np.abs(schedule.power_kw["grid"] + charging_error) @ timeline.hours
-    return _Declared(cost, full_cycles(schedule, problem.site.of(Battery)[0].capacity_kwh), float(exchange), terms)
+    exchange_kwh = np.abs(schedule.power_kw["grid"] + charging_error_kw) @ timeline.hours
+    return _Declared(cost, full_cycles(schedule, problem.site.of(Battery)[0].capacity_kwh), float(exchange_kwh), terms)
 
 
 def full_cycles(schedule: Schedule, capacity_kwh: float) -> float:
@@ -121,16 +130,17 @@ def full_cycles(schedule: Schedule, capacity_kwh: float) -> float:
 def tabulate(measured: Tables) -> Tables:
     hours = ["pv_hours", "charging_hours"]
     schedules, settled = (measured[name].astype(dict.fromkeys(hours, int)) for name in ("schedules", "settled"))
-    keys, every_hour = ["method", *hours], settled.query("errors == 'adverse' and wrong_hours == 24")
-    budgets = every_hour[every_hour["declared"] == WORST_DAY][[*keys, "day_ahead", "compensation", "total"]]
+    keys = ["method", *hours]
+    always_wrong = settled.query("errors == 'adverse' and wrong_hours == 24")
+    budgets = always_wrong[always_wrong["declared"] == WORST_DAY][[*keys, "day_ahead", "compensation", "total"]]
     budgets.insert(4, "above_deterministic_pct", percent_above(budgets["day_ahead"], budgets["day_ahead"].iloc[0]))
     published = schedules[schedules["declared"] == FORECAST_DAY].rename(columns={"day_ahead": "forecast_day"})
 
     def compared(table: pd.DataFrame) -> pd.DataFrame:
         plain = (table["method"] == DETERMINISTIC) & (table["declared"] == FORECAST_DAY)
         named = table.assign(schedule=(table["method"] + ", " + table["declared"]).mask(plain, DETERMINISTIC))
-        own = table.columns.drop([*keys, "declared"])
-        return named[plain | (table[hours] == np.array(PAPERS_BUDGET)).all(axis=1)][["schedule", *own]]
+        figures = table.columns.drop([*keys, "declared"])
+        return named[plain | (table[hours] == np.array(PAPERS_BUDGET)).all(axis=1)][["schedule", *figures]]
 
     return {
         "budgets": budgets.merge(published[[*keys, "forecast_day"]], on=keys),

@@ -21,28 +21,42 @@ from ...planning.methods.scenario_days import scenarios_of
 from ...planning.plan import Plan
 from ...planning.site_plan import SitePlan
 from ...tariff.bill import bill
-from .design import Design, ReplayBatch, Study, Tables, Trial, changed, patient, percent_above, row
+from .design import Design, ReplayBatch, Study, Tables, Trial, changed, percent_above, row, with_ample_time
 from .replays import controlled, outcome
 
 ROBUST, FORECAST, HYBRID, MEAN_DECLARED = "robust", "forecast only", "hybrid", "hybrid, mean declared"
 ASSUMED_DAYS = {"A": (1.10, 0.95), "B": (0.95, 1.03), "C": (0.85, 1.10)}
 """PV and load all day, as multiples of the forecast: a kind day, a slightly harsh one, and both bands' harsh ends."""
 _DAYS_PER_BATCH = 20
+"""Played in one cached stage. Fewer lose less work to an interruption, and mean more stages to start."""
 _ROBUST_SECONDS = 90.0
 """With a position and locked modes `robust` is slow to prove, so it stops here and states its gap."""
+_ROBUST_GAP = 0.01
+"""A share of the cost. A smaller one would take `robust` longer still."""
+_QUICK_ROBUST_GAP = 0.2
+"""A share of the cost, for the quick study, which trades exactness for time."""
 
 
 def design(example: Portfolio, quick: bool) -> Design:
-    (site,), settings, days = example.sites, patient(example.plan), 2 if quick else 100
+    (site,) = example.sites
+    settings = with_ample_time(example.plan)
+    days = 2 if quick else 100
     if quick:
-        loads, pv = ((changed(own[0], budget_hours=1.0),) for own in (site.of(Load), site.of(Pv)))
+        loads, pv = ((changed(assets[0], budget_hours=1.0),) for assets in (site.of(Load), site.of(Pv)))
         fleets = (changed(site.of(Fleet)[0], budget_hours=0.0, demand={"vehicles": 4}),)
         site = changed(site, loads=loads, pv=pv, fleets=fleets)
         settings = changed(settings, lock_modes=False, reduction={"draws": 10, "keep": 1})
-    robust = changed(settings, method="robust", gap=0.2 if quick else 0.01, time_limit_seconds=_ROBUST_SECONDS)
+    robust = changed(
+        settings, method="robust", gap=_QUICK_ROBUST_GAP if quick else _ROBUST_GAP, time_limit_seconds=_ROBUST_SECONDS
+    )
     trials = [
-        Trial(label=name, columns={"method": name}, settings=own)
-        for name, own in ((ROBUST, robust), (FORECAST, settings), (HYBRID, settings), (MEAN_DECLARED, settings))
+        Trial(label=name, columns={"method": name}, settings=trial_settings)
+        for name, trial_settings in (
+            (ROBUST, robust),
+            (FORECAST, settings),
+            (HYBRID, settings),
+            (MEAN_DECLARED, settings),
+        )
     ]
     batches = [ReplayBatch(trial=trial, first=0, stop=len(ASSUMED_DAYS), kind="assumed") for trial in trials]
     batches += [
@@ -80,11 +94,12 @@ def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
     plan = replace(plan, schedule=replace(plan.schedule, commitments={**declared, **plan.schedule.commitments}))
     rows = []
     for number in range(batch.first, batch.stop):
-        name, day = str(number + 1), scenarios_of(problem).days[number]
+        name = str(number + 1)
+        day = scenarios_of(problem).days[number]
         if batch.kind == "assumed":
-            name, (sun, use) = list(ASSUMED_DAYS.items())[number]
-            expected = problem.forecast.power_kw
-            day = Day({"pv": sun * expected["pv"], "load": use * expected["load"]}, day.sessions)
+            name, (pv_factor, load_factor) = list(ASSUMED_DAYS.items())[number]
+            forecast_kw = problem.forecast.power_kw
+            day = Day({"pv": pv_factor * forecast_kw["pv"], "load": load_factor * forecast_kw["load"]}, day.sessions)
         played, fallbacks = controlled(problem, day, plan, batch.trial.settings.control)
         items = {f"bill_{item.replace(' ', '_')}": amount for item, amount in played.bill.items()}
         rows.append({"day": name, **outcome(played), "fallback_steps": fallbacks, **items})

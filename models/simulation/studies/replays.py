@@ -19,7 +19,8 @@ def come_true(problem: Problem, day: Day) -> Problem:
 def controlled(problem: Problem, day: Day, plan: SitePlan, settings: ControlSettings) -> tuple[SitePlan, int]:
     """What happens, and in how many steps the fallback rule had to answer."""
     settings = settings.model_copy(update={"on_plug_in": False})  # the papers control once a step
-    truth, policy = come_true(problem, day), Controlled(replace(problem, scenarios=None), plan.guide, settings)
+    truth = come_true(problem, day)
+    policy = Controlled(replace(problem, scenarios=None), plan.guide, settings)
     return SitePlan(truth, under_plan(play(truth, policy), plan.guide)), policy.answered["fallback"]
 
 

@@ -49,7 +49,9 @@ def with_modes(problem: Problem, rated: float, adjustable: float, v2g: float) ->
         return replace(sessions, mode=np.array(MODES, dtype=object)[mode])
 
     day = problem.forecast
-    return replace(problem, forecast=Day(day.power_kw, {name: dealt(own) for name, own in day.sessions.items()}))
+    return replace(
+        problem, forecast=Day(day.power_kw, {name: dealt(sessions) for name, sessions in day.sessions.items()})
+    )
 
 
 def without_deadlines(problem: Problem) -> Problem:
@@ -58,7 +60,7 @@ def without_deadlines(problem: Problem) -> Problem:
     Its driver is still compensated. Rated vehicles may not be cut, so they become part of the load.
     """
     site, day, timeline = problem.site, problem.forecast, problem.timeline
-    rated = {name: own.mode == "rated" for name, own in day.sessions.items()}
+    rated = {name: sessions.mode == "rated" for name, sessions in day.sessions.items()}
     load = site.of(Load)[0].name
     load_kw = day.power_kw[load] + sum(
         arrival_profile_kw(fleet, day.sessions[fleet.name][rated[fleet.name]], timeline) for fleet in site.of(Fleet)
@@ -72,7 +74,9 @@ def without_deadlines(problem: Problem) -> Problem:
         problem,
         site=changed(site, fleets=fleets),
         known=known,
-        forecast=Day({**day.power_kw, load: load_kw}, {name: own[~rated[name]] for name, own in day.sessions.items()}),
+        forecast=Day(
+            {**day.power_kw, load: load_kw}, {name: sessions[~rated[name]] for name, sessions in day.sessions.items()}
+        ),
     )
 
 
@@ -80,12 +84,13 @@ def with_one_source(problem: Problem, budget_hours: float) -> Problem:
     """Scheme 5: PV and wind as one source, so that `robust` faces the very set that `reserve` does."""
     site, day = problem.site, problem.forecast
     names = [source.name for source in site.renewables]
-    down, up = (np.sum([getattr(problem.bands[name], side) for name in names], axis=0) for side in ("down_kw", "up_kw"))
-    power = {name: kw for name, kw in day.power_kw.items() if name not in names}
+    down_kw = np.sum([problem.bands[name].down_kw for name in names], axis=0)
+    up_kw = np.sum([problem.bands[name].up_kw for name in names], axis=0)
+    power_kw = {name: kw for name, kw in day.power_kw.items() if name not in names}
     bands = {name: band for name, band in problem.bands.items() if name not in names}
     return replace(
         problem,
         site=changed(site, pv=site.of(Pv)[:1], wind=()),
-        forecast=Day(power | {names[0]: np.sum([day.power_kw[name] for name in names], axis=0)}, day.sessions),
-        bands=bands | {names[0]: Band(down, up, budget_hours)},
+        forecast=Day(power_kw | {names[0]: np.sum([day.power_kw[name] for name in names], axis=0)}, day.sessions),
+        bands=bands | {names[0]: Band(down_kw, up_kw, budget_hours)},
     )

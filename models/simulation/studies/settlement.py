@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.tolerances import SOLVER_NOISE
 
-SHORT_FACTOR, LONG_FACTOR = 1.5, 0.5
-"""Times the day-ahead price: for what is bought on top of the declaration, and for what is sold back."""
+SHORT_FACTOR = 1.5
+"""Times the day-ahead price, for what is bought on top of the declaration."""
+LONG_FACTOR = 0.5
+"""Times the day-ahead price, for what is sold back."""
 ERROR = 0.1
-"""Of PV and of charging, in an hour that is wrong."""
+"""A share of the forecast of PV and of charging, in an hour that is wrong."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +31,11 @@ class Declaration:
 
     def compensation(self, pv_error: Floats, charging_error: Floats) -> Floats:
         """What each day costs on top of the declaration. Errors are shares of the forecast, with a row per day."""
-        available = self.pv_kw * (1 + pv_error)
+        available_kw = self.pv_kw * (1 + pv_error)
         # Where the schedule curtails, more sun is of no use.
-        curtails = self.pv_used_kw < self.pv_kw + self.pv_error_kw - 1e-6
-        used = np.where(curtails, np.minimum(available, self.pv_used_kw), available)
-        more_kw = self.charging_kw * charging_error - self.charging_error_kw + self.pv_used_kw - used
+        curtails = self.pv_used_kw < self.pv_kw + self.pv_error_kw - SOLVER_NOISE
+        used_kw = np.where(curtails, np.minimum(available_kw, self.pv_used_kw), available_kw)
+        more_kw = self.charging_kw * charging_error - self.charging_error_kw + self.pv_used_kw - used_kw
         return np.asarray(np.where(more_kw > 0, SHORT_FACTOR, LONG_FACTOR) * more_kw @ (self.price * self.hours))
 
 

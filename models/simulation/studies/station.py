@@ -1,5 +1,7 @@
 """Tostado-Véliz 2022, Figures 11 to 17: profit, PV and served demand by level, for both attitudes."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -10,16 +12,19 @@ from ...planning.methods.scenario_days import scenarios_of
 from ...planning.plan import Plan
 from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
-from .design import Design, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
+from .design import EXACT_GAP, Design, Study, Tables, Trial, ample_time, changed, percent_above, row, with_ample_time
 from .replays import come_true
 
 ATTITUDES = ("optimistic", "pessimistic")
 
 
 def design(example: Portfolio, quick: bool) -> Design:
-    (site,), settings, levels = example.sites, patient(example.plan), (1.0,) if quick else (0.5, 1.0)
+    (site,) = example.sites
+    settings = with_ample_time(example.plan)
+    levels = (1.0,) if quick else (0.5, 1.0)
     if quick:
-        site, settings = changed(site, step_minutes=60), changed(settings, reduction={"draws": 20, "keep": 2})
+        site = changed(site, step_minutes=60)
+        settings = changed(settings, reduction={"draws": 20, "keep": 2})
     trials = [
         Trial(
             label=f"{attitude}, level {level:g}" if level else "level 0",
@@ -27,7 +32,7 @@ def design(example: Portfolio, quick: bool) -> Design:
             settings=changed(settings, interval={"attitude": attitude, "level": level}),
         )
         # At level 0 the attitudes are the same problem.
-        for attitude, level in [(ATTITUDES[1], 0.0), *((own, level) for own in ATTITUDES for level in levels)]
+        for attitude, level in [(ATTITUDES[1], 0.0), *product(ATTITUDES, levels)]
     ]
     return Design({"example": changed(example, sites=(site,), plan=settings)}, trials)
 
@@ -40,7 +45,9 @@ def measure(trial: Trial, plan: Plan) -> Tables:
     ends = moved_to(site.problem, adverse, np.ones(len(timeline)))
     scenarios = scenarios_of(ends)
     days = [
-        SitePlan(come_true(ends, day), solve_day(ends, day, site.schedule.commitments, 1e-6, ample_time()).schedule)
+        SitePlan(
+            come_true(ends, day), solve_day(ends, day, site.schedule.commitments, EXACT_GAP, ample_time()).schedule
+        )
         for day in scenarios.days
     ]
     means = scenarios.probabilities @ pd.DataFrame(map(_figures, days))
@@ -57,14 +64,14 @@ def measure(trial: Trial, plan: Plan) -> Tables:
 
 
 def _figures(day: SitePlan) -> dict[str, float]:
-    hours, power, truth = day.schedule.timeline.hours, day.schedule.power_kw, day.problem.forecast
-    wanted = sum(sessions.energy_kwh.sum() for sessions in truth.sessions.values())
+    hours, power_kw, truth = day.schedule.timeline.hours, day.schedule.power_kw, day.problem.forecast
+    wanted_kwh = sum(sessions.energy_kwh.sum() for sessions in truth.sessions.values())
     return {
         "profit": -sum(day.bill.values()),
         "pv_available_kwh": float(truth.power_kw["pv"] @ hours),
-        "pv_used_kwh": float(-power["pv"] @ hours),
-        "demand_kwh": wanted,
-        "served_kwh": wanted - total_kwh(day.shortfalls, declined=True),
+        "pv_used_kwh": float(-power_kw["pv"] @ hours),
+        "demand_kwh": wanted_kwh,
+        "served_kwh": wanted_kwh - total_kwh(day.shortfalls, declined=True),
         "charging_income": -day.bill["charging sold"],
         "export_income": -day.bill["export"],
         "import_cost": day.bill["import"],

@@ -16,43 +16,57 @@ from ...planning.play import play
 from ...planning.rules import uncontrolled
 from ...planning.site_plan import SitePlan
 from ...planning.solve_day import solve_day
-from .design import Design, ReplayBatch, Study, Tables, Trial, ample_time, changed, patient, percent_above, row
+from .design import Design, ReplayBatch, Study, Tables, Trial, ample_time, changed, percent_above, row, with_ample_time
 from .replays import controlled, outcome
 
 STOCHASTIC, DRO, WORST = "stochastic", "dro", "worst scenario"
 LATE_HOUR = 16
 """From here the paper's tracking gives way to departures."""
+_GAP = 1e-5
+"""A share of the cost. The sweeps move it by only 0.01%."""
+_IDLE_KW = 1e-3
+"""A step with a smaller target and no vehicle to charge does not count in the tracking error."""
 
 
 def design(example: Portfolio, quick: bool) -> Design:
-    (site,), settings = example.sites, patient(example.plan, gap=1e-5)  # the sweeps move the cost by 0.01%
-    counts, confidences, days = [5, 10, 15], [*product((0.3, 0.6, 0.95), (0.8, 0.95))], 10
+    (site,) = example.sites
+    settings = with_ample_time(example.plan, gap=_GAP)
+    scenario_counts = [2, 3] if quick else [5, 10, 15]
+    confidences = [(0.3, 0.8), (0.95, 0.95)] if quick else [*product((0.3, 0.6, 0.95), (0.8, 0.95))]
+    days = 1 if quick else 10
     if quick:
         fleets = (changed(site.of(Fleet)[0], demand={"vehicles": 10}),)
         site = changed(site, step_minutes=60, fleets=fleets, grid={"import_limit_kw": 45.0, "export_limit_kw": 45.0})
         settings = changed(settings, reduction={"draws": 30, "keep": 3})
-        counts, confidences, days = [2, 3], [(0.3, 0.8), (0.95, 0.95)], 1
     kept = settings.reduction.keep or 0
 
-    def trial(method: str, count: int = kept, l1: float = 0.95, largest: float = 0.95) -> Trial:
-        own = changed(settings, dro={"confidence_l1": l1, "confidence_max": largest})
+    def trial(method: str, count: int = kept, confidence_l1: float = 0.95, confidence_max: float = 0.95) -> Trial:
+        with_radii = changed(settings, dro={"confidence_l1": confidence_l1, "confidence_max": confidence_max})
         if method == WORST:  # with these radii, all probability may move to one scenario
-            own = changed(own, dro={"radius_l1": 2.0, "radius_max": 1.0})
+            with_radii = changed(with_radii, dro={"radius_l1": 2.0, "radius_max": 1.0})
         return Trial(
-            label=f"dro, {count} scenarios, confidence {l1:g} and {largest:g}" if method == DRO else method,
-            columns={"method": method, "scenarios": count, "confidence_l1": l1, "confidence_max": largest},
-            settings=changed(own, method="stochastic" if method == STOCHASTIC else "dro"),
+            label=f"dro, {count} scenarios, confidence {confidence_l1:g} and {confidence_max:g}"
+            if method == DRO
+            else method,
+            columns={
+                "method": method,
+                "scenarios": count,
+                "confidence_l1": confidence_l1,
+                "confidence_max": confidence_max,
+            },
+            settings=changed(with_radii, method="stochastic" if method == STOCHASTIC else "dro"),
             setup=f"{count} scenarios",
         )
 
     trials = [trial(STOCHASTIC), trial(DRO), trial(WORST)]
-    trials += [trial(DRO, kept, *pair) for pair in confidences] + [trial(DRO, count) for count in counts]
+    trials += [trial(DRO, kept, *pair) for pair in confidences] + [trial(DRO, count) for count in scenario_counts]
     setups = {
         f"{count} scenarios": changed(example, sites=(site,), plan=changed(settings, reduction={"keep": count}))
-        for count in counts
+        for count in scenario_counts
     }
     batches = [ReplayBatch(trial=trial(DRO), first=day, stop=day + 1) for day in range(days)]
-    return Design(setups, [*{own.label: own for own in trials}.values()], batches)
+    by_label = {listed.label: listed for listed in trials}  # the sweeps overlap
+    return Design(setups, list(by_label.values()), batches)
 
 
 def measure(_: Trial, plan: Plan) -> Tables:
@@ -63,11 +77,13 @@ def measure(_: Trial, plan: Plan) -> Tables:
 
 
 def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
-    timeline, (fleet,) = problem.timeline, problem.site.of(Fleet)
+    timeline = problem.timeline
+    (fleet,) = problem.site.of(Fleet)
     target_kw = np.nan_to_num(plan.guide.on(timeline).target_kw[fleet.name])
     rows, profiles = [], []
     for number in range(batch.first, batch.stop):
-        day, settings = scenarios_of(problem).days[number], batch.trial.settings
+        day = scenarios_of(problem).days[number]
+        settings = batch.trial.settings
         tracked, fallbacks = controlled(problem, day, plan, settings.control)
         truth = tracked.problem
         policies = {
@@ -76,7 +92,8 @@ def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
             "perfect knowledge": SitePlan(truth, solve_day(truth, day, {}, settings.gap, ample_time()).schedule),
         }
         unlimited_kw = arrival_profile_kw(fleet, day.sessions[fleet.name], timeline)
-        busy, late = (unlimited_kw > 0) | (np.abs(target_kw) > 1e-3), timeline.clock_hours >= LATE_HOUR
+        busy = (unlimited_kw > 0) | (np.abs(target_kw) > _IDLE_KW)
+        late = timeline.clock_hours >= LATE_HOUR
         for name, played in policies.items():
             kw = played.schedule.power_kw[fleet.name]
             rows.append(
@@ -91,9 +108,9 @@ def replay(batch: ReplayBatch, problem: Problem, plan: SitePlan) -> Tables:
                     "fallback_steps": fallbacks * (name == "track"),
                 }
             )
-        power = {f"{name.split()[0]}_kw": played.schedule.power_kw[fleet.name] for name, played in policies.items()}
+        power_kw = {f"{name.split()[0]}_kw": played.schedule.power_kw[fleet.name] for name, played in policies.items()}
         given = {"target_kw": target_kw, "unlimited_kw": unlimited_kw, "limit_kw": truth.known.grid.import_limit_kw}
-        profiles.append(pd.DataFrame({"day": number + 1, "time": timeline.times, **given, **power}))
+        profiles.append(pd.DataFrame({"day": number + 1, "time": timeline.times, **given, **power_kw}))
     return {"days": pd.DataFrame(rows), "profiles": pd.concat(profiles)}
 
 
@@ -102,13 +119,15 @@ def _root_mean_square(error_kw: Floats, steps: Flags) -> float:
 
 
 def tabulate(measured: Tables) -> Tables:
-    costs, radii = measured["costs"], ["radius_l1", "radius_max"]
+    costs = measured["costs"]
+    radii = ["radius_l1", "radius_max"]
     keys = ["method", "scenarios", "confidence_l1", "confidence_max"]
-    mean, dro = costs[costs["method"] == STOCHASTIC].iloc[0], costs[costs["method"] == DRO]
+    stochastic = costs[costs["method"] == STOCHASTIC].iloc[0]
+    dro = costs[costs["method"] == DRO]
 
     def held(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         """The rows in which these keys are the example's own."""
-        return table[(table[columns] == mean[columns]).all(axis=1)]
+        return table[(table[columns] == stochastic[columns]).all(axis=1)]
 
     methods = held(costs, keys[1:])[["method", "cost"]]
     counts = held(dro, keys[2:]).astype({"scenarios": int}).sort_values("scenarios")
@@ -123,7 +142,7 @@ def tabulate(measured: Tables) -> Tables:
         violations=("violations", "sum"),
     )
     return {
-        "methods": methods.assign(above_stochastic_pct=percent_above(methods["cost"], mean["cost"])),
+        "methods": methods.assign(above_stochastic_pct=percent_above(methods["cost"], stochastic["cost"])),
         "confidence": held(dro, ["scenarios"]).sort_values(keys[2:])[[*keys[2:], *radii, "cost"]],
         "scenario_count": counts[["scenarios", *radii, "cost"]],
         "tracking": tracking.reset_index(),
