@@ -66,7 +66,8 @@ def _lines(summary: BacktestSummary) -> list[str]:
     cost_parts = f"{f'energy, {days}':>18}{f'peak, {months}':>17}" * has_peak_charge
     lines = [
         f"{summary.name}, {summary.first_day} to {summary.last_day}: {days} played",
-        f"{'policy':<24}{f'cost, {summary.currency}':>14}{cost_parts}{'captured':>10}{'short, kWh':>12}{'violations':>12}",
+        f"{'policy':<24}{f'cost, {summary.currency}':>14}{cost_parts}"
+        f"{'captured':>10}{'short, kWh':>12}{'violations':>12}",
     ]
     for name, result in summary.policies.items():
         captured = "" if result.captured is None else f"{result.captured:z.1%}"

@@ -162,7 +162,10 @@ def _timetable_faults(portfolio: Portfolio) -> Iterator[str]:
     for site in portfolio.sites:
         gate = site.grid.imbalance.gate_closure if site.grid.imbalance else None
         if gate is not None and plan_at >= gate:
-            yield f"operation.plan_at is {plan_at:%H:%M}, but the gate of {site.name} closes at {gate:%H:%M}. Plan earlier."
+            yield (
+                f"operation.plan_at is {plan_at:%H:%M}, but the gate of {site.name} closes at {gate:%H:%M}. "
+                "Plan earlier."
+            )
 
 
 def _timetable(portfolio: Portfolio) -> Iterator[str]:

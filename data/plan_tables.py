@@ -139,7 +139,7 @@ def _plan(tables: Tables) -> SitePlan:
         start_from(site, StateFile.model_validate_json(site_row["start"]), initial_start(site)),
         Day(by_name(tables["forecast"], "asset", "forecast_kw"), sessions),
         bands_of(tables["forecast"]),
-        usual_peak_kw=json.loads(own.get("usual_peak_kw", "{}")),
+        usual_peak_kw=json.loads(site_row.get("usual_peak_kw", "{}")),
     )
     power_kw, stored_kwh, target_kw = (
         by_name(schedule_rows, "asset", column) for column in ("power_kw", "stored_kwh", "target_kw")

@@ -86,7 +86,7 @@ def _has_peak_charge(summary: BacktestSummary) -> bool:
 
 
 def _ranking(summary: BacktestSummary) -> ReportTable:
-    def above(name: str, result: PolicyResult) -> list[str]:
+    def above_default(name: str, result: PolicyResult) -> list[str]:
         difference = result.above_default
         return (
             ["", ""]

@@ -137,8 +137,8 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
             )
         if shared := [outlet.charger for outlet in fleet_outlets if outlet.shared]:
             warnings.append(
-                f"{fleet.name}: sessions overlap at charger {short_list(shared)}, and each gets the lowest of their limits. "
-                "Give each vehicle's connector in the bookings or the state."
+                f"{fleet.name}: sessions overlap at charger {short_list(shared)}, "
+                "and each gets the lowest of their limits. Give each vehicle's connector in the bookings or the state."
             )
     return outlets, warnings
 
