@@ -139,7 +139,8 @@ class AssetKind(ABC, Generic[Keys, KindState]):
         """Warnings of promises that are not kept, other than its shortfalls."""
         return ()
 
-    # The simple rule, which needs no solver. `step` is a problem of one step, and `rest` runs on to the day's end.
+    # The fallback rule and the uncontrolled site, which need no solver.
+    # `step` is a problem of one step, and `rest` runs on to the day's end.
 
     def unsteered_kw(self, asset: Keys, rest: Problem) -> float:
         """What it does in the first step when nobody controls it."""

@@ -23,6 +23,6 @@ A set-point comes about in four stages. `tasks/` calls them in live operation. A
      charging can wait.
    All three write the site's equations with `planning/dispatch.py`, as a plan does. Only the first step is executed.
 
-4. Is it safe? `decide` audits that step. If the solve or the audit fails, the safe rule of `planning/rules.py`
+4. Is it safe? `decide` audits that step. If the solve or the audit fails, the fallback rule of `planning/rules.py`
    answers instead. Last, `offers` gives what is spare to the vehicles that have stopped drawing.
 """
