@@ -110,6 +110,13 @@ def pooling(monkeypatch):
     monkeypatch.setattr(vehicle_pool, "_FEWEST_SLOTS", 100)
 
 
+def test_a_pool_takes_a_vehicle_that_is_there_only_outside_the_charge_window(pooling):
+    windows = {"charge_window": ["00:00", "07:00"], "discharge_window": ["18:00", "20:00"], "discharge_kw": 10}
+    sessions = cars(*[(0, 6, 10)] * 20, (18, 20, 0), capacity_kwh=60, soc_arrival=0.5)
+    result, _ = solved(sessions, charge_efficiency=1, **windows)
+    assert result.objective == pytest.approx(20 * 10 * 0.2)
+
+
 def written_out(problem, gap=1e-6):
     return solve_day(problem, problem.forecast, {}, gap, Deadline(), Detail(pooled=False)).solution
 

@@ -56,7 +56,9 @@ class VehiclePool:
             batches(stays.vehicle, terms.gain_max_kwh, loss, *limits, arrives_low)
             for loss in (0 * loss_max_kwh, loss_max_kwh)
         ]
-        busy_share = terms.need_kwh / terms.reachable_kwh
+        # A vehicle that is there only outside the charge window can reach nothing.
+        reachable_kwh = np.where(terms.reachable_kwh > 0, terms.reachable_kwh, np.inf)
+        busy_share = terms.need_kwh / reachable_kwh
         can_feed_in = stays.per_vehicle(loss_max_kwh) > 0
         self._group = np.argsort(np.lexsort((busy_share, can_feed_in))) * _GROUPS // len(busy_share)
         self._slot_group = self._group[stays.vehicle]
@@ -70,7 +72,7 @@ class VehiclePool:
         self._rows = program.equal(program.variables(1, 0, 0), Expr.stack([totals, np.ones(_GROUPS)]))
         program.pools.append(self)
 
-        evenly_kwh = terms.gain_max_kwh * (self._need_kwh / terms.reachable_kwh)[stays.vehicle]
+        evenly_kwh = terms.gain_max_kwh * (self._need_kwh / reachable_kwh)[stays.vehicle]
         for change_kwh in (0 * evenly_kwh, evenly_kwh, *starts):
             self._add(change_kwh)
 
