@@ -60,6 +60,11 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
         for fleet in site.of(Fleet)
         if fleet.demand
     ]
+    if site.grid.demand_charges or (site.grid.peak_price_per_kw and site.grid.billing_day != 1):
+        faults.append(
+            f"{site.name}: a backtest bills one peak for each calendar month, so it cannot score grid.demand_charges "
+            "or grid.billing_day. Backtest a copy of the site file that has peak_price_per_kw in their place."
+        )
     logs = Sessions.join(inputs.sessions.values())
     if stated and np.isnan(logs.stated_departure).all() and np.isnan(logs.stated_energy_kwh).all():
         faults.append(f"--stated: no log of {site.name} has stated_departure or stated_energy_kwh. Leave it out.")
