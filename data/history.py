@@ -11,6 +11,7 @@ import numpy as np
 from ..models.assets.fleet.bookings import with_running_bookings
 from ..models.assets.states import fitted_to, initial_start, state_at
 from ..models.control.roll_forward import Stretch, in_force, rolled
+from ..models.core.billing_periods import BillingPeriod
 from ..models.core.schema.site import Site
 from ..models.core.sessions import Sessions
 from ..models.core.start import Start
@@ -128,8 +129,10 @@ class History:
         start = start or replace(initial_start(self.site), peak_kw=paid_peak_kw(self, day - _DAY, begins))
         given_kw = PaidPeak(self, day, begins).given_kw
         if given_kw is None and self.site.grid.peak_so_far_kw and self.site.grid.peak_price_per_kw:
+            first = BillingPeriod.of(day, self.site.grid.billing_day).first
+            month = f"{first:%B}" if first.day == 1 else f"the billing month from {first}"
             self._warn(
-                f"{self.site.name}: grid.peak_so_far_kw is from before {day:%B} began, so it is not that month's "
+                f"{self.site.name}: grid.peak_so_far_kw is from before {month} began, so it is not that month's "
                 "peak and is not used. Remove it from the site file."
             )
         return start if given_kw is None else replace(start, peak_kw=given_kw)

@@ -1,4 +1,4 @@
-"""The month's highest import so far, as the store knows it.
+"""The billing month's highest import so far, as the store knows it.
 
 The sources, from the most trusted to the least: the meter's peak register as a state gave it, a metered settlement,
 the grid's readings in states, set-points, and plans. A value that is left over from last month does not count, nor
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..models.control.screening import can_be_a_peak, is_possible
+from ..models.core.billing_periods import BillingPeriod
 from ..models.core.schema.sources import TimeOfUse
 from ..models.core.timeline import HOUR, Timeline, local, midnight
 from ..models.core.tolerances import SAME_INSTANT_SECONDS
@@ -52,13 +53,12 @@ class PaidPeak:
     def highest_kw(self, grid_kw: float | None = None) -> float:
         """The month's peak so far. `grid_kw` is the mean import since the last run, if that has been measured."""
         peak_kw = 0.0
-        for number in range(self.day.day, 0, -1):
-            day = self.day.replace(day=number)
+        for day in reversed(self._days_so_far):
             on_day_kw, covers_month = self._peak_on(day, grid_kw if day == self.day else None)
             peak_kw = max(peak_kw, on_day_kw)
             if covers_month:
                 return peak_kw
-            if self.given_kw is not None and self.day.day > 1:
+            if self.given_kw is not None and self.day > self._first_day:
                 return max(peak_kw, self.given_kw)
         return peak_kw
 
@@ -85,7 +85,11 @@ class PaidPeak:
 
     @property
     def _first_day(self) -> dt.date:
-        return self.day.replace(day=1)
+        return BillingPeriod.of(self.day, self.history.site.grid.billing_day).first
+
+    @property
+    def _days_so_far(self) -> list[dt.date]:
+        return [self._first_day + number * _DAY for number in range((self.day - self._first_day).days + 1)]
 
     @cached_property
     def _month_begins(self) -> float:
@@ -108,8 +112,8 @@ class PaidPeak:
         return None
 
     def _registers_this_month(self) -> Iterator[GridReading]:
-        for number in range(1, self.day.day + 1):
-            runs = self.history.readings(self.day.replace(day=number), self.instant)
+        for day in self._days_so_far:
+            runs = self.history.readings(day, self.instant)
             yield from (run for run in runs if run.peak_kw is not None)
 
     def _peak_on(self, day: dt.date, grid_kw: float | None) -> tuple[float, bool]:
@@ -210,6 +214,6 @@ class PaidPeak:
 
 def paid_peak_kw(history: History, day: dt.date, instant: float, grid_kw: float | None = None) -> float:
     """The month's peak so far. It is zero at the end of a month's last day, since the next month begins then."""
-    if local(instant, history.site.timezone).month != day.month:
+    if local(instant, history.site.timezone).date() > BillingPeriod.of(day, history.site.grid.billing_day).last:
         return 0.0
     return PaidPeak(history, day, instant).highest_kw(grid_kw)

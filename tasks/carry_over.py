@@ -1,12 +1,14 @@
 """What the store holds for a day that is about to be planned. It is never cached, since every run changes the store."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..data.history import History
 from ..data.store import Store
 from ..models.control.measured_state import state_of
+from ..models.core.billing_periods import BillingPeriod
+from ..models.core.schema.demand_charges import Peaks
 from ..models.core.schema.site import Portfolio
 from ..models.core.schema.state import State
 from ..models.core.timeline import midnight
@@ -49,14 +51,25 @@ def day_starts(store: Store, owner: str, sites: Sequence[Prepared], day: dt.date
     return states, warnings
 
 
-def _unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> list[str]:
-    """A warning for each site whose peak charge starts from zero within a month."""
-    return [
-        f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from 0 kW. "
-        "Set grid.peak_so_far_kw for this first plan."
-        for site, start in zip(portfolio.sites, starts, strict=True)
-        if day.day > 1 and site.grid.peak_price_per_kw and site.grid.peak_so_far_kw is None and not start.peak_so_far_kw
-    ]
+def _unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) -> Iterator[str]:
+    """A warning for each demand charge that starts from zero within its billing period."""
+    for site, start in zip(portfolio.sites, starts, strict=True):
+        grid = site.grid
+        is_unknown = grid.peak_so_far_kw is None and not start.peak_so_far_kw
+        if grid.peak_price_per_kw and is_unknown and day > BillingPeriod.of(day, grid.billing_day).first:
+            yield (
+                f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from "
+                "0 kW. Set grid.peak_so_far_kw for this first plan."
+            )
+        for charge in grid.demand_charges:
+            peaks = (start.demand_peaks or {}).get(charge.name, Peaks())
+            is_unknown = charge.so_far_kw is None and not peaks.peak_kw(charge)
+            if is_unknown and day > BillingPeriod.of(day, grid.billing_day, charge.period).first:
+                yield (
+                    f"{site.name}: no peak is known for the demand charge {charge.name!r} in this {charge.period} "
+                    f"before {day}, so the plan pays it from 0 kW. If the meter has recorded one, set its so_far_kw "
+                    "for a first plan, or give demand_peaks in a state."
+                )
 
 
 def _fixed_positions(

@@ -56,7 +56,7 @@ def test_case(case, expect, tmp_path):
     summary = [json.loads(run(line, case, out).model_dump_json()) for line in expect["commands"]][-1]
     assert all(word in " ".join(summary["warnings"]) for word in expect.get("mentions", []))
     assert summary.get("status", "optimal") == "optimal"
-    for path, wanted in expect["summary"].items():
+    for path, wanted in expect.get("summary", {}).items():
         first, *rest = path.split(".")
         assert_near(summary[first][rest[0]] if rest else summary[first], wanted)
     for rule in expect.get("energy", []):

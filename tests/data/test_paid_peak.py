@@ -35,6 +35,31 @@ def test_a_peak_that_is_left_in_the_site_file_ends_with_its_month(tmp_path):
     assert peak_at(site, at(12, JULY_3)) == 60
 
 
+def test_the_months_peak_ends_on_the_billing_day_and_not_on_the_first(tmp_path):
+    site = write_site(tmp_path, PEAK + "billing_day = 2\npeak_so_far_kw = 80", price=0.2)
+    assert plan(site, JUNE_30).bill["peak"] == 0
+    assert plan(site, JULY_1).bill["peak"] == 0
+    assert plan(site, JULY_2).bill["peak"] == pytest.approx(100)
+    assert "from before the billing month from 2026-07-02" in " ".join(plan(site, JULY_3).warnings)
+
+
+def test_a_listed_charge_is_paid_once_and_its_first_plan_warns_that_no_peak_is_known(tmp_path):
+    charge = 'demand_charges = [{ name = "evening", price_per_kw = 10, hours = ["00:00", "23:00"] }]'
+    site = write_site(tmp_path, charge, price=0.2)
+    first, second = plan(site, JULY_2), plan(site, JULY_3)
+    assert "no peak is known for the demand charge 'evening'" in " ".join(first.warnings)
+    assert "no peak is known" not in " ".join(second.warnings)
+    assert first.objective - second.objective == pytest.approx(100, abs=5)
+
+
+@pytest.mark.parametrize(("period", "paid_again"), [("month", 100), ("year", 0)])
+def test_a_listed_charge_begins_again_with_its_own_period(tmp_path, period, paid_again):
+    charge = f'demand_charges = [{{ name = "capacity", price_per_kw = 10, period = "{period}", so_far_kw = 80 }}]'
+    site = write_site(tmp_path, charge, price=0.2)
+    last, first = plan(site, JUNE_30), plan(site, JULY_1)
+    assert first.objective - last.objective == pytest.approx(paid_again, abs=0.1)
+
+
 def test_a_register_that_resets_late_counts_once_it_has_changed(tmp_path):
     site = write_site(tmp_path, PEAK, price=0.2)
     steer(site, at(23, JUNE_30), 0.5, peak_so_far_kw=80)

@@ -78,7 +78,7 @@ class DemandCharge(Times):
     """The peak is the mean of this many highest daily peaks."""
     ratchet: Ratchet | None = None
     so_far_kw: NonNegative | None = None
-    """The running period's peak so far; not used in a later one. When absent, from the store or the grid's meter."""
+    """The running period's peak so far. It is used only if the store has no plan or run for the day before."""
 
     @property
     def times(self) -> tuple[Times, ...]:
