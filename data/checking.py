@@ -1,5 +1,6 @@
 """Shows how a site's inputs, or one file, are understood."""
 
+import calendar
 import datetime as dt
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -11,8 +12,18 @@ from pydantic import ValidationError
 
 from ..models.assets.states import initial_start
 from ..models.core.errors import BadInput
+from ..models.core.holidays import weekend
 from ..models.core.schema.site import Portfolio, Site
-from ..models.core.schema.sources import FileSeries, FileSessions, Kind, TimeOfUse, WebSeries
+from ..models.core.schema.sources import (
+    ClockTable,
+    DayTables,
+    FileSeries,
+    FileSessions,
+    Kind,
+    TimeOfUse,
+    WebSeries,
+    terms_of,
+)
 from ..models.planning.posing import pose
 from .ingest import SiteData
 from .readers import Reading, read_series, read_sessions
@@ -77,17 +88,33 @@ def _describe(site: Site, site_data: SiteData) -> Iterator[str]:
     assets = ", ".join(asset.name for asset in site.assets) or "none"
     yield f"{site.name}: {site.timezone}, steps of {site.step_minutes} minutes, {site.currency}. Assets: {assets}."
     for key, series, _ in site.series():
-        if isinstance(series, TimeOfUse):
-            yield (
-                f"  {key}: "
-                + ", ".join(f"{value:g} from {time:%H:%M}" for time, value in sorted(series.time_of_use.items()))
-                + (", and another table at weekends" if series.weekend else "")
-            )
-        elif not isinstance(series, FileSeries | WebSeries):
-            yield f"  {key}: {series:g}"
+        terms = terms_of(key, series)
+        if isinstance(series, tuple):
+            yield f"  {key}: {' + '.join(terms)}"
+        for term_key, term in terms.items():
+            if isinstance(term, TimeOfUse):
+                yield f"  {term_key}: {_day_tables_in_words(term, site.holidays)}"
+                for season in term.seasons:
+                    months = ", ".join(calendar.month_name[month] for month in season.months)
+                    yield f"      In {months}: {_day_tables_in_words(season, site.holidays)}"
+            elif not isinstance(term, FileSeries | WebSeries):
+                yield f"  {term_key}: {term:g}"
     for key, reading in site_data.readings.items():
         yield f"  {key}: {site_data.source_names[key]}"
         yield from (f"      {note}" for note in reading.notes)
+
+
+def _day_tables_in_words(tables: DayTables, holidays: str | None) -> str:
+    def in_words(table: ClockTable) -> str:
+        return ", ".join(f"{value:g} from {time:%H:%M}" for time, value in sorted(table.items()))
+
+    parts = [in_words(tables.time_of_use)]
+    if tables.weekend:
+        days = " and ".join(calendar.day_name[day] for day in weekend(holidays))
+        parts.append(f"on {days} {in_words(tables.weekend)}")
+    if tables.holiday:
+        parts.append(f"on public holidays {in_words(tables.holiday)}")
+    return "; ".join(parts)
 
 
 def _rehearse(site: Site, site_data: SiteData, day: dt.date) -> tuple[tuple[str, ...], list[str]]:

@@ -66,7 +66,7 @@ def sources_of(site: Site, group: InputGroup) -> dict[str, Source]:
         }
     sources = {
         key: Source(spec=series, kind=measures.kind, measured=key.startswith("weather.measured_"))
-        for key, series, measures in site.series(afterwards=group == "settlement")
+        for key, series, measures in site.terms(afterwards=group == "settlement")
         if isinstance(series, FileSeries | WebSeries) and _group_of(key, measures) == group
     }
     if group == "load" and site.plan.scenarios:

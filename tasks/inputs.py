@@ -113,8 +113,8 @@ def late_prices(site: Site, inputs: Inputs, day: dt.date, now: dt.datetime | Non
         auctioned_until = max(auctioned_until, published_until(now.timestamp() - _USUAL_DELAY_SECONDS))
     auctioned = whole_day.with_edges(np.unique(np.minimum(whole_day.edges, auctioned_until)))
     late = []
-    for key, series, measures in site.series():
+    for key, series, measures in site.terms():
         timeline = auctioned if follows_auction(series, site.timezone) else whole_day
-        if measures.kind == "price" and np.isnan(inputs.sample(key, series, timeline)).any():
+        if measures.kind == "price" and np.isnan(inputs.sample(key, series, timeline, site.holidays)).any():
             late.append(key)
     return late

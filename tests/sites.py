@@ -49,7 +49,7 @@ def problem_of(sessions=None, step_minutes=60, day=DAY, **tables):
     timeline = Timeline.of_day(day, ZONE, step_minutes, Day({}, by_fleet).last_departure)
 
     def values(series):
-        return Inputs().sample("", series or 0.0, timeline)
+        return Inputs().sample("", series or 0.0, timeline, site.holidays)
 
     power = {asset.name: values(asset.forecast_kw) for asset in site.forecast_assets}
     base = power | {fleet.name: arrival_profile_kw(fleet, by_fleet[fleet.name], timeline) for fleet in site.fleets}

@@ -1,6 +1,5 @@
 """What was read for a site, and its values on a timeline."""
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,35 +8,49 @@ import pandas as pd
 
 from .arrays import Floats, runs
 from .errors import BadInput
-from .schema.base import clock_hours
-from .schema.sources import FileSeries, Series, TimeOfUse, WebSeries
+from .schema.sources import FileSeries, Series, SeriesOrSum, TimeOfUse, WebSeries, terms_of
 from .sessions import Sessions
+from .time_of_use import sample_time_of_use
 from .timeline import DAY, Timeline, to_seconds
-from .tolerances import ROUNDING
 from .trace import Trace
-
-_DECIMALS = 9
-"""Of a time-of-use value. The digits beyond are left by averaging over the minutes of a step."""
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A site's files and feeds, under the keys of `Site.series` and `Site.session_files`."""
+    """A site's files and feeds, under the keys of `Site.terms` and `Site.session_files`."""
 
     traces: Mapping[str, Trace] = field(default_factory=dict)
     sessions: Mapping[str, Sessions] = field(default_factory=dict)
 
-    def sample(self, key: str, series: Series, timeline: Timeline) -> Floats:
-        """The mean of a series over each step, NaN where it is not known."""
+    def sample(self, key: str, series: SeriesOrSum, timeline: Timeline, holidays: str | None) -> Floats:
+        """The mean of a series over each step, NaN where it or one of its terms is not known.
+
+        `holidays` is the site's key of that name. It says on which days a time-of-use series takes which table.
+        """
+        if isinstance(series, tuple):
+            terms = [self.sample(name, term, timeline, holidays) for name, term in terms_of(key, series).items()]
+            return np.asarray(np.sum(terms, axis=0))
         if isinstance(series, FileSeries | WebSeries):
             return self.traces[key].mean(timeline.edges[:-1], timeline.edges[1:])
         if isinstance(series, TimeOfUse):
-            return _time_of_use(series, timeline)
+            return sample_time_of_use(series, timeline, holidays)
         return np.full(len(timeline), float(series))
 
-    def sample_or_repeat(self, key: str, series: Series, timeline: Timeline) -> tuple[Floats, list[str]]:
-        """As `sample`, but an unknown step takes the same clock time of the latest day that has it, with a warning."""
-        values = self.sample(key, series, timeline)
+    def sample_or_repeat(
+        self, key: str, series: SeriesOrSum, timeline: Timeline, holidays: str | None
+    ) -> tuple[Floats, list[str]]:
+        """As `sample`, but an unknown step takes the same clock time of the latest day that has it, with a warning.
+
+        Of a sum, only the term that is unknown is repeated, so Monday's network fee is not taken from Sunday.
+        """
+        terms = [self._term_or_repeat(name, term, timeline, holidays) for name, term in terms_of(key, series).items()]
+        total = np.sum([values for values, _ in terms], axis=0)
+        return total, [warning for _, warnings in terms for warning in warnings]
+
+    def _term_or_repeat(
+        self, key: str, series: Series, timeline: Timeline, holidays: str | None
+    ) -> tuple[Floats, list[str]]:
+        values = self.sample(key, series, timeline, holidays)
         missing = np.isnan(values)
         if not missing.any():
             return values, []
@@ -63,22 +76,10 @@ class Inputs:
         )
 
 
-def source_name(series: Series) -> str:
+def source_name(series: SeriesOrSum) -> str:
     """Where a series comes from, for messages."""
+    if isinstance(series, tuple):
+        return " + ".join(dict.fromkeys(map(source_name, series)))
     if isinstance(series, FileSeries):
         return series.file.name
     return series.service if isinstance(series, WebSeries) else "site file"
-
-
-def _time_of_use(series: TimeOfUse, timeline: Timeline) -> Floats:
-    # Minute by minute, so that a change within a step is weighed by its share of the step.
-    minutes = timeline.with_edges(np.union1d(np.arange(timeline.start, timeline.end, 60.0), timeline.edges))
-
-    def lookup(table: Mapping[dt.time, float]) -> Floats:
-        starts, values = np.array(sorted((clock_hours(time), value) for time, value in table.items())).T
-        return np.asarray(values[np.searchsorted(starts, minutes.clock_hours + ROUNDING) - 1])
-
-    values = np.where(
-        minutes.times.day_of_week >= 5, lookup(series.weekend or series.time_of_use), lookup(series.time_of_use)
-    )
-    return np.round(minutes.resample(values, timeline), _DECIMALS)

@@ -39,14 +39,14 @@ class Column:
     trace: Trace | None
     """None for a number or a time-of-use table, which is known at all times."""
     timezone: str
+    holidays: str | None
 
     @classmethod
     def of(cls, site: Demands, inputs: Inputs, key: str, series: Series | None) -> Column | None:
         if series is None:
             return None
-        return cls(
-            key, series, inputs.traces[key] if isinstance(series, FileSeries | WebSeries) else None, site.timezone
-        )
+        trace = inputs.traces[key] if isinstance(series, FileSeries | WebSeries) else None
+        return cls(key, series, trace, site.timezone, site.holidays)
 
     @property
     def name(self) -> str:
@@ -59,16 +59,16 @@ class Column:
     def ahead(self, timeline: Timeline, remarks: Remarks) -> Floats:
         """As a forecast: NaN in the day's long gaps, and past midnight the latest day again where it has none."""
         if self.trace is None:
-            return Inputs().sample(self.key, self.series, timeline)
+            return Inputs().sample(self.key, self.series, timeline, self.holidays)
         trace, gaps = bridge_short_gaps(around(self.trace, timeline.start - _REPEAT_FROM_DAYS * DAY, timeline.end))
         self._report_bridged(gaps, timeline.start, timeline.end, timeline.start, remarks)
         inputs, steps = Inputs({self.key: trace}), timeline.day_steps
-        values = inputs.sample(self.key, self.series, timeline)
+        values = inputs.sample(self.key, self.series, timeline, self.holidays)
         if np.isnan(values[steps:]).any() and not np.isnan(values[:steps]).all():
             # It fails only if the day has gaps of its own, and the caller deals with all of them at once.
             with contextlib.suppress(BadInput):
                 values[steps:], repeated = inputs.sample_or_repeat(
-                    self.key, self.series, timeline.with_edges(timeline.edges[steps:])
+                    self.key, self.series, timeline.with_edges(timeline.edges[steps:]), self.holidays
                 )
                 remarks.warnings += repeated
         if self.signed:
@@ -91,7 +91,7 @@ class Column:
         first, last = float(start.min()), float(end.max())
         if self.trace is None:
             steps = Timeline(np.union1d(start, end), self.timezone, local(first, self.timezone).date())
-            values = Inputs().sample(self.key, self.series, steps)[np.searchsorted(steps.edges, start)]
+            values = Inputs().sample(self.key, self.series, steps, self.holidays)[np.searchsorted(steps.edges, start)]
             return np.where(end <= known_by, values, np.nan)
         known = self.trace.before(known_by)
         trace = around(known, first - DAY, last + DAY)

@@ -31,7 +31,7 @@ def known_series(site: Site, inputs: Inputs, timeline: Timeline) -> tuple[KnownS
         if not measures.known:
             continue
         try:
-            rows[key], estimated = inputs.sample_or_repeat(key, series, timeline)
+            rows[key], estimated = inputs.sample_or_repeat(key, series, timeline, site.holidays)
         except BadInput as error:
             faults += error.faults
             continue

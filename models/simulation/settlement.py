@@ -24,7 +24,7 @@ from ..core.known import KnownSeries, StepSeries
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Charging, Schedule
 from ..core.schema.site import Site
-from ..core.schema.sources import Series
+from ..core.schema.sources import SeriesOrSum
 from ..core.sessions import Sessions
 from ..core.start import Running, Start
 from ..core.timeline import HOUR, Timeline
@@ -88,7 +88,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
         for asset in site.forecast_assets
         if asset.name in names_then and asset.measured_kw is not None
     }
-    meter_kw = _sampled(inputs, "grid.measured_kw", site.grid.measured_kw, timeline)
+    meter_kw = _sampled(site, inputs, "grid.measured_kw", site.grid.measured_kw, timeline)
     if not later and np.isnan(meter_kw).all():
         raise BadInput(
             f"{site.name}: no meter reading and no intraday run tells what happened on {timeline.day}. "
@@ -103,7 +103,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
         warnings.append(f"{site.name}: the bill is an estimate from the set-points. Give grid.measured_kw.")
 
     imbalance = site.grid.imbalance
-    real_price = _sampled(inputs, "imbalance.price", imbalance.price if imbalance else None, timeline)
+    real_price = _sampled(site, inputs, "imbalance.price", imbalance.price if imbalance else None, timeline)
     if imbalance and imbalance.price is not None:
         warnings += _gaps("imbalance.price", imbalance.price, real_price, timeline, "The premiums apply there")
         priced &= not np.isnan(real_price).any()
@@ -252,11 +252,11 @@ def _bill(problem: Problem, schedule: Schedule, imbalance_price: Floats | None) 
     return bill(plain, problem.forecast, schedule, imbalance_price)
 
 
-def _sampled(inputs: Inputs, key: str, series: Series | None, timeline: Timeline) -> Floats:
-    return np.full(len(timeline), np.nan) if series is None else inputs.sample(key, series, timeline)
+def _sampled(site: Site, inputs: Inputs, key: str, series: SeriesOrSum | None, timeline: Timeline) -> Floats:
+    return np.full(len(timeline), np.nan) if series is None else inputs.sample(key, series, timeline, site.holidays)
 
 
-def _gaps(key: str, series: Series | None, values: Floats, timeline: Timeline, remedy: str) -> list[str]:
+def _gaps(key: str, series: SeriesOrSum | None, values: Floats, timeline: Timeline, remedy: str) -> list[str]:
     if series is None or not (gaps := runs(np.isnan(values))):
         return []
     spans = ", ".join(timeline.span(*gap) for gap in gaps[:_MOST_GAPS_NAMED]) + (

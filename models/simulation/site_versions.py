@@ -70,6 +70,8 @@ def _definition(asset: Asset) -> object:
     def portable(value: object) -> object:
         if isinstance(value, dict):
             return {key: portable(inner) for key, inner in value.items()}
+        if isinstance(value, tuple):
+            return tuple(map(portable, value))
         return value.name if isinstance(value, Path) else value
 
     return portable(asset.model_dump(exclude={"name"}))

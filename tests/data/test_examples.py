@@ -119,7 +119,7 @@ def test_the_depots_log_spans_its_history_and_holds_no_booking(examples):
 
 def test_the_microgrids_flexible_load_is_the_papers_energy(examples):
     (site,) = examples["microgrid"].sites
-    kw = Inputs().sample("", site.shiftable_loads[0].preferred_kw, Timeline.of_day(DAY, site.timezone, 60))
+    kw = Inputs().sample("", site.shiftable_loads[0].preferred_kw, Timeline.of_day(DAY, site.timezone, 60), None)
     assert kw.sum() == 2940
 
 

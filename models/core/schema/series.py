@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from .base import Table, require
-from .sources import Kind, Series, TimeOfUse
+from .sources import Kind, Series, SeriesOrSum, TimeOfUse
 
 
 @dataclass(frozen=True)
@@ -22,33 +22,47 @@ class Measures:
     """Whether it exists only once the day is over, so that no plan needs it."""
 
 
-def _not_negative(series: Series | None) -> Series | None:
+def _not_negative(series: SeriesOrSum | None) -> SeriesOrSum | None:
+    """A sum may hold a rebate. Its total is checked on the timeline, as the values of a file are."""
     values = [series] if isinstance(series, float) else []
     if isinstance(series, TimeOfUse):
-        values = [*series.time_of_use.values(), *(series.weekend or {}).values()]
+        values = series.all_values
     require((min(values, default=0) >= 0, "must not be negative"))
     return series
 
 
+def _same_all_year(series: Series | None) -> Series | None:
+    if isinstance(series, TimeOfUse):
+        remedy = "Remove it, or give the values in a file."
+        require(
+            (not series.seasons, f"only a price takes the key seasons. {remedy}"),
+            (not series.holiday, f"only a price takes the key holiday. {remedy}"),
+        )
+    return series
+
+
 _NOT_NEGATIVE = AfterValidator(_not_negative)
-Price = Annotated[Series, Measures("price", signed=True)]
-Fee = Annotated[Series, Measures("price"), _NOT_NEGATIVE]
-Limit = Annotated[Series, Measures("power"), _NOT_NEGATIVE]
-Ratio = Annotated[Series, Measures("ratio"), _NOT_NEGATIVE]
-OptionalPrice = Annotated[Series | None, Measures("price", signed=True)]
-OptionalFee = Annotated[Series | None, Measures("price"), _NOT_NEGATIVE]
-OptionalLimit = Annotated[Series | None, Measures("power"), _NOT_NEGATIVE]
-Power = Annotated[Series | None, Measures("power", known=False), _NOT_NEGATIVE]
-Deviation = Annotated[Series | None, Measures("share", known=False), _NOT_NEGATIVE]
-Irradiance = Annotated[Series | None, Measures("irradiance", known=False), _NOT_NEGATIVE]
-Temperature = Annotated[Series | None, Measures("temperature", known=False, signed=True)]
-WindSpeed = Annotated[Series | None, Measures("wind_speed", known=False), _NOT_NEGATIVE]
-SettledPower = Annotated[Series | None, Measures("power", known=False, signed=True, afterwards=True)]
-SettledPrice = Annotated[Series | None, Measures("price", known=False, signed=True, afterwards=True)]
+Price = Annotated[SeriesOrSum, Measures("price", signed=True)]
+Fee = Annotated[SeriesOrSum, Measures("price"), _NOT_NEGATIVE]
+OptionalPrice = Annotated[SeriesOrSum | None, Measures("price", signed=True)]
+OptionalFee = Annotated[SeriesOrSum | None, Measures("price"), _NOT_NEGATIVE]
+SettledPrice = Annotated[SeriesOrSum | None, Measures("price", known=False, signed=True, afterwards=True)]
+
+_Quantity = Annotated[Series, AfterValidator(_same_all_year)]
+"""A series that is not a price."""
+Limit = Annotated[_Quantity, Measures("power"), _NOT_NEGATIVE]
+Ratio = Annotated[_Quantity, Measures("ratio"), _NOT_NEGATIVE]
+OptionalLimit = Annotated[_Quantity | None, Measures("power"), _NOT_NEGATIVE]
+Power = Annotated[_Quantity | None, Measures("power", known=False), _NOT_NEGATIVE]
+Deviation = Annotated[_Quantity | None, Measures("share", known=False), _NOT_NEGATIVE]
+Irradiance = Annotated[_Quantity | None, Measures("irradiance", known=False), _NOT_NEGATIVE]
+Temperature = Annotated[_Quantity | None, Measures("temperature", known=False, signed=True)]
+WindSpeed = Annotated[_Quantity | None, Measures("wind_speed", known=False), _NOT_NEGATIVE]
+SettledPower = Annotated[_Quantity | None, Measures("power", known=False, signed=True, afterwards=True)]
 
 
 class WithSeries(Table):
-    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
+    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, SeriesOrSum, Measures]]:
         """Each series key that is set: those that plans rest on, or those that come `afterwards`."""
         for key, measures in self._marks():
             if measures.afterwards == afterwards and getattr(self, key) is not None:

@@ -13,7 +13,7 @@ from .grid import Grid, Inverter
 from .operation import Operation, Timetable
 from .series import Measures, WithSeries
 from .settings import PlanSettings
-from .sources import FileSessions, Series
+from .sources import FileSessions, Series, SeriesOrSum, TimeOfUse, terms_of
 from .weather import Weather
 
 AnAsset = TypeVar("AnAsset", bound=Asset)
@@ -34,7 +34,7 @@ class Demands(Table):
     longitude: Longitude | None = None
     """Degrees east. Tilted PV needs it."""
     holidays: str | None = None
-    """Whose public holidays the site keeps: a country code, perhaps with a region, such as "DE-BY"."""
+    """Whose public holidays and weekend the site keeps: a country code, perhaps with a region, such as "DE-BY"."""
     weather: Weather = Weather()
 
     @property
@@ -81,7 +81,7 @@ class Demands(Table):
     def _lists_of(cls, table: type[Asset]) -> list[str]:
         return [key for key, listed in cls._lists().items() if issubclass(listed, table)]
 
-    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
+    def series(self, *, afterwards: bool = False) -> Iterator[tuple[str, SeriesOrSum, Measures]]:
         """Every series that plans rest on, under a key such as `grid.import_price` or `roof.forecast_kw`.
 
         With `afterwards`, those that only a settlement reads: `grid.measured_kw` and `imbalance.price`.
@@ -89,6 +89,12 @@ class Demands(Table):
         for owner, table in self._tables_with_series().items():
             for key, series, measures in table.series(afterwards=afterwards):
                 yield f"{owner}.{key}", series, measures
+
+    def terms(self, *, afterwards: bool = False) -> Iterator[tuple[str, Series, Measures]]:
+        """As `series`, with each sum taken apart into its terms, under keys such as `grid.import_price[1]`."""
+        for key, series, measures in self.series(afterwards=afterwards):
+            for term_key, term in terms_of(key, series).items():
+                yield term_key, term, measures
 
     def session_files(self) -> Iterator[tuple[str, FileSessions]]:
         """Every sessions file, under a key such as `cars.booked`."""
@@ -147,6 +153,14 @@ class Site(Demands):
             if count > 1:
                 yield f"inverters: {name!r} is listed {count} times. An asset can be behind only one."
 
+    def _holiday_faults(self) -> Iterator[str]:
+        for key, term, _ in (*self.terms(), *self.terms(afterwards=True)):
+            if isinstance(term, TimeOfUse) and term.has_holiday_table and self.holidays is None:
+                yield (
+                    f"{key}: it has a holiday table, but the site names no public holidays. "
+                    'Set holidays at the top of the file, such as holidays = "US".'
+                )
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = Counter(asset.name for asset in self.assets)
@@ -162,6 +176,7 @@ class Site(Demands):
             ),
             *((False, fault) for asset in self.assets for fault in asset.faults(self.weather, is_placed=placed)),
             *((False, fault) for fault in self._inverter_faults()),
+            *((False, fault) for fault in self._holiday_faults()),
             *(
                 (False, f"grid.demand_charges, {charge.name!r}: {fault}")
                 for charge in self.grid.demand_charges

@@ -1,10 +1,12 @@
 """Where a series or a sessions table comes from."""
 
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from .base import Clock, File, Flag, Latitude, Longitude, Mode, Number, Positive, Share, Table, Zone, require
+from .demand_charges import Months
 
 Kind = Literal["price", "power", "irradiance", "temperature", "wind_speed", "share", "ratio"]
 """What a series measures. Its values are then per kWh, kW, W/m², °C, m/s or, for the last two, plain numbers."""
@@ -95,13 +97,57 @@ class WebSeries(Table):
         return self
 
 
-class TimeOfUse(Table):
-    """Each value holds from its local clock time until the next one, round the clock."""
+ClockTable = Annotated[dict[Clock, Number], Field(min_length=1)]
 
-    time_of_use: Annotated[dict[Clock, Number], Field(min_length=1)]
+
+class DayTables(Table):
+    """A table for each kind of day. Each value holds from its local clock time until the next one, round the clock."""
+
+    time_of_use: ClockTable
     """Each value holds from its local clock time until the next: { "07:00" = 0.3, "22:00" = 0.2 }."""
-    weekend: Annotated[dict[Clock, Number], Field(min_length=1)] | None = None
-    """The same for Saturdays and Sundays. Default: as on other days."""
+    weekend: ClockTable | None = None
+    """The same for the weekend of the site's `holidays`, or else Saturday and Sunday. Default: as on other days."""
+    holiday: ClockTable | None = None
+    """For prices: the same for the public holidays of the site's `holidays`. Default: as on that day of the week."""
+
+
+class Season(DayTables):
+    months: Months
+    """From 1 to 12. In these calendar months, only the season's own tables apply."""
+
+
+class TimeOfUse(DayTables):
+    """Values by the clock, the kind of day and the season."""
+
+    seasons: tuple[Season, ...] = ()
+    """For prices: other tables for some months of the year."""
+
+    def in_month(self, month: int) -> DayTables:
+        return next((season for season in self.seasons if month in season.months), self)
+
+    @property
+    def has_holiday_table(self) -> bool:
+        return any(tables.holiday for tables in (self, *self.seasons))
+
+    @property
+    def all_values(self) -> list[float]:
+        return [
+            value
+            for tables in (self, *self.seasons)
+            for table in (tables.time_of_use, tables.weekend, tables.holiday)
+            for value in (table or {}).values()
+        ]
+
+    @model_validator(mode="after")
+    def _seasons_apart(self) -> Self:
+        listed = Counter(month for season in self.seasons for month in set(season.months))
+        require(
+            *(
+                (count == 1, f"month {month} is in {count} seasons. Keep it in one of them.")
+                for month, count in sorted(listed.items())
+            )
+        )
+        return self
 
 
 class FileSessions(TableFile):
@@ -121,7 +167,9 @@ def _form(value: Any) -> str | None:
     """The tag of the form in which a series is written, or None if it is in none."""
     if isinstance(value, Table | dict):
         keys = type(value).model_fields if isinstance(value, Table) else value
-        return next((f"<{key}>" for key in ("service", "time_of_use") if key in keys), "<file>")
+        if "service" in keys:
+            return "<service>"
+        return "<time_of_use>" if any(key in keys for key in TimeOfUse.model_fields) else "<file>"
     return "<number>" if isinstance(value, int | float) else None
 
 
@@ -134,6 +182,28 @@ Series = Annotated[
     Discriminator(
         _form,
         custom_error_type="series",
-        custom_error_message='a series is a number or a table such as { file = "data.csv", column = "kw" }',
+        custom_error_message=(
+            'a series is a number or a table such as { file = "data.csv", column = "kw" }. '
+            "Only a price may be a list of series, with no list inside it"
+        ),
     ),
 ]
+
+
+def _has_terms(terms: tuple[Series, ...]) -> tuple[Series, ...]:
+    require((len(terms) > 0, "the list is empty. Give the series that add up to the price, or write 0."))
+    return terms
+
+
+SeriesOrSum = Annotated[
+    Annotated[Series, Tag("<series>")] | Annotated[tuple[Series, ...], AfterValidator(_has_terms), Tag("<sum>")],
+    Discriminator(lambda value: "<sum>" if isinstance(value, list | tuple) else "<series>"),
+]
+"""One series, or a list of series that add up."""
+
+
+def terms_of(key: str, series: SeriesOrSum) -> dict[str, Series]:
+    """The terms of a sum, under keys such as `grid.import_price[1]`. A single series is its own term, under its key."""
+    if isinstance(series, tuple):
+        return {f"{key}[{number}]": term for number, term in enumerate(series, 1)}
+    return {key: series}

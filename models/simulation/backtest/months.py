@@ -80,7 +80,7 @@ def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_k
     """The days from `first` to `last`, which lie in one month whose highest import so far is `peak_kw`."""
     timeline = _timeline(site, first, last)
     gaps = {
-        f"{key} is missing": np.isnan(inputs.sample(key, series, timeline))
+        f"{key} is missing": np.isnan(inputs.sample(key, series, timeline, site.holidays))
         for key, series, measures in site.series()
         if measures.known
     }
@@ -114,7 +114,9 @@ def _power_kw(site: Site, inputs: Inputs, timeline: Timeline) -> dict[str, Float
     power_kw = dict(measured_day(site, inputs, timeline)[0].power_kw)
     for asset in site.forecast_assets:
         if asset.forecast_kw is not None and measured_source(site, inputs, asset) is None:
-            power_kw[asset.name] = inputs.sample(f"{asset.name}.forecast_kw", asset.forecast_kw, timeline)
+            power_kw[asset.name] = inputs.sample(
+                f"{asset.name}.forecast_kw", asset.forecast_kw, timeline, site.holidays
+            )
     return power_kw
 
 

@@ -145,7 +145,7 @@ class Operator:
 
     def _known(self, until: float) -> Inputs:
         """The inputs without prices that were not yet published. A forecast hides later measurements by itself."""
-        prices = {key for key, _, measures in self.site.series() if measures.kind == "price"}
+        prices = {key for key, _, measures in self.site.terms() if measures.kind == "price"}
         traces = {key: trace.before(until) if key in prices else trace for key, trace in self.inputs.traces.items()}
         return replace(self.inputs, traces=traces)
 

@@ -72,4 +72,4 @@ def _imbalance_price(truth: Problem, inputs: Inputs) -> Floats | None:
     position = truth.site.grid.imbalance
     if position is None or position.price is None:
         return None
-    return inputs.sample("imbalance.price", position.price, truth.timeline)
+    return inputs.sample("imbalance.price", position.price, truth.timeline, truth.site.holidays)

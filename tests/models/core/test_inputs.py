@@ -31,10 +31,10 @@ def test_a_mean_weighs_intervals_by_their_length_and_is_unknown_over_a_gap():
 
 def test_a_tariff_that_changes_within_a_step_counts_by_its_share():
     tariff = TimeOfUse(time_of_use={"06:45": 0.4, "22:00": 0.2}, weekend={"00:00": 0.1})
-    assert Inputs().sample("", tariff, Timeline.of_day(DAY, ZONE, 60))[[0, 6, 7, 22]] == pytest.approx(
+    assert Inputs().sample("", tariff, Timeline.of_day(DAY, ZONE, 60), None)[[0, 6, 7, 22]] == pytest.approx(
         [0.2, 0.25, 0.4, 0.2]
     )
-    assert set(Inputs().sample("", tariff, Timeline.of_day(dt.date(2026, 6, 13), ZONE, 60))) == {0.1}
+    assert set(Inputs().sample("", tariff, Timeline.of_day(dt.date(2026, 6, 13), ZONE, 60), None)) == {0.1}
 
 
 @pytest.mark.parametrize(
@@ -43,20 +43,20 @@ def test_a_tariff_that_changes_within_a_step_counts_by_its_share():
 )
 def test_late_prices_keep_their_clock_time_over_a_clock_change(day, clock):
     inputs = hours_from(midnight(day - dt.timedelta(1), ZONE), np.arange(24.0))
-    values, (warning,) = inputs.sample_or_repeat("price", FILE, Timeline.of_day(day, ZONE, 60))
+    values, (warning,) = inputs.sample_or_repeat("price", FILE, Timeline.of_day(day, ZONE, 60), None)
     assert list(values) == clock
     assert "prices.csv" in warning
 
 
 def test_each_missing_hour_comes_from_the_latest_day_that_has_it():
     values = [*[1.0] * 24, *[2.0] * 12, *[np.nan] * 12, *[3.0] * 6]
-    filled, _ = hours_from(at(-48), values).sample_or_repeat("price", FILE, Timeline.of_day(DAY, ZONE, 60))
+    filled, _ = hours_from(at(-48), values).sample_or_repeat("price", FILE, Timeline.of_day(DAY, ZONE, 60), None)
     assert list(filled) == [*[3] * 6, *[2] * 6, *[1] * 12]
 
 
 def test_later_days_are_no_source_for_an_earlier_one():
     with pytest.raises(BadInput, match="from 2026-06-10 00:00"):
-        hours_from(at(24), np.ones(48)).sample_or_repeat("price", FILE, Timeline.of_day(DAY, ZONE, 60))
+        hours_from(at(24), np.ones(48)).sample_or_repeat("price", FILE, Timeline.of_day(DAY, ZONE, 60), None)
 
 
 def test_the_state_within_a_step_is_that_far_along():

@@ -48,6 +48,23 @@ def test_it_knows_the_days_prices_only_if_they_come_before_the_gate(tmp_path, ga
     assert np.array_equal(before, after) != knows_prices
 
 
+@pytest.mark.parametrize(("gate", "knows_prices"), [("12:00", False), ("14:00", True)])
+def test_a_term_of_a_sum_is_published_when_a_single_price_is(tmp_path, gate, knows_prices):
+    table, sessions = noisy(3)
+    spot = '{ file = "series.csv", column = "price", unit = "EUR/kWh" }'
+    positions = []
+    for name, prices in (("before", table), ("after", changed(table, "price", "2026-06-02"))):
+        more = f'{BATTERY}[operation]\nplan_at = "11:00"'
+        path = write_site(tmp_path / name, prices, sessions, f'{GRID}gate_closure = "{gate}"', more)
+        path.write_text(path.read_text().replace(spot, f"[0.05, {spot}]"))
+        site, inputs = read(path)
+        assert "grid.import_price[2]" in inputs.traces
+        (truth,) = true_month(site, inputs, LAST, LAST + dt.timedelta(1)).stretches
+        played = play(truth, Operator(site, inputs, settings_of("mpc", site.plan)))
+        positions.append(played.commitments["grid.position_kw"][24:])
+    assert np.array_equal(*positions) != knows_prices
+
+
 def test_it_knows_no_reading_from_after_the_gate(tmp_path):
     table, timetable = noisy(3)[0], ('gate_closure = "09:00"', 'plan_at = "08:00"\nprice_deadline = "08:00"')
     before = position_kw(tmp_path / "before", table, *timetable)
