@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from . import backtesting, inspecting, operating, planning, studying
+from . import backtesting, billing, inspecting, operating, planning, studying
 from .supervisor import supervise
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (planning, inspecting, operating, backtesting, studying):
+for module in (planning, inspecting, operating, billing, backtesting, studying):
     for command in module.COMMANDS:
         app.command()(command)
 

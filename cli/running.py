@@ -107,7 +107,7 @@ def finish(summary: Summary, lines: list[str], *, as_json: bool) -> None:
     for warning in summary.warnings:
         say(f"warning: {warning}")
     if as_json:
-        print(summary.model_dump_json(indent=2))
+        print(summary.model_dump_json(indent=2, by_alias=True))
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
 
 

@@ -25,6 +25,7 @@ from ..models.core.schema.sources import (
     terms_of,
 )
 from ..models.planning.posing import pose
+from ..models.tariff.description import describe_tariff
 from .ingest import SiteData
 from .readers import Reading, read_series, read_sessions
 from .validation import faults_of
@@ -102,6 +103,7 @@ def _describe(site: Site, site_data: SiteData) -> Iterator[str]:
     for key, reading in site_data.readings.items():
         yield f"  {key}: {site_data.source_names[key]}"
         yield from (f"      {note}" for note in reading.notes)
+    yield from (f"  {line}" for line in describe_tariff(site))
 
 
 def _day_tables_in_words(tables: DayTables, holidays: str | None) -> str:
