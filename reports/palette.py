@@ -12,6 +12,8 @@ PURPLE = "#8a5cc2"
 ORANGE = "#e07b1f"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, RED, "#35b0c9", "#a5763f", MUTED)
 """For things that are no assets, such as methods or policies."""
+DEMAND_CHARGES = (RED, "#0b6e75", "#7a4b12", "#a3267f", "#3b3f9e")
+"""Darker than the assets, over which their lines are drawn."""
 
 MOVED_LOAD = Drawing("moved load", ("#e58ab5", "#c2568c"))
 DUMPED_POWER = Drawing("surplus", (RED,))

@@ -18,6 +18,7 @@ from ..models.core.words import counted
 from ..models.planning.site_plan import SitePlan
 from .blocks import Chart
 from .charts import Canvas
+from .demand_marks import draw_charge_hours, draw_paid_levels, timed_charges
 from .palette import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED, SERIES
 from .power import (
     common_timeline,
@@ -39,6 +40,8 @@ _INVISIBLE_KWH = 0.1
 """A smaller difference between a fleet's energy curves gets no remark in the caption."""
 _LEAST_AXIS_SHARE = 0.02
 """The axis of the objective spans at least this share of its value."""
+_CHARGE_ROW_INCHES = 0.12
+"""The height of the row that shows a demand charge's hours."""
 _Drawn = TypeVar("_Drawn", bound=Chart | None)
 
 
@@ -63,7 +66,13 @@ def power_chart(sites: Sequence[SitePlan]) -> Chart:
     timeline = common_timeline(sites)
     prices = _prices(sites)
     unit = f"{sites[0].problem.site.currency}/kWh"
-    canvas = Canvas(unit, "kW", wide=True, heights=(0.9, 2.9)) if prices else Canvas("kW", wide=True, heights=(3.2,))
+    charges = timed_charges(sites)
+    panels = [(unit, 0.9)] if prices else []
+    panels += [("", _CHARGE_ROW_INCHES * len(charges))] if charges else []
+    panels += [("kW", 2.9 if prices else 3.2)]
+    canvas = Canvas(*(label for label, _ in panels), wide=True, heights=[inches for _, inches in panels])
+    if charges:
+        draw_charge_hours(canvas, sites[0].problem, charges, panel=-2)
     edges = timeline.edges
     above_kw, below_kw = np.zeros(len(timeline)), np.zeros(len(timeline))
     for label, color, price in prices:
@@ -96,7 +105,7 @@ def draw_position(canvas: Canvas, sites: Sequence[SitePlan], panel: int = -1, **
 
 
 def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw: float, panel: int = -1) -> list[str]:
-    """Draws the grid's limits that lie near curves of this reach. Returns a sentence on each that is off the chart."""
+    """Draws the grid's limits and paid levels that lie near curves of this reach. Returns sentences for a caption."""
     edges = common_timeline(sites).edges
     notes = []
     imports = total(sites, lambda plan: plan.problem.known.grid.import_limit_kw)
@@ -108,10 +117,8 @@ def draw_limits(canvas: Canvas, sites: Sequence[SitePlan], up_kw: float, down_kw
         elif limit.any():
             near = np.where(limit <= reach_kw + 2 * spare_kw, sign * limit, np.nan)
             canvas.steps("grid limit", edges, near, RED, panel, linestyle="--", linewidth=1.1)
-    problem = sites[0].problem
-    if len(sites) == 1 and problem.site.grid.peak_price_per_kw and 0 < problem.start.peak_kw <= up_kw + spare_kw:
-        peak = np.where(problem.timeline.month_index == 0, problem.start.peak_kw, np.nan)
-        canvas.steps("month's peak so far", edges, peak, RED, panel, linestyle=":", linewidth=1.1)
+    if len(sites) == 1:
+        notes += draw_paid_levels(canvas, sites[0].problem, up_kw + spare_kw, panel)
     return notes
 
 

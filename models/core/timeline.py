@@ -102,12 +102,6 @@ class Timeline:
         return np.searchsorted(self._midnights, self.edges[:-1], side="right")
 
     @cached_property
-    def month_index(self) -> Ints:
-        """For each step, how many months have begun between the first step and it."""
-        firsts = [instant for instant in self._midnights if local(instant, self.timezone).day == 1]
-        return np.searchsorted(firsts, self.edges[:-1], side="right")
-
-    @cached_property
     def dates(self) -> list[dt.date]:
         """The local date for each value of `day_index`."""
         first = local(self.start, self.timezone).date()

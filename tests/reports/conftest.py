@@ -36,7 +36,7 @@ def plan(visits=(), *, name="yard", day=DAY, load="hall", load_kw=10.0, battery=
         timezone=ZONE,
         step_minutes=60,
         currency=more.get("currency", "EUR"),
-        grid={"import_limit_kw": limit_kw, "import_price": 0.25},
+        grid={"import_limit_kw": limit_kw, "import_price": 0.25, **more.get("grid", {})},
         loads=[{"name": load, "forecast_kw": 1.0}],
         fleets=[fleet],
         batteries=[{"name": battery, "capacity_kwh": 100, "charge_kw": 20, "discharge_kw": 20, "charge_efficiency": 1}]

@@ -173,7 +173,7 @@ def test_only_robusts_last_upper_value_is_called_proved(by_hand, drawn):
 )
 def test_ticks_show_the_wall_clock_at_the_true_time(day, hours, expected):
     start = midnight(day, ZONE)
-    ticks = time_ticks(start, start + 3600 * hours, ZONE, most=4)
+    ticks = time_ticks(start, start + 3600 * hours, ZONE, most_intervals=4)
     assert {(instant - start) / 3600: label for instant, label in ticks.items()} == expected
 
 
@@ -200,3 +200,29 @@ def test_importing_reports_does_not_load_matplotlib():
 def test_a_portfolios_peak_counts_the_site_that_plans_furthest(by_hand):
     sites = [by_hand.plan(battery=None), by_hand.plan([by_hand.visit("van", 25, 26, [50])], name="b", battery=None)]
     assert "Peak import | 60.0 kW" in Page(plan_page(by_hand.summary(*sites), sites)).text
+
+
+def test_each_demand_charge_is_marked_with_its_hours_and_paid_level(by_hand, drawn):
+    charges = [
+        {"name": "evening", "price_per_kw": 20, "hours": ["16:00", "21:00"], "so_far_kw": 18},
+        {"name": "winter", "price_per_kw": 9, "months": [1]},
+        {"name": "contract", "price_per_kw": 9, "above_kw": 900},
+    ]
+    plan = by_hand.plan(grid={"peak_price_per_kw": 5, "peak_so_far_kw": 35, "demand_charges": charges})
+    caption = power_chart([plan]).caption
+    canvas = drawn["Power against prices"]
+    assert [label for label in legend(canvas) if ":" in label] == [
+        "evening: hours",
+        "peak: paid level",
+        "evening: paid level",
+    ]
+    zero = plan.problem.timeline.start
+    marked = []
+    for line in (line for line in canvas.panels[-1].lines if line.get_linestyle() == ":"):
+        instants, kw = line.get_xydata()[np.isfinite(line.get_ydata())].T
+        marked.append(((instants.min() - zero) / 3600, (instants.max() - zero) / 3600, set(kw)))
+    assert marked == [(0, 24, {35}), (16, 21, {18})]
+    (bar,) = canvas.panels[-2].collections[0].get_paths()
+    assert list((bar.get_extents().intervalx - zero) / 3600) == [16, 21]
+    assert "“winter” is not measured in these hours" in caption
+    assert "“contract” rises with import above 900 kW, which is off the chart" in caption
