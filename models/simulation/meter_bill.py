@@ -82,7 +82,7 @@ def _read_by_period(site: Site, inputs: Inputs, first: dt.date, last: dt.date) -
         period = BillingPeriod.of(first, site.grid.billing_day)
         until = min(period.last, last)
         timeline = Timeline.of_day(first, site.timezone, site.step_minutes, midnight(until + _DAY, site.timezone))
-        grid_kw = inputs.sample(METER, site.grid.measured_kw, timeline)
+        grid_kw = inputs.sample(METER, site.grid.measured_kw, timeline, site.holidays)
         by_period.append(_MeteredDays(period, first, until, timeline, np.nan_to_num(grid_kw), ~np.isnan(grid_kw)))
         first = until + _DAY
     return by_period
