@@ -3,6 +3,7 @@
 import datetime as dt
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -71,8 +72,9 @@ def _problem(
 ) -> Problem:
     site = SiteFile.model_validate({"timezone": "UTC", "step_minutes": step_minutes, **tables})
     timeline = timeline_of(step_minutes)
-    prices = {"grid.import_price": spot_price(timeline), "grid.export_price": export_share * spot_price(timeline)}
-    return Problem(site, timeline, known_series(site, Inputs(), timeline)[0] | prices, initial_start(site), day, bands)
+    known, price = known_series(site, Inputs(), timeline)[0], spot_price(timeline)
+    grid = replace(known.grid, import_price=price, export_price=export_share * price)
+    return Problem(site, timeline, replace(known, grid=grid), initial_start(site), day, bands)
 
 
 def timeline_of(step_minutes: int) -> Timeline:
