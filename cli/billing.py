@@ -52,6 +52,8 @@ def _rows(period: PeriodBill) -> Iterator[tuple[str, str, float, str]]:
     for name, charge in period.demand.items():
         yield f"demand: {name}", f"{charge.kw:,.1f} kW", charge.amount, _origin(charge)
     yield "fixed", "", period.fixed, ""
+    if period.minimum_top_up:
+        yield "up to the minimum", "", period.minimum_top_up, ""
     yield "total", "", period.total, ""
 
 

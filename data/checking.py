@@ -26,6 +26,7 @@ from ..models.core.schema.sources import (
 )
 from ..models.planning.posing import pose
 from ..models.tariff.description import describe_tariff
+from ..models.tariff.energy_tiers import tariff_warnings
 from .ingest import SiteData
 from .readers import Reading, read_series, read_sessions
 from .validation import faults_of
@@ -42,6 +43,7 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str
             site_data = SiteData.read(site, read_for, read_for)
             lines += _describe(site, site_data)
             warnings += [warning for reading in site_data.readings.values() for warning in reading.warnings]
+            warnings += [f"{site.name}: {warning}" for warning in tariff_warnings(site.grid)]
             if day:
                 notes, day_warnings = _rehearse(site, site_data, day)
                 lines += [f"  {note}" for note in notes]
@@ -94,16 +96,27 @@ def _describe(site: Site, site_data: SiteData) -> Iterator[str]:
             yield f"  {key}: {' + '.join(terms)}"
         for term_key, term in terms.items():
             if isinstance(term, TimeOfUse):
-                yield f"  {term_key}: {_day_tables_in_words(term, site.holidays)}"
-                for season in term.seasons:
-                    months = ", ".join(calendar.month_name[month] for month in season.months)
-                    yield f"      In {months}: {_day_tables_in_words(season, site.holidays)}"
+                yield from _time_of_use_in_words(term_key, term, site.holidays)
             elif not isinstance(term, FileSeries | WebSeries):
                 yield f"  {term_key}: {term:g}"
+    for tier in site.grid.energy_tiers:
+        per = {"month": "a month", "day": "for each day of the month", "kw": "for each kW of billed demand"}[tier.per]
+        heading = f"Above {tier.above_kwh:,.10g} kWh {per}, the import price changes by"
+        if isinstance(tier.price_change, TimeOfUse):
+            yield from _time_of_use_in_words(heading, tier.price_change, site.holidays)
+        else:
+            yield f"  {heading}: {tier.price_change:g}"
     for key, reading in site_data.readings.items():
         yield f"  {key}: {site_data.source_names[key]}"
         yield from (f"      {note}" for note in reading.notes)
     yield from (f"  {line}" for line in describe_tariff(site))
+
+
+def _time_of_use_in_words(heading: str, series: TimeOfUse, holidays: str | None) -> Iterator[str]:
+    yield f"  {heading}: {_day_tables_in_words(series, holidays)}"
+    for season in series.seasons:
+        months = ", ".join(calendar.month_name[month] for month in season.months)
+        yield f"      In {months}: {_day_tables_in_words(season, holidays)}"
 
 
 def _day_tables_in_words(tables: DayTables, holidays: str | None) -> str:

@@ -11,6 +11,7 @@ from ..models.assets.files import SiteFile
 from ..models.assets.fleet.streams import drawing_apart
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Portfolio, Site
+from .urdb.grid_keys import UrdbTariff, with_tariff
 from .validation import faults_of, read_text
 
 FORMAT = 1
@@ -48,13 +49,30 @@ def load_portfolio(path: Path | str) -> Portfolio:
 
 
 def _site(path: Path, table: dict[str, Any]) -> Site:
-    """A site from its table. A fleet's `demand.file` is read in, and the keys beside it take precedence."""
+    """A site from its table. A fleet's `demand.file` is read in, and the keys beside it take precedence.
+
+    `grid.tariff` is replaced by plain keys, so that a stored plan opens without the rate's file.
+    """
+    grid = table.get("grid")
+    if isinstance(grid, dict) and "tariff" in grid:
+        tariff = _tariff(path, grid.pop("tariff"))
+        table["grid"] = with_tariff(grid, tariff, with_holidays="holidays" in table)
     fleets = table.get("fleets")
     for fleet in fleets if isinstance(fleets, list) else ():
         demand = fleet.get("demand") if isinstance(fleet, dict) else None
         if isinstance(demand, dict) and isinstance(demand.get("file"), str):
             fleet["demand"] = _read_toml(path.parent / demand.pop("file")) | demand
     return _validate(SiteFile, table, path)
+
+
+def _tariff(path: Path, table: Any) -> UrdbTariff:
+    if not isinstance(table, dict):
+        raise BadInput(f'{path.name}: grid.tariff must be a table, such as {{ urdb = "rate.json" }}.')
+    try:
+        return UrdbTariff.model_validate(table, context={"folder": path.parent})
+    except ValidationError as error:
+        faults = faults_of(error, UrdbTariff, table)
+        raise BadInput(*(f"{path.name}: grid.tariff.{fault}" for fault in faults)) from None
 
 
 M = TypeVar("M", bound=BaseModel)

@@ -25,6 +25,7 @@ from ..network.plausibility import doubtful_units
 from ..program.highs import Deadline
 from ..program.solve import gap_base, relative_gap
 from ..program.threads import in_parallel
+from ..tariff.energy_tiers import tariff_warnings
 from .fallback import as_planned_kw, committed_to, fallback_schedule, forecast_day_total
 from .groups import BATCH, independent_groups
 from .methods.deterministic import deterministic
@@ -123,6 +124,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
         site_warnings = [*doubtful_units(site.problem), *start_warnings(site.problem)]
+        site_warnings += tariff_warnings(site.problem.site.grid)
         site_warnings += describe(site.problem, site.schedule, site.shortfalls)
         warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in site_warnings]
     return Plan(

@@ -18,12 +18,16 @@ from ..core.sessions import Sessions
 from ..core.start import Start
 from ..core.timeline import Timeline
 from ..core.words import counted
+from ..tariff.energy_tiers import marginal_price_change
 from ..tariff.usual_peak import with_usual_peaks
 from .battery_reserve import within_paid_peak
 
 
 def known_series(site: Site, inputs: Inputs, timeline: Timeline) -> tuple[KnownSeries, list[str]]:
-    """A site's prices and limits on a timeline, with warnings about those that had to be estimated."""
+    """A site's prices and limits on a timeline, with warnings about those that had to be estimated.
+
+    With energy tiers, the import price is that of one more kWh in a period of the expected size.
+    """
     rows: dict[str, Floats] = {}
     warnings: list[str] = []
     faults: list[str] = []
@@ -41,6 +45,8 @@ def known_series(site: Site, inputs: Inputs, timeline: Timeline) -> tuple[KnownS
             faults.append(f"{source_name(series)}: {key} is negative from {when}. Correct the values or their scale.")
     if faults:
         raise BadInput(*faults)
+    if site.grid.energy_tiers:
+        rows["grid.import_price"] = rows["grid.import_price"] + marginal_price_change(site, timeline)
     for asset, kind in with_kinds(site):
         rows |= {f"{asset.name}.{key}": values for key, values in kind.derived_series(asset, timeline).items()}
     known = known_from_rows(site, rows)

@@ -20,6 +20,7 @@ from ..core.timeline import Timeline, local, midnight
 from ..core.words import counted
 from ..planning.posing import known_series
 from ..tariff.demand_bill import amount
+from ..tariff.energy_tiers import tiers_amount
 from ..tariff.statement import DemandLine, PeriodBill
 
 METER = "grid.measured_kw"
@@ -131,9 +132,16 @@ def _demand_lines(
 def _period_bill(
     site: Site, inputs: Inputs, days: _MeteredDays, demand: dict[str, DemandLine]
 ) -> tuple[PeriodBill, list[str]]:
-    known, estimated_prices = known_series(site, inputs, days.timeline)
+    at_first_tier = site.model_copy(update={"grid": site.grid.model_copy(update={"energy_tiers": ()})})
+    known, estimated_prices = known_series(at_first_tier, inputs, days.timeline)
     import_kwh, export_kwh = (np.maximum(sign * days.grid_kw, 0.0) * days.timeline.hours for sign in (1, -1))
     energy = float(import_kwh @ known.grid.import_price - export_kwh @ known.grid.export_price)
+    at_all_hours_kw = [demand[charge.name].kw for charge in site.grid.charges if charge.is_always]
+    demand_kw = max(at_all_hours_kw, default=float(days.grid_kw.max(initial=0.0)))
+    energy += tiers_amount(site, days.timeline, import_kwh, (days.last - days.first).days + 1, demand_kw)
+    charged = energy + sum(line.amount for line in demand.values()) + site.grid.fixed_per_month
+    # Without a minimum charge, export may earn more than the rest costs.
+    top_up = max(site.grid.minimum_per_month - charged, 0.0) if site.grid.minimum_per_month else 0.0
     doubts = {
         "part period": list(_part_period(days)),
         "meter gaps": list(_meter_gaps(site, days)),
@@ -148,7 +156,8 @@ def _period_bill(
         energy=energy,
         demand=demand,
         fixed=site.grid.fixed_per_month,
-        total=energy + sum(line.amount for line in demand.values()) + site.grid.fixed_per_month,
+        minimum_top_up=top_up,
+        total=charged + top_up,
         incomplete=[reason for reason, warnings in doubts.items() if warnings],
     )
     return bill, [warning for warnings in doubts.values() for warning in warnings]
@@ -204,6 +213,7 @@ def _coarse_meter(site: Site, inputs: Inputs) -> Iterator[str]:
 
 def _left_out(site: Site) -> Iterator[str]:
     grid = site.grid
+    yield from grid.tariff_warnings
     if grid.imbalance:
         yield "grid.imbalance is left out, since it depends on each day's position. `chargeahead settle` bills it."
     if grid.peak_so_far_kw or any(charge.so_far_kw for charge in grid.charges):

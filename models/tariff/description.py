@@ -19,6 +19,8 @@ def describe_tariff(site: Site) -> Iterator[str]:
     short_months = ", or on the last day of a shorter one" if grid.billing_day > _SHORTEST_MONTH_DAYS else ""
     fee = f"a fixed fee of {_figure(grid.fixed_per_month)} {site.currency}" if grid.fixed_per_month else "no fixed fee"
     yield f"A bill begins on day {grid.billing_day} of each month{short_months}, and has {fee}."
+    if grid.minimum_per_month:
+        yield f"A bill comes to at least {_figure(grid.minimum_per_month)} {site.currency}."
     if not grid.charges:
         yield "There is no demand charge."
     for charge in grid.charges:

@@ -38,6 +38,8 @@ class PeriodBill(BaseModel):
     """The cost of the import, less the earnings of the export."""
     demand: dict[str, DemandLine]
     fixed: float
+    minimum_top_up: float
+    """What lifts the bill to the minimum charge."""
     total: float
     incomplete: list[str]
     """Why it may differ from the invoice. The warnings give the details."""

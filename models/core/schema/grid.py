@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from .base import Clock, Count, Name, NonNegative, Positive, Table, require
 from .demand_charges import DemandCharge
+from .energy_tiers import EnergyTier
 from .series import Limit, Price, SettledPower, SettledPrice, WithSeries
 
 
@@ -28,7 +29,7 @@ class Grid(WithSeries):
     export_limit_kw: Limit = 0.0
     """The most that the site may feed in."""
     import_price: Price = 0.0
-    """Per kWh drawn. Required unless the site is islanded."""
+    """Per kWh drawn. Required unless the site is islanded, or `tariff` names a [URDB rate](inputs.md#urdb-tariffs)."""
     export_price: Price = 0.0
     """Earned per kWh fed in."""
     price_deviation: NonNegative = 0.0
@@ -43,6 +44,16 @@ class Grid(WithSeries):
     """The day of the month on which a bill begins. A month that is too short for it takes its last day."""
     fixed_per_month: NonNegative = 0.0
     """The fees that do not depend on use. Only `bill` counts them."""
+    minimum_per_month: NonNegative = 0.0
+    """The least that a bill comes to, with its fees. Only `bill` counts it."""
+    energy_tiers: tuple[EnergyTier, ...] = ()
+    """Changes to `import_price` for the higher parts of a billing period's import."""
+    expected_monthly_kwh: NonNegative | None = None
+    """A usual billing period's import. Plans use the price of the energy tier that it reaches."""
+    expected_demand_kw: Positive | None = None
+    """A usual billing period's billed demand. Plans need it for energy tiers with `per = "kw"`."""
+    tariff_warnings: tuple[str, ...] = ()
+    """What these keys leave out of the utility's tariff. `check`, `bill` and plans repeat each as a warning."""
     import_ramp_kw_per_hour: Positive | None = None
     """How fast import may rise or fall."""
     measured_kw: SettledPower = None

@@ -154,7 +154,8 @@ class Site(Demands):
                 yield f"inverters: {name!r} is listed {count} times. An asset can be behind only one."
 
     def _holiday_faults(self) -> Iterator[str]:
-        for key, term, _ in (*self.terms(), *self.terms(afterwards=True)):
+        terms = [(key, term) for key, term, _ in (*self.terms(), *self.terms(afterwards=True))]
+        for key, term in (*terms, *(("grid.energy_tiers", tier.price_change) for tier in self.grid.energy_tiers)):
             if isinstance(term, TimeOfUse) and term.has_holiday_table and self.holidays is None:
                 yield (
                     f"{key}: it has a holiday table, but the site names no public holidays. "
