@@ -12,6 +12,7 @@ import numpy as np
 from ..assets.questions import Told
 from ..assets.registry import with_kinds
 from ..assets.states import fitted_to, state_at
+from ..core.arrays import Floats
 from ..core.demand_meter import DemandMeter
 from ..core.schema.demand_charges import Peaks
 from ..core.schema.site import Site
@@ -79,7 +80,7 @@ def _demand_peaks_after(site: Site, state: Start, stretch: Stretch) -> dict[str,
     first_day = local(stretch.start, site.timezone).date()
     whole = Timeline(np.array([stretch.start, stretch.end]), site.timezone, first_day)
     steps = whole.in_clock_steps(site.step_minutes)
-    grid_kw = np.zeros(len(steps))
+    grid_kw: Floats = np.zeros(len(steps))
     if stretch.plan:
         grid_kw = stretch.plan.schedule.timeline.resample(stretch.plan.schedule.power_kw["grid"], steps)
     return {
