@@ -77,6 +77,8 @@ class ControlSettings(Table):
     """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
     on_plug_in: Flag = True
     """Whether control also runs when a vehicle plugs in within a step. `serve` watches the state file for that."""
+    guard: Flag = False
+    """Whether a guard holds the demand level and the limits between control runs. Default: true only with [live]."""
     time_limit_seconds: Positive = 30.0
     """After this the best set-points found are used, or the fallback rule's."""
     margin_minutes: NonNegative = 30.0
