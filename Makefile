@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := cli data flows models reports tasks
+SOURCES := cli data flows live models reports tasks
 
 .PHONY: install demo test lint types docs wheel lowest bench
 

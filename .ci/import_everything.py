@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 
-for folder in ("cli", "data", "flows", "models", "reports", "tasks"):
+for folder in ("cli", "data", "flows", "live", "models", "reports", "tasks"):
     for path in sorted((ROOT / folder).rglob("*.py")):
         parts = path.relative_to(ROOT).with_suffix("").parts
         importlib.import_module(".".join(["chargeahead", *parts]).removesuffix(".__init__"))

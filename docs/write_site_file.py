@@ -48,7 +48,7 @@ def _tables(model: type[BaseModel], path: str, title: str, seen: dict[type[BaseM
     rows, inner = ["| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |"], []
     meanings = _docstrings(model)
     # The assets come before how they are planned and operated.
-    for key, field in sorted(model.model_fields.items(), key=lambda item: item[0] in ("plan", "operation")):
+    for key, field in sorted(model.model_fields.items(), key=lambda item: item[0] in ("plan", "operation", "live")):
         members = list(_members(field.annotation))
         tables = [one for one in members if isinstance(one, type) and issubclass(one, BaseModel)]
         if FileSeries in tables or FileSessions in tables or Site in tables:

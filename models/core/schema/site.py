@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from .asset import Asset, ForecastAsset, Renewable, Storage, Uncertain
 from .base import Latitude, Longitude, Name, NonNegative, StepMinutes, Table, Zone, require
 from .grid import Grid, Inverter
+from .live import Live
 from .operation import Operation, Timetable
 from .series import Measures, WithSeries
 from .settings import PlanSettings
@@ -120,6 +121,8 @@ class Site(Demands):
     inverters: tuple[Inverter, ...] = ()
     plan: PlanSettings = PlanSettings()
     operation: Operation = Operation()
+    live: Live | None = None
+    """With this table, `serve` runs the site's chargers, meters and batteries itself."""
 
     @property
     def demands(self) -> Demands:
