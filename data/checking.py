@@ -28,6 +28,7 @@ from ..models.planning.posing import pose
 from ..models.tariff.description import describe_tariff
 from ..models.tariff.energy_tiers import tariff_warnings
 from .ingest import SiteData
+from .plausibility import doubts_about
 from .readers import Reading, read_series, read_sessions
 from .validation import faults_of
 
@@ -42,6 +43,8 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str
         try:
             site_data = SiteData.read(site, read_for, read_for)
             lines += _describe(site, site_data)
+            owner = f"{site.name}: " * (len(portfolio.sites) > 1)
+            warnings += [f"{owner}{doubt}" for doubt in doubts_about(site, site_data.inputs)]
             warnings += [warning for reading in site_data.readings.values() for warning in reading.warnings]
             warnings += [f"{site.name}: {warning}" for warning in tariff_warnings(site.grid)]
             if day:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..models.core.schema.settings import PlanSettings, ReductionSettings
 from ..models.core.schema.site import Site
-from ..tasks.inputs import GROUPS, Ingested, InputGroup, SiteInputs, has_feed, ingest, sources_of
+from ..tasks.inputs import GROUPS, Ingested, InputGroup, SiteInputs, has_feed, ingest, sources_of, with_doubts
 from ..tasks.outlook import forecast, generate, recorded_caps, reduce, restore_curtailed, take_given
 from ..tasks.outputs import Output
 from ..tasks.prepared import Prepared, unpriced
@@ -30,7 +30,7 @@ def read(
         return run.start(tag, ingest, sources, site.timezone, first, last, group, time)
 
     outputs = iter(run.wait(start_ingest(site, group) for site in sites for group in groups))
-    return [{group: next(outputs) for group in groups} for _ in sites]
+    return [with_doubts(site, {group: next(outputs) for group in groups}, name_site=len(sites) > 1) for site in sites]
 
 
 def prepare(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.feed_memory import FeedMemory
 from ..data.ingest import GROUPS, InputGroup, Source, read_all, sources_of, to_inputs
+from ..data.plausibility import doubts_about
 from ..data.readers import Reading
 from ..data.site_file import load_portfolio
 from ..data.state_file import load_state
@@ -45,6 +46,8 @@ class Ingested(Output):
 
     origins: dict[str, Origin]
     """By the same key. A feed that answered has no entry."""
+    doubts: tuple[str, ...] = ()
+    """Those of its warnings that say that an input does not fit the site."""
 
     @property
     def feed_down(self) -> bool:
@@ -103,6 +106,22 @@ def refresh_weather(store: Store, site: Site, now: dt.datetime) -> None:
 
 def inputs_of(outputs: Sequence[Output]) -> Inputs:
     return to_inputs(read_tables({key: ref for output in outputs for key, ref in output.files.items()}))
+
+
+def with_doubts(site: Site, groups: SiteInputs, *, name_site: bool) -> SiteInputs:
+    """The groups, each with warnings about what is implausible in it. Those in the site file go with the prices.
+
+    It is no stage, since looking up a cached result would take longer than the checks.
+    """
+    doubted = dict(groups)
+    group_of = {key: group for group, ingested in groups.items() for key in ingested.files}
+    for doubt in doubts_about(site, inputs_of(list(groups.values()))):
+        group = group_of.get(doubt.key, "prices")
+        warning, ingested = f"{site.name}: {doubt}" if name_site else str(doubt), doubted[group]
+        doubted[group] = ingested.model_copy(
+            update={"doubts": (*ingested.doubts, warning), "warnings": [*ingested.warnings, warning]}
+        )
+    return doubted
 
 
 def late_prices(site: Site, inputs: Inputs, day: dt.date, now: dt.datetime | None = None) -> list[str]:

@@ -27,7 +27,10 @@ def with_publication(summary: S, published: Publication) -> S:
 
 def plan_summary(sites: Sequence[Prepared], carried: CarryOver, solved: Solved, profiles: Output) -> PlanSummary:
     """The solve's summary, with what the store, the charging profiles and the inputs have to say."""
-    summary = solved.summary.warned(
+    # A misread input is the likely cause of whatever else is odd about the plan.
+    doubts = [doubt for prepared in sites for ingested in prepared.inputs.values() for doubt in ingested.doubts]
+    summary = solved.summary.model_copy(update={"warnings": doubts}).warned(
+        *solved.summary.warnings,
         *carried.missed_gates,
         *carried.warnings,
         *profiles.warnings,
@@ -73,7 +76,7 @@ def settlement_warnings(inputs: Sequence[SiteInputs]) -> list[str]:
 def warnings_by_site(outputs: dict[str, list[Output]]) -> list[str]:
     """Of each site's outputs. Where there are several sites, each warning names its site."""
     return [
-        f"{site}: {warning}" if len(outputs) > 1 else warning
+        f"{site}: {warning.removeprefix(f'{site}: ')}" if len(outputs) > 1 else warning
         for site, site_outputs in outputs.items()
         for warning in warnings_of(site_outputs)
     ]

@@ -21,7 +21,6 @@ from ..core.schema.site import Shift
 from ..core.shortfall import total_kwh
 from ..core.tolerances import ROUNDING, SOLVER_NOISE
 from ..network.audit import audit
-from ..network.plausibility import doubtful_units
 from ..program.highs import Deadline
 from ..program.solve import gap_base, relative_gap
 from ..program.threads import in_parallel
@@ -123,8 +122,7 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     status, unproved = _status(gap, settings, remedy, complete=complete, fallback=fallback)
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
-        site_warnings = [*doubtful_units(site.problem), *start_warnings(site.problem)]
-        site_warnings += tariff_warnings(site.problem.site.grid)
+        site_warnings = [*start_warnings(site.problem), *tariff_warnings(site.problem.site.grid)]
         site_warnings += describe(site.problem, site.schedule, site.shortfalls)
         warnings += [f"{site.problem.site.name}: {warning}" if len(sites) > 1 else warning for warning in site_warnings]
     return Plan(

@@ -162,11 +162,6 @@ def test_a_proof_that_ends_open_in_good_time_is_final_and_asks_for_no_more_time(
     assert "time_limit" not in result.warnings[0]
 
 
-@pytest.mark.parametrize(("kw", "unit"), [(40_000, "in W,"), (0.04, "in MW,")])
-def test_a_load_that_is_a_thousand_times_off_is_doubted_first(kw, unit):
-    assert unit in plan(problem_of(loads=[{"name": "building", "forecast_kw": kw}])).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("second", "status", "gap", "advice"),
     [
