@@ -23,8 +23,8 @@ from chargeahead.data.site_file import load_portfolio
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.schema.settings import ControlSettings, PlanSettings, ReductionSettings
 from chargeahead.models.simulation.backtest.compare import measures
-from chargeahead.models.simulation.backtest.months import Month, months_of, true_month
-from chargeahead.models.simulation.backtest.parts import perfect_month, played_month
+from chargeahead.models.simulation.backtest.months import Month, months_of, tied_together, true_month
+from chargeahead.models.simulation.backtest.parts import perfect_months, played_month
 from chargeahead.models.simulation.backtest.policies import BASELINES, PERFECT, settings_of
 
 # With each one's reducer. A paper with no intraday stage follows its plan, and lets grid and generators take the error.
@@ -62,16 +62,19 @@ CASES = {
 }
 
 
-def part(month: Month, inputs: Inputs, policy: str, own: PlanSettings, stated: bool) -> pd.DataFrame:
+def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, stated: bool) -> pd.DataFrame:
     began = time.process_time()
     if policy == PERFECT:
-        days = perfect_month(month, PlanSettings().time_limit_seconds / 3)
+        days = perfect_months(months, PlanSettings().time_limit_seconds / 3)
     else:
         settings = settings_of(policy, own)
         if settings and policy in PAPERS:
             reduction = ReductionSettings.model_validate({"reducer": PAPERS[policy]})
             settings = settings.model_copy(update={"reduction": reduction})
-        days = played_month(month, inputs, settings, stated=stated)
+        tables: list[pd.DataFrame] = []
+        for month in months:
+            tables.append(played_month(month, inputs, settings, stated=stated, earlier=tables))
+        days = pd.concat(tables, ignore_index=True)
     memory_mb = peak_megabytes()
     return days.assign(policy=policy, cpu_seconds=(time.process_time() - began) / len(days), memory_mb=memory_mb)
 
@@ -80,12 +83,12 @@ def run(name: str, case: Case, sites: Path, out: Path) -> pd.DataFrame:
     site = load_portfolio(sites / case.site / "site.toml").sites[0]
     own, inputs = site.plan.model_copy(update=case.plan), SiteData.read(site, case.first, case.last).inputs
     tables = []
-    for first, last in months_of(case.first, case.last):
-        month = true_month(site, inputs, first, last)
-        for policy in (*BASELINES, *(PAPERS if case.papers else ())) if month.stretches else ():
-            path = out / f"{name}_{first}_{last}_{policy.replace(':', '-')}.parquet"
+    for spans in tied_together(site, months_of(case.first, case.last, site.grid.billing_day)):
+        months = [month for span in spans if (month := true_month(site, inputs, *span, case.first)).stretches]
+        for policy in (*BASELINES, *(PAPERS if case.papers else ())) if months else ():
+            path = out / f"{name}_{spans[0][0]}_{spans[-1][1]}_{policy.replace(':', '-')}.parquet"
             if not path.exists():
-                part(month, inputs, policy, own, case.stated).assign(site=site.name).to_parquet(path)
+                part(months, inputs, policy, own, case.stated).assign(site=site.name).to_parquet(path)
             tables.append(pd.read_parquet(path))
     return pd.concat(tables, ignore_index=True).fillna(0.0)
 

@@ -78,6 +78,7 @@ def _lines(summary: BacktestSummary) -> list[str]:
     advice = summary.recommendation
     return [
         *lines,
+        *_demand_lines(summary),
         "",
         f"Recommended: {advice.policy}. {advice.reason}",
         "",
@@ -85,6 +86,18 @@ def _lines(summary: BacktestSummary) -> list[str]:
         "",
         f"Report    {summary.report}",
     ]
+
+
+def _demand_lines(summary: BacktestSummary) -> list[str]:
+    """A table of the demand charges, if there are several."""
+    names = list(next(iter(summary.policies.values())).demand_charges)
+    if len(names) < 2:
+        return []
+    lines = ["", f"{'demand charges':<24}" + "".join(f"{name:>24}" for name in names)]
+    for policy, result in summary.policies.items():
+        cells = (f"{line.kw:>9,.0f} kW{line.amount:>12,.2f}" for line in result.demand_charges.values())
+        lines.append(f"{policy:<24}{''.join(cells)}")
+    return lines
 
 
 COMMANDS = (backtest,)

@@ -7,6 +7,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.task_runners import ProcessPoolTaskRunner
 
+from ..models.core.schema.settings import PlanSettings
 from ..models.simulation.backtest.months import months_of
 from ..models.simulation.backtest.policies import PERFECT, policy_names, settings_of
 from ..models.simulation.backtest.summary import BacktestSummary
@@ -43,12 +44,16 @@ def backtest(
             run.start(member.name, check, member, tables, first_day, last_day, stated)
             for member, tables in zip(sites, inputs, strict=True)
         )
-        months, outputs = [], {}
+        groups, outputs = [], {}
         for member, tables, checked in zip(sites, inputs, checks, strict=True):
-            months += site_months(member, tables, checked, first_day, last_day)
+            groups += site_months(member, tables, checked, first_day, last_day)
             outputs[member.name] = [*tables, checked]
 
-        jobs = [(policy, month.site.name, job) for month in months for policy, job in _start(run, month, names, stated)]
+        jobs = [
+            (policy, months[0].site.name, job)
+            for months in groups
+            for policy, job in _start(run, months, names, stated)
+        ]
         played = wait_with_progress(run, [job for _, _, job in jobs])
         parts = [(policy, name, part) for (policy, name, _), part in zip(jobs, played, strict=True)]
         compared = run(compare, portfolio, parts, first_day, last_day, warnings + warnings_by_site(outputs))
@@ -57,14 +62,19 @@ def backtest(
     return run.completed(compared.summary, daily=compared.daily, report=compared.page)
 
 
-def _start(run: Run, month: SiteMonth, policies: Sequence[str], stated: bool) -> list[tuple[str, Job[Output]]]:
-    """A month under each policy. Policies with the same settings share a job."""
-    tag = f"{month.site.name} {month.first:%Y-%m}"
-    jobs = [(PERFECT, run.start(tag, bound, month))]
-    started = {}
-    for policy in policies:
-        if policy != PERFECT:
-            if (settings := settings_of(policy, month.site.plan)) not in started:
-                started[settings] = run.start(f"{tag} {policy}", play, month, settings, stated and bool(settings))
-            jobs.append((policy, started[settings]))
+def _start(run: Run, months: list[SiteMonth], policies: Sequence[str], stated: bool) -> list[tuple[str, Job[Output]]]:
+    """Months that are tied together, under each policy. Policies with the same settings share their jobs.
+
+    A month waits for the same policy's earlier ones, whose peaks it has to know.
+    """
+    site = months[0].site
+    jobs = [(PERFECT, run.start(f"{site.name} {months[0].name}", bound, months))]
+    settings_by_policy = {policy: settings_of(policy, site.plan) for policy in policies if policy != PERFECT}
+    started: dict[PlanSettings | None, list[Job[Output]]] = {settings: [] for settings in settings_by_policy.values()}
+    for number, month in enumerate(months):
+        for policy, settings in settings_by_policy.items():
+            if len(own := started[settings]) == number:
+                tag = f"{site.name} {month.name} {policy}"
+                own.append(run.start(tag, play, month, settings, stated and bool(settings), run.wait(own)))
+            jobs.append((policy, own[number]))
     return jobs

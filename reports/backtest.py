@@ -22,7 +22,7 @@ _MARKERS = "osD^vP"
 _WELL_DELIVERED_SHARE = 0.999
 """From this share of the deliverable energy on, the headline is shown as good."""
 _RANKING_LEAD = (
-    "uncontrolled charges on arrival and leaves batteries idle. perfect knows each month in advance, and no policy "
+    "uncontrolled charges on arrival and leaves batteries idle. perfect knows all days in advance, and no policy "
     "that keeps the limits can cost less. mpc plans and controls on the forecast alone. default is the site file's "
     "method and controller. Cost includes a price on undelivered energy and on energy taken from storage."
 )
@@ -38,13 +38,14 @@ def backtest_page(summary: BacktestSummary, daily: pd.DataFrame, description: st
         _recommendation(summary),
         Section("Cost and risk", [_risk_chart(summary), _saving_chart(summary, daily), _risk_table(summary)]),
         Section("Cost by component", [bill_table(bills, summary.currency)]),
+        *_demand_charges(summary),
     ]
     return html_page(f"{summary.name}: backtest", _subtitle(summary), sections, description)
 
 
 def backtest_markdown(summary: BacktestSummary) -> str:
     sections = [Section("", [_headlines(summary), _ranking(summary), _risk_chart(summary)]), _recommendation(summary)]
-    return markdown_page(f"{summary.name}: backtest", _subtitle(summary), sections)
+    return markdown_page(f"{summary.name}: backtest", _subtitle(summary), [*sections, *_demand_charges(summary)])
 
 
 def _subtitle(summary: BacktestSummary) -> str:
@@ -112,6 +113,18 @@ def _ranking(summary: BacktestSummary) -> ReportTable:
         for row, result in zip(rows, summary.policies.values(), strict=True):
             row.append("" if result.cost_at_imbalance_prices is None else money(result.cost_at_imbalance_prices))
     return ReportTable(header, rows)
+
+
+def _demand_charges(summary: BacktestSummary) -> list[Section]:
+    if not (names := list(summary.policies[DEFAULT].demand_charges)):
+        return []
+    header = ["Policy", *(f"{name}, {unit}" for name in names for unit in ("kW", summary.currency))]
+    rows = [
+        [policy, *(cell for line in result.demand_charges.values() for cell in (number(line.kw), money(line.amount)))]
+        for policy, result in summary.policies.items()
+    ]
+    lead = "The most kW that each charge billed in any period, and its amount over all periods."
+    return [Section("Demand charges", [ReportTable(header, rows)], lead)]
 
 
 def _recommendation(summary: BacktestSummary) -> Section:

@@ -11,6 +11,7 @@ from prefect.context import FlowRunContext
 from pydantic import BaseModel, ConfigDict
 
 from ..data.store import Store, parquet_bytes, read_table, write
+from ..models.core.billing_periods import BillingPeriod
 from ..models.core.errors import BadInput
 from ..models.core.inputs import Inputs
 from ..models.core.schema.settings import PlanSettings
@@ -21,11 +22,13 @@ from ..models.simulation.backtest.compare import (
     daily_energy_cost,
     day_costs,
     measures,
+    months_played,
     partly_played_months,
     recommend,
 )
-from ..models.simulation.backtest.months import Month, check_history, months_of, true_month
-from ..models.simulation.backtest.parts import perfect_month, played_month
+from ..models.simulation.backtest.demand import beyond_the_backtest
+from ..models.simulation.backtest.months import Month, check_history, months_of, tied_together, true_month
+from ..models.simulation.backtest.parts import perfect_months, played_month
 from ..models.simulation.backtest.summary import BacktestSummary
 from ..models.simulation.backtest.timetable import timetable_warnings
 from ..models.tariff.gate import BEFORE_GATE, gate_closure
@@ -40,7 +43,7 @@ _ANY_DAY = dt.date(2026, 1, 15)
 
 
 class SiteMonth(BaseModel):
-    """The days of one calendar month that are asked for."""
+    """The days of one billing month that are asked for."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -48,12 +51,17 @@ class SiteMonth(BaseModel):
     inputs: list[Output]
     first: dt.date
     last: dt.date
-    peak_kw: float
-    """The month's peak before the first of these days."""
+    since: dt.date
+    """The backtest's first day, for which the site file's peaks so far hold."""
+
+    @property
+    def name(self) -> str:
+        """The year and month in which its billing month begins."""
+        return f"{BillingPeriod.of(self.first, self.site.grid.billing_day).first:%Y-%m}"
 
     def read(self) -> tuple[Month, Inputs]:
         inputs = inputs_of(self.inputs)
-        return true_month(self.site, inputs, self.first, self.last, self.peak_kw), inputs
+        return true_month(self.site, inputs, self.first, self.last, self.since), inputs
 
 
 class Checked(Output):
@@ -94,8 +102,9 @@ def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: 
     """Finds the months that have a day to play, and warns of what the history lacks."""
     history = inputs_of(inputs)
     warnings = [*check_history(site, history, stated=stated), *timetable_warnings(site, first)]
+    warnings += beyond_the_backtest(site, first, last)
     playable = []
-    for begin, end in months_of(first, last):
+    for begin, end in months_of(first, last, site.grid.billing_day):
         month = true_month(site, history, begin, end)
         warnings += month.warnings
         if month.stretches:
@@ -106,25 +115,30 @@ def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: 
     return Checked(warnings=warnings, playable_months=playable)
 
 
-def site_months(site: Site, inputs: list[Output], checked: Checked, first: dt.date, last: dt.date) -> list[SiteMonth]:
-    so_far_kw = (site.grid.peak_so_far_kw or 0.0) if first.day > 1 else 0.0
-    return [
-        SiteMonth(site=site, inputs=inputs, first=begin, last=end, peak_kw=so_far_kw if begin == first else 0.0)
-        for begin, end in months_of(first, last)
+def site_months(
+    site: Site, inputs: list[Output], checked: Checked, first: dt.date, last: dt.date
+) -> list[list[SiteMonth]]:
+    """In groups that can be played apart."""
+    months = [
+        SiteMonth(site=site, inputs=inputs, first=begin, last=end, since=first)
+        for begin, end in months_of(first, last, site.grid.billing_day)
         if begin in checked.playable_months
     ]
+    return tied_together(site, months)
 
 
 @stage("play")
-def play(store: Store, month: SiteMonth, settings: PlanSettings | None, stated: bool) -> Output:
-    """A month under one policy. With no settings, it is played uncontrolled."""
-    return Output(files=store.keep({"days": played_month(*month.read(), settings, stated=stated)}))
+def play(store: Store, month: SiteMonth, settings: PlanSettings | None, stated: bool, earlier: list[Output]) -> Output:
+    """A month under one policy, after the months that are tied to it. With no settings, it is played uncontrolled."""
+    tables = [read_table(part.files["days"].path) for part in earlier]
+    return Output(files=store.keep({"days": played_month(*month.read(), settings, stated=stated, earlier=tables)}))
 
 
 @stage("bound")
-def bound(store: Store, month: SiteMonth) -> Output:
-    """A month with perfect foresight, which no policy can beat."""
-    return Output(files=store.keep({"days": perfect_month(month.read()[0], month.site.plan.time_limit_seconds)}))
+def bound(store: Store, months: list[SiteMonth]) -> Output:
+    """Months that are tied together, with perfect foresight, which no policy can beat."""
+    days = perfect_months([month.read()[0] for month in months], months[0].site.plan.time_limit_seconds)
+    return Output(files=store.keep({"days": days}))
 
 
 def wait_with_progress(run: Run, jobs: Sequence[Job[Output]]) -> list[Output]:
@@ -156,7 +170,7 @@ def compare(
         first_day=first,
         last_day=last,
         days=days["day"].nunique(),
-        months=days["day"].dt.to_period("M").nunique(),
+        months=months_played(days),
         currency=portfolio.sites[0].currency,
         policies=measures(days),
         recommendation=recommend(days, portfolio.plan),

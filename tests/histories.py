@@ -7,8 +7,8 @@ import pandas as pd
 
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
-from chargeahead.models.simulation.backtest.months import months_of, true_month
-from chargeahead.models.simulation.backtest.parts import perfect_month, played_month
+from chargeahead.models.simulation.backtest.months import months_of, tied_together, true_month
+from chargeahead.models.simulation.backtest.parts import perfect_months, played_month
 from chargeahead.models.simulation.backtest.policies import BASELINES, settings_of
 
 ZONE = "Europe/Berlin"
@@ -87,13 +87,12 @@ def read(path):
 def backtested(path, policies=(), first=FIRST, last=LAST, stated=False):
     """The rows of every part."""
     (site, inputs), tables = read(path), []
-    for begin, end in months_of(first, last):
-        month = true_month(site, inputs, begin, end)
-        for policy in (*BASELINES, *policies):
-            days = (
-                perfect_month(month, 30)
-                if policy == "perfect"
-                else played_month(month, inputs, settings_of(policy, site.plan), stated=stated)
-            )
-            tables.append(days.assign(policy=policy, site=site.name))
+    for spans in tied_together(site, months_of(first, last, site.grid.billing_day)):
+        months = [true_month(site, inputs, *span, first) for span in spans]
+        tables.append(perfect_months(months, 30).assign(policy="perfect", site=site.name))
+        for policy in (policy for policy in (*BASELINES, *policies) if policy != "perfect"):
+            own, settings = [], settings_of(policy, site.plan)
+            for month in months:
+                own.append(played_month(month, inputs, settings, stated=stated, earlier=own))
+            tables += [days.assign(policy=policy, site=site.name) for days in own]
     return pd.concat(tables, ignore_index=True).fillna(0.0)

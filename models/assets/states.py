@@ -1,5 +1,6 @@
 """The assets' states, each kind asked in turn: when a site begins, after a schedule, and after its file has changed."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..core.billing_periods import BillingPeriod
 from ..core.demand_meter import DemandMeter
 from ..core.problem import Problem
 from ..core.schedule import Schedule
-from ..core.schema.demand_charges import Peaks
+from ..core.schema.demand_charges import DemandCharge, Peaks
 from ..core.schema.site import Site
 from ..core.start import Start
 from ..core.timeline import Timeline, local, midnight
@@ -23,9 +24,20 @@ def initial_start(site: Site) -> Start:
     return _with_every_charge(site, Start(_known(states), site.grid.peak_so_far_kw or 0.0))
 
 
-def backtest_start(site: Site, peak_kw: float) -> Start:
+def backtest_start(site: Site, day: dt.date) -> Start:
+    """With the site file's peaks so far, except those of a billing period that only begins on `day`."""
     states = {asset.name: kind.backtest_state(asset) for asset, kind in with_kinds(site)}
-    return _with_every_charge(site, Start(_known(states), peak_kw))
+
+    def is_running(charge: DemandCharge) -> bool:
+        return DemandMeter(site, charge).period_of(day).first < day
+
+    given = initial_start(site)
+    demand_peaks = {
+        charge.name: given.peaks_of(charge) if is_running(charge) else given.peaks_of(charge).at(charge, 0.0)
+        for charge in site.grid.demand_charges
+    }
+    peak_kw = given.peak_kw if is_running(site.grid.peak_register) else 0.0
+    return Start(_known(states), peak_kw, demand_peaks=demand_peaks)
 
 
 def fitted_to(site: Site, start: Start) -> Start:

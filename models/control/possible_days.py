@@ -98,7 +98,7 @@ def _level_with_room_kw(
     usual_kw = ensemble.unsteered_kw[situation.day.timeline.step_at(situation.now)]
     room_kw = max(min(anyway_kw - need.by_day_kw.max(), ensemble.most_unsteered_kw), usual_kw)
     step_minutes = situation.day.site.step_minutes
-    share_of_window = step_minutes / (charge.window_minutes or step_minutes)
+    share_of_window = step_minutes / charge.window(step_minutes)
     return float(max(max(anyway_kw, need.level_kw) - share_of_window * room_kw, 0.0))
 
 

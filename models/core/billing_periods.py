@@ -41,6 +41,10 @@ class BillingPeriod:
         return self.later(1).first - dt.timedelta(1)
 
     @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+    @property
     def month(self) -> int:
         """The calendar month, from 1 to 12, whose prices it takes: the one in which most of it lies."""
         return (self.first_month + (self.billing_day > 16)) % 12 + 1

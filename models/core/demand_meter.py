@@ -49,6 +49,12 @@ class DemandMeter:
             peaks = self.on_next_day(peaks, today.date())
         return peaks.model_copy(update={"window_kwh": window_kwh})
 
+    def daily_peaks_kw(self, before: Peaks, timeline: Timeline, grid_kw: Floats) -> Floats:
+        """The highest measured window of each of the timeline's days; 0 on a day that has none."""
+        windows, mean_kw = self._means_kw(before, timeline, grid_kw)
+        firsts = np.searchsorted(windows.day_index, np.arange(len(windows.dates)))
+        return np.maximum.reduceat(mean_kw * is_measured(self.charge, windows, self.site.holidays), firsts)
+
     def on_next_day(self, peaks: Peaks, day: dt.date, usual_kw: float = 0.0) -> Peaks:
         """The peaks of the day before, as they stand when `day` begins."""
         charge = self.charge
@@ -63,7 +69,7 @@ class DemandMeter:
 
     @property
     def _window_minutes(self) -> int:
-        return self.charge.window_minutes or self.site.step_minutes
+        return self.charge.window(self.site.step_minutes)
 
     def _means_kw(self, before: Peaks, timeline: Timeline, grid_kw: Floats) -> tuple[Timeline, Floats]:
         """The timeline's windows, and the mean import in each. Export within a window does not offset its import."""
@@ -92,6 +98,6 @@ class DemandMeter:
             highest = firsts[number] + np.argmax(measured_kw[firsts[number] : firsts[number + 1]])
             if measured_kw[highest] > max((peaks.today_kw, *peaks.days_kw)):
                 set_at = windows.clock_edge(float(windows.edges[highest]), self._window_minutes)
-            peaks = peaks.model_copy(update={"today_kw": max(peaks.today_kw, float(measured_kw[highest]))})
+            peaks = peaks.raised_to(measured_kw[highest])
             periods[period] = MeteredPeriod(period, peaks, set_at)
         return list(periods.values())

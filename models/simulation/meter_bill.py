@@ -204,7 +204,7 @@ def _coarse_meter(site: Site, inputs: Inputs) -> Iterator[str]:
         return
     reading_minutes = round(float(np.median(trace.end - trace.start)) / 60)
     for charge in site.grid.charges:
-        if reading_minutes > (window_minutes := charge.window_minutes or site.step_minutes):
+        if reading_minutes > (window_minutes := charge.window(site.step_minutes)):
             yield (
                 f"{_meter_name(site)} has means over {reading_minutes} minutes, and the demand charge {charge.name!r} "
                 f"is measured over {window_minutes}, so its peaks may be too low. Give finer readings."

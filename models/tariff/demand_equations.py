@@ -31,8 +31,6 @@ class DemandCost:
     program: Program
     problem: Problem
     charge: DemandCharge
-    as_bound: bool = False
-    """Whether the cost must never exceed what the horizon's own periods bill. It then leaves out later periods."""
     costs: list[Expr] = field(default_factory=list)
 
     def add(self, import_kw: Expr) -> PeakRows:
@@ -57,8 +55,7 @@ class DemandCost:
             self.program.at_least(rise_kw + paid_kw, peak_kw)
             for back in range(1, min(charge.ratchet.months, len(periods) - 1) + 1):
                 self.program.at_least((rise_kw + paid_kw)[back:], charge.ratchet.share * peak_kw[:-back])
-            if not self.as_bound:
-                self._add_later_periods(peak_kw, periods)
+            self._add_later_periods(peak_kw, periods)
         for number, period in enumerate(periods):
             self._add_price(period, float(paid_kw[number]), rise_kw[number])
         return PeakRows(rows[windows.row], windows.step, windows.weight)
@@ -96,10 +93,10 @@ class DemandCost:
         from_kw, price = np.array(period.prices(self.charge)).T
         reached = max(int(np.searchsorted(from_kw, paid_kw, side="right")) - 1, 0)
         from_kw, price = np.append(paid_kw, from_kw[reached + 1 :]), price[reached:]
-        usual = len(price) - 1 if self.as_bound else int(np.searchsorted(from_kw[1:], self._usual_kw, side="right"))
+        usual = int(np.searchsorted(from_kw[1:], self._usual_kw, side="right"))
         up_to_usual = np.minimum.accumulate(price[usual::-1])[::-1]
         planned = np.append(up_to_usual[:-1], np.maximum.accumulate(price[usual:]))
-        dearer_below = 0.0 if self.as_bound else float((price - planned)[:usual] @ np.diff(from_kw)[:usual])
+        dearer_below = float((price - planned)[:usual] @ np.diff(from_kw)[:usual])
         self.costs.append(planned[0] * rise_kw + dearer_below)
         for above_kw, added_price in zip(from_kw[1:], np.diff(planned), strict=True):
             if added_price:

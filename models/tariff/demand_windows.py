@@ -38,7 +38,7 @@ class WindowRows:
         What the running step fell short of `paid_kw` is not made up for: that burst would run on until the next
         set-points arrive.
         """
-        minutes = charge.window_minutes or site.step_minutes
+        minutes = charge.window(site.step_minutes)
         row, step, hours, begins_measured = _terms(charge, timeline, minutes, site.holidays)
         count = row[-1] + 1 if len(row) else 0
         hours, window_hours, drawn_kwh = hours.copy(), sum_by(row, hours, count), np.zeros(count)

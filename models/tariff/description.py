@@ -29,7 +29,7 @@ def describe_tariff(site: Site) -> Iterator[str]:
 
 
 def _sentences(site: Site, charge: DemandCharge) -> Iterator[str]:
-    mean = f"{charge.window_minutes or site.step_minutes}-minute mean"
+    mean = f"{charge.window(site.step_minutes)}-minute mean"
     if charge.top_days == 1:
         yield f"Its peak is the {charge.period}'s highest {mean}."
     else:

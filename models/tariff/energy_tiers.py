@@ -28,7 +28,7 @@ def marginal_price_change(site: Site, timeline: Timeline) -> Floats:
     grid, change = site.grid, np.zeros(len(timeline))
     periods, period_of_step = periods_of(timeline, grid.billing_day)
     for tier in grid.energy_tiers:
-        is_reached = [_is_reached(grid, tier, (period.last - period.first).days + 1) for period in periods]
+        is_reached = [_is_reached(grid, tier, period.days) for period in periods]
         change += np.array(is_reached)[period_of_step] * _price_change(site, tier, timeline)
     return change
 

@@ -30,7 +30,7 @@ def with_usual_peaks(problem: Problem) -> Problem:
 
 def _lowest_peak_kw(problem: Problem, charge: DemandCharge, net_kw: Floats) -> float:
     """The highest mean that the connection has to bring over any span of measured windows."""
-    site, minutes = problem.site, charge.window_minutes or problem.site.step_minutes
+    site, minutes = problem.site, charge.window(problem.site.step_minutes)
     windows = problem.timeline.until(0.0).in_clock_steps(max(minutes, _FINEST_MINUTES))
     net_kwh = np.append(0.0, np.cumsum(problem.timeline.resample(net_kw, windows) * windows.hours))
     edge_hours, peak_kw = np.append(0.0, np.cumsum(windows.hours)), 0.0

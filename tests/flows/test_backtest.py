@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from commands import COMMAND, run, run_json
-from histories import BATTERY, FIRST, LAST, noisy, write_site
+from histories import BATTERY, FIRST, LAST, noisy, series, write_site
 
 from chargeahead.flows import backtest, day_ahead
 from chargeahead.models.core.errors import BadInput, SolverError
@@ -137,3 +137,18 @@ def test_a_killed_run_resumes_and_matches_a_run_on_two_dask_workers(tmp_path, pr
     assert set(remote["stages"].values()) == {"computed"}
     assert figures(remote) == figures(local)
     assert remote["recommendation"] == local["recommendation"]
+
+
+def test_months_that_a_ratchet_ties_are_played_in_turn_and_each_charge_is_shown(tmp_path):
+    charges = """import_limit_kw = 100
+demand_charges = [
+    { name = "flat", price_per_kw = 10, ratchet = { share = 1, months = 1 } },
+    { name = "night", price_per_kw = 2, hours = ["00:00", "06:00"] },
+]"""
+    table = series()
+    table.loc["2026-05-31 03:00+02:00", "kw"] = 60
+    summary = backtest.fn(write_site(tmp_path, table, grid=charges), FIRST, LAST, out=tmp_path / "out")
+    for result in summary.policies.values():
+        amounts = {name: charge.amount for name, charge in result.demand_charges.items()}
+        assert amounts == pytest.approx({"flat": 2 * 10 * 60, "night": 2 * (60 + 10)})
+    assert "night, kW" in summary.report.read_text(encoding="utf-8")

@@ -99,14 +99,18 @@ class DemandCharge(Times):
         by_month = ((part.above_kw, part.price_per_kw) for part in self._parts)
         return [(above_kw, price[month - 1] if isinstance(price, tuple) else price) for above_kw, price in by_month]
 
+    def window(self, step_minutes: int) -> int:
+        """Over how many minutes its peak is a mean, on a site with this step."""
+        return self.window_minutes or step_minutes
+
     def is_highest_step(self, step_minutes: int) -> bool:
         """Whether its peak is simply the month's highest step, which is what a meter's peak register shows."""
-        one_step = self.window_minutes in (None, step_minutes)
+        one_step = self.window(step_minutes) == step_minutes
         return self.is_always and one_step and self.period == "month" and self.top_days == 1
 
     def faults(self, step_minutes: int) -> list[str]:
         """What cannot be planned on a site with this step."""
-        window = self.window_minutes or step_minutes
+        window = self.window(step_minutes)
         if window % step_minutes:
             cause = "is shorter than" if window < step_minutes else "is not a whole number of times"
             return [
@@ -159,6 +163,10 @@ class Peaks(Table):
     def at(self, charge: DemandCharge, peak_kw: float) -> Peaks:
         """With this as the running period's peak so far."""
         return self.model_copy(update={"today_kw": 0.0, "days_kw": (peak_kw,) * charge.top_days})
+
+    def raised_to(self, window_kw: float) -> Peaks:
+        """After a window of the running day with this mean."""
+        return self.model_copy(update={"today_kw": max(self.today_kw, float(window_kw))})
 
     def peak_kw(self, charge: DemandCharge) -> float:
         """The running period's own peak. Days that are still to come count as 0 in a mean of top days."""

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...core.billing_periods import BillingPeriod
 from ...core.results import PEAK
 from ...core.schema.settings import PlanSettings
 from ...core.tolerances import SOLVER_NOISE
 from ...core.words import counted
+from .demand import AMOUNT, BILLED_KW
 from .parts import costs
 from .policies import DEFAULT, PERFECT, UNCONTROLLED, plan_block, settings_of
 from .score import BILL
-from .summary import Difference, PolicyResult, Recommendation
+from .summary import ChargeResult, Difference, PolicyResult, Recommendation
 
 _PEAK_COLUMN = f"{BILL}{PEAK}"
 TAIL = 0.1
@@ -46,13 +48,30 @@ def daily_energy_cost(components: pd.DataFrame) -> pd.DataFrame:
     return _by_day(components.drop(columns=PEAK, errors="ignore"))
 
 
-def _daily_peak_charge(components: pd.DataFrame, *, over_whole_month: bool) -> pd.DataFrame:
+def months_played(days: pd.DataFrame) -> int:
+    return int(_month_by_day(days).nunique())
+
+
+def _billing_months(days: pd.DataFrame) -> list[BillingPeriod]:
+    """By row."""
+    billing_days = days.get("billing_day", [1] * len(days))
+    return [BillingPeriod.of(day, int(begins)) for day, begins in zip(days["day"].dt.date, billing_days, strict=True)]
+
+
+def _month_by_day(days: pd.DataFrame) -> pd.Series:
+    """Each day's billing month, in order. Sites with different billing days all take the first site's."""
+    dates = days.assign(billing_day=days["billing_day"].iloc[0]) if "billing_day" in days else days
+    dates = dates.drop_duplicates("day").sort_values("day")
+    return pd.Series(_billing_months(dates), dates["day"])
+
+
+def _daily_peak_charge(days: pd.DataFrame, components: pd.DataFrame, *, over_whole_month: bool) -> pd.DataFrame:
     """Each month's charge spread evenly over the days that were played, or over all of its days."""
-    days = components.index.get_level_values("day")
+    months = _billing_months(days)
     charge = components.reindex(columns=[PEAK], fill_value=0.0)
-    by_month = charge.groupby(["policy", "site", days.to_period("M")])
+    by_month = charge.groupby(["policy", "site", np.array([month.first_month for month in months])])
     if over_whole_month:
-        return _by_day(by_month.transform("sum").div(days.days_in_month.to_numpy(), axis=0))
+        return _by_day(by_month.transform("sum").div([month.days for month in months], axis=0))
     return _by_day(by_month.transform("mean"))
 
 
@@ -60,11 +79,11 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
     """From the cheapest policy to the dearest."""
     components = day_costs(days)
     energy = daily_energy_cost(components)
-    daily = energy + _daily_peak_charge(components, over_whole_month=False)
+    daily = energy + _daily_peak_charge(days, components, over_whole_month=False)
     # However few days were played, none of them has to bear more than its own share of a month's charge.
-    single_days = energy + _daily_peak_charge(components, over_whole_month=True)
+    single_days = energy + _daily_peak_charge(days, components, over_whole_month=True)
     total = daily.sum()
-    blocks = _blocks(daily.index)
+    blocks = _blocks(_month_by_day(days))
     possible_saving = total[UNCONTROLLED] - total[PERFECT]
     results = {}
     for policy in sorted(daily, key=lambda name: (name != PERFECT, round(total[name], 2))):
@@ -75,6 +94,10 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
             cost=total[policy],
             energy_cost=energy[policy].sum(),
             peak_charge=sums[_PEAK_COLUMN],
+            demand_charges={
+                name: ChargeResult(amount=sums[AMOUNT + name], kw=policy_days[BILLED_KW + name].max())
+                for name in (column.removeprefix(AMOUNT) for column in days.columns if column.startswith(AMOUNT))
+            },
             components={
                 item: amount for item, amount in components.loc[policy].sum().items() if abs(amount) > SOLVER_NOISE
             },
@@ -100,7 +123,7 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
 
 def caveats(days: pd.DataFrame) -> list[str]:
     """What the intervals cannot show. Drawn by week or day, each draw holds the same peak, spread over its month."""
-    months = days["day"].dt.to_period("M").nunique()
+    months = months_played(days)
     if months >= _FEWEST_BLOCKS or _PEAK_COLUMN not in days or not days[_PEAK_COLUMN].any():
         return []
     return [
@@ -112,8 +135,8 @@ def caveats(days: pd.DataFrame) -> list[str]:
 
 def partly_played_months(days: pd.DataFrame) -> list[str]:
     """A warning if a whole month's peak charge stands beside the energy of far fewer days."""
-    played = days["day"].drop_duplicates()
-    calendar_days = sum(month.days_in_month for month in played.dt.to_period("M").unique())
+    played = _month_by_day(days)
+    calendar_days = sum(month.days for month in set(played))
     if len(played) >= _NEARLY_WHOLE * calendar_days or not np.any(days.get(_PEAK_COLUMN, 0.0)):
         return []
     return [
@@ -134,7 +157,7 @@ def recommend(days: pd.DataFrame, site_settings: PlanSettings) -> Recommendation
     # Here a peak is charged on the day that set it, so that the earlier days know nothing of the later ones.
     daily = _by_day(day_costs(days)).drop(columns=[UNCONTROLLED, PERFECT])
     daily = daily[[DEFAULT, *(name for name in daily if name != DEFAULT and violations[name] <= violations[DEFAULT])]]
-    months = daily.index.to_period("M")
+    months = pd.Index([month.first_month for month in _month_by_day(days)])
     split = months.searchsorted(months.unique()[months.nunique() // 2]) if months.nunique() > 1 else len(daily) // 2
     policy, confirmed = DEFAULT, False
     reason = "One day is too few to choose on, so the site's own settings stand."
@@ -161,9 +184,11 @@ def _by_day(components: pd.DataFrame) -> pd.DataFrame:
     return total[components.index.unique("policy")]
 
 
-def _blocks(days: pd.DatetimeIndex) -> pd.Index:
+def _blocks(month_by_day: pd.Series) -> pd.Index:
     """Days depend on one another, through the peak above all. So months or weeks are drawn if there are enough."""
-    return next((days.to_period(span) for span in "MW" if days.to_period(span).nunique() >= _FEWEST_BLOCKS), days)
+    days = pd.DatetimeIndex(month_by_day.index)
+    spans = pd.Index([month.first_month for month in month_by_day]), days.to_period("W")
+    return next((span for span in spans if span.nunique() >= _FEWEST_BLOCKS), days)
 
 
 def _difference(by_day: pd.Series, blocks: pd.Index) -> Difference:

@@ -1,19 +1,21 @@
-"""What really happened, cut into months that can be played apart.
+"""What really happened, cut into billing months.
 
 A month is played as stretches of days on which everything was measured. Each stretch begins with its batteries at
-`soc_final`, and the month's peak carries from one to the next. A stay that crosses a stretch's end is split there.
+`soc_final`, and the peaks carry from one to the next. A stay that crosses a stretch's end is split there.
 """
 
 from __future__ import annotations
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from ...assets.fleet.keys import Fleet
 from ...assets.states import backtest_start
 from ...core.arrays import Floats, runs
+from ...core.billing_periods import BillingPeriod
 from ...core.days import Day
 from ...core.errors import BadInput
 from ...core.inputs import Inputs
@@ -25,6 +27,9 @@ from ...core.timeline import DAY, HOUR, Timeline, midnight
 from ...forecast import measured_day, unlogged_steps
 from ...forecast.sources import measured_source
 from ...planning.posing import known_series
+from .demand import ties_months
+
+AnyMonth = TypeVar("AnyMonth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +37,22 @@ class Month:
     stretches: list[Problem]
     """The forecast of each stretch is what happened."""
     warnings: list[str]
+    since: dt.date | None = None
+    """The day on whose morning the peaks were as each stretch's start has them. Default: the first that is played."""
 
 
-def months_of(first: dt.date, last: dt.date) -> list[tuple[dt.date, dt.date]]:
-    """The first and the last day of each calendar month's part of a period."""
+def months_of(first: dt.date, last: dt.date, billing_day: int = 1) -> list[tuple[dt.date, dt.date]]:
+    """The first and the last day of each billing month's part of a period."""
     if last < first:
         raise BadInput(f"--to {last} is before --from {first}. Swap them.")
     days = [first + dt.timedelta(number) for number in range((last - first).days + 1)]
-    starts = [day for day in days if day == first or day.day == 1]
+    starts = [day for day in days if day in (first, BillingPeriod.of(day, billing_day).first)]
     return list(zip(starts, [*(day - dt.timedelta(1) for day in starts[1:]), last], strict=True))
+
+
+def tied_together(site: Site, months: list[AnyMonth]) -> list[list[AnyMonth]]:
+    """In groups that can be played apart. A ratchet or a yearly charge makes one group of them all."""
+    return [months] if any(map(ties_months, site.grid.charges)) else [[month] for month in months]
 
 
 def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[str]:
@@ -60,11 +72,6 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
         for fleet in site.of(Fleet)
         if fleet.demand
     ]
-    if site.grid.demand_charges or (site.grid.peak_price_per_kw and site.grid.billing_day != 1):
-        faults.append(
-            f"{site.name}: a backtest bills one peak for each calendar month, so it cannot score grid.demand_charges "
-            "or grid.billing_day. Backtest a copy of the site file that has peak_price_per_kw in their place."
-        )
     logs = Sessions.join(inputs.sessions.values())
     if stated and np.isnan(logs.stated_departure).all() and np.isnan(logs.stated_energy_kwh).all():
         faults.append(f"--stated: no log of {site.name} has stated_departure or stated_energy_kwh. Leave it out.")
@@ -76,8 +83,8 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
     ]
 
 
-def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_kw: float = 0.0) -> Month:
-    """The days from `first` to `last`, which lie in one month whose highest import so far is `peak_kw`."""
+def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, since: dt.date | None = None) -> Month:
+    """The days from `first` to `last`, which lie in one billing month, of a backtest that began on `since`."""
     timeline = _timeline(site, first, last)
     gaps = {
         f"{key} is missing": np.isnan(inputs.sample(key, series, timeline, site.holidays))
@@ -98,8 +105,9 @@ def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, peak_k
             listed = ", ".join(str(begin) if begin == end else f"{begin} to {end}" for begin, end in spans)
             warnings.append(f"{listed}: left out, since {cause}.")
 
-    start = backtest_start(site, peak_kw)
-    return Month([_stretch(site, inputs, *_days(first, *run), start) for run in runs(playable)], warnings)
+    since = since or first
+    start = backtest_start(site, since)
+    return Month([_stretch(site, inputs, *_days(first, *run), start) for run in runs(playable)], warnings, since)
 
 
 def _days(first: dt.date, begin: int, stop: int) -> tuple[dt.date, dt.date]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import pandas as pd
@@ -11,8 +13,10 @@ from ...core.arrays import Floats
 from ...core.inputs import Inputs
 from ...core.problem import Problem
 from ...core.schema.settings import PlanSettings
+from ...core.schema.site import Site
 from ...network.audit import audit
 from ...planning.play import play
+from .demand import after_days
 from .months import Month
 from .operate import Operator
 from .perfect import LESSER_PROMISE, for_hindsight, perfect
@@ -22,33 +26,47 @@ UNPROVED = "not proved"
 """What lies between the best schedule that perfect foresight found and the bound that it proved."""
 
 
-def played_month(month: Month, inputs: Inputs, settings: PlanSettings | None, *, stated: bool = False) -> pd.DataFrame:
-    """Under `settings`, or uncontrolled without them."""
-    tables = []
-    peak_kw = month.stretches[0].start.peak_kw
+def played_month(
+    month: Month,
+    inputs: Inputs,
+    settings: PlanSettings | None,
+    *,
+    stated: bool = False,
+    earlier: Sequence[pd.DataFrame] = (),
+    told: Site | None = None,
+) -> pd.DataFrame:
+    """Under `settings`, or uncontrolled without them.
+
+    `earlier` holds the policy's own tables of the months that are tied to this one. `told` is the site with other
+    demand charges, if the policy is to believe in those: some of the true ones, under their names.
+    """
+    tables: list[pd.DataFrame] = []
     for stretch in month.stretches:
-        truth = replace(stretch, start=replace(stretch.start, peak_kw=peak_kw))
-        operator = Operator(truth.site, inputs, settings, stated=stated)
-        table = score_days(truth, play(truth, operator), _imbalance_price(truth, inputs))
+        truth = after_days(stretch, _since(month), [*earlier, *tables])
+        operator = Operator(told or truth.site, inputs, settings, stated=stated)
+        schedule = play(replace(truth, site=operator.site), operator)
+        table = score_days(truth, schedule, _imbalance_price(truth, inputs), opens_month=not tables)
         tallies = pd.DataFrame([asdict(operator.tally[day.date()]) for day in table["day"]], dtype=float)
         tables.append(table.join(tallies))
-        peak_kw = max(peak_kw, table["peak_kw"].max())
     return pd.concat(tables, ignore_index=True).fillna(0.0)
 
 
-def perfect_month(month: Month, seconds: float) -> pd.DataFrame:
-    """Its rows add up to the proved bound, and hold the price of undelivered energy for every policy's month."""
-    began = time.perf_counter()
-    best = perfect(month.stretches, seconds)
-    tables = []
-    peak_kw = month.stretches[0].start.peak_kw
-    for stretch, schedule in zip(month.stretches, best.schedules, strict=True):
-        truth = replace(stretch, start=replace(stretch.start, peak_kw=peak_kw))
-        tables.append(table := score_days(truth, schedule))
+def perfect_months(months: Sequence[Month], seconds: float) -> pd.DataFrame:
+    """Of months that are tied together, with `seconds` for each.
+
+    Its rows add up to the proved bound, and hold the price of undelivered energy for every policy's days.
+    """
+    began, since = time.perf_counter(), _since(months[0])
+    stretches = [stretch for month in months for stretch in month.stretches]
+    best = perfect([after_days(stretches[0], since, ()), *stretches[1:]], seconds * len(months))
+    openings = [month.stretches[0] for month in months]
+    tables: list[pd.DataFrame] = []
+    for stretch, schedule in zip(stretches, best.schedules, strict=True):
+        truth = after_days(stretch, since, tables)
+        tables.append(table := score_days(truth, schedule, opens_month=stretch in openings))
         table.loc[0, "violations"] = (
             len(audit(for_hindsight(truth), truth.forecast, schedule, whole=False)) * best.executable
         )
-        peak_kw = max(peak_kw, table["peak_kw"].max())
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
     days["price_per_kwh"] = best.price_per_kwh
     days["plan_seconds"] = (time.perf_counter() - began) / len(days)
@@ -66,6 +84,10 @@ def costs(days: pd.DataFrame, price_per_kwh: pd.Series) -> pd.DataFrame:
         "late charging": ("late_kwh", LESSER_PROMISE),
     }
     return bill.assign(**{item: share * price_per_kwh * days.get(kwh, 0.0) for item, (kwh, share) in broken.items()})
+
+
+def _since(month: Month) -> dt.date:
+    return month.since or month.stretches[0].timeline.day
 
 
 def _imbalance_price(truth: Problem, inputs: Inputs) -> Floats | None:

@@ -1,4 +1,4 @@
-"""The least that a month could have cost, had all of it been known. No policy can score lower.
+"""The least that a period could have cost, had all of it been known. No policy can score lower.
 
 That holds because this minimises the very sum by which policies are scored: the bill, plus a price on each promise
 that is broken. It may also do all that a replay can do step by step, which is more than a plan may: a shiftable load
@@ -26,6 +26,8 @@ from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, Solution, solve
+from .demand import without_demand_charges
+from .demand_bound import demand_cost
 
 LESSER_PROMISE = RESERVE / SHORTFALL
 """A kWh missing from a battery at midnight, or late to a rated session, costs this share of an undelivered one."""
@@ -47,25 +49,26 @@ class Perfect:
 
 
 def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
-    """`seconds` limits the search over switches and generators. The bound holds wherever that stops."""
+    """`seconds` limits the search over switches, generators and falling tiers. The bound holds wherever that stops.
+
+    The peaks begin as the first stretch's start has them.
+    """
     program = Program()
-    site = stretches[0].site
     days = [_add_stretch(program, stretch) for stretch in stretches]
     money = Expr.stack(day.goal.money for day in days).sum()
-    if site.grid.peak_price_per_kw:
-        peak_rise_kw = program.variables(1)
-        program.at_least(stretches[0].start.peak_kw + peak_rise_kw, Expr.stack(map(_import_kw, days)))
-        money += site.grid.peak_price_per_kw * peak_rise_kw
+    site_integers = len(program.integer)
+    if stretches[0].site.grid.charges:
+        money += demand_cost(program, stretches, [_import_kw(day) for day in days])
     broken_kwh = Expr.stack(map(_broken_kwh, days)).sum()
 
     price = _FIRST_PRICE * max(stretch.price_scale for stretch in stretches)
     highest_price = SHORTFALL * max(stretch.penalty_per_kwh for stretch in stretches)
-    solution = _relaxed(program, Goal(money, price * broken_kwh))
+    solution = _relaxed(program, Goal(money, price * broken_kwh), site_integers)
     if solution[broken_kwh][0] > NOTICEABLE_KWH:
-        unavoidable_kwh = _relaxed(program, Goal(money, highest_price * broken_kwh))[broken_kwh][0]
+        unavoidable_kwh = _relaxed(program, Goal(money, highest_price * broken_kwh), site_integers)[broken_kwh][0]
         while solution[broken_kwh][0] > unavoidable_kwh + NOTICEABLE_KWH and price < highest_price:
             price *= 2
-            solution = _relaxed(program, Goal(money, price * broken_kwh))
+            solution = _relaxed(program, Goal(money, price * broken_kwh), site_integers)
 
     bound, executable = solution.bound, False
     with suppress(OutOfTime):
@@ -84,10 +87,8 @@ def for_hindsight(truth: Problem) -> Problem:
 
 
 def _add_stretch(program: Program, stretch: Problem) -> Dispatch:
-    """Without its peak charge, since a month's stretches share one."""
-    problem = for_hindsight(stretch)
-    grid = problem.site.grid.model_copy(update={"peak_price_per_kw": 0.0})
-    problem = replace(problem, site=problem.site.model_copy(update={"grid": grid}))
+    """Without its demand charges, which the stretches share."""
+    problem = without_demand_charges(for_hindsight(stretch))
     detail = Detail(pooled=False, catching_up=True)
     dispatch = add_day(FirstStage(program, problem, certain=True), stretch.forecast, detail=detail)
     for asset, kind in with_kinds(stretch.site):
@@ -105,10 +106,10 @@ def _broken_kwh(day: Dispatch) -> Expr:
     return (day.penalty / day.stage.problem.penalty_per_kwh - heavier.sum()) / SHORTFALL
 
 
-def _relaxed(program: Program, goal: Goal) -> Solution:
-    """The optimum with no integers and no switches."""
+def _relaxed(program: Program, goal: Goal, site_integers: int) -> Solution:
+    """The optimum with no switches, and without the site's own integers, which come before those of the tariff."""
     integer = program.integer
-    program.integer = integer[:0]
+    program.integer = integer[site_integers:]
     try:
         return solve(program, goal, 0.0, Deadline(), switches=False)
     finally:

@@ -13,25 +13,36 @@ from ...assets.registry import with_kinds
 from ...core.arrays import Floats
 from ...core.days import Day
 from ...core.problem import Problem
+from ...core.results import PEAK
 from ...core.schedule import SURPLUS, Schedule
 from ...planning.shortfall import shortfalls
 from ...tariff.bill import bill
+from .demand import AMOUNT, demand_columns, without_demand_charges
 from .perfect import for_hindsight
 
 BILL = "bill:"
 """Marks the columns that hold the bill's components."""
 
 
-def score_days(truth: Problem, schedule: Schedule, imbalance_price: Floats | None = None) -> pd.DataFrame:
-    """A row for each day. `settled` is what `imbalance_price` changes against the premiums, on days that it covers."""
+def score_days(
+    truth: Problem, schedule: Schedule, imbalance_price: Floats | None = None, *, opens_month: bool = True
+) -> pd.DataFrame:
+    """A row for each day. `settled` is what `imbalance_price` changes against the premiums, on days that it covers.
+
+    `opens_month` says that no earlier day of the billing month was played.
+    """
     timeline = truth.timeline
     days = int(timeline.day_index[-1]) + 1
 
     # A day's bill is what it adds to the bill so far, since some fees are not owed step by step.
-    billed = for_hindsight(truth)
+    billed = without_demand_charges(for_hindsight(truth))
     stops = np.searchsorted(timeline.day_index, np.arange(days), side="right")
     so_far = pd.DataFrame([bill(*_until(billed, schedule, stop)) for stop in stops])
     columns = {f"{BILL}{item}": np.diff(so_far[item], prepend=0) for item in so_far}
+    if charges := truth.site.grid.charges:
+        columns |= demand_columns(truth, schedule.power_kw["grid"], opens_month=opens_month)
+        columns[f"{BILL}{PEAK}"] = np.sum([columns[AMOUNT + charge.name] for charge in charges], axis=0)
+    columns["billing_day"] = np.full(days, float(truth.site.grid.billing_day))
     if imbalance_price is not None:
         prices = np.nan_to_num(imbalance_price)
         settled = [bill(*_until(billed, schedule, stop), prices[:stop])["imbalance"] for stop in stops]

@@ -20,13 +20,23 @@ class Difference(_Figures):
     high: float
 
 
+class ChargeResult(_Figures):
+    """What one demand charge came to under a policy."""
+
+    amount: float
+    kw: float
+    """The most that it billed in any period, at any one site."""
+
+
 class PolicyResult(_Figures):
     cost: float
     """The bill, plus the price of undelivered energy and of energy taken from storage."""
     energy_cost: float
-    """Of the days that were played: all of `cost` but the peak charge."""
+    """Of the days that were played: all of `cost` but the demand charges."""
     peak_charge: float
-    """Of their months, each in full however few of its days were played."""
+    """All demand charges of their billing periods, each in full however few of its days were played."""
+    demand_charges: dict[str, ChargeResult]
+    """The parts of `peak_charge`, by name."""
     components: dict[str, float]
     captured: float | None
     """(uncontrolled − cost) / (uncontrolled − perfect). None if there was nothing to save."""
@@ -43,7 +53,7 @@ class PolicyResult(_Figures):
     peak_kw: float
     """The highest import of any one site."""
     mean_day: float
-    """In this and the next two, a day bears one calendar day's share of its month's peak charge."""
+    """In this and the next two, a day bears one day's share of its month's peak charge."""
     worst_day: float
     cvar: float
     """The mean cost of the dearest tenth of the days."""
@@ -70,7 +80,7 @@ class BacktestSummary(Summary):
     days: int
     """Those that could be played."""
     months: int
-    """The calendar months that those days lie in."""
+    """The billing months that those days lie in."""
     currency: str
     policies: dict[str, PolicyResult]
     """From the cheapest to the dearest."""

@@ -17,7 +17,7 @@ from sites import hourly, plan, problem_of
 from chargeahead.models.core.errors import BadInput
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.simulation.backtest.months import Month
-from chargeahead.models.simulation.backtest.parts import costs, perfect_month, played_month
+from chargeahead.models.simulation.backtest.parts import costs, perfect_months, played_month
 from chargeahead.reports.power import layers, state_of_charge
 
 PUMP = {"name": "pump", "heat_demand_kw": hourly(0, h7=30), "cop": 3, "max_kw": 10, "buffer_kwh": 30}
@@ -99,7 +99,7 @@ def test_a_cop_of_zero_is_refused():
 def test_a_backtest_scores_it_against_perfect_foresight():
     """75 kWh are wanted and 60 can be made. The 15 that are missing count as 5 kWh of electricity."""
     month = Month([truth := site(heat_demand_kw=hourly(0, h7=75))], [])
-    perfect = perfect_month(month, 10)
+    perfect = perfect_months([month], 10)
     price = perfect["price_per_kwh"]
     days = {"perfect": perfect, "uncontrolled": played_month(month, Inputs(), None)}
     days["default"] = played_month(month, Inputs(), truth.site.plan)

@@ -144,14 +144,6 @@ def test_a_day_that_was_not_measured_is_left_out_and_the_peak_carries_over_it(tm
     assert found["perfect"].components["peak"] == pytest.approx(10 * 12.5)
 
 
-@pytest.mark.parametrize(
-    "tariff", ['demand_charges = [{ name = "peak", price_per_kw = 10 }]', "peak_price_per_kw = 10\nbilling_day = 15"]
-)
-def test_a_tariff_that_a_backtest_cannot_score_is_refused(tmp_path, tariff):
-    with pytest.raises(BadInput, match="one peak for each calendar month"):
-        check_history(*read(write_site(tmp_path, grid=f"import_limit_kw = 100\n{tariff}")))
-
-
 def test_a_site_is_refused_what_its_history_cannot_show(tmp_path):
     site, inputs = read(write_site(tmp_path, more='[[loads]]\nname = "pump"\nforecast_kw = 3'))
     assert "pump: nothing measures it" in check_history(site, inputs)[0]

@@ -11,7 +11,7 @@ from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.planning.play import play
 from chargeahead.models.planning.rules import safe_rule, uncontrolled
 from chargeahead.models.simulation.backtest.months import Month
-from chargeahead.models.simulation.backtest.parts import costs, perfect_month
+from chargeahead.models.simulation.backtest.parts import costs, perfect_months
 from chargeahead.models.simulation.backtest.score import score_days
 from chargeahead.models.simulation.replay import Controlled, under_plan
 
@@ -32,12 +32,12 @@ def tight_site(seed):
         tapers = np.where((sessions.mode == "rated") & (rng.random() < 0.5), sessions.energy_kwh / 2, np.nan)
         sessions = replace(sessions, departure=np.minimum(sessions.departure, at(24)), taper_kwh=tapers)
     truth = problem_of(sessions, **tables)
-    return replace(truth, start=backtest_start(truth.site, truth.start.peak_kw))
+    return replace(truth, start=backtest_start(truth.site, truth.timeline.day))
 
 
 def bound_and_costs(truth, controllers=("economic", "track", "adjust")):
     """The controllers' forecast is the truth, which brings them as close to the bound as a policy gets."""
-    best, guide = perfect_month(Month([truth], []), 10), plan(truth, gap=1e-2).sites[0].guide
+    best, guide = perfect_months([Month([truth], [])], 10), plan(truth, gap=1e-2).sites[0].guide
     schedules = {rule.__name__: play(truth, rule) for rule in (uncontrolled, safe_rule)}
     for name in controllers:
         policy = Controlled(truth, guide, ControlSettings(controller=name, scenarios=1))
