@@ -24,6 +24,7 @@ _LARGEST = 1e12
 _ANY = Plausible()
 _POSITIVE = Plausible(0.01, hint="It must be above 0.")
 """For a rating in kW, a capacity in kWh or a connector's number. No real one is below 0.01."""
+_PHASES = Plausible(1, 3, hint="A vehicle draws on 1, 2 or 3 phases.")
 _STILL_WANTED = Plausible(0.0, margin=math.inf, hint="The vehicle has more than it asked for.")
 """For the energy that a vehicle still wants, in kWh. Any negative amount is taken as zero."""
 _EXPECTED = "what the last run or the plan expected is used"
@@ -82,7 +83,7 @@ class _Mender:
             vehicle["departure"] = now
             self.warnings.append(f"{place}departure has no value, so the vehicle may leave at any moment.")
         ranges = {"soc": STATE_OF_CHARGE, "max_kw": _POSITIVE, "capacity_kwh": _POSITIVE, "connector": _POSITIVE}
-        self.optional(vehicle, place, ranges)
+        self.optional(vehicle, place, ranges | {"phases": _PHASES})
 
     def mend(self, table: dict[str, Any], key: str, place: str, allowed: Plausible, instead: str) -> None:
         """Clamp one reading, or set it aside as None. `instead` tells the user what takes its place."""

@@ -61,7 +61,11 @@ def _place(location: tuple[int | str, ...], document: Any) -> str:
     for part in location:
         if isinstance(part, int):
             document = document[part] if isinstance(document, list) and part < len(document) else None
-            name = document.get("name", document.get("session")) if isinstance(document, dict) else None
+            name = (
+                document.get("name", document.get("session", document.get("id")))
+                if isinstance(document, dict)
+                else None
+            )
             place += f'["{name}"]' if isinstance(name, str) else f"[{part + 1}]"
         elif not part.startswith(("<", "[")):
             document = document.get(part) if isinstance(document, dict) else None

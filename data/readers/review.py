@@ -13,6 +13,7 @@ from .time.labels import duration_label, instant_label
 _PLAUSIBLE: dict[Kind, tuple[float, float]] = {
     "price": (0.002, 5.0),
     "power": (0.05, 50_000.0),
+    "current": (1.0, 10_000.0),
     "irradiance": (1.5, 1_600.0),
     "temperature": (0.0, 70.0),
     "wind_speed": (0.0, 60.0),

@@ -103,7 +103,7 @@ class AssetKind(ABC, Generic[Keys, KindState]):
         """Write the constraints that involve other assets, once all have been added."""
         return
 
-    def metered_points(self, asset: Keys, problem: Problem) -> Iterable[MeteredPoint]:
+    def metered_points(self, asset: Keys, known: KnownSeries) -> Iterable[MeteredPoint]:
         """The limits that it brings with it, such as that on all the chargers of a fleet."""
         return ()
 

@@ -5,8 +5,9 @@ from dataclasses import fields
 from typing import TypeVar
 
 from ..core.arrays import Floats
-from ..core.known import GridSeries, KnownSeries, StepSeries
+from ..core.known import CircuitSeries, GridSeries, KnownSeries, StepSeries
 from ..core.schema.site import Site
+from ..core.schema.wiring import circuit_owner
 from .registry import with_kinds
 
 SeriesTable = TypeVar("SeriesTable", bound=StepSeries)
@@ -20,4 +21,5 @@ def known_from_rows(site: Site, rows: Mapping[str, Floats]) -> KnownSeries:
         return of_type(**{key: rows[row] for key, row in keys.items() if row in rows})
 
     assets = {asset.name: table(asset.name, kind.series_table) for asset, kind in with_kinds(site) if kind.series_table}
-    return KnownSeries(table("grid", GridSeries), assets)
+    circuits = {circuit.name: table(circuit_owner(circuit.name), CircuitSeries) for circuit in site.circuits}
+    return KnownSeries(table("grid", GridSeries), assets, circuits)

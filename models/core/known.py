@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from .arrays import Floats
+from .schema.wiring import circuit_owner
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,15 @@ class GridSeries(StepSeries):
     export_limit_kw: Floats
     import_price: Floats
     export_price: Floats
+    limit_amps: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitSeries(StepSeries):
+    limit_amps: Floats | None = None
+    limit_kw: Floats | None = None
+    imposed_kw: Floats | None = None
+    """A limit on what it draws that a state has imposed. It is no key of the site file."""
 
 
 SeriesOfAsset = TypeVar("SeriesOfAsset", bound=StepSeries)
@@ -40,6 +50,7 @@ class KnownSeries:
     grid: GridSeries
     assets: Mapping[str, StepSeries] = field(default_factory=dict)
     """By asset, for those that have any such series."""
+    circuits: Mapping[str, CircuitSeries] = field(default_factory=dict)
 
     def of(self, asset: str, expected: type[SeriesOfAsset]) -> SeriesOfAsset:
         series = self.assets[asset]
@@ -49,12 +60,14 @@ class KnownSeries:
     def mapped(self, change: Callable[[Floats], Floats]) -> KnownSeries:
         """With every series changed in the same way, such as resampled or cut short."""
         assets = {name: series.mapped(change) for name, series in self.assets.items()}
-        return KnownSeries(self.grid.mapped(change), assets)
+        circuits = {name: series.mapped(change) for name, series in self.circuits.items()}
+        return KnownSeries(self.grid.mapped(change), assets, circuits)
 
     def with_asset(self, asset: str, series: StepSeries) -> KnownSeries:
         return replace(self, assets={**self.assets, asset: series})
 
     def rows(self) -> dict[str, Floats]:
         """Under names such as `grid.import_price`, as the store keeps them."""
-        tables = {"grid": self.grid, **self.assets}
+        circuits = {circuit_owner(name): series for name, series in self.circuits.items()}
+        tables = {"grid": self.grid, **self.assets, **circuits}
         return {f"{name}.{key}": values for name, table in tables.items() for key, values in table.by_key().items()}

@@ -45,6 +45,8 @@ class Sessions:
     charger: Texts
     connector: Floats
     """The number of the charger's port, from 1: the connector in OCPP 1.6, and the EVSE in later versions."""
+    phases: Floats
+    """From 1 to 3. The vehicle draws the same current on this many of its charger's phases, from the first."""
     max_kw: Floats
     capacity_kwh: Floats
     soc_arrival: Floats

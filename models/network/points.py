@@ -3,17 +3,24 @@
 import numpy as np
 
 from ..assets.registry import with_kinds
+from ..core.known import KnownSeries
 from ..core.metered_point import MeteredPoint
 from ..core.problem import Problem
+from ..core.schema.site import Site
+from .circuits import circuit_points
 
 
 def metered_points(problem: Problem) -> list[MeteredPoint]:
-    """The connection first. Each of the others lies behind it, and no asset is behind two of those."""
-    grid = problem.known.grid
-    points = [MeteredPoint("grid", None, -grid.export_limit_kw, grid.import_limit_kw)]
-    points += [point for asset, kind in with_kinds(problem.site) for point in kind.metered_points(asset, problem)]
-    in_all_steps = np.ones(len(problem.timeline))
-    for inverter in problem.site.inverters:
+    return points_of(problem.site, problem.known)
+
+
+def points_of(site: Site, known: KnownSeries) -> list[MeteredPoint]:
+    """From the outside in: the connection, then the circuits, and then the limits of fleets and inverters."""
+    grid = known.grid
+    points = [MeteredPoint("grid", None, -grid.export_limit_kw, grid.import_limit_kw), *circuit_points(site, known)]
+    points += [point for asset, kind in with_kinds(site) for point in kind.metered_points(asset, known)]
+    in_all_steps = np.ones(len(grid.import_limit_kw))
+    for inverter in site.inverters:
         charge_kw = inverter.limit_kw if inverter.charge_limit_kw is None else inverter.charge_limit_kw
         weights = dict.fromkeys(inverter.assets, 1.0)
         points.append(MeteredPoint(inverter.name, weights, -inverter.limit_kw * in_all_steps, charge_kw * in_all_steps))

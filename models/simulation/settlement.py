@@ -70,7 +70,7 @@ def settle_day(site: Site, inputs: Inputs, plan: SitePlan, later: Sequence[SiteP
     site_then, later = under_common_names(plan, later)
     site_then = site_then.model_copy(update={"grid": site.grid})
     stretches = in_force([plan, *later], timeline.start, timeline.end)
-    known = KnownSeries(tariff.grid, _asset_series(site_then, as_planned, stretches))
+    known = KnownSeries(tariff.grid, _asset_series(site_then, as_planned, stretches), as_planned.known.circuits)
     problem = replace(as_planned, site=site_then, known=known, start=_with_later_assets(start, later))
     told = _as_told(problem, stretches, binding)
 

@@ -68,6 +68,7 @@ _USUAL_HEADINGS: dict[LogColumn, tuple[str, ...]] = {
     "meter_start": ("meterstart|startmeter(value)?|startvalue",),
     "meter_stop": ("meter(stop|end)|(stop|end)meter(value)?|stopvalue",),
     "connector": ("(port|connector|socket|outlet)(id|no|number)?",),
+    "phases": ("(number(of)?|num)?phases|phasecount",),
     "claimed": ("claimed",),
 }
 REQUIRED: tuple[LogColumn, ...] = ("arrival", "departure", "energy_kwh")

@@ -57,6 +57,7 @@ def _read_rows(
     connectors = None
     if "connector" in headings:
         sheet, connectors = _connector_numbers(sheet, headings["connector"], strict)
+    sheet, phases, wrong_phases = _phases(sheet, headings, strict)
     sessions = SessionRows(
         session=_session_ids(sheet, headings),
         arrival=times["arrival"],
@@ -66,6 +67,7 @@ def _read_rows(
         charger=text_of(sheet, headings["charger"]) if "charger" in headings else None,
         connector=connectors,
         connector_label=text_of(sheet, headings["connector"]) if "connector" in headings else None,
+        phases=phases,
         max_kw=amounts.get("max_kw"),
         capacity_kwh=amounts.get("capacity_kwh"),
         soc_arrival=amounts.get("soc_arrival"),
@@ -78,7 +80,7 @@ def _read_rows(
         unclaimed = sheet.having(headings["claimed"][0], ("false", "0", "no"))
         sessions = sessions.blanked(unclaimed, "stated_departure", "stated_energy_kwh")
         sheet = sheet.noting(f"{counted(unclaimed.sum(), 'unclaimed session')}: no stated departure or energy.")
-    return sheet, sessions, unread_times + unread_amounts
+    return sheet, sessions, unread_times + unread_amounts + wrong_phases
 
 
 def _session_ids(sheet: Sheet, headings: Headings) -> TextColumn:
@@ -111,6 +113,22 @@ def _connector_numbers(sheet: Sheet, headings: tuple[str, ...], strict: bool) ->
         )
         sheet = sheet.warning(remark) if strict else sheet.noting(remark)
     return sheet, numbers
+
+
+def _phases(sheet: Sheet, headings: Headings, strict: bool) -> tuple[Sheet, Floats | None, list[Flaw]]:
+    """In a booking, any value but 1, 2 or 3 is a flaw. In a log it counts as not given."""
+    if "phases" not in headings:
+        return sheet, None, []
+    labels = text_of(sheet, headings["phases"])
+    digits = pc.extract_regex(labels, r"^(?P<n>[123])(?:[.,]0+)?$")
+    phases = digits.flatten()[0].cast(pa.float64()).to_numpy(zero_copy_only=False)
+    wrong = np.isnan(phases) & ~among(labels, [""])
+    if strict:
+        return sheet, phases, [Flaw(wrong, "phases", "phases is not 1, 2 or 3", "Correct it, or leave it empty.")]
+    if wrong.any():
+        rows = counted(wrong.sum(), "row")
+        sheet = sheet.noting(f"{listed(headings['phases'])} is not 1, 2 or 3 in {rows}, which use all phases.")
+    return sheet, phases, []
 
 
 def _made_unique(sheet: Sheet, frame: pd.DataFrame) -> Sheet:

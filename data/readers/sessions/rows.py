@@ -40,6 +40,7 @@ class SessionRows:
     connector: Floats | None
     connector_label: TextColumn | None
     """As written. Numbered or not, it tells apart two vehicles at one charger whose rows are otherwise the same."""
+    phases: Floats | None
     max_kw: Floats | None
     capacity_kwh: Floats | None
     soc_arrival: Floats | None

@@ -48,18 +48,20 @@ _OTHERS = {
         "km h,kmh,kph": Unit("km/h", "wind_speed", 1 / 3.6),
         "mph,mp h": Unit("mph", "wind_speed", 0.44704),
         "kn,kt,knots": Unit("kn", "wind_speed", 1852 / 3600),
+        "a,amps,amperes": Unit("A", "current"),
         "%,percent,pct": Unit("%", "share", 0.01),
         "j cm2": Unit("J/cm²", "irradiance", 1e4 / 3600, per_interval=True),
     }.items()
     for spelling in spellings.split(",")
 }
-_FOREIGN = {"a", "v", "kv", "va", "kva", "mva", "var", "kvar", "kvarh", "mvar", "hz", "m3", "therms", "mj", "gj"}
+_FOREIGN = {"v", "kv", "va", "kva", "mva", "var", "kvar", "kvarh", "mvar", "hz", "m3", "therms", "mj", "gj"}
 """Units of things that are not read. A column in one of them is known not to hold the series."""
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 
 STANDARD_UNITS: dict[Kind, Unit] = {
     "price": Unit("per kWh", "price"),
     "power": _POWERS["kw"],
+    "current": _OTHERS["a"],
     "irradiance": _PER_AREA["w"],
     "temperature": _OTHERS["c"],
     "wind_speed": _OTHERS["m s"],
@@ -70,6 +72,7 @@ STANDARD_UNITS: dict[Kind, Unit] = {
 UNIT_EXAMPLES: dict[Kind, str] = {
     "price": '"EUR/MWh", "ct/kWh" or "EUR/kWh"',
     "power": '"W", "kW" or "MW", or "kWh" for energy per interval',
+    "current": '"A"',
     "irradiance": '"W/m2", or "Wh/m2" for energy per interval',
     "temperature": '"C", "F" or "K"',
     "wind_speed": '"m/s", "km/h", "mph" or "kn"',

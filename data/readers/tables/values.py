@@ -16,6 +16,7 @@ _KEYWORDS: dict[Kind, set[str]] = {
     "price": {"price", "prices", "preis", "prijs", "prix", "pris", "tariff", "marketprice", "spot", "lmp"},
     "power": {"power", "load", "demand", "consumption", "usage", "generation", "production", "pv", "solar", "wind"}
     | {"import", "export", "leistung", "verbrauch", "energy"},
+    "current": {"current", "amps", "amperes", "strom"},
     "irradiance": {"ghi", "irradiance", "radiation", "globalstrahlung"},
     "temperature": {"temperature", "temp", "temperatur"},
     "wind_speed": {"wind", "windspeed"},

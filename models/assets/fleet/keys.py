@@ -1,7 +1,7 @@
 """The keys of [[fleets]], and their series."""
 
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,8 @@ from .ocpp_keys import OcppSettings
 
 
 class Fleet(Uncertain):
+    serves_vehicles: ClassVar[bool] = True
+
     charger_kw: Positive
     """The rating of each charger."""
     charge_efficiency: Efficiency = 1.0

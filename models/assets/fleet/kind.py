@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Flags, Floats, sum_by
 from ...core.audit import Audit
 from ...core.days import Day
+from ...core.known import KnownSeries
 from ...core.metered_point import MeteredPoint
 from ...core.problem import Problem
 from ...core.schedule import Schedule
@@ -61,8 +62,8 @@ class FleetKind(AssetKind[Fleet, Sessions]):
     def add(self, asset: Fleet, stage: SecondStage) -> Part:
         return add_fleet(stage, asset)
 
-    def metered_points(self, asset: Fleet, problem: Problem) -> Iterable[MeteredPoint]:
-        if (limit_kw := problem.known.of(asset.name, FleetSeries).limit_kw) is not None:
+    def metered_points(self, asset: Fleet, known: KnownSeries) -> Iterable[MeteredPoint]:
+        if (limit_kw := known.of(asset.name, FleetSeries).limit_kw) is not None:
             yield MeteredPoint(asset.name, {asset.name: 1.0}, -limit_kw, limit_kw)
 
     def commits_to_its_power(self, asset: Fleet) -> bool:

@@ -51,7 +51,7 @@ def sessions_of(fleet: Fleet, vehicles: Sequence[VehicleState], known: Sessions,
             "connector", np.where(before.charger == column("charger", before.charger), before.connector, np.nan)
         ),
         expected=[vehicle.expected for vehicle in vehicles],
-        **{key: column(key, getattr(before, key)) for key in ("mode", "max_kw", "capacity_kwh", "charger")},
+        **{key: column(key, getattr(before, key)) for key in ("mode", "max_kw", "capacity_kwh", "charger", "phases")},
     ).overstaying(now, fleet.charger_kw, fleet.charge_efficiency)
 
 
@@ -74,6 +74,7 @@ def vehicle_states(fleet: str, sessions: Sessions, timezone: str) -> Iterator[Ve
             soc=given(np.clip(sessions.soc_arrival[row], 0, 1)),
             charger=sessions.charger[row] or None,
             connector=None if np.isnan(sessions.connector[row]) else int(sessions.connector[row]),
+            phases=None if np.isnan(sessions.phases[row]) else int(sessions.phases[row]),
             expected=bool(sessions.expected[row]),
         )
 

@@ -11,20 +11,22 @@ from .view import View
 
 def within_limits(kw: Floats, kept_kw: Floats, minimum_kw: Floats, rank: Floats, view: View, last: Commands) -> Floats:
     """The offers `kw`, each counted in full, since a vehicle may begin to draw its offer at any moment."""
-    limits, devices = view.limits, view.devices
+    limits, devices, kw = view.limits, view.devices, kw.copy()
     through = limits.weights @ kw + limits.other
-    for row in np.flatnonzero(through < limits.lowest - ROUNDING):
+    if underloaded := np.flatnonzero(through < limits.lowest - ROUNDING).tolist():
         # Too much is fed in: batteries take it, and vehicles stop feeding in.
-        weight = limits.weights[row]
         ceiling_kw = np.where(last.is_vehicle, np.maximum(kw, 0.0), devices.most_kw)
-        kw = raised(kw, ceiling_kw, -rank, weight, max(limits.lowest[row] - limits.other[row] - weight @ kw, 0.0))
+        for row in reversed(underloaded):
+            at, weight = limits.behind(row)
+            if len(at) and (room := limits.lowest[row] - limits.other[row] - weight @ kw[at]) > ROUNDING:
+                kw[at] = raised(kw[at], ceiling_kw[at], -rank[at], weight, room)
         through = limits.weights @ kw + limits.other
 
-    overloaded = np.flatnonzero(through > limits.highest + ROUNDING)
+    overloaded = {row: limits.behind(row) for row in np.flatnonzero(through > limits.highest + ROUNDING).tolist()}
+    lowest_kw = np.where(last.is_vehicle, np.minimum(kept_kw, 0.0), devices.least_kw)
     # From the innermost point outwards, since a cut there relieves the outer ones too.
-    for row in sorted(overloaded, key=lambda row: np.count_nonzero(limits.weights[row])):
-        weight = limits.weights[row]
-        for floor_kw in (kept_kw, np.where(last.is_vehicle, np.minimum(kept_kw, 0.0), devices.least_kw)):
-            if (excess := weight @ kw + limits.other[row] - limits.highest[row]) > ROUNDING:
-                kw = given_way(kw, floor_kw, minimum_kw, rank, last.switched_at, weight, excess)
+    for row, (at, weight) in sorted(overloaded.items(), key=lambda item: len(item[1][0])):
+        for floor_kw in (kept_kw, lowest_kw):
+            if len(at) and (excess := weight @ kw[at] + limits.other[row] - limits.highest[row]) > ROUNDING:
+                kw[at] = given_way(kw[at], floor_kw[at], minimum_kw[at], rank[at], last.switched_at[at], weight, excess)
     return kw

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ...core.arrays import Floats
+import numpy as np
+import scipy
+
+from ...core.arrays import Floats, Ints
 
 DeviceKey = tuple[str, str]
 """A battery's name and an empty string, or a vehicle's fleet and session."""
@@ -34,12 +37,20 @@ class Devices:
 class Limits:
     """The metered points, with a row for each. Rows are in the point's own unit: kW, or amperes on one phase."""
 
-    weights: Floats
+    weights: Floats | scipy.sparse.csr_array
     """By row and device: what one kW of the device adds to the row. None is negative."""
     other: Floats
     """What flows through the point beside the devices: its meter's reading less theirs, or else a cautious bound."""
     lowest: Floats
     highest: Floats
+
+    def behind(self, row: int) -> tuple[Ints, Floats]:
+        """The devices that load a row, and their weights."""
+        if isinstance(self.weights, np.ndarray):
+            devices = np.flatnonzero(self.weights[row])
+            return devices, self.weights[row, devices]
+        entries = slice(*self.weights.indptr[row : row + 2])
+        return self.weights.indices[entries], self.weights.data[entries]
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,8 +52,13 @@ class DataSheet:
 
 
 class Asset(WithSeries):
+    serves_vehicles: ClassVar[bool] = False
+    """Whether [[chargers]] may name it as their fleet."""
+
     name: Name
     """Unique within the site. Schedules and states use it."""
+    circuit: Name | None = None
+    """The circuit that it hangs on. When absent: the connection."""
 
     @property
     def data_sheet(self) -> DataSheet:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from .base import Clock, Count, Name, NonNegative, Positive, Table, require
 from .demand_charges import DemandCharge
 from .energy_tiers import EnergyTier
-from .series import Limit, Price, SettledPower, SettledPrice, WithSeries
+from .series import Limit, OptionalCurrentLimit, Price, SettledPower, SettledPrice, WithSeries
 
 
 class Imbalance(WithSeries):
@@ -28,6 +28,10 @@ class Grid(WithSeries):
     """The most that the site may draw. 0, with no prices, is an islanded site."""
     export_limit_kw: Limit = 0.0
     """The most that the site may feed in."""
+    limit_amps: OptionalCurrentLimit = None
+    """The most current on each phase of the connection, in either direction."""
+    volts: Positive = 230.0
+    """From phase to neutral, where the chargers hang: 120 at a US site with 208 V between phases."""
     import_price: Price = 0.0
     """Per kWh drawn. Required unless the site is islanded, or `tariff` names a [URDB rate](inputs.md#urdb-tariffs)."""
     export_price: Price = 0.0

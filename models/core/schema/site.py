@@ -16,6 +16,7 @@ from .series import Measures, WithSeries
 from .settings import PlanSettings
 from .sources import FileSessions, Series, SeriesOrSum, TimeOfUse, terms_of
 from .weather import Weather
+from .wiring import CONNECTION, Charger, Circuit, charger_faults, circuit_faults, circuit_owner, one_of
 
 AnAsset = TypeVar("AnAsset", bound=Asset)
 RESERVED_NAMES = ("grid", "weather", "imbalance", "surplus")
@@ -119,6 +120,8 @@ class Site(Demands):
     """Shown at the top of reports."""
     grid: Grid
     inverters: tuple[Inverter, ...] = ()
+    circuits: tuple[Circuit, ...] = ()
+    chargers: tuple[Charger, ...] = ()
     plan: PlanSettings = PlanSettings()
     operation: Operation = Operation()
     live: Live | None = None
@@ -140,7 +143,21 @@ class Site(Demands):
 
     def _tables_with_series(self) -> dict[str, WithSeries]:
         position = {"imbalance": self.grid.imbalance} if self.grid.imbalance else {}
-        return {"grid": self.grid, **position, **super()._tables_with_series()}
+        circuits = {circuit_owner(circuit.name): circuit for circuit in self.circuits}
+        return {"grid": self.grid, **position, **super()._tables_with_series(), **circuits}
+
+    def _wiring_faults(self) -> Iterator[str]:
+        yield from circuit_faults(self.circuits, connection_has_amps=self.grid.limit_amps is not None)
+        yield from charger_faults(self.chargers, [asset.name for asset in self.assets if asset.serves_vehicles])
+        names = dict.fromkeys([CONNECTION, *(circuit.name for circuit in self.circuits)])
+        circuit_of = {asset.name: asset.circuit or CONNECTION for asset in self.assets}
+        of_chargers = {f'chargers["{charger.id}"]': charger.circuit or CONNECTION for charger in self.chargers}
+        for place, name in (circuit_of | of_chargers).items():
+            if name not in names:
+                yield f"{place}.circuit: no circuit is named {name!r}. {one_of(name, names, '[[circuits]]')}"
+        for inverter in self.inverters:
+            if len({circuit_of[name] for name in inverter.assets if name in circuit_of}) > 1:
+                yield f"inverter {inverter.name!r}: its assets hang on different circuits. Give them the same one."
 
     def _inverter_faults(self) -> Iterator[str]:
         suitable = [*(source.name for source in self.renewables), *(storage.name for storage in self.storages)]
@@ -180,6 +197,7 @@ class Site(Demands):
             ),
             *((False, fault) for asset in self.assets for fault in asset.faults(self.weather, is_placed=placed)),
             *((False, fault) for fault in self._inverter_faults()),
+            *((False, fault) for fault in self._wiring_faults()),
             *((False, fault) for fault in self._holiday_faults()),
             *(
                 (False, f"grid.demand_charges, {charge.name!r}: {fault}")

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from .base import Clock, File, Flag, Latitude, Longitude, Mode, Number, Positive, Share, Table, Zone, require
 from .demand_charges import Months
 
-Kind = Literal["price", "power", "irradiance", "temperature", "wind_speed", "share", "ratio"]
-"""What a series measures. Its values are then per kWh, kW, W/m², °C, m/s or, for the last two, plain numbers."""
+Kind = Literal["price", "power", "current", "irradiance", "temperature", "wind_speed", "share", "ratio"]
+"""What a series measures. Its values are then per kWh, kW, A, W/m², °C, m/s or, for the last two, plain numbers."""
 
 SessionColumn = Literal[
     "session",
@@ -19,6 +19,7 @@ SessionColumn = Literal[
     "mode",
     "charger",
     "connector",
+    "phases",
     "max_kw",
     "capacity_kwh",
     "soc_arrival",

@@ -43,6 +43,8 @@ class VehicleState(Table):
     charger: Id | None = None
     connector: Count | None = None
     """For OCPP: the charger's connector or EVSE that it is plugged into."""
+    phases: Annotated[Count, Field(le=3)] | None = None
+    """How many phases it draws on. When absent: all of its charger's."""
     transaction: Id | None = None
     """For OCPP: the running transaction."""
     expected: Flag = False
