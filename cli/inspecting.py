@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..models.core.errors import BadInput
+from .commissioning import check_modbus
 from .options import EXAMPLES_HELP, SitePath, day_option
 from .running import clean_exit, say
 
@@ -32,6 +33,7 @@ def init(
 def check(
     site: SitePath,
     day: Annotated[dt.date | None, day_option("Also check that this day can be planned.")] = None,
+    live: Annotated[bool, typer.Option("--live", help="Also read each Modbus device. Nothing is written.")] = False,
 ) -> None:
     """Validate a site, and say how each input was understood."""
     from ..data.checking import check_portfolio
@@ -42,6 +44,8 @@ def check(
     print("\n".join(lines))
     for warning in warnings:
         say(f"warning: {warning}")
+    if live:
+        check_modbus(site)
     print(f"{site} is valid" + (f", and {day} can be planned." if day else "."))
 
 

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from .base import Count, File, Flag, Name, NonNegative, Positive, Table, require
+from .modbus import ModbusDevice
 
 Port = Annotated[int, Field(strict=True, ge=0, le=65535)]
 
@@ -75,6 +76,7 @@ class Live(Table):
     page_host: Name = "127.0.0.1"
     """The address on which the status page listens. The page has no password."""
     quirks: tuple[Quirks, ...] = ()
+    modbus: tuple[ModbusDevice, ...] = ()
 
     def quirks_of(self, charger: str) -> Quirks:
         named = (table for table in self.quirks if charger in table.chargers)

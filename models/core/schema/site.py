@@ -11,6 +11,7 @@ from .asset import Asset, ForecastAsset, Renewable, Storage, Uncertain
 from .base import Latitude, Longitude, Name, NonNegative, StepMinutes, Table, Zone, require
 from .grid import Grid, Inverter
 from .live import Live
+from .modbus import modbus_faults
 from .operation import Operation, Timetable
 from .series import Measures, WithSeries
 from .settings import PlanSettings
@@ -173,6 +174,10 @@ class Site(Demands):
             if count > 1:
                 yield f"inverters: {name!r} is listed {count} times. An asset can be behind only one."
 
+    def _modbus_faults(self) -> Iterator[str]:
+        renewables, batteries = [one.name for one in self.renewables], [one.name for one in self.storages]
+        return modbus_faults(self.live.modbus if self.live else (), renewables, batteries)
+
     def _holiday_faults(self) -> Iterator[str]:
         terms = [(key, term) for key, term, _ in (*self.terms(), *self.terms(afterwards=True))]
         for key, term in (*terms, *(("grid.energy_tiers", tier.price_change) for tier in self.grid.energy_tiers)):
@@ -199,6 +204,7 @@ class Site(Demands):
             *((False, fault) for fault in self._inverter_faults()),
             *((False, fault) for fault in self._wiring_faults()),
             *((False, fault) for fault in self._holiday_faults()),
+            *((False, fault) for fault in self._modbus_faults()),
             *(
                 (False, f"grid.demand_charges, {charge.name!r}: {fault}")
                 for charge in self.grid.demand_charges
