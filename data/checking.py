@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import tomllib
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -24,17 +25,31 @@ from ..models.core.schema.sources import (
     WebSeries,
     terms_of,
 )
+from ..models.core.sessions import Sessions
+from ..models.core.shown_input import ShownInput
+from ..models.core.timeline import local
+from ..models.core.trace import Trace
 from ..models.planning.posing import pose
 from ..models.tariff.description import describe_tariff
 from ..models.tariff.energy_tiers import tariff_warnings
 from .ingest import SiteData
 from .plausibility import doubts_about
 from .readers import Reading, read_series, read_sessions
+from .readers.tables.units import STANDARD_UNITS
 from .validation import faults_of
 
 
-def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str], list[str]]:
-    """Lines that describe how each site's inputs are read, and warnings. A `day` is also forecast and priced."""
+@dataclass(frozen=True)
+class CheckedPortfolio:
+    lines: list[str]
+    """How each site's inputs are read."""
+    warnings: list[str]
+    inputs: list[ShownInput]
+
+
+def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> CheckedPortfolio:
+    """Reads all inputs. A `day` is also forecast and priced."""
+    inputs: list[ShownInput] = []
     lines: list[str] = []
     warnings: list[str] = []
     faults: list[str] = []
@@ -44,6 +59,8 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str
             site_data = SiteData.read(site, read_for, read_for)
             lines += _describe(site, site_data)
             owner = f"{site.name}: " * (len(portfolio.sites) > 1)
+            inputs += _shown_inputs(site, site_data, owner)
+            lines += _days_on_record(site, site_data)
             warnings += [f"{owner}{doubt}" for doubt in doubts_about(site, site_data.inputs)]
             warnings += [warning for reading in site_data.readings.values() for warning in reading.warnings]
             warnings += [f"{site.name}: {warning}" for warning in tariff_warnings(site.grid)]
@@ -56,7 +73,40 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> tuple[list[str
     if faults:
         raise BadInput(*faults)
     lines.append(f"Planned by {portfolio.plan.method}, controlled by {portfolio.plan.control.controller}.")
-    return lines, list(dict.fromkeys(warnings))
+    return CheckedPortfolio(lines, list(dict.fromkeys(warnings)), inputs)
+
+
+def _shown_inputs(site: Site, site_data: SiteData, owner: str) -> Iterator[ShownInput]:
+    units = {
+        key: f"{site.currency} per kWh" if measures.kind == "price" else STANDARD_UNITS[measures.kind].name
+        for key, _, measures in (*site.terms(), *site.terms(afterwards=True))
+    }
+    tables: dict[str, Trace | Sessions] = {**site_data.inputs.traces, **site_data.inputs.sessions}
+    for key, data in tables.items():
+        notes = site_data.readings[key].notes
+        yield ShownInput(f"{owner}{key}", site_data.source_names[key], units.get(key, "kWh a day"), data, notes)
+
+
+def _days_on_record(site: Site, site_data: SiteData) -> Iterator[str]:
+    """The period that a backtest can replay, if the site has a meter or a log."""
+    traces, sessions = site_data.inputs.traces, site_data.inputs.sessions
+    meters = [traces.get(f"{asset.name}.measured_kw") for asset in site.forecast_assets]
+    logs = [log for key, log in sessions.items() if key.endswith(".history") and len(log)]
+    if not (any(meters) or logs):
+        return
+    terms = terms_of("grid.import_price", site.grid.import_price)
+    prices = [traces[key] for key, term in terms.items() if isinstance(term, FileSeries)]
+    periods = [(trace.start[0], trace.start[-1]) for trace in (*meters, *prices) if trace]
+    periods += [(log.arrival.min(), log.arrival.max()) for log in logs]
+    firsts, lasts = zip(*periods, strict=True)
+    first, last = local(max(firsts), site.timezone).date(), local(min(lasts), site.timezone).date()
+    if first <= last:
+        yield f"  All meters, price files and logs cover {first} to {last}."
+    else:
+        yield (
+            f"  The meters, price files and logs share no day: one ends on {last}, and another begins on {first}. "
+            "For a backtest, export the same period of each."
+        )
 
 
 def read_file(

@@ -12,6 +12,7 @@ from ..models.assets.fleet.streams import drawing_apart
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Portfolio, Site
 from ..models.network.safe_currents import safe_current_faults
+from .open_questions import open_questions
 from .urdb.grid_keys import UrdbTariff, with_tariff
 from .validation import faults_of, read_text
 
@@ -95,8 +96,11 @@ def _validate(model: type[M], table: Mapping[str, Any], path: Path) -> M:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, _MOST_BYTES)
+    if questions := [f"{path.name}, {question}" for question in open_questions(text)]:
+        raise BadInput(*questions)
     try:
-        return tomllib.loads(read_text(path, _MOST_BYTES))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise BadInput(f"{path.name}: this is not valid TOML: {error}. Correct that line.") from None
     except RecursionError:

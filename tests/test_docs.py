@@ -251,6 +251,7 @@ def test_the_other_pages_commands_run_on_the_first_plans_site(first_plan, shell)
         words[1]: shell(command, folder)
         for command, words in commands.items()
         if words[0] == "chargeahead" and words[1] not in ONLY_PARSED and not is_only_named(words)
+        if "mysite" not in command  # it needs a user's answers, which tests/data/onboarding gives
     }
     assert printed.keys() >= {"read", "check", "intraday", "settle", "prune"}
     assert all(printed.values())

@@ -98,7 +98,7 @@ def _why_too_large(trace: Trace, times: float) -> str:
     changes = np.diff(trace.value)
     if len(changes) and (changes >= 0).all() and (changes > 0).mean() > _RISING_SHARE:
         return "Its values only rise. If they are a meter's running count, set cumulative = true."
-    if times > THOUSAND_TIMES_TOO_LARGE:
+    if THOUSAND_TIMES_TOO_LARGE < times <= 1000 * FAR_BEYOND:
         return 'If its values are in W, or in Wh per interval, set unit = "W" or "Wh".'
     if times * np.median(trace.end - trace.start) / HOUR <= FAR_BEYOND:
         return 'If its values are kW that are read as kWh per interval, set unit = "kW".'

@@ -173,7 +173,7 @@ def test_without_a_holiday_table_a_holiday_is_priced_as_its_day_of_the_week(site
 
 def test_check_says_how_a_price_is_understood(site_with, tmp_path):
     site_with(f'[{{ file = "spot.csv" }}, 0.02, {SEASONAL}]', "SA")
-    lines, _ = check_portfolio(load_portfolio(tmp_path / "site.toml"), None)
+    lines = check_portfolio(load_portfolio(tmp_path / "site.toml"), None).lines
     assert {
         "grid.import_price: grid.import_price[1] + grid.import_price[2] + grid.import_price[3]",
         "grid.import_price[1]: spot.csv",

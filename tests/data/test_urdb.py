@@ -126,7 +126,8 @@ def test_plans_take_the_expected_tier_and_all_commands_warn(tmp_path, expected_k
     plan = make_plan([problem], site.plan.model_copy(update={"method": "deterministic"}))
     assert plan.objective == pytest.approx(240 * price)
     assert any("first tier" in warning for warning in plan.warnings) == (expected_kwh is None)
-    lines, check_warnings = check_portfolio(portfolio, None)
+    checked = check_portfolio(portfolio, None)
+    lines, check_warnings = checked.lines, checked.warnings
     assert "  Above 6,000 kWh a month, the import price changes by: -0.04" in lines
     for warnings in (plan.warnings, check_warnings, june(portfolio).warnings):
         assert any("coincident" in warning for warning in warnings)

@@ -117,6 +117,7 @@ BUILDING = {"name": "building", "measured_kw": FILE}
         (WORKDAYS / 1000, "in MW"),
         (WORKDAYS * 4, 'unit = "kW"'),
         (WORKDAYS * 20, "another meter"),
+        (WORKDAYS * 20_000, "another meter"),
         (np.cumsum(WORKDAYS / 4), "cumulative = true"),
     ],
 )

@@ -1,0 +1,85 @@
+"""What the words and the unit of a heading, or of a file's name, say about its role."""
+
+from pathlib import Path
+
+from ..readers.tables.units import unit_in
+from ..readers.tables.words import words
+from .findings import Role
+
+PRICES = (Role.IMPORT_PRICE, Role.EXPORT_PRICE, Role.IMBALANCE_PRICE)
+
+_PRICE = "price preis prijs prix pris precio prezzo spot lmp lbmp"
+_TARIFF = "tarif"
+"""It names a price, or a meter's register."""
+_IMBALANCE = "imbalance onbalans ausgleichsenergie rebap"
+_FEED_IN = "export feed einspeis inject teruglever rucklieferung"
+_POWERS = {
+    Role.PV: "pv solar photovolta fotovolta zonne",
+    Role.WIND: "wind turbine eolien",
+    Role.LOAD: "load consum consomm usage demand import offtake building"
+    " verbrauch bezug lastgang verbruik afname levering forbruk",
+}
+_WEATHER = "weather wetter meteo irradiance radiation ghi globalstrahlung temp temperatur speed direction gust"
+_FORECAST = "forecast prognose vorhersage prevision voorspelling"
+_LOG = "session transaction cdr ladevorg laadsessie"
+_MONEY = "cost amount kosten betrag"
+_SHORTEST_STEM = 5
+"""Letters. A shorter one must be a whole word, or `pv` would be found in `pvpc` and `temp` in `template`."""
+
+
+def _has(text: str, stems: str) -> bool:
+    """Whether a word of the text is one of the stems or its plural, or is a compound with a long one."""
+    return any(
+        stem in word if len(stem) >= _SHORTEST_STEM else word in (stem, f"{stem}s")
+        for word in words(text)
+        for stem in stems.split()
+    )
+
+
+def is_forecast(text: str) -> bool:
+    return _has(text, _FORECAST)
+
+
+def speaks_of_sessions(text: str) -> bool:
+    return _has(text, _LOG) or {"charging", "log"} <= set(words(text))
+
+
+def role_of_name(file: Path) -> Role | None:
+    """In a file's name, "export" says how the file was made, and not which way the power flows."""
+    if _has(file.name, f"{_PRICE} {_IMBALANCE}") or (_has(file.name, _TARIFF) and not _power_role(file.name)):
+        return _price_role(" ".join(word for word in words(file.name) if word != "export"))
+    return Role.WEATHER if _has(file.name, _WEATHER) else _power_role(file.name)
+
+
+def role_of_heading(heading: str, by_name: Role | None) -> Role | None:
+    """`by_name` is the role of the file's name. It decides for a heading that has a unit and says nothing else."""
+    unit = unit_in(heading)
+    kind = unit.kind if unit else None
+    # `Price per kWh` is a price, and `Consumption at the low price (kWh)` is not.
+    speaks_of_price = _has(heading, _PRICE) and (unit is None or (kind == "power" and not _is_metered(heading)))
+    if kind == "price" or speaks_of_price:
+        role = _price_role(heading)
+        return by_name if role is Role.IMPORT_PRICE and by_name in PRICES else role
+    if kind in ("irradiance", "temperature", "wind_speed") or _has(heading, _WEATHER):
+        return Role.WEATHER
+    if (unit and kind != "power") or _has(heading, _MONEY):
+        return None
+    if _has(heading, _FEED_IN):
+        return Role.FEED_IN
+    if unit and by_name not in PRICES:
+        return _power_role(heading) or (by_name if by_name in _POWERS else Role.LOAD)
+    return _power_role(heading)
+
+
+def _is_metered(heading: str) -> bool:
+    return _power_role(heading) is not None and not {"per", "pro"} & set(words(heading)) and "/" not in heading
+
+
+def _price_role(text: str) -> Role:
+    if _has(text, _IMBALANCE):
+        return Role.IMBALANCE_PRICE
+    return Role.EXPORT_PRICE if _has(text, _FEED_IN) else Role.IMPORT_PRICE
+
+
+def _power_role(text: str) -> Role | None:
+    return next((role for role, stems in _POWERS.items() if _has(text, stems)), None)
