@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer, f
 
 from ..models.assets.files import StateFile
 from ..models.control.intake import Intake
+from ..models.core.schema.demand_charges import Peaks
 from ..models.core.schema.state import State
 from ..models.forecast.curtailed import Cap
 
@@ -58,6 +59,15 @@ class SiteEntries(DocumentPart):
     """By site, a `PlannedSite` or a `SettledSite`. A run checks only the entry of its site."""
 
 
+class FinalPeaks(DocumentPart):
+    """What a demand charge had recorded by the morning of a day so long ago that it is not read again."""
+
+    day: dt.date
+    metering: str
+    """A digest of the charge's times and windows. The peaks hold only while those stay as they were."""
+    peaks: Peaks
+
+
 class PlannedSite(DocumentPart):
     """A site's entry in `plan.json`: what later runs need of a plan without opening its tables."""
 
@@ -68,6 +78,10 @@ class PlannedSite(DocumentPart):
     position_kw: list[float] | None
     """By step of the day. None for a site that commits to no position."""
     curtailed: tuple[Cap, ...] = ()
+    so_far_kw: dict[str, float] = {}
+    """By demand charge, as the site file gave it when the plan was made."""
+    final_peaks: dict[str, FinalPeaks] = {}
+    """By demand charge that has a ratchet or a yearly period."""
 
 
 class SettledSite(DocumentPart):
@@ -83,6 +97,7 @@ class StateReadings(DocumentPart):
 
     measured_kw: dict[str, float | None] = {}
     peak_so_far_kw: float | None = None
+    demand_peaks: dict[str, Peaks] | None = None
     vehicles: list[Any] | None = None
 
 

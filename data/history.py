@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,15 +12,15 @@ import numpy as np
 from ..models.assets.fleet.bookings import with_running_bookings
 from ..models.assets.states import fitted_to, initial_start, state_at
 from ..models.control.roll_forward import Stretch, in_force, rolled
-from ..models.core.billing_periods import BillingPeriod
 from ..models.core.schema.site import Site
 from ..models.core.sessions import Sessions
 from ..models.core.start import Start
 from ..models.core.timeline import Timeline, local, midnight
 from ..models.planning.site_plan import SitePlan
+from .daily_import import DailyImport
 from .documents import ControlRecord, PlannedSite, Revision, SettledSite
 from .metering import GridReading
-from .paid_peak import PaidPeak, paid_peak_kw
+from .paid_peak import PaidPeaks
 from .published import DAMAGE, Published, control_paths, plan_path, replan_path, settlement_path
 from .store import Store
 
@@ -38,6 +39,11 @@ class History:
     warnings: list[str] = field(default_factory=list)
     _plans: dict[Path, SitePlan | None] = field(default_factory=dict)
     _grid_readings: dict[Path, GridReading | None] = field(default_factory=dict)
+
+    @cached_property
+    def first_day(self) -> dt.date | None:
+        """The first day on which the store has anything."""
+        return min(self.store.days(self.owner), default=None)
 
     def plan(self, day: dt.date) -> SitePlan | None:
         return self.open(plan_path(self.store, self.owner, day))
@@ -97,12 +103,19 @@ class History:
 
         `grid_kw` is the mean import since the last run, if that has been measured.
         """
+        assets = self._assets_at(instant, day)
+        return assets and self.paid_peaks(instant, grid_kw).onto(assets)
+
+    def paid_peaks(self, instant: float, grid_kw: float | None = None) -> PaidPeaks:
+        return PaidPeaks(DailyImport(self, instant, grid_kw))
+
+    def _assets_at(self, instant: float, day: dt.date) -> Start | None:
         since = midnight(day, self.site.timezone)
         plans = [plan for path in self.plan_paths(day, instant) if (plan := self.open(path))]
         if run := self.last_run(day, instant):
             since = min(instant, run.schedule.timeline.end)
             last_known = state_at(run.problem, run.schedule, since)
-        elif self.last_run(day - _DAY, since) and (at_midnight := self.state_at(since, day - _DAY)):
+        elif self.last_run(day - _DAY, since) and (at_midnight := self._assets_at(since, day - _DAY)):
             # The plan was made hours before its day, so the night's last run knows better how that began.
             last_known = at_midnight
         elif plans:
@@ -111,8 +124,7 @@ class History:
             return None
         state = rolled(self.site, last_known, in_force(plans, since, instant))
         vehicles = {name: sessions[sessions.departure > instant] for name, sessions in state.vehicles.items()}
-        peak_kw = paid_peak_kw(self, day, instant, grid_kw)
-        return replace(fitted_to(self.site, state).with_states(vehicles), peak_kw=peak_kw)
+        return fitted_to(self.site, state).with_states(vehicles)
 
     def at_step_start(self, instant: float, day: dt.date) -> Start | None:
         """The state that the last run began from, if that run was in the same step as `instant`."""
@@ -125,17 +137,16 @@ class History:
     def start_of(self, day: dt.date) -> Start:
         """The state in which a day begins: what the day before leaves, or else what the site file says."""
         begins = midnight(day, self.site.timezone)
-        start = self.state_at(begins, day - _DAY)
-        start = start or replace(initial_start(self.site), peak_kw=paid_peak_kw(self, day - _DAY, begins))
-        given_kw = PaidPeak(self, day, begins).given_kw
-        if given_kw is None and self.site.grid.peak_so_far_kw and self.site.grid.peak_price_per_kw:
-            first = BillingPeriod.of(day, self.site.grid.billing_day).first
-            month = f"{first:%B}" if first.day == 1 else f"the billing month from {first}"
-            self._warn(
-                f"{self.site.name}: grid.peak_so_far_kw is from before {month} began, so it is not that month's "
-                "peak and is not used. Remove it from the site file."
-            )
-        return start if given_kw is None else replace(start, peak_kw=given_kw)
+        paid = self.paid_peaks(begins)
+        for charge in self.site.grid.charges:
+            stated = paid.stated(charge, day)
+            if stated.in_site_file_kw and stated.given_kw is None:
+                key = "grid.peak_so_far_kw" if charge.so_far_kw is None else f"so_far_kw of {charge.name!r}"
+                self._warn(
+                    f"{self.site.name}: {key} is from before {stated.period.name} began, so it is not that "
+                    f"{charge.period}'s peak and is not used. Remove it from the site file."
+                )
+        return paid.onto(self._assets_at(begins, day - _DAY) or initial_start(self.site))
 
     def with_new_bookings(self, start: Start, bookings: Mapping[str, Sessions], instant: float, day: dt.date) -> Start:
         """A state from `state_at`, with the running bookings that were added after its plan or run was made."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..models.core.arrays import Floats
+from ..models.core.schema.demand_charges import Peaks
 from ..models.core.timeline import HOUR, Timeline
 from .documents import ControlRecord
 from .published import Published
@@ -23,6 +25,8 @@ class GridReading:
     """The mean import since the run before."""
     peak_kw: float | None
     """The meter's register of the month's peak, if the state gave it."""
+    demand_peaks: Mapping[str, Peaks] | None
+    """Its registers of the listed demand charges, as far as the state gave them."""
     lists_vehicles: bool
 
     @classmethod
@@ -35,25 +39,24 @@ class GridReading:
             setpoint_kw=record.setpoints_kw["grid"] - record.offered_kw,
             measured_kw=record.state.measured_kw.get("grid"),
             peak_kw=record.state.peak_so_far_kw,
+            demand_peaks=record.state.demand_peaks,
             lists_vehicles=record.state.vehicles is not None,
         )
 
 
 @dataclass(frozen=True)
 class MeteredImport:
-    peak_kw: float
-    """The highest mean import of any step that is over."""
+    by_step_kw: Floats
+    """The mean import of each step, as far as runs have covered it. NaN where none has."""
     step_kwh: float | None
     """The import so far in the step under way, if a run has covered any of it. The rest counts at the same power."""
 
 
-def metered(
-    runs: Sequence[GridReading], timeline: Timeline, now: float, measured_kw: float | None, since: float = -np.inf
-) -> MeteredImport:
+def metered(runs: Sequence[GridReading], timeline: Timeline, now: float, measured_kw: float | None) -> MeteredImport:
     """The import of a day's runs up to `now`.
 
     A run's period counts at the power that the next run measured for it, or at its set-point if nothing was measured.
-    `measured_kw` is the measurement for the last run. Steps that ended by `since` do not count towards the peak.
+    `measured_kw` is the measurement for the last run.
     """
     edges = timeline.edges
     import_kwh, covered_hours = np.zeros(len(timeline)), np.zeros(len(timeline))
@@ -63,10 +66,9 @@ def metered(
         run_hours = np.diff(np.clip(edges, run.time, end)) / HOUR
         import_kwh = import_kwh + run_hours * max(import_kw, 0.0)
         covered_hours = covered_hours + run_hours
-    counted = (covered_hours > 0) & (edges[1:] <= now) & (edges[1:] > since)
-    peak_kw = float(np.max(import_kwh[counted] / covered_hours[counted], initial=0.0))
+    by_step_kw = import_kwh / np.where(covered_hours > 0, covered_hours, np.nan)
 
     step = min(timeline.step_at(now), len(timeline) - 1)
     if covered_hours[step] and now < edges[-1]:
-        return MeteredImport(peak_kw, import_kwh[step] / covered_hours[step] * (now - edges[step]) / HOUR)
-    return MeteredImport(peak_kw, None)
+        return MeteredImport(by_step_kw, by_step_kw[step] * (now - edges[step]) / HOUR)
+    return MeteredImport(by_step_kw, None)

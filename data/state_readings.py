@@ -47,6 +47,8 @@ def mend_readings(document: Any) -> list[str]:
             if isinstance(vehicle, dict):
                 mender.vehicle(vehicle, document.get("time"))
     mender.optional(document, "", {"peak_so_far_kw": NOT_NEGATIVE})
+    if isinstance(demand_peaks := document.get("demand_peaks"), dict):
+        mender.demand_peaks(demand_peaks)
     return mender.warnings
 
 
@@ -73,6 +75,16 @@ class _Mender:
         for key, allowed in ranges.items():
             if table.get(key) is not None:
                 self.mend(table, key, f"{place}{key}", allowed, "")
+
+    def demand_peaks(self, by_name: dict[str, Any]) -> None:
+        """A charge's figures only make sense together, so one bad figure sets them all aside."""
+        for name, peaks in list(by_name.items()):
+            entries = [kw for key, kw in peaks.items() if key != "window_kwh" or kw] if isinstance(peaks, dict) else []
+            figures = [kw for entry in entries for kw in (entry if isinstance(entry, list) else [entry])]
+            is_negative = any(type(kw) in (int, float) and kw < 0 for kw in figures)
+            if not peaks or is_negative or any(map(_is_missing, figures)):
+                del by_name[name]
+                self.warnings.append(f"demand_peaks.{name} has a figure that is missing or negative, so {_EXPECTED}.")
 
     def vehicle(self, vehicle: dict[str, Any], now: Any) -> None:
         place = f'vehicles["{vehicle.get("session")}"].'

@@ -93,6 +93,14 @@ class Store(BaseModel):
     def day_folder(self, name: str, day: dt.date) -> Path:
         return self.site_folder(name) / day.isoformat()
 
+    def days(self, name: str) -> list[dt.date]:
+        """Those that have a folder."""
+        days = []
+        for folder in self.site_folder(name).glob("????-??-??"):
+            with suppress(ValueError):
+                days.append(dt.date.fromisoformat(folder.name))
+        return days
+
     def keep(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, Ref]:
         """Put tables into the cache."""
         return {name: self.keep_file(parquet_bytes(table), ".parquet") for name, table in tables.items()}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..models.core.billing_periods import is_measured
 from ..models.core.problem import Problem
 from ..models.core.schema.demand_charges import DemandCharge
 from ..models.planning.site_plan import SitePlan
@@ -24,7 +25,7 @@ def timed_charges(sites: Sequence[SitePlan]) -> list[DemandCharge]:
 def draw_charge_hours(canvas: Canvas, problem: Problem, charges: Sequence[DemandCharge], panel: int) -> None:
     """Fills a panel with a row for each charge, which has a bar wherever that is measured."""
     for row, charge in enumerate(charges):
-        bottom = np.where(np.isfinite(charge_level_kw(problem, charge)), -row - 1.0, np.nan)
+        bottom = np.where(is_measured(charge, problem.timeline, problem.site.holidays), -row - 1.0, np.nan)
         if np.isfinite(bottom).any():
             label, color = f"{charge.name}: hours", _color(problem, charge)
             canvas.step_band(label, problem.timeline.edges, bottom, bottom + _BAR_SHARE, color, panel)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 from ..data.history import History
 from ..data.store import Store
-from ..models.control.measured_state import state_of
+from ..models.control.measured_state import state_of, stated_peaks
 from ..models.core.billing_periods import BillingPeriod
-from ..models.core.schema.demand_charges import Peaks
 from ..models.core.schema.site import Portfolio
 from ..models.core.schema.state import State
 from ..models.core.timeline import midnight
@@ -55,21 +54,23 @@ def _unknown_peaks(portfolio: Portfolio, starts: Sequence[State], day: dt.date) 
     """A warning for each demand charge that starts from zero within its billing period."""
     for site, start in zip(portfolio.sites, starts, strict=True):
         grid = site.grid
-        is_unknown = grid.peak_so_far_kw is None and not start.peak_so_far_kw
-        if grid.peak_price_per_kw and is_unknown and day > BillingPeriod.of(day, grid.billing_day).first:
+        # Once the store has seen any import this month, a charge at zero just has not been measured yet.
+        store_knows_month = bool(start.peak_so_far_kw) and grid.peak_so_far_kw is None
+        for charge in grid.charges:
+            is_listed = charge in grid.demand_charges
+            period = BillingPeriod.of(day, grid.billing_day, charge.period)
+            peaks = stated_peaks(site, charge, start.peak_so_far_kw, start.demand_peaks)
+            is_given = (charge.so_far_kw if is_listed else grid.peak_so_far_kw) is not None
+            is_known = is_given or store_knows_month or (peaks and peaks.peak_kw(charge))
+            if is_known or day == period.first or not any(price for _, price in period.prices(charge)):
+                continue
             yield (
-                f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge from "
-                "0 kW. Set grid.peak_so_far_kw for this first plan."
+                f"{site.name}: no peak is known for the demand charge {charge.name!r} in this {charge.period} before "
+                f"{day}, so the plan pays it from 0 kW. If the meter has recorded one, set its so_far_kw for this plan."
+                if is_listed
+                else f"{site.name}: no import is known for this month before {day}, so the plan pays the peak charge "
+                "from 0 kW. Set grid.peak_so_far_kw for this first plan."
             )
-        for charge in grid.demand_charges:
-            peaks = (start.demand_peaks or {}).get(charge.name, Peaks())
-            is_unknown = charge.so_far_kw is None and not peaks.peak_kw(charge)
-            if is_unknown and day > BillingPeriod.of(day, grid.billing_day, charge.period).first:
-                yield (
-                    f"{site.name}: no peak is known for the demand charge {charge.name!r} in this {charge.period} "
-                    f"before {day}, so the plan pays it from 0 kW. If the meter has recorded one, set its so_far_kw "
-                    "for a first plan, or give demand_peaks in a state."
-                )
 
 
 def _fixed_positions(

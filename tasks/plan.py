@@ -12,6 +12,7 @@ from pydantic_core import to_jsonable_python
 
 from ..data import published
 from ..data.documents import PlannedSite
+from ..data.history import History
 from ..data.plan_tables import plan_tables, plans_from, portable
 from ..data.published import plan_path
 from ..data.store import Store, read_tables, write
@@ -200,7 +201,7 @@ def publish(
 ) -> PublishedPlan:
     """`inputs` are by site."""
     plans = plans_from(read_tables(solved.files))
-    sites = {plan.problem.site.name: _planned_site(plan).model_dump() for plan in plans}
+    sites = {plan.problem.site.name: _planned_site(store, summary.name, plan).model_dump(mode="json") for plan in plans}
     document = {**plan_document(summary, settings, inputs), "sites": sites}
     files = {"schedule.csv": schedule_csv(plans)}
     files |= {name: ref.read_bytes().decode() for name, ref in profiles.files.items()}
@@ -224,15 +225,17 @@ def plan_document(
     }
 
 
-def _planned_site(plan: SitePlan) -> PlannedSite:
-    schedule = plan.schedule
+def _planned_site(store: Store, owner: str, plan: SitePlan) -> PlannedSite:
+    site, schedule = plan.problem.site, plan.schedule
     steps = schedule.timeline.day_steps
     position_kw = schedule.commitments.get(POSITION)
     return PlannedSite(
         peak_kw=float(schedule.power_kw["grid"][:steps].max(initial=0)),
-        peak_so_far_kw=plan.problem.site.grid.peak_so_far_kw,
+        peak_so_far_kw=site.grid.peak_so_far_kw,
         position_kw=None if position_kw is None else position_kw[:steps].tolist(),
         curtailed=tuple(planned_caps(plan)),
+        so_far_kw={charge.name: charge.so_far_kw for charge in site.grid.charges if charge.so_far_kw is not None},
+        final_peaks=History(store, owner, site).paid_peaks(schedule.timeline.start).final(),
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..data.documents import ControlMemory
 from ..data.history import History
-from ..data.paid_peak import PaidPeak
+from ..data.paid_peak import PaidPeaks
 from ..data.published import Published
 from ..data.store import Store
 from ..models.assets.fleet.keys import Fleet
@@ -14,6 +14,7 @@ from ..models.control.meters import LastRun, Meters, read_meters, vehicle_setpoi
 from ..models.control.replanning import largest_deviation
 from ..models.control.screening import screened
 from ..models.core.schema.base import Table
+from ..models.core.schema.demand_charges import DemandCharge, Peaks
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
 from .carry_over import day_starts
@@ -33,6 +34,8 @@ class Present(Table):
     """The observed state, without the readings that cannot be true."""
     register_kw: float | None
     """The meter's peak as it was read, even if it is last month's. Later runs compare with it."""
+    register_peaks: dict[str, Peaks] | None
+    """The same for the listed demand charges."""
     at_step_start: State | None
     """What an earlier run in this step began from."""
     step_kwh: float | None
@@ -43,9 +46,9 @@ class Present(Table):
 
     @property
     def as_kept(self) -> State:
-        """The state as it is stored for later runs: with the meter's peak as it was read."""
-        register = {} if self.register_kw is None else {"peak_so_far_kw": self.register_kw}
-        return self.state.model_copy(update=register)
+        """The state as it is stored for later runs: with the meter's peaks as they were read."""
+        registers = {"peak_so_far_kw": self.register_kw, "demand_peaks": self.register_peaks}
+        return self.state.model_copy(update={key: read for key, read in registers.items() if read is not None})
 
 
 @dataclass(frozen=True)
@@ -91,16 +94,11 @@ def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[
     now = observed.state.time.timestamp()
     (day_start,), start_warnings = day_starts(history.store, history.owner, [prepared], day)
     forecast = prepared.for_solving(scenarios=False).problem(day_start)[0]
-    state, warnings = screened(forecast, observed.state)
+    read, warnings = screened(forecast, observed.state)
 
-    register_kw = state.peak_so_far_kw
-    if register_kw is not None and PaidPeak(history, day, now).is_last_months(register_kw, now):
-        warnings.append(
-            f"peak_so_far_kw is {register_kw:g}, as it was when the month began. It is taken to be last month's, "
-            "and is not used until it changes."
-        )
-        state = state.model_copy(update={"peak_so_far_kw": None})
-    grid_kw = state.measured_kw.get("grid")
+    grid_kw = read.measured_kw.get("grid")
+    paid = history.paid_peaks(now, grid_kw)
+    state, left_over = _without_left_over_peaks(paid, read)
     if expected := history.state_at(now, day, grid_kw):
         expected = history.with_new_bookings(expected, prepared.bookings(), now, day)
     last_run = _last_run(history, history.previous_run(now, day))
@@ -111,13 +109,37 @@ def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[
         day_start=day_start,
         expected=expected and state_of(site, expected, now),
         state=state,
-        register_kw=register_kw,
+        register_kw=read.peak_so_far_kw,
+        register_peaks=read.demand_peaks,
         at_step_start=at_step_start and state_of(site, at_step_start, now),
-        step_kwh=PaidPeak(history, day, now).step_kwh(grid_kw),
+        step_kwh=paid.imports.step_kwh(),
         meters=meters,
         previous_kw=tuple((*vehicle, kw) for vehicle, kw in previous_kw.items()),
     )
-    return present, [*warnings, *meters.warnings, *_assumptions(site, state), *start_warnings]
+    return present, [*warnings, *left_over, *meters.warnings, *_assumptions(site, state), *start_warnings]
+
+
+def _without_left_over_peaks(paid: PaidPeaks, state: State) -> tuple[State, list[str]]:
+    """The state without the registers that have not been reset since the last billing period, with warnings."""
+    grid, now, day = paid.imports.history.site.grid, paid.imports.instant, paid.imports.today
+    warnings = []
+
+    def is_left_over(key: str, charge: DemandCharge, register_kw: float) -> bool:
+        if left_over := paid.stated(charge, day).is_left_over(register_kw, now):
+            warnings.append(
+                f"{key} is {register_kw:g}, as it was when the {charge.period} began. It is taken to be last "
+                f"{charge.period}'s, and is not used until it changes."
+            )
+        return left_over
+
+    if state.peak_so_far_kw is not None and is_left_over("peak_so_far_kw", grid.peak_register, state.peak_so_far_kw):
+        state = state.model_copy(update={"peak_so_far_kw": None})
+    for charge in grid.demand_charges:
+        by_name = dict(state.demand_peaks or {})
+        peaks = by_name.pop(charge.name, None)
+        if peaks and is_left_over(f"demand_peaks.{charge.name}", charge, peaks.peak_kw(charge)):
+            state = state.model_copy(update={"demand_peaks": by_name})
+    return state, warnings
 
 
 def _last_run(history: History, path: Path | None) -> LastRun | None:

@@ -93,7 +93,8 @@ def settle_sites(
         plan, *later = filter(
             None, (site_plan(output.files, site.name) for output in (stored_day.plan, *stored_day.later))
         )
-        start = start_from(plan.problem.site, stored_day.start, initial_start(plan.problem.site))
+        under_todays_tariff = plan.problem.site.model_copy(update={"grid": site.grid})
+        start = start_from(under_todays_tariff, stored_day.start, initial_start(under_todays_tariff))
         settlements.append(settle_day(site, inputs_of(site_inputs), plan, later, start))
 
     bill: Counter[str] = Counter()

@@ -1,7 +1,7 @@
 """Between a state as users write it and the `Start` that the models use."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..assets.files import StateFile, readings_of
@@ -10,12 +10,12 @@ from ..assets.fleet.state import sessions_of, vehicle_states
 from ..assets.registry import KINDS, with_kinds
 from ..core.billing_periods import BillingPeriod
 from ..core.errors import BadInput
-from ..core.schema.demand_charges import Peaks
+from ..core.schema.demand_charges import DemandCharge, Peaks
 from ..core.schema.site import Site
 from ..core.schema.state import State, VehicleState
 from ..core.sessions import Sessions
 from ..core.start import Start
-from ..core.timeline import local
+from ..core.timeline import Timeline, local
 
 
 def check_state(site: Site, state: State, source: str) -> None:
@@ -44,14 +44,25 @@ def start_from(site: Site, state: State, expected: Start, known: dict[str, Sessi
     )
 
 
+def stated_peaks(
+    site: Site, charge: DemandCharge, peak_so_far_kw: float | None, demand_peaks: Mapping[str, Peaks] | None
+) -> Peaks | None:
+    """What these two keys of a state say of a charge.
+
+    `peak_so_far_kw` holds for each charge on the month's highest step, unless `demand_peaks` names that charge.
+    """
+    if demand_peaks and charge.name in demand_peaks and charge in site.grid.demand_charges:
+        return demand_peaks[charge.name]
+    if peak_so_far_kw is not None and charge.is_highest_step(site.step_minutes):
+        return Peaks().at(charge, peak_so_far_kw)
+    return None
+
+
 def _demand_peaks(site: Site, state: State, expected: Start) -> dict[str, Peaks]:
-    """The meter's register holds for each charge on the month's highest step, unless the state names that charge."""
     demand_peaks = {}
     for charge in site.grid.demand_charges:
-        peaks = expected.peaks_of(charge)
-        if state.peak_so_far_kw is not None and charge.is_highest_step(site.step_minutes):
-            peaks = peaks.at(charge, state.peak_so_far_kw)
-        demand_peaks[charge.name] = (state.demand_peaks or {}).get(charge.name, peaks)
+        read, known = stated_peaks(site, charge, state.peak_so_far_kw, state.demand_peaks), expected.peaks_of(charge)
+        demand_peaks[charge.name] = read.filled_from(known) if read else known
     return demand_peaks
 
 
@@ -104,7 +115,19 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
         measured_kw=state.measured_kw if fresh else {},
         vehicles=None if state.vehicles is None else vehicles,
         peak_so_far_kw=state.peak_so_far_kw if fresh and same_month else None,
+        demand_peaks=_still_holding(site, state, instant) if fresh else None,
     )
+
+
+def _still_holding(site: Site, state: State, instant: float) -> dict[str, Peaks] | None:
+    """A state's `demand_peaks` at a later instant. They speak of its own day, and `window_kwh` of its own step."""
+    read_at = state.time.timestamp()
+    steps = Timeline.of_day(local(read_at, site.timezone).date(), site.timezone, site.step_minutes)
+    if not state.demand_peaks or instant >= steps.end:
+        return None
+    is_same_step = steps.step_at(read_at) == steps.step_at(instant)
+    changes = {} if is_same_step else {"window_kwh": None}
+    return {name: peaks.model_copy(update=changes) for name, peaks in state.demand_peaks.items()}
 
 
 def _as_listed(moved: VehicleState, listed: VehicleState | None) -> VehicleState:

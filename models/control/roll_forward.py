@@ -7,18 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
-
 from ..assets.questions import Told
 from ..assets.registry import with_kinds
 from ..assets.states import fitted_to, state_at
-from ..core.arrays import Floats
-from ..core.demand_meter import DemandMeter
-from ..core.schema.demand_charges import Peaks
 from ..core.schema.site import Site
 from ..core.sessions import Sessions
 from ..core.start import Start
-from ..core.timeline import HOUR, Timeline, local
+from ..core.timeline import HOUR, local
 from ..planning.site_plan import SitePlan
 
 
@@ -44,7 +39,7 @@ def in_force(plans: Sequence[SitePlan], start: float, end: float) -> list[Stretc
 
 
 def rolled(site: Site, known: Start, stretches: Sequence[Stretch], *, arrivals: bool = True) -> Start:
-    """With `arrivals`, the vehicles that were expected meanwhile are taken to have come. `peak_kw` stays as it is."""
+    """With `arrivals`, the vehicles that were expected meanwhile are taken to have come. The peaks stay as they are."""
     state = fitted_to(site, known)
     for stretch in stretches:
         state = _rolled_through(site, state, stretch, arrivals)
@@ -70,20 +65,4 @@ def _rolled_through(site: Site, state: Start, stretch: Stretch, arrivals: bool) 
         if (rolled_state := kind.rolled_state(asset, state.assets.get(asset.name), told)) is not None:
             states[asset.name] = rolled_state
     import_kw = planned[1].import_kw if plan else None
-    return Start(states, state.peak_kw, import_kw, demand_peaks=_demand_peaks_after(site, state, stretch))
-
-
-def _demand_peaks_after(site: Site, state: Start, stretch: Stretch) -> dict[str, Peaks]:
-    """What each demand charge's meter has recorded by the stretch's end. With nothing in force, no peak is set."""
-    if not site.grid.demand_charges:
-        return {}
-    first_day = local(stretch.start, site.timezone).date()
-    whole = Timeline(np.array([stretch.start, stretch.end]), site.timezone, first_day)
-    steps = whole.in_clock_steps(site.step_minutes)
-    grid_kw: Floats = np.zeros(len(steps))
-    if stretch.plan:
-        grid_kw = stretch.plan.schedule.timeline.resample(stretch.plan.schedule.power_kw["grid"], steps)
-    return {
-        charge.name: DemandMeter(site, charge).peaks_at(state.peaks_of(charge), steps, grid_kw, stretch.end)
-        for charge in site.grid.demand_charges
-    }
+    return Start(states, import_kw=import_kw).with_peaks_of(state)

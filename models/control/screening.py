@@ -13,6 +13,7 @@ from ..assets.registry import KINDS, AnyKind
 from ..core.problem import Problem
 from ..core.schema.asset import ForecastAsset, Renewable
 from ..core.schema.base import Table
+from ..core.schema.demand_charges import Peaks
 from ..core.schema.site import Site
 from ..core.schema.state import State, VehicleState
 from ..core.sessions import LONGEST_STAY_DAYS
@@ -51,6 +52,8 @@ def screened(day: Problem, state: State) -> tuple[State, list[str]]:
     if state.peak_so_far_kw is not None and not is_possible(state.peak_so_far_kw, screen.import_limit_kw):
         screen.set_aside("peak_so_far_kw", state.peak_so_far_kw, f"the connection has {screen.import_limit_kw:g} kW")
         changes["peak_so_far_kw"] = None
+    if state.demand_peaks:
+        changes["demand_peaks"] = screen.demand_peaks(state.demand_peaks)
     if state.vehicles:
         changes["vehicles"] = tuple(screen.vehicle(vehicle) for vehicle in state.vehicles)
     changed = {key: value for key, value in changes.items() if value != getattr(state, key)}
@@ -90,6 +93,23 @@ class _Screen:
             for key, cause in kind.impossible_readings(asset, readings[asset.name]).items():
                 self.set_aside(f"{kind.key}.{asset.name}.{key}", getattr(readings[asset.name], key), cause)
                 possible[asset.name] = possible[asset.name].model_copy(update={key: None})
+        return possible
+
+    def demand_peaks(self, by_name: Mapping[str, Peaks]) -> dict[str, Peaks]:
+        site, possible = self.day.site, {}
+        charges = {charge.name: charge for charge in site.grid.demand_charges}
+        for name, peaks in by_name.items():
+            if name not in charges:
+                remedy = f"Use one of {', '.join(map(repr, charges))}." if charges else "Give peak_so_far_kw instead."
+                self.warnings.append(
+                    f"demand_peaks.{name}: grid.demand_charges has none so named. It is set aside. {remedy}"
+                )
+                continue
+            window_kw = (peaks.window_kwh or 0.0) * 60 / charges[name].window(site.step_minutes)
+            if is_possible(highest_kw := max(peaks.highest_kw, window_kw), self.import_limit_kw):
+                possible[name] = peaks
+            else:
+                self.set_aside(f"demand_peaks.{name}", highest_kw, f"the connection has {self.import_limit_kw:g} kW")
         return possible
 
     def grid_kw(self, kw: float) -> float | None:

@@ -41,6 +41,13 @@ class BillingPeriod:
         return self.later(1).first - dt.timedelta(1)
 
     @property
+    def name(self) -> str:
+        """As a message calls it."""
+        if self.billing_day == 1:
+            return f"{self.first:%B}" if self.months == 1 else f"{self.first:%Y}"
+        return f"the billing {'month' if self.months == 1 else 'year'} from {self.first}"
+
+    @property
     def days(self) -> int:
         return (self.last - self.first).days + 1
 

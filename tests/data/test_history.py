@@ -20,7 +20,6 @@ from operated import (
 )
 
 from chargeahead.data.history import History
-from chargeahead.data.paid_peak import PaidPeak
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.store import Store
 
@@ -110,7 +109,7 @@ def test_readings_within_a_step_count_by_their_mean(tmp_path):
     steer(site, at(20.25), 0.5, "adjust", measured_kw={"grid": 60})
     for hour, grid_kw, kwh, peak_kw in ((20.5, 40, 60 / 4 + 40 / 4, 20), (21, 16, None, 60 / 4 + 16 * 3 / 4)):
         asked = at(hour).timestamp(), DAY, grid_kw
-        assert PaidPeak(history(site), DAY, asked[0]).step_kwh(grid_kw) == pytest.approx(kwh)
+        assert history(site).paid_peaks(asked[0], grid_kw).imports.step_kwh() == pytest.approx(kwh)
         assert history(site).state_at(*asked).peak_kw == pytest.approx(peak_kw)
 
 

@@ -78,7 +78,7 @@ class DemandCharge(Times):
     """The peak is the mean of this many highest daily peaks."""
     ratchet: Ratchet | None = None
     so_far_kw: NonNegative | None = None
-    """The running period's peak so far. It is used only if the store has no plan or run for the day before."""
+    """The running period's peak so far. Not used in a later period. When absent, taken from the store."""
 
     @property
     def times(self) -> tuple[Times, ...]:
@@ -87,6 +87,11 @@ class DemandCharge(Times):
     @property
     def is_always(self) -> bool:
         return super().is_always or any(times.is_always for times in self.also)
+
+    @property
+    def ties_months(self) -> bool:
+        """Whether one month's peak bears on the bill of a later month."""
+        return self.period == "year" or self.ratchet is not None
 
     @property
     def highest_price_per_kw(self) -> float:
@@ -163,6 +168,15 @@ class Peaks(Table):
     def at(self, charge: DemandCharge, peak_kw: float) -> Peaks:
         """With this as the running period's peak so far."""
         return self.model_copy(update={"today_kw": 0.0, "days_kw": (peak_kw,) * charge.top_days})
+
+    def filled_from(self, known: Peaks) -> Peaks:
+        """With the earlier periods and the running window as they were known, where a reading says nothing of them."""
+        window_kwh = known.window_kwh if self.window_kwh is None else self.window_kwh
+        return self.model_copy(update={"periods_kw": self.periods_kw or known.periods_kw, "window_kwh": window_kwh})
+
+    @property
+    def highest_kw(self) -> float:
+        return max((self.today_kw, *self.days_kw, *self.periods_kw))
 
     def raised_to(self, window_kw: float) -> Peaks:
         """After a window of the running day with this mean."""

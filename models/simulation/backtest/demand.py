@@ -25,11 +25,6 @@ AMOUNT, BILLED_KW, HIGHEST_KW = "demand amount:", "demand billed kW:", "demand h
 _DAY = dt.timedelta(1)
 
 
-def ties_months(charge: DemandCharge) -> bool:
-    """Whether one month's peak bears on the bill of a later month."""
-    return charge.period == "year" or charge.ratchet is not None
-
-
 def without_demand_charges(problem: Problem) -> Problem:
     grid = problem.site.grid.model_copy(update={"peak_price_per_kw": 0.0, "demand_charges": ()})
     return replace(problem, site=problem.site.model_copy(update={"grid": grid}))

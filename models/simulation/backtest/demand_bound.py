@@ -73,5 +73,4 @@ class _Billed(DemandCost):
     @property
     def _highest_kw(self) -> float:
         """No period can bill more."""
-        peaks = self.problem.start.peaks_of(self.charge)
-        return max(self.limit_kw, peaks.today_kw, *peaks.days_kw, *peaks.periods_kw)
+        return max(self.limit_kw, self.problem.start.peaks_of(self.charge).highest_kw)

@@ -27,7 +27,6 @@ from ...core.timeline import DAY, HOUR, Timeline, midnight
 from ...forecast import measured_day, unlogged_steps
 from ...forecast.sources import measured_source
 from ...planning.posing import known_series
-from .demand import ties_months
 
 AnyMonth = TypeVar("AnyMonth")
 
@@ -52,7 +51,7 @@ def months_of(first: dt.date, last: dt.date, billing_day: int = 1) -> list[tuple
 
 def tied_together(site: Site, months: list[AnyMonth]) -> list[list[AnyMonth]]:
     """In groups that can be played apart. A ratchet or a yearly charge makes one group of them all."""
-    return [months] if any(map(ties_months, site.grid.charges)) else [[month] for month in months]
+    return [months] if any(charge.ties_months for charge in site.grid.charges) else [[month] for month in months]
 
 
 def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[str]:
