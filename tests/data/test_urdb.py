@@ -3,6 +3,8 @@
 import datetime as dt
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 import toml
 
@@ -112,6 +114,15 @@ def test_the_site_file_gives_the_ratchet_its_earlier_peak(tmp_path):
     portfolio = load(tmp_path, rate, demand_charges=[{"name": "flat", "ratchet": {"earlier_kw": 100}}])
     assert june(portfolio).periods[0].demand["flat"].kw == 20  # the meter covers both earlier months
     assert portfolio.sites[0].grid.charges[0].ratchet.model_dump() == {"share": 0.8, "months": 2, "earlier_kw": 100}
+
+
+def test_a_ratchet_holds_the_flat_charge_up_for_as_many_months_as_the_rate_says(tmp_path):
+    hours = pd.date_range("2026-03-01", "2026-06-30 23:00", freq="h", tz="Etc/GMT+8", name="time")
+    pd.DataFrame({"kw": np.where(hours == "2026-03-10 12:00", 100, 20)}, hours).to_csv(tmp_path / "meter.csv")
+    rate = ENERGY | {"flatdemandstructure": [[{"rate": 10}]], "lookbackpercent": 0.8, "lookbackrange": 2}
+    portfolio = load(tmp_path, rate, measured_kw={"file": "meter.csv"})
+    months = bill_portfolio(portfolio, dt.date(2026, 3, 1), dt.date(2026, 6, 30)).periods
+    assert [month.demand["flat"].amount for month in months] == pytest.approx([1000, 800, 800, 200])
 
 
 @pytest.mark.parametrize(("expected_kwh", "price"), [(None, 0.1), (5000, 0.1), (9000, 0.06)])

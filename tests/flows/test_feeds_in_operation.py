@@ -156,3 +156,12 @@ def test_lisbons_last_hour_is_late_only_once_its_auction_is(tmp_path, services):
     assert [steer(site, at(hour), 0.5).degraded for hour in (10, 18)] == [[], ["estimated prices"]]
     services.auctioned(NEXT_DAY)
     assert steer(site, at(19), 0.5).degraded == []
+
+
+def test_a_feed_in_a_sum_of_prices_is_added_to_the_fee_and_is_remembered_when_it_fails(tmp_path, services):
+    site = write_site(tmp_path, price=f'[{services.prices()}, {{ time_of_use = {{ "18:00" = 0.3, "19:00" = 0 }} }}]')
+    # The hall's 240 kWh cost the feed's 0.2, and the battery covers the one hour that has a fee.
+    assert plan(site).objective == pytest.approx(240 * 0.2 + 0.02)
+    services.fault = 503
+    summary = steer(site, at(18), 1.0)
+    assert (summary.degraded, summary.setpoints_kw["battery"]) == (["feed down"], -10)
