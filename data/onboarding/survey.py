@@ -55,9 +55,13 @@ def survey(file: Path) -> list[Finding | Unused]:
     by_role = _columns_by_role(file, _numeric_columns(sheet))
     results = [_as_series(file, role, columns, alone=len(by_role) == 1) for role, columns in by_role.items()]
     results = results or [_by_format(file)]
-    if is_data or any(isinstance(result, Finding) for result in results):
+    if is_data or _has_times(sheet) or any(isinstance(result, Finding) for result in results):
         return results
     return [Unused(file, "No series or sessions were found in it.")]
+
+
+def _has_times(sheet: Sheet) -> bool:
+    return any(form_of(sheet, heading) for heading in sheet.cells)
 
 
 def _is_tariff(file: Path) -> bool:
@@ -73,8 +77,7 @@ def _as_charging_log(file: Path, sheet: Sheet) -> Finding | None:
         if _are_intervals(Sessions.from_frame(frame)):
             return None
         return Finding(file, Role.CHARGING_LOG, period=_period(frame["arrival"]))
-    has_times = any(form_of(sheet, heading) for heading in sheet.cells)
-    if trial.open_key and has_times and speaks_of_sessions(" ".join((file.name, *sheet.cells))):
+    if trial.open_key and _has_times(sheet) and speaks_of_sessions(" ".join((file.name, *sheet.cells))):
         return Finding(file, Role.CHARGING_LOG, questions={trial.open_key: trial.refusal})
     return None
 

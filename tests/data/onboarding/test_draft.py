@@ -118,7 +118,7 @@ def test_a_meter_with_a_start_and_an_end_is_no_charging_log(drafted):
 
 def test_the_user_chooses_among_price_files_and_decides_on_what_is_left_out(drafted):
     log = LOG.replace("Energie (kWh)", "Abgabe")
-    files = {"a.csv": table("EUR/MWh", 90), "b.csv": table("GBP/MWh", 80), "c.csv": table("x", 1), "sessions.csv": log}
+    files = {"a.csv": table("EUR/MWh", 90), "b.csv": table("GBP/MWh", 80), "c.txt": table("x", 1), "sessions.csv": log}
     site = drafted(files)
     assert site["grid"]["import_price"] == {"file": "???", "offset": "???"}
     assert site["currency"] == site["left_out_1"] == site["fleets"][0]["history"]["columns"] == "???"
