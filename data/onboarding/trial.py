@@ -54,6 +54,7 @@ def _in_any_zone(read: Callable[[str], Reading]) -> Trial:
             return Trial(read(zone))
         except BadInput as error:
             refused.append(Trial(None, error.faults[0]))
-            if refused[-1].open_key:
+            # A clock change in the wrong zone can look like a doubt about the stamps.
+            if refused[-1].open_key not in (None, "stamp"):
                 return refused[-1]
     return refused[0]
