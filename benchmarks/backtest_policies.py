@@ -83,7 +83,7 @@ def run(name: str, case: Case, sites: Path, out: Path) -> pd.DataFrame:
     site = load_portfolio(sites / case.site / "site.toml").sites[0]
     own, inputs = site.plan.model_copy(update=case.plan), SiteData.read(site, case.first, case.last).inputs
     tables = []
-    for spans in tied_together(site, months_of(case.first, case.last, site.grid.billing_day)):
+    for spans in tied_together([site], months_of(case.first, case.last, site.grid.billing_day)):
         months = [month for span in spans if (month := true_month(site, inputs, *span, case.first)).stretches]
         for policy in (*BASELINES, *(PAPERS if case.papers else ())) if months else ():
             path = out / f"{name}_{spans[0][0]}_{spans[-1][1]}_{policy.replace(':', '-')}.parquet"

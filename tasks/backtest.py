@@ -1,4 +1,4 @@
-"""The stages of a backtest. Each month of each site under each policy is one, so a stopped run resumes."""
+"""The stages of a backtest. Each month of tied sites under each policy is one, so a stopped run resumes."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -8,14 +8,12 @@ from uuid import UUID
 import pandas as pd
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.context import FlowRunContext
-from pydantic import BaseModel, ConfigDict
 
 from ..data.store import Store, parquet_bytes, read_table, write
 from ..models.core.billing_periods import BillingPeriod
 from ..models.core.errors import BadInput
-from ..models.core.inputs import Inputs
 from ..models.core.schema.settings import PlanSettings
-from ..models.core.schema.site import Portfolio, Site
+from ..models.core.schema.site import Portfolio
 from ..models.core.words import counted
 from ..models.simulation.backtest.compare import (
     caveats,
@@ -27,46 +25,21 @@ from ..models.simulation.backtest.compare import (
     recommend,
 )
 from ..models.simulation.backtest.demand import beyond_the_backtest
-from ..models.simulation.backtest.months import Month, check_history, months_of, tied_together, true_month
-from ..models.simulation.backtest.parts import perfect_months, played_month
+from ..models.simulation.backtest.months import check_history, months_of
+from ..models.simulation.backtest.moving import Exchange
+from ..models.simulation.backtest.parts import perfect_together, played_month, played_together
 from ..models.simulation.backtest.summary import BacktestSummary
 from ..models.simulation.backtest.timetable import timetable_warnings
-from ..models.tariff.gate import BEFORE_GATE, gate_closure
 from ..reports.backtest import backtest_markdown, backtest_page
-from .inputs import inputs_of
+from .backtest_parts import AskedMonth, TiedSites
 from .outputs import Output, Report, report_files
 from .run import Job, Run, progress
 from .stage import stage
 
-_ANY_DAY = dt.date(2026, 1, 15)
-"""A gate closes at the same clock time on every day."""
-
-
-class SiteMonth(BaseModel):
-    """The days of one billing month that are asked for."""
-
-    model_config = ConfigDict(frozen=True)
-
-    site: Site
-    inputs: list[Output]
-    first: dt.date
-    last: dt.date
-    since: dt.date
-    """The backtest's first day, for which the site file's peaks so far hold."""
-
-    @property
-    def name(self) -> str:
-        """The year and month in which its billing month begins."""
-        return f"{BillingPeriod.of(self.first, self.site.grid.billing_day).first:%Y-%m}"
-
-    def read(self) -> tuple[Month, Inputs]:
-        inputs = inputs_of(self.inputs)
-        return true_month(self.site, inputs, self.first, self.last, self.since), inputs
-
 
 class Checked(Output):
-    playable_months: list[dt.date]
-    """The first day that was asked for in each month that has a day to play."""
+    playable_months: list[AskedMonth]
+    """Those that have a day to play."""
 
 
 class Compared(Report):
@@ -78,67 +51,66 @@ class Compared(Report):
         return self.files["daily"].path
 
 
-def as_played(portfolio: Portfolio) -> tuple[list[Site], list[str]]:
-    """The sites on the portfolio's timetable, and warnings about what a backtest leaves aside."""
-    plan = portfolio.plan.model_copy(update={"scenarios": None})
-    timetable = portfolio.operation
-    # One nightly run plans all sites, so the first gate ends the wait for every site's prices.
-    gates = [gate for site in portfolio.sites if (gate := gate_closure(site, _ANY_DAY))]
-    deadline = min([timetable.price_deadline, *((gate - BEFORE_GATE).time() for gate in gates)])
-    times = {"plan_at": timetable.plan_at, "price_deadline": deadline}
-    sites = [
-        site.model_copy(update={"plan": plan, "operation": site.operation.model_copy(update=times)})
-        for site in portfolio.sites
-    ]
-    aside = {
-        "plan.scenarios holds one day, so scenarios are generated for each day instead.": portfolio.plan.scenarios,
-        "Each site is played apart: no load is shifted between them.": portfolio.shifts,
-    }
-    return sites, [warning for warning, given in aside.items() if given]
-
-
 @stage("check history")
-def check(store: Store, site: Site, inputs: list[Output], first: dt.date, last: dt.date, stated: bool) -> Checked:
+def check(store: Store, tied: TiedSites, first: dt.date, last: dt.date, stated: bool) -> Checked:
     """Finds the months that have a day to play, and warns of what the history lacks."""
-    history = inputs_of(inputs)
-    warnings = [*check_history(site, history, stated=stated), *timetable_warnings(site, first)]
-    warnings += beyond_the_backtest(site, first, last)
-    playable = []
-    for begin, end in months_of(first, last, site.grid.billing_day):
-        month = true_month(site, history, begin, end)
-        warnings += month.warnings
-        if month.stretches:
-            playable.append(begin)
+    sites = tied.read()
+    by_site = [
+        [
+            *check_history(site, history, stated=stated),
+            *timetable_warnings(site, first),
+            *beyond_the_backtest(site, first, last),
+        ]
+        for site, history in sites
+    ]
+    playable, gaps = [], []
+    for begin, end in months_of(first, last, tied.billing_day):
+        name = f"{BillingPeriod.of(begin, tied.billing_day).first:%Y-%m}"
+        asked = AskedMonth(name=name, first=begin, last=end, since=first)
+        months = asked.of(sites)
+        for own, month in zip(by_site, months, strict=True):
+            own += month.warnings
+            gaps += month.warnings
+        if months[0].stretches:
+            playable.append(asked)
     if not playable:
         remedy = "Choose --from and --to within the site's history."
-        raise BadInput(f"{site.name}: no day from {first} to {last} can be played. {warnings[-1]} {remedy}")
+        raise BadInput(f"{tied.name}: no day from {first} to {last} can be played. {gaps[-1]} {remedy}")
+    warnings = [
+        f"{site.name}: {warning}" if len(sites) > 1 else warning
+        for site, own in zip(tied.sites, by_site, strict=True)
+        for warning in own
+    ]
     return Checked(warnings=warnings, playable_months=playable)
 
 
-def site_months(
-    site: Site, inputs: list[Output], checked: Checked, first: dt.date, last: dt.date
-) -> list[list[SiteMonth]]:
-    """In groups that can be played apart."""
-    months = [
-        SiteMonth(site=site, inputs=inputs, first=begin, last=end, since=first)
-        for begin, end in months_of(first, last, site.grid.billing_day)
-        if begin in checked.playable_months
-    ]
-    return tied_together(site, months)
-
-
 @stage("play")
-def play(store: Store, month: SiteMonth, settings: PlanSettings | None, stated: bool, earlier: list[Output]) -> Output:
+def play(
+    store: Store, tied: TiedSites, month: AskedMonth, settings: PlanSettings | None, stated: bool, earlier: list[Output]
+) -> Output:
     """A month under one policy, after the months that are tied to it. With no settings, it is played uncontrolled."""
-    tables = [read_table(part.files["days"].path) for part in earlier]
-    return Output(files=store.keep({"days": played_month(*month.read(), settings, stated=stated, earlier=tables)}))
+    sites, before = tied.read(), [read_table(part.files["days"].path) for part in earlier]
+    months = month.of(sites)
+
+    def play_site(place: int, exchange: Exchange | None) -> pd.DataFrame:
+        site, inputs = sites[place]
+        own = [days[days["site"] == site.name] for days in before]
+        return played_month(months[place], inputs, settings, stated=stated, earlier=own, exchange=exchange)
+
+    return _kept(store, tied, played_together(months, tied.shifts, settings, play_site))
 
 
 @stage("bound")
-def bound(store: Store, months: list[SiteMonth]) -> Output:
+def bound(store: Store, tied: TiedSites, months: list[AskedMonth]) -> Output:
     """Months that are tied together, with perfect foresight, which no policy can beat."""
-    days = perfect_months([month.read()[0] for month in months], months[0].site.plan.time_limit_seconds)
-    return Output(files=store.keep({"days": days}))
+    sites = tied.read()
+    by_site = list(zip(*(month.of(sites) for month in months), strict=True))
+    return _kept(store, tied, perfect_together(by_site, tied.shifts, tied.sites[0].plan.time_limit_seconds))
+
+
+def _kept(store: Store, tied: TiedSites, tables: Sequence[pd.DataFrame]) -> Output:
+    named = [days.assign(site=site.name) for site, days in zip(tied.sites, tables, strict=True)]
+    return Output(files=store.keep({"days": pd.concat(named, ignore_index=True).fillna(0.0)}))
 
 
 def wait_with_progress(run: Run, jobs: Sequence[Job[Output]]) -> list[Output]:
@@ -156,13 +128,13 @@ def wait_with_progress(run: Run, jobs: Sequence[Job[Output]]) -> list[Output]:
 def compare(
     store: Store,
     portfolio: Portfolio,
-    parts: list[tuple[str, str, Output]],
+    parts: list[tuple[str, Output]],
     first: dt.date,
     last: dt.date,
     warnings: list[str],
 ) -> Compared:
-    """Each part comes with the names of its policy and its site."""
-    tables = [read_table(part.files["days"].path).assign(policy=policy, site=site) for policy, site, part in parts]
+    """Each part comes with the name of its policy."""
+    tables = [read_table(part.files["days"].path).assign(policy=policy) for policy, part in parts]
     days = pd.concat(tables, ignore_index=True).fillna(0.0)
     summary = BacktestSummary(
         name=portfolio.name,

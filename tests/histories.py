@@ -87,7 +87,7 @@ def read(path):
 def backtested(path, policies=(), first=FIRST, last=LAST, stated=False):
     """The rows of every part."""
     (site, inputs), tables = read(path), []
-    for spans in tied_together(site, months_of(first, last, site.grid.billing_day)):
+    for spans in tied_together([site], months_of(first, last, site.grid.billing_day)):
         months = [true_month(site, inputs, *span, first) for span in spans]
         tables.append(perfect_months(months, 30).assign(policy="perfect", site=site.name))
         for policy in (policy for policy in (*BASELINES, *policies) if policy != "perfect"):

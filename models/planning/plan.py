@@ -49,7 +49,7 @@ METHODS: dict[Method, Callable[[PlanRequest], Outcome]] = {
     "reserve": reserve,
 }
 _PosedGroup = tuple[tuple[Problem, ...], tuple[Shift, ...]]
-_SHIFTS_LOAD = ("deterministic", "robust")
+SHIFTS_LOAD = ("deterministic", "robust")
 _COMMITS_ON_THE_FORECAST = ("deterministic", "reserve")
 _UNPROVED = "The plan is feasible but not proved optimal"
 _MORE_TIME = "A longer plan.time_limit_seconds may help."
@@ -99,7 +99,7 @@ class _GroupPlan:
 def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Sequence[Shift] = ()) -> Plan:
     began = time.perf_counter()
     warnings = []
-    if shifts and settings.method not in _SHIFTS_LOAD:
+    if shifts and settings.method not in SHIFTS_LOAD:
         warnings.append(
             f"{settings.method} plans each site apart. Only deterministic and robust move load between sites."
         )

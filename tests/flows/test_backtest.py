@@ -76,13 +76,19 @@ def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
     assert all(text in page for text in ("148.00", "[plan.control]", "Cost against risk", "data:image/png"))
 
 
-@pytest.mark.parametrize("shifted", [True, False])
-def test_a_backtest_says_that_it_leaves_shifts_aside(tmp_path, shifted):
-    file, told = portfolio(tmp_path), "Each site is played apart: no load is shifted between them."
-    if shifted:
-        file.write_text(file.read_text() + '\nshifts = [{ between = ["a", "b"], load = "building", max_kw = 5 }]')
+def test_load_moves_to_the_cheaper_site_under_the_policies_whose_method_moves_it(tmp_path):
+    file = portfolio(tmp_path)
+    table = series()
+    write_site(tmp_path / "b", table.assign(price=table["price"] + 0.1), name="b")
+    shift = '{ between = ["a", "b"], load = "building", max_kw = 5, cost_per_kwh = 0.02 }'
+    file.write_text(f"{file.read_text()}\nshifts = [{shift}]")
     summary = backtest.fn(file, LAST, LAST, out=tmp_path / "out")
-    assert (told in summary.warnings, told in summary.report.read_text(encoding="utf-8")) == (shifted, shifted)
+
+    apart = 140 + 260 * 0.1
+    costs = {name: summary.policies[name].cost for name in ("perfect", "mpc", "default")}
+    assert costs == pytest.approx({"perfect": apart - 120 * 0.08, "mpc": apart - 120 * 0.08, "default": apart})
+    assert summary.policies["mpc"].components["moving load"] == pytest.approx(120 * 0.02)
+    assert any("the default moves no load" in warning for warning in summary.warnings)
 
 
 def test_a_period_outside_the_history_is_refused_and_leaves_nothing(tmp_path):

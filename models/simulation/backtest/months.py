@@ -7,6 +7,7 @@ A month is played as stretches of days on which everything was measured. Each st
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from ...assets.fleet.keys import Fleet
 from ...assets.states import backtest_start
-from ...core.arrays import Floats, runs
+from ...core.arrays import Flags, Floats, runs
 from ...core.billing_periods import BillingPeriod
 from ...core.days import Day
 from ...core.errors import BadInput
@@ -49,9 +50,13 @@ def months_of(first: dt.date, last: dt.date, billing_day: int = 1) -> list[tuple
     return list(zip(starts, [*(day - dt.timedelta(1) for day in starts[1:]), last], strict=True))
 
 
-def tied_together(site: Site, months: list[AnyMonth]) -> list[list[AnyMonth]]:
+def tied_together(sites: Sequence[Site], months: list[AnyMonth]) -> list[list[AnyMonth]]:
     """In groups that can be played apart. A ratchet or a yearly charge makes one group of them all."""
-    return [months] if any(charge.ties_months for charge in site.grid.charges) else [[month] for month in months]
+    return (
+        [months]
+        if any(charge.ties_months for site in sites for charge in site.grid.charges)
+        else [[month] for month in months]
+    )
 
 
 def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[str]:
@@ -84,6 +89,21 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
 
 def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, since: dt.date | None = None) -> Month:
     """The days from `first` to `last`, which lie in one billing month, of a backtest that began on `since`."""
+    return true_months([(site, inputs)], first, last, since or first)[0]
+
+
+def true_months(sites: Sequence[tuple[Site, Inputs]], first: dt.date, last: dt.date, since: dt.date) -> list[Month]:
+    """As `true_month` for each site, with only the days that all of them can play."""
+    checked = [_playable_days(site, inputs, first, last) for site, inputs in sites]
+    spans = [_days(first, *run) for run in runs(np.all([playable for playable, _ in checked], axis=0))]
+    return [
+        Month([_stretch(site, inputs, *span, backtest_start(site, since)) for span in spans], warnings, since)
+        for (site, inputs), (_, warnings) in zip(sites, checked, strict=True)
+    ]
+
+
+def _playable_days(site: Site, inputs: Inputs, first: dt.date, last: dt.date) -> tuple[Flags, list[str]]:
+    """With a warning on the others."""
     timeline = _timeline(site, first, last)
     gaps = {
         f"{key} is missing": np.isnan(inputs.sample(key, series, timeline, site.holidays))
@@ -103,10 +123,7 @@ def true_month(site: Site, inputs: Inputs, first: dt.date, last: dt.date, since:
         if spans:
             listed = ", ".join(str(begin) if begin == end else f"{begin} to {end}" for begin, end in spans)
             warnings.append(f"{listed}: left out, since {cause}.")
-
-    since = since or first
-    start = backtest_start(site, since)
-    return Month([_stretch(site, inputs, *_days(first, *run), start) for run in runs(playable)], warnings, since)
+    return playable, warnings
 
 
 def _days(first: dt.date, begin: int, stop: int) -> tuple[dt.date, dt.date]:

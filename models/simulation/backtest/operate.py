@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import time
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from ...assets.states import state_at
@@ -22,7 +23,7 @@ from ...core.start import Start
 from ...core.timeline import local, midnight
 from ...forecast import forecast_site
 from ...network.audit import audit
-from ...planning.plan import make_plan
+from ...planning.plan import Plan, make_plan
 from ...planning.play import play
 from ...planning.posing import pose
 from ...planning.rules import uncontrolled
@@ -47,6 +48,8 @@ class Operator:
 
     def __init__(self, site: Site, inputs: Inputs, settings: PlanSettings | None, *, stated: bool = False) -> None:
         self.site, self.inputs, self.settings, self.stated = site, inputs, settings, stated
+        self.make_plan: Callable[[Sequence[Problem], PlanSettings], Plan] = make_plan
+        """Sites between which load moves are given a joint planner."""
         self.tally: dict[dt.date, DayTally] = defaultdict(DayTally)
         self._planned: dict[dt.date, _PlannedDay] = {}
         self._controlled: Controlled | None = None
@@ -104,7 +107,7 @@ class Operator:
             for_plan = reduce_scenarios(drawn, outlook, site.demands, settings.reduction, settings.seed)
         for_control = reduce_scenarios(drawn, outlook, site.demands, settings.control.reduction, settings.seed)
         began = time.perf_counter()
-        plan = make_plan([pose(site, inputs, outlook, for_plan, start)[0]], settings)
+        plan = self.make_plan([pose(site, inputs, outlook, for_plan, start)[0]], settings)
         self.tally[day].plan_seconds += time.perf_counter() - began
         self.tally[day].count_plan(plan.status)
         return _PlannedDay(outlook, for_control, plan.sites[0])

@@ -13,14 +13,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from ...assets.registry import with_kinds
 from ...assets.stage import DUMPED, RESERVE, SHORTFALL, UNSERVED, Detail, FirstStage
+from ...core.arrays import Floats
 from ...core.problem import Problem
 from ...core.schedule import Schedule
+from ...core.schema.site import Shift
 from ...core.tolerances import NOTICEABLE_KWH
+from ...network.shifts import tie_by_shifts
 from ...planning.dispatch import Dispatch, add_day
 from ...program.builder import Program
 from ...program.expression import Expr
@@ -39,7 +43,10 @@ _GAP = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Perfect:
-    schedules: list[Schedule]
+    schedules: list[list[Schedule]]
+    """By site and stretch."""
+    moving_costs: list[Floats]
+    """By stretch and step: of the load that is moved between the sites."""
     bound: float
     """Proved. With switches or generators, the schedules may cost a little more."""
     price_per_kwh: float
@@ -48,17 +55,28 @@ class Perfect:
     """False if time ran out before any schedule with whole switches was found."""
 
 
-def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
+def perfect(by_site: Sequence[Sequence[Problem]], shifts: Sequence[Shift], seconds: float) -> Perfect:
     """`seconds` limits the search over switches, generators and falling tiers. The bound holds wherever that stops.
 
-    The peaks begin as the first stretch's start has them.
+    The sites' stretches are on the same days. Each site's peaks begin as its first stretch's start has them.
     """
     program = Program()
-    days = [_add_stretch(program, stretch) for stretch in stretches]
-    money = Expr.stack(day.goal.money for day in days).sum()
+    days_by_site: list[list[Dispatch]] = [[] for _ in by_site]
+    moving_costs = []
+    for together in zip(*by_site, strict=True):
+        # Without the demand charges, which a site's stretches share.
+        first_stages = [
+            FirstStage(program, without_demand_charges(for_hindsight(one)), certain=True) for one in together
+        ]
+        moving_costs.append(tie_by_shifts(first_stages, shifts, together[0].timeline))
+        for own_days, first_stage, stretch in zip(days_by_site, first_stages, together, strict=True):
+            own_days.append(_add_stretch(first_stage, stretch))
+    stretches, days = list(chain(*by_site)), list(chain(*days_by_site))
+    money = Expr.stack([*moving_costs, *(day.goal.money for day in days)]).sum()
     site_integers = len(program.integer)
-    if stretches[0].site.grid.charges:
-        money += demand_cost(program, stretches, [_import_kw(day) for day in days])
+    for own, own_days in zip(by_site, days_by_site, strict=True):
+        if own[0].site.grid.charges:
+            money += demand_cost(program, own, [_import_kw(day) for day in own_days])
     broken_kwh = Expr.stack(map(_broken_kwh, days)).sum()
 
     price = _FIRST_PRICE * max(stretch.price_scale for stretch in stretches)
@@ -76,7 +94,9 @@ def perfect(stretches: Sequence[Problem], seconds: float) -> Perfect:
         solution = solve(program, Goal(money, price * broken_kwh, tie_breaks), _GAP, Deadline.after(seconds))
         bound, executable = max(bound, solution.bound), True
     values = np.pad(solution.values, (0, program.columns - len(solution.values)))
-    return Perfect([day.schedule(replace(solution, values=values)) for day in days], bound, price, executable)
+    solution = replace(solution, values=values)
+    schedules = [[day.schedule(solution) for day in own_days] for own_days in days_by_site]
+    return Perfect(schedules, [solution[cost] for cost in moving_costs], bound, price, executable)
 
 
 def for_hindsight(truth: Problem) -> Problem:
@@ -86,11 +106,9 @@ def for_hindsight(truth: Problem) -> Problem:
     return truth
 
 
-def _add_stretch(program: Program, stretch: Problem) -> Dispatch:
-    """Without its demand charges, which the stretches share."""
-    problem = without_demand_charges(for_hindsight(stretch))
+def _add_stretch(first_stage: FirstStage, stretch: Problem) -> Dispatch:
     detail = Detail(pooled=False, catching_up=True)
-    dispatch = add_day(FirstStage(program, problem, certain=True), stretch.forecast, detail=detail)
+    dispatch = add_day(first_stage, stretch.forecast, detail=detail)
     for asset, kind in with_kinds(stretch.site):
         kind.add_hindsight_costs(asset, dispatch.stage, dispatch.parts[asset.name], stretch)
     return dispatch
