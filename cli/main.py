@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from . import backtesting, billing, inspecting, operating, planning, studying
+from .encoding import use_unicode
 from .supervisor import supervise
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -29,5 +30,6 @@ def options(
 
 
 def main() -> None:
+    use_unicode()
     supervise()
     app()

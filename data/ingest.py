@@ -97,7 +97,9 @@ def read_all(
             readings[key] = (read or read_source)(source, timezone, first, last)
         except BadInput as error:
             faults += [
-                f"{fault} [{key}]" for fault in error.faults if not any(earlier.startswith(fault) for earlier in faults)
+                f"{cause} [{key}]{line_break}{first_rows}"
+                for cause, line_break, first_rows in (fault.partition("\n") for fault in error.faults)
+                if not any(earlier.startswith(cause) for earlier in faults)
             ]
     if faults:
         raise BadInput(*faults)

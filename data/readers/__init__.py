@@ -1,12 +1,12 @@
 """Reads users' files and feeds as they come, and says how each was understood.
 
 `files` opens any file as a `Sheet` of text, with the parsers in `tables/`. A recognised export in `formats/` adds what
-its publisher knows. Then `series`, `scenarios` or `sessions/` interprets the sheet, and `time/` puts its rows on the
-time axis. `feeds` does the same for the reply of a web service. What is ambiguous is refused with the key that settles
-it.
+its publisher knows, and `layouts/` brings a series into a row for each time. Then `series`, `scenarios` or `sessions/`
+interprets the sheet, and `time/` puts its rows on the time axis. `feeds` does the same for the reply of a web service.
+What is ambiguous is refused with the key that settles it.
 
-Imports run one way: from the modules here to `formats/` and `sessions/`, from those to `time/`, and from that to
-`tables/`. All may use `reading`.
+Imports run one way: from the modules here to `formats/`, `layouts/` and `sessions/`, from those to `time/`, and from
+that to `tables/`. All may use `reading`.
 """
 
 from ...models.core.schema.settings import ScenarioFile
@@ -16,6 +16,7 @@ from .reading import Reading, Span
 from .scenarios import scenarios_from_file
 from .series import series_from_file
 from .sessions.from_table import sessions_from_file
+from .tables.preview import SERIES_HELP, showing_first_rows
 
 __all__ = ["Reading", "read_scenarios", "read_series", "read_sessions"]
 
@@ -32,7 +33,9 @@ def read_series(source: FileSeries | WebSeries, kind: Kind, timezone: str | None
         from .feeds import series_from_web
 
         return series_from_web(source, kind, timezone, span)
-    return series_from_file(open_table(source), source, kind, timezone, span)
+    sheet = open_table(source)
+    with showing_first_rows(sheet, SERIES_HELP):
+        return series_from_file(sheet, source, kind, timezone, span)
 
 
 def read_sessions(source: FileSessions, timezone: str | None, *, strict: bool = False) -> Reading:

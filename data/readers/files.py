@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from ...models.core.errors import BadInput
-from ...models.core.schema.sources import TableFile
-from .formats import charging, entsoe, weather
+from ...models.core.schema.sources import FileSessions, TableFile
+from .formats import charging, entsoe, green_button, markets, nem12, weather
 from .tables import raw, typed
 from .tables.delimited import read_delimited
 from .tables.records import read_records
@@ -18,10 +18,14 @@ _OPENING_CHARACTERS = 1000
 
 
 def open_table(source: TableFile) -> Sheet:
-    return _parse_table_cached(source.file.name, raw.read_bytes(source.file), source.sheet, source.encoding)
+    content, is_log = raw.read_bytes(source.file), isinstance(source, FileSessions)
+    return _parse_table_cached(source.file.name, content, source.sheet, source.encoding, is_log)
 
 
-def parse_table(name: str, content: bytes, sheet: str | None = None, encoding: str | None = None) -> Sheet:
+def parse_table(
+    name: str, content: bytes, sheet: str | None = None, encoding: str | None = None, is_log: bool = False
+) -> Sheet:
+    """`is_log` says that a record of JSON is a charging session, even if it holds a list of readings."""
     if content.startswith(_GZIP):
         content = raw.gunzip(name, content)
     if content.startswith(_ZIP):
@@ -37,23 +41,26 @@ def parse_table(name: str, content: bytes, sheet: str | None = None, encoding: s
     if content.startswith(_PARQUET):
         return typed.read_parquet(name, content)
     text, notes = raw.decode(name, content, encoding)
-    return _from_text(name, text, sheet).noting(*notes)
+    return _from_text(name, text, sheet, is_log).noting(*notes)
 
 
 # A run often takes several columns of one file. The content is the key, so a changed file is never missed.
 _parse_table_cached = lru_cache(maxsize=2)(parse_table)
 
 
-def _from_text(name: str, text: str, sheet: str | None) -> Sheet:
+def _from_text(name: str, text: str, sheet: str | None, is_log: bool) -> Sheet:
     """XML, JSON or CSV. A format with a parser of its own is tried before the general one."""
     opening = "".join(text[:_OPENING_CHARACTERS].split())
     if opening.startswith("<"):
-        return entsoe.from_xml(name, raw.parse_xml(name, text))
+        root = raw.parse_xml(name, text)
+        return green_button.from_xml(name, root) if green_button.is_feed(root) else entsoe.from_xml(name, root)
     if opening.startswith(("{", "[{", "[[", "[]")):
         document = raw.parse_json(name, text)
         for reader in (weather.from_json, charging.from_json):
             if (recognised := reader(name, document)) is not None:
                 return recognised
-        return read_records(name, document, sheet)
-    recognised = weather.from_text(name, text)
-    return read_delimited(name, text) if recognised is None else recognised
+        return read_records(name, document, sheet, innermost=not is_log)
+    for text_reader in (weather.from_text, nem12.from_text, markets.omie_from_text):
+        if (recognised := text_reader(name, text)) is not None:
+            return recognised
+    return read_delimited(name, text)

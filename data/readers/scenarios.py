@@ -16,7 +16,8 @@ from .tables.sheet import Sheet
 from .tables.units import parse_unit
 from .tables.values import read_values
 from .tables.words import listed, quoted
-from .time.axis import dated_rows, row_instants
+from .time.axis import dated_rows
+from .time.clock_changes import row_instants
 from .time.columns import find_time
 from .time.intervals import interval_seconds
 from .time.labels import duration_label, instant_label
@@ -35,10 +36,12 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
             f"needs rows under the headings scenario, probability, time and one for each asset, but has "
             f"{counted(len(sheet), 'row')} under {listed(sheet.cells)}."
         )
-    time_columns = find_time(sheet, sheet.find("time") if not sheet.find("date") else None)
+    time_columns = find_time(
+        sheet, source.model_copy(update={"time_column": None if sheet.find("date") else sheet.find("time")})
+    )
     dated = dated_rows(sheet, time_columns, source, timezone)
     scenario_of_row, names = pd.factorize(dated.sheet.cells[name_heading].to_pandas())
-    sheet, instants = row_instants(dated, np.ones(len(scenario_of_row), bool), group=scenario_of_row)
+    sheet, instants = row_instants(dated, np.ones(len(scenario_of_row)), group=scenario_of_row)
     if "" in names:
         raise sheet.fault(
             "names no scenario. Fill it in on every row.", np.argmax(scenario_of_row == names.get_loc(""))

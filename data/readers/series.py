@@ -11,17 +11,21 @@ from ...models.core.timeline import DAY, HOUR, to_stamps
 from ...models.core.trace import Trace
 from ...models.core.words import counted
 from .formats import recognise
+from .layouts import with_time
+from .layouts.long import one_row_per_time
+from .layouts.totals import without_totals
 from .reading import Reading, Span
 from .review import doubts, summary
 from .tables.dates import parse_offset
-from .tables.sheet import Sheet, StampPosition
+from .tables.sheet import Sheet, StampPosition, matching
 from .tables.units import parse_unit
 from .tables.values import ValueColumn, choose_columns, read_values
 from .tables.words import listed, words
-from .time.axis import dated_rows, distinct_rows, row_instants
-from .time.columns import find_time
+from .time.axis import DatedRows, dated_rows
+from .time.columns import TimeColumns
 from .time.counters import between_readings, counts_up
 from .time.intervals import interval_seconds, without_jitter
+from .time.position import doubting_starts, stamp_position
 
 _ENERGY_WORDS = {"energy", "energie", "usage", "volume", "verbrauch", "verbruik"}
 """Under such a heading, values with no unit are as likely kWh per interval as kW."""
@@ -64,57 +68,67 @@ def interpret(
     if not len(sheet):
         return sheet, nothing, None
     sheet, source = recognise(sheet.where(source.where), source, kind)
-    time_columns = find_time(sheet, source.time_column)
+    sheet, source, time_columns = with_time(sheet, source, kind)
     dated = dated_rows(sheet.noting(f"Time: {listed(time_columns.headings)}."), time_columns, source, timezone)
-    headings = choose_columns(dated.sheet, source, kind, (*time_columns.headings, *time_columns.other_headings))
+    time_headings = (*time_columns.headings, *time_columns.other_headings)
+    headings = choose_columns(dated.sheet, source, kind, time_headings)
     sheet, values = read_values(dated.sheet, headings, source, kind)
     if np.isnan(values.numbers).all():
         return sheet, nothing, values
 
     if (empty := np.isnan(values.numbers)).any():
         sheet = sheet.noting(f"No value in {counted(empty.sum(), 'row')}, from row {sheet.rows[empty][0]}.")
-    stamp_by_columns: StampPosition = "end" if time_columns.stamps_are_ends else "start"
-    stamp = source.stamp or sheet.format.stamps.get(headings[0]) or stamp_by_columns
-    sheet, instants = row_instants(replace(dated, sheet=sheet), ~np.isnan(values.numbers), ends=stamp == "end")
-    sheet, order = distinct_rows(
-        sheet, instants, values.numbers, (*time_columns.headings, *time_columns.other_headings, *headings)
-    )
-    sheet, instants, numbers = sheet[order], instants[order], values.numbers[order]
+    dated, values = without_totals(replace(dated, sheet=sheet), values)
+    dated, stamp = stamp_position(dated, time_columns, values, source.stamp)
+    rows = one_row_per_time(dated, values, stamp, source, kind, (*time_headings, *headings))
+    sheet, instants, numbers = rows.sheet, rows.instants, rows.numbers
     step_seconds = source.step_minutes * 60 if source.step_minutes else sheet.format.step_seconds
 
     cumulative = source.cumulative
-    if cumulative is None:
-        cumulative = kind == "power" and counts_up(sheet, instants, numbers, values)
+    if cumulative is None and kind == "power":
+        sheet, cumulative = counts_up(sheet, instants, numbers, values)
     if cumulative:
         sheet, values = _as_energy(sheet, values, kind)
         sheet, trace = between_readings(sheet, instants, numbers, step_seconds)
     elif sheet.format.state_log:
         sheet, trace = _held_until_next(sheet, instants, numbers, step_seconds, values)
     else:
-        stated_seconds = None if dated.stated_seconds is None else dated.stated_seconds[order]
-        sheet, trace = _over_intervals(sheet, instants, numbers, stated_seconds, step_seconds, stamp)
-        if (
-            stamp == "start"
-            and not source.stamp
-            and stated_seconds is None
-            and _whole_days_if_ends(trace, dated.zone.iana)
-        ):
-            sheet = sheet.warning(
-                "its stamps run from one step after midnight to midnight, as if each ended its interval, but are "
-                'taken as starts. Set stamp = "end" or "start".'
-            )
+        sheet, trace = _over_intervals(sheet, instants, numbers, rows.stated_seconds, step_seconds, stamp or "start")
+        if stamp is None:
+            sheet = doubting_starts(sheet, trace, dated.zone)
 
     if kind == "power" and values.unit_assumed and not cumulative:
-        _refuse_possible_energy(sheet, trace, headings)
+        sheet = _doubting_kilowatts(sheet, trace, headings, _is_plain(dated, time_columns))
+    elif values.unit_assumed and cumulative and not _is_plain(dated, time_columns):
+        sheet = sheet.warning(f'{listed(headings)} names no unit, and is taken as kWh. Set unit = "kWh" or "Wh".')
     sheet, trace = _in_standard_unit(sheet, trace, values)
     return sheet, trace, values
 
 
-def _refuse_possible_energy(sheet: Sheet, trace: Trace, headings: tuple[str, ...]) -> None:
-    """Values with no unit are taken as kW, unless the heading speaks of energy and kWh would give another result."""
-    hours = (trace.end - trace.start) / HOUR
-    if (hours != 1).any() and _ENERGY_WORDS & set(words(headings[0])):
+def _is_plain(dated: DatedRows, time_columns: TimeColumns) -> bool:
+    """Whether the table is in the manual's plain layout, or a saved data frame, and so no other program's export."""
+    sheet = dated.sheet
+    return (
+        time_columns.headings in (("time",), ("column (1)",), ("__index_level_0__",))
+        and not sheet.title
+        and not sheet.format.name.startswith("JSON")
+        and bool(matching(dated.text[:1], r"^\d{4}-\d\d-\d\d").all())
+    )
+
+
+def _doubting_kilowatts(sheet: Sheet, trace: Trace, headings: tuple[str, ...], is_plain: bool) -> Sheet:
+    """Values with no unit are taken as kW, which only the plain layout promises.
+
+    They are refused if the heading speaks of energy and kWh would give another result.
+    """
+    hours, heading_words = (trace.end - trace.start) / HOUR, set(words(headings[0]))
+    if (hours != 1).any() and _ENERGY_WORDS & heading_words:
         raise sheet.fault(f'{listed(headings)} may be a power or an energy per interval. Set unit = "kW" or "kWh".')
+    if is_plain and not ((hours != 1).any() and "consumption" in heading_words):
+        return sheet
+    return sheet.warning(
+        f'{listed(headings)} names no unit, and is taken as kW. Set unit = "kW" or "W", or "kWh" or "Wh" for energy.'
+    )
 
 
 def _in_standard_unit(sheet: Sheet, trace: Trace, values: ValueColumn) -> tuple[Sheet, Trace]:
@@ -161,20 +175,13 @@ def _over_intervals(
     if stated_seconds is None and ((rounded := without_jitter(instants)) != instants).any():
         sheet, instants = sheet.noting("Stamps a few seconds off the minute are put on it."), rounded
     sheet = sheet.noting(f"A stamp is its interval's {stamp}.")
-    if stamp == "start":
-        return sheet, Trace(
-            instants, instants + interval_seconds(sheet, instants, stated_seconds, step_seconds), numbers
-        )
+    if stamp != "end":
+        seconds = interval_seconds(sheet, instants, stated_seconds, step_seconds)
+        start = instants - (seconds / 2 if stamp == "middle" else 0)
+        return sheet, Trace(start, np.minimum(start + seconds, np.append(start[1:], np.inf)), numbers)
     # With time running backwards, ends are starts.
     seconds = interval_seconds(sheet[np.arange(len(sheet))[::-1]], -instants[::-1], None, step_seconds)[::-1]
     return sheet, Trace(instants - seconds, instants, numbers)
-
-
-def _whole_days_if_ends(trace: Trace, zone: str | None) -> bool:
-    """Whether the stamps run from one step after midnight to midnight, as those that end their intervals do."""
-    step = trace.end[0] - trace.start[0]
-    edges = to_stamps(np.array([trace.start[0] - step, trace.start[-1]]), zone or "UTC")
-    return bool(step < DAY and ((edges.hour == 0) & (edges.minute == 0)).all())
 
 
 def _laid_onto(trace: Trace, span: Span, offset_seconds: float) -> Trace:

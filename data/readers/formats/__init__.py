@@ -8,7 +8,7 @@ A format that is a table is listed here. One that needs its own parser, such as 
 
 from ....models.core.schema.sources import FileSeries, Kind
 from ..tables.sheet import Sheet
-from . import entsoe, markets, utilities, weather
+from . import channels, entsoe, markets, utilities, weather
 
 _TABLES = (
     weather.nasa_power,
@@ -19,10 +19,12 @@ _TABLES = (
     markets.smard,
     markets.energy_charts,
     markets.elia,
+    markets.aemo,
+    markets.omie,
     utilities.green_button,
 )
 """Each returns the sheet with what it knows added, or None if the sheet is not its format. The first to answer wins."""
-_LONG_TABLES = (utilities.fluvius, utilities.home_assistant)
+_LONG_TABLES = (utilities.fluvius, utilities.home_assistant, channels.chosen_channels)
 """Formats with a row per series and time, in which `column` chooses rows."""
 
 

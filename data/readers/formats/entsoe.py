@@ -16,7 +16,7 @@ from ....models.core.timeline import to_stamps
 from ..tables import limits
 from ..tables.sheet import FileFormat, Sheet
 from ..tables.typed import sheet_of
-from ..tables.words import fold, quoted
+from ..tables.words import PLAIN_SERIES, fold, quoted
 
 _QUARTER_HOURS_FROM = pd.Timestamp("2025-09-30T22:00Z").timestamp()
 """When the coupled day-ahead market went from hours to quarter-hours."""
@@ -77,7 +77,7 @@ def from_xml(name: str, root: Element) -> Sheet:
             f"ENTSO-E answered with reason {quoted(code)}: {reason[:_LONGEST_REASON]!r}."
         )
     if not root.tag.endswith("_MarketDocument"):
-        raise BadInput(f"{name}: is XML, but not from ENTSO-E ({quoted(root.tag)}). Export it as CSV.")
+        raise BadInput(f"{name}: is XML, but neither ENTSO-E's nor Green Button's ({quoted(root.tag)}). {PLAIN_SERIES}")
     if sum(1 for _ in root.iter("Period")) > limits.MAX_PERIODS:
         raise BadInput(f"{name}: has more than the limit of {limits.MAX_PERIODS:,} periods. Export a shorter time.")
     periods: list[_AuctionPeriod] = []

@@ -12,6 +12,7 @@ from ....models.core.schema.sources import FileSessions
 from ....models.core.sessions import MODES
 from ....models.core.words import counted
 from ..reading import Reading
+from ..tables.preview import SESSIONS_HELP, showing_first_rows
 from ..tables.sheet import Sheet, TextColumn, among
 from ..tables.words import listed
 from .cells import read_amounts, read_times, text_of
@@ -27,7 +28,8 @@ def sessions_from_file(sheet: Sheet, source: FileSessions, timezone: str | None,
         # An empty list of records has no headings.
         sheet = replace(sheet, cells=dict.fromkeys(REQUIRED, pa.array([], pa.string())))
         source = FileSessions(file=source.file)
-    headings = find_columns(sheet, source)
+    with showing_first_rows(sheet, SESSIONS_HELP, hide_names=True):
+        headings = find_columns(sheet, source)
     mapping = "; ".join(f"{column} from {listed(names)}" for column, names in headings.items() if column != "claimed")
     sheet = sheet.where(source.where).noting(f"Columns: {mapping}.")
     sheet, sessions, unread = _read_rows(sheet, headings, source, timezone, strict)

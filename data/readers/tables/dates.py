@@ -43,10 +43,10 @@ _DATES = [
     )
 ]
 _CLOCK = re.compile(
-    r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+    r"(?P<h>\d\d?)(?:[:.hu]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr|h\b)? ?(?P<zone>.*)"
 )
-_OFFSET = re.compile(r"\(?(?:utc|gmt)? ?([-+−])(\d\d?)(?::?(\d\d))?\)?(?: ?[\[(a-z].*)?")
+_OFFSET = re.compile(r"\(?(?:[a-z]{2,5})? ?([-+−])(\d\d?)(?::?(\d\d))?\)?(?: ?[\[(a-z].*)?")
 _ABBREVIATIONS = {
     name: hours
     for hours, names in {
@@ -65,7 +65,7 @@ _ABBREVIATIONS = {
 """Hours ahead of UTC, by a zone's abbreviation."""
 STAMP = (
     r"^(?P<date>.*?[^-T ,_@])(?:(?: at | um |[-T ,_@]+)"
-    r"(?P<clock>\d\d?:\d\d.*|\d\d? ?[AaPp][Mm].*)|[ T](?P<dotted>\d\d?[.h]\d\d(?:\.\d\d)?)"
+    r"(?P<clock>\d\d?:\d\d.*|\d\d? ?[AaPp][Mm].*)|[ T](?P<dotted>\d\d?[.hu]\d\d(?:\.\d\d)?)"
     r"|[T:](?P<compact>\d{2,6}(?:[Z+-].*)?))?$"
 )
 """Splits a stamp into its date and its time of day. Both Python and Arrow read this pattern."""
@@ -170,4 +170,4 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_clock(cell: str) -> bool:
-    return bool(re.match(r"\d\d?(:\d\d|\s?[ap]m$)", cell, re.IGNORECASE)) and not looks_like_date(cell)
+    return bool(re.match(r"\d\d?(:\d\d|[hu]\d\d$|\s?[ap]m$)", cell, re.IGNORECASE)) and not looks_like_date(cell)

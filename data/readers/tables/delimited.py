@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from itertools import islice
 
@@ -16,10 +17,14 @@ from . import limits
 from .dates import looks_like_date
 from .headings import SAMPLE_ROWS, find_head
 from .sheet import FileFormat, Sheet, flags, matching, tidy, unique_headings, without_empty_rows
+from .slots import find_slots
+from .words import PLAIN_SERIES, quoted
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SAMPLE_CHARACTERS = 2**17 - 1
 """Just below the longest cell that the standard library reads."""
+_QUOTED_ROW = re.compile(r'(?m)^"((?:[^"\n]|"")*+)"[,;\t]*$')
+"""A line that is one cell in quotation marks, perhaps with empty cells behind it."""
 
 
 def read_delimited(name: str, text: str) -> Sheet:
@@ -27,26 +32,34 @@ def read_delimited(name: str, text: str) -> Sheet:
     text = text.rstrip("\n") + "\n"
     lines = text.count("\n")
     limits.check_shape(name, lines, 1)
+    if _has_rows_quoted_whole(text):
+        text = _QUOTED_ROW.sub(lambda row: row[1].replace('""', '"'), text)
     samples = {mark: _sample(text, mark) for mark in _SEPARATORS if mark in text[:_SAMPLE_CHARACTERS]}
     limits.check_shape(name, 1, min((max(len(row) for row, _ in rows) for rows in samples.values()), default=0))
     heads = {mark: find_head([row[: limits.MAX_COLUMNS + 1] for row, _ in rows]) for mark, rows in samples.items()}
     heads = {mark: head for mark, head in heads.items() if len(head.headings) != 1}
     if not heads:
-        cause = "has no commas, semicolons or tabs between columns" if text.strip() else "is empty"
-        raise BadInput(f"{name}: {cause}. Export a table with a row of headings.")
+        if not text.strip():
+            raise BadInput(f"{name}: is empty. Export a table with a row of headings.")
+        first_line = quoted(text.lstrip().partition("\n")[0])
+        raise BadInput(f"{name}: has no commas, semicolons or tabs between columns: {first_line}. {PLAIN_SERIES}")
     separator = max(heads, key=lambda mark: heads[mark].likeness)
     head, sample = heads[separator], samples[separator]
 
     widths = Counter(len(row) for row, _ in sample[head.first_data_row :] if len(row) > 1)
     usual_width = max(widths, key=lambda width: widths[width], default=max(len(head.headings), 1))
-    width = len(head.headings) or usual_width
+    headings = head.headings or [""] * usual_width
+    # With a day in each row, the day of 25 hours may run on beyond the headings.
+    if (slots := find_slots(headings)) and not any(headings[slots[-1].column + 1 :]):
+        headings = [*headings, *[""] * (len(slots) // 24)]
+    width = len(headings)
     limits.check_shape(name, lines, max(width, usual_width))
     lines_above = sample[head.first_data_row - 1][1] if head.first_data_row else 0
     body = text.split("\n", lines_above)[-1]
     columns, cell_counts = _split(name, body, separator, usual_width, width)
     sheet = Sheet(
         name,
-        dict(zip(unique_headings(head.headings or [""] * width), columns[:width], strict=True)),
+        dict(zip(unique_headings(headings), columns[:width], strict=True)),
         lines_above + 1 + np.arange(len(cell_counts)),
         # Where commas separate the columns, a point in a number is its decimal mark.
         FileFormat(f"CSV with {_SEPARATORS[separator]}", decimal="." if separator == "," else None),
@@ -55,6 +68,15 @@ def read_delimited(name: str, text: str) -> Sheet:
     if len(sheet) < lines - lines_above:
         _refuse_open_quotes(sheet, separator)
     return without_empty_rows(_checked_for_ragged_rows(sheet, columns[width], cell_counts < min(usual_width, width)))
+
+
+def _has_rows_quoted_whole(text: str) -> bool:
+    """Whether a spreadsheet that expected another separator took each row for one cell, and saved it so."""
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n")[:SAMPLE_ROWS] if line.strip(",;\t")]
+    rows = [found[1] for line in lines if (found := _QUOTED_ROW.fullmatch(line))]
+    return (
+        sum(bool(re.search(r"\d.*[,;\t|]", row[: _SAMPLE_CHARACTERS // SAMPLE_ROWS])) for row in rows) > len(lines) / 2
+    )
 
 
 def _sample(text: str, separator: str) -> list[tuple[list[str], int]]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .dates import looks_like_date
 from .numerals import looks_like_number
 from .sheet import SUMMARY
+from .slots import find_slots
 from .units import parse_unit, unit_in
 from .words import MISSING
 
@@ -51,6 +52,14 @@ def find_head(sample: Sequence[Sequence[str]]) -> TableHead:
     if not any(is_data):
         is_data = [date > 0 and len(row) > 1 for date, row in zip(dates, rows, strict=True)]
 
+    # Headings that number the hours of a day would pass for data.
+    for index in range(len(rows)):
+        if not dates[index] and numbers[index] and find_slots(rows[index]):
+            is_data[index], numbers[index] = False, 0
+            break
+        if is_data[index] and any(is_data[index + 1 : index + 2]) and numbers[index] >= len(rows[index]) / 2:
+            break
+
     # For each row of text, how many rows of data follow before the next one. Row -1 stands for no headings.
     data_rows_below: dict[int, int] = {}
     candidate, unit_rows = -1, {}
@@ -60,7 +69,7 @@ def find_head(sample: Sequence[Sequence[str]]) -> TableHead:
         elif index and candidate == index - 1 and (_only_units(row) or _second_headings(rows[candidate], row)):
             unit_rows[candidate] = row
         elif (
-            _may_be_headings(row)
+            (_may_be_headings(row) or (not numbers[index] and find_slots(row)))
             and not dates[index]
             and not (numbers[index] and (data_rows_below or not has_dated_rows))
         ):

@@ -13,12 +13,16 @@ from .units import parse_unit
 from .words import listed, quoted
 
 _SPACES = "[ '’\xa0\u202f\u2009]"
+_CURRENCY = r"(?:(?:[$€£¥]|EUR|USD|GBP|CHF)\s*){0,2}"
+"""A spreadsheet's currency format may add its sign to one that the cell has already."""
 _DECORATED = (
-    r"^(?P<open>[-+(]?)\s*(?:[$€£¥]|EUR|USD|GBP|CHF)?[\s\x{a0}]*(?P<sign>[-+]?)"
+    rf"^(?P<open>[-+(]?)\s*{_CURRENCY}(?P<sign>[-+]?){_CURRENCY}"
     rf"(?P<digits>[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?)(?P<close>[-)]?)[\s\x{{a0}}\x{{202f}}]*(?P<unit>\D.*)?$"
 )
 """A number with what may surround it: a sign or accountants' brackets, a currency, and a unit."""
-_NUMBER_LIKE = re.compile(rf"[-+−–(]?[$€£¥]? ?-?[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?[-)]?\s?(\D.*)?")
+_NUMBER_LIKE = re.compile(
+    rf"[-+−–(]?(?:[$€£¥]\s?-?){{0,2}} ?-?[.,]?\d(?:[\d.,]|{_SPACES}\d{{3}})*(?:[eE][-+]?\d+)?[-)]?\s?(\D.*)?"
+)
 _LONGEST_NUMBER = 40
 """Characters of a cell that may be a number with its unit."""
 _LARGEST_NUMBER = 1e18

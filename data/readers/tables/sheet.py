@@ -21,8 +21,8 @@ from .words import MISSING, fold, listed, quoted, words
 TextColumn: TypeAlias = pa.StringArray
 """A column of trimmed text. An empty cell is "", never null."""
 
-StampPosition: TypeAlias = Literal["start", "end"]
-"""Which edge of its interval a time stamp names."""
+StampPosition: TypeAlias = Literal["start", "middle", "end"]
+"""Which point of its interval a time stamp names."""
 
 SUMMARY = r"(?i)^(#|//|((grand |sub-?)?totals?|sum|summe|gesamt|totaal|average|mean|min|max|minimum|maximum)\b)"
 """How a comment or a row of totals begins."""
@@ -60,6 +60,8 @@ class FileFormat:
     """Whether the rows stand for the same dates of any year."""
     state_log: bool = False
     """Whether a row is a change of state, which holds until the next."""
+    registers: str | None = None
+    """The heading of a column whose labels are a meter's registers, which are added up at each time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,9 +220,11 @@ def missing(cells: TextColumn) -> Flags:
 
 
 def tidy(column: pa.Array | pa.ChunkedArray) -> TextColumn:
-    """The cells trimmed, and without the ="…" that keeps a spreadsheet from reading an id as a number."""
+    """The cells trimmed, with plain spaces, and without the ="…" that keeps a spreadsheet from changing an id."""
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     cells = pc.utf8_trim(pc.fill_null(column, ""), " \t\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f")
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.replace_substring_regex(cells, "[\xa0\u202f\u2009]", " ")
     if pc.any(pc.starts_with(cells, '="')).as_py():
         cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
     return cells

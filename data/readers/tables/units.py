@@ -55,7 +55,12 @@ _OTHERS = {
     for spelling in spellings.split(",")
 }
 _FOREIGN = {"v", "kv", "va", "kva", "mva", "var", "kvar", "kvarh", "mvar", "hz", "m3", "therms", "mj", "gj"}
+_FOREIGN |= {"varh", "mvarh", "vah", "kvah", "mvah", "ccf"}
 """Units of things that are not read. A column in one of them is known not to hold the series."""
+_SPELLED_OUT = re.compile(
+    r"(?i)(?<![a-z])(?:(?P<prefix>kilo|mega|giga|)watts?(?P<hours>[- ]?(?:hours?|stunden?|uur|heures?))?"
+    r"|(?P<symbol>[kmg]?)w-?hrs?)(?![a-z])"
+)
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 
 STANDARD_UNITS: dict[Kind, Unit] = {
@@ -81,8 +86,19 @@ UNIT_EXAMPLES: dict[Kind, str] = {
 """What a message suggests for the key `unit`."""
 
 
+def _with_symbols(text: str) -> str:
+    """The text with `kilowatt-hours` or `kWHr` written as kWh, and so on."""
+
+    def symbol(found: re.Match[str]) -> str:
+        prefix = (found["prefix"] or found["symbol"] or "")[:1].upper().replace("K", "k")
+        return f"{prefix}W{'h' if found['hours'] or found['symbol'] is not None else ''}"
+
+    return _SPELLED_OUT.sub(symbol, text)
+
+
 def parse_unit(text: str, kind: Kind | None = None) -> Unit | None:
     """The unit that a text spells, or None unless the text is a unit and nothing else."""
+    text = _with_symbols(text)
     parts = [word for word in words(text) if word not in ("per", "in")]
     if unit := _OTHERS.get(" ".join(parts)):
         return unit
@@ -100,7 +116,7 @@ def unit_in(heading: str, kind: Kind | None = None) -> Unit | None:
         if unit := parse_unit(inside, kind):
             return unit
     parts = words(heading)
-    if unit := _unit_among_words(heading, kind):
+    if unit := _unit_among_words(_with_symbols(heading), kind):
         return unit
     # A lone letter at the end is more often a label, as in `building_c`, than a unit.
     for ending in (" ".join(parts[-2:]), " ".join(parts[-1:])):

@@ -7,7 +7,9 @@ import numpy as np
 from ....models.core.arrays import Floats
 from ....models.core.schema.sources import FileSeries, Kind
 from ....models.core.words import counted
+from .declared import declared_unit
 from .numerals import looks_like_number, require_numbers
+from .registers import added_up, tariff_registers
 from .sheet import Sheet, as_tuple
 from .units import STANDARD_UNITS, UNIT_EXAMPLES, Unit, parse_unit, unit_in
 from .words import listed, quoted, words
@@ -24,6 +26,17 @@ _KEYWORDS: dict[Kind, set[str]] = {
     "ratio": {"ratio", "cop", "factor"},
 }
 """Words by which a heading with no unit shows the kind of its column."""
+_UNIT_HEADINGS = (
+    "unit",
+    "units",
+    "uom",
+    "unit of measurement",
+    "unit of measure",
+    "einheit",
+    "eenheid",
+    "unité",
+    "enhet",
+)
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 """Numbers that loggers write for no value."""
 _FAR_BELOW_ZERO = -300
@@ -61,14 +74,16 @@ def choose_columns(sheet: Sheet, source: FileSeries, kind: Kind, time_headings: 
     found = [heading for heading in numeric if fits(heading)] or named or candidates
     if len(found) != 1:
         cause = f"several columns may hold the {kind.replace('_', ' ')}" if found else "has no column of values"
+        registers = next(filter(None, (tariff_registers(heading, found) for heading in found)), [])
         raise sheet.fault(
             f"{cause}. Set column (--column on the command line) to one of {listed(found or time_headings)}."
+            + (f" Registers are added up by a list: column = [{listed(registers)}]." if registers else "")
         )
     return (found[0],)
 
 
 def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kind: Kind) -> tuple[Sheet, ValueColumn]:
-    total, units = np.zeros(len(sheet)), []
+    columns, units = [], []
     for heading in headings:
         numbers = require_numbers(sheet, heading, source.decimal)
         values = np.where(numbers.values == sheet.format.no_value.get(heading), np.nan, numbers.values)
@@ -80,13 +95,18 @@ def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kin
                 f"{counted(placeholder.sum(), 'row')} from row {sheet.rows[placeholder][0]}."
             )
             values = np.where(placeholder, np.nan, values)
-        total += values
+        columns.append(values)
         units.append(_unit(sheet, heading, numbers.unit, source.unit, kind))
         if numbers.decimal == ",":
             sheet = sheet.noting(f"Numbers under {quoted(heading)} have a decimal comma.")
     if len({unit for unit, _ in units}) > 1:
         raise sheet.fault(f"the columns {listed(headings)} differ in unit, and cannot be added. Set column to one.")
     unit, evidence = units[0]
+    sheet, total = added_up(sheet, headings, columns)
+    if left_out := [other for other in tariff_registers(headings[0], sheet.cells) if other not in headings]:
+        sheet = sheet.noting(
+            f"The meter's other register, {listed(left_out)}, is left out. To add it, list it in column."
+        )
     heading_unit = unit_in(headings[0], kind)
     if (
         source.unit
@@ -107,7 +127,8 @@ def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kin
 def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, kind: Kind) -> tuple[Unit, str]:
     """A column's unit, and the words for what names it. Those are empty if the unit is assumed."""
     remedy = f"Set unit to one such as {UNIT_EXAMPLES[kind]}" if kind in UNIT_EXAMPLES else "Give it with no unit"
-    column = sheet.find("unit", "units", "uom", "unit of measurement", "einheit", "eenheid", "unité", "enhet")
+    # A nested field `power.value` may have `power.unit` beside it.
+    column = sheet.find(f"{heading} unit", f"{heading.rpartition('.')[0]} unit", *_UNIT_HEADINGS)
     labels = sheet.labels(column) if column else []
     if len({parse_unit(text, kind) for text in labels}) > 1:
         raise sheet.fault(f"its rows have the units {listed(labels)}. Choose one with where, or write all in one.")
@@ -121,6 +142,7 @@ def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, 
         (unit_in(heading, kind), "as the heading says"),
         (labels[0] if labels else None, f"as {column!r} says"),
         (sheet.format.units.get(heading), "as in this format"),
+        (declared_unit(sheet, kind), "as the title says"),
     )
     for text, evidence in written:
         if not text:
@@ -133,7 +155,7 @@ def _unit(sheet: Sheet, heading: str, in_cells: str | None, stated: str | None, 
                 f"Set column to another. {remedy} if the file is wrong."
             )
         return unit, evidence
-    # A title such as "All values in kWh" may speak of this column or of another.
+    # A title such as "Total: 512 kWh" may speak of this column or of another.
     for cell in (cell for row in sheet.title for cell in row):
         unit = unit_in(cell, kind)
         if unit and unit.kind == kind and unit.name[-1] != "p" and (unit.factor != 1 or unit.per_interval):

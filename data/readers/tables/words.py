@@ -9,6 +9,10 @@ MISSING = frozenset(
     | {"<na>", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "k.a.", "missing", "no data", "unavailable", "unknown"}
 )
 """Marks for no value, in lower case."""
+PLAIN_SERIES = (
+    "Any series can be saved as CSV with the headings time,value (kW) and rows like 2026-06-10T14:00+02:00,12.5."
+)
+"""The layout that needs no key, for the end of a refusal."""
 _LONGEST_QUOTE = 60
 """Characters of a cell that a message shows, so that the message stays readable."""
 

@@ -7,10 +7,12 @@ from typing import Literal, TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ....models.core.schema.sources import FileSeries
 from ..tables.dates import looks_like_clock, looks_like_date, split_stamp
-from ..tables.sheet import Sheet, TextColumn, as_tuple, matching
+from ..tables.sheet import Sheet, StampPosition, TextColumn, as_tuple, matching
 from ..tables.words import listed, quoted, words
-from .stamps import date_part, on_dates, split_ranges
+from .periods import Periods, hour_ranges, numbered_periods, period_headings
+from .stamps import MIDNIGHT, date_part, on_dates, split_ranges
 from .zones import with_zone_labels
 
 TimeForm: TypeAlias = Literal["stamp", "date", "clock"]
@@ -31,18 +33,20 @@ class TimeColumns:
     stamps: TextColumn
     ends: TextColumn | None = None
     """The stated end of each row."""
-    stamps_are_ends: bool = False
+    stamp: StampPosition | None = None
+    """Which point of its interval a stamp names, if the columns show that."""
     other_headings: tuple[str, ...] = ()
     """Further headings that hold time, and so no values."""
+    periods: Periods | None = None
+    """Where `stamps` are dates alone: the part of its day that each row is."""
 
 
-def find_time(sheet: Sheet, stated: str | tuple[str, ...] | None) -> TimeColumns:
+def find_time(sheet: Sheet, source: FileSeries) -> TimeColumns:
     """The columns that `time_column` states, or else those found by their cells and headings.
 
-    The time may be one column of stamps, a date with a time of day or an hour, or a year, a month and a day apart.
+    The time may be one column of stamps, a date with a time of day or a numbered period, or a year, a month and a day.
     """
-    if len(clocks := [heading for heading in sheet.cells if looks_like_clock(heading)]) > 2:
-        raise sheet.fault(f"has a column for each time of day ({listed(clocks, 3)}). Export a row for each instead.")
+    stated = source.time_column
     forms = {heading: form for heading in sheet.cells if (form := form_of(sheet, heading))}
     parts = [heading for names in (*_DATE_PARTS, _HOUR, ("minute",)) if (heading := sheet.find(*names))]
     end_candidates = [heading for heading in forms if _is_end(heading)]
@@ -61,24 +65,37 @@ def find_time(sheet: Sheet, stated: str | tuple[str, ...] | None) -> TimeColumns
             chosen, end_headings = (*chosen, *end_headings), ()
         elif not chosen or forms[chosen[0]] == "clock":
             by_parts = all(sheet.find(*names) for names in _DATE_PARTS)
-            chosen, end_headings = ((*parts[:3], *(chosen or parts[3:])), ()) if by_parts else (end_headings, ())
-        elif forms[chosen[0]] == "date" and len(chosen) == 1 and (hour := sheet.find(*_HOUR)):
-            chosen = (*chosen, *parts[parts.index(hour) :])
+            chosen, end_headings = ((*parts[:3], *chosen), ()) if by_parts else (end_headings, ())
+        if chosen and len(chosen) == _date_width(sheet, chosen) and forms.get(chosen[0]) != "stamp":
+            within_day = period_headings(sheet, chosen, sheet.find(*_HOUR))
+            chosen = (*chosen, *within_day, *(filter(None, [sheet.find("minute")]) if len(within_day) == 1 else ()))
     if not chosen or forms.get(chosen[0]) == "clock":
         raise sheet.fault(
             f"no column holds dates such as 2026-06-10 14:00. Set time_column to one of {listed(sheet.cells)}."
         )
-    stamps, ranges = joined_stamps(sheet, chosen)
+    date_width = _date_width(sheet, chosen)
+    if within_day := chosen[date_width:]:
+        dates = joined_stamps(sheet, chosen[:date_width])[0]
+        if periods := hour_ranges(sheet, within_day[0]) or numbered_periods(sheet, dates, within_day, source):
+            return TimeColumns(chosen, dates, other_headings=(*forms, *parts), periods=periods)
+    stamps, ranges = joined_stamps(sheet, chosen, hours_start=source.stamp == "start")
     # Hours counted from 1 to 24 have been moved to their starts already.
     hours_are_numbered = len(chosen) > 1 and not any(forms.get(heading) == "clock" for heading in chosen)
     # No interval starts at 24:00.
     says_end = any(map(_is_end, chosen)) or (not end_headings and matching(stamps, r"[ T]24:00").any())
-    stamps_are_ends = ranges is None and not hours_are_numbered and bool(says_end)
+    stamp: StampPosition | None = "start" if _START & set(words(" ".join(chosen))) else None
+    if ranges is None and not hours_are_numbered and says_end:
+        stamp = "end"
     if end_headings and ranges is None:
         ranges = joined_stamps(sheet, end_headings)[0]
     if ranges is not None and matching(ranges, r"^\d\d?:\d\d").any():
         ranges = on_dates(date_part(stamps), ranges)
-    return TimeColumns(chosen, with_zone_labels(sheet, stamps), ranges, stamps_are_ends, (*forms, *parts))
+    return TimeColumns(chosen, with_zone_labels(sheet, stamps), ranges, stamp, (*forms, *parts))
+
+
+def _date_width(sheet: Sheet, headings: tuple[str, ...]) -> int:
+    """How many of the first headings spell the date: three for a year, a month and a day apart."""
+    return 3 if len(headings) >= 3 and not any(map(looks_like_date, sheet.sample(headings[0]))) else 1
 
 
 def form_of(sheet: Sheet, heading: str) -> TimeForm | None:
@@ -88,8 +105,10 @@ def form_of(sheet: Sheet, heading: str) -> TimeForm | None:
     dates = [found for found in map(split_stamp, sample) if found]
     named_as_time = bool(set(words(heading)) & (_TIME | _START | _END))
     if dates and len(dates) >= half and (named_as_time or not sample[0].isdigit()):
-        at_midnight = all(re.fullmatch(r"(0?0:00(:00(\.0+)?)?)?", clock) for _, clock in dates)
-        return "date" if at_midnight and not matching(sheet.cells[heading], r"[ T](0?[1-9]|[12]\d):").any() else "stamp"
+        if not all(re.fullmatch(f"({MIDNIGHT})?", clock) for _, clock in dates):
+            return "stamp"
+        days = pc.replace_substring_regex(sheet.cells[heading], f"[ T]({MIDNIGHT})$", "")
+        return "stamp" if matching(days, r"[ T](0?[1-9]|[12]\d):").any() else "date"
     if sum(map(looks_like_clock, sample)) > half:
         return "clock"
     # A spreadsheet's count of days, or Unix time.
@@ -130,12 +149,17 @@ def _choose(sheet: Sheet, headings: list[str], forms: dict[str, TimeForm]) -> tu
     return best("stamp") or best("date") + best("clock")
 
 
-def joined_stamps(sheet: Sheet, headings: tuple[str, ...]) -> tuple[TextColumn, TextColumn | None]:
-    """The stamps that one or more columns spell, and their ends if they are ranges."""
+def joined_stamps(
+    sheet: Sheet, headings: tuple[str, ...], *, hours_start: bool = False
+) -> tuple[TextColumn, TextColumn | None]:
+    """The stamps that one or more columns spell, and their ends if they are ranges.
+
+    `hours_start` says that hour 1 starts at 01:00, where the hours leave that open.
+    """
     date, *rest = (sheet.cells[heading] for heading in headings)
     if rest:
         date, *rest = (pc.replace_substring_regex(part, r"^(\d+)[.,]0$", r"\1") for part in (date, *rest))
-    if len(rest) >= 2 and not any(map(looks_like_date, sheet.sample(headings[0]))):
+    if _date_width(sheet, headings) == 3:
         date, rest = pc.binary_join_element_wise(date, *rest[:2], "-"), rest[2:]
     if not rest:
         return split_ranges(date)
@@ -146,7 +170,8 @@ def joined_stamps(sheet: Sheet, headings: tuple[str, ...]) -> tuple[TextColumn, 
     hours = pc.if_else(is_hour_number, rest[0], pa.scalar(None, pa.string())).cast(pa.int64())
     heading, (first_hour, last_hour) = headings[-len(rest)], pc.min_max(hours).as_py().values()
     hour_ending = last_hour >= 24 or bool(set(words(heading)) & {"ending", "he"})
-    if last_hour > 24 or (hour_ending and first_hour == 0) or (not hour_ending and first_hour == 1 and len(rest) == 1):
+    may_count_from_one = not hour_ending and first_hour == 1 and len(rest) == 1 and not hours_start
+    if last_hour > 24 or (hour_ending and first_hour == 0) or may_count_from_one:
         raise sheet.fault(
             f"the hours under {quoted(heading)} run from {first_hour} to {last_hour}, neither from 0 to 23 nor from "
             "1 to 24. Write them as times of day, such as 13:00."

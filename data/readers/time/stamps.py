@@ -15,7 +15,7 @@ from ..tables.dates import STAMP, WrittenDate, parse_clock, parse_date
 from ..tables.sheet import Sheet, TextColumn, flags, matching, missing
 from ..tables.words import quoted
 
-_EARLIEST, _LATEST = -70 * 365.25 * DAY, 230 * 365.25 * DAY
+_EARLIEST, LATEST = -70 * 365.25 * DAY, 230 * 365.25 * DAY
 """The years 1900 and 2200, in seconds since 1970. A date outside them is a placeholder or a slip."""
 _SPREADSHEET_1970 = 25569
 """The number that spreadsheets give 1 January 1970. They count days."""
@@ -23,6 +23,8 @@ _LARGEST_DAY_NUMBER = 1e5
 """A number below this is a spreadsheet's count of days, and any other counts from 1970 in seconds or finer."""
 _LARGEST_UNIX_SECONDS = 1e11
 """This is past the year 5000, so a larger count is in milliseconds or finer."""
+MIDNIGHT = r"0?0:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm]"
+"""The time of day that spreadsheets and databases add to a date."""
 _TRIAL_CELLS = 20
 """So many cells are cast to time stamps before the whole column is."""
 _RANGE_SAMPLE_CELLS = 200
@@ -72,7 +74,7 @@ def read_stamps(
         if isinstance(column, _DatesAndClocks):
             days = np.array([date.day_first if day_first else date.month_first for date in column.dates], dtype=float)
             column = Stamps(days[column.date_index] + column.clock, column.offset)
-        plausible = (column.wall > _EARLIEST) & (column.wall < _LATEST)
+        plausible = (column.wall > _EARLIEST) & (column.wall < LATEST)
         stamps.append(Stamps(np.where(plausible, column.wall, np.nan), column.offset))
     return stamps, notes
 
@@ -186,7 +188,7 @@ def split_ranges(cells: TextColumn) -> tuple[TextColumn, TextColumn | None]:
 
 def on_dates(dates: TextColumn, clocks: TextColumn) -> TextColumn:
     """Dates and times of day joined. A time that is a whole stamp already stays as it is."""
-    days = pc.replace_substring_regex(dates, r"[ T]0?0:00(:00(\.0+)?)?$", "")
+    days = pc.replace_substring_regex(dates, f"[ T]({MIDNIGHT})$", "")
     if (serial := matching(days, r"^\d{5}$")).any():
         counts = pc.subtract(pc.if_else(serial, days, "0").cast(pa.int64()), _SPREADSHEET_1970)
         days = pc.if_else(serial, counts.cast(pa.int32()).cast(pa.date32()).cast(pa.string()), days)

@@ -1,8 +1,9 @@
 """From wall-clock time to instants, through both clock changes."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from ....models.core.arrays import Flags, Floats
 from ....models.core.timeline import DAY, to_seconds, to_stamps
 from ..tables.dates import parse_offset
+from ..tables.declared import declarations, title_lines
 from ..tables.sheet import Sheet, TextColumn, matching
 from ..tables.words import quoted, words
 from .stamps import Stamps
@@ -22,6 +24,10 @@ _ZONES_BY_WINTER_NAME = {
     "eet": "Europe/Athens",
     "wet": "Europe/Lisbon",
 }
+_ZONE_KEY = re.compile(r"(time ?zone|tz|time reference|time standard|zeitzone|tijdzone|fuseau horaire)( id| name)?")
+_ZONE_PHRASE = re.compile(
+    r"(?i)\b(?:times?|time ?stamps?|zeiten|zeitstempel)(?: are| is| sind)?(?: given)? in (\S+?)\.?$"
+)
 _BETWEEN_AUTUMNS_SECONDS = 30 * DAY
 """Repeated hours are grouped by this, which is far more than a night and far less than a year."""
 
@@ -46,6 +52,27 @@ def fixed_zone(seconds: float) -> str:
     return f"UTC{'+' if seconds > 0 else '-'}{minutes // 60:02}:{minutes % 60:02}" if minutes else "UTC"
 
 
+def standard_offset_seconds(zone: str) -> float:
+    """How far a zone is ahead of UTC outside its summer time, which January or July is."""
+    offsets = (dt.datetime(2024, month, 15, tzinfo=ZoneInfo(zone)).utcoffset() for month in (1, 7))
+    return min(offset or dt.timedelta() for offset in offsets).total_seconds()
+
+
+def declared_zone(sheet: Sheet) -> str | None:
+    """The one zone that the title names beyond doubt. "(UTC+01:00) Amsterdam" and "GMT" may have summer time."""
+    texts = [value for name, value in declarations(sheet) if _ZONE_KEY.fullmatch(name)]
+    texts += [found[1] for line in title_lines(sheet) if (found := _ZONE_PHRASE.search(line))]
+    zones = set()
+    for text in texts:
+        if re.fullmatch(r"(?i)(utc?|(coordinated )?universal time)( \(utc?\))?", text):
+            zones.add("UTC")
+        elif re.fullmatch(r"(?i)(utc|gmt) ?[-+]\d\d?(:?\d\d)?", text) and not np.isnan(parse_offset(text)):
+            zones.add(fixed_zone(parse_offset(text)))
+        elif "/" in text and text in available_timezones():
+            zones.add(text)
+    return zones.pop() if len(zones) == 1 else None
+
+
 def zone_of(sheet: Sheet, heading: str, stated: str | None, site: str | None) -> Zone:
     """The zone of stamps with no offset: the one that the file names, else the key's, the publisher's or the site's."""
     parts, usual = set(words(heading)), sheet.format.usual_zone
@@ -67,19 +94,32 @@ def zone_of(sheet: Sheet, heading: str, stated: str | None, site: str | None) ->
     column = sheet.find("timezone", "time zone", "tz")
     labels = sheet.labels(column) if column else []
     in_column = labels[0] if len(labels) == 1 and "/" in labels[0] and labels[0] in available_timezones() else None
+    # A title's zone other than UTC may be that of the meter's place, so the key overrides it.
+    in_title = Zone(declared_zone(sheet), "as the title says")
+    # Local standard time is the place's winter time all year.
+    place_zone = stated or site
+    is_standard = "lst" in parts or {"standard", "time"} <= parts
+    standard = fixed_zone(standard_offset_seconds(place_zone)) if is_standard and place_zone else None
     choices = (
         Zone(sheet.format.zone, "as the file says"),
         Zone(named, "as the heading says"),
         Zone(in_column, f"as {column!r} says"),
+        in_title if in_title.name == "UTC" else Zone(None),
+        Zone(standard, f"the standard time of {place_zone}, as the heading says"),
         Zone(stated, "as timezone says"),
+        in_title,
         Zone(usual, "as the publisher writes them"),
     )
     if known := next((zone for zone in choices if zone.name), None):
         return known
-    # "All times in UTC" is prose, which is not acted on, but it is reason enough not to assume the site's zone.
-    for line in (" ".join(row).strip() for row in sheet.title):
+    # Other prose about zones is not acted on, but it is reason enough not to assume the site's zone.
+    for line in title_lines(sheet):
         is_date = re.search(r"\d[-/.]\d+[-/.]\d", line)
-        if re.search(r"(?i)\b(utc|gmt|time ?zone|zeitzone)\b", line) and not is_date and str(site) not in line:
+        if (
+            re.search(r"(?i)\b(utc|gmt|time_? ?zone|zeitzone|(universal|solar|standard) time)\b", line)
+            and not is_date
+            and str(site) not in line
+        ):
             return Zone(None, f", and the title says {quoted(line)}")
     return Zone(site, "assumed, since the file names no zone; set timezone if it is another" if site else "")
 

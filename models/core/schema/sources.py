@@ -59,9 +59,9 @@ class FileSeries(TableFile):
     offset: Number = 0.0
     """In the key's unit, such as a fee per kWh on top of a spot price."""
     time_column: Columns | None = None
-    """The heading of the stamps, or those of a date and a time of day."""
-    stamp: Literal["start", "end"] | None = None
-    """Which end of its interval a stamp names. Default: the start, unless the heading or the format says the end."""
+    """The heading of the stamps, or those of a date and a time of day, or of a date, an hour and an interval."""
+    stamp: Literal["start", "middle", "end"] | None = None
+    """Which point of its interval a stamp names. Default: the start, unless the file or its format shows another."""
     step_minutes: Annotated[Positive, Field(le=366 * 24 * 60)] | None = None
     """The longest that one row holds. Needed for a single row or irregular stamps."""
     cumulative: Flag | None = None

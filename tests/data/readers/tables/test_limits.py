@@ -10,6 +10,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from written_series import across, green_button, nem12, nested_json, written
 
 from chargeahead.data.readers import read_scenarios, read_series
 from chargeahead.data.readers.tables import limits
@@ -43,6 +44,12 @@ OVER = {
     "implied rows": (YEARS_OF_MINUTES, "5,000,000 rows"),
     "periods": (f"<A_MarketDocument>{'<Period/>' * 20_001}</A_MarketDocument>", "20,000 periods"),
     "entities": ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
+    "green button entities": (
+        '<!DOCTYPE feed [<!ENTITY b "c">]><feed><IntervalBlock>&b;</IntervalBlock></feed>',
+        "entities",
+    ),
+    "green button nesting": ("<feed>" + "<IntervalBlock>" * 40, "32 levels"),
+    "lists in lists": ('{"values": [' * 20, "32 levels"),
 }
 
 
@@ -50,6 +57,21 @@ OVER = {
 def test_over_a_limit(series, what):
     with pytest.raises(BadInput, match=OVER[what][1]):
         series(OVER[what][0])
+
+
+@pytest.mark.parametrize("layout", [across, nested_json, nem12, green_button], ids=lambda layout: layout.__name__)
+def test_rows_count_once_they_are_unfolded(series, monkeypatch, layout):
+    export = written(layout, random.Random(1))
+    monkeypatch.setattr(limits, "MAX_ROWS", len(export.starts) - 1)
+    with pytest.raises(BadInput, match=f"limit of {len(export.starts) - 1} rows"):
+        series(export.content)
+
+
+@pytest.mark.parametrize("layout", [nested_json, nem12, green_button], ids=lambda layout: layout.__name__)
+def test_documents_have_a_smaller_limit(series, monkeypatch, layout):
+    monkeypatch.setattr(limits, "MAX_DOCUMENT_BYTES", 2**10)
+    with pytest.raises(BadInput, match="holds more than the limit"):
+        series(written(layout, random.Random(2)).content)
 
 
 def test_workbook_with_entities_or_a_distant_cell(series, workbook):

@@ -13,6 +13,15 @@ def test_meter_with_a_dip_and_a_reset(series):
     assert ["dip" in reading.warnings[0], "goes back" in reading.warnings[1]] == [True, True]
 
 
+@pytest.mark.parametrize(
+    "values", [[4650.2] * 6, [0, 0.2, 0.2, 0.7, 0.9], [0, 2, 5, 7, 0, 1, 4, 8, 0]], ids=["still", "new", "daily"]
+)
+def test_what_may_be_a_counter_gets_a_warning_that_the_key_ends(series, values):
+    content = csv_at(range(0, 60 * len(values), 60), values, "time,Import kWh")
+    assert "Set cumulative" in series(content).warnings[0]
+    assert series(content, cumulative=False).warnings == ()
+
+
 def test_meter_is_recognised_only_on_enough_evidence(series):
     def rising(hours, **keys):
         return series(csv_at(range(0, 60 * hours, 60), range(500, 500 + 3 * hours, 3), "time,kWh"), **keys).frame[

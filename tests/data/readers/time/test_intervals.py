@@ -31,6 +31,32 @@ def test_a_file_that_knows_no_summer_time_is_noticed(series):
     assert series(day("2026-03-29"), timezone="Etc/GMT-1").frame["time"][5] == pd.Timestamp("2026-03-29 04:00Z")
 
 
+def spring_night(clocks, values):
+    return "time,load\n" + "".join(
+        f"2026-03-29 {clock},{value}\n" for clock, value in zip(clocks.split(), values, strict=True)
+    )
+
+
+def test_the_spring_change_labelled_by_the_old_clock_never_gets_a_fixed_offset(series):
+    content = spring_night("00:00 01:00 02:00 04:00", [1, 2, 3, 4])
+    with pytest.raises(BadInput, match=r'row 4.*Set stamp = "end", or "start"'):
+        series(content)
+    assert [series(content, stamp=stamp).frame["time"].dt.hour.tolist() for stamp in ("start", "end")] == [
+        [23, 0, 1, 2],
+        [22, 23, 0, 1],
+    ]
+    with pytest.raises(BadInput, match="skips another hour") as refusal:
+        series(spring_night("01:30 02:00 02:30 04:00 04:30", [1, 2, 3, 4, 5]), stamp="start")
+    assert "Etc/GMT" not in str(refusal.value)
+
+
+def test_zeros_fill_the_skipped_hour_only_between_other_values(series):
+    clocks = "01:00 01:30 02:00 02:30 03:00"
+    assert series(spring_night(clocks, [1, 2, 0, 0, 3])).frame["value"].tolist() == [1, 2, 3]
+    with pytest.raises(BadInput, match="Etc/GMT-1"):
+        series(spring_night(clocks, [0, 0, 0, 0, 3]))
+
+
 def test_days_keep_their_local_length(series):
     assert minutes_of(series("date,load\n2026-03-28,1\n2026-03-29,1\n2026-03-30,1\n2026-03-31,1\n")) == [
         1440,
