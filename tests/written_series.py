@@ -234,6 +234,8 @@ def written(layout, rng):
     kw = [rng.randint(200, 9000) / 100 for _ in starts]
     export = Export(site_zone, step, starts, kw, rng.choice(list(UNITS_PER_KILO)))
     export.date_form = rng.choice(("%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y"))
+    if layout in (periods, hours_and_intervals, ranges, across) and clock is not dt.UTC:
+        export.withheld["timezone"] = site_zone
     content = layout(export, rng)
     export.content = as_csv(export, content, rng) if layout in TABLES else content
     return export

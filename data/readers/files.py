@@ -1,5 +1,6 @@
 """Opens a file of any supported kind, by its content and not its name."""
 
+import re
 from functools import lru_cache
 
 from ...models.core.errors import BadInput
@@ -60,6 +61,8 @@ def _from_text(name: str, text: str, sheet: str | None, is_log: bool) -> Sheet:
             if (recognised := reader(name, document)) is not None:
                 return recognised
         return read_records(name, document, sheet, innermost=not is_log)
+    if re.match(r'\s*(//|```).*\n\s*(\[\s*)?\{\s*"', text[:_OPENING_CHARACTERS]):
+        raise BadInput(f"{name}, line 1: stands before the JSON, and is no part of it. Remove it.")
     for text_reader in (weather.from_text, nem12.from_text, markets.omie_from_text):
         if (recognised := text_reader(name, text)) is not None:
             return recognised

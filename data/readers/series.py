@@ -22,6 +22,7 @@ from .tables.units import parse_unit
 from .tables.values import ValueColumn, choose_columns, read_values
 from .tables.words import listed, words
 from .time.axis import DatedRows, dated_rows
+from .time.clock_changes import doubting_summer_time
 from .time.columns import TimeColumns
 from .time.counters import between_readings, counts_up
 from .time.intervals import interval_seconds, without_jitter
@@ -82,6 +83,8 @@ def interpret(
     dated, stamp = stamp_position(dated, time_columns, values, source.stamp)
     rows = one_row_per_time(dated, values, stamp, source, kind, (*time_headings, *headings))
     sheet, instants, numbers = rows.sheet, rows.instants, rows.numbers
+    if kind == "power" and time_columns.periods:
+        sheet = doubting_summer_time(sheet, instants, dated.zone)
     step_seconds = source.step_minutes * 60 if source.step_minutes else sheet.format.step_seconds
 
     cumulative = source.cumulative

@@ -93,7 +93,7 @@ def _periods(sheet: Sheet, slots: list[Slot], source: FileSeries) -> tuple[list[
     if not any(math.isnan(slot.end) for slot in slots):
         return [(slot.first, (slot.end - slot.first) % DAY) for slot in slots], "The columns are ranges of the day."
     # A last column of 00:00 is the midnight that ends the day.
-    first[-1] = first[-1] or DAY
+    first[-1] = DAY if not first[-1] and first[-2] > DAY / 2 else first[-1]
     steps, counts = np.unique(np.diff(np.unique(first)), return_counts=True)
     step = float(steps[np.argmax(counts)])
     shown = "end" if first.min() > 0 and first.max() == DAY else "start" if first.min() == 0 else None

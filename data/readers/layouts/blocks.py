@@ -8,7 +8,7 @@ from ....models.core.schema.sources import FileSeries
 from ..tables.dates import looks_like_date
 from ..tables.numerals import looks_like_number
 from ..tables.sheet import SUMMARY, Sheet, as_tuple, matching, missing, unique_headings
-from ..tables.words import listed
+from ..tables.words import listed, words
 
 _MOST_KINDS = 50
 """With more different rows of headings than this, the rows of text are remarks."""
@@ -22,6 +22,7 @@ def chosen_blocks(sheet: Sheet, source: FileSeries) -> Sheet:
     starts = _heading_rows(sheet)
     own = tuple(sheet.cells)
     heads = [own, *(tuple(unique_headings(sheet.text(heading, row) for heading in own)) for row in starts)]
+    heads = [own if _are_alike(head, own) else head for head in heads]
     kinds = list(dict.fromkeys(heads))
     if not 1 < len(kinds) <= _MOST_KINDS:
         return sheet
@@ -47,6 +48,11 @@ def chosen_blocks(sheet: Sheet, source: FileSeries) -> Sheet:
     keep = np.array([head in chosen for head in heads])[block_of_row]
     keep[starts] = False
     return tables[chosen[0]][keep].noting(f"Of blocks with different headings, those with {listed(wanted)}.")
+
+
+def _are_alike(head: tuple[str, ...], own: tuple[str, ...]) -> bool:
+    """Whether a block's headings are the table's own, but for their spelling and any that it leaves out."""
+    return all(words(new) == words(old) or new.startswith("column (") for new, old in zip(head, own, strict=True))
 
 
 def _heading_rows(sheet: Sheet) -> list[int]:

@@ -13,7 +13,7 @@ _UNIT_KEY = re.compile(
 )
 _UNIT_PHRASE = re.compile(r"(?i)\b(?:values|prices|data|readings|werte|preise|angaben|waarden)(?: are)? in (\S+)")
 _PERIOD = r"(?:the |each )?(?:period|interval|hour|half.hour|time.?step)"
-_NO_DATE = r"\b(?!\W*(?:\d|on\b|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))"
+_NO_DATE = r"\b(?!\W*(?:on )?(?:[a-z]{3,9}\.? )?\d)"
 """With a date behind it, "period ending" is about the period of the export."""
 _STAMP_PHRASES: dict[StampPosition, str] = {
     "end": rf"(?:end.of.{_PERIOD}|{_PERIOD}.ending|intervallende|ende des intervalls){_NO_DATE}",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .dates import looks_like_date
 from .numerals import looks_like_number
 from .sheet import SUMMARY
-from .slots import find_slots
+from .slots import PERIOD_MINUTES, find_slots
 from .units import parse_unit, unit_in
 from .words import MISSING
 
@@ -54,7 +54,7 @@ def find_head(sample: Sequence[Sequence[str]]) -> TableHead:
 
     # Headings that number the hours of a day would pass for data.
     for index in range(len(rows)):
-        if not dates[index] and numbers[index] and find_slots(rows[index]):
+        if not dates[index] and numbers[index] and len(find_slots(rows[index])) >= min(PERIOD_MINUTES):
             is_data[index], numbers[index] = False, 0
             break
         if is_data[index] and any(is_data[index + 1 : index + 2]) and numbers[index] >= len(rows[index]) / 2:
@@ -129,5 +129,5 @@ def _second_headings(above: list[str], row: list[str]) -> bool:
 
 def _only_units(row: list[str]) -> bool:
     others = [cell for cell in row if cell and not parse_unit(cell)]
-    plain = re.compile(r"(?i)[\[(].*[\])]|-|utc|units?|min|h|s|°|hpa|mm|[dmyhsjt]{2,4}([-./: ]+[dmyhsjt]{1,4})+")
+    plain = re.compile(r"(?i)[\[(].*[\])]|-|utc|units?|min|h|s|°|hpa|mm|m|[dmyhsjt]{2,4}([-./: ]+[dmyhsjt]{1,4})+")
     return any(row) and all(plain.fullmatch(cell) for cell in others)

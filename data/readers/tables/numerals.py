@@ -34,8 +34,8 @@ _MOST_SUFFIXES = 100
 def _written_with(decimal: str) -> str:
     """The pattern of a number with this decimal mark, whose digits may be grouped in thousands or the Indian way."""
     point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
-    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
-    return rf"^-?({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?$"
+    grouped = rf"([1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
+    return rf"^-?({grouped}({point}\d*)?|(\d+({point}\d*)?|{point}\d+)([eE][-+]?\d+)?)$"
 
 
 @dataclass(frozen=True)

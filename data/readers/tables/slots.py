@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from ....models.core.timeline import DAY
@@ -11,7 +13,7 @@ from .dates import parse_clock
 
 _CLOCK = r"\d\d?(?:[:.hu]\d\d(?::\d\d)?(?: ?[ap]m)?| ?[ap]m)"
 _FORMS = {
-    "clock": rf"(?P<first>{_CLOCK})(?: ?(?:-|–|to|bis) ?(?P<second>{_CLOCK}))?",
+    "clock": rf"(?P<first>{_CLOCK})(?:(?: ?(?:-|–|to|bis) ?| )(?P<second>{_CLOCK}))?",
     "hours": r"(?P<first>\d\d?) ?[-–] ?(?P<second>\d\d?)",
     "quarter": r"(?P<first>\d\d?)q(?P<second>[1-4])",
     "number": r"(?P<first>\d{1,3})(?:[.,]0)?[abx*]?",
@@ -52,7 +54,10 @@ def find_slots(headings: Sequence[str]) -> list[Slot]:
         return []
     found = [slot for column, heading in enumerate(headings) if (slot := _slot(column, heading))]
     clocks = [slot for slot in found if slot.form == "clock"]
-    if len({slot.first for slot in clocks}) >= _LEAST_CLOCKS:
+    times = sorted({slot.first for slot in clocks})
+    steps = Counter(later - earlier for earlier, later in pairwise(times))
+    # Numbers such as 2.00 and 2.50 look like times of day, but have no usual step.
+    if len(times) >= _LEAST_CLOCKS and max(steps.values()) > steps.total() / 2:
         return clocks
     numbered = [slot for slot in found if slot.form == "number" and _NUMBERED_WORDS.fullmatch(slot.label.lower())]
     numbers = {slot.first for slot in numbered}
@@ -73,5 +78,6 @@ def _slot(column: int, heading: str) -> Slot | None:
             return Slot(column, "number", 4 * (int(found["first"]) - 1) + int(found["second"]), math.nan, label)
         start, end = (parse_clock(found[edge])[0] if found[edge] else math.nan for edge in ("first", "second"))
         if start <= DAY:
+            start = DAY if start >= DAY - 60 else start  # 23:59 stands for the day's end
             return Slot(column, "clock", start, end, label)
     return None

@@ -87,13 +87,13 @@ UNIT_EXAMPLES: dict[Kind, str] = {
 
 
 def _with_symbols(text: str) -> str:
-    """The text with `kilowatt-hours` or `kWHr` written as kWh, and so on."""
+    """The text with `kilowatt-hours`, `kWHr` or `K Wh` written as kWh, and so on."""
 
     def symbol(found: re.Match[str]) -> str:
         prefix = (found["prefix"] or found["symbol"] or "")[:1].upper().replace("K", "k")
         return f"{prefix}W{'h' if found['hours'] or found['symbol'] is not None else ''}"
 
-    return _SPELLED_OUT.sub(symbol, text)
+    return _SPELLED_OUT.sub(symbol, re.sub(r"\b[kK] (?=Wh?\b)", "k", text))
 
 
 def parse_unit(text: str, kind: Kind | None = None) -> Unit | None:

@@ -12,7 +12,7 @@ from ..tables.sheet import Sheet, StampPosition
 from ..tables.words import quoted
 from .axis import DatedRows
 from .stamps import Stamps
-from .zones import earlier_and_later, resolve_repeated_hour, standard_offset_seconds
+from .zones import Zone, earlier_and_later, resolve_repeated_hour, standard_offset_seconds
 
 _SHUFFLED_SHARE = 0.2
 """If more than this share of the rows go back in time, and as many forward, their order says nothing."""
@@ -69,7 +69,7 @@ def row_instants(
     # clock exists one second earlier, so both are tried, and the one that tells more rows apart is taken.
     best = max(map(placed, (0.0, 1.0) if stamp == "end" else (0.0,)), key=lambda placement: placement.merit)
     if best.unplaced.any():
-        raise _skipped_hour(dated, has_value, int(np.argmax(best.unplaced)))
+        raise _skipped_hour(dated, values, best.unplaced)
     if best.by_old_clock.any():
         first = int(np.argmax(best.by_old_clock))
         label = f"{_label(dated, first)} labels the spring change by the old clock"
@@ -90,6 +90,30 @@ def row_instants(
     elif best.has_repeated_hour:
         sheet = sheet.noting("Of the hour that autumn repeats, the first is summer time.")
     return sheet, best.instants
+
+
+def doubting_summer_time(sheet: Sheet, instants: Floats, zone: Zone) -> Sheet:
+    """Warns of a meter's numbered periods in summer, if no clock change shows that they follow the site's clock.
+
+    Meters that count periods of the day often keep standard time all year, as Britain's half-hourly ones do.
+    """
+    if not (zone.is_assumed and zone.iana):
+        return sheet
+    days = to_stamps(np.append(np.unique(instants // DAY)[1:] * DAY, instants[[0, -1]]), zone.iana)
+    offsets = (days.tz_localize(None) - days.tz_convert(None)).total_seconds()
+    if (offsets == standard_offset_seconds(zone.iana)).any():
+        return sheet
+    return sheet.warning(
+        f"its days are taken in the summer time of {zone.iana}, but meters that number a day's periods often keep "
+        f'standard time. Set timezone = "{zone.iana}"{_or_standard_time(zone.iana)}.'
+    )
+
+
+def _or_standard_time(zone: str) -> str:
+    """Words for a message on the name of the zone's standard time, if it has one."""
+    hours = standard_offset_seconds(zone) / HOUR
+    name = f"Etc/GMT{-hours:+g}" if hours else "UTC"
+    return f', or "{name}" for UTC{hours:+g} all year' if hours == round(hours) else ""
 
 
 def _label(dated: DatedRows, row: int) -> str:
@@ -124,7 +148,12 @@ def _counted_from_midnight(dated: DatedRows, values: Floats) -> tuple[Sheet, Sta
     # A short day whose periods leave out the skipped hour follows the clock, wherever it ends.
     on_short_day = np.flatnonzero((is_counted & (lengths < DAY))[day_of_row] & is_used)
     exists = ~np.isnan(earlier_and_later(sheet, dated.text.take(on_short_day), stamps[on_short_day], dated.zone)[0])
-    is_counted &= (lengths > DAY) | np.isin(np.arange(len(days)), day_of_row[on_short_day[~exists]])
+    # Where it ends in zeros, zeros in the skipped hour could as well be the padding.
+    is_padding = ~np.isnan(values) & ~is_used & (since_midnight < DAY)
+    in_skipped_hour = on_short_day[~exists]
+    is_padded = np.isin(day_of_row[in_skipped_hour], day_of_row[is_padding])
+    proofs = in_skipped_hour[~is_padded | (values[in_skipped_hour] != 0)]
+    is_counted &= (lengths > DAY) | np.isin(np.arange(len(days)), day_of_row[proofs])
 
     counted = is_counted[day_of_row]
     beyond = since_midnight >= np.where(counted, lengths[day_of_row], DAY)
@@ -137,6 +166,11 @@ def _counted_from_midnight(dated: DatedRows, values: Floats) -> tuple[Sheet, Sta
         )
     if counted.any():
         sheet = sheet.noting("On a day of 23 or 25 hours, the periods are counted straight through from midnight.")
+    if (counted & is_padding).any():
+        sheet = sheet.warning(
+            f"the zeros that end {quoted(dated.text[int(np.argmax(counted & is_padding))].as_py())} are taken to pad "
+            "a day of 23 hours. If they are values, the file knows no summer time: set timezone."
+        )
     # One market calls the repeated hour 25, and lists it in its place.
     is_early = counted[:-1] & (since_midnight[:-1] >= DAY) & (np.diff(day_of_row) == 0)
     if (is_early & (since_midnight[1:] > 0) & (since_midnight[1:] < DAY / 2)).any():
@@ -176,16 +210,18 @@ def _at_the_change(
     return rows[fits], at_change[fits]
 
 
-def _skipped_hour(dated: DatedRows, has_value: Flags, row: int) -> BadInput:
+def _skipped_hour(dated: DatedRows, values: Floats, skipped: Flags) -> BadInput:
     """The refusal of a value in the hour that spring skips. A fixed offset is advised only for even stamps."""
-    wall = dated.stamps.wall
-    night = np.unique(wall[has_value & (np.abs(wall - wall[row]) <= _NIGHT_SECONDS)])
+    wall, row = dated.stamps.wall, int(np.argmax(skipped))
+    night = np.unique(wall[~np.isnan(values) & (np.abs(wall - wall[row]) <= _NIGHT_SECONDS)])
     steps = np.diff(night)
     remedy = 'Set timezone to the file\'s own, such as "UTC"'
     if len(steps) and np.ptp(steps) >= HOUR:
         remedy = "The file skips another hour that night. Set timezone to the zone whose clocks do that"
-    elif (hours := standard_offset_seconds(dated.zone.iana or "UTC") / HOUR) and hours == round(hours):
-        remedy += f', or "Etc/GMT{-hours:+g}" for UTC{hours:+g} all year'
+    elif standard_offset_seconds(zone := dated.zone.iana or "UTC"):
+        remedy += _or_standard_time(zone)
+    if not values[skipped].any():
+        remedy = f"If its zeros only fill that hour, empty those cells. If they are values: {remedy}"
     return dated.sheet.fault(
         f"{_label(dated, row)} does not exist in {dated.zone.name}, whose clocks skip that hour. {remedy}.", row
     )

@@ -51,7 +51,11 @@ def period_headings(sheet: Sheet, date_headings: tuple[str, ...], hour: str | No
 
     hours = [hour] if hour else numbered(_HOUR_WORDS)[:1]
     periods = [heading for heading in numbered(_PERIOD_WORDS) if heading not in hours][:1]
-    if hours and periods and np.nanmax(_numbers(sheet.cells[periods[0]])) > max(_INTERVALS_PER_HOUR):
+    if (
+        hours
+        and periods
+        and np.nanmax(_numbers(sheet, periods[0], sheet.cells[date_headings[0]])) > max(_INTERVALS_PER_HOUR)
+    ):
         return (periods[0],)
     return (*hours, *periods)
 
@@ -68,11 +72,11 @@ def numbered_periods(sheet: Sheet, dates: TextColumn, headings: tuple[str, ...],
     """The periods that one or two columns number. None for hours of the clock from 0 to 23, and for minutes."""
     if not all(_mostly(sheet, heading, _NUMBER) for heading in headings):
         return None
-    numbers, heading_words = _numbers(sheet.cells[headings[0]]), set(words(headings[0]))
+    numbers, heading_words = _numbers(sheet, headings[0], dates), set(words(headings[0]))
     first, last = np.nanmin(numbers), np.nanmax(numbers)
     if len(headings) == 1 and (heading_words & _PERIOD_WORDS or last > 25):
         return _periods_of_a_day(sheet, dates, headings[0], numbers, source)
-    intervals = _numbers(sheet.cells[headings[1]]) if len(headings) > 1 else None
+    intervals = _numbers(sheet, headings[1], dates) if len(headings) > 1 else None
     if intervals is not None and not (set(words(headings[1])) & _PERIOD_WORDS or set(intervals) == {1, 2, 3, 4}):
         return None
 
@@ -132,8 +136,11 @@ def _mostly(sheet: Sheet, heading: str, pattern: str) -> bool:
     return bool(matching(pa.array(sample, pa.string()), pattern).sum() > len(sample) / 2)
 
 
-def _numbers(cells: TextColumn) -> Floats:
-    return _floats(pc.extract_regex(cells, _NUMBER).flatten()[0])
+def _numbers(sheet: Sheet, heading: str, dates: TextColumn) -> Floats:
+    """A column's numbers, without those in rows of totals, which have no date."""
+    numbers = _floats(pc.extract_regex(sheet.cells[heading], _NUMBER).flatten()[0])
+    is_dated = matching(dates, r"^\d|\d$|\d:") & ~np.isnan(numbers)
+    return np.where(is_dated, numbers, np.nan) if is_dated.any() else numbers
 
 
 def _floats(digits: TextColumn) -> Floats:

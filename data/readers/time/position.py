@@ -23,8 +23,9 @@ def stamp_position(
     """What the key `stamp` or the file says, or None if nothing does."""
     sheet = dated.sheet
     if dated.stated_seconds is not None and (dated.stated_seconds > 0).any():
-        # Each row has both its start and its end, so there is nothing left to say.
-        return dated, "start"
+        if stated not in (None, "start") and not time_columns.periods:
+            sheet = sheet.warning(f"stamp is {stated!r}, but each row has its own start and end. Remove stamp.")
+        return replace(dated, sheet=sheet), "start"
     if known := stated or sheet.format.stamps.get(values.headings[0]):
         return dated, known
     if time_columns.stamp:

@@ -40,6 +40,8 @@ class Zone:
     """An IANA name or a fixed offset such as UTC+05:30. None if nothing says."""
     evidence: str = ""
     """Words for a message on what names the zone."""
+    is_assumed: bool = False
+    """Whether it is the site's, for lack of any other."""
 
     @property
     def iana(self) -> str | None:
@@ -121,7 +123,7 @@ def zone_of(sheet: Sheet, heading: str, stated: str | None, site: str | None) ->
             and str(site) not in line
         ):
             return Zone(None, f", and the title says {quoted(line)}")
-    return Zone(site, "assumed, since the file names no zone; set timezone if it is another" if site else "")
+    return Zone(site, "assumed, since the file names no zone; set timezone if it is another" if site else "", True)
 
 
 def with_zone_labels(sheet: Sheet, cells: TextColumn, *names: str) -> TextColumn:

@@ -12,6 +12,7 @@ from chargeahead.models.core.errors import BadInput
         ("power", "load [W]", {}, 0.036),
         ("power", "load_mw", {}, 36_000),
         ("power", "Verbrauch (kWh)", {}, 144),
+        ("power", "Import K Wh", {}, 144),
         ("power", "importWh", {}, 0.144),
         ("power", "load (kWh/h)", {}, 36),
         ("power", "roof 250 kWp", {}, 36),

@@ -41,6 +41,24 @@ def test_a_full_row_on_a_day_of_23_hours_is_in_another_zone(series):
     assert_counts_up(series(content, unit="kW", timezone="UTC"), "2026-03-29 00:00Z", 24)
 
 
+def test_a_summer_of_days_in_rows_may_be_in_standard_time(series):
+    content = f"Date,{joined(HOURS)}\n2026-06-10,{joined(range(1, 25))}\n"
+    assert '"Europe/London", or "UTC"' in series(content, site="Europe/London", unit="kW").warnings[0]
+    assert_counts_up(series(content, unit="kW", timezone="Europe/London"), "2026-06-09 23:00Z", 24)
+
+
+def test_zeros_at_night_do_not_make_a_day_of_23_hours(series):
+    pv = [0] * 8 + [5] * 10 + [0] * 6
+    with pytest.raises(BadInput, match="zeros only fill that hour"):
+        series(f"Date,{joined(HOURS)}\n2026-03-29,{joined(pv)}\n", unit="kW")
+    assert "pad a day" in series(f"Date,{joined(HOURS)}\n2026-03-29,{joined(range(1, 24))},0\n", unit="kW").warnings[0]
+
+
+def test_times_across_in_reverse_order(series):
+    content = f"{joined(HOURS[::-1])},Date\n{joined(range(24, 0, -1))},2026-01-14\n"
+    assert_counts_up(series(content, unit="kW"), "2026-01-13 23:00Z", 24)
+
+
 def test_a_25th_hour_on_another_day_is_refused(series):
     with pytest.raises(BadInput, match=r"row 26.*more than the 24 hours"):
         series("date,hour,kW\n" + "".join(f"2026-06-10,{hour},5\n" for hour in range(1, 26)))
@@ -56,7 +74,9 @@ def test_a_status_beside_each_time_and_a_row_for_each_direction(series):
         series(content)
     with pytest.raises(BadInput, match=r"where = { 'Flow'"):
         series(content, column="kWh")
-    assert_counts_up(series(content, column="kWh", where={"flow": "in"}, cumulative=False), "2026-06-09 22:00Z", 24)
+    assert_counts_up(
+        series(content, site="UTC", column="kWh", where={"flow": "in"}, cumulative=False), "2026-06-10 00:00Z", 24
+    )
 
 
 def test_numbered_meters_are_no_times_of_day(series):

@@ -64,6 +64,9 @@ SAME = {
     "middles": "Method: Middle of Period\ntime,load\n2026-06-13 23:30,1234.5\n2026-06-14 00:30,-0.25\n"
     "2026-06-14 01:30,7\n",
     "end of the export": "Billing period ending 2026-06-30\n" + table(),
+    "exponents": table(
+        head="time;load;other", numbers=["1.2345E+03;0,5", "-2.500E-01;1", "7.000E+00;2"], separator=";"
+    ),
     "full-width digits": table(numbers=["１２３４．５", -0.25, 7]),
     "comment below the headings": table(head="time,load\n# checked, twice"),
     "joined exports": table() + table(),
@@ -148,6 +151,7 @@ REFUSED = {
     "web page": ("<!DOCTYPE html><html>Sign in</html>", "web page"),
     "cut gzip": (gzip.compress(table().encode())[:-12], "cut short"),
     "cut json": ('{"_meta": {}, "_items": [', "cut short"),
+    "comment before json": ('// export\n{"time": []}', "before the JSON"),
     "archive": (zipped(a="1", b="2"), "archive of 'a', 'b'"),
 }
 
