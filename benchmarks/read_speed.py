@@ -1,8 +1,9 @@
-"""Time and memory to read long series and large session logs, at full size and at a half and a quarter of it.
+"""Time and memory to read long series and large session logs, at full size and at a tenth of it.
 
     python benchmarks/read_speed.py
 
-Each file is read in a new process, whose peak memory includes Python and its libraries.
+Each file is read in a new process, whose peak memory includes Python and its libraries. Seconds are processor time,
+which other work on the machine disturbs less than it does the clock.
 """
 
 import multiprocessing
@@ -15,13 +16,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from read_layouts import LAYOUTS
 from stopwatch import peak_megabytes
 
 from chargeahead.data.readers import read_series, read_sessions
 from chargeahead.models.core.schema.sources import FileSeries, FileSessions
 
 ZONE = "Europe/Berlin"
-FULL_SIZE = {"series": 10 * 35_064, "sessions": 500_000}
+FULL_SIZE = {"series": 10 * 365 * 96, "sessions": 500_000}
 
 
 def make_table(what: str, rows: int) -> pd.DataFrame:
@@ -44,7 +46,10 @@ def make_table(what: str, rows: int) -> pd.DataFrame:
 
 def write(what: str, rows: int, form: str, path: Path) -> None:
     table = make_table(what, rows)
-    if form == "parquet":
+    if form in LAYOUTS:
+        times = pd.date_range("2015-01-01", periods=rows, freq="15min", tz="UTC")
+        path.write_text(LAYOUTS[form](table["load [kW]"].set_axis(times)), encoding="utf-8")
+    elif form == "parquet":
         table.to_parquet(path)
     elif form == "ISO CSV":
         table.to_csv(path, index=False)
@@ -55,12 +60,12 @@ def write(what: str, rows: int, form: str, path: Path) -> None:
 
 
 def read(what: str, path: Path) -> tuple[int, float, float]:
-    started = time.perf_counter()
+    started = time.process_time()
     if what == "series":
         reading = read_series(FileSeries(file=path), "power", ZONE)
     else:
         reading = read_sessions(FileSessions(file=path), ZONE)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     return len(reading.frame), seconds, peak_megabytes()
 
 
@@ -70,17 +75,21 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def main() -> None:
-    print("| Input | Form | Rows | Seconds | µs a row | Peak MB |\n| --- | --- | ---: | ---: | ---: | ---: |")
+    print("| Input | Form | Rows | Seconds | Seconds for a tenth | Ratio | Peak MB |")
+    print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table"
         for what, full in FULL_SIZE.items():
-            for form, parts in (("parquet", (1,)), ("ISO CSV", (1,)), ("local CSV, gzipped", (4, 2, 1))):
-                for part in parts:
-                    in_new_process(write, what, full // part, form, path)
-                    rows, seconds, megabytes = in_new_process(read, what, path)
-                    print(
-                        f"| {what} | {form} | {rows:,} | {seconds:.2f} | {seconds / rows * 1e6:.1f} | {megabytes:.0f} |"
-                    )
+            for form in ("parquet", "ISO CSV", "local CSV, gzipped", *(LAYOUTS if what == "series" else ())):
+                results = []
+                for size in (full // 10, full):
+                    in_new_process(write, what, size, form, path)
+                    results.append(in_new_process(read, what, path))
+                (_, tenth, _), (rows, seconds, megabytes) = results
+                print(
+                    f"| {what} | {form} | {rows:,} | {seconds:.2f} | {tenth:.2f} | {seconds / tenth:.1f} "
+                    f"| {megabytes:.0f} |"
+                )
 
 
 if __name__ == "__main__":

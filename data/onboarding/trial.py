@@ -53,7 +53,8 @@ def _in_any_zone(read: Callable[[str], Reading]) -> Trial:
         try:
             return Trial(read(zone))
         except BadInput as error:
-            refused.append(Trial(None, error.faults[0]))
+            # The lines below the cause show the file's first rows.
+            refused.append(Trial(None, error.faults[0].splitlines()[0]))
             # A clock change in the wrong zone can look like a doubt about the stamps.
             if refused[-1].open_key not in (None, "stamp"):
                 return refused[-1]

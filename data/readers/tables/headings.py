@@ -53,11 +53,13 @@ def find_head(sample: Sequence[Sequence[str]]) -> TableHead:
         is_data = [date > 0 and len(row) > 1 for date, row in zip(dates, rows, strict=True)]
 
     # Headings that number the hours of a day would pass for data.
-    for index in range(len(rows)):
-        if not dates[index] and numbers[index] and len(find_slots(rows[index])) >= min(PERIOD_MINUTES):
-            is_data[index], numbers[index] = False, 0
+    for index, row in enumerate(rows):
+        slots = {slot.column for slot in find_slots(row)} if dates[index] or numbers[index] else set()
+        is_dated = any(looks_like_date(cell) for column, cell in enumerate(row) if column not in slots)
+        if len(slots) >= min(PERIOD_MINUTES) and not is_dated:
+            is_data[index], numbers[index], dates[index] = False, 0, 0
             break
-        if is_data[index] and any(is_data[index + 1 : index + 2]) and numbers[index] >= len(rows[index]) / 2:
+        if is_data[index] and any(is_data[index + 1 : index + 2]) and numbers[index] >= len(row) / 2:
             break
 
     # For each row of text, how many rows of data follow before the next one. Row -1 stands for no headings.

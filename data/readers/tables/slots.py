@@ -65,9 +65,15 @@ def find_slots(headings: Sequence[str]) -> list[Slot]:
     return numbered if counts_a_day else []
 
 
+def _clock_or_midnight(found: re.Match[str]) -> str:
+    return found[1] or "00:00"
+
+
 def _slot(column: int, heading: str) -> Slot | None:
     # Equal headings, as in the hour that autumn repeats, have been given their column's number.
     text = heading.strip().removesuffix(f" ({column + 1})")
+    # A spreadsheet's time of day may come with its day zero, and 24:00 as the day after.
+    text = re.sub(r"^1900-01-01( 00:00:00)?$", "24:00", re.sub(r"^1899-12-3[01](?: (.+))?$", _clock_or_midnight, text))
     for form, pattern in _SLOT_PATTERNS.items():
         if not (found := pattern.fullmatch(text)):
             continue

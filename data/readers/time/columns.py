@@ -23,6 +23,8 @@ _END = {"end", "ending", "until", "to", "stop", "bis", "ende", "tot", "eind", "e
 _ABOUT_THE_ROW = {"updated", "created", "modified", "issue", "issued", "published", "exported", "run"}
 """Words for when a row was written, which is not the time that its value holds for."""
 _TIME = {"time", "timestamp", "datetime", "date", "ts", "t", "unix", "epoch", "index", "zeit", "datum", "column"}
+_DAY = {"day", "data", "fecha", "dia", "giorno", "tag", "jour"}
+"""Under these, 20260610 is a date. They are too common to make a count of seconds or days one."""
 _DATE_PARTS = (("year", "yr", "yyyy"), ("month", "mo", "mm"), ("day", "dy", "dd"))
 _HOUR = ("hour", "hr", "hh", "hour ending", "he", "stunde")
 
@@ -104,7 +106,8 @@ def form_of(sheet: Sheet, heading: str) -> TimeForm | None:
     half = len(sample) / 2
     dates = [found for found in map(split_stamp, sample) if found]
     named_as_time = bool(set(words(heading)) & (_TIME | _START | _END))
-    if dates and len(dates) >= half and (named_as_time or not sample[0].isdigit()):
+    named_as_day = named_as_time or bool(set(words(heading)) & _DAY)
+    if dates and len(dates) >= half and (named_as_day or not sample[0].isdigit()):
         if not all(re.fullmatch(f"({MIDNIGHT})?", clock) for _, clock in dates):
             return "stamp"
         days = pc.replace_substring_regex(sheet.cells[heading], f"[ T]({MIDNIGHT})$", "")

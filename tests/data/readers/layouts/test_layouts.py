@@ -54,6 +54,12 @@ def test_zeros_at_night_do_not_make_a_day_of_23_hours(series):
     assert "pad a day" in series(f"Date,{joined(HOURS)}\n2026-03-29,{joined(range(1, 24))},0\n", unit="kW").warnings[0]
 
 
+def test_a_workbook_whose_last_heading_is_the_midnight_after_its_day_zero(series, workbook):
+    headings = ["Date", *((hour / 24,) for hour in range(1, 25))]
+    content = workbook({"a": [headings, [(46036,), *range(1, 25)]]})
+    assert_counts_up(series(content, unit="kW"), "2026-01-13 23:00Z", 24)
+
+
 def test_times_across_in_reverse_order(series):
     content = f"{joined(HOURS[::-1])},Date\n{joined(range(24, 0, -1))},2026-01-14\n"
     assert_counts_up(series(content, unit="kW"), "2026-01-13 23:00Z", 24)
