@@ -27,9 +27,12 @@ def serve(
     quiet_prefect()
     _runs_until_stopped()
     with clean_exit(), suppress(KeyboardInterrupt), ExitStack() as stack:
+        from .live_serving import has_links, serve_with_links
         from .serving import load_served, serve_forever
 
         served = load_served(sites, out)
+        if has_links(served):
+            return serve_with_links(served, out.absolute(), host, port)
         require_password(host)
         if api := running_server():
             say("joining the Prefect server that is running already; --host and --port do not apply")
@@ -37,7 +40,7 @@ def serve(
             say("starting Prefect ...")
             api = stack.enter_context(new_server(host, port))
         stack.enter_context(joined(api))
-        serve_forever(served, out.absolute(), _links(api))
+        return serve_forever(served, out.absolute(), _links(api))
 
 
 def trigger(
@@ -51,9 +54,13 @@ def trigger(
     created = False
     try:
         with clean_exit():
-            from .reruns import request_rerun, reruns_of
+            from .reruns import hand_to_link, request_rerun, reruns_of
 
             reruns = reruns_of(site, state)
+            if (sent := reruns[0].sent) and sent.site.live:
+                hand_to_link(sent)
+                print(f"{sent.site.name}: the link takes up its vehicles, and then asks for set-points.")
+                return
             if not (api := running_server()):
                 raise ServerDown(f"No Prefect server is running. Start one with: chargeahead serve {site}")
             with joined(api):

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import datetime as dt
+import json
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..data.recorded import Recorded
 from ..data.site_file import load_portfolio
 from ..data.state_file import WrittenState, load_state
-from ..data.store import slug
+from ..data.store import slug, write
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Site
 from .running import say
@@ -34,6 +37,14 @@ def reruns_of(file: Path, state: Path | None) -> list[Rerun]:
     if reruns := [Rerun(site) for site in portfolio.sites if site.operation.state_file]:
         return reruns
     raise BadInput(f"{file.name}: operation.state_file is missing. Add it, or give the state with --state.")
+
+
+def hand_to_link(sent: WrittenState) -> None:
+    """With [live], the link's readings are the state. A sent one only adds what is promised or stated of vehicles."""
+    if not sent.state.vehicles:
+        raise BadInput(f"{sent.site.name} has [live], so --state can only say more of vehicles. List them, or omit it.")
+    vehicles = [vehicle.model_dump(mode="json", exclude_unset=True) for vehicle in sent.state.vehicles]
+    write(Recorded.of(sent.site).statements / f"{time.time_ns()}.json", json.dumps(vehicles))
 
 
 def request_rerun(rerun: Rerun) -> FlowRun:

@@ -177,7 +177,7 @@ def _timetable(portfolio: Portfolio) -> Iterator[str]:
         operation = site.operation
         if operation.state_file:
             minutes = operation.control_minutes or site.step_minutes
-            also = " and on a plug-in" if site.name in watched else ""
+            also = " and on a plug-in" if site.name in watched and watched[site.name].file else ""
             yield f"{site.name}: control every {minutes} min{also} from {operation.state_file}."
         else:
             yield f"{site.name}: control only on chargeahead trigger --state, since it has no operation.state_file."

@@ -5,7 +5,8 @@ process, the worker, while the process that the user started only waits. To stop
 
 1. kills the worker and all that it has started, which the store is built to survive;
 2. tells the Prefect server that their runs have ended;
-3. stops that server, if the worker started it.
+3. stops that server, if the worker started it;
+4. waits for any live link to release its batteries.
 
 If the supervisor is killed outright, the worker kills the rest and itself. Windows cannot fork, and has no supervisor.
 """
@@ -47,6 +48,8 @@ class Cleanup:
     """To be removed together with that server."""
     server_is_new: bool = False
     """While it creates its database, which is then among its files. It has nothing to save, and is killed at once."""
+    children: list[int] = field(default_factory=list)
+    """Leaders of process groups that stop by themselves once the worker is gone, such as a live link."""
     api: str | None = None
     api_headers: dict[str, str] = field(default_factory=dict)
     claims_folder: str | None = None
@@ -187,6 +190,9 @@ def _clean_up(worker: int, link: _Link, reason: str, began: float) -> Cleanup:
         _signal_group(cleanup.server_pid, signal.SIGKILL)
         _wait_for_group(cleanup.server_pid, began + _ALL_GONE_BY_SECONDS)
         _remove(cleanup.server_files)
+    for child in cleanup.children:
+        _wait_for_group(child, began + _ALL_GONE_BY_SECONDS)
+        _signal_group(child, signal.SIGKILL)
     return cleanup
 
 

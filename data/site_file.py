@@ -13,6 +13,7 @@ from ..models.core.errors import BadInput
 from ..models.core.schema.site import Portfolio, Site
 from ..models.network.safe_currents import safe_current_faults
 from .open_questions import open_questions
+from .recorded import with_live_defaults
 from .urdb.grid_keys import UrdbTariff, with_tariff
 from .validation import faults_of, read_text
 
@@ -64,7 +65,7 @@ def _site(path: Path, table: dict[str, Any]) -> Site:
         demand = fleet.get("demand") if isinstance(fleet, dict) else None
         if isinstance(demand, dict) and isinstance(demand.get("file"), str):
             fleet["demand"] = _read_toml(path.parent / demand.pop("file")) | demand
-    site = _validate(SiteFile, table, path)
+    site = with_live_defaults(_validate(SiteFile, table, path))
     if faults := list(safe_current_faults(site)):
         raise BadInput(*(f"{path.name}: {fault}" for fault in faults))
     return site

@@ -135,6 +135,15 @@ def file_hash(path: Path) -> str | None:
         return None
 
 
+def version_of(file: Path) -> tuple[int, int, int] | None:
+    """Changes whenever the file does. None if there is none."""
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 def write(path: Path, content: bytes | str) -> Ref:
     """Write a file atomically, unless it has this content already."""
     raw = content.encode() if isinstance(content, str) else content

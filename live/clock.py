@@ -17,3 +17,8 @@ class Clock:
 
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds / self.speed)
+
+
+def utc_text(instant: float) -> str:
+    """In whole seconds, as OCPP and the link's files have it."""
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(instant))

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-import highspy
 import numpy as np
 import scipy
 
@@ -17,9 +16,15 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import SolverError
 from ..core.tolerances import SOLVER_NOISE
 
-_STATUS = highspy.HighsModelStatus
 _FEASIBLE = 2
 """HiGHS's `primal_solution_status` once it has a feasible solution."""
+
+
+def _highspy() -> Any:
+    """Imported on first use, so that the live link can read a site file without loading a solver."""
+    import highspy
+
+    return highspy
 
 
 class Infeasible(SolverError):
@@ -91,7 +96,7 @@ class Highs:
     """A minimisation that can be changed and solved again."""
 
     def __init__(self) -> None:
-        self._highs: Any = highspy.Highs()
+        self._highs: Any = _highspy().Highs()
         self._integer = np.empty(0, dtype=np.intp)
         self.presolves_linear = True
         """Whether a solve without integers begins by presolving."""
@@ -180,16 +185,16 @@ class Highs:
             if start is not None:
                 known = np.flatnonzero(np.isfinite(start))
                 highs.setSolution(len(known), known.astype(np.int32), start[known])
-        status = self._run(deadline)
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInfeasible, _STATUS.kModelEmpty):
+        status, outcome = self._run(deadline), _highspy().HighsModelStatus
+        if status not in (outcome.kOptimal, outcome.kTimeLimit, outcome.kInfeasible, outcome.kModelEmpty):
             highs.clearSolver()  # a stale basis is the usual cause of numerical trouble
             status = self._run(deadline)
         info = highs.getInfo()
-        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        if status in (outcome.kInfeasible, outcome.kUnboundedOrInfeasible):
             raise Infeasible("the program has no solution")
-        if status == _STATUS.kTimeLimit and not (mixed and info.primal_solution_status == _FEASIBLE):
+        if status == outcome.kTimeLimit and not (mixed and info.primal_solution_status == _FEASIBLE):
             raise OutOfTime("the solver found no solution within the time limit")
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+        if status not in (outcome.kOptimal, outcome.kTimeLimit):
             raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
         objective = info.objective_function_value
         return Result(np.array(highs.getSolution().col_value), objective, info.mip_dual_bound if mixed else objective)
@@ -197,7 +202,7 @@ class Highs:
     def presolved(self) -> Linear | None:
         """A smaller linear program with the same least cost, unless presolving alone settles it."""
         self._highs.presolve()
-        status = highspy.HighsPresolveStatus
+        status = _highspy().HighsPresolveStatus
         if self._highs.getModelPresolveStatus() not in (status.kReduced, status.kNotReduced):
             return None
         lp = self._highs.getPresolvedLp()
@@ -227,13 +232,13 @@ class Highs:
         self.set(time_limit=deadline.left + (0.0 if len(self._integer) else self._highs.getRunTime()))
         self._highs.run()
         status = self._highs.getModelStatus()
-        if status == _STATUS.kTimeLimit:
+        if status == _highspy().HighsModelStatus.kTimeLimit:
             deadline.note_stop()
         return status
 
     @staticmethod
     def _check(status: Any) -> None:
-        if status == highspy.HighsStatus.kError:
+        if status == _highspy().HighsStatus.kError:
             raise SolverError("HiGHS refused the program; a number in the site's data is too large")
 
 

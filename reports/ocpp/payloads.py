@@ -25,18 +25,33 @@ def payload(periods: Periods) -> dict[str, Any]:
             for edge, kw in zip(periods.edges[:-1], periods.kw, strict=True)
         ],
     }
+    level = _stack_level(outlet)
+    return profile_request(settings.version, outlet.connector, profile_id, level, outlet.transaction, schedule)
+
+
+def profile_request(
+    version: str,
+    connector: int,
+    profile_id: int,
+    stack_level: int,
+    transaction: str | None,
+    schedule: dict[str, Any],
+    more: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """A TxProfile for a transaction, or else a TxDefaultProfile. `more` replaces or adds keys of the profile."""
     profile: dict[str, Any] = {
-        "stackLevel": _stack_level(outlet),
-        "chargingProfilePurpose": "TxDefaultProfile" if outlet.transaction is None else "TxProfile",
+        "stackLevel": stack_level,
+        "chargingProfilePurpose": "TxDefaultProfile" if transaction is None else "TxProfile",
         "chargingProfileKind": "Absolute",
+        **(more or {}),
     }
-    if outlet.transaction is not None:
-        profile["transactionId"] = int(outlet.transaction) if settings.version == "1.6" else outlet.transaction
-    if settings.version == "1.6":
+    if transaction is not None:
+        profile["transactionId"] = int(transaction) if version == "1.6" else transaction
+    if version == "1.6":
         profile = {"chargingProfileId": profile_id, **profile, "chargingSchedule": schedule}
-        return {"connectorId": outlet.connector, "csChargingProfiles": profile}
+        return {"connectorId": connector, "csChargingProfiles": profile}
     profile = {"id": profile_id, **profile, "chargingSchedule": [{"id": profile_id, **schedule}]}
-    return {"evseId": outlet.connector, "chargingProfile": profile}
+    return {"evseId": connector, "chargingProfile": profile}
 
 
 def _stack_level(outlet: Outlet) -> int:

@@ -1,11 +1,12 @@
 """The [live] table: how `serve` connects to a site's chargers, meters and batteries."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .base import Count, File, Flag, Name, NonNegative, Positive, Table, require
+from .base import Count, File, Flag, Name, Positive, Table, require
 from .modbus import ModbusDevice
 
 Port = Annotated[int, Field(strict=True, ge=0, le=65535)]
@@ -32,18 +33,22 @@ class Quirks(Table):
     """The only version of OCPP that they may use. Default: 1.6 if a charger offers it."""
     unit: Literal["A", "W"] | None = None
     """The unit of their limits. Default: amperes, unless a charger says that it takes only watts."""
-    whole_amps: Flag = False
-    """Whether limits are whole amperes instead of tenths."""
     default_profile_only: Flag = False
     """Whether a session's limits are sent as TxDefaultProfile, for chargers that accept a TxProfile and ignore it."""
     relative: Flag = False
     """Whether profiles are Relative, with one period, for chargers that ignore Absolute ones."""
-    min_amps: Positive = 6.0
-    """The least current that is offered. Some vehicles need 8 A."""
     never_pause: Flag = False
-    """Whether vehicles keep min_amps whatever it costs. A fuse still pauses them."""
+    """Whether vehicles keep their charger's min_amps whatever it costs. A fuse still pauses them."""
     obey_seconds: Positive = 15.0
     """A charger that still draws more than its limit after this long counts as fixed load."""
+
+    @model_validator(mode="after")
+    def _can_fall_back(self) -> Self:
+        cause = "a relative default profile could not fall back to safe_amps"
+        require(
+            (not (self.relative and self.default_profile_only), f"{cause}. Remove relative or default_profile_only.")
+        )
+        return self
 
 
 class Live(Table):
@@ -63,13 +68,15 @@ class Live(Table):
     """Whether a charger that has no password_env may connect. Anyone who reaches the port can then pose as it."""
     watch_only: Flag = False
     """Whether the link only records, and shows the limits that it would have sent."""
+    folder: Annotated[File, Field(validate_default=True)] = Path("recorded")
+    """The link keeps the state and the history in a folder within this one, named after the site."""
     guard_seconds: Annotated[Positive, Field(le=60)] = 2.0
     """How often the guard runs."""
     sample_seconds: Annotated[Count, Field(le=60)] = 10
     """How often chargers are asked to report their meters."""
     hold_minutes: Annotated[Positive, Field(ge=2, le=60)] = 15.0
-    """A charger falls to its safe_amps this long after the last limit that it got."""
-    deviation_kw: NonNegative | None = None
+    """With no word from the link, a charger falls to its safe_amps after this long, or rises to it after twice."""
+    deviation_kw: Positive | None = None
     """A change of the other load by this much starts a control run. Default: a fifth of the import limit."""
     page_port: Port = 9001
     """The status page is at http://PAGE_HOST:PAGE_PORT."""

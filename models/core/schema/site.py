@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import Annotated, ClassVar, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
 
 from pydantic import Field, model_validator
 
@@ -187,6 +187,11 @@ class Site(Demands):
                     'Set holidays at the top of the file, such as holidays = "US".'
                 )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _guarded_when_live(cls, table: Any) -> Any:
+        return _with_guard(table) if isinstance(table, dict) and table.get("live") is not None else table
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = Counter(asset.name for asset in self.assets)
@@ -212,6 +217,14 @@ class Site(Demands):
             ),
         )
         return self
+
+
+def _with_guard(table: dict[str, Any]) -> dict[str, Any]:
+    """With `plan.control.guard` true, unless it is given."""
+    plan = table.get("plan", {})
+    if isinstance(plan, dict) and isinstance(control := plan.get("control", {}), dict):
+        return {**table, "plan": {**plan, "control": {"guard": True, **control}}}
+    return table
 
 
 class Shift(Table):
@@ -245,6 +258,13 @@ class Portfolio(Table):
         return cls(
             name=site.name, description=site.description, sites=(site,), plan=site.plan, operation=site.operation
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _guarded_when_all_are_live(cls, table: Any) -> Any:
+        sites = table.get("sites") if isinstance(table, dict) else None
+        are_live = isinstance(sites, list | tuple) and all(isinstance(site, Site) and site.live for site in sites)
+        return _with_guard(table) if are_live else table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -59,7 +59,7 @@ class Charger(Table):
     whole_amps: Flag | None = None
     """Whether it takes only whole amperes instead of tenths. When absent: as its fleet's `ocpp.whole_amps`."""
     safe_amps: NonNegative | None = None
-    """What each connector gives when the charger hears nothing from ChargeAhead."""
+    """What each connector gives when the charger hears nothing from ChargeAhead. With `[live]`, by default min_amps."""
     password_env: Name | None = None
     """The environment variable that holds its OCPP password."""
 

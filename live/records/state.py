@@ -1,0 +1,60 @@
+"""The state file, as the link writes it for the controller."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...models.assets.fleet.keys import Fleet
+from ...models.core.schema.site import Site
+from ..chargers.connector import Connector
+from ..chargers.ledger import Ledger
+from ..chargers.session import Session
+from ..clock import utc_text
+from ..plant import PlantSample
+from .promises import remaining_kwh
+
+_DECIMALS = 3
+
+
+def state_document(
+    site: Site, ledger: Ledger, sample: PlantSample, measured_kw: Mapping[str, float], now: float
+) -> dict[str, Any]:
+    fleets = {fleet.name: fleet for fleet in site.of(Fleet)}
+    return {
+        "time": utc_text(now),
+        "site": site.name,
+        "measured_kw": {name: round(kw, _DECIMALS) for name, kw in measured_kw.items()},
+        "batteries": {name: {"soc": battery.soc} for name, battery in sample.batteries.items()},
+        **(
+            {
+                "vehicles": [
+                    _vehicle(fleets[charger.keys.fleet], connector, connector.session, now)
+                    for charger, connector in ledger.connectors
+                    if connector.session
+                ]
+            }
+            if site.chargers
+            else {}
+        ),
+    }
+
+
+def _vehicle(fleet: Fleet, connector: Connector, session: Session, now: float) -> dict[str, Any]:
+    draw = connector.draw(now)
+    known = {
+        "fleet": fleet.name,
+        "session": session.id,
+        "charger": session.charger,
+        "connector": session.connector,
+        "transaction": session.transaction,
+        "arrival": utc_text(session.arrival),
+        "delivered_kwh": round(session.energy_kwh, _DECIMALS),
+        "power_kw": round(draw.kw, _DECIMALS) if draw else None,
+        "phases": session.phases,
+        "pauses": session.pauses,
+        "driver": session.driver,
+        "stated_departure": session.stated_departure and utc_text(session.stated_departure),
+        "stated_energy_kwh": session.stated_energy_kwh,
+        "departure": session.promised_departure and utc_text(session.promised_departure),
+        "remaining_kwh": remaining_kwh(fleet, session),
+    }
+    return {key: value for key, value in known.items() if value is not None}

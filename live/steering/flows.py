@@ -1,0 +1,140 @@
+"""What flows through each metered point, as far as meters and forecasts tell."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.assets.fleet.connectors import Connectors
+from ...models.core.arrays import Floats
+from ...models.core.metered_point import MeteredPoint
+from ...models.core.schema.site import Site
+from ...models.core.schema.wiring import CONNECTION
+from ...models.network.wiring import Plug, Rows
+from ..chargers.ledger import Ledger
+from ..plant import PlantSample
+from .known import Known
+from .other_load import OtherLoad
+from .standing import Standing
+
+_METER_NOISE_AMPS = 0.2
+"""What a vehicle draws beyond its limit is made room for, unless it is less than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Arrays are by row, each in its point's own unit."""
+
+    points: Sequence[MeteredPoint]
+    lowest: Floats
+    highest: Floats
+    weights: Floats
+    """By row and connector: what one kW adds."""
+    connectors: Connectors
+    asset_weights: Mapping[str, Floats]
+    beside: Floats
+    """All that is to be allowed for beside the connectors' limits."""
+    drawn: Floats
+    balance_kw: float
+    """The import that goes with what the connectors last reported."""
+    import_kw: float | None
+    """None while the meter is silent. With no meter, it is an estimate."""
+    unsteered_kw: float | None
+    """The metered import, less the chargers and the batteries."""
+    measured_kw: Mapping[str, float]
+    """For the state and the history: the grid, PV, and a load if it is all that is left."""
+    meter_is_silent: bool
+
+    def weights_of(self, assets: Sequence[str]) -> Floats:
+        return np.array([self.asset_weights[name] for name in assets]).reshape(-1, len(self.points)).T
+
+
+class Gauge:
+    def __init__(self, site: Site, ledger: Ledger, *, has_grid_meter: bool) -> None:
+        self._site, self._ledger, self._has_grid_meter = site, ledger, has_grid_meter
+        with_chargers = {charger.fleet for charger in site.chargers}
+        self._assets = [asset.name for asset in site.assets if asset.name not in with_chargers]
+        self._other_load = OtherLoad()
+        self._wired_for: tuple[Rows, bytes] | None = None
+        self._sample: PlantSample | None = None
+
+    def read(
+        self, now: float, known: Known, standing: Standing, sample: PlantSample, expected_kw: Mapping[str, float]
+    ) -> Flows:
+        rows, other_load = known.rows, self._other_load
+        self._wire(rows, standing)
+        own_kw = {name: battery.kw for name, battery in sample.batteries.items()}
+        own_kw |= {name: -kw for name, kw in sample.pv_kw.items()}
+        unmeasured = [name for name in self._assets if name not in own_kw]
+        nothing = np.zeros(len(rows.points))
+        measured = sum((self._asset_weights[name] * kw for name, kw in own_kw.items()), nothing)
+        # Generation that nothing measures is not counted on.
+        expected = sum(
+            (self._asset_weights[name] * max(expected_kw.get(name, 0.0), 0.0) for name in unmeasured), nothing
+        )
+
+        amps, kw = standing.drawn_amps, standing.drawn_kw
+        drawn = self._through(amps, kw, standing)
+        if sample.grid and sample is not self._sample:
+            is_moving = standing.is_moving & standing.is_steered
+            least = np.where(is_moving, np.minimum(amps, standing.limit_amps), amps)
+            most = np.where(is_moving, np.maximum(amps, standing.most_amps), amps)
+            least_kw, most_kw = (kw + (bound - amps) * standing.kw_per_amp for bound in (least, most))
+            bounds = self._through(least, np.maximum(least_kw, 0.0), standing), self._through(most, most_kw, standing)
+            other_load.measure(now, rows, sample.grid, bounds[0] + measured, bounds[1] + measured)
+        self._sample = sample
+        is_metered = self._has_grid_meter and not other_load.is_silent(now)
+        is_seen = np.array([point.name == CONNECTION for point in rows.points])
+        if is_metered:
+            latest, highest = (
+                np.where(is_seen, by_row, expected) for by_row in (other_load.latest, other_load.highest)
+            )
+        else:
+            # The safe currents are chosen to fit beside any load, so they need no room that a silent meter cannot show.
+            latest = highest = np.where(is_seen & self._has_grid_meter, 0.0, expected)
+
+        is_complete = bool(standing.is_measured.all())
+        balance_kw = float((latest + measured + drawn)[0])
+        measured_kw = {name: max(kw, 0.0) for name, kw in sample.pv_kw.items()}
+        if sample.grid or not (self._has_grid_meter or unmeasured or not is_complete):
+            measured_kw["grid"] = sample.grid.kw if sample.grid else balance_kw
+        if sample.grid and is_complete and unmeasured == [load.name for load in self._site.fixed_loads][:1] != []:
+            measured_kw[unmeasured[0]] = max(float(latest[0]), 0.0)
+        return Flows(
+            rows.points,
+            *known.limits(now),
+            self._weights,
+            self._connectors,
+            self._asset_weights,
+            highest + measured + self._excess(standing),
+            latest + measured + drawn,
+            balance_kw,
+            sample.grid.kw if sample.grid else None if self._has_grid_meter and not is_metered else balance_kw,
+            float(latest[0]) - sum(sample.pv_kw.values()) if is_metered else None,
+            measured_kw,
+            meter_is_silent=self._has_grid_meter and not is_metered,
+        )
+
+    def _through(self, amps: Floats, kw: Floats, standing: Standing) -> Floats:
+        """Currents count in the rows of a phase, and powers in the others, since the voltage may not be the nominal."""
+        return np.where(self._is_current, self._weights @ (amps * standing.kw_per_amp), self._weights @ kw)
+
+    def _excess(self, standing: Standing) -> Floats:
+        """What the steered vehicles draw beyond their limits, while they still count as obeying."""
+        is_counted = standing.is_steered & (standing.most_amps > 0) & (standing.limit_amps == standing.most_amps)
+        amps = standing.drawn_amps - standing.limit_amps
+        kw = standing.drawn_kw - standing.limit_amps * standing.kw_per_amp
+        amps = np.where(is_counted & (amps > _METER_NOISE_AMPS), amps, 0.0)
+        kw = np.where(is_counted & (kw > _METER_NOISE_AMPS * standing.kw_per_amp), kw, 0.0)
+        return self._through(amps, kw, standing) * (not self._ledger.live.watch_only)
+
+    def _wire(self, rows: Rows, standing: Standing) -> None:
+        if self._wired_for == (rows, standing.phases.tobytes()):
+            return
+        self._wired_for = rows, standing.phases.tobytes()
+        wired = rows.wired(Plug(charger.keys.fleet, charger.id, one.phases) for charger, one in self._ledger.connectors)
+        self._weights: Floats = wired.weights.toarray()
+        self._connectors = wired.connectors
+        by_asset = rows.wired(map(Plug, self._assets)).weights.toarray().T
+        self._asset_weights = dict(zip(self._assets, by_asset, strict=True))
+        self._is_current = np.array([bool(point.phase) for point in rows.points])

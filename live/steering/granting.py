@@ -1,0 +1,80 @@
+"""Turns the guard's answer into limits to send. A limit rises only into room that is free for certain."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.core.arrays import Flags, Floats
+from ...models.core.tolerances import SOLVER_NOISE
+from ..chargers.connector import Connector
+from .standing import Mode, Standing
+
+DEAD_BAND_AMPS = 0.5
+"""A smaller change is not sent unless a limit needs it, since a charger writes each profile to its flash memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """What the metered points leave for the connectors."""
+
+    weights: Floats
+    """By row and connector: what one ampere adds to the row."""
+    free: Floats
+    """By row: with the batteries at what the guard wants of them."""
+    free_now: Floats
+    """With each battery at that or at what it draws, whichever is more."""
+
+    def overloaded(self, amps: Floats) -> Flags:
+        """The connectors behind a point that these currents would overload."""
+        return np.asarray(self.weights[self.weights @ amps > self.free + SOLVER_NOISE].any(axis=0))
+
+
+def with_idle_closed(target_amps: Floats, standing: Standing, stays_closed: Flags, room: Room) -> tuple[Floats, Flags]:
+    """The currents to count on, and the idle connectors whose safe current is needed by others.
+
+    A vehicle that plugs in at a closed one waits a few seconds, until the others have made room.
+    """
+    is_open = (standing.mode == Mode.IDLE) & ~stays_closed
+    amps = np.where(is_open, standing.safe_amps, target_amps)
+    # Those that are closed already go first, so that the fewest are sent anything.
+    order = np.argsort(standing.limit_amps, kind="stable")
+    to_close = np.zeros(len(amps), dtype=bool)
+    for row in np.flatnonzero(room.weights @ amps > room.free + SOLVER_NOISE):
+        freed = (room.weights[row] * amps * is_open)[order]
+        excess = room.weights[row] @ amps - room.free[row]
+        chosen = order[(freed > 0) & (freed.cumsum() - freed < excess - SOLVER_NOISE)]
+        to_close[chosen], amps[chosen] = True, 0.0
+    return amps, to_close
+
+
+def granted_amps(target_amps: Floats, counted_amps: Floats, standing: Standing, min_amps: Floats, room: Room) -> Floats:
+    """Each connector's limit from now on. `counted_amps` is what all of them will draw at most, once they follow."""
+    limit_amps = standing.limit_amps
+    is_slight = (np.abs(target_amps - limit_amps) < DEAD_BAND_AMPS - SOLVER_NOISE) & (standing.mode == Mode.STEERED)
+    is_needed = room.overloaded(np.where(is_slight, np.maximum(limit_amps, counted_amps), counted_amps))
+    amps = np.where((target_amps < limit_amps) & (is_needed | ~is_slight), target_amps, limit_amps)
+
+    most_amps = np.where(standing.is_fixed, standing.reserved_amps, standing.most_amps)
+    free = room.free_now - room.weights @ most_amps
+    rising = np.flatnonzero((target_amps > limit_amps) & ~is_slight)
+    for column in rising[np.argsort(limit_amps[rising], kind="stable")]:
+        weights = room.weights[:, column]
+        fits_amps = most_amps[column] + np.min(free[weights > 0] / weights[weights > 0]) + SOLVER_NOISE
+        if fits_amps >= target_amps[column]:
+            amps[column] = target_amps[column]
+        elif limit_amps[column] == 0 and fits_amps >= min_amps[column]:
+            amps[column] = min_amps[column]  # it can begin while the others are still on their way down
+        free -= weights * max(amps[column] - most_amps[column], 0.0)
+    return amps
+
+
+def grant(connector: Connector, amps: float, now: float, longest_seconds: float = math.inf) -> None:
+    """Has the limit sent, unless the charger holds it already and it is far from its end."""
+    profile, holding = connector.profile, connector.holding
+    held = None if profile.is_stale or profile.unanswered else profile.held
+    is_held = held is not None and holding.amps_now(held, now) == amps
+    if held and is_held and (amps == holding.safe_amps or not holding.needs_renewal(held, now, longest_seconds)):
+        connector.want(None, now)
+    else:
+        connector.want(holding.limit(amps, now, longest_seconds), now)

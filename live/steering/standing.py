@@ -1,0 +1,111 @@
+"""How each connector stands at one instant, as arrays in the order of the ledger's connectors."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ...models.core.arrays import Flags, Floats, Ints
+from ..chargers.charger import Charger
+from ..chargers.connector import SILENT_SECONDS, Connector
+from ..chargers.ledger import Ledger
+
+_SETTLING_SECONDS = 60.0
+"""For this long after a new limit, a vehicle may be on its way to it."""
+_FRESH_SECONDS = 2.0
+"""A meter value that is no older than this shows what flows now, even then."""
+_MOST_REFUSALS = 3
+
+
+class Mode(IntEnum):
+    IDLE = 0
+    """It has no vehicle, and can be closed if others need its safe current."""
+    STEERED = 1
+    DISOBEYS = 2
+    SILENT = 3
+    """Its socket is closed, it does not answer, or its meter does not report."""
+    REFUSES = 4
+    RESERVED = 5
+    """All is well with it, but it cannot be sent a limit just now."""
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    mode: Ints
+    has_vehicle: Flags
+    phases: Ints
+    kw_per_amp: Floats
+    safe_amps: Floats
+    limit_amps: Floats
+    """What it has been granted last."""
+    most_amps: Floats
+    """The most that can flow through it."""
+    is_measured: Flags
+    drawn_kw: Floats
+    drawn_amps: Floats
+    """With `drawn_kw`: zero where it is not measured."""
+    has_currents: Flags
+    is_moving: Flags
+    """Whether its draw may have changed since it was measured."""
+
+    @classmethod
+    def of(cls, ledger: Ledger, now: float) -> "Standing":
+        rows = [_row(charger, connector, now, ledger.live.watch_only) for charger, connector in ledger.connectors]
+        columns = np.array(rows, dtype=float).reshape(-1, len(_TYPES)).T
+        return cls(*(column.astype(kind) for column, kind in zip(columns, _TYPES, strict=True)))
+
+    @property
+    def is_steered(self) -> Flags:
+        return np.asarray(self.mode == Mode.STEERED)
+
+    @property
+    def is_fixed(self) -> Flags:
+        return np.asarray(self.mode > Mode.STEERED)
+
+    @property
+    def reserved_amps(self) -> Floats:
+        """For a connector that is fixed load. It may fall back to its safe current, or start a vehicle on that."""
+        return np.maximum(self.most_amps, self.safe_amps)
+
+
+_TYPES = (np.intp, bool, np.intp, float, float, float, float, bool, float, float, bool, bool)
+
+
+def _row(charger: Charger, connector: Connector, now: float, is_watch_only: bool) -> tuple[float, ...]:
+    if not is_watch_only:
+        connector.judge(now)
+    draw, most_amps = connector.draw(now), connector.most_amps(now)
+    limit = connector.wanted or connector.held()
+    changed_at = max(connector.accepted_at, connector.live_since)
+    is_moving = draw is None or (now - changed_at < _SETTLING_SECONDS and now - draw.time > _FRESH_SECONDS)
+    return (
+        _mode(charger, connector, now, is_measured=draw is not None),
+        connector.session is not None,
+        connector.phases,
+        connector.kw_per_amp,
+        connector.safe_amps,
+        connector.holding.amps_now(limit, now) if limit else most_amps,
+        most_amps,
+        draw is not None,
+        *((draw.kw, draw.amps, draw.has_currents) if draw else (0.0, 0.0, False)),
+        is_moving and connector.session is not None and not is_watch_only,
+    )
+
+
+def _mode(charger: Charger, connector: Connector, now: float, *, is_measured: bool) -> Mode:
+    if not charger.is_online:
+        return Mode.SILENT
+    if connector.refusals >= _MOST_REFUSALS and now < connector.retry_at:
+        return Mode.REFUSES
+    if connector.disobeying_amps:
+        return Mode.DISOBEYS
+    if now - connector.wanted_since > charger.quirks.obey_seconds:
+        return Mode.REFUSES if connector.refusals else Mode.SILENT
+    if not is_measured and now - connector.live_since > SILENT_SECONDS:
+        return Mode.SILENT
+    # A relative profile has one period, so as a default it could not fall back to the safe current.
+    if charger.quirks.relative and connector.profile is connector.default:
+        return Mode.RESERVED
+    if connector.session:
+        return Mode.STEERED
+    return Mode.RESERVED if now < connector.doubted_until else Mode.IDLE
