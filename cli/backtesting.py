@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..models.core.choices import Knowledge
 from ..models.core.errors import BadInput
 from .options import Dask, Json, Out, SitePath, day_option
 from .running import clean_exit, finish, run_flow
@@ -24,9 +25,14 @@ def backtest(
     policies: Annotated[
         str, typer.Option(metavar="METHOD:CONTROLLER,...", help="To compare with the site's own and the baselines.")
     ] = "",
-    stated: Annotated[
-        bool, typer.Option("--stated", help="Tell the controller what drivers said, not what they went on to do.")
-    ] = False,
+    knowledge: Annotated[
+        Knowledge | None,
+        typer.Option(
+            help="What the controller learns of a logged vehicle on arrival: its real departure and energy, what its "
+            "driver said, or neither. Default: stated if the log has statements, and otherwise none."
+        ),
+    ] = None,
+    stated: Annotated[bool, typer.Option("--stated", help="The same as --knowledge stated.")] = False,
     workers: Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")] = None,
     dask: Dask = None,
     out: Out = Path("out"),
@@ -36,11 +42,12 @@ def backtest(
     with clean_exit():
         from ..data.site_file import load_portfolio
         from ..models.simulation.backtest.months import months_of
-        from ..models.simulation.backtest.policies import policy_names
+        from ..models.simulation.backtest.policies import knowledge_asked, policy_names
 
         # Checked here first, so that a typing error is reported without the wait for a server.
         asked = [name for name in policies.split(",") if name.strip()]
         policy_names(asked)
+        knowledge = knowledge_asked(knowledge, stated)
         months_of(first, last)
         load_portfolio(site)
         if workers and dask:
@@ -52,7 +59,7 @@ def backtest(
             first_day=first,
             last_day=last,
             policies=asked,
-            stated=stated,
+            knowledge=knowledge,
             out=out.absolute(),
         )
     finish(summary, _lines(summary), as_json=json)
@@ -66,6 +73,7 @@ def _lines(summary: BacktestSummary) -> list[str]:
     cost_parts = f"{f'energy, {days}':>18}{f'peak, {months}':>17}" * has_peak_charge
     lines = [
         f"{summary.name}, {summary.first_day} to {summary.last_day}: {days} played",
+        summary.what_was_known,
         f"{'policy':<24}{f'cost, {summary.currency}':>14}{cost_parts}"
         f"{'captured':>10}{'short, kWh':>12}{'violations':>12}",
     ]
@@ -75,6 +83,10 @@ def _lines(summary: BacktestSummary) -> list[str]:
         lines.append(
             f"{name:<24}{result.cost:>14,.2f}{cost_parts}{captured:>10}{result.shortfall_kwh:>12,.1f}{result.violations:>12}"
         )
+    saved = summary.policies["rule"].cost - summary.policies["default"].cost
+    lines.append(
+        f"The default costs {abs(saved):,.2f} {summary.currency} {'less' if saved >= 0 else 'more'} than rule."
+    )
     advice = summary.recommendation
     return [
         *lines,

@@ -10,6 +10,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer, field_validator
 
 from ..models.assets.files import StateFile
+from ..models.control.guard.orders import Orders
 from ..models.control.intake import Intake
 from ..models.core.schema.demand_charges import Peaks
 from ..models.core.schema.state import State
@@ -121,6 +122,9 @@ class ControlMemory(DocumentPart):
     intakes: tuple[Intake, ...] = ()
     offered_kw: float = 0.0
     """The part of the set-points that went to vehicles which had stopped drawing."""
+    open_share: float = 0.0
+    """Of the vehicles that were last seen: the share whose departure nobody had promised."""
+    guard: Orders | None = None
 
     @field_validator("state", mode="before")
     @classmethod

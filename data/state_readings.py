@@ -95,6 +95,10 @@ class _Mender:
             vehicle["departure"] = now
             self.warnings.append(f"{place}departure has no value, so the vehicle may leave at any moment.")
         ranges = {"soc": STATE_OF_CHARGE, "max_kw": _POSITIVE, "capacity_kwh": _POSITIVE, "connector": _POSITIVE}
+        ranges |= dict.fromkeys(("stated_energy_kwh", "offered_kw", "pauses"), NOT_NEGATIVE)
+        ranges |= {"power_kw": _ANY, "delivered_kwh": _ANY if vehicle.get("mode") == "v2g" else NOT_NEGATIVE}
+        if isinstance(vehicle.get("stated_departure"), str) and _is_missing(vehicle["stated_departure"]):
+            del vehicle["stated_departure"]
         self.optional(vehicle, place, ranges | {"phases": _PHASES})
 
     def mend(self, table: dict[str, Any], key: str, place: str, allowed: Plausible, instead: str) -> None:

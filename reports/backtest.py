@@ -7,35 +7,38 @@ import pandas as pd
 
 from ..models.core.words import counted
 from ..models.simulation.backtest.compare import TAIL
-from ..models.simulation.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
+from ..models.simulation.backtest.policies import DEFAULT, PERFECT, RULE, UNCONTROLLED
 from ..models.simulation.backtest.summary import BacktestSummary, PolicyResult
+from .backtest_drivers import drivers_sections
 from .blocks import Bullets, Chart, Code, Headline, Headlines, ReportTable, Section, Tone
 from .charts import Canvas
 from .figures import bill_table, saving_headline
 from .html import html_page
 from .markdown import markdown_page
 from .palette import INK, MUTED, SERIES
-from .words import long_date, money, number, quantity
+from .words import long_date, money, number, percent, quantity
 
 _MARKERS = "osD^vP"
 """matplotlib's codes for the shapes that tell the policies apart."""
-_WELL_DELIVERED_SHARE = 0.999
+_WELL_DELIVERED_SHARE = 0.99
 """From this share of the deliverable energy on, the headline is shown as good."""
 _RANKING_LEAD = (
     "uncontrolled charges on arrival and leaves batteries idle. perfect knows all days in advance, and no policy "
-    "that keeps the limits can cost less. mpc plans and controls on the forecast alone. default is the site file's "
+    "that keeps the limits can cost less. rule is ordinary load management: a fixed cap, chosen on earlier days, "
+    "and no forecast. mpc plans and controls on the forecast alone. default is the site file's "
     "method and controller. Cost includes a price on undelivered energy and on energy taken from storage."
 )
 
 
-def backtest_page(summary: BacktestSummary, daily: pd.DataFrame, description: str = "") -> str:
-    """`daily` has each policy's cost by day, without the peak charge."""
+def backtest_page(summary: BacktestSummary, daily: pd.DataFrame, short: pd.DataFrame, description: str = "") -> str:
+    """`daily` has each policy's cost by day, without the peak charge. `short` has the sessions that were left short."""
     bills = {name: result.components for name, result in summary.policies.items()}
     sections = [
-        Section("", [_headlines(summary)]),
+        Section("", [_headlines(summary), summary.what_was_known]),
         Section("Warnings", [Bullets(summary.warnings)], alert=True),
         Section("Ranking", [_ranking(summary)], _RANKING_LEAD),
         _recommendation(summary),
+        *drivers_sections(summary, short),
         Section("Cost and risk", [_risk_chart(summary), _saving_chart(summary, daily), _risk_table(summary)]),
         Section("Cost by component", [bill_table(bills, summary.currency)]),
         *_demand_charges(summary),
@@ -44,7 +47,10 @@ def backtest_page(summary: BacktestSummary, daily: pd.DataFrame, description: st
 
 
 def backtest_markdown(summary: BacktestSummary) -> str:
-    sections = [Section("", [_headlines(summary), _ranking(summary), _risk_chart(summary)]), _recommendation(summary)]
+    sections = [
+        Section("", [_headlines(summary), summary.what_was_known, _ranking(summary), _risk_chart(summary)]),
+        _recommendation(summary),
+    ]
     return markdown_page(f"{summary.name}: backtest", _subtitle(summary), [*sections, *_demand_charges(summary)])
 
 
@@ -56,10 +62,18 @@ def _headlines(summary: BacktestSummary) -> Headlines:
     default, uncontrolled, perfect = (summary.policies[name] for name in (DEFAULT, UNCONTROLLED, PERFECT))
     currency = summary.currency
     days = counted(summary.days, "day")
+    rule = summary.policies[RULE]
+    over_rule = rule.cost - default.cost
     items = [
         Headline(
+            "Saved over load management" if over_rule >= 0 else "Lost against load management",
+            money(abs(over_rule), currency),
+            f"rule cost {money(rule.cost, currency)}",
+            "good" if over_rule >= 0 else "bad",
+        ),
+        Headline(
             "Cost of the default", money(default.cost, currency), f"{money(uncontrolled.cost, currency)} uncontrolled"
-        )
+        ),
     ]
     saved = uncontrolled.energy_cost - default.energy_cost
     note = f"in {days}"
@@ -69,14 +83,14 @@ def _headlines(summary: BacktestSummary) -> Headlines:
         items.append(saving_headline("the peak", uncontrolled.peak_charge - default.peak_charge, currency, months))
     else:
         if default.captured:
-            note = f"{_share(default.captured)} of the possible {money(uncontrolled.cost - perfect.cost, currency)}"
+            note = f"{percent(default.captured)} of the possible {money(uncontrolled.cost - perfect.cost, currency)}"
         items.append(saving_headline("energy", saved, currency, note))
     if uncontrolled.peak_kw or default.peak_kw:
         peaks = f"{quantity(uncontrolled.peak_kw, 'kW')} uncontrolled"
         items.append(Headline("Peak import", quantity(default.peak_kw, "kW"), peaks))
     if default.delivered is not None:
         tone: Tone = "good" if default.delivered >= _WELL_DELIVERED_SHARE else "bad"
-        items.append(Headline("Delivered", _share(default.delivered, 2), "of the deliverable charging", tone))
+        items.append(Headline("Delivered", percent(default.delivered, 2), "of the deliverable charging", tone))
     return Headlines(
         [*items, Headline("Limits broken", number(default.violations), tone="bad" if default.violations else "good")]
     )
@@ -99,8 +113,8 @@ def _ranking(summary: BacktestSummary) -> ReportTable:
     header += ["Shortfall, kWh", "Delivered", "Violations"]
     rows = [
         [
-            *(name, money(result.cost), _share(result.captured), *above_default(name, result)),
-            *(quantity(result.shortfall_kwh), _share(result.delivered, 2), number(result.violations)),
+            *(name, money(result.cost), percent(result.captured), *above_default(name, result)),
+            *(quantity(result.shortfall_kwh), percent(result.delivered, 2), number(result.violations)),
         ]
         for name, result in summary.policies.items()
     ]
@@ -133,11 +147,24 @@ def _recommendation(summary: BacktestSummary) -> Section:
 
 
 def _risk_table(summary: BacktestSummary) -> ReportTable:
-    header = ["Policy", "Mean day", f"Dearest {TAIL:.0%} of days", "Worst day", "Peak, kW", "Battery cycles"]
+    header = [
+        "Policy",
+        "Mean day",
+        f"Dearest {TAIL:.0%} of days",
+        "Worst day",
+        "Peak, kW",
+        "Overruns",
+        "Battery cycles",
+    ]
     rows = [
         [
             *(name, money(result.mean_day), money(result.cvar), money(result.worst_day), number(result.peak_kw)),
-            *(number(result.battery_cycles, 1), _share(result.coverage), number(result.solve_seconds, 1)),
+            *(
+                number(result.overruns),
+                number(result.battery_cycles, 1),
+                percent(result.coverage),
+                number(result.solve_seconds, 1),
+            ),
         ]
         for name, result in summary.policies.items()
     ]
@@ -178,7 +205,3 @@ def _saving_chart(summary: BacktestSummary, daily: pd.DataFrame) -> Chart:
 def _color(summary: BacktestSummary, policy: str) -> str:
     others = [DEFAULT, *sorted(summary.policies.keys() - {DEFAULT, PERFECT, UNCONTROLLED})]
     return {PERFECT: INK, UNCONTROLLED: MUTED}.get(policy) or SERIES[others.index(policy) % len(SERIES)]
-
-
-def _share(value: float | None, decimals: int = 1) -> str:
-    return "" if value is None else f"{number(100 * value, decimals)}%"

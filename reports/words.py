@@ -33,3 +33,7 @@ def stamp(instant: float, timeline: Timeline) -> str:
     moment = local(instant, timeline.timezone)
     twice = moment.utcoffset() != moment.replace(fold=1 - moment.fold).utcoffset()
     return timeline.label(instant) + (f" {moment:%Z}" if twice else "")
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return "" if share is None else f"{number(100 * share, decimals)}%"

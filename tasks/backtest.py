@@ -11,6 +11,7 @@ from prefect.context import FlowRunContext
 
 from ..data.store import Store, parquet_bytes, read_table, write
 from ..models.core.billing_periods import BillingPeriod
+from ..models.core.choices import Knowledge
 from ..models.core.errors import BadInput
 from ..models.core.schema.settings import PlanSettings
 from ..models.core.schema.site import Portfolio
@@ -25,9 +26,10 @@ from ..models.simulation.backtest.compare import (
     recommend,
 )
 from ..models.simulation.backtest.demand import beyond_the_backtest
-from ..models.simulation.backtest.months import check_history, months_of
+from ..models.simulation.backtest.months import check_history, has_statements, months_of
 from ..models.simulation.backtest.moving import Exchange
 from ..models.simulation.backtest.parts import perfect_together, played_month, played_together
+from ..models.simulation.backtest.sessions import left_short
 from ..models.simulation.backtest.summary import BacktestSummary
 from ..models.simulation.backtest.timetable import timetable_warnings
 from ..reports.backtest import backtest_markdown, backtest_page
@@ -40,6 +42,7 @@ from .stage import stage
 class Checked(Output):
     playable_months: list[AskedMonth]
     """Those that have a day to play."""
+    has_statements: bool
 
 
 class Compared(Report):
@@ -81,12 +84,20 @@ def check(store: Store, tied: TiedSites, first: dt.date, last: dt.date, stated: 
         for site, own in zip(tied.sites, by_site, strict=True)
         for warning in own
     ]
-    return Checked(warnings=warnings, playable_months=playable)
+    return Checked(
+        warnings=warnings, playable_months=playable, has_statements=any(has_statements(history) for _, history in sites)
+    )
 
 
 @stage("play")
 def play(
-    store: Store, tied: TiedSites, month: AskedMonth, settings: PlanSettings | None, stated: bool, earlier: list[Output]
+    store: Store,
+    tied: TiedSites,
+    month: AskedMonth,
+    settings: PlanSettings | None,
+    knowledge: Knowledge,
+    by_rule: bool,
+    earlier: list[Output],
 ) -> Output:
     """A month under one policy, after the months that are tied to it. With no settings, it is played uncontrolled."""
     sites, before = tied.read(), [read_table(part.files["days"].path) for part in earlier]
@@ -95,9 +106,9 @@ def play(
     def play_site(place: int, exchange: Exchange | None) -> pd.DataFrame:
         site, inputs = sites[place]
         own = [days[days["site"] == site.name] for days in before]
-        return played_month(months[place], inputs, settings, stated=stated, earlier=own, exchange=exchange)
+        return played_month(months[place], inputs, settings, knowledge, by_rule=by_rule, earlier=own, exchange=exchange)
 
-    return _kept(store, tied, played_together(months, tied.shifts, settings, play_site))
+    return _kept(store, tied, played_together(months, tied.shifts, None if by_rule else settings, play_site))
 
 
 @stage("bound")
@@ -131,6 +142,7 @@ def compare(
     parts: list[tuple[str, Output]],
     first: dt.date,
     last: dt.date,
+    knowledge: Knowledge,
     warnings: list[str],
 ) -> Compared:
     """Each part comes with the name of its policy."""
@@ -144,6 +156,8 @@ def compare(
         days=days["day"].nunique(),
         months=months_played(days),
         currency=portfolio.sites[0].currency,
+        knowledge=knowledge,
+        guard=portfolio.plan.control.guard,
         policies=measures(days),
         recommendation=recommend(days, portfolio.plan),
     )
@@ -153,8 +167,11 @@ def compare(
     table = days.reindex(columns=["policy", "site", "day", "shortfall_kwh", "violations", "peak_kw"], fill_value=0.0)
     table = table.assign(day=table["day"].dt.date, cost=components.sum(axis=1).to_numpy())
     files = {"daily": write(folder / "daily.parquet", parquet_bytes(table.join(components.reset_index(drop=True))))}
+    files["short"] = write(
+        folder / "left_short.parquet", parquet_bytes(short := left_short(days, portfolio.sites[0].timezone))
+    )
     files |= report_files(
-        page=write(folder / "report.html", backtest_page(summary, daily, portfolio.description)),
+        page=write(folder / "report.html", backtest_page(summary, daily, short, portfolio.description)),
         markdown=write(folder / "summary.md", backtest_markdown(summary)),
     )
     return Compared(files=files, summary=summary)

@@ -10,14 +10,14 @@ from ..data.published import publish, replan_path, site_plan
 from ..data.store import Store
 from ..models.assets.states import initial_start, state_at
 from ..models.control.caps import curtailed_kw
-from ..models.control.decide import decide
+from ..models.control.decide import as_counted_on, decide
+from ..models.control.drivers import habits_of
+from ..models.control.guard.orders import Orders
 from ..models.control.measured_state import start_from
-from ..models.control.meters import with_other_load
-from ..models.control.offers import counted_on
+from ..models.control.observation import OPEN_HORIZON_HOURS, Outset, situation_of
 from ..models.control.recent import look_back
 from ..models.control.replanning import rest_of_day
 from ..models.control.situation import RecentWeeks, Situation
-from ..models.control.within_step import anchored
 from ..models.core.days import Day
 from ..models.core.problem import Problem
 from ..models.core.results import ControlSummary
@@ -30,7 +30,6 @@ from ..models.core.start import Start
 from ..models.core.timeline import HOUR, local
 from ..models.planning.plan import make_plan
 from ..models.planning.play import play
-from ..models.planning.posing import told_apart
 from ..models.planning.rules import safe_rule
 from ..models.planning.shortfall import control_warnings
 from ..models.planning.site_plan import SitePlan
@@ -53,6 +52,8 @@ class Decided(Output):
     """A controller's answer. Its files are the tables of its look ahead, whose first step is the set-points."""
 
     summary: ControlSummary
+    orders: Orders | None = None
+    """For the guard, if one runs."""
 
 
 @stage("look back")
@@ -66,13 +67,12 @@ def recent_weeks(
 def solve_rest_of_day(
     store: Store, prepared: Prepared, present: Present, plan: Output, settings: PlanSettings
 ) -> Solved:
-    situation, warnings = _situation(prepared, present, plan, settings.control)
-    situation = replace(situation, start=counted_on(situation.day.site, situation.start, situation.most_kw))
+    situation, warnings = _situation(prepared, present, plan, settings.control, RecentWeeks())
     # The next set-points wait for this solve, so it gets no more time than a controller does.
     hurried = settings.model_copy(
         update={"time_limit_seconds": min(settings.time_limit_seconds, settings.control.time_limit_seconds)}
     )
-    return plan_output(store, prepared.site.name, make_plan([rest_of_day(situation)], hurried), warnings)
+    return plan_output(store, prepared.site.name, make_plan([rest_of_day(as_counted_on(situation))], hurried), warnings)
 
 
 @stage("publish replan")
@@ -98,10 +98,8 @@ def control(
 ) -> Decided:
     began = time.perf_counter()
     site = prepared.site
-    situation, warnings = _situation(prepared, present, plan, settings)
-    at_step_start = start_from(site, present.at_step_start, initial_start(site)) if present.at_step_start else None
-    start = anchored(site, situation.start, at_step_start, present.step_kwh)
-    decided = decide(replace(situation, start=start, recent=recent))
+    situation, warnings = _situation(prepared, present, plan, settings, recent)
+    decided = decide(situation)
     problem = decided.foreseen
     sessions = {name: charging.sessions for name, charging in decided.ahead.vehicles.items()}
     ahead = SitePlan(replace(problem, forecast=Day(problem.forecast.power_kw, sessions)), decided.ahead)
@@ -121,31 +119,26 @@ def control(
     if total_kwh(shortfall for shortfall in ahead.shortfalls if not shortfall.of_whole_day):
         summary = summary.troubled("shortfall")
     files = store.keep(plan_tables([ahead], extras=False))
-    return Decided(files=files, summary=summary, final=decided.controller != "fallback")
+    return Decided(files=files, summary=summary, orders=decided.orders, final=decided.controller != "fallback")
 
 
 def _situation(
-    prepared: Prepared, present: Present, plan: Output, settings: ControlSettings
+    prepared: Prepared, present: Present, plan: Output, settings: ControlSettings, recent: RecentWeeks
 ) -> tuple[Situation, list[str]]:
     """What a controller or a replan is given, with warnings. The horizon runs on to the last departure."""
     site, state, expected = prepared.site, present.state, present.expected
     now = state.time.timestamp()
-    vehicles = [*(state.vehicles or ()), *((expected.vehicles or ()) if expected else ())]
+    departures = [
+        vehicle.departure.timestamp() if vehicle.departure else now + OPEN_HORIZON_HOURS * HOUR
+        for vehicle in (*(state.vehicles or ()), *((expected.vehicles or ()) if expected else ()))
+    ]
     # A vehicle that has overstayed still gets an hour in which to charge.
-    until = max((max(vehicle.departure.timestamp(), now + HOUR) for vehicle in vehicles), default=0.0)
-    day, warnings = prepared.problem(present.day_start, until=until)
+    day, warnings = prepared.problem(present.day_start, until=max(*departures, now + HOUR) if departures else 0.0)
     before = _start_under_safe_rule(day, now) if expected is None else start_from(site, expected, initial_start(site))
-    most_kw = {
-        (intake.fleet, intake.session): intake.most_kw
-        for intake in present.meters.intakes
-        if intake.most_kw is not None
-    }
-    day, start = told_apart(day, start_from(site, state, before, dict(day.forecast.sessions)))
-    day, measured_kw = with_other_load(day, present.meters)
-    planned = site_plan(plan.files, site.name) if plan.files else None
-    previous_kw = {(fleet, session): kw for fleet, session, kw in present.previous_kw}
-    guide = planned.guide if planned else None
-    return Situation(day, now, start, measured_kw, guide, settings, RecentWeeks(), previous_kw, most_kw), warnings
+    at_step_start = start_from(site, present.at_step_start, initial_start(site)) if present.at_step_start else None
+    guide = planned.guide if plan.files and (planned := site_plan(plan.files, site.name)) else None
+    habits = habits_of(site, inputs_of([prepared.inputs["sessions"]]), day.timeline.day)
+    return situation_of(Outset(day, guide, settings, recent, habits), present, before, at_step_start), warnings
 
 
 def _start_under_safe_rule(day: Problem, now: float) -> Start:

@@ -9,11 +9,11 @@ from ..data.paid_peak import PaidPeaks
 from ..data.published import Published
 from ..data.store import Store
 from ..models.assets.fleet.keys import Fleet
+from ..models.control.last_run import LastRun
 from ..models.control.measured_state import state_of
-from ..models.control.meters import LastRun, Meters, read_meters, vehicle_setpoints_kw
+from ..models.control.observation import Observation, observe
 from ..models.control.replanning import largest_deviation
 from ..models.control.screening import screened
-from ..models.core.schema.base import Table
 from ..models.core.schema.demand_charges import DemandCharge, Peaks
 from ..models.core.schema.site import Site
 from ..models.core.schema.state import State
@@ -23,26 +23,19 @@ from .outputs import Output
 from .prepared import Prepared
 
 
-class Present(Table):
-    """What a controller is told of the site as it is now."""
+class Present(Observation):
+    """The observation, with what the store says of the time before it."""
 
     day_start: State
     """The state in which the day began."""
     expected: State | None
     """What the last run or the plan foresaw for now."""
-    state: State
-    """The observed state, without the readings that cannot be true."""
     register_kw: float | None
     """The meter's peak as it was read, even if it is last month's. Later runs compare with it."""
     register_peaks: dict[str, Peaks] | None
     """The same for the listed demand charges."""
     at_step_start: State | None
     """What an earlier run in this step began from."""
-    step_kwh: float | None
-    """Imported since the step began."""
-    meters: Meters
-    previous_kw: tuple[tuple[str, str, float], ...]
-    """Each vehicle's fleet, session and last set-point."""
 
     @property
     def as_kept(self) -> State:
@@ -102,21 +95,18 @@ def _present(history: History, prepared: Prepared, observed: Observed) -> tuple[
     if expected := history.state_at(now, day, grid_kw):
         expected = history.with_new_bookings(expected, prepared.bookings(), now, day)
     last_run = _last_run(history, history.previous_run(now, day))
-    meters = read_meters(forecast, state, last_run, observed.measured and screened(forecast, observed.measured)[0])
-    previous_kw = vehicle_setpoints_kw(last_run.plan.schedule) if last_run else {}
+    measured = observed.measured and screened(forecast, observed.measured)[0]
+    observation = observe(forecast, state, measured, last_run, paid.imports.step_kwh())
     at_step_start = history.at_step_start(now, day)
     present = Present(
         day_start=day_start,
         expected=expected and state_of(site, expected, now),
-        state=state,
         register_kw=read.peak_so_far_kw,
         register_peaks=read.demand_peaks,
         at_step_start=at_step_start and state_of(site, at_step_start, now),
-        step_kwh=paid.imports.step_kwh(),
-        meters=meters,
-        previous_kw=tuple((*vehicle, kw) for vehicle, kw in previous_kw.items()),
+        **dict(observation),
     )
-    return present, [*warnings, *left_over, *meters.warnings, *_assumptions(site, state), *start_warnings]
+    return present, [*warnings, *left_over, *observation.meters.warnings, *_assumptions(site, state), *start_warnings]
 
 
 def _without_left_over_peaks(paid: PaidPeaks, state: State) -> tuple[State, list[str]]:
@@ -148,7 +138,7 @@ def _last_run(history: History, path: Path | None) -> LastRun | None:
 
     def parsed(run: Published) -> LastRun:
         memory = ControlMemory.of(run.document)
-        return LastRun(plan, memory.state, memory.intakes)
+        return LastRun(plan, memory.state, memory.intakes, memory.open_share, memory.guard is not None)
 
     return history.read(path, parsed)
 
@@ -160,5 +150,7 @@ def _assumptions(site: Site, state: State) -> list[str]:
     return [
         f"{vehicle.fleet}: session {vehicle.session} is past its departure and still short, so it charges at once."
         for vehicle in state.vehicles or ()
-        if vehicle.departure <= state.time and (vehicle.remaining_kwh is None or vehicle.remaining_kwh > 0)
+        if vehicle.departure
+        and vehicle.departure <= state.time
+        and (vehicle.remaining_kwh is None or vehicle.remaining_kwh > 0)
     ]

@@ -13,6 +13,7 @@ from ..data.plan_tables import plan_tables, plans_from
 from ..data.published import Published, plan_path
 from ..data.store import Store, read_tables, write
 from ..models.assets.fleet.keys import Fleet
+from ..models.control.observation import Outset
 from ..models.control.recent import look_back
 from ..models.core.days import Day, Outlook
 from ..models.core.problem import Problem
@@ -29,6 +30,7 @@ from ..models.planning.site_plan import SitePlan, joint_bill
 from ..models.scenarios.generate import generate_scenarios
 from ..models.simulation.played_day import Replay
 from ..models.simulation.replay import Controlled, under_plan
+from ..models.simulation.site.ticks import Ticks
 from ..reports.artifacts import plan_markdown
 from ..reports.plan_page import plan_page
 from .inputs import inputs_of
@@ -75,7 +77,7 @@ def replay(
         site = prepared.site
         day = prepared.problem(start, truth.timeline.end)[0]
         recent = look_back(site, inputs_of(unpriced(prepared.inputs)), day.timeline.day, site.plan.forecast)
-        policy = Controlled(day, planned.guide, settings, recent=recent)
+        policy = Controlled(Outset(day, planned.guide, settings, recent), ticks=Ticks(site.plan.seed))
         played = play(truth, policy, progress=partial(_tell, prepared.site.name))
         controlled.append(SitePlan(truth, under_plan(played, planned.guide)))
         unaided.append(SitePlan(truth, play(truth, uncontrolled)))

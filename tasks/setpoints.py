@@ -43,7 +43,7 @@ class PublishedSetpoints(Publication):
 def publish_setpoints(
     store: Store,
     owner: str,
-    decided: Output,
+    decided: Decided,
     profiles: Output,
     summary: ControlSummary,
     present: Present,
@@ -53,10 +53,11 @@ def publish_setpoints(
     document = {
         **summary.model_dump(mode="json", exclude={"stages", "setpoints", "ocpp"}),
         "measured_at": measured_at and measured_at.isoformat(),
+        "guard": decided.orders and decided.orders.model_dump(mode="json"),
     }
     (ahead,) = plans_from(read_tables(decided.files))
     run_path = control_path(store, owner, summary.name, summary.time)
-    publish(run_path, summary.time, document | _memory(present, ahead).model_dump(mode="json"), decided.files, {})
+    publish(run_path, summary.time, _memory(present, ahead).model_dump(mode="json") | document, decided.files, {})
 
     caps = {name: (-summary.setpoints_kw[name], available_kw) for name, available_kw in curtailed_kw(ahead).items()}
     caps_path = curtailment_path(store, owner, summary.name, summary.time.date())
@@ -77,7 +78,9 @@ def _memory(present: Present, ahead: SitePlan) -> ControlMemory:
     intakes = present.meters.intakes
     stopped = [(intake.fleet, intake.session) for intake in intakes if intake.most_kw == 0]
     offered_kw = sum(setpoints_kw.get(vehicle, 0.0) for vehicle in stopped)
-    return ControlMemory(state=present.as_kept, intakes=intakes, offered_kw=offered_kw)
+    return ControlMemory(
+        state=present.as_kept, intakes=intakes, offered_kw=offered_kw, open_share=present.meters.open_share
+    )
 
 
 @stage("report set-points")

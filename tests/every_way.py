@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sites import plan
 
+from chargeahead.models.control.observation import Outset
 from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.network.audit import audit
 from chargeahead.models.planning.plan import METHODS
@@ -29,7 +30,9 @@ def audited(problem, way):
     elif way in RULES:
         schedule = play(problem, RULES[way])
     else:
-        controlled = Controlled(problem, plan(problem).sites[0].guide, ControlSettings(controller=way, scenarios=1))
+        controlled = Controlled(
+            Outset(problem, plan(problem).sites[0].guide, ControlSettings(controller=way, scenarios=1)), is_ideal=True
+        )
         schedule = play(problem, controlled)
         assert set(controlled.answered) == {way}
     assert audit(problem, problem.forecast, schedule, whole=way in METHODS) == []

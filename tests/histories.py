@@ -15,6 +15,8 @@ ZONE = "Europe/Berlin"
 HOURS = pd.date_range("2026-05-10", "2026-06-04 23:00", freq="h", tz=ZONE)
 DAYS = HOURS[::24]
 FIRST, LAST = dt.date(2026, 5, 31), dt.date(2026, 6, 1)
+LATE_MINUTE = 10 / 60 * (0.3 - 0.1)
+"""A charger of 10 kW obeys a minute late, which moves that minute out of the cheap hours."""
 BATTERY = """
 [[batteries]]
 name = "battery"
@@ -84,7 +86,7 @@ def read(path):
     return site, SiteData.read(site, FIRST, LAST).inputs
 
 
-def backtested(path, policies=(), first=FIRST, last=LAST, stated=False):
+def backtested(path, policies=(), first=FIRST, last=LAST, knowledge="exact"):
     """The rows of every part."""
     (site, inputs), tables = read(path), []
     for spans in tied_together([site], months_of(first, last, site.grid.billing_day)):
@@ -93,6 +95,6 @@ def backtested(path, policies=(), first=FIRST, last=LAST, stated=False):
         for policy in (policy for policy in (*BASELINES, *policies) if policy != "perfect"):
             own, settings = [], settings_of(policy, site.plan)
             for month in months:
-                own.append(played_month(month, inputs, settings, stated=stated, earlier=own))
+                own.append(played_month(month, inputs, settings, knowledge, by_rule=policy == "rule", earlier=own))
             tables += [days.assign(policy=policy, site=site.name) for days in own]
     return pd.concat(tables, ignore_index=True).fillna(0.0)

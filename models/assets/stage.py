@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import Flags, Floats, Ints
 from ..core.commitments import inward_key
 from ..core.days import Day
+from ..core.outcomes import Outcomes
 from ..core.problem import Problem
 from ..core.schedule import Charging
 from ..program.builder import Program
@@ -142,6 +143,8 @@ class Detail:
     """Whether a large fleet keeps to its first hint but for short moves, which is a restriction."""
     given: Mapping[str, Charging] = field(default_factory=dict)
     """By fleet: a schedule that is settled already."""
+    outcomes: Mapping[str, Outcomes] = field(default_factory=dict)
+    """By fleet: how the stays may turn out for which nothing is promised. Without, their estimates are promises."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""One decision of a controller: made, audited, and replaced by the safe rule if either fails.
+"""One decision of a controller: made, audited, and replaced by the fallback rule if either fails.
 
 The docstring of this package tells how a set-point comes about, file by file.
 """
@@ -7,15 +7,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..assets.fleet.keys import Fleet
 from ..core.errors import SolverError
 from ..core.problem import Problem
 from ..core.schedule import Schedule
+from ..core.timeline import HOUR
 from ..network.audit import audit
 from ..planning.rules import safe_rule
 from ..program.highs import Deadline
 from .adjust import adjust
 from .economic import economic
+from .guard.orders import Orders
 from .offers import as_they_are, counted_on, with_offers
+from .ordering import orders_for
 from .situation import Situation
 from .track import track
 
@@ -32,22 +38,40 @@ class Control:
     foreseen: Problem
     """The problem that `ahead` answers."""
     warnings: tuple[str, ...]
+    orders: Orders | None = None
+    """For the guard, if one runs."""
 
 
 def decide(situation: Situation) -> Control:
     """The next step's set-points. A vehicle that draws less than it is offered counts only for what it does draw."""
-    if not situation.most_kw:
-        return _audited_decision(situation)
-    true_start, step = situation.start, situation.first_step
-    counted_start = counted_on(situation.day.site, true_start, situation.most_kw)
-    control = _audited_decision(replace(situation, start=counted_start))
+    true_start, counted = situation.start, as_counted_on(situation)
+    control = _audited_decision(counted)
+    if situation.settings.guard:
+        control = replace(control, orders=orders_for(counted, control.foreseen, control.setpoints))
+    if counted is situation:
+        return control
     ahead = as_they_are(control.ahead, true_start)
-    stopped = [vehicle for vehicle, kw in situation.most_kw.items() if not kw]
-    offered = with_offers(step, ahead, stopped)
-    if not _faults(step, offered.first_step()):
-        ahead = offered
+    # A guard makes its own offers to the vehicles that have stopped.
+    if not situation.settings.guard and (stopped := {vehicle for vehicle, kw in situation.most_kw.items() if not kw}):
+        offered = with_offers(situation.first_step, ahead, stopped)
+        if not _faults(situation.first_step, offered.first_step()):
+            ahead = offered
     foreseen = replace(control.foreseen, start=true_start)
     return replace(control, setpoints=ahead.first_step(), ahead=ahead, foreseen=foreseen)
+
+
+def as_counted_on(situation: Situation) -> Situation:
+    """With each vehicle drawing no more than it has shown that it does, and due as much sooner as chargers are late."""
+    if not (situation.most_kw or situation.settings.delay_seconds):
+        return situation
+    start, delay = counted_on(situation.day.site, situation.start, situation.most_kw), situation.settings.delay_seconds
+    sooner = {}
+    for fleet in situation.day.site.of(Fleet):
+        if sessions := start.vehicles.get(fleet.name):
+            gain_kw = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
+            spare_seconds = sessions.departure - situation.now - np.maximum(sessions.energy_kwh, 0) / gain_kw * HOUR
+            sooner[fleet.name] = replace(sessions, departure=sessions.departure - np.clip(spare_seconds - 1, 0, delay))
+    return replace(situation, start=start.with_states(sooner))
 
 
 def _audited_decision(situation: Situation) -> Control:

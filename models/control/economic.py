@@ -14,9 +14,9 @@ from ..assets.stage import RESERVE, Detail, FirstStage
 from ..core.arrays import Floats, Ints
 from ..core.commitments import on_key
 from ..core.days import Day, Scenarios
+from ..core.outcomes import Outcomes
 from ..core.problem import Problem
 from ..core.schedule import Schedule
-from ..core.sessions import VehicleKey
 from ..core.timeline import HOUR
 from ..planning.battery_reserve import within_paid_peak
 from ..planning.dispatch import Dispatch, add_day
@@ -26,11 +26,12 @@ from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, Solution, solve
+from .drivers import CAUTIOUS_SHARE
 from .early_energy import early_energy_earnings, early_energy_reward
 from .possible_days import possible_days
 from .situation import Situation, net_load_kw
 from .terminal_value import terminal_value, terminal_value_per_kwh
-from .waiting_cost import waiting_cost
+from .waiting_cost import later_arrivals_cost, waiting_cost
 
 _GAP = 2e-3
 """A share of the horizon's cost. A smaller one makes each step slower, and only its first step is executed."""
@@ -40,8 +41,15 @@ _FAR_HOURS = 6.0
 """Tomorrow's steps that are this far ahead are merged further."""
 _FAR_STEP_HOURS = 3.0
 """The length of those steps. Longer ones make the program smaller, and blur prices and departures."""
+_MOST_OPEN_STAYS = 1000
+"""With more, each is planned for by its cautious estimate, since the program would take too long."""
+_USUAL_STAY = 0.5
+_LONG_STAY = 0.95
+"""Of an open stay's outcomes. The few that last longer are not counted on."""
 _MOST_GENERATORS_TRIED_IN_TURN = 3
 """That takes at most 15 warm solves, and twice as many with each further generator. Beyond it a MILP is faster."""
+_PRESOLVED_COLUMNS = 10_000
+"""A smaller program, or one of a single day, is solved sooner than it is presolved."""
 _SWITCHING_GAP = 1e-4
 """A share of the whole horizon's cost, of which one generator too many in the next step is a small part."""
 _PARTLY_ON = 1e-7
@@ -58,26 +66,30 @@ class _Incentives:
     """By step."""
     terminal_value_per_kwh: Mapping[str, float]
     """By battery."""
-    previous_kw: Mapping[VehicleKey, float]
-    """The vehicles' last set-points, for the waiting cost."""
+    situation: Situation
 
     def earned(self, day: Dispatch) -> Expr:
         early = early_energy_earnings(day, self.early_reward_per_kwh)
-        return Expr.stack([*early, *terminal_value(day, self.terminal_value_per_kwh)]).sum()
+        waiting = later_arrivals_cost(day, self.situation)
+        return Expr.stack([*early, *terminal_value(day, self.terminal_value_per_kwh), -waiting]).sum()
 
 
 def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedule]:
     """The rest of the day on the median possible day, and its dispatch. Only the first step is executed."""
     drawn = situation.day.scenarios if situation.settings.scenarios > 1 else None
-    possible = possible_days(situation, drawn) if drawn else None
+    possible = possible_days(_as_is_usual(situation), drawn) if drawn else None
     reduced = possible.scenarios if possible else None
+    is_few = sum(len(of_fleet.row) for of_fleet in situation.outcomes.values()) <= _MOST_OPEN_STAYS
+    outcomes = situation.outcomes if possible and is_few else {}
+    situation = _until_they_leave(situation, outcomes)
     problem = foreseen = situation.problem(_horizon_edges(situation, reduced), reduced)
     if possible:
-        problem = _one_price_later(replace(problem, held_level_kw=possible.paid_kw))
+        foreseen = replace(problem, held_level_kw=possible.paid_kw)
+        problem = _one_price_later(foreseen)
     problem = within_paid_peak(problem, may_spend=True)
     commitments = situation.commitments(problem.timeline)
-    detail = Detail(switches="next step")
-    if any(
+    detail = Detail(switches="next step", outcomes=outcomes)
+    if not outcomes and any(
         is_large(VehicleTerms.of(problem, fleet, problem.forecast.sessions[fleet.name]))
         for fleet in problem.site.of(Fleet)
     ):
@@ -85,12 +97,40 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     incentives = _Incentives(
         early_energy_reward(problem, possible.risk if possible else {}),
         terminal_value_per_kwh(situation),
-        situation.previous_kw,
+        situation,
     )
     dispatch, schedule = _solve(problem, commitments, incentives, detail, deadline)
     if leaves_a_vehicle_short(dispatch, schedule):
         _, schedule = _solve(problem, commitments, incentives, replace(detail, fair=True), deadline)
     return foreseen, schedule
+
+
+def _as_is_usual(situation: Situation) -> Situation:
+    """With the time to spare that each open stay usually has. Cautious estimates would add up to too high a peak."""
+    vehicles = {}
+    for name, of_fleet in situation.outcomes.items():
+        present = situation.start.vehicles[name]
+        later_hours = of_fleet.quantile(of_fleet.spare_hours, _USUAL_STAY) - np.maximum(
+            of_fleet.quantile(of_fleet.spare_hours, CAUTIOUS_SHARE), 0
+        )
+        departure = present.departure.copy()
+        departure[of_fleet.row] += HOUR * np.maximum(later_hours, 0) * present.open_departure[of_fleet.row]
+        vehicles[name] = replace(present, departure=departure)
+    return replace(situation, start=situation.start.with_states(vehicles)) if vehicles else situation
+
+
+def _until_they_leave(situation: Situation, outcomes: Mapping[str, Outcomes]) -> Situation:
+    """With each open stay as long as nearly any of its outcomes, so that the program has all the steps for it."""
+    vehicles = {}
+    for name, of_fleet in outcomes.items():
+        present = situation.start.vehicles[name]
+        latest = np.minimum(
+            situation.now + HOUR * of_fleet.quantile(of_fleet.stay_hours, _LONG_STAY), situation.edges[-1]
+        )
+        departure = present.departure.copy()
+        departure[of_fleet.row] = np.maximum(departure[of_fleet.row], np.floor(latest))
+        vehicles[name] = replace(present, departure=departure)
+    return replace(situation, start=situation.start.with_states(vehicles)) if vehicles else situation
 
 
 def _horizon_edges(situation: Situation, scenarios: Scenarios | None) -> Floats:
@@ -144,11 +184,11 @@ def _solve(
         day.stage.penalise(_SHEDDING_NOW, day.stage.hours[0] * day.unserved_kw[0])
     costs = Expr.stack(day.stage.first_stage.money + day.money + day.tie_break - incentives.earned(day) for day in days)
     weights = scenarios.probabilities
-    money = (weights * costs).sum() + waiting_cost(days[0], incentives.previous_kw)
+    money = (weights * costs).sum() + waiting_cost(days[0], incentives.situation)
     goal = Goal(money, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
-    program.highs().presolves_linear = len(days) > 1  # one day is solved sooner than it is presolved
+    program.highs().presolves_linear = len(days) > 1 and program.columns > _PRESOLVED_COLUMNS
     if solution := _switched(program, goal, Expr.stack(_running(days[0])).column, deadline):
         return days[0], days[0].schedule(solution)
     raise Infeasible("the next step has no solution")

@@ -96,7 +96,7 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
     vehicles = tuple(
         _as_listed(vehicle, listed.get((vehicle.fleet, vehicle.session)))
         for vehicle in full.vehicles or ()
-        if fresh or vehicle.departure > full.time
+        if fresh or vehicle.departure is None or vehicle.departure > full.time
     )
     months = {
         BillingPeriod.of(local(time, site.timezone).date(), site.grid.billing_day)
@@ -134,8 +134,13 @@ def _as_listed(moved: VehicleState, listed: VehicleState | None) -> VehicleState
     """With the listed connector, transaction and departure, even a past one. A missing reading stays missing."""
     if listed is None:
         return moved
-    kept = {"connector": listed.connector, "transaction": listed.transaction, "departure": listed.departure}
-    return moved.model_copy(update=kept | ({"remaining_kwh": None} if listed.remaining_kwh is None else {}))
+    kept: dict[str, Any] = {
+        "connector": listed.connector,
+        "transaction": listed.transaction,
+        "departure": listed.departure,
+    }
+    kept |= {"power_kw": listed.power_kw, "offered_kw": listed.offered_kw, "pauses": listed.pauses}
+    return moved.model_copy(update=kept | ({"remaining_kwh": None} if listed.lacks_a_reading else {}))
 
 
 def _faults(site: Site, state: State) -> Iterator[str]:

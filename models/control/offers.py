@@ -6,7 +6,7 @@ from the others.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +56,7 @@ def as_they_are(schedule: Schedule, start: Start) -> Schedule:
     return schedule.of_sessions(sessions)
 
 
-def with_offers(step: Problem, ahead: Schedule, stopped: list[VehicleKey]) -> Schedule:
+def with_offers(step: Problem, ahead: Schedule, stopped: Container[VehicleKey]) -> Schedule:
     """`ahead`, with an offer to each stopped vehicle in its first step, which is the problem `step`.
 
     Each gets enough to start on while the connection has room, and then more while that sets no new peak.

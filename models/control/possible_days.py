@@ -22,6 +22,7 @@ from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
 from ..core.tolerances import ROUNDING
 from .energy_demand import demand_kwh, due_kwh
+from .level_trials import cheapest
 from .peak_need import PeakNeed, peak_need
 from .situation import Situation, first_run, net_load_kw
 
@@ -31,6 +32,8 @@ _THINNING = 1.5
 """An exponent on the quantiles. At 1 the picks are equally likely; above it, more of them are heavy, costly days."""
 _ROOM_QUANTILE = 0.9
 """Room is left under the peak for the arrivals that cannot wait on this share of the days. More wastes paid import."""
+_TRIAL_SHARE = 0.9
+"""Of the level at which even shares cost least. Serving the most urgent first needs less."""
 _BLUR = 0.4
 """In standard deviations of the days' needs. More gives weight to days that were not drawn, and overstates the risk."""
 _LEAST_BLUR_SHARE = 0.005
@@ -70,11 +73,17 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
     weights /= weights.sum()
     power_kw = {name: situation.corrected_kw(name, kw) for name, kw in ensemble.power_kw.items()}
     net_kw = net_load_kw(site, power_kw) + np.zeros((len(weights), len(timeline)))
+    if situation.margin_kw is not None:
+        net_kw += situation.margin_kw
     # With clearly more vehicles than on any of them, the days say nothing about how heavy this one gets.
     is_unlike_any = present > expected.max() + np.sqrt(expected.max() + 1)
     paid_kw, risk, needs_kw, prices = {}, {}, [], []
     for charge in site.grid.charges:
         floor_kw = situation.recent.floor_kw.get(charge.name, 0.0)
+        if situation.open_share and (trials := situation.recent.trials.get(charge.name)):
+            # Where departures are open, a kW more is worth what it spares the drivers on all days that are left.
+            level_kw = _TRIAL_SHARE * cheapest(trials, situation.day, charge).level_kw
+            floor_kw += situation.open_share * max(level_kw - floor_kw, 0.0)
         paid_kw[charge.name] = anyway_kw = max(situation.start.peaks_of(charge).paid_kw(charge), floor_kw)
         if need := peak_need(situation, scenarios, net_kw, weights, charge):
             risk[charge.name] = 1.0 if is_unlike_any else _chance_above(need.unfilled_kw, weights, anyway_kw)
@@ -95,6 +104,8 @@ def _level_with_room_kw(
     situation: Situation, ensemble: _Ensemble, charge: DemandCharge, need: PeakNeed, anyway_kw: float
 ) -> float:
     """Without room for those who cannot wait, each would raise the peak, and the next step would fill up to that."""
+    if situation.settings.guard:  # which makes room when they come
+        return max(anyway_kw, need.level_kw)
     usual_kw = ensemble.unsteered_kw[situation.day.timeline.step_at(situation.now)]
     room_kw = max(min(anyway_kw - need.by_day_kw.max(), ensemble.most_unsteered_kw), usual_kw)
     step_minutes = situation.day.site.step_minutes

@@ -7,9 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.billing_periods import BillingPeriod, is_measured
 from ..core.days import Day
+from ..core.holidays import is_day_of_rest
 from ..core.inputs import Inputs
 from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.settings import ForecastSettings
@@ -17,6 +19,7 @@ from ..core.schema.site import Site
 from ..core.sessions import LONGEST_STAY_DAYS
 from ..core.timeline import HOUR, Timeline, midnight
 from ..forecast import measured_day
+from .level_trials import expected_highest, level_trials
 from .peak_need import lowest_peak_kw
 from .situation import RecentWeeks, net_load_kw
 
@@ -26,6 +29,10 @@ _STEP_MINUTES = 15
 """Finer steps would add little, and cost with their square."""
 _MORNING_HOURS = 12
 """A day is followed this far past its midnight, for the vehicles that stay the night."""
+_SURPRISE_QUANTILE = 0.98
+"""A month has some fifty steps or more at its level, and the worst of them sets the peak."""
+_NEARBY_HOURS = 1.5
+"""Steps this near the middle of an hour count for it, which gives about 180 of them in three working weeks."""
 _FLOOR_SHARE = 0.7
 """Of the peak that the rest of the billing period would need if it were like the last weeks. Demand may fall."""
 
@@ -38,12 +45,14 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     """
     if not (site.grid.charges or site.storages):
         return RecentWeeks()
-    days = _measured_days(site, inputs, day, settings.issued(day, site.timezone).timestamp())
-    floor_kw, next_floor_kw = {}, {}
+    days = measured_days(site, inputs, day, settings)
+    floor_kw, next_floor_kw, trials = {}, {}, {}
     for charge in site.grid.charges:
         period = BillingPeriod.of(day, site.grid.billing_day, charge.period)
         needs_kw = _needs_kw(site, charge, days, day.month)
         floor_kw[charge.name] = _floor_kw(needs_kw, (period.last - day).days / charge.top_days)
+        if any(fleet.history for fleet in site.of(Fleet)):
+            trials[charge.name] = level_trials(site, days, charge, day)
         if (period.last - day).days <= LONGEST_STAY_DAYS:
             later = period.later(1)
             needs_kw = _needs_kw(site, charge, days, later.first.month)
@@ -53,7 +62,29 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     like_tomorrow = [(timeline, measured) for timeline, measured in days if (day - timeline.day).days % 7 == 6]
     had_no_surplus = [_surplus_kwh(site, timeline, measured) <= room_kwh / 2 for timeline, measured in like_tomorrow]
     no_surplus = float(np.mean(had_no_surplus or [False]))
-    return RecentWeeks(floor_kw=floor_kw, next_floor_kw=next_floor_kw, no_surplus=no_surplus)
+    return RecentWeeks(
+        floor_kw=floor_kw,
+        next_floor_kw=next_floor_kw,
+        no_surplus=no_surplus,
+        surprise_kw=_surprise_kw(site, days, day) if site.grid.charges else (),
+        trials=trials,
+    )
+
+
+def _surprise_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> tuple[float, ...]:
+    """By hour of the clock: a high quantile of the rises of net load from step to step, on days of this kind."""
+    is_rest = is_day_of_rest(day, site.holidays)
+    alike = [pair for pair in days if is_day_of_rest(pair[0].day, site.holidays) == is_rest] or days
+    if not alike or not site.forecast_assets:
+        return ()
+    hours = np.concatenate([timeline.clock_hours[1 : timeline.day_steps] for timeline, _ in alike])
+    rises_kw = np.concatenate(
+        [np.diff(net_load_kw(site, measured.power_kw)[: timeline.day_steps]) for timeline, measured in alike]
+    )
+    # Like a random walk, a load strays with the root of the time.
+    scale = np.sqrt(min(site.step_minutes / _STEP_MINUTES, 1))
+    is_near = np.abs((hours - np.arange(24)[:, None] - 0.5 + 12) % 24 - 12) <= _NEARBY_HOURS
+    return tuple(scale * max(float(np.quantile(rises_kw[near], _SURPRISE_QUANTILE)), 0.0) for near in is_near)
 
 
 def _needs_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]], month: int) -> Floats:
@@ -68,14 +99,13 @@ def _needs_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]]
 
 def _floor_kw(needs_kw: Floats, draws: float) -> float:
     """A share of the highest need that is to be expected among so many days."""
-    # The highest of n draws is at most the k-th lowest of m with the chance (k / m) ** n.
-    chances = np.diff(np.linspace(0, 1, len(needs_kw) + 1) ** draws)
-    return float(_FLOOR_SHARE * chances @ needs_kw)
+    return float(_FLOOR_SHARE * expected_highest(needs_kw, draws))
 
 
-def _measured_days(site: Site, inputs: Inputs, day: dt.date, issued: float) -> list[tuple[Timeline, Day]]:
+def measured_days(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> list[tuple[Timeline, Day]]:
     """The recent days without a gap in any meter, each with as much of the next morning as was measured."""
     eve, zone = day - dt.timedelta(1), site.timezone
+    issued = settings.issued(day, zone).timestamp()
     minutes = max(site.step_minutes, _STEP_MINUTES)
     weeks = Timeline.of_day(eve - dt.timedelta(_DAYS), zone, minutes, midnight(eve, zone) + _MORNING_HOURS * HOUR)
     known = replace(

@@ -63,7 +63,9 @@ def screened(day: Problem, state: State) -> tuple[State, list[str]]:
 def with_possible_departures(state: State) -> tuple[State, list[str]]:
     """A departure that is weeks away comes from a wrong clock. Such a vehicle counts as due to leave."""
     longest = dt.timedelta(LONGEST_STAY_DAYS)
-    wrong = [vehicle for vehicle in state.vehicles or () if abs(vehicle.departure - state.time) > longest]
+    wrong = [
+        vehicle for vehicle in state.vehicles or () if abs((vehicle.departure or state.time) - state.time) > longest
+    ]
     if not wrong:
         return state, []
     vehicles = tuple(
@@ -142,11 +144,16 @@ class _Screen:
     def vehicle(self, vehicle: VehicleState) -> VehicleState:
         charger_kw = next(fleet.charger_kw for fleet in self.day.site.of(Fleet) if fleet.name == vehicle.fleet)
         most_kwh = charger_kw * LONGEST_STAY_DAYS * 24
-        if vehicle.remaining_kwh is None or abs(vehicle.remaining_kwh) <= most_kwh:
-            return vehicle
-        cause = f"no stay at {charger_kw:g} kW is that long"
-        self.set_aside(f'vehicles["{vehicle.session}"].remaining_kwh', vehicle.remaining_kwh, cause)
-        return vehicle.model_copy(update={"remaining_kwh": None})
+        too_long = most_kwh, f"no stay at {charger_kw:g} kW is that long"
+        too_fast = _IMPOSSIBLE * charger_kw, f"its charger has {charger_kw:g} kW"
+        limits = dict.fromkeys(("remaining_kwh", "delivered_kwh", "stated_energy_kwh"), too_long) | {
+            "power_kw": too_fast
+        }
+        for key, (most, cause) in limits.items():
+            if abs(value := getattr(vehicle, key) or 0.0) > most:
+                self.set_aside(f'vehicles["{vehicle.session}"].{key}', value, cause)
+                vehicle = vehicle.model_copy(update={key: None})
+        return vehicle
 
     def _most_kw(self, asset: ForecastAsset) -> float:
         forecast_kw = float(self.day.forecast.power_kw[asset.name].max())

@@ -12,6 +12,7 @@ from pydantic import Field
 from ..core.arrays import Flags, Floats
 from ..core.commitments import is_moved, is_on_key
 from ..core.days import Day, Scenarios
+from ..core.outcomes import Outcomes
 from ..core.problem import Problem
 from ..core.schema.base import Table
 from ..core.schema.settings import ControlSettings
@@ -21,6 +22,7 @@ from ..core.start import Start
 from ..core.timeline import HOUR, Timeline
 from ..core.tolerances import ROUNDING
 from ..planning.site_plan import Guide
+from .level_trials import Trial
 
 # Together, these three foretold the next eight hours of seven real series of load, PV and wind about as well as any.
 _LASTING_ERROR = 0.8
@@ -29,6 +31,8 @@ _ERROR_HALF_LIFE_HOURS = 10.0
 """The lasting part of that gap halves in this time."""
 _MOST_ERROR_GROWTH = 1.25
 """The gap scales with the forecast, by at most this factor. Otherwise a small error at dawn would be huge by noon."""
+_SHARE_BEYOND_THE_GUARD = 0.12
+"""Of a step's surprise. A guard answers all of it but what comes in a window's last two minutes of fifteen."""
 
 
 def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
@@ -54,6 +58,10 @@ class RecentWeeks(Table):
     """The same for the period after it."""
     no_surplus: float = 0.0
     """The chance that tomorrow has no surplus to fill the batteries with."""
+    surprise_kw: tuple[float, ...] = ()
+    """By hour of the clock: a rise of net load from one step to the next that is seldom exceeded on such a day."""
+    trials: dict[str, tuple[Trial, ...]] = Field(default_factory=dict)
+    """By demand charge: what holding import at each of some levels would bring in the rest of the period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,22 @@ class Situation:
     """The vehicles' last set-points."""
     most_kw: Mapping[VehicleKey, float] = field(default_factory=dict)
     """By vehicle that does not take what it is offered: what it can be counted on to draw."""
+    pauses: Mapping[VehicleKey, int] = field(default_factory=dict)
+    """By vehicle that has been paused: how often."""
+    outcomes: Mapping[str, Outcomes] = field(default_factory=dict)
+    """By fleet: how the stays may turn out for which nothing is promised. `start` holds a cautious estimate of each."""
+    open_share: float = 0.0
+    """Of the vehicles that are still to come unbooked: the share that is expected to promise no departure."""
+    lost_share_per_hour: Mapping[str, float] = field(default_factory=dict)
+    """By fleet: the share of its energy that such a vehicle is expected to go without, for each hour that it waits."""
+
+    @cached_property
+    def margin_kw(self) -> Floats | None:
+        """By step of the day: how far import stays under the demand level, for what readings cannot foretell."""
+        if not (self.recent.surprise_kw and self.day.site.grid.charges):
+            return None
+        surprise_kw = np.array(self.recent.surprise_kw)[self.day.timeline.clock_hours.astype(np.intp)]
+        return np.asarray(surprise_kw * (_SHARE_BEYOND_THE_GUARD if self.settings.guard else 1.0))
 
     @cached_property
     def edges(self) -> Floats:
@@ -111,6 +135,7 @@ class Situation:
             locked={},
             committed={},
             reserve_kwh={},
+            margin_kw=None if self.margin_kw is None else day_timeline.resample(self.margin_kw, timeline),
             usual_peak_kw={
                 name: max(kw, self.recent.next_floor_kw.get(name, 0.0)) for name, kw in self.day.usual_peak_kw.items()
             },

@@ -4,4 +4,6 @@ from typing import Literal
 
 Method = Literal["deterministic", "stochastic", "robust", "hybrid", "dro", "interval", "reserve"]
 USES_SCENARIOS = ("stochastic", "hybrid", "dro", "interval")
+Knowledge = Literal["exact", "stated", "none"]
+"""What a replay tells a controller of a vehicle: its real departure and energy, its driver's word, or neither."""
 Controller = Literal["economic", "track", "adjust"]

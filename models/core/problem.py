@@ -20,6 +20,8 @@ _LEAST_PRICE_SCALE = 1e-3
 """Per kWh. A site whose energy is free still needs penalties and tie-breaks of some size."""
 _PRICES_IN_A_PENALTY = 50
 """Times the highest price. A kWh that passes through batteries, fees and ramps can cost several, but fewer."""
+_PRICES_IN_A_SHORTFALL = 10.0
+"""Times the highest price: about what a driver pays at a fast charger in place of cheap charging, and the detour."""
 _SAFETY_FACTOR = 10
 """Times the peak charge and the start-up costs that one kWh could cause."""
 
@@ -45,6 +47,8 @@ class Problem:
     """By demand charge: the peak that a billing period which has yet to begin will have in any case."""
     held_level_kw: Mapping[str, float] = field(default_factory=dict)
     """By demand charge: the import that a controller counts as paid for in the running period, whatever really is."""
+    margin_kw: Floats | None = None
+    """By step: how far a controller keeps its import under the demand level, for what it cannot foresee."""
 
     def on(self, timeline: Timeline) -> Problem:
         """The same problem on a timeline that this one covers."""
@@ -63,6 +67,7 @@ class Problem:
             forecast=self.forecast.resampled(old, timeline),
             bands=bands,
             scenarios=scenarios,
+            margin_kw=None if self.margin_kw is None else old.resample(self.margin_kw, timeline),
             locked={name: old.resample(steps * 1.0, timeline) > 0.5 for name, steps in self.locked.items()},
         )
 
@@ -120,6 +125,11 @@ class Problem:
         prices += [asset.data_sheet.highest_price for asset in site.assets]
         premium = max(imbalance.short_premium, imbalance.long_discount) if imbalance else 0.0
         return float(max(*prices, _LEAST_PRICE_SCALE)) * (1 + premium)
+
+    @property
+    def shortfall_price(self) -> float:
+        """Per kWh that a vehicle leaves without, where nothing was promised. Backtests charge at least this."""
+        return _PRICES_IN_A_SHORTFALL * self.price_scale
 
     @cached_property
     def penalty_per_kwh(self) -> float:

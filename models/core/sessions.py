@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, fields, replace
@@ -17,18 +18,28 @@ from .timeline import HOUR, to_seconds, to_stamps
 VehicleKey = tuple[str, str]
 """A vehicle's fleet and session."""
 MODES = ("rated", "adjustable", "v2g")
+EXPECTED = "expected-"
+"""How the id of each drawn session begins."""
 LONGEST_STAY_DAYS = 14
 """A plan runs to the last departure, so this bounds its steps."""
 _INSTANTS = ("arrival", "departure", "stated_departure")
-_TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": ""}
-_DEFAULTS = {**_TEXT_DEFAULTS, "expected": False}
+_TEXT_DEFAULTS = {"session": "", "mode": "adjustable", "charger": "", "driver": ""}
+_FLAGS = ("expected", "open_departure", "open_energy")
+_DEFAULTS = {**_TEXT_DEFAULTS, **dict.fromkeys(_FLAGS, False), "delivered_kwh": 0.0}
 _REPEAT = re.compile(r"( #\d+)+$")
 """What the reader adds to an id that an earlier row has."""
+_HASHED = re.compile(r"driver-[0-9a-f]{16}")
+
+
+def hashed_driver(name: str) -> str:
+    """A driver's name or card as it is stored. What is hashed already, or empty, stays as it is."""
+    name = name.strip()
+    return name if not name or _HASHED.fullmatch(name) else f"driver-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
 
 
 def expected_ids(wanted: int, taken: Container[str]) -> Texts:
     """The first of `expected-1`, `expected-2` and so on that are free."""
-    free = (name for number in count(1) if (name := f"expected-{number}") not in taken)
+    free = (name for number in count(1) if (name := f"{EXPECTED}{number}") not in taken)
     return np.array(list(islice(free, wanted)), dtype=object)
 
 
@@ -55,6 +66,13 @@ class Sessions:
     stated_departure: Floats
     stated_energy_kwh: Floats
     """What the driver said on arrival, where a log has it."""
+    driver: Texts
+    """A hash that is the same for all of one driver's sessions."""
+    delivered_kwh: Floats
+    """What it has gained so far. Both `energy_kwh` and `stated_energy_kwh` are what is left after that."""
+    open_departure: Flags
+    open_energy: Flags
+    """Whether nobody has promised its departure, or its energy. That column then holds only an estimate."""
     expected: Flags
     """Whether a forecast has drawn it. Its id does not tell, since a real session may have any."""
     later_kwh: Floats
@@ -66,7 +84,7 @@ class Sessions:
         rows = len(columns.get("session", ()))
 
         def column(name: str) -> Any:
-            dtype = object if name in _TEXT_DEFAULTS else bool if name == "expected" else float
+            dtype = object if name in _TEXT_DEFAULTS else bool if name in _FLAGS else float
             return np.broadcast_to(np.asarray(columns.pop(name, _DEFAULTS.get(name, np.nan)), dtype), rows)
 
         return cls(**{field.name: column(field.name) for field in fields(cls)}, **columns)
@@ -98,6 +116,10 @@ class Sessions:
         return Sessions(**{name: value[rows] for name, value in vars(self).items()})
 
     @property
+    def is_open(self) -> Flags:
+        return self.open_departure | self.open_energy
+
+    @property
     def written_ids(self) -> list[str]:
         """The ids as the file has them. One that comes more than once is usually a vehicle's."""
         return [_REPEAT.sub("", name) for name in self.session]
@@ -126,6 +148,7 @@ class Sessions:
             self,
             energy_kwh=self.energy_kwh - gained_kwh,
             stated_energy_kwh=self.stated_energy_kwh - gained_kwh,
+            delivered_kwh=self.delivered_kwh + gained_kwh,
             soc_arrival=self.soc_arrival + gained_kwh / self.capacity_kwh,
         )
 

@@ -21,6 +21,7 @@ from ..core.known import KnownSeries
 from ..core.metered_point import MeteredPoint
 from ..core.schema.site import Site
 from ..core.schema.wiring import CONNECTION
+from ..core.sessions import Sessions
 from .circuits import taps_of
 from .points import points_of
 
@@ -112,3 +113,8 @@ class Wired:
     @cached_property
     def connectors(self) -> Connectors:
         return sockets_of(self.rows.site).connectors[self.sockets]
+
+
+def plugs_of(fleet: str, sessions: Sessions) -> list[Plug]:
+    phases = [None if np.isnan(count) else int(count) for count in sessions.phases]
+    return [Plug(fleet, charger, count) for charger, count in zip(sessions.charger, phases, strict=True)]

@@ -14,7 +14,7 @@ from ..core.inputs import Inputs, source_name
 from ..core.known import KnownSeries
 from ..core.problem import Problem
 from ..core.schema.site import Site
-from ..core.sessions import Sessions
+from ..core.sessions import EXPECTED, Sessions
 from ..core.start import Start
 from ..core.timeline import Timeline
 from ..core.words import counted
@@ -91,6 +91,9 @@ def pose(
 
 def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:
     """A day and a later state of it, with expected sessions renamed where a real session has the same id."""
+    tables = (*start.vehicles.values(), *problem.forecast.sessions.values())
+    if not any(name.startswith(EXPECTED) for sessions in tables for name in sessions.session[~sessions.expected]):
+        return problem, start
     forecast, scenarios = problem.forecast.apart_from(start.vehicles), problem.scenarios
     scenarios = scenarios and replace(scenarios, days=tuple(day.apart_from(start.vehicles) for day in scenarios.days))
     vehicles = Day({}, start.vehicles).apart_from(forecast.sessions).sessions

@@ -15,7 +15,7 @@ from ..tariff.paid_level import paid_level_kw
 
 def safe_rule(rest: Problem) -> Schedule:
     """The first step: charge at once, least slack first within the limits, and keep batteries at their reserve."""
-    powers = _unsteered(rest, use_storage=True)
+    powers = unsteered(rest, use_storage=True)
     step = powers.problem
     # Where no demand charge says how fast batteries may fill, they still set no new peak.
     paid_kw = float(paid_level_kw(step)[0]) if step.site.grid.charges else step.start.peak_kw
@@ -27,7 +27,7 @@ def safe_rule(rest: Problem) -> Schedule:
 
 def uncontrolled(rest: Problem) -> Schedule:
     """The first step: charge at once, with idle batteries and the connection shared evenly when it binds."""
-    return _unsteered(rest, use_storage=False).balanced(use_storage=False, evenly=True)
+    return unsteered(rest, use_storage=False).balanced(use_storage=False, evenly=True)
 
 
 def vehicle_terms(step: Problem) -> dict[str, VehicleTerms]:
@@ -37,7 +37,8 @@ def vehicle_terms(step: Problem) -> dict[str, VehicleTerms]:
     }
 
 
-def _unsteered(rest: Problem, *, use_storage: bool) -> StepPowers:
+def unsteered(rest: Problem, *, use_storage: bool) -> StepPowers:
+    """What every asset would take in the first step if nobody controlled it, before any limit."""
     step = rest.first_step
     terms = vehicle_terms(step)
     vehicles_kw = {name: np.minimum(fleet.stays.at_once_kw, fleet.charge_max_kw) for name, fleet in terms.items()}
@@ -45,11 +46,11 @@ def _unsteered(rest: Problem, *, use_storage: bool) -> StepPowers:
         asset.name: kind.unsteered_kw(asset, rest) for asset, kind in with_kinds(step.site) if asset.name not in terms
     }
     powers = StepPowers(step, others_kw, terms, vehicles_kw, {})
-    powers.on = _switched_on(powers, use_storage)
+    powers.on = switched_on(powers, use_storage)
     return powers
 
 
-def _switched_on(powers: StepPowers, use_storage: bool) -> dict[str, bool]:
+def switched_on(powers: StepPowers, use_storage: bool) -> dict[str, bool]:
     """Start generators, cheapest first, while the connection falls short and their minimum has a taker."""
     step, connection = powers.problem, powers.limits[0]
     if not (generators := list(with_kinds(step.site, Role.GENERATION))):

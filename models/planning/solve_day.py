@@ -83,11 +83,12 @@ def round_like_the_forecast(first_stage: FirstStage, deadline: Deadline) -> None
 
 
 def leaves_a_vehicle_short(dispatch: Dispatch, schedule: Schedule) -> bool:
-    """Whether any vehicle gets less than its charger could have given it."""
+    """Whether any vehicle gets less of a promise than its charger could have given it."""
     for name, part in dispatch.fleets.items():
         fleet, charging = part.terms.stays.fleet, schedule.vehicles[name]
         gained_kwh = charging.gained_kwh(schedule.timeline, fleet)
-        if not fleet.may_decline and np.any(charging.per_vehicle(gained_kwh) < part.terms.need_kwh - NOTICEABLE_KWH):
+        is_short = charging.per_vehicle(gained_kwh) < part.terms.need_kwh - NOTICEABLE_KWH
+        if not fleet.may_decline and np.any(is_short & ~charging.sessions.is_open):
             return True
     return False
 

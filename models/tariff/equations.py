@@ -13,12 +13,12 @@ from .demand_equations import DemandCost
 
 
 def add_energy_and_peak(stage: SecondStage, bought: Expr, sold: Expr) -> None:
-    prices = stage.problem.known.grid
+    prices, margin_kw = stage.problem.known.grid, stage.problem.margin_kw
     stage.pay(prices.import_price, bought)
     stage.pay(-prices.export_price, sold)
     for charge in stage.problem.site.grid.charges:
         demand = DemandCost(stage.program, stage.problem, charge)
-        stage.peak_rows.append(demand.add(bought))
+        stage.peak_rows.append(demand.add(bought if margin_kw is None else bought + margin_kw))
         stage.costs += demand.costs
 
 

@@ -18,12 +18,17 @@ def peaks_by_period(problem: Problem, charge: DemandCharge, periods: list[Billin
     return peaks
 
 
+def held_kw(problem: Problem, charge: DemandCharge) -> float:
+    """The mean import of a window that counts as paid for in the running period."""
+    return problem.held_level_kw.get(charge.name, problem.start.peaks_of(charge).paid_kw(charge))
+
+
 def charge_level_kw(problem: Problem, charge: DemandCharge) -> Floats:
     """By step: the import that does not raise this charge. Infinite where it is not measured."""
     timeline = problem.timeline
     periods, period_of_step = periods_of(timeline, problem.site.grid.billing_day, charge.period)
     paid_kw = np.array([peaks.paid_kw(charge) for peaks in peaks_by_period(problem, charge, periods)])
-    paid_kw[0] = problem.held_level_kw.get(charge.name, paid_kw[0])
+    paid_kw[0] = held_kw(problem, charge)
     windows = WindowRows.of(problem.site, charge, timeline, problem.start, paid_kw[0])
     level_kw = np.full(len(timeline), np.inf)
     level_kw[windows.step] = paid_kw[period_of_step[windows.step]]
@@ -32,7 +37,7 @@ def charge_level_kw(problem: Problem, charge: DemandCharge) -> Floats:
         rest = windows.row == 0
         making_up_kw = (paid_kw[0] - windows.drawn_kw[0]) / windows.weight[rest].sum()
         level_kw[windows.step[rest]] = min(paid_kw[0], making_up_kw)
-    return level_kw
+    return level_kw if problem.margin_kw is None else level_kw - problem.margin_kw
 
 
 def paid_level_kw(problem: Problem) -> Floats:

@@ -61,6 +61,10 @@ _USUAL_HEADINGS: dict[LogColumn, tuple[str, ...]] = {
     "taper_kwh": ("taper",),
     "stated_departure": _time_patterns("(stated|estimated|requested|planned|expected)departure"),
     "stated_energy_kwh": ("(stated|requested)(energy|kwh)|(energy|kwh)requested",),
+    "driver": (
+        "(driver|user|customer|fahrer|nutzer)(id|name)?",
+        "idtag|idtoken|rfid(tag|id)?|authid|card(id|no|number)?",
+    ),
     "duration": (
         "(total|connection|connected|session|parking|plugin)duration|(connected|parking)time|stay",
         "duration",

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ....models.core.arrays import Floats
 from ....models.core.schema.sources import FileSessions
-from ....models.core.sessions import MODES
+from ....models.core.sessions import MODES, hashed_driver
 from ....models.core.words import counted
 from ..reading import Reading
 from ..tables.preview import SESSIONS_HELP, showing_first_rows
@@ -76,6 +76,7 @@ def _read_rows(
         taper_kwh=amounts.get("taper_kwh"),
         stated_departure=times.get("stated_departure"),
         stated_energy_kwh=amounts.get("stated_energy_kwh"),
+        driver=_hashed(text_of(sheet, headings["driver"])) if "driver" in headings else None,
     )
     if "claimed" in headings:
         # Where no driver claimed a session, ACN-Data's statements are copies of the outcome.
@@ -83,6 +84,13 @@ def _read_rows(
         sessions = sessions.blanked(unclaimed, "stated_departure", "stated_energy_kwh")
         sheet = sheet.noting(f"{counted(unclaimed.sum(), 'unclaimed session')}: no stated departure or energy.")
     return sheet, sessions, unread_times + unread_amounts + wrong_phases
+
+
+def _hashed(drivers: TextColumn) -> TextColumn:
+    """No name or card goes any further than this."""
+    distinct = pc.unique(drivers)
+    hashes = pa.array([hashed_driver(name or "") for name in distinct.to_pylist()], pa.string())
+    return hashes.take(pc.index_in(drivers, distinct))
 
 
 def _session_ids(sheet: Sheet, headings: Headings) -> TextColumn:

@@ -47,6 +47,8 @@ class SessionRows:
     taper_kwh: Floats | None
     stated_departure: Floats | None
     stated_energy_kwh: Floats | None
+    driver: TextColumn | None
+    """Hashed."""
 
     @property
     def battery(self) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Flags, Floats
 from ...core.commitments import planned_key
 from ...core.days import Day
+from ...core.outcomes import Outcomes
 from ...core.problem import Problem
 from ...core.schedule import Charging
 from ...core.tolerances import TINY_DIVISOR
@@ -18,6 +19,7 @@ from .large.moves import Moves, add_moves
 from .large.pool import VehiclePool, is_large
 from .large.sketch import Sketch
 from .large.split import aimed_at
+from .open_stays import add_open_stays
 from .terms import VehicleTerms
 from .vehicles import add_vehicles
 
@@ -48,6 +50,8 @@ def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
         kw = given.power_kw
         net_kw, gross_kw = (Expr.of(terms.stays.per_step(slot_kw)) for slot_kw in (kw, np.abs(kw)))
         part = FleetPart(net_kw, terms, Expr.of(kw), gross_kw)
+    elif outcomes := stage.detail.outcomes.get(fleet.name):
+        part = _add_open_and_promised(stage, terms, outcomes)
     else:
         part = _add_all(stage, terms)
     if (sell_price := terms.series.sell_price_per_kwh) is not None:
@@ -79,6 +83,19 @@ def _off_plan_kw(stage: SecondStage, part: FleetPart, planned_kw: Expr) -> Expr:
     for sign in (1.0, -1.0):
         stage.program.at_least(before_moves_kw, sign * (part.power_kw - more_kw + less_kw - planned_kw))
     return before_moves_kw + more_kw + less_kw
+
+
+def _add_open_and_promised(stage: SecondStage, terms: VehicleTerms, outcomes: Outcomes) -> FleetPart:
+    stays = terms.stays
+    is_open = np.isin(np.arange(len(stays.sessions)), outcomes.row)
+    promised = _add_all(stage, terms.only(~is_open))
+    open_kw = add_open_stays(stage, terms.only(is_open), outcomes)
+    open_slots, slots = is_open[stays.vehicle], len(stays.step)
+    slot_kw = promised.slot_kw.sum_by(np.flatnonzero(~open_slots), slots) + open_kw.sum_by(
+        np.flatnonzero(open_slots), slots
+    )
+    by_step_kw = open_kw.sum_by(stays.step[open_slots], stage.steps)
+    return FleetPart(promised.power_kw + by_step_kw, terms, slot_kw, promised.throughput_kw + by_step_kw)
 
 
 def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:

@@ -85,11 +85,12 @@ class FleetKind(AssetKind[Fleet, Sessions]):
         return fleet_costs(problem, schedule, asset)
 
     def shortfalls(self, asset: Fleet, problem: Problem, day: Day, schedule: Schedule) -> Iterable[Shortfall]:
-        """Of the vehicles that leave within the schedule."""
+        """Of the vehicles that leave within the schedule, and to which something was promised."""
         charging, timeline = schedule.vehicles[asset.name], schedule.timeline
         sessions = charging.sessions
         missing_kwh = sessions.energy_kwh - charging.per_vehicle(charging.gained_kwh(timeline, asset))
-        for row in np.flatnonzero((missing_kwh > NOTICEABLE_KWH) & (sessions.departure <= timeline.end)):
+        is_due = (sessions.departure <= timeline.end) & ~sessions.is_open
+        for row in np.flatnonzero((missing_kwh > NOTICEABLE_KWH) & is_due):
             stay = sessions.arrival[row], sessions.departure[row]
             yield Shortfall(asset.name, sessions.session[row], *stay, missing_kwh[row], declined=asset.may_decline)
 

@@ -1,6 +1,9 @@
 """A fleet's state is the vehicles that are plugged in, each with the energy that it still needs."""
 
+import datetime as dt
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,38 +15,48 @@ from ...core.tolerances import ROUNDING
 from ..questions import Told
 from .keys import Fleet
 
+_AS_GIVEN = ("mode", "max_kw", "capacity_kwh", "charger", "phases", "driver", "stated_departure")
+"""The keys of a vehicle's state that are columns of `Sessions` as they stand."""
+
 
 def sessions_of(fleet: Fleet, vehicles: Sequence[VehicleState], known: Sessions, now: float) -> Sessions:
-    """The vehicles of a state. What it leaves out is taken from the `known` session of the same id."""
+    """The vehicles of a state. What it leaves out is taken from the `known` session of the same id.
+
+    A vehicle whose departure or energy nobody has promised is described as one that charges at once.
+    """
     row = {identity: number for number, identity in enumerate(known.identities)}
-    blank = Sessions.of(session=[""], arrival=now)
+    blank = Sessions.of(session=[""], arrival=now, open_departure=True, open_energy=True)
     before = Sessions.join([known, blank])[
         np.array([row.get((vehicle.session, vehicle.expected), -1) for vehicle in vehicles], dtype=np.intp)
     ]
-    departure = np.array([vehicle.departure.timestamp() for vehicle in vehicles], dtype=float)
-    remaining_kwh = np.array([vehicle.remaining_kwh for vehicle in vehicles], dtype=float)
+
+    def column(key: str, fallback: Any) -> Any:
+        given = (getattr(vehicle, key) for vehicle in vehicles)
+        values = [old if new is None else new for new, old in zip(given, fallback, strict=True)]
+        return np.array(
+            [value.timestamp() if isinstance(value, dt.datetime) else value for value in values], fallback.dtype
+        )
+
+    unknown = np.full(len(vehicles), np.nan)
+    promised_kwh = np.where(before.open_energy, np.nan, before.energy_kwh)
+    gained_kwh = column("delivered_kwh", before.delivered_kwh + promised_kwh - column("remaining_kwh", unknown))
+    before = before.after(np.nan_to_num(gained_kwh - before.delivered_kwh))
+    left_kwh = np.where(before.mode == "v2g", before.energy_kwh, np.maximum(before.energy_kwh, 0))
+    remaining_kwh = column("remaining_kwh", np.where(before.open_energy, np.nan, left_kwh))
+    departure = column("departure", np.where(before.open_departure, np.nan, before.departure))
     # With no reading and nothing known, it may take all that its charger gives.
-    unlimited_kwh = fleet.charger_kw * fleet.charge_efficiency * np.maximum((departure - now) / HOUR, 1)
-    remaining_kwh = np.where(
-        np.isnan(remaining_kwh), np.where(np.isnan(before.energy_kwh), unlimited_kwh, before.energy_kwh), remaining_kwh
-    )
-    before = before.after(np.nan_to_num(before.energy_kwh - remaining_kwh))
-
-    def column(key: str, fallback: Sequence[object] | np.ndarray) -> list[object]:
-        return [
-            old if (new := getattr(vehicle, key)) is None else new
-            for vehicle, old in zip(vehicles, fallback, strict=True)
-        ]
-
-    arrivals = [
-        old if vehicle.arrival is None else vehicle.arrival.timestamp()
-        for vehicle, old in zip(vehicles, before.arrival, strict=True)
-    ]
+    unlimited_kwh = fleet.charger_kw * fleet.charge_efficiency * np.fmax((departure - now) / HOUR, 1)
+    lacks_a_reading = np.array([vehicle.lacks_a_reading for vehicle in vehicles], dtype=bool)
     return Sessions.of(
         session=[vehicle.session for vehicle in vehicles],
-        arrival=np.minimum(arrivals, now),
-        departure=departure,
-        energy_kwh=remaining_kwh,
+        arrival=np.minimum(column("arrival", before.arrival), now),
+        departure=np.where(np.isnan(departure), now, departure),
+        energy_kwh=np.where(np.isnan(remaining_kwh), unlimited_kwh, remaining_kwh),
+        open_departure=np.isnan(departure),
+        open_energy=np.isnan(remaining_kwh) & ~lacks_a_reading,
+        delivered_kwh=before.delivered_kwh,
+        stated_energy_kwh=column("stated_energy_kwh", before.stated_energy_kwh + before.delivered_kwh)
+        - before.delivered_kwh,
         soc_arrival=column("soc", before.soc_arrival),
         taper_kwh=before.taper_kwh,
         # A booked port says nothing of a vehicle that stands at another charger.
@@ -51,7 +64,7 @@ def sessions_of(fleet: Fleet, vehicles: Sequence[VehicleState], known: Sessions,
             "connector", np.where(before.charger == column("charger", before.charger), before.connector, np.nan)
         ),
         expected=[vehicle.expected for vehicle in vehicles],
-        **{key: column(key, getattr(before, key)) for key in ("mode", "max_kw", "capacity_kwh", "charger", "phases")},
+        **{key: column(key, getattr(before, key)) for key in _AS_GIVEN},
     ).overstaying(now, fleet.charger_kw, fleet.charge_efficiency)
 
 
@@ -59,22 +72,35 @@ def vehicle_states(fleet: str, sessions: Sessions, timezone: str) -> Iterator[Ve
     """The reverse of `sessions_of`."""
 
     def given(value: float) -> float | None:
-        return None if np.isnan(value) else float(value)
+        return None if math.isnan(value) else float(value)
 
+    def time(instant: float) -> dt.datetime | None:
+        return None if math.isnan(instant) else local(instant, timezone)
+
+    soc = np.clip(sessions.soc_arrival, 0, 1)
+    remaining_kwh = np.where(sessions.mode == "v2g", sessions.energy_kwh, np.maximum(sessions.energy_kwh, 0))
+    stated_kwh = np.maximum(sessions.stated_energy_kwh + sessions.delivered_kwh, 0)
     for row, mode in enumerate(sessions.mode):
+        promised_energy: dict[str, Any] = (
+            {} if sessions.open_energy[row] else {"remaining_kwh": float(remaining_kwh[row])}
+        )
         yield VehicleState(
             fleet=fleet,
             session=sessions.session[row],
-            arrival=local(sessions.arrival[row], timezone),
-            departure=local(sessions.departure[row], timezone),
-            remaining_kwh=float(sessions.energy_kwh[row] if mode == "v2g" else max(sessions.energy_kwh[row], 0)),
+            arrival=time(sessions.arrival[row]),
+            departure=None if sessions.open_departure[row] else time(sessions.departure[row]),
+            **promised_energy,
+            delivered_kwh=float(sessions.delivered_kwh[row]),
+            driver=sessions.driver[row] or None,
+            stated_departure=time(sessions.stated_departure[row]),
+            stated_energy_kwh=given(stated_kwh[row]),
             mode=mode,
             max_kw=given(sessions.max_kw[row]),
             capacity_kwh=given(sessions.capacity_kwh[row]),
-            soc=given(np.clip(sessions.soc_arrival[row], 0, 1)),
+            soc=given(soc[row]),
             charger=sessions.charger[row] or None,
-            connector=None if np.isnan(sessions.connector[row]) else int(sessions.connector[row]),
-            phases=None if np.isnan(sessions.phases[row]) else int(sessions.phases[row]),
+            connector=None if math.isnan(sessions.connector[row]) else int(sessions.connector[row]),
+            phases=None if math.isnan(sessions.phases[row]) else int(sessions.phases[row]),
             expected=bool(sessions.expected[row]),
         )
 

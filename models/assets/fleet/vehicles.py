@@ -60,14 +60,19 @@ def add_vehicles(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:
     if fleet.compensation_price is not None:
         pay = terms.compensation
         stage.costs += [Expr.of(pay.if_never_charged), -pay.saved_per_kwh * gain]
-    if fleet.min_charge_kw and stage.detail.minimum:
-        slots = stage.exact(stays.step) & (terms.charge_min_kw > 0)
+    add_minimum(stage, terms, charge, minimum_switch(fleet))
+    stage.avoid(dt * np.cumsum(stage.hours)[stays.step] * charge)  # early is safer, since drivers leave early
+    return charge, discharge
+
+
+def add_minimum(stage: SecondStage, terms: VehicleTerms, charge: Expr, switch: str) -> None:
+    """In each slot, the charge is zero or at least the charger's minimum."""
+    if terms.stays.fleet.min_charge_kw and stage.detail.minimum:
+        slots = stage.exact(terms.stays.step) & (terms.charge_min_kw > 0)
         minimum_kw = terms.charge_min_kw[slots]
         charging = (charge[slots], terms.charge_max_kw[slots])
         below_minimum = (minimum_kw - charge[slots], minimum_kw)
-        stage.either(minimum_switch(fleet), stays.step[slots], charging, below_minimum)
-    stage.avoid(dt * np.cumsum(stage.hours)[stays.step] * charge)  # early is safer, since drivers leave early
-    return charge, discharge
+        stage.either(switch, terms.stays.step[slots], charging, below_minimum)
 
 
 def _catching_up(stage: SecondStage, terms: VehicleTerms) -> Expr:

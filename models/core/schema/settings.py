@@ -79,6 +79,8 @@ class ControlSettings(Table):
     """Whether control also runs when a vehicle plugs in within a step. `serve` watches the state file for that."""
     guard: Flag = False
     """Whether a guard holds the demand level and the limits between control runs. Default: true only with [live]."""
+    delay_seconds: Annotated[Number, Field(ge=0, le=600)] = 0.0
+    """How long chargers take to obey. Each vehicle is to be full this much before it leaves."""
     time_limit_seconds: Positive = 30.0
     """After this the best set-points found are used, or the fallback rule's."""
     margin_minutes: NonNegative = 30.0

@@ -26,6 +26,7 @@ SessionColumn = Literal[
     "taper_kwh",
     "stated_departure",
     "stated_energy_kwh",
+    "driver",
 ]
 Columns = str | Annotated[tuple[str, ...], Field(min_length=1)]
 

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Self
 
-from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
+from ..sessions import hashed_driver
 from .base import Count, Flag, Mode, Name, NonNegative, Number, Positive, Share, Table, require
 from .demand_charges import Peaks
 
@@ -31,10 +32,24 @@ NOT_NEGATIVE = Plausible(0.0, hint="It cannot be negative.")
 class VehicleState(Table):
     fleet: Name
     session: Id
-    departure: AwareDatetime
-    remaining_kwh: Number | None
-    """What its battery still needs. Negative only for a V2G vehicle above its target. null is a missing reading."""
+    departure: AwareDatetime | None = None
+    """A promise that is kept. When absent, it is that of a booking with the same id, or else learned from history."""
+    remaining_kwh: Number | None = None
+    """Likewise, what its battery still needs. Negative only for V2G above its target. null is a missing reading."""
     arrival: AwareDatetime | None = None
+    delivered_kwh: Number | None = None
+    """What its battery has gained since it arrived."""
+    power_kw: Number | None = None
+    """What it draws now."""
+    offered_kw: NonNegative | None = None
+    """The limit under which it draws that. When absent, its last set-point."""
+    pauses: Annotated[int, Field(strict=True, ge=0)] | None = None
+    """How often its charging has been paused. When absent, this is counted from the set-points."""
+    driver: Annotated[Id, AfterValidator(hashed_driver)] | None = None
+    """As in the column `driver` of the fleet's history. Only a hash of it is stored."""
+    stated_departure: AwareDatetime | None = None
+    stated_energy_kwh: NonNegative | None = None
+    """With `stated_departure`, what the driver said on arrival, for the whole stay. It is a hint, and no promise."""
     mode: Mode | None = None
     """When absent, this and the keys below are those of the session with the same id, if one is known."""
     max_kw: Positive | None = None
@@ -49,6 +64,11 @@ class VehicleState(Table):
     """For OCPP: the running transaction."""
     expected: Flag = False
     """Whether it is only a vehicle that the forecast drew, as in a state that was rolled forward."""
+
+    @property
+    def lacks_a_reading(self) -> bool:
+        """Whether `remaining_kwh` is null, as opposed to absent."""
+        return self.remaining_kwh is None and "remaining_kwh" in self.model_fields_set
 
     @model_validator(mode="after")
     def _wants_energy(self) -> Self:

@@ -15,7 +15,7 @@ from ...core.tolerances import SOLVER_NOISE
 from ...core.words import counted
 from .demand import AMOUNT, BILLED_KW
 from .parts import costs
-from .policies import DEFAULT, PERFECT, UNCONTROLLED, plan_block, settings_of
+from .policies import DEFAULT, PERFECT, RULE, UNCONTROLLED, plan_block, settings_of
 from .score import BILL
 from .summary import ChargeResult, Difference, PolicyResult, Recommendation
 
@@ -90,6 +90,7 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
         policy_days = days[days["policy"] == policy]
         sums: dict[str, float] = defaultdict(float, policy_days.select_dtypes("number").sum())
         deliverable_kwh, banded_steps = sums["deliverable_charging_kwh"], sums["banded_steps"]
+        offered = sums["sessions"] * (policy not in (UNCONTROLLED, PERFECT))
         results[policy] = PolicyResult(
             cost=total[policy],
             energy_cost=energy[policy].sum(),
@@ -109,6 +110,12 @@ def measures(days: pd.DataFrame) -> dict[str, PolicyResult]:
             shortfall_kwh=sums["shortfall_kwh"],
             delivered=1 - sums["undelivered_charging_kwh"] / deliverable_kwh if deliverable_kwh else None,
             violations=round(sums["violations"]),
+            overruns=round(sums["overruns"]),
+            sessions=round(sums["sessions"]),
+            sessions_short=round(sums["sessions_short"]),
+            changes_per_session=sums["changes"] / offered if offered else None,
+            pauses_per_session=sums["pauses"] / offered if offered else None,
+            seldom_paused=1 - sums["often_paused"] / offered if offered else None,
             fallback_steps=round(sums["fallback_steps"]),
             peak_kw=policy_days["peak_kw"].max(),
             mean_day=single_days[policy].mean(),
@@ -155,7 +162,7 @@ def recommend(days: pd.DataFrame, site_settings: PlanSettings) -> Recommendation
     """The cheapest policy of the earlier days, if it also beats the site's settings on the later ones."""
     violations = days.groupby("policy")["violations"].sum()
     # Here a peak is charged on the day that set it, so that the earlier days know nothing of the later ones.
-    daily = _by_day(day_costs(days)).drop(columns=[UNCONTROLLED, PERFECT])
+    daily = _by_day(day_costs(days)).drop(columns=[UNCONTROLLED, PERFECT, RULE], errors="ignore")
     daily = daily[[DEFAULT, *(name for name in daily if name != DEFAULT and violations[name] <= violations[DEFAULT])]]
     months = pd.Index([month.first_month for month in _month_by_day(days)])
     split = months.searchsorted(months.unique()[months.nunique() // 2]) if months.nunique() > 1 else len(daily) // 2
@@ -175,6 +182,9 @@ def recommend(days: pd.DataFrame, site_settings: PlanSettings) -> Recommendation
             reason += f". On the days after, {best} was cheaper by {later[chosen] - later[best]:,.2f}."
         if _PEAK_COLUMN in days:
             reason += " In this comparison a peak is charged on the day that set it."
+    totals = day_costs(days).sum(axis=1).groupby("policy").sum()
+    if RULE in totals and (dearer := totals[policy] - totals[RULE]) > _HALF_A_CENT:
+        reason += f" Ordinary load management, the policy rule, was cheaper still, by {dearer:,.2f}."
     block = plan_block(settings_of(policy, site_settings) or site_settings)
     return Recommendation(policy=policy, confirmed=bool(confirmed), reason=reason, plan=block)
 

@@ -59,6 +59,12 @@ def tied_together(sites: Sequence[Site], months: list[AnyMonth]) -> list[list[An
     )
 
 
+def has_statements(inputs: Inputs) -> bool:
+    """Whether any session has what its driver said on arrival."""
+    logs = Sessions.join(inputs.sessions.values())
+    return not (np.isnan(logs.stated_departure).all() and np.isnan(logs.stated_energy_kwh).all())
+
+
 def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[str]:
     """Refuse a site whose past is not on record. Warns of assets whose forecast has to stand in for it."""
     unmeasured = [asset for asset in site.forecast_assets if measured_source(site, inputs, asset) is None]
@@ -76,9 +82,11 @@ def check_history(site: Site, inputs: Inputs, *, stated: bool = False) -> list[s
         for fleet in site.of(Fleet)
         if fleet.demand
     ]
-    logs = Sessions.join(inputs.sessions.values())
-    if stated and np.isnan(logs.stated_departure).all() and np.isnan(logs.stated_energy_kwh).all():
-        faults.append(f"--stated: no log of {site.name} has stated_departure or stated_energy_kwh. Leave it out.")
+    if stated and not has_statements(inputs):
+        faults.append(
+            f"--stated: no log of {site.name} has stated_departure or stated_energy_kwh. "
+            "Leave it out, or give --knowledge none or exact."
+        )
     if faults:
         raise BadInput(*faults)
     return [

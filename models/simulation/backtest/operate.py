@@ -8,20 +8,29 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...assets.states import state_at
-from ...control.recent import look_back
-from ...core.choices import USES_SCENARIOS
+from ...control.drivers import habits_of
+from ...control.load_management import LoadManagement
+from ...control.observation import Outset
+from ...control.recent import look_back, measured_days
+from ...core.arrays import Floats
+from ...core.billing_periods import BillingPeriod
+from ...core.choices import USES_SCENARIOS, Knowledge
 from ...core.commitments import POSITION
-from ...core.days import Day, Outlook, Scenarios
+from ...core.days import Outlook, Scenarios
 from ...core.errors import BadInput
 from ...core.inputs import Inputs
 from ...core.problem import Problem
 from ...core.schedule import Schedule
 from ...core.schema.settings import PlanSettings
 from ...core.schema.site import Site
+from ...core.sessions import VehicleKey
 from ...core.start import Start
-from ...core.timeline import local, midnight
-from ...forecast import forecast_site
+from ...core.timeline import Timeline, local, midnight
+from ...core.tolerances import SOLVER_NOISE
+from ...forecast import forecast_site, measured_day
 from ...network.audit import audit
 from ...planning.plan import Plan, make_plan
 from ...planning.play import play
@@ -31,8 +40,12 @@ from ...planning.site_plan import SitePlan
 from ...scenarios.generate import generate_scenarios
 from ...scenarios.reduce import reduce_scenarios
 from ..replay import Controlled, under_plan
+from ..site.ticks import TICK_SECONDS, Ticks
 from .tally import DayTally
 from .timetable import planning_time, prices_known_until
+
+_FINE_SHARE = 0.125
+"""Of a day's minutes. A series that rises in more of them is finer than five minutes, even if it is sun in winter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +57,30 @@ class _PlannedDay:
 
 
 class Operator:
-    """A policy for `play`. Without `settings` it leaves the site uncontrolled, and only nominates its position."""
+    """A policy for `play`. Without `settings` it leaves the site uncontrolled, and only nominates its position.
 
-    def __init__(self, site: Site, inputs: Inputs, settings: PlanSettings | None, *, stated: bool = False) -> None:
-        self.site, self.inputs, self.settings, self.stated = site, inputs, settings, stated
+    With `by_rule` it makes no plan either, and ordinary load management runs the site under those settings.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        inputs: Inputs,
+        settings: PlanSettings | None,
+        knowledge: Knowledge = "exact",
+        *,
+        by_rule: bool = False,
+    ) -> None:
+        self.site, self.inputs, self.settings, self.knowledge, self.by_rule = site, inputs, settings, knowledge, by_rule
         self.make_plan: Callable[[Sequence[Problem], PlanSettings], Plan] = make_plan
         """Sites between which load moves are given a joint planner."""
         self.tally: dict[dt.date, DayTally] = defaultdict(DayTally)
+        self.handling: dict[VehicleKey, tuple[float, float]] = {}
+        """By vehicle: how often its offer has changed, and how often it has been paused."""
         self._planned: dict[dt.date, _PlannedDay] = {}
         self._controlled: Controlled | None = None
         self._posed_with_prices_until: float | None = None
+        self._measured_ticks: tuple[Timeline, dict[str, Floats]] | None = None
 
     def __call__(self, rest: Problem) -> Schedule:
         now = local(rest.timeline.start, self.site.timezone)
@@ -70,7 +97,7 @@ class Operator:
         step = self._control(rest, planned, self.settings) if self.settings else uncontrolled(rest)
         self.tally[today].control_seconds += time.perf_counter() - began
         self._score_bands(rest, today, planned.outlook)
-        return self._audited(rest, today, under_plan(step, planned.plan.guide))
+        return under_plan(self._audited(rest, today, step), planned.plan.guide)
 
     def _is_time_to_plan(self, day: dt.date, rest: Problem) -> bool:
         """At the latest in the eve's last step, since at midnight the plan would know how the day really begins."""
@@ -94,10 +121,13 @@ class Operator:
         issued = settings.forecast.model_copy(update={"issue_time": min(settings.forecast.issue_time, now.time())})
         forecast = forecast_site(site.demands, inputs, day, issued, settings.reduction.draws, settings.seed)
         outlook = forecast.outlook
-        if self.settings is None:
+        if self.settings is None or self.by_rule:
             problem = pose(site, inputs, outlook, None, start)[0]
             schedule = play(problem, uncontrolled)
-            commitments = {**schedule.commitments, POSITION: schedule.power_kw["grid"]}
+            commitments = {
+                **schedule.commitments,
+                **({POSITION: schedule.power_kw["grid"]} if site.grid.imbalance else {}),
+            }
             position = SitePlan(problem, replace(schedule, commitments=commitments))
             return _PlannedDay(outlook, None, position)
 
@@ -122,29 +152,72 @@ class Operator:
             foreseen = state_at(problem, ahead, min(end, ahead.timeline.end))
             if ahead.timeline.end >= end:
                 return foreseen
-            start = replace(start, peak_kw=foreseen.peak_kw if local(end, self.site.timezone).day > 1 else 0.0)
+            if BillingPeriod.of(day, self.site.grid.billing_day).last > day:
+                start = start.with_peaks_of(foreseen)
         return start
 
     def _control(self, rest: Problem, planned: _PlannedDay, settings: PlanSettings) -> Schedule:
-        now = local(rest.timeline.start, self.site.timezone)
-        controlled = self._controlled
+        day = planned.plan.problem.timeline.day
         prices_end = prices_known_until(self.site, rest.timeline.start)
-        if controlled is None or controlled.day.timeline.day != now.date():
-            recent = look_back(self.site, self.inputs, now.date(), settings.forecast)
-            controlled = Controlled(planned.plan.problem, planned.plan.guide, settings.control, self.stated, recent)
-            self._controlled = controlled
-            self._posed_with_prices_until = None
+        controlled = self._controlled
+        if controlled is None or controlled.outset.day.timeline.day != day:
+            controlled = self._begin_day(rest, planned, settings)
         # A live run poses its problem each time. Only new prices or a later departure change it.
-        seen = controlled.seen(rest)
-        until = Day({}, seen).last_departure
-        if prices_end != self._posed_with_prices_until or until > controlled.day.timeline.end:
-            start = rest.start.with_states({name: sessions[:0] for name, sessions in seen.items()})
-            inputs = self._known(prices_end)
+        until = controlled.horizon_needed(rest)
+        if prices_end != self._posed_with_prices_until or until > controlled.outset.day.timeline.end:
+            start = rest.start.with_states({name: sessions[:0] for name, sessions in rest.forecast.sessions.items()})
             self._posed_with_prices_until = prices_end
-            controlled.day = pose(self.site, inputs, planned.outlook, planned.scenarios, start, until)[0]
-        step = controlled(rest)
-        self.tally[now.date()].fallback_steps = controlled.answered["fallback"]
-        return step
+            posed = pose(self.site, self._known(prices_end), planned.outlook, planned.scenarios, start, until)[0]
+            controlled.outset = replace(controlled.outset, day=posed)
+        fallback_steps = controlled.answered["fallback"]
+        schedule = controlled(rest, self._ticks_measured(rest))
+        assert controlled.step
+        tally, equipment = self.tally[day], controlled.step.equipment
+        tally.fallback_steps += controlled.answered["fallback"] - fallback_steps
+        tally.overruns += controlled.overran
+        tally.reversal_cost += controlled.step.reversal_cost
+        counts = zip(equipment.lasting.changes.tolist(), equipment.lasting.pauses.tolist(), strict=True)
+        self.handling.update(zip(equipment.keys, counts, strict=True))
+        return schedule
+
+    def _begin_day(self, rest: Problem, planned: _PlannedDay, settings: PlanSettings) -> Controlled:
+        site, problem = self.site, planned.plan.problem
+        day = problem.timeline.day
+        recent = look_back(site, self.inputs, day, settings.forecast)
+        outset = Outset(
+            problem,
+            planned.plan.guide,
+            settings.control,
+            recent,
+            {} if self.by_rule else habits_of(site, self.inputs, day),
+        )
+        self._controlled = controlled = self._controlled or Controlled(
+            outset, self.knowledge, ticks=Ticks(settings.seed)
+        )
+        controlled.outset, self._posed_with_prices_until = outset, None
+        if self.by_rule:
+            paid = replace(problem, start=problem.start.with_peaks_of(rest.start))
+            past = measured_days(site, self.inputs, day, settings.forecast) if site.grid.charges else []
+            controlled.controller = LoadManagement.chosen(paid, past, promised=self.knowledge == "exact")
+        minutes = Timeline.of_day(day, site.timezone, round(TICK_SECONDS / 60))
+        power_kw = measured_day(site, self.inputs, minutes)[0].power_kw
+        self._measured_ticks = (
+            minutes,
+            {
+                asset.name: power_kw[asset.name]
+                for asset in site.forecast_assets
+                if asset.measured_kw is not None
+                and np.count_nonzero(np.diff(power_kw[asset.name]) > SOLVER_NOISE) > len(minutes) * _FINE_SHARE
+            },
+        )
+        return controlled
+
+    def _ticks_measured(self, rest: Problem) -> dict[str, Floats]:
+        """By asset that is measured in every tick: its power in those of the running step."""
+        assert self._measured_ticks
+        minutes, power_kw = self._measured_ticks
+        ticks = slice(*np.searchsorted(minutes.edges, rest.timeline.edges[:2]))
+        return {name: kw[ticks] for name, kw in power_kw.items() if not np.isnan(kw[ticks]).any()}
 
     def _known(self, until: float) -> Inputs:
         """The inputs without prices that were not yet published. A forecast hides later measurements by itself."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...assets.answers import by_day
 from ...core.arrays import Floats
+from ...core.choices import Knowledge
 from ...core.inputs import Inputs
 from ...core.problem import Problem
 from ...core.results import MOVING_LOAD
@@ -27,7 +28,9 @@ from .moving import Exchange
 from .operate import Operator
 from .perfect import LESSER_PROMISE, for_hindsight, perfect
 from .score import BILL, score_days
+from .sessions import sessions_by_day
 
+REVERSALS = "battery turning round"
 UNPROVED = "not proved"
 """What lies between the best schedule that perfect foresight found and the bound that it proved."""
 
@@ -36,13 +39,14 @@ def played_month(
     month: Month,
     inputs: Inputs,
     settings: PlanSettings | None,
+    knowledge: Knowledge = "exact",
     *,
-    stated: bool = False,
+    by_rule: bool = False,
     earlier: Sequence[pd.DataFrame] = (),
     told: Site | None = None,
     exchange: Exchange | None = None,
 ) -> pd.DataFrame:
-    """Under `settings`, or uncontrolled without them.
+    """Under `settings`, or uncontrolled without them. With `by_rule`, ordinary load management runs the site.
 
     `earlier` holds the policy's own tables of the months that are tied to this one. `told` is the site with other
     demand charges, if the policy is to believe in those: some of the true ones, under their names. `exchange` ties
@@ -51,13 +55,14 @@ def played_month(
     tables: list[pd.DataFrame] = []
     for stretch in month.stretches:
         truth = after_days(stretch, _since(month), [*earlier, *tables])
-        operator = Operator(told or truth.site, inputs, settings, stated=stated)
+        operator = Operator(told or truth.site, inputs, settings, knowledge, by_rule=by_rule)
         if exchange:
             operator.make_plan = exchange.plan
         schedule = play(replace(truth, site=operator.site), exchange.moving(operator) if exchange else operator)
         table = score_days(truth, schedule, _imbalance_price(truth, inputs), opens_month=not tables)
         tallies = pd.DataFrame([asdict(operator.tally[day.date()]) for day in table["day"]], dtype=float)
-        tables.append(table.join(tallies))
+        tallies = tallies.rename(columns={"reversal_cost": f"{BILL}{REVERSALS}"})
+        tables.append(table.join(tallies).join(sessions_by_day(truth, schedule, operator.handling)))
     return pd.concat(tables, ignore_index=True).fillna(0.0)
 
 
@@ -113,7 +118,8 @@ def _scored_in_hindsight(months: Sequence[Month], schedules: Sequence[Schedule],
     tables: list[pd.DataFrame] = []
     for (stretch, opens_month), schedule in zip(stretches, schedules, strict=True):
         truth = after_days(stretch, _since(months[0]), tables)
-        tables.append(table := score_days(truth, schedule, opens_month=opens_month))
+        table = score_days(truth, schedule, opens_month=opens_month).join(sessions_by_day(truth, schedule, {}))
+        tables.append(table)
         table.loc[0, "violations"] = len(audit(for_hindsight(truth), truth.forecast, schedule, whole=False)) * audited
     return pd.concat(tables, ignore_index=True).fillna(0.0)
 

@@ -35,8 +35,6 @@ from .demand_bound import demand_cost
 
 LESSER_PROMISE = RESERVE / SHORTFALL
 """A kWh missing from a battery at midnight, or late to a rated session, costs this share of an undelivered one."""
-_FIRST_PRICE = 10.0
-"""Times the dearest kWh: the least that a broken promise costs. A higher one would let shortfalls swamp the bills."""
 _GAP = 1e-4
 """A share of the month's cost. A smaller one takes longer, and what stays open is reported as not proved."""
 
@@ -79,7 +77,7 @@ def perfect(by_site: Sequence[Sequence[Problem]], shifts: Sequence[Shift], secon
             money += demand_cost(program, own, [_import_kw(day) for day in own_days])
     broken_kwh = Expr.stack(map(_broken_kwh, days)).sum()
 
-    price = _FIRST_PRICE * max(stretch.price_scale for stretch in stretches)
+    price = max(stretch.shortfall_price for stretch in stretches)
     highest_price = SHORTFALL * max(stretch.penalty_per_kwh for stretch in stretches)
     solution = _relaxed(program, Goal(money, price * broken_kwh), site_integers)
     if solution[broken_kwh][0] > NOTICEABLE_KWH:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from ...core.choices import Controller, Method
+from ...core.choices import Controller, Knowledge, Method
 from ...core.errors import BadInput
 from ...core.schema.settings import PlanSettings
 
-UNCONTROLLED, PERFECT, MPC, DEFAULT = BASELINES = ("uncontrolled", "perfect", "mpc", "default")
+UNCONTROLLED, PERFECT, RULE, MPC, DEFAULT = BASELINES = ("uncontrolled", "perfect", "rule", "mpc", "default")
 
 
 def policy_names(asked: Sequence[str]) -> list[str]:
@@ -30,12 +30,19 @@ def settings_of(policy: str, site_settings: PlanSettings) -> PlanSettings | None
     """The site's settings, with a policy's in their place. None for no control."""
     if policy == UNCONTROLLED:
         return None
-    if policy == DEFAULT:
+    if policy in (DEFAULT, RULE):
         return site_settings
     method, controller = ("deterministic", "economic") if policy == MPC else policy.split(":")
     scenarios = 1 if policy == MPC else site_settings.control.scenarios
     control = site_settings.control.model_copy(update={"controller": controller, "scenarios": scenarios})
     return site_settings.model_copy(update={"method": method, "control": control})
+
+
+def knowledge_asked(knowledge: Knowledge | None, stated: bool) -> Knowledge | None:
+    """`stated` is the older way to ask for that knowledge."""
+    if stated and knowledge not in (None, "stated"):
+        raise BadInput(f"--stated means --knowledge stated, and --knowledge is {knowledge}. Give one of them.")
+    return "stated" if stated else knowledge
 
 
 def plan_block(settings: PlanSettings) -> str:

@@ -5,7 +5,14 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
+from ...core.choices import Knowledge
 from ...core.results import Summary
+
+_OF_VEHICLES = {
+    "exact": "each vehicle's real departure and energy",
+    "stated": "what each driver said on arrival",
+    "none": "no departure or energy but those of bookings",
+}
 
 
 class _Figures(BaseModel):
@@ -49,6 +56,16 @@ class PolicyResult(_Figures):
     """The share of the deliverable charging energy that was delivered."""
     violations: int
     """Steps in which the audit found a limit broken."""
+    overruns: int
+    """Steps whose mean would have broken a limit, had the site's own protection not cut in."""
+    sessions: int
+    sessions_short: int
+    """Those that left without energy that their charger could have given them."""
+    changes_per_session: float | None
+    """Of the offer to a vehicle that was not full, by 1 A or more. None for a policy that makes no offers."""
+    pauses_per_session: float | None
+    seldom_paused: float | None
+    """The share of the sessions that were paused at most three times."""
     fallback_steps: int
     peak_kw: float
     """The highest import of any one site."""
@@ -82,8 +99,16 @@ class BacktestSummary(Summary):
     months: int
     """The billing months that those days lie in."""
     currency: str
+    knowledge: Knowledge
+    """What the controllers learned of a logged vehicle on arrival."""
+    guard: bool
     policies: dict[str, PolicyResult]
     """From the cheapest to the dearest."""
     recommendation: Recommendation
     daily: Path = Path()
     report: Path = Path()
+
+    @property
+    def what_was_known(self) -> str:
+        guard = "A guard acted each minute." if self.guard else "No guard ran."
+        return f"The controllers knew readings that were a minute old, and {_OF_VEHICLES[self.knowledge]}. {guard}"

@@ -12,7 +12,11 @@ class DayTally:
     violations: int = 0
     """Steps in which the audit found a limit broken."""
     fallback_steps: int = 0
-    """Steps that the safe rule had to decide."""
+    """Steps that the fallback rule had to decide."""
+    overruns: int = 0
+    """Steps whose mean would have broken a limit, had the site's own protection not cut in."""
+    reversal_cost: float = 0.0
+    """The wear and the losses of batteries that turned round within a step."""
     optimal_plans: int = 0
     feasible_plans: int = 0
     fallback_plans: int = 0

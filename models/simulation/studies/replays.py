@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...control.observation import Outset
 from ...core.days import Day
 from ...core.problem import Problem
 from ...core.schema.settings import ControlSettings
@@ -20,7 +21,7 @@ def controlled(problem: Problem, day: Day, plan: SitePlan, settings: ControlSett
     """What happens, and in how many steps the fallback rule had to answer."""
     settings = settings.model_copy(update={"on_plug_in": False})  # the papers control once a step
     truth = come_true(problem, day)
-    policy = Controlled(replace(problem, scenarios=None), plan.guide, settings)
+    policy = Controlled(Outset(replace(problem, scenarios=None), plan.guide, settings), is_ideal=True)
     return SitePlan(truth, under_plan(play(truth, policy), plan.guide)), policy.answered["fallback"]
 
 

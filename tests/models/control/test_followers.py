@@ -8,6 +8,7 @@ from sites import at, cars, hourly, plan, problem_of, random_site, started
 
 from chargeahead.models.control import decide as deciding
 from chargeahead.models.control.decide import decide
+from chargeahead.models.control.observation import Outset
 from chargeahead.models.control.situation import Situation
 from chargeahead.models.core.days import Day
 from chargeahead.models.core.errors import SolverError
@@ -36,7 +37,9 @@ def step(problem, controller, hour, vehicles=None, measured=None, planned=True, 
 
 def day(problem, controller, sessions, **settings):
     truth = replace(problem, forecast=Day(problem.forecast.power_kw, {"cars": sessions}))
-    policy = Controlled(problem, plan(problem).sites[0].guide, ControlSettings(controller=controller, **settings))
+    policy = Controlled(
+        Outset(problem, plan(problem).sites[0].guide, ControlSettings(controller=controller, **settings)), is_ideal=True
+    )
     played = play(truth, policy)
     assert not policy.answered["fallback"]
     return played, total_kwh(shortfalls(truth, truth.forecast, played))
@@ -158,7 +161,8 @@ def test_every_controller_plays_an_unforeseen_day_of_a_wild_site_within_its_limi
     problem = random_site(seed, wild=True)
     truth = replace(problem, forecast=problem.scenarios.days[0])
     policy = Controlled(
-        problem, plan(problem, gap=0.01).sites[0].guide, ControlSettings(controller=controller, scenarios=1)
+        Outset(problem, plan(problem, gap=0.01).sites[0].guide, ControlSettings(controller=controller, scenarios=1)),
+        is_ideal=True,
     )
     assert audit(truth, truth.forecast, play(truth, policy), whole=False) == []
     assert not policy.answered["fallback"]

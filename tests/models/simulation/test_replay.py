@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import pytest
-from sites import at, cars, hourly, problem_of, random_site, started
+from sites import cars, hourly, problem_of, random_site, started
 
+from chargeahead.models.control.observation import Outset
 from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.network.audit import audit
 from chargeahead.models.planning.play import play
@@ -16,19 +17,19 @@ TABLES = {
 }
 
 
-def played(sessions, tables, on_plug_in=True, *, stated=False, **start):
+def played(sessions, tables, on_plug_in=True, **start):
     truth = problem_of(sessions, **tables)
     truth = replace(truth, start=started(truth, **start))
     unaware = replace(truth, forecast=problem_of(**tables).forecast)
-    schedule = play(truth, Controlled(unaware, None, ControlSettings(on_plug_in=on_plug_in), stated))
+    schedule = play(truth, Controlled(Outset(unaware, None, ControlSettings(on_plug_in=on_plug_in)), is_ideal=True))
     assert not audit(truth, truth.forecast, schedule, whole=False)
     return schedule
 
 
-def drawn(sessions, *, stated=False, on_plug_in=False, **fleet):
+def drawn(sessions, *, on_plug_in=False, **fleet):
     """By hour, for cars that nobody expected."""
     tables = TABLES | {"fleets": [TABLES["fleets"][0] | fleet]}
-    kw = played(sessions, tables, on_plug_in, stated=stated).power_kw["cars"]
+    kw = played(sessions, tables, on_plug_in).power_kw["cars"]
     return {hour: pytest.approx(kw[hour]) for hour in range(24) if kw[hour] > 1e-6}
 
 
@@ -46,18 +47,6 @@ def test_so_does_one_whose_charging_window_is_about_to_close():
 
 def test_a_rated_one_draws_at_once():
     assert drawn(cars((8.5, 16, 10), mode="rated")) == {8: 5, 9: 5}
-
-
-def test_a_car_that_leaves_before_its_stated_time_gets_only_what_it_was_there_for():
-    assert drawn(cars((8.5, 12.5, 10), stated_departure=at(16)), stated=True) == {12: 5}
-
-
-def test_nobody_knows_on_arrival_that_a_driver_will_leave_early():
-    assert drawn(cars((8.5, 9.25, 5), stated_departure=at(16)), stated=True) == {}
-
-
-def test_a_car_stops_when_it_is_full_whatever_its_driver_asked_for():
-    assert drawn(cars((8, 16, 4), stated_energy_kwh=20.0), stated=True) == {12: 4}
 
 
 @pytest.mark.parametrize(("arrival", "minutes"), [(12.5 - 1 / 3600, 30), (12.5, 29)])
@@ -94,12 +83,12 @@ def test_a_car_is_charged_past_its_target_only_if_it_may_feed_that_back(soc_arri
     assert kw == pytest.approx([expected.get(hour, 0) for hour in range(24)], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_steps_with_plug_ins_pass_the_audit_on_any_site(seed):
+@pytest.mark.parametrize(("seed", "guard"), [(seed, seed % 2 == 1) for seed in range(8)])
+def test_steps_with_plug_ins_pass_the_audit_on_any_site(seed, guard):
     truth = random_site(seed, wild=True)
     late = {name: replace(own, arrival=own.arrival + 420) for name, own in truth.forecast.sessions.items()}
     truth = replace(truth, forecast=replace(truth.forecast, sessions=late))
-    policy = Controlled(truth, None, ControlSettings())
+    policy = Controlled(Outset(truth, None, ControlSettings(guard=guard)))
 
     def audited(rest):
         step, problem = policy(rest), rest.first_step

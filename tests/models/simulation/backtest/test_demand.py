@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from histories import FIRST, LAST, ZONE, backtested, log, read, series, write_site
+from histories import FIRST, LAST, LATE_MINUTE, ZONE, backtested, log, read, series, write_site
 from invoices import demand_bill, random_charges
 from sites import hourly, problem_of
 
@@ -124,7 +124,9 @@ def test_a_later_month_knows_the_peak_that_its_policy_has_paid_for(tmp_path, key
         charge = measures(days)[policy].demand_charges["flat"]
         assert (charge.amount, charge.kw) == pytest.approx((amount, 60))
         june = days[(days["policy"] == policy) & (days["day"].dt.date == LAST)]
-        assert june["bill:import"].sum() == pytest.approx(10 * (22 * 0.3 + 2 * 0.1) + 20 * 0.1)
+        assert june["bill:import"].sum() == pytest.approx(
+            10 * (22 * 0.3 + 2 * 0.1) + 20 * 0.1 + LATE_MINUTE * (policy == "default")
+        )
     assert "'flat'" in next(beyond_the_backtest(read(path)[0], FIRST, LAST))
 
 

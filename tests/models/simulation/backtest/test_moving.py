@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from histories import BATTERY, DAYS, LAST, ZONE, log, noisy, read, series, write_site
+from histories import BATTERY, DAYS, LAST, LATE_MINUTE, ZONE, log, noisy, read, series, write_site
 
 from chargeahead.models.core.errors import BadInput
 from chargeahead.models.core.schema.site import Shift
@@ -32,8 +32,10 @@ def test_no_more_arrives_than_the_giving_site_really_had(tmp_path):
     paths = write_site(tmp_path / "a", name="a"), write_site(tmp_path / "b", dear, name="b")
     *found, days = totals(paths, {"load": "building", "max_kw": 8, "cost_per_kwh": 0.02})
     moved_kwh, apart = 23 * 8 + 2, 2 * 70 + 260 * 0.1 - 8 * 0.4
-    for cost in found:
-        assert (cost["import"], cost["moving load"]) == pytest.approx((apart - 0.1 * moved_kwh, 0.02 * moved_kwh))
+    for cost, late in zip(found, (0, 2 * LATE_MINUTE), strict=True):
+        assert (cost["import"], cost["moving load"]) == pytest.approx(
+            (apart + late - 0.1 * moved_kwh, 0.02 * moved_kwh)
+        )
     assert (days["violations"].sum(), days["shortfall_kwh"].sum()) == (0, 0)
 
 
@@ -44,8 +46,8 @@ def test_of_a_fleet_only_the_rated_charging_that_really_comes_is_moved(tmp_path)
     paths = write_site(tmp_path / "a", name="a"), write_site(tmp_path / "b", dear, sessions, name="b")
     *found, days = totals(paths, {"load": "cars", "max_kw": 6, "cost_per_kwh": 0.02})
     apart = 70 + 68 + 240 * 0.1 + 10 * 0.4
-    for cost in found:
-        assert (cost["import"], cost["moving load"]) == pytest.approx((apart - 6 * 0.1, 6 * 0.02))
+    for cost, late in zip(found, (0, LATE_MINUTE), strict=True):
+        assert (cost["import"], cost["moving load"]) == pytest.approx((apart + late - 6 * 0.1, 6 * 0.02))
     assert (days["violations"].sum(), days["shortfall_kwh"].sum()) == (0, 0)
 
 

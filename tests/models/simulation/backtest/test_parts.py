@@ -5,13 +5,14 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from histories import BATTERY, DAYS, FIRST, LAST, ZONE, backtested, log, noisy, read, series, write_site
+from histories import BATTERY, DAYS, FIRST, LAST, LATE_MINUTE, ZONE, backtested, log, noisy, read, series, write_site
 
 from chargeahead.models.core.errors import BadInput
 from chargeahead.models.planning.play import play
 from chargeahead.models.simulation.backtest.compare import measures
 from chargeahead.models.simulation.backtest.months import check_history, months_of, true_month
 from chargeahead.models.simulation.backtest.operate import Operator
+from chargeahead.models.simulation.backtest.sessions import left_short
 
 BUILDING = 10 * (22 * 0.3 + 2 * 0.1)
 POSITION = "\n[grid.imbalance]\nshort_premium = 0.5\nlong_discount = 0.5"
@@ -27,9 +28,10 @@ def at(stamp):
 def test_a_car_that_can_wait_for_the_cheap_hours(tmp_path):
     found = measures(backtested(write_site(tmp_path)))
     assert found["uncontrolled"].cost == pytest.approx(2 * (BUILDING + 20 * 0.3))
-    for policy in ("perfect", "mpc", "default"):
-        assert found[policy].cost == pytest.approx(2 * (BUILDING + 20 * 0.1))
-        assert (found[policy].captured, found[policy].delivered) == pytest.approx((1, 1))
+    assert found["rule"].cost == pytest.approx(found["uncontrolled"].cost)
+    for policy, late in (("perfect", 0), ("mpc", LATE_MINUTE), ("default", LATE_MINUTE)):
+        assert found[policy].cost == pytest.approx(2 * (BUILDING + 20 * 0.1 + late))
+        assert (found[policy].captured, found[policy].delivered) == pytest.approx((1 - late / 4, 1))
         assert (found[policy].shortfall_kwh, found[policy].violations) == (0, 0)
 
 
@@ -56,14 +58,23 @@ def test_a_battery_earns_its_spread_and_its_cycles_are_counted(tmp_path):
     assert (found["perfect"].battery_cycles, found["uncontrolled"].battery_cycles) == pytest.approx((1, 0))
 
 
-def test_a_driver_who_leaves_before_the_stated_time_goes_short_and_that_is_priced(tmp_path):
+def test_drivers_who_always_leave_before_the_stated_time_are_not_taken_at_their_word(tmp_path):
     sessions = log(departure=13).assign(stated_departure=DAYS + pd.Timedelta(hours=16))
-    site = write_site(tmp_path, sessions=sessions)
-    told, truth = (measures(backtested(site, first=LAST, stated=stated)) for stated in (True, False))
-    assert (told["default"].shortfall_kwh, told["default"].delivered) == pytest.approx((10, 0.5))
-    assert told["default"].components["undelivered energy"] == pytest.approx(10 * 10 * 0.3)
-    assert told["default"].cost > told["uncontrolled"].cost
-    assert truth["default"].shortfall_kwh == 0
+    found = measures(backtested(write_site(tmp_path, sessions=sessions), first=LAST, knowledge="stated"))["default"]
+    assert found.delivered > 0.99
+    assert found.components["import"] == pytest.approx(BUILDING + 10 * 0.3 + 10 * 0.1, abs=0.1)
+
+
+def test_a_driver_who_breaks_the_habit_goes_short_and_that_is_priced_and_listed(tmp_path):
+    sessions = log()
+    sessions.loc[sessions["session"] == "car-06-01", "departure"] = at("2026-06-01 13:00")
+    days = backtested(write_site(tmp_path, sessions=sessions), first=LAST, knowledge="none")
+    found, short_kwh = measures(days), 20 - 10 * 59 / 60
+    assert (found["default"].shortfall_kwh, found["default"].sessions_short) == pytest.approx((short_kwh, 1))
+    assert found["default"].components["undelivered energy"] == pytest.approx(short_kwh * 10 * 0.3)
+    assert found["rule"].shortfall_kwh == 0
+    listed = left_short(days, ZONE).query("policy == 'default'")[["session", "departure", "short_kwh"]]
+    assert listed.to_numpy().tolist() == [["car-06-01", at("2026-06-01 13:00"), pytest.approx(short_kwh)]]
 
 
 def test_what_no_charger_could_deliver_is_reported_but_not_priced(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from sites import at, cars, hourly, plan, problem_of, random_site
 
 from chargeahead.models.assets.states import backtest_start
+from chargeahead.models.control.observation import Outset
 from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.planning.play import play
 from chargeahead.models.planning.rules import safe_rule, uncontrolled
@@ -40,7 +41,7 @@ def bound_and_costs(truth, controllers=("economic", "track", "adjust")):
     best, guide = perfect_months([Month([truth], [])], 10), plan(truth, gap=1e-2).sites[0].guide
     schedules = {rule.__name__: play(truth, rule) for rule in (uncontrolled, safe_rule)}
     for name in controllers:
-        policy = Controlled(truth, guide, ControlSettings(controller=name, scenarios=1))
+        policy = Controlled(Outset(truth, guide, ControlSettings(controller=name, scenarios=1)))
         schedules[name] = under_plan(play(truth, policy), guide)
 
     def total(days):
@@ -69,7 +70,8 @@ def test_a_declined_session_may_be_served_later():
     fleet = {"name": "cars", "charger_kw": 10, "charge_efficiency": 1, "sell_price_per_kwh": 0.4, "may_decline": True}
     truth = problem_of(cars((8, 11, 10), mode="rated"), grid=grid, fleets=[fleet])
     bound, policies = bound_and_costs(truth, ["economic"])
-    assert (bound, policies["economic"]) == pytest.approx([10 * (0.1 - 0.4)] * 2)
+    # The car draws for the minute that its first command takes.
+    assert (bound, policies["economic"]) == pytest.approx((10 * (0.1 - 0.4), 10 * (0.1 - 0.4) + 10 / 60 * 0.8))
 
 
 def test_a_vehicles_last_charge_may_be_below_the_chargers_minimum():
