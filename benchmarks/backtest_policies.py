@@ -20,12 +20,13 @@ from stopwatch import peak_megabytes
 
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.core.choices import Knowledge
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.schema.settings import ControlSettings, PlanSettings, ReductionSettings
 from chargeahead.models.simulation.backtest.compare import measures
 from chargeahead.models.simulation.backtest.months import Month, months_of, tied_together, true_month
 from chargeahead.models.simulation.backtest.parts import perfect_months, played_month
-from chargeahead.models.simulation.backtest.policies import BASELINES, PERFECT, settings_of
+from chargeahead.models.simulation.backtest.policies import DEFAULT, MPC, PERFECT, RULE, UNCONTROLLED, settings_of
 
 # With each one's reducer. A paper with no intraday stage follows its plan, and lets grid and generators take the error.
 PAPERS = {
@@ -36,7 +37,7 @@ PAPERS = {
     "reserve:adjust": "fuzzy",
 }
 QUICK = {"gap": 0.01, "time_limit_seconds": 10.0}
-PER_STEP = {"control": ControlSettings(on_plug_in=False)}
+AUTUMN = dt.date(2019, 9, 1), dt.date(2019, 12, 31)
 
 
 @dataclass(frozen=True)
@@ -44,25 +45,29 @@ class Case:
     site: str
     first: dt.date
     last: dt.date
-    papers: bool = False
-    stated: bool = False
+    knowledge: Knowledge = "exact"
+    guard: bool = True
+    others: tuple[str, ...] = (RULE, MPC)
+    """The policies beside the default, `uncontrolled` and `perfect`."""
     plan: Mapping[str, object] = field(default_factory=dict)
 
 
+WITH_PAPERS = (RULE, MPC, *PAPERS)
 CASES = {
-    "office": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31)),
-    "office-june": Case("office", dt.date(2019, 6, 1), dt.date(2019, 6, 30)),
-    "office-stated": Case("office", dt.date(2019, 10, 1), dt.date(2019, 10, 31), stated=True),
-    "office-per-step": Case("office", dt.date(2019, 7, 1), dt.date(2019, 12, 31), plan=PER_STEP),
-    **{name: Case(name, dt.date(2019, 7, 1), dt.date(2019, 12, 31)) for name in VARIANTS},
-    "fast-charge-august": Case("fast-charge", dt.date(2024, 8, 5), dt.date(2024, 8, 18), papers=True, plan=QUICK),
-    "fast-charge-november": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), papers=True, plan=QUICK),
-    "island-april": Case("island", dt.date(2020, 4, 6), dt.date(2020, 4, 12), papers=True, plan=QUICK),
-    "island-november": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), papers=True, plan=QUICK),
+    "office-exact": Case("office", *AUTUMN),
+    "office-unguarded": Case("office", *AUTUMN, guard=False),
+    "office-stated": Case("office", *AUTUMN, "stated"),
+    "office-none": Case("office", *AUTUMN, "none"),
+    **{name: Case(name, *AUTUMN, "stated") for name in VARIANTS},
+    "school": Case("school", dt.date(2019, 8, 1), dt.date(2019, 11, 30), others=(RULE,)),
+    "metal-works": Case("metal-works", dt.date(2024, 8, 1), dt.date(2024, 11, 30), others=(RULE,)),
+    "farm": Case("farm", dt.date(2020, 8, 1), dt.date(2020, 11, 30), others=(RULE,)),
+    "fast-charge": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), "none", True, WITH_PAPERS, QUICK),
+    "island": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), "none", True, WITH_PAPERS, QUICK),
 }
 
 
-def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, stated: bool) -> pd.DataFrame:
+def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, knowledge: Knowledge) -> pd.DataFrame:
     began = time.process_time()
     if policy == PERFECT:
         days = perfect_months(months, PlanSettings().time_limit_seconds / 3)
@@ -73,7 +78,7 @@ def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, st
             settings = settings.model_copy(update={"reduction": reduction})
         tables: list[pd.DataFrame] = []
         for month in months:
-            tables.append(played_month(month, inputs, settings, stated=stated, earlier=tables))
+            tables.append(played_month(month, inputs, settings, knowledge, by_rule=policy == RULE, earlier=tables))
         days = pd.concat(tables, ignore_index=True)
     memory_mb = peak_megabytes()
     return days.assign(policy=policy, cpu_seconds=(time.process_time() - began) / len(days), memory_mb=memory_mb)
@@ -81,14 +86,16 @@ def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, st
 
 def run(name: str, case: Case, sites: Path, out: Path) -> pd.DataFrame:
     site = load_portfolio(sites / case.site / "site.toml").sites[0]
-    own, inputs = site.plan.model_copy(update=case.plan), SiteData.read(site, case.first, case.last).inputs
+    own = site.plan.model_copy(update={"control": ControlSettings(guard=case.guard), **case.plan})
+    inputs = SiteData.read(site, case.first, case.last).inputs
     tables = []
     for spans in tied_together([site], months_of(case.first, case.last, site.grid.billing_day)):
         months = [month for span in spans if (month := true_month(site, inputs, *span, case.first)).stretches]
-        for policy in (*BASELINES, *(PAPERS if case.papers else ())) if months else ():
-            path = out / f"{name}_{spans[0][0]}_{spans[-1][1]}_{policy.replace(':', '-')}.parquet"
+        for policy in (UNCONTROLLED, PERFECT, DEFAULT, *case.others) if months else ():
+            owner = case.site if policy in (UNCONTROLLED, PERFECT) else name
+            path = out / f"{owner}_{spans[0][0]}_{spans[-1][1]}_{policy.replace(':', '-')}.parquet"
             if not path.exists():
-                part(months, inputs, policy, own, case.stated).assign(site=site.name).to_parquet(path)
+                part(months, inputs, policy, own, case.knowledge).assign(site=site.name).to_parquet(path)
             tables.append(pd.read_parquet(path))
     return pd.concat(tables, ignore_index=True).fillna(0.0)
 
@@ -107,6 +114,11 @@ def table(days: pd.DataFrame) -> pd.DataFrame:
             "unserved load": sums["undelivered_kwh"][policy] - sums["undelivered_charging_kwh"][policy],
             "peak": one.peak_kw,
             "violations": one.violations,
+            "overruns": one.overruns,
+            "sessions": one.sessions,
+            "left short": one.sessions_short,
+            "changes": one.changes_per_session,
+            "at most 3 pauses %": one.seldom_paused and 100 * one.seldom_paused,
             "fallback steps": one.fallback_steps,
             "unproved plans": sums["feasible_plans"][policy],
             "fallback plans": sums["fallback_plans"][policy],
@@ -135,7 +147,7 @@ def main() -> None:
         print(f"\n{name}, {case.first} to {case.last}, {days['day'].nunique()} days played")
         print(table(days).round(2).to_string())
         for month, own in days.groupby(days["day"].dt.to_period("M")):
-            shown = table(own).loc[[PERFECT, "mpc", "default"], ["cost", "captured %", "peak", "CPU s"]]
+            shown = table(own)[["cost", "captured %", "peak", "CPU s"]]
             print(f"\n{month}: highest memory so far {own['memory_mb'].max():.0f} MB\n{shown.round(1).to_string()}")
 
 

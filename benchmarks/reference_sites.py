@@ -1,4 +1,4 @@
-"""Build the three reference sites, and variants of one, from the folder of public data bundles.
+"""Build the reference sites, and variants of one, from the folder of public data bundles.
 
     python benchmarks/reference_sites.py DATA_FOLDER OUT_FOLDER [SITE ...]
 
@@ -24,6 +24,14 @@ latitude = 50.85
 longitude = 4.35
 holidays = "BE"
 currency = "EUR"
+"""
+PEAK_TARIFF = """
+[grid]
+import_limit_kw = 400
+export_limit_kw = 400
+import_price = { file = "prices.csv", column = "price", offset = 0.10 }
+export_price = { file = "prices.csv", column = "price" }
+peak_price_per_kw = 10
 """
 BUILDING_AND_ROOF = """
 [[loads]]
@@ -67,14 +75,7 @@ def office(data: Path, out: Path, later_weeks: int = 0) -> str:
     return f"""name = "office"
 description = "Our combination of real parts: Californian charging, a German school, Belgian PV, German prices."
 step_minutes = 15
-{IN_BELGIUM}
-[grid]
-import_limit_kw = 400
-export_limit_kw = 400
-import_price = {{ file = "prices.csv", column = "price", offset = 0.10 }}
-export_price = {{ file = "prices.csv", column = "price" }}
-peak_price_per_kw = 10
-{BUILDING_AND_ROOF}{battery(200, 100)}{fleet(6.6)}"""
+{IN_BELGIUM}{PEAK_TARIFF}{BUILDING_AND_ROOF}{battery(200, 100)}{fleet(6.6)}"""
 
 
 def fast_charge(data: Path, out: Path) -> str:
@@ -165,7 +166,52 @@ min_up_hours = 2
 {battery(500, 400)}{fleet(7.2)}"""
 
 
-SITES: dict[str, Callable[[Path, Path], str]] = {"office": office, "fast-charge": fast_charge, "island": island}
+def school(data: Path, out: Path) -> str:
+    """`office` without its vehicles."""
+    office(data, out)
+    (out / "sessions.csv").unlink()
+    return building("school", "a German school, Belgian PV, German prices", IN_BELGIUM, battery(200, 100))
+
+
+def metal_works(data: Path, out: Path) -> str:
+    """The load, sun and prices of `fast-charge`."""
+    fast_charge(data, out)
+    for unused in ("sessions.csv", "imbalance.csv"):
+        (out / unused).unlink()
+    return building("metal-works", "a German metal works, Belgian PV and prices", IN_BELGIUM, battery(200, 100))
+
+
+def farm(data: Path, out: Path) -> str:
+    """The Rye farm with its own PV, as if it had a connection. No forecast of its sun is on record."""
+    file = data / "trondheim-2020" / "rye_generation_and_load.csv"
+    load_kw, pv_kw = (
+        series(file, column, unit="kW", timezone="UTC").tz_convert(OSLO) for column in ("Consumption", "Solar")
+    )
+    write(out / "load.csv", kw=load_kw)
+    write(out / "pv.csv", measured_kw=pv_kw)
+    prices = series(data / "workplace-2019" / "prices_day_ahead_smard.csv.gz", "Germany/Luxembourg[€/MWh]", "price")
+    write(out / "prices.csv", price=prices.tz_convert("UTC").shift(freq="364D"))
+    place = f'timezone = "{OSLO}"\nlatitude = 63.41\nlongitude = 10.11\nholidays = "NO"\ncurrency = "EUR"\n'
+    text = building("farm", "the Rye farm with its own PV, and German prices", place, battery(100, 50))
+    return text.replace('forecast_kw = { file = "pv.csv", column = "forecast_kw" }\n', "")
+
+
+def building(name: str, parts: str, place: str, storage: str) -> str:
+    """A load, PV and a battery under the tariff of `office`."""
+    return f"""name = "{name}"
+description = "Our combination of real parts: {parts}."
+step_minutes = 15
+{place}{PEAK_TARIFF}{BUILDING_AND_ROOF}{storage}"""
+
+
+SITES: dict[str, Callable[[Path, Path], str]] = {
+    "office": office,
+    "fast-charge": fast_charge,
+    "island": island,
+    "school": school,
+    "metal-works": metal_works,
+    "farm": farm,
+}
 VARIANTS: dict[str, Callable[[Path, Path], str]] = {
     "office-moved-1": partial(office, later_weeks=1),
     "office-moved-2": partial(office, later_weeks=2),

@@ -42,4 +42,6 @@ def test_on_the_same_readings(tmp_path, monkeypatch):
         assert live.setpoints_kw == pytest.approx(expected_kw, abs=1e-3)
         orders = Orders.model_validate(json.loads(live.setpoints.read_text())["guard"])
         assert orders.levels[0].kw == pytest.approx(control.orders.levels[0].kw, abs=1e-3)
-        assert [order.rank for order in orders.devices] == pytest.approx([order.rank for order in control.orders.devices])
+        assert [order.rank for order in orders.devices] == pytest.approx(
+            [order.rank for order in control.orders.devices]
+        )
