@@ -15,7 +15,7 @@ Dask = Annotated[
         metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the site's files and the store."
     ),
 ]
-EXAMPLES_HELP = "depot, microgrid, aggregator, highway, station or workplace."
+EXAMPLES_HELP = "depot, microgrid, aggregator, highway, station, workplace or garage."
 
 
 def day_option(meaning: str, *names: str) -> Any:

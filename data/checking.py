@@ -29,7 +29,7 @@ from ..models.core.sessions import Sessions
 from ..models.core.shown_input import ShownInput
 from ..models.core.timeline import local
 from ..models.core.trace import Trace
-from ..models.planning.posing import pose
+from ..models.planning.posing import check_places, pose
 from ..models.tariff.description import describe_tariff
 from ..models.tariff.energy_tiers import tariff_warnings
 from .ingest import SiteData
@@ -57,6 +57,7 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> CheckedPortfol
     for site in portfolio.sites:
         try:
             site_data = SiteData.read(site, read_for, read_for)
+            check_places(site, site_data.inputs)
             lines += _describe(site, site_data)
             owner = f"{site.name}: " * (len(portfolio.sites) > 1)
             inputs += _shown_inputs(site, site_data, owner)

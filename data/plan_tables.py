@@ -109,6 +109,7 @@ def _extras(plan: SitePlan) -> dict[str, pd.DataFrame]:
         "end": to_stamps(np.array([shortfall.end for shortfall in shortfalls], dtype=float), site.timezone),
         "kwh": np.array([shortfall.kwh for shortfall in shortfalls], dtype=float),
         "declined": np.array([shortfall.declined for shortfall in shortfalls], dtype=bool),
+        "circuit": pd.array([shortfall.circuit for shortfall in shortfalls], dtype="string"),
     }
     return {
         "bill": pd.DataFrame({"item": list(plan.bill), "amount": list(plan.bill.values())}),

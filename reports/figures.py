@@ -90,6 +90,7 @@ def shortfall_blocks(sites: Sequence[SitePlan], *, declined: bool = False) -> li
     ]
     shortfalls.sort(key=lambda pair: -pair[1].kwh)
     first_column = 0 if len(sites) > 1 else 1  # a single site is not named
+    with_circuits = any(shortfall.circuit for _, shortfall in shortfalls)
     rows = [
         (
             plan.problem.site.name,
@@ -97,11 +98,12 @@ def shortfall_blocks(sites: Sequence[SitePlan], *, declined: bool = False) -> li
             shortfall.session,
             stamp(shortfall.start, plan.schedule.timeline),
             stamp(shortfall.end, plan.schedule.timeline),
+            *[shortfall.circuit] * with_circuits,
             quantity(shortfall.kwh),
         )[first_column:]
         for plan, shortfall in shortfalls[:MOST_SHORTFALLS]
     ]
-    header = ("Site", "Asset", "Session", "From", "To", "kWh")[first_column:]
+    header = ("Site", "Asset", "Session", "From", "To", *["Full circuit"] * with_circuits, "kWh")[first_column:]
     total_row = ("total", *[""] * (len(header) - 2), quantity(sum(shortfall.kwh for _, shortfall in shortfalls)))
     blocks: list[Block] = [ReportTable(header, rows, total_row, len(header) - 1)]
     if len(shortfalls) > len(rows):

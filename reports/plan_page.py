@@ -10,6 +10,7 @@ from ..models.core.words import counted
 from ..models.planning.site_plan import SitePlan, joint_bill
 from ..models.simulation.played_day import Replay
 from .blocks import Block, Bullets, ReportTable, Section
+from .circuits import circuits_section
 from .figures import bill_table, by_urgency, plan_headlines, shortfall_blocks, sites_table
 from .html import html_page
 from .outcome import outcome_chart, outcome_headlines, peak_charge_note
@@ -36,6 +37,7 @@ def plan_page(
         Section("Warnings", [Bullets(all_warnings(summary, replay))], alert=True),
         Section("", [plan_headlines(summary, sites)]),
         Section("The plan", [power_chart(sites), charge_chart(sites)]),
+        circuits_section("Circuits", sites),
         *(_what_happened(sites, replay) if replay else []),
         *([_sites(sites, detailed)] if len(sites) > 1 else []),
         _uncertainty(summary, detailed, named=len(sites) > 1),
@@ -72,6 +74,7 @@ def _what_happened(sites: Sequence[SitePlan], replay: Replay) -> list[Section]:
     ]
     return [
         Section("What happened", blocks, lead),
+        circuits_section("Circuits as played", replay.controlled),
         Section("Shortfalls as played", shortfall_blocks(replay.controlled)),
     ]
 

@@ -18,6 +18,7 @@ from ..models.control.observation import OPEN_HORIZON_HOURS, Outset, situation_o
 from ..models.control.recent import look_back
 from ..models.control.replanning import rest_of_day
 from ..models.control.situation import RecentWeeks, Situation
+from ..models.control.wiring_warnings import wiring_warnings
 from ..models.core.days import Day
 from ..models.core.problem import Problem
 from ..models.core.results import ControlSummary
@@ -111,6 +112,7 @@ def control(
         controller=decided.controller,
         setpoints_kw={name: _rounded_kw(kw[0]) for name, kw in decided.setpoints.power_kw.items()},
         vehicles_kw=_by_session(decided.setpoints),
+        connectors=list(decided.connectors),
         curtailed=list(curtailed_kw(ahead)),
         solve_seconds=time.perf_counter() - began,
     )
@@ -138,7 +140,8 @@ def _situation(
     at_step_start = start_from(site, present.at_step_start, initial_start(site)) if present.at_step_start else None
     guide = planned.guide if plan.files and (planned := site_plan(plan.files, site.name)) else None
     habits = habits_of(site, inputs_of([prepared.inputs["sessions"]]), day.timeline.day)
-    return situation_of(Outset(day, guide, settings, recent, habits), present, before, at_step_start), warnings
+    situation = situation_of(Outset(day, guide, settings, recent, habits), present, before, at_step_start)
+    return situation, [*warnings, *wiring_warnings(site, state, situation.start)]
 
 
 def _start_under_safe_rule(day: Problem, now: float) -> Start:

@@ -7,12 +7,13 @@ from pathlib import Path
 from ...models.core.errors import BadInput
 from .depot_data import write_depot_data
 from .files import SHIPPED, timezone_of
+from .garage_data import write_garage_data
 from .highway_areas import write_highway_areas
 from .profiles import write_forecast
 
 __all__ = ["EXAMPLES", "check_name", "write_example"]
 
-EXAMPLES: tuple[str, ...] = ("depot", "microgrid", "aggregator", "highway", "station", "workplace")
+EXAMPLES: tuple[str, ...] = ("depot", "microgrid", "aggregator", "highway", "station", "workplace", "garage")
 """The first is the default."""
 
 
@@ -31,6 +32,8 @@ def write_example(name: str, folder: Path, day: dt.date) -> Path:
         timezone = timezone_of(write_highway_areas(folder)[0] if name == "highway" else folder / "site.toml")
         if name == "depot":
             write_depot_data(folder, day, timezone)
+        if name == "garage":
+            write_garage_data(folder, day, timezone)
         if (SHIPPED / name / "hourly.csv").exists():
             write_forecast(SHIPPED / name / "hourly.csv", folder, day, timezone)
     except OSError as error:

@@ -9,15 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..assets.fleet.connectors import rating_kw
 from ..assets.fleet.keys import Fleet
 from ..core.errors import SolverError
 from ..core.problem import Problem
+from ..core.results import ConnectorSetpoint
 from ..core.schedule import Schedule
 from ..core.timeline import HOUR
 from ..network.audit import audit
 from ..planning.rules import safe_rule
 from ..program.highs import Deadline
 from .adjust import adjust
+from .currents import followable, rounded_down
 from .economic import economic
 from .guard.orders import Orders
 from .offers import as_they_are, counted_on, with_offers
@@ -40,10 +43,29 @@ class Control:
     warnings: tuple[str, ...]
     orders: Orders | None = None
     """For the guard, if one runs."""
+    connectors: tuple[ConnectorSetpoint, ...] = ()
+    """The currents for the vehicles at listed chargers."""
 
 
 def decide(situation: Situation) -> Control:
-    """The next step's set-points. A vehicle that draws less than it is offered counts only for what it does draw."""
+    """The next step's set-points."""
+    return with_currents(situation, _decision_in_kw(situation))
+
+
+def with_currents(situation: Situation, control: Control) -> Control:
+    """With each listed charger at a current that it accepts. The guard's orders stay as they are, since it rounds."""
+    if not situation.day.site.chargers:
+        return control
+    step = situation.first_step
+    rounded, connectors = followable(step, control.setpoints, situation.previous_kw)
+    ahead = control.ahead.with_first_step(rounded)
+    if _faults(step, ahead.first_step()):  # an island may have no taker for what the rounding leaves over
+        return replace(control, connectors=tuple(rounded_down(step, control.setpoints)))
+    return replace(control, setpoints=ahead.first_step(), ahead=ahead, connectors=tuple(connectors))
+
+
+def _decision_in_kw(situation: Situation) -> Control:
+    """A vehicle that draws less than it is offered counts only for what it does draw."""
     true_start, counted = situation.start, as_counted_on(situation)
     control = _audited_decision(counted)
     if situation.settings.guard:
@@ -68,7 +90,7 @@ def as_counted_on(situation: Situation) -> Situation:
     sooner = {}
     for fleet in situation.day.site.of(Fleet):
         if sessions := start.vehicles.get(fleet.name):
-            gain_kw = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
+            gain_kw = rating_kw(situation.day.site, fleet, sessions) * fleet.charge_efficiency
             spare_seconds = sessions.departure - situation.now - np.maximum(sessions.energy_kwh, 0) / gain_kw * HOUR
             sooner[fleet.name] = replace(sessions, departure=sessions.departure - np.clip(spare_seconds - 1, 0, delay))
     return replace(situation, start=start.with_states(sooner))

@@ -4,19 +4,21 @@ A floor per vehicle is not enough behind a shared limit. So all vehicles are sch
 departures, as late as the limits allow, and what is then left over is due before the horizon ends.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from ..assets.fleet import connectors
 from ..assets.fleet.keys import Fleet, FleetSeries
-from ..assets.fleet.stays import arrival_profile_kw
+from ..assets.fleet.terms import VehicleTerms
 from ..assets.registry import with_kinds
 from ..core.arrays import Floats
 from ..core.problem import Problem
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR
 from ..core.tolerances import ROUNDING
-from ..network.points import metered_points
+from ..network.circuits import vehicle_taps
+from ..network.points import held_back, metered_points
 
 
 def can_wait_kwh(
@@ -30,11 +32,11 @@ def can_wait_kwh(
     counts = [len(by_fleet[fleet.name]) for fleet in fleets]
     fleet_of = np.repeat(np.arange(len(fleets)), counts)
     efficiency = np.array([fleet.charge_efficiency for fleet in fleets])[fleet_of]
-    charger_kw = np.array([fleet.charger_kw for fleet in fleets])[fleet_of]
-    rating_kw = np.fmin(sessions.max_kw, charger_kw) * (sessions.mode != "rated")  # a rated session cannot wait
+    ratings_kw = [connectors.rating_kw(problem.site, fleet, by_fleet[fleet.name]) for fleet in fleets]
+    rating_kw = np.concatenate(ratings_kw) * (sessions.mode != "rated")  # a rated session cannot wait
     since = np.maximum(sessions.arrival, timeline.start)
     leaves = sessions.departure - margin_hours * HOUR
-    site_room_kwh, fleet_room_kwh = _room_kwh(problem, target_kw)
+    rooms = list(_rooms(problem, target_kw))
     charge_window = _by_fleet_and_step(problem, lambda series: series.charge_window, if_unset=1.0)
 
     wanted_kwh = np.maximum(sessions.energy_kwh, 0) / efficiency
@@ -51,11 +53,14 @@ def can_wait_kwh(
         laxity_hours = (until - since[there]) / HOUR - unplaced_kwh[there] / rating_kw[there]
         taken_kwh = np.minimum(most_kwh, unplaced_kwh[there])
         free_share = np.ones(len(there))
-        fleet_limits = [(fleet_of[there] == number, kwh) for number, kwh in enumerate(fleet_room_kwh[:, step])]
-        for group, room_kwh in [*fleet_limits, (slice(None), site_room_kwh[step])]:
-            taken_kwh[group] = least_lax_first(taken_kwh[group], laxity_hours[group], rating_kw[there][group], room_kwh)
-            spare_kwh = np.sum((most_kwh - taken_kwh)[group] * free_share[group])
-            free_share[group] *= min(max(room_kwh - taken_kwh[group].sum(), 0) / max(spare_kwh, ROUNDING), 1)
+        for weights, rooms_kwh in rooms if len(there) else ():
+            group = np.flatnonzero(weights[there])
+            weight, room_kwh = weights[there[group]], rooms_kwh[step]
+            weighted_kw = weight * rating_kw[there[group]]
+            through_kwh = least_lax_first(weight * taken_kwh[group], laxity_hours[group], weighted_kw, room_kwh)
+            taken_kwh[group] = through_kwh / weight
+            spare_kwh = np.sum(weight * (most_kwh[group] - taken_kwh[group]) * free_share[group])
+            free_share[group] *= min(max(room_kwh - through_kwh.sum(), 0) / max(spare_kwh, ROUNDING), 1)
         unplaced_kwh[there] -= taken_kwh
         unused_kwh[there] += (most_kwh - taken_kwh) * free_share
     may_feed_in = (sessions.mode == "v2g") & (unplaced_kwh < ROUNDING)
@@ -76,35 +81,35 @@ def least_lax_first(wanted_kwh: Floats, laxity_hours: Floats, rating_kw: Floats,
     return np.asarray(np.clip((level_hours - laxity_hours) * rating_kw, 0, wanted_kwh))
 
 
-def _room_kwh(problem: Problem, target_kw: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """What rated sessions leave for the others: at the site by step, and under the fleets' limits by fleet and step."""
-    timeline = problem.timeline
-    rated_kw = []
-    for fleet in problem.site.of(Fleet):
-        sessions = problem.forecast.sessions[fleet.name]
-        rated_kw.append(arrival_profile_kw(fleet, sessions[sessions.mode == "rated"], timeline))
-    fleet_limit_kw = _by_fleet_and_step(problem, lambda series: series.limit_kw, if_unset=np.inf)
-    return (
-        np.maximum(_site_room_kw(problem, target_kw) - sum(rated_kw), 0) * timeline.hours,
-        np.maximum(fleet_limit_kw - rated_kw, 0) * timeline.hours,
-    )
+def _rooms(problem: Problem, target_kw: Mapping[str, Floats]) -> Iterator[tuple[Floats, Floats]]:
+    """From the innermost point out: the vehicles' weights, and by step the kWh that rated sessions leave to them.
+
+    The other assets are taken to follow the plan.
+    """
+    site, hours = problem.site, problem.timeline.hours
+    drawn_kw = {
+        asset.name: kind.least_while_following_kw(asset, problem, target_kw.get(asset.name, np.zeros(1)))
+        for asset, kind in with_kinds(site)
+    }
+    points = metered_points(problem)
+    through_kw = {point: sum(point.weight(name) * kw for name, kw in drawn_kw.items()) for point in points}
+    # What a point cannot pass on does not reach the vehicles.
+    through_kw[points[0]] += held_back({point: through_kw[point] for point in points[1:]}, len(hours))
+    fleets, sessions = site.of(Fleet), problem.forecast.sessions
+    taps = {fleet.name: vehicle_taps(site, fleet.name, sessions[fleet.name]) for fleet in fleets}
+    is_rated = {fleet.name: sessions[fleet.name].mode == "rated" for fleet in fleets}
+    rated = {
+        fleet.name: VehicleTerms.of(problem, fleet, sessions[fleet.name][is_rated[fleet.name]]) for fleet in fleets
+    }
+    for point in reversed(points):
+        weights = {name: point.vehicle_weights(name, taps[name]) for name in taps}
+        room_kw = point.highest_kw - through_kw[point]
+        for name, stays in ((name, terms.stays) for name, terms in rated.items()):
+            room_kw = room_kw - stays.per_step(weights[name][is_rated[name]][stays.vehicle] * stays.at_once_kw)
+        if (weight := np.concatenate(list(weights.values()))).any() and np.isfinite(room_kw).all():
+            yield weight, np.maximum(room_kw, 0) * hours
 
 
 def _by_fleet_and_step(problem: Problem, pick: Callable[[FleetSeries], Floats | None], if_unset: float) -> Floats:
     by_fleet = [pick(problem.known.of(fleet.name, FleetSeries)) for fleet in problem.site.of(Fleet)]
     return np.array([np.full(len(problem.timeline), if_unset) if values is None else values for values in by_fleet])
-
-
-def _site_room_kw(problem: Problem, target_kw: Mapping[str, Floats]) -> Floats:
-    """What vehicles can count on while the other assets follow the plan."""
-    drawn_kw = {
-        asset.name: kind.least_while_following_kw(asset, problem, target_kw.get(asset.name, np.zeros(1)))
-        for asset, kind in with_kinds(problem.site)
-    }
-    connection, *inner_points = metered_points(problem)
-    room_kw = connection.highest_kw - sum(drawn_kw.values())
-    for point in inner_points:
-        # What a point cannot pass on does not reach the vehicles.
-        through_kw = sum(point.weight(name) * kw for name, kw in drawn_kw.items())
-        room_kw = room_kw - np.maximum(point.lowest_kw - through_kw, 0)
-    return np.asarray(room_kw)

@@ -23,7 +23,7 @@ from ..network.balance import StepPowers
 from ..network.wiring import Plug, Wired, plugs_of
 from ..planning.rules import switched_on, unsteered
 from ..tariff.paid_level import charge_level_kw, held_kw
-from .decide import Control, as_counted_on
+from .decide import Control, as_counted_on, with_currents
 from .guard.metering import limits_now
 from .guard.orders import BATTERIES_FIRST, Level, Order, Orders
 from .guard.promises import due_kw
@@ -67,9 +67,8 @@ class LoadManagement:
         _share_out(powers, orders, counted)
         powers.on = switched_on(powers, use_storage=True)
         setpoints = as_they_are(powers.balanced(), situation.start)
-        return Control(
-            "rule", setpoints, setpoints, situation.first_step, (), orders if situation.settings.guard else None
-        )
+        for_guard = orders if situation.settings.guard else None
+        return with_currents(situation, Control("rule", setpoints, setpoints, situation.first_step, (), for_guard))
 
     def _orders(self, situation: Situation, powers: StepPowers) -> Orders:
         step, site = powers.problem, powers.problem.site
@@ -151,6 +150,7 @@ def _share_out(powers: StepPowers, orders: Orders, situation: Situation) -> None
     offset = local(now, site.timezone).utcoffset()
     devices = Devices(tuple(keys), idle_kw, least_kw, most_kw, minimum_kw, due)
     kw = guard(orders, View(now, devices, limits, grid_kw, window_kwh, offset.total_seconds() if offset else 0.0)).kw
+    kw = np.minimum(kw, most_kw)  # a listed charger offers its minimum even to a vehicle that takes less
     batteries_kw, *fleets_kw = np.split(kw, np.cumsum([part.shape[1] for part in columns])[:-1])
     powers.power_kw |= dict(zip(ranges_kw, batteries_kw.tolist(), strict=True))
     powers.vehicles_kw |= dict(zip(powers.terms, fleets_kw, strict=True))

@@ -114,6 +114,7 @@ def moved_on(site: Site, state: State, start: Start, instant: float, *, fresh: b
         site=site.name,
         measured_kw=state.measured_kw if fresh else {},
         vehicles=None if state.vehicles is None else vehicles,
+        limits=state.limits,
         peak_so_far_kw=state.peak_so_far_kw if fresh and same_month else None,
         demand_peaks=_still_holding(site, state, instant) if fresh else None,
     )

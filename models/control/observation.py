@@ -6,13 +6,14 @@ It is made from a state, which holds only what has been measured or said, and fr
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..core.problem import Problem
 from ..core.schema.base import Table
 from ..core.schema.settings import ControlSettings
 from ..core.schema.state import State
 from ..core.start import Start
+from ..network.imposed import with_imposed
 from ..planning.posing import told_apart
 from ..planning.site_plan import Guide
 from .drivers import Habits
@@ -84,6 +85,8 @@ def situation_of(outset: Outset, observation: Observation, expected: Start, at_s
             if of_fleet := of_fleet.only(counted[name].mode[of_fleet.row] != "rated"):
                 outcomes[name] = of_fleet
     day, measured_kw = with_other_load(day, meters)
+    if limits := observation.state.limits:
+        day = replace(day, known=with_imposed(day.site, day.known, day.timeline, limits, now))
     return Situation(
         day,
         now,

@@ -13,8 +13,6 @@ import numpy as np
 
 from ..assets.answers import Role
 from ..assets.fleet.keys import Fleet
-from ..assets.fleet.terms import VehicleTerms
-from ..core.commitments import on_key
 from ..core.problem import Problem
 from ..core.schedule import Schedule
 from ..core.schema.site import Site
@@ -61,21 +59,11 @@ def with_offers(step: Problem, ahead: Schedule, stopped: Container[VehicleKey]) 
 
     Each gets enough to start on while the connection has room, and then more while that sets no new peak.
     """
-    setpoints, site = ahead.first_step(), step.site
-    terms = {
-        fleet.name: VehicleTerms.of(step, fleet, setpoints.vehicles[fleet.name].sessions) for fleet in site.of(Fleet)
-    }
-    powers = StepPowers(
-        step,
-        {name: float(kw[0]) for name, kw in setpoints.power_kw.items() if name != "grid" and name not in terms},
-        terms,
-        {name: charging.power_kw.copy() for name, charging in setpoints.vehicles.items()},
-        {name: bool(setpoints.commitments[on_key(name)][0] > 0.5) for name in step.start.running},
-    )
+    powers = StepPowers.of_schedule(step, ahead.first_step())
     limit_kw = powers.limits[0].highest_kw
     paid_kw = min(max(float(paid_level_kw(step)[0]), powers.total_kw), limit_kw)
     for fully in (False, True):
-        for name, fleet_terms in terms.items():
+        for name, fleet_terms in powers.terms.items():
             stays, fleet = fleet_terms.stays, fleet_terms.stays.fleet
             most_kw = np.minimum(
                 fleet_terms.charge_max_kw, fleet_terms.request_kwh / stays.hours / fleet.charge_efficiency
@@ -95,7 +83,7 @@ def _offer(powers: StepPowers, fleet: str, vehicle: int, range_kw: tuple[float, 
     roles = (Role.RENEWABLE, Role.STORAGE, Role.GENERATION) if is_islanded else (Role.RENEWABLE,)
     before_kw = dict(powers.power_kw)
     offered_kw = powers.vehicles_kw[fleet]
-    more_kw = min(range_kw[1] - offered_kw[vehicle], powers.room_kw(fleet)[1])
+    more_kw = min(range_kw[1] - offered_kw[vehicle], powers.room_kw(fleet, vehicle=vehicle)[1])
     if more_kw <= 0:
         return
     import_room_kw = max(import_kw - powers.total_kw, 0.0)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .arrays import Floats
+import numpy as np
+
+from .arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +34,9 @@ class MeteredPoint:
     def weight(self, row: str) -> float:
         """How much of a schedule row's power flows through this point."""
         return float(row != "grid") if self.weights is None else self.weights.get(row, 0.0)
+
+    def vehicle_weights(self, fleet: str, taps: Ints) -> Floats:
+        """The same for each of a fleet's vehicles, given their taps."""
+        by_tap = np.full(max(int(taps.max(initial=0)), *self.taps, 0) + 1, self.weight(fleet))
+        by_tap[list(self.taps)] = list(self.taps.values())
+        return by_tap[taps]

@@ -81,6 +81,19 @@ class PlanSummary(OperatingSummary):
     """The charging profiles, if a fleet asks for them."""
 
 
+class ConnectorSetpoint(BaseModel):
+    """The current for one vehicle at a listed charger."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    charger: str
+    connector: int | None
+    fleet: str
+    session: str
+    amps: float
+    """On each phase that the vehicle uses. Negative for feeding in."""
+
+
 class ControlSummary(OperatingSummary):
     """What `intraday` returns and `chargeahead intraday --json` prints."""
 
@@ -92,6 +105,7 @@ class ControlSummary(OperatingSummary):
     setpoints_kw: dict[str, float]
     vehicles_kw: dict[str, float]
     """By session; as fleet/session where two fleets use the same id."""
+    connectors: list[ConnectorSetpoint] = []
     curtailed: list[str] = []
     """The PV and wind whose set-point is a cap. That of any other is only what it is expected to give."""
     solve_seconds: float

@@ -22,6 +22,8 @@ class Shortfall:
     """Whether it is what a day's total lacks, so that a look at a part of the day cannot tell."""
     electric_share: float = 1.0
     """The kWh of electricity that each of its kWh counts as, where it is of another form of energy."""
+    circuit: str = ""
+    """At a site with circuits: the one that was full meanwhile, or `grid` for the connection."""
 
 
 def shortfalls_in_runs(asset: str, timeline: Timeline, missing_kw: Floats) -> Iterator[Shortfall]:

@@ -111,7 +111,7 @@ def _what_fits_kwh(fleet: Fleet, sessions: Sessions) -> Floats:
 
 
 def _moved(request: ForecastRequest, fleet: Fleet, log: Sessions, arrived: Ints) -> Sessions:
-    """The logged sessions at the same clock times on the forecast day, with no charger."""
+    """The logged sessions at the same clock times on the forecast day. Their chargers tell where vehicles stand."""
     zone = request.site.timezone
 
     def on_the_day(instants: Floats) -> Floats:
@@ -125,7 +125,6 @@ def _moved(request: ForecastRequest, fleet: Fleet, log: Sessions, arrived: Ints)
         arrival=arrival,
         departure=np.minimum(departure, midnight(request.day + dt.timedelta(days=2), zone)),
         stated_departure=on_the_day(log.stated_departure),
-        charger=np.full(len(log), "", dtype=object),
         connector=np.full(len(log), np.nan),
     )
     # A vehicle that nobody has seen yet must not be reported as short of energy that no charger could give it.

@@ -14,7 +14,8 @@ from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Schedule
 from ..core.tolerances import AUDIT_TOLERANCE
-from .points import metered_points
+from .circuit_audit import audit_circuits
+from .points import asset_points, connection_point
 
 
 def audit(problem: Problem, day: Day, schedule: Schedule, *, whole: bool = True) -> list[str]:
@@ -24,6 +25,7 @@ def audit(problem: Problem, day: Day, schedule: Schedule, *, whole: bool = True)
     if missing := [name for name in ("grid", *(asset.name for asset in site.assets)) if name not in schedule.power_kw]:
         return [f"{name}: it has no power in the schedule" for name in missing]
     rules: list[Iterable[str]] = [_balance(examined), _limits(examined), _import_ramp(examined), _other_rows(examined)]
+    rules += [audit_circuits(examined)] if site.has_circuits else []
     rules += [kind.audit(asset, examined) for asset, kind in with_kinds(site)]
     return [fault for rule in rules for fault in rule]
 
@@ -38,7 +40,8 @@ def _balance(examined: Audit) -> Iterator[str]:
 
 def _limits(examined: Audit) -> Iterator[str]:
     power_kw = examined.schedule.power_kw
-    for point in metered_points(examined.problem):
+    site, known = examined.problem.site, examined.problem.known
+    for point in (connection_point(known), *asset_points(site, known)):
         weights = point.weights or {"grid": 1.0}
         through_kw = np.sum([weight * power_kw[name] for name, weight in weights.items()], axis=0)
         yield from examined.within(point.name, "power", point.lowest_kw, through_kw, point.highest_kw)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from ..core.metered_point import MeteredPoint
 from ..core.per_site import once_per_site
 from ..core.schema.site import Site
 from ..core.schema.wiring import CONNECTION, THREE_PHASES, Leg, path_to_connection
+from ..core.sessions import Sessions
 from .phasors import bounds, line_currents, primary_currents
 
 _WEIGHT_DECIMALS = 12
@@ -49,38 +50,47 @@ class Taps:
 
 @dataclass(frozen=True, eq=False)
 class _Behind:
-    """The points of one circuit, with their weights but as yet without limits."""
+    """The points of one circuit, with their weights. Their limits are as yet 0, or infinite on a side with none."""
 
-    power: MeteredPoint
+    power: Sequence[MeteredPoint]
     currents: Sequence[MeteredPoint] = ()
     transformer: Sequence[MeteredPoint] = ()
     transformer_kw: float = math.inf
 
 
-def has_circuits(site: Site) -> bool:
-    """Whether any limit depends on where a vehicle stands or an asset hangs."""
-    return bool(site.circuits) or site.grid.limit_amps is not None
-
-
 def circuit_points(site: Site, known: KnownSeries) -> Iterator[MeteredPoint]:
     """Each circuit comes after the one that feeds it. The connection's limit in kW is not among them."""
-    if not has_circuits(site):
+    if not site.has_circuits:
         return
     series = {CONNECTION: CircuitSeries(limit_amps=known.grid.limit_amps), **known.circuits}
     unlimited = np.full(len(known.grid.import_limit_kw), np.inf)
+
+    def limited(point: MeteredPoint, feed_kw: Floats, draw_kw: Floats) -> MeteredPoint:
+        lowest_kw = -(unlimited if np.isinf(point.lowest_kw[0]) else feed_kw)
+        return replace(point, lowest_kw=lowest_kw, highest_kw=unlimited if np.isinf(point.highest_kw[0]) else draw_kw)
+
     for name, behind in _points_by_circuit(site).items():
         limits = series[name]
         if limits.limit_kw is not None or limits.imposed_kw is not None:
             limit_kw = unlimited if limits.limit_kw is None else limits.limit_kw
-            highest_kw = limit_kw if limits.imposed_kw is None else np.minimum(limit_kw, limits.imposed_kw)
-            yield replace(behind.power, lowest_kw=-limit_kw, highest_kw=highest_kw)
-        for point in behind.currents:
-            assert limits.limit_amps is not None
-            limit_kw = limits.limit_amps / point.units_per_kw
-            yield replace(point, lowest_kw=-limit_kw, highest_kw=limit_kw)
-        for point in behind.transformer:
-            limit_kw = np.minimum(unlimited, behind.transformer_kw)
-            yield replace(point, lowest_kw=-limit_kw, highest_kw=limit_kw)
+            draw_kw = limit_kw if limits.imposed_kw is None else np.minimum(limit_kw, limits.imposed_kw)
+            yield from (limited(point, limit_kw, draw_kw) for point in behind.power)
+        if limits.limit_amps is not None:
+            limit_kw = limits.limit_amps * balanced_kw_per_amp(site)
+            yield from (limited(point, limit_kw, limit_kw) for point in behind.currents)
+        limit_kw = np.minimum(unlimited, behind.transformer_kw)
+        yield from (limited(point, limit_kw, limit_kw) for point in behind.transformer)
+
+
+def balanced_kw_per_amp(site: Site) -> float:
+    return 3 * site.grid.volts / 1000
+
+
+def vehicle_taps(site: Site, fleet: str, sessions: Sessions) -> Ints:
+    """By vehicle. They are all 0 at a site where no point tells them apart."""
+    if not site.has_circuits:
+        return np.zeros(len(sessions), dtype=np.intp)
+    return taps_of(site).of_socket[sockets_of(site).of_sessions(fleet, sessions)]
 
 
 @once_per_site
@@ -124,38 +134,57 @@ def _points_by_circuit(site: Site) -> Mapping[str, _Behind]:
 def _behind(
     site: Site, name: str, members: Sequence[tuple[int, _Hookup]], has_amps: bool, transformer_kva: float | None
 ) -> _Behind:
-    fleets = {fleet.name for fleet in site.of(Fleet)}
-    amps_per_kw = 1000 / (3 * site.grid.volts)
+    with_feed_in = not _feeders(site).isdisjoint(hookup.asset for _, hookup in members)
 
-    def point(phase: str, weights: Floats) -> MeteredPoint:
-        """From the weight of each member, and last that of a balanced load."""
-        *behind, balanced = weights.round(_WEIGHT_DECIMALS).tolist()
-        by_asset: dict[str, float] = {}
-        by_tap: dict[int, float] = {}
-        for (tap, hookup), weight in zip(members, behind, strict=True):
-            if weight > 0 and hookup.asset in fleets:
-                by_tap[tap] = max(weight, by_tap.get(tap, 0.0))
-            elif weight > 0:
-                by_asset[hookup.asset] = weight
-        units_per_kw = amps_per_kw if phase else 1.0
-        return MeteredPoint(name, by_asset, np.zeros(0), np.zeros(0), by_tap, phase, units_per_kw, balanced)
+    def points(phases_and_weights: Iterable[tuple[str, Floats]]) -> list[MeteredPoint]:
+        sums = (_WeightedSum(site, name, members, phase, weights) for phase, weights in phases_and_weights)
+        return [point for weighted in sums for point in weighted.points(with_feed_in=with_feed_in)]
 
-    power = point("", np.ones(len(members) + 1))
+    power = points([("", np.ones(len(members) + 1))])
     if not (has_amps or transformer_kva):
         return _Behind(power)
     by_legs = {legs: line_currents(legs) for legs in {hookup.legs for _, hookup in members}}
     currents = np.array([*(by_legs[hookup.legs] for _, hookup in members), line_currents(THREE_PHASES)])
-    with_feed_in = not _feeders(site).isdisjoint(hookup.asset for _, hookup in members)
-    lines = [point(*bound) for bound in bounds(currents, with_feed_in=with_feed_in)]
-    fused = lines if has_amps else []
+    lines = points(bounds(currents, with_feed_in=with_feed_in))
     if not transformer_kva:
-        return _Behind(power, fused)
+        return _Behind(power, lines)
     if with_feed_in and not np.allclose(currents, 1):
-        return _Behind(power, fused, lines, _SAFE_SHARE_WITH_FEED_IN * transformer_kva)
+        return _Behind(power, lines, lines, _SAFE_SHARE_WITH_FEED_IN * transformer_kva)
     # While the secondary side holds, the primary can be overloaded only within the 30° that these bounds cover.
     primary = bounds(primary_currents(currents), with_feed_in=False)
-    windings = [*lines, *(point(f"{phase}, primary side", weights) for phase, weights in primary)]
-    return _Behind(power, fused, windings, transformer_kva)
+    windings = points((f"{phase} of the primary side", weights) for phase, weights in primary)
+    return _Behind(power, lines, [*lines, *windings], transformer_kva)
+
+
+@dataclass(frozen=True, eq=False)
+class _WeightedSum:
+    site: Site
+    name: str
+    members: Sequence[tuple[int, _Hookup]]
+    """Each with its tap."""
+    phase: str
+    weights: Floats
+    """Of each member, and last of a balanced load."""
+
+    def points(self, *, with_feed_in: bool) -> list[MeteredPoint]:
+        """A vehicle that may stand elsewhere cannot be counted on to take up feed-in, so that may need its own."""
+        fleets, taps = {fleet.name for fleet in self.site.of(Fleet)}, taps_of(self.site)
+        *weights, balanced = self.weights.round(_WEIGHT_DECIMALS).tolist()
+        by_asset: dict[str, float] = {}
+        by_tap: dict[int, list[float]] = defaultdict(list)
+        for (tap, hookup), weight in zip(self.members, weights, strict=True):
+            if weight > 0 and hookup.asset in fleets:
+                by_tap[tap].append(weight)
+            elif weight > 0:
+                by_asset[hookup.asset] = weight
+        most = {tap: max(possible) for tap, possible in by_tap.items()}
+        least = {tap: min(possible) for tap, possible in by_tap.items() if len(possible) == len(taps.hookups[tap])}
+        units_per_kw = 1 / balanced_kw_per_amp(self.site) if self.phase else 1.0
+        point = MeteredPoint(self.name, by_asset, np.zeros(1), np.zeros(1), most, self.phase, units_per_kw, balanced)
+        if not with_feed_in or least == most:
+            return [point]
+        unlimited = np.full(1, np.inf)
+        return [replace(point, lowest_kw=-unlimited), replace(point, highest_kw=unlimited, taps=least)]
 
 
 def _feeders(site: Site) -> set[str]:

@@ -1,12 +1,16 @@
-"""The one list of a site's metered points. The optimiser, the simple rule and the audit all read it."""
+"""The one list of a site's metered points. The optimiser, the guard, the simple rule and the profiles all read it."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..assets.registry import with_kinds
+from ..core.arrays import Floats
 from ..core.known import KnownSeries
 from ..core.metered_point import MeteredPoint
 from ..core.problem import Problem
 from ..core.schema.site import Site
+from ..core.schema.wiring import CONNECTION
 from .circuits import circuit_points
 
 
@@ -16,10 +20,17 @@ def metered_points(problem: Problem) -> list[MeteredPoint]:
 
 def points_of(site: Site, known: KnownSeries) -> list[MeteredPoint]:
     """From the outside in: the connection, then the circuits, and then the limits of fleets and inverters."""
-    grid = known.grid
-    points = [MeteredPoint("grid", None, -grid.export_limit_kw, grid.import_limit_kw), *circuit_points(site, known)]
-    points += [point for asset, kind in with_kinds(site) for point in kind.metered_points(asset, known)]
-    in_all_steps = np.ones(len(grid.import_limit_kw))
+    return [connection_point(known), *circuit_points(site, known), *asset_points(site, known)]
+
+
+def connection_point(known: KnownSeries) -> MeteredPoint:
+    return MeteredPoint(CONNECTION, None, -known.grid.export_limit_kw, known.grid.import_limit_kw)
+
+
+def asset_points(site: Site, known: KnownSeries) -> list[MeteredPoint]:
+    """The limits of fleets and inverters. No asset is behind two of them."""
+    points = [point for asset, kind in with_kinds(site) for point in kind.metered_points(asset, known)]
+    in_all_steps = np.ones(len(known.grid.import_limit_kw))
     for inverter in site.inverters:
         charge_kw = inverter.limit_kw if inverter.charge_limit_kw is None else inverter.charge_limit_kw
         weights = dict.fromkeys(inverter.assets, 1.0)
@@ -27,6 +38,15 @@ def points_of(site: Site, known: KnownSeries) -> list[MeteredPoint]:
     return points
 
 
+def held_back(through_kw: Mapping[MeteredPoint, Floats | float], steps: int) -> Floats:
+    """By step: the feed-in in kW that these points cannot pass on. Of a circuit's points, the worst counts."""
+    by_name: dict[str, Floats] = {}
+    for point, kw in through_kw.items():
+        by_name[point.name] = np.maximum(point.lowest_kw[:steps] - kw, by_name.get(point.name, 0.0))
+    return sum(by_name.values(), np.zeros(steps))
+
+
 def behind_shared_points(problem: Problem) -> set[str]:
-    """The assets behind a shared point such as an inverter, where a kWh may have another value than at the grid."""
-    return {name for point in metered_points(problem) for name in point.weights or () if name != point.name}
+    """The assets behind an inverter, where a kWh may have another value than at the grid."""
+    points = asset_points(problem.site, problem.known)
+    return {name for point in points for name in point.weights or () if name != point.name}

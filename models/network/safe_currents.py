@@ -9,7 +9,6 @@ from ..assets.series import known_from_rows
 from ..core.schema.site import Site
 from ..core.schema.sources import SeriesOrSum, TimeOfUse
 from ..core.tolerances import AUDIT_TOLERANCE
-from .points import points_of
 from .wiring import Plug, Rows
 
 
@@ -18,7 +17,7 @@ def safe_current_faults(site: Site) -> Iterator[str]:
     if not (chargers := [charger for charger in site.chargers if charger.safe_amps]):
         return
     known = known_from_rows(site, {key: np.array([_lowest(series)]) for key, series, _ in site.series()})
-    rows = Rows(site, points_of(site, known))
+    rows = Rows.of(site, known)
     # A vehicle that uses all phases loads each line at least as much as one that uses fewer.
     sockets = rows.sockets(Plug(charger.fleet, charger.id) for charger in chargers)
     amps = np.array([(charger.safe_amps or 0) * charger.connectors for charger in chargers])

@@ -22,8 +22,8 @@ from ..core.metered_point import MeteredPoint
 from ..core.schema.site import Site
 from ..core.schema.wiring import CONNECTION
 from ..core.sessions import Sessions
-from .circuits import taps_of
-from .points import points_of
+from .circuits import circuit_points, taps_of
+from .points import connection_point, points_of
 
 
 class Plug(NamedTuple):
@@ -42,6 +42,15 @@ class Rows:
 
     site: Site
     points: Sequence[MeteredPoint]
+
+    @classmethod
+    def of(cls, site: Site, known: KnownSeries) -> Rows:
+        return cls(site, points_of(site, known))
+
+    @classmethod
+    def of_circuits(cls, site: Site, known: KnownSeries) -> Rows:
+        """Without the limits of fleets and inverters."""
+        return cls(site, [connection_point(known), *circuit_points(site, known)])
 
     @cached_property
     def units_per_kw(self) -> Floats:
@@ -99,7 +108,7 @@ class Wired:
 
     @classmethod
     def of(cls, site: Site, known: KnownSeries, plugs: Iterable[Plug]) -> Wired:
-        return Rows(site, points_of(site, known)).wired(plugs)
+        return Rows.of(site, known).wired(plugs)
 
     @property
     def points(self) -> Sequence[MeteredPoint]:

@@ -1,6 +1,6 @@
 """A whole site on one day: every asset, tied together by the balance of power."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +8,8 @@ import numpy as np
 
 from ..assets.answers import Role
 from ..assets.fleet.equations import FleetPart
-from ..assets.fleet.keys import Fleet
 from ..assets.registry import with_kinds
-from ..assets.stage import DUMPED, UNSERVED, Detail, FirstStage, Part, SecondStage
+from ..assets.stage import Detail, FirstStage, Part, SecondStage
 from ..core.arrays import Floats, Ints
 from ..core.commitments import moved
 from ..core.days import Day
@@ -18,9 +17,11 @@ from ..core.schedule import SURPLUS, Schedule
 from ..core.schema.asset import Renewable
 from ..core.tolerances import SOLVER_NOISE
 from ..network.connection import add_connection, tie_direction
-from ..network.points import metered_points
+from ..network.equations import WrittenCircuits, add_circuits
+from ..network.points import asset_points, connection_point
 from ..program.expression import Expr
 from ..program.solve import Goal, Solution
+from .relief import Relief, add_reliefs
 
 _WRITING_ORDER = Role.LOAD, Role.STORAGE, Role.VEHICLES, Role.RENEWABLE, Role.FLEXIBLE_LOAD, Role.GENERATION
 """Among equally cheap dispatches, the solver's choice rests on the order of the variables. So that order is fixed."""
@@ -45,6 +46,9 @@ class Dispatch:
     """Of every other asset."""
     unserved_kw: Expr
     dumped_kw: Expr
+    reliefs: Sequence[Relief]
+    """Where those two arise."""
+    circuits: WrittenCircuits
 
     @cached_property
     def stored_kwh(self) -> Mapping[str, Expr]:
@@ -88,10 +92,11 @@ class Dispatch:
         )
 
     def schedule(self, solution: Solution) -> Schedule:
-        wanted_kw = {name: solution[kw] for name, kw in self.fixed_kw.items()}
-        total_kw = sum((np.maximum(kw, 0) for kw in wanted_kw.values()), np.full(self.stage.steps, _LEAST_LOAD_KW))
-        shed_share = solution[self.unserved_kw] / total_kw
-        power_kw: dict[str, Floats] = {name: kw - shed_share * np.maximum(kw, 0) for name, kw in wanted_kw.items()}
+        power_kw: dict[str, Floats] = {name: solution[kw] for name, kw in self.fixed_kw.items()}
+        for relief in self.reliefs:
+            wanted_kw = {name: np.maximum(power_kw[name], 0) for name in relief.loads}
+            shed_share = solution[relief.unserved_kw] / sum(wanted_kw.values(), _LEAST_LOAD_KW)
+            power_kw |= {name: power_kw[name] - shed_share * kw for name, kw in wanted_kw.items()}
         power_kw |= {name: solution[kw] for name, kw in self.power_kw.items()}
         vehicles = {name: part.charging(solution) for name, part in self.fleets.items()}
         power_kw |= {name: part.terms.stays.per_step(vehicles[name].power_kw) for name, part in self.fleets.items()}
@@ -117,21 +122,20 @@ def add_day(
     parts = {asset.name: written[asset.name] for asset in site.assets}
     loads_kw = {asset.name: parts[asset.name].power_kw for asset, _ in with_kinds(site, Role.LOAD)} | _moved(stage)
     steered_kw = {name: part.power_kw for name, part in parts.items() if name not in loads_kw}
-    connection, *inner_points = metered_points(stage.problem)
-    import_kw, export_kw = add_connection(stage, connection)
+    import_kw, export_kw = add_connection(stage, connection_point(stage.problem.known))
 
     # A source takes its own error into its equations, since it can be curtailed.
     demands = [asset.name for asset in site.assets if not isinstance(asset, Renewable)]
     demand_errors_kw = [stage.errors[name] for name in demands if name in stage.errors]
-    unserved_kw = stage.power(upper=_sheddable_kw(stage, list(loads_kw.values()), demand_errors_kw))
-    dumped_kw = stage.power(upper=np.inf if stage.detail.dump else 0.0)
-    stage.penalise(UNSERVED, stage.hours * unserved_kw)
-    stage.penalise(DUMPED, stage.hours * dumped_kw, excess=True)
+    at_connection, *on_circuits = reliefs = add_reliefs(stage, loads_kw)
+    unserved_kw = sum((relief.unserved_kw for relief in on_circuits), at_connection.unserved_kw)
+    dumped_kw = sum((relief.dumped_kw for relief in on_circuits), at_connection.dumped_kw)
     drawn_kw = sum([*loads_kw.values(), *steered_kw.values(), *demand_errors_kw], dumped_kw - unserved_kw)
     balance = stage.program.equal(import_kw - export_kw, drawn_kw)
     tie_direction(stage, import_kw, drawn_kw)
 
-    for point in inner_points:
+    circuits = _add_circuits(stage, parts, loads_kw, reliefs) if site.has_circuits else WrittenCircuits()
+    for point in asset_points(site, stage.problem.known):
         through_kw = sum(
             (point.weight(name) * kw for name, kw in steered_kw.items() if point.weight(name)), Expr.of(0.0)
         )
@@ -139,24 +143,21 @@ def add_day(
             stage.program.between(point.lowest_kw, through_kw, point.highest_kw)
     for asset, kind in with_kinds(site):
         kind.tie(asset, stage, parts)
-    return Dispatch(stage, balance, parts, loads_kw, steered_kw, unserved_kw, dumped_kw)
+    return Dispatch(stage, balance, parts, loads_kw, steered_kw, unserved_kw, dumped_kw, reliefs, circuits)
 
 
-def _sheddable_kw(stage: SecondStage, loads_kw: list[Expr], demand_errors_kw: list[Expr]) -> Floats | float:
-    """The most load that may be shed in each step.
-
-    A day of the adversary's has no such limit, so that his choices enter only the balance of power; the penalty
-    alone keeps shedding within the load. Only a charger's minimum could make it pay to shed more than there is, so
-    with such chargers a day whose errors are known has the limit too.
-    """
-    most_kw = [kw.at(stage.program.upper) for kw in loads_kw]
-    zero_kw = np.zeros(stage.steps)
-    if not (stage.errors or stage.detail.given):
-        return sum((np.maximum(kw, 0) for kw in most_kw), zero_kw)
-    is_known = not any(len(kw.column) for kw in stage.errors.values())
-    if is_known and not stage.detail.given and any(fleet.min_charge_kw for fleet in stage.problem.site.of(Fleet)):
-        return np.maximum(sum([*most_kw, *(kw.constant for kw in demand_errors_kw)], zero_kw), 0)
-    return np.inf
+def _add_circuits(
+    stage: SecondStage, parts: Mapping[str, Part], loads_kw: Mapping[str, Expr], reliefs: Sequence[Relief]
+) -> WrittenCircuits:
+    """A fleet's error belongs to no charger, so it counts only at the connection."""
+    site, zero_kw = stage.problem.site, Expr.of(np.zeros(stage.steps))
+    fleets = {name: part for name, part in parts.items() if isinstance(part, FleetPart)}
+    assets_kw = {name: part.power_kw for name, part in parts.items() if name not in fleets}
+    for load in site.fixed_loads:
+        assets_kw[load.name] += stage.errors.get(load.name, zero_kw) + loads_kw.get(moved(load.name), zero_kw)
+    relief_kw = {relief.beside: relief.dumped_kw - relief.unserved_kw for relief in reliefs}
+    relief_kw[""] = sum((stage.errors.get(name, zero_kw) for name in fleets), relief_kw[""])
+    return add_circuits(stage, assets_kw, fleets, relief_kw)
 
 
 def _moved(stage: SecondStage) -> dict[str, Expr]:

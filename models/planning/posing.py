@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..assets.fleet.bookings import bookings_after_midnight, bookings_of, with_running_bookings
+from ..assets.fleet.keys import Fleet
+from ..assets.fleet.places import place_faults, placed
 from ..assets.registry import with_kinds
 from ..assets.series import known_from_rows
 from ..core.arrays import Floats, runs
@@ -72,11 +74,15 @@ def pose(
     days_back = np.maximum((steps - len(forecast_timeline)) // steps_per_day + 1, 0)
     source_step = np.maximum(steps - steps_per_day * days_back, 0)
 
+    fleets = {fleet.name: fleet for fleet in site.of(Fleet)}
+    check_places(site, inputs, timeline.start, timeline.end)
+
     def fitted(day: Day) -> Day:
         sessions = {}
         for name, today in day.apart_from(start.vehicles).apart_from(tomorrow).sessions.items():
             coming = Sessions.join([today, tomorrow[name]])
-            sessions[name] = Sessions.join([_named_apart(start.vehicles.get(name, today[:0]), coming), coming])
+            everyone = Sessions.join([_named_apart(start.vehicles.get(name, today[:0]), coming), coming])
+            sessions[name] = placed(site, fleets[name], everyone)
         return Day({name: kw[source_step] for name, kw in day.power_kw.items()}, sessions)
 
     bands = {
@@ -87,6 +93,17 @@ def pose(
     known, estimated = known_series(site, inputs, timeline)
     problem = Problem(site, timeline, known, start, fitted(outlook.forecast), bands, scenarios)
     return within_paid_peak(with_usual_peaks(problem), may_spend=False), warnings + estimated
+
+
+def check_places(site: Site, inputs: Inputs, start: float = -np.inf, end: float = np.inf) -> None:
+    """Refuse bookings within this time that the listed chargers cannot serve."""
+    faults = [
+        f"{name}.booked: {fault}"
+        for name, booked in (bookings_of(site, inputs) if site.chargers else {}).items()
+        for fault in place_faults(site, name, booked[(booked.departure > start) & (booked.arrival < end)])
+    ]
+    if faults:
+        raise BadInput(*faults)
 
 
 def told_apart(problem: Problem, start: Start) -> tuple[Problem, Start]:

@@ -10,6 +10,7 @@ from ..core.problem import Problem
 from ..core.schedule import Schedule
 from ..core.tolerances import SOLVER_NOISE
 from ..network.balance import StepPowers
+from ..network.points import held_back
 from ..tariff.paid_level import paid_level_kw
 
 
@@ -58,7 +59,7 @@ def switched_on(powers: StepPowers, use_storage: bool) -> dict[str, bool]:
     curtailable_kw = -sum(least_kw for least_kw, _ in powers.ranges_kw(Role.RENEWABLE).values())
     storable_kw = sum(most_kw for _, most_kw in powers.ranges_kw(Role.STORAGE).values()) if use_storage else 0.0
     # What inner limits hold back of the sources does not reach the loads.
-    held_back_kw = sum(max(limit.lowest_kw - powers.through_kw(limit.point), 0) for limit in powers.limits[1:])
+    held_back_kw = held_back({limit.point: powers.through_kw(limit.point) for limit in powers.limits[1:]}, steps=1)[0]
     lacking_kw = powers.total_kw + held_back_kw - connection.highest_kw
     takers_kw = powers.total_kw + curtailable_kw + storable_kw - connection.lowest_kw
 

@@ -8,6 +8,7 @@ from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schedule import SURPLUS, Schedule
 from ..core.shortfall import Shortfall, in_kwh, shortfalls_in_runs, total_kwh
+from ..network.loading import Loading
 
 _MOST_NAMED = 10
 """So many shortfalls get a warning each, so that the list stays readable. The rest are added up."""
@@ -20,7 +21,7 @@ def shortfalls(problem: Problem, day: Day, schedule: Schedule) -> list[Shortfall
         if (row := moved(asset.name)) in schedule.power_kw:
             missing_kw = np.nan_to_num(schedule.commitments[row]) - schedule.power_kw[row]
             missing += shortfalls_in_runs(row, schedule.timeline, missing_kw)
-    return missing
+    return Loading(problem, schedule).with_causes(missing) if missing and problem.site.has_circuits else missing
 
 
 def describe(problem: Problem, schedule: Schedule, missing: list[Shortfall]) -> list[str]:
@@ -33,11 +34,11 @@ def describe(problem: Problem, schedule: Schedule, missing: list[Shortfall]) -> 
     for shortfall in missed[:_MOST_NAMED]:
         amount, end = in_kwh(shortfall.kwh), timeline.label(shortfall.end)
         if shortfall.session:
-            warnings.append(f"{shortfall.asset}: {shortfall.session} is {amount} short when it leaves at {end}.")
+            warning = f"{shortfall.session} is {amount} short when it leaves at {end}."
         else:
-            warnings.append(
-                f"{shortfall.asset}: {amount} cannot be served from {timeline.label(shortfall.start)} to {end}."
-            )
+            warning = f"{amount} cannot be served from {timeline.label(shortfall.start)} to {end}."
+        full = "The connection" if shortfall.circuit == "grid" else f"Circuit {shortfall.circuit}"
+        warnings.append(f"{shortfall.asset}: {warning}" + f" {full} is at its limit." * bool(shortfall.circuit))
     if rest := missed[_MOST_NAMED:]:
         warnings.append(
             f"{len(rest)} smaller shortfalls add up to {in_kwh(total_kwh(rest))}; the shortfalls table names them."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..assets.fleet.equations import has_large_fleet
-from ..assets.fleet.large.pool import VehiclePool
+from ..assets.fleet.large.pool import VehiclePool, is_large
 from ..assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail, FirstStage
 from ..core.arrays import Floats
 from ..core.commitments import is_inward_key, is_on_key, on_key, planned_key
@@ -109,6 +109,8 @@ class _KnownDay:
         if detail.merged:
             goal = replace(goal, tie_break=None)
             dispatch.stage.program.highs().with_one_sub_search()
+        if any(part.terms.is_wired and is_large(part.terms) for part in dispatch.fleets.values()):
+            dispatch.stage.program.highs().with_many_ties()
         return dispatch, solve(dispatch.stage.program, goal, self.gap, deadline, bound=bound)
 
     def with_pools(self, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline) -> SolvedDay:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.core.arrays import Flags, Floats, Ints
+from ...models.core.arrays import Floats, Ints
 from ...models.core.tolerances import SAME_INSTANT_SECONDS
 from ...models.planning.site_plan import SitePlan
 from .outlets import Outlet, toward_zero
@@ -40,8 +40,8 @@ class _Vehicles:
     grain_kw: Floats
     least_kw: Floats
     most_kw: Floats
-    members: Flags
-    """By room: who is in it."""
+    weights: Floats
+    """By room and visit."""
 
     def __getitem__(self, rows: Ints) -> "_Vehicles":
         return _Vehicles(*(values[..., rows] for values in vars(self).values()))
@@ -55,19 +55,16 @@ def vehicle_levels(plan: SitePlan, outlets: Sequence[Outlet], rooms: Sequence[Ro
     sessions = [(plan.schedule.vehicles[outlet.fleet.name].sessions, visit.vehicle) for outlet, visit in visits]
     arrival = np.array([fleet_sessions.arrival[row] for fleet_sessions, row in sessions])
     departure = np.array([fleet_sessions.departure[row] for fleet_sessions, row in sessions])
-    max_kw = np.array([fleet_sessions.max_kw[row] for fleet_sessions, row in sessions])
     begin, end = np.array([(visit.begin, visit.end) for _, visit in visits]).T
     grain_kw, least_kw = np.array([(outlet.grain_kw, outlet.least_kw) for outlet, _ in visits]).T
-    min_charge_kw, charger_kw = np.array(
-        [(outlet.fleet.min_charge_kw, outlet.fleet.charger_kw) for outlet, _ in visits]
-    ).T
-    rating_kw = np.fmin(max_kw, charger_kw)
-    members = np.array([[outlet.fleet.name in room.fleets for outlet, _ in visits] for room in rooms])
+    min_charge_kw = np.array([outlet.min_charge_kw for outlet, _ in visits])
+    rating_kw = np.array([visit.rating_kw / visit.kw_per_limit_kw for _, visit in visits])
+    weights = np.array([room.weights for room in rooms])
     vehicles = _Vehicles(
-        begin, end, grain_kw, least_kw, np.maximum(toward_zero(rating_kw, grain_kw), least_kw), members
+        begin, end, grain_kw, least_kw, np.maximum(toward_zero(rating_kw, grain_kw), least_kw), weights
     )
     by_departure = np.argsort(departure, kind="stable")
-    planned = planned_kw(plan, outlets)
+    planned = planned_kw(plan, outlets) / [[visit.kw_per_limit_kw] for _, visit in visits]
     planned = np.where([[outlet.can_discharge] for outlet, _ in visits], planned, np.maximum(planned, 0))
 
     current_kw = np.zeros(len(visits))
@@ -85,7 +82,7 @@ def vehicle_levels(plan: SitePlan, outlets: Sequence[Outlet], rooms: Sequence[Ro
             np.maximum(rounded_kw, least_kw[rows]),
             np.where(steady | (kw < 0), rounded_kw, kw),
         )
-        room_kw = [float(room.draw_kw[step]) for room in rooms]
+        room_kw = np.array([room.draw_kw[step] for room in rooms])
         for instant, given_kw in _through_step(vehicles[rows], kw, edges[step], edges[step + 1], room_kw):
             changed = np.abs(given_kw - current_kw[rows]) > NOISE_KW
             changes.append(np.column_stack([rows, np.full(len(rows), instant), given_kw])[changed])
@@ -111,7 +108,7 @@ def planned_kw(plan: SitePlan, outlets: Sequence[Outlet]) -> Floats:
 
 
 def _through_step(
-    vehicles: _Vehicles, kw: Floats, now: float, stop: float, room_kw: Sequence[float]
+    vehicles: _Vehicles, kw: Floats, now: float, stop: float, room_kw: Floats
 ) -> Iterator[tuple[float, Floats]]:
     """Every vehicle's limit, at each instant at which any may change."""
     begin, end = np.maximum(vehicles.begin, now), np.minimum(vehicles.end, stop)
@@ -133,13 +130,13 @@ def _through_step(
         now = next_event
 
 
-def _within_rooms(vehicles: _Vehicles, wanted_kw: Floats, fed_kw: Floats, room_kw: Sequence[float]) -> Floats:
+def _within_rooms(vehicles: _Vehicles, wanted_kw: Floats, fed_kw: Floats, room_kw: Floats) -> Floats:
     """The power that each vehicle gets. They are served in order, until a room is used up."""
-    for members, limit_kw in zip(vehicles.members, room_kw, strict=True):
-        in_room_kw = wanted_kw * members
-        left_kw = limit_kw - fed_kw @ members + NOISE_KW - (np.cumsum(in_room_kw) - in_room_kw)
-        cut_kw = toward_zero(np.maximum(left_kw, 0), vehicles.grain_kw)
-        wanted_kw = np.where(
-            members & (left_kw < in_room_kw), np.where(cut_kw >= vehicles.least_kw - NOISE_KW, cut_kw, 0), wanted_kw
-        )
+    for room in np.flatnonzero(vehicles.weights @ (wanted_kw + fed_kw) > room_kw + NOISE_KW):
+        weights = vehicles.weights[room]
+        in_room_kw = wanted_kw * weights
+        left_kw = room_kw[room] - fed_kw @ weights + NOISE_KW - (np.cumsum(in_room_kw) - in_room_kw)
+        cut_kw = toward_zero(np.maximum(left_kw, 0) / np.where(weights > 0, weights, 1), vehicles.grain_kw)
+        cut_kw = np.where(cut_kw >= vehicles.least_kw - NOISE_KW, cut_kw, 0)
+        wanted_kw = np.where((weights > 0) & (left_kw < in_room_kw), cut_kw, wanted_kw)
     return wanted_kw

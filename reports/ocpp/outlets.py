@@ -8,12 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ...models.assets.fleet.connectors import connectors_of
 from ...models.assets.fleet.keys import Fleet
 from ...models.assets.fleet.ocpp_keys import OcppSettings
 from ...models.core.arrays import Floats
+from ...models.core.schema.site import Site
 from ...models.core.schema.state import State
+from ...models.core.schema.wiring import Charger
 from ...models.planning.site_plan import SitePlan
 
+_LARGEST_AC_KW = 44.0
+"""63 A on three phases, the most that a Type 2 plug carries."""
 _LONGEST_TRANSACTION_ID = 36
 """In characters, as OCPP 2.x allows."""
 GRAIN_ROUNDING = 1e-6
@@ -40,6 +45,9 @@ class Visit:
     """Its row in the fleet's sessions."""
     begin: float
     end: float
+    rating_kw: float
+    kw_per_limit_kw: float
+    """What it draws for each kW of a limit. It is 1/3 for a one-phase car under a limit in amperes on three."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,8 @@ class Outlet:
     transaction: str | None
     visits: tuple[Visit, ...]
     """In order of arrival."""
+    min_charge_kw: float
+    """As a limit: the charger gives zero or at least this."""
 
     @cached_property
     def shared(self) -> bool:
@@ -66,8 +76,7 @@ class Outlet:
     @cached_property
     def unit_kw(self) -> float:
         """The power of one ampere or one watt, whichever the profile's limits are in."""
-        settings = self.settings
-        return (settings.volts * settings.phases if settings.unit == "A" else 1) / 1000
+        return _kw_per_amp(self.settings) if self.settings.unit == "A" else 1 / 1000
 
     @cached_property
     def grain_kw(self) -> float:
@@ -77,7 +86,7 @@ class Outlet:
     @cached_property
     def least_kw(self) -> float:
         """The smallest charging limit above zero."""
-        return float(max(np.ceil(self.fleet.min_charge_kw / self.grain_kw - GRAIN_ROUNDING), 1) * self.grain_kw)
+        return float(max(np.ceil(self.min_charge_kw / self.grain_kw - GRAIN_ROUNDING), 1) * self.grain_kw)
 
 
 def toward_zero(kw: Floats, grain_kw: Floats | float) -> Floats:
@@ -95,9 +104,9 @@ def connections_of(state: State) -> dict[tuple[str, str], Connection]:
 
 def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connection]) -> tuple[list[Outlet], list[str]]:
     """Of the fleets that have OCPP settings, with warnings."""
-    timeline = plan.schedule.timeline
+    site, timeline = plan.problem.site, plan.schedule.timeline
     outlets, warnings = [], []
-    for fleet in plan.problem.site.of(Fleet):
+    for fleet in site.of(Fleet):
         if not (settings := fleet.ocpp):
             continue
         sessions = plan.schedule.vehicles[fleet.name].sessions
@@ -105,6 +114,12 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
             np.floor(np.clip(instants, timeline.start, timeline.end))
             for instants in (sessions.arrival, sessions.departure)
         )
+        chargers = {charger.id: charger for charger in site.chargers if charger.fleet == fleet.name}
+        own_settings = {
+            name: _of_charger(settings, fleet, chargers[name], site) for name in chargers.keys() & set(sessions.charger)
+        }
+        connectors = connectors_of(site, fleet.name, sessions)
+        rating_kw = np.fmin(sessions.max_kw, connectors.most_kw)
         visits: dict[tuple[str, int, str | None], list[Visit]] = defaultdict(list)
         without_charger, unusable = [], []
         for row in np.argsort(begin, kind="stable"):
@@ -122,8 +137,14 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
             if connection.transaction and not usable:
                 unusable.append(session)
             address = (sessions.charger[row], connection.connector or 0, connection.transaction if usable else None)
-            visits[address].append(Visit(session, int(row), begin[row], end[row]))
-        fleet_outlets = [Outlet(fleet, settings, *address, tuple(visited)) for address, visited in visits.items()]
+            own = own_settings.get(sessions.charger[row])
+            scale = connectors.kw_per_amp[row] / _kw_per_amp(own) if own and own.unit == "A" else 1.0
+            visits[address].append(Visit(session, int(row), begin[row], end[row], rating_kw[row], scale))
+        fleet_outlets = []
+        for address, visited in visits.items():
+            least_kw = max(connectors.least_kw[visit.vehicle] / visit.kw_per_limit_kw for visit in visited)
+            own = own_settings.get(address[0], settings)
+            fleet_outlets.append(Outlet(fleet, own, *address, tuple(visited), least_kw or fleet.min_charge_kw))
         outlets += _in_sending_order(fleet_outlets)
         id_form = "a whole number" if settings.version == "1.6" else f"at most {_LONGEST_TRANSACTION_ID} characters"
         if without_charger:
@@ -141,6 +162,27 @@ def find_outlets(plan: SitePlan, connections: Mapping[tuple[str, str], Connectio
                 "and each gets the lowest of their limits. Give each vehicle's connector in the bookings or the state."
             )
     return outlets, warnings
+
+
+def is_dc(settings: OcppSettings, fleet: Fleet) -> bool:
+    return fleet.charger_kw > _LARGEST_AC_KW if settings.dc is None else settings.dc
+
+
+def _of_charger(settings: OcppSettings, fleet: Fleet, charger: Charger, site: Site) -> OcppSettings:
+    """The settings for a listed charger. On AC it gets amperes unless told otherwise, which hold on any phases."""
+    phases = len(charger.wiring)
+    return settings.model_copy(
+        update={
+            "unit": settings.unit if "unit" in settings.model_fields_set or is_dc(settings, fleet) else "A",
+            "volts": 1000 * charger.kw_per_amp(site.grid.volts) / phases,
+            "phases": phases,
+            "whole_amps": settings.whole_amps if charger.whole_amps is None else charger.whole_amps,
+        }
+    )
+
+
+def _kw_per_amp(settings: OcppSettings) -> float:
+    return settings.volts * settings.phases / 1000
 
 
 def _in_sending_order(outlets: list[Outlet]) -> list[Outlet]:

@@ -3,11 +3,8 @@
 import datetime as dt
 from typing import Any
 
-from .outlets import Outlet
+from .outlets import Outlet, is_dc
 from .periods import Periods
-
-_LARGEST_AC_KW = 44.0
-"""63 A on three phases, the most that a Type 2 plug carries."""
 
 
 def payload(periods: Periods) -> dict[str, Any]:
@@ -65,9 +62,7 @@ def _stack_level(outlet: Outlet) -> int:
 
 def _states_phases(outlet: Outlet) -> bool:
     """An AC charger assumes three phases unless it is told. A DC charger may reject a limit that names any."""
-    settings = outlet.settings
-    is_dc = outlet.fleet.charger_kw > _LARGEST_AC_KW if settings.dc is None else settings.dc
-    return settings.unit == "A" or not is_dc
+    return outlet.settings.unit == "A" or not is_dc(outlet.settings, outlet.fleet)
 
 
 def _limit(outlet: Outlet, kw: float) -> dict[str, Any]:

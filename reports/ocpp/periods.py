@@ -66,8 +66,9 @@ def cut_to_rooms(by_outlet: Sequence[Periods], rooms: Sequence[Room], timeline: 
     knots = np.union1d(edges, pieces[:, 1:])
     first, stop = np.searchsorted(knots, pieces[:, 1:]).T
     step = np.searchsorted(edges, knots[:-1], side="right") - 1
+    pieces_by_visit = [len(periods.kw) for periods in by_outlet for _ in periods.outlet.visits]
     sides = [
-        (sign, limit_kw[step], np.array([outlet.fleet.name in room.fleets for outlet in outlets])[period])
+        (sign, limit_kw[step], np.repeat(room.weights, pieces_by_visit))
         for room in rooms
         for sign, limit_kw in ((1, room.draw_kw), (-1, room.feed_kw))
     ]
@@ -79,18 +80,17 @@ def cut_to_rooms(by_outlet: Sequence[Periods], rooms: Sequence[Room], timeline: 
     changed = True
     while changed:
         changed = False
-        for sign, limit_kw, members in sides:
-            piece_kw = sign * kw[period] * members
+        for sign, limit_kw, weights in sides:
+            piece_kw = sign * kw[period] * weights
             excess_kw = np.where(summed(1.0 * (piece_kw > 0)) > 0.5, summed(piece_kw) - limit_kw, 0)
             if excess_kw.max() > _TOLERATED_EXCESS_KW:
                 changed = True
                 worst = np.argmax(excess_kw)
-                largest = period[np.argmax(piece_kw * ((first <= worst) & (worst < stop)))]
+                piece = np.argmax(piece_kw * ((first <= worst) & (worst < stop)))
+                largest = period[piece]
                 outlet = outlets[largest]
-                size_kw = abs(kw[largest])
-                size_kw = (
-                    max(np.floor((size_kw - excess_kw[worst]) / outlet.grain_kw + GRAIN_ROUNDING), 0) * outlet.grain_kw
-                )
+                size_kw = abs(kw[largest]) - excess_kw[worst] / weights[piece]
+                size_kw = max(np.floor(size_kw / outlet.grain_kw + GRAIN_ROUNDING), 0) * outlet.grain_kw
                 kw[largest] = sign * size_kw if sign < 0 or size_kw >= outlet.least_kw - NOISE_KW else 0.0
     parts = np.split(kw, offsets[1:-1])
     return [_distinct(Periods(old.outlet, old.edges, new)) for old, new in zip(by_outlet, parts, strict=True)]

@@ -75,7 +75,7 @@ def _losses(plan: SitePlan, by_outlet: Sequence[Periods]) -> Iterator[str]:
     lost: dict[tuple[str, str, str], dict[str, float]] = defaultdict(dict)
     for (periods, visit), planned_kwh in zip(visits, planned, strict=True):
         outlet = periods.outlet
-        allowed_kwh = periods.kw * np.diff(periods.during(visit)) / HOUR
+        allowed_kwh = periods.kw * visit.kw_per_limit_kw * np.diff(periods.during(visit)) / HOUR
         for direction, sign in (("charging", 1), ("discharge", -1)):
             wanted, allowed = (float(np.maximum(sign * kwh, 0).sum()) for kwh in (planned_kwh, allowed_kwh))
             if sign < 0 and outlet.settings.version != "2.1":

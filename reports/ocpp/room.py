@@ -1,4 +1,4 @@
-"""How much of the site's and each fleet's limit the plan leaves to the vehicles that get a profile."""
+"""How much of each metered point's limit the plan leaves to the vehicles that get a profile."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.arrays import Floats, sum_by
+from ...models.network.circuits import vehicle_taps
 from ...models.network.points import metered_points
 from ...models.planning.site_plan import SitePlan
 from .outlets import Outlet
@@ -16,37 +17,39 @@ NOISE_KW = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Room:
-    """By step: what these fleets' vehicles may draw, and feed in, together."""
+    """By step: what the weighted sum of the visits' limits may draw, and feed in."""
 
-    fleets: frozenset[str]
+    weights: Floats
+    """For each visit of each outlet, in order."""
     draw_kw: Floats
     feed_kw: Floats
 
 
 def rooms(plan: SitePlan, outlets: Sequence[Outlet]) -> list[Room]:
-    """Of each metered point with vehicles behind it, the connection last. All else is taken to run as planned."""
-    schedule = plan.schedule
-    steered_kw = {}
-    for name, charging in schedule.vehicles.items():
-        rows = [visit.vehicle for outlet in outlets if outlet.fleet.name == name for visit in outlet.visits]
-        is_steered = np.isin(charging.vehicle, rows)
-        steered_kw[name] = sum_by(charging.step[is_steered], charging.power_kw[is_steered], len(schedule.timeline))
-
-    def room(fleets: Sequence[str], point_kw: Floats, most_draw_kw: Floats, most_feed_kw: Floats) -> Room:
-        others_kw = point_kw - sum(steered_kw[name] for name in fleets)
-        # The plan may lie a solver's tolerance outside a limit, which is no reason to switch a charger off.
-        return Room(
-            frozenset(fleets),
-            np.maximum(most_draw_kw, point_kw) - others_kw,
-            np.maximum(most_feed_kw, -point_kw) + others_kw,
-        )
+    """Of each metered point with vehicles behind it, from the inside out. All else is taken to run as planned."""
+    site, schedule, steps = plan.problem.site, plan.schedule, len(plan.schedule.timeline)
+    visits = [visit for outlet in outlets for visit in outlet.visits]
+    fleet_of = np.array([outlet.fleet.name for outlet in outlets for _ in outlet.visits])
+    row_of, scale = np.array([visit.vehicle for visit in visits]), [visit.kw_per_limit_kw for visit in visits]
+    taps = {name: vehicle_taps(site, name, charging.sessions) for name, charging in schedule.vehicles.items()}
+    is_steered = {name: np.isin(one.vehicle, row_of[fleet_of == name]) for name, one in schedule.vehicles.items()}
 
     connection, *inner_points = metered_points(plan.problem)
-    inner_rooms = []
-    for point in inner_points:
-        if fleets := [name for name in steered_kw if point.weight(name)]:
-            planned_kw = np.sum([point.weight(name) * kw for name, kw in schedule.power_kw.items()], axis=0)
-            inner_rooms.append(room(fleets, planned_kw, point.highest_kw, -point.lowest_kw))
     # An island balances itself. Held to exactly zero from both sides, no rounded limits would fit at all.
-    export_limit_kw = np.where(connection.highest_kw > connection.lowest_kw, -connection.lowest_kw, np.inf)
-    return [*inner_rooms, room(list(steered_kw), schedule.power_kw["grid"], connection.highest_kw, export_limit_kw)]
+    is_islanded = connection.highest_kw <= connection.lowest_kw
+    found = []
+    for point in (*reversed(inner_points), connection):
+        assets_kw = (point.weight(name) * kw for name, kw in schedule.power_kw.items() if name not in taps)
+        others_kw, steered_kw, weights = sum(assets_kw, np.zeros(steps)), np.zeros(steps), np.zeros(len(visits))
+        for name, charging in schedule.vehicles.items():
+            by_vehicle = point.vehicle_weights(name, taps[name])
+            weights[fleet_of == name] = by_vehicle[row_of[fleet_of == name]]
+            through_kw = by_vehicle[charging.vehicle] * charging.power_kw
+            steered_kw += sum_by(charging.step, through_kw * is_steered[name], steps)
+            others_kw = others_kw + sum_by(charging.step, through_kw * ~is_steered[name], steps)
+        lowest_kw = np.where(is_islanded & (point is connection), -np.inf, point.lowest_kw)
+        # The plan may lie a solver's tolerance outside a limit, which is no reason to switch a charger off.
+        draw_kw = np.maximum(point.highest_kw - others_kw, steered_kw)
+        if weights.any():
+            found.append(Room(weights * scale, draw_kw, np.maximum(others_kw - lowest_kw, -steered_kw)))
+    return found

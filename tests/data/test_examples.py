@@ -41,12 +41,13 @@ def test_each_has_its_method_and_says_what_is_not_real(examples):
         "highway": "robust",
         "station": "interval",
         "workplace": "dro",
+        "garage": "stochastic",
     }
     for name, example in examples.items():
-        assert ("generated" if name == "depot" else "assumed") in example.description
+        assert ("generated" if name in ("depot", "garage") else "assumed") in example.description
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "workplace"])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in ("workplace", "garage")])
 def test_files_cover_fifteen_days_and_the_morning_after(examples, name):
     site = examples[name].sites[0]
     start = pd.Timestamp(DAY, tz=site.timezone)

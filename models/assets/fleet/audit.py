@@ -6,6 +6,8 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats
 from ...core.audit import Audit
+from ...core.schema.site import Site
+from ...core.sessions import Sessions
 from ...core.timeline import HOUR
 from ...core.tolerances import AUDIT_TOLERANCE
 from .keys import Fleet, FleetSeries
@@ -24,6 +26,22 @@ def audit_fleet(fleet: Fleet, audit: Audit) -> Iterator[str]:
             yield f"{fleet.name}, session {session}: {fault} at {timeline.label(when)}"
 
 
+def _listed_kw(site: Site, fleet: Fleet, sessions: Sessions) -> Floats:
+    """By session: what its listed charger can give it. One at no such charger is held to the weakest."""
+    by_charger = {}
+    for charger in (charger for charger in site.chargers if charger.fleet == fleet.name):
+        legs = len(charger.wiring)
+        leg_kw = fleet.charger_kw / legs
+        if charger.max_amps:
+            leg_kw = charger.max_amps * site.grid.volts * (3**0.5 if "-" in charger.wiring[0] else 1) / 1000
+        by_charger[charger.id] = [leg_kw * min(legs, phases) for phases in (1, 2, 3)]
+    if not by_charger:
+        return np.full(len(sessions), np.inf)
+    weakest = np.min(list(by_charger.values()), axis=0)
+    used = zip(sessions.charger, np.fmin(sessions.phases, 3).astype(int), strict=True)
+    return np.array([by_charger.get(charger, weakest)[phases - 1] for charger, phases in used], dtype=float)
+
+
 def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
     """By fault: the entries of the fleet's schedule that have it. Every array here has a value for each entry."""
     charging, timeline = audit.schedule.vehicles[fleet.name], audit.schedule.timeline
@@ -35,9 +53,10 @@ def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
     begin, end = timeline.edges[step], timeline.edges[step + 1]
     plugged_seconds = np.maximum(np.minimum(end, session.departure) - np.maximum(begin, session.arrival), 0)
     plugged_share = plugged_seconds / (end - begin)
-    rating_kw = np.fmin(session.max_kw, fleet.charger_kw)
+    listed_kw = _listed_kw(audit.problem.site, fleet, charging.sessions)[vehicle]
+    rating_kw = np.fmin(session.max_kw, np.minimum(listed_kw, fleet.charger_kw))
     rated = session.mode == "rated"
-    feed_in_kw = np.fmin(session.max_kw, fleet.discharge_kw) * (session.mode == "v2g")
+    feed_in_kw = np.fmin(session.max_kw, np.minimum(listed_kw, fleet.discharge_kw)) * (session.mode == "v2g")
     charges, feeds_in = kw > tolerance, kw < -tolerance
 
     gain_kwh = np.where(kw > 0, kw * fleet.charge_efficiency, kw / fleet.discharge_efficiency) * timeline.hours[step]
@@ -54,6 +73,7 @@ def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
     at_once_kwh = plugged_hours * rating_kw * fleet.charge_efficiency
 
     has_room = audit.has_room & (not fleet.may_decline) & (not fleet.min_charge_kw)
+    has_room &= not audit.problem.site.has_circuits
     if series.limit_kw is not None:
         has_room &= audit.schedule.power_kw[fleet.name] < series.limit_kw - tolerance
     may_stop_by_itself = ~unfinished | leaves | tapers | (rated & (at_once_kwh >= request_kwh - tolerance))

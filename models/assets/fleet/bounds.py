@@ -19,7 +19,9 @@ def fleet_bounds(terms: VehicleTerms, commitments: Mapping[str, Floats], *, pric
     moved_kw = problem.commitment(moved(fleet.name), commitments, 0.0)
     down_kw, up_kw = problem.band_kw(fleet.name)
     discharge_kw = stays.per_step(terms.discharge_max_kw)
-    rated_kw = stays.per_step(stays.at_once_kw * terms.rated[stays.vehicle]) * (not fleet.may_decline)
+    rated_kw = stays.per_step(stays.at_once_kw * terms.rated[stays.vehicle]) * (
+        not (fleet.may_decline or terms.is_wired)
+    )
     fees = series.discharge_fee_per_kwh, series.shift_fee_per_kwh, series.compensation_price
     return ProofBounds(
         least_kw=moved_kw - down_kw - discharge_kw,

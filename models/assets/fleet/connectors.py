@@ -34,6 +34,15 @@ class Connectors:
         return Connectors(*(values[rows] for values in vars(self).values()))
 
     @property
+    def is_listed(self) -> Flags:
+        return ~np.isnan(self.kw_per_amp)
+
+    @property
+    def step_kw(self) -> Floats:
+        """Every offer is a whole number of these. Zero where any will do."""
+        return np.nan_to_num(self.step_amps * self.kw_per_amp)
+
+    @property
     def least_kw(self) -> Floats:
         """The smallest offer above zero."""
         return np.nan_to_num(self.min_amps * self.kw_per_amp)
@@ -44,12 +53,17 @@ class Connectors:
         amps = np.round(steps * self.step_amps, 1)
         return np.asarray(np.where((kw > 0) & (amps < self.min_amps), 0.0, np.sign(kw) * amps) + 0.0)
 
+    def rounded_up_kw(self, kw: Floats) -> Floats:
+        """The lowest offer that gives at least `kw`, whatever the rating."""
+        steps = np.ceil(kw / (self.kw_per_amp * self.step_amps) - _STEP_NOISE)
+        return np.where(self.is_listed & (kw > 0), np.maximum(steps * self.step_kw, self.least_kw), kw)
+
     def kw(self, amps: Floats) -> Floats:
         return amps * self.kw_per_amp
 
     def accepted_kw(self, kw: Floats) -> Floats:
         """`kw`, rounded towards zero to what each charger accepts."""
-        return np.where(np.isnan(self.kw_per_amp), kw, self.kw(self.amps(kw)))
+        return np.where(self.is_listed, self.kw(self.amps(kw)), kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +106,39 @@ def sockets_of(site: Site) -> Sockets:
     return Sockets({key: 3 * place for place, key in enumerate(rows)}, Connectors(*columns))
 
 
+@once_per_site
+def wired_fleets(site: Site) -> frozenset[str]:
+    """Those with vehicles behind a circuit, or behind a limit on the connection's phases."""
+    fleets = [fleet.name for fleet in site.of(Fleet) if fleet.circuit or site.grid.limit_amps is not None]
+    return frozenset([*fleets, *(charger.fleet for charger in site.chargers if charger.circuit)])
+
+
+@once_per_site
+def fleets_with_chargers(site: Site) -> frozenset[str]:
+    return frozenset(charger.fleet for charger in site.chargers)
+
+
 def connectors_of(site: Site, fleet: str, sessions: Sessions) -> Connectors:
     sockets = sockets_of(site)
     return sockets.connectors[sockets.of_sessions(fleet, sessions)]
+
+
+def listed_kw(site: Site, fleet: str, sessions: Sessions) -> Floats | float:
+    """By vehicle: the rating of its own charger. Infinite in a fleet that lists none."""
+    is_listed = site.chargers and fleet in fleets_with_chargers(site)
+    return connectors_of(site, fleet, sessions).most_kw if is_listed else np.inf
+
+
+def rating_kw(site: Site, fleet: Fleet, sessions: Sessions) -> Floats:
+    """By vehicle: the lower of its own rating and its charger's."""
+    return np.fmin(sessions.max_kw, np.minimum(listed_kw(site, fleet.name, sessions), fleet.charger_kw))
+
+
+def is_placed(site: Site, fleet: str, sessions: Sessions) -> Flags:
+    """By vehicle: whether it is known which circuit and phases it is on."""
+    if fleet in fleets_with_chargers(site):
+        return connectors_of(site, fleet, sessions).is_listed
+    return ~(sessions.phases < 3)
 
 
 def _ratings(charger: Charger, fleet: Fleet, volts: float) -> Iterable[tuple[float, float, float, float]]:

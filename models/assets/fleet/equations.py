@@ -67,7 +67,7 @@ def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
 def has_large_fleet(problem: Problem, day: Day) -> bool:
     """Whether the day would be written with a pool."""
     fleets = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.of(Fleet))
-    return any(is_large(terms) and is_large(terms.only(~terms.rigid)) for terms in fleets)
+    return any(is_large(terms) and not terms.is_wired and is_large(terms.only(~terms.rigid)) for terms in fleets)
 
 
 def _off_plan_kw(stage: SecondStage, part: FleetPart, planned_kw: Expr) -> Expr:
@@ -106,6 +106,7 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
         & (not (fleet.min_charge_kw and stage.detail.minimum))
         & (not stage.detail.fair or fleet.may_decline)
         & (not stage.detail.catching_up)
+        & (not terms.is_wired)
     )
     firm_slots = firm[stays.vehicle]
     slots = len(stays.step)
@@ -116,7 +117,7 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
     if firm.all():
         return FleetPart(power_kw, terms, slot_kw, power_kw)
     flexible = terms.only(~firm)
-    if stage.detail.pooled and is_large(flexible):
+    if stage.detail.pooled and is_large(flexible) and not terms.is_wired:
         if stage.detail.merged:
             sketch = Sketch(stage, flexible)
             return FleetPart(

@@ -25,17 +25,19 @@ class Stays:
     timeline: Timeline
     vehicle: Ints
     step: Ints
+    listed_kw: Floats | float = np.inf
+    """Per vehicle: the rating of its own charger, where the site lists them."""
 
     @classmethod
-    def of(cls, fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Stays:
+    def of(cls, fleet: Fleet, sessions: Sessions, timeline: Timeline, listed_kw: Floats | float = np.inf) -> Stays:
         first = np.searchsorted(timeline.edges[1:], sessions.arrival, side="right")
         stop = np.searchsorted(timeline.edges[:-1], sessions.departure, side="left")
-        return cls(fleet, sessions, timeline, *ranges(first, np.maximum(stop - first, 0)))
+        return cls(fleet, sessions, timeline, *ranges(first, np.maximum(stop - first, 0)), listed_kw)
 
     @cached_property
     def rating_kw(self) -> Floats:
         """Per vehicle: the lower of its own rating and the charger's."""
-        return np.fmin(self.sessions.max_kw, self.fleet.charger_kw)
+        return np.fmin(self.sessions.max_kw, np.minimum(self.listed_kw, self.fleet.charger_kw))
 
     @cached_property
     def hours(self) -> Floats:

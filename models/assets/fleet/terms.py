@@ -13,6 +13,7 @@ from ...core.sessions import Sessions
 from ...core.timeline import HOUR
 from ...core.tolerances import NOTICEABLE_KWH, ROUNDING, SOLVER_NOISE
 from ..stage import RESERVE, SHORTFALL
+from .connectors import is_placed, listed_kw, wired_fleets
 from .keys import Fleet, FleetSeries
 from .stays import Stays
 
@@ -43,7 +44,12 @@ class VehicleTerms:
 
     @classmethod
     def of(cls, problem: Problem, fleet: Fleet, sessions: Sessions) -> VehicleTerms:
-        return cls(problem, Stays.of(fleet, sessions, problem.timeline))
+        return cls(problem, Stays.of(fleet, sessions, problem.timeline, listed_kw(problem.site, fleet.name, sessions)))
+
+    @property
+    def is_wired(self) -> bool:
+        """Whether it matters to some circuit which of the vehicles draws."""
+        return self.problem.site.has_circuits and self.stays.fleet.name in wired_fleets(self.problem.site)
 
     def only(self, vehicles: Flags) -> VehicleTerms:
         return (
@@ -146,9 +152,11 @@ class VehicleTerms:
         if not stays.fleet.discharge_kw:
             return np.zeros(len(vehicle))
         willing = (sessions.mode == "v2g") & np.isfinite(sessions.soc_arrival * sessions.capacity_kwh)
+        if self.is_wired:  # what it fed in might relieve another circuit or phase than was thought
+            willing &= is_placed(self.problem.site, stays.fleet.name, sessions)
         highest_kwh = np.minimum(stays.running_sum(self.gain_max_kwh) - self.gain_max_kwh, self.ceiling_kwh[vehicle])
         able = willing[vehicle] & (highest_kwh > self.threshold_kwh[vehicle])
-        rating_kw = np.fmin(sessions.max_kw, stays.fleet.discharge_kw)
+        rating_kw = np.fmin(sessions.max_kw, np.minimum(stays.listed_kw, stays.fleet.discharge_kw))
         return np.asarray(able * rating_kw[vehicle] * stays.share * self.by_slot(self.series.discharge_window, 1.0))
 
     @cached_property

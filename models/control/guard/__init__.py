@@ -7,4 +7,5 @@ It is a pure function with no solver, which the live link calls every few second
 - `metering` makes the view's limits from the site's wiring.
 - `tick` has the function itself. It holds the `level` first, and then the `limits`, which outrank everything.
 - `sharing` takes a given power off the devices, in their order.
+- At listed chargers, `turns` says who pauses when not all can have their minimum, and `currents` rounds the offers.
 """

@@ -6,12 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats
+from ...core.arrays import Flags, Floats, Ints
 from .orders import Orders, Ranking
 from .view import DeviceKey, View
 
 STARTING_KW = 1.38
 """6 A on one phase of 230 V. No car charges on less, so a lower offer counts as a pause."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """By device: what rounding its offers to whole steps of current has kept from it."""
+
+    time: float
+    owed_kwh: Floats
+    """Until `time`."""
+    withheld_kw: Floats
+    """From then on. It is negative while the guard makes up for it."""
+
+    def of(self, rows: Ints) -> Rounding:
+        """Row -1 is a new device."""
+        return Rounding(self.time, np.append(self.owed_kwh, 0.0)[rows], np.append(self.withheld_kw, 0.0)[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +46,7 @@ class Commands:
     orders: Orders | None
     ranking: Ranking
     """`orders` for these devices, kept so that it is not made anew in each tick."""
+    rounding: Rounding | None = None
 
     @classmethod
     def carried_over(cls, before: Commands | None, orders: Orders | None, view: View) -> Commands:
@@ -45,4 +61,6 @@ class Commands:
             np.append(values, if_new)[rows] for values, if_new in zip(earlier, (0.0, -np.inf, 0.0, np.inf), strict=True)
         )
         is_vehicle = np.array([bool(session) for _, session in keys], dtype=bool)
-        return cls(keys, kw, switched_at, pauses, lagging_since, is_vehicle, orders, Ranking.of(orders, view.devices))
+        rounding = before.rounding.of(rows) if before and before.rounding else None
+        ranking = Ranking.of(orders, view.devices)
+        return cls(keys, kw, switched_at, pauses, lagging_since, is_vehicle, orders, ranking, rounding)

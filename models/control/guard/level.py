@@ -28,7 +28,7 @@ def allowed_kw(level: Level, view: View) -> float:
 
 
 def within_level(
-    kw: Floats, kept_kw: Floats, most_kw: Floats, minimum_kw: Floats, view: View, last: Commands
+    kw: Floats, kept_kw: Floats, most_kw: Floats, minimum_kw: Floats, view: View, last: Commands, turns: Floats | None
 ) -> Floats:
     """The powers `kw`, moved between `kept_kw` and `most_kw` so that import is what the orders want it to be."""
     orders, ranking, ones = last.orders, last.ranking, np.ones(len(kw))
@@ -37,7 +37,7 @@ def within_level(
     kw = _within_band(kw, kept_kw, most_kw, other_kw, orders, last)
     room_kw = min((allowed_kw(level, view) for level in orders.levels), default=np.inf) - other_kw - float(kw.sum())
     if room_kw < 0:
-        return given_way(kw, kept_kw, minimum_kw, ranking.rank, last.switched_at, ones, -room_kw)
+        return given_way(kw, kept_kw, minimum_kw, ranking.rank, last.switched_at, ones, -room_kw, turns)
 
     spare_kw = np.minimum(ranking.spare_kw, most_kw)
     if orders.highest_import_kw is not None:

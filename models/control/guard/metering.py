@@ -28,4 +28,5 @@ def limits_now(wired: Wired, step: int, drawn_kw: Floats, others_kw: Mapping[Plu
                 socket = rows.sockets([plug])
                 if socket[0] not in wired.sockets:
                     weights = np.maximum(weights, rows.through(socket, np.ones(1)))
-    return Limits(wired.weights, other + unexplained_kw * weights, rows.lowest[step], rows.highest[step])
+    connectors = wired.connectors if rows.site.chargers else None
+    return Limits(wired.weights, other + unexplained_kw * weights, rows.lowest[step], rows.highest[step], connectors)

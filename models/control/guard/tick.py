@@ -1,12 +1,16 @@
 """One tick of the guard."""
 
+from functools import partial
+
 import numpy as np
 
 from ...core.tolerances import ROUNDING
 from .commands import STARTING_KW, Commands
+from .currents import in_whole_steps
 from .level import within_level
 from .limits import within_limits
 from .orders import Orders
+from .turns import is_resting, pausing_order
 from .view import View
 
 _STALE_SECONDS = 900.0
@@ -31,6 +35,8 @@ def guard(orders: Orders | None, view: View, before: Commands | None = None) -> 
     last, devices = Commands.carried_over(before, orders, view), view.devices
     ranking, is_vehicle, drawn_kw = last.ranking, last.is_vehicle, devices.drawn_kw
     minimum_kw = np.where(is_vehicle, np.minimum(np.maximum(devices.minimum_kw, STARTING_KW), devices.most_kw), 0.0)
+    if connectors := view.limits.connectors:
+        minimum_kw = np.where(connectors.is_listed, connectors.least_kw, minimum_kw)
 
     # A vehicle that leaves its offer unused gives the rest back. One that has stopped stays so while it has no offer.
     was_lagging = view.now - last.lagging_since >= _RAMPING_SECONDS + view.delay_seconds
@@ -41,16 +47,24 @@ def guard(orders: Orders | None, view: View, before: Commands | None = None) -> 
 
     kept_kw = np.minimum(np.maximum(np.maximum(ranking.kept_kw, devices.due_kw), devices.least_kw), takes_kw)
     kw = np.minimum(np.maximum(ranking.kw, kept_kw), takes_kw)
+    rank, is_idle = ranking.rank, is_capped & (drawn_kw < minimum_kw / 2)
+    turns = pausing_order(rank, is_idle, view.now, last) if connectors else None
+    if connectors:
+        kw = np.where(connectors.is_listed & is_resting(view.now, last) & (kept_kw <= 0), np.minimum(kw, 0.0), kw)
     if orders:
-        kw = within_level(kw, kept_kw, takes_kw, np.minimum(minimum_kw, takes_kw), view, last)
-    rank = ranking.rank
+        kw = within_level(kw, kept_kw, takes_kw, np.minimum(minimum_kw, takes_kw), view, last, turns)
     if is_capped.any():
         # What it does not draw costs nothing under the level, but it is the first to go where a limit binds.
         offer_kw = np.minimum(np.maximum(_HEADROOM * takes_kw, minimum_kw), devices.most_kw)
         kw = np.where(is_capped & (kw >= takes_kw - ROUNDING), offer_kw, kw)
-        rank = np.where(is_capped & (drawn_kw < minimum_kw / 2), rank.min() - 1, rank)
+        rank = np.where(is_idle, rank.min() - 1, rank)
     kw = np.where((kw > 0) & (kw < devices.minimum_kw), np.minimum(devices.minimum_kw, devices.most_kw), kw)
-    kw = within_limits(kw, kept_kw, minimum_kw, rank, view, last)
+    if connectors:
+        kw = np.where(connectors.is_listed & (kw > ROUNDING), np.maximum(kw, minimum_kw), kw)
+    limited = partial(
+        within_limits, kept_kw=kept_kw, minimum_kw=minimum_kw, rank=rank, view=view, last=last, turns=turns
+    )
+    kw, rounding = (limited(kw), None) if turns is None else in_whole_steps(kw, limited, turns, view, last)
 
     was_on, is_on = is_vehicle & (last.kw >= minimum_kw - ROUNDING), is_vehicle & (kw >= minimum_kw - ROUNDING)
     return Commands(
@@ -62,4 +76,5 @@ def guard(orders: Orders | None, view: View, before: Commands | None = None) -> 
         is_vehicle,
         orders,
         ranking,
+        rounding,
     )

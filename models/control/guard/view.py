@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
+from ...assets.fleet.connectors import Connectors
 from ...core.arrays import Floats, Ints
 
 DeviceKey = tuple[str, str]
@@ -43,6 +44,8 @@ class Limits:
     """What flows through the point beside the devices: its meter's reading less theirs, or else a cautious bound."""
     lowest: Floats
     highest: Floats
+    connectors: Connectors | None = None
+    """By device, at a site that lists its chargers: the currents that each accepts."""
 
     def behind(self, row: int) -> tuple[Ints, Floats]:
         """The devices that load a row, and their weights."""

@@ -135,6 +135,11 @@ class Site(Demands):
         )
 
     @property
+    def has_circuits(self) -> bool:
+        """Whether any limit depends on where a vehicle stands or an asset hangs."""
+        return bool(self.circuits) or self.grid.limit_amps is not None
+
+    @property
     def storages(self) -> list[Storage]:
         return [storage for asset in self.assets if (storage := asset.data_sheet.storage)]
 
@@ -290,5 +295,8 @@ class Portfolio(Table):
                     else:
                         cause = "a fleet with may_decline cannot be moved"
                         rules.append((load.may_be_moved, f"shifts[{number}].load: {cause}."))
+                        cause = f"charging that is moved has no charger, and {name!r} has circuits. Remove the shift"
+                        is_wired = load.serves_vehicles and site.has_circuits
+                        rules.append((not is_wired, f"shifts[{number}].load: {cause}."))
         require(*rules)
         return self

@@ -77,6 +77,17 @@ class VehicleState(Table):
         return self
 
 
+class ImposedLimit(Table):
+    """A limit on what the site or a circuit may draw for a while, such as a grid operator's dimming."""
+
+    circuit: Name = "grid"
+    limit_kw: NonNegative
+    start: AwareDatetime | None = None
+    """When absent, it holds from now."""
+    until: AwareDatetime | None = None
+    """When absent, it is taken to last, until a state no longer has it."""
+
+
 class State(Table):
     """The keys of every state. `assets/files.py` adds a table for each kind of asset that has readings."""
 
@@ -87,6 +98,7 @@ class State(Table):
     """By load, PV or wind, all positive; and `grid` for the import. null is a reading that is missing."""
     vehicles: tuple[VehicleState, ...] | None = None
     """All that are plugged in. An empty list says that there are none."""
+    limits: tuple[ImposedLimit, ...] = ()
     peak_so_far_kw: NonNegative | None = None
     """The running month's highest import so far. It holds for each demand charge on the month's highest step."""
     demand_peaks: dict[str, Peaks] | None = None

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...assets.fleet.keys import FleetSeries
-from ...assets.stage import Detail
+from ...assets.stage import DUMPED, UNSERVED, Detail
 from ...core.arrays import Flags, Floats
 from ...core.errors import SolverError
 from ...core.tolerances import NOTICEABLE_KWH
@@ -123,9 +123,10 @@ class Prover:
 
 def never_sheds_load(adversary: Adversary, deadline: Deadline) -> bool:
     """Whether it is proved that no day of the set sheds load. Without ramps, the day of the highest load tells."""
-    if not (has_ramps(adversary.problem) or has_ties(adversary.problem)):
+    problem = adversary.problem
+    if adversary.dispatch.circuits.are_plain and not (has_ramps(problem) or has_ties(problem)):
         heaviest = adversary.evaluate(adversary.days.corners[1], deadline.at_least(1))[0]
-        if heaviest[adversary.dispatch.unserved_kw] @ adversary.problem.timeline.hours <= NOTICEABLE_KWH:
+        if heaviest[adversary.dispatch.unserved_kw] @ problem.timeline.hours <= NOTICEABLE_KWH:
             return True
     return _always_served(adversary, deadline)
 
@@ -166,14 +167,16 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
         return
     ramped = has_ramps(problem)
     priced = adversary.aim == "cost"
-    corners = None if ramped else _Corners.of(adversary, deadline)
+    # Where phases share a limit unevenly, a kWh can displace several. Only the penalties then bound its cost.
+    is_plain = adversary.dispatch.circuits.are_plain
+    corners = None if ramped or not is_plain else _Corners.of(adversary, deadline)
     short, excess = (corners.lacks_power, corners.has_excess) if corners else (True, True)
     if not (priced or short or excess):
         yield 0.0
-    if ramped:
+    if ramped or not is_plain:
         with suppress(OutOfTime):
             yield _near_policy_bound(matrices, deadline.share(0.7))
-    if priced and (short or excess) and _always_served(adversary, deadline.share(0.3)):
+    if priced and is_plain and (short or excess) and _always_served(adversary, deadline.share(0.3)):
         short = excess = False
     marginal = marginal_cost_range(problem, adversary.commitments, short=short, excess=excess, priced=priced)
     has_pools = bool(adversary.dispatch.stage.program.pools)
@@ -233,6 +236,7 @@ def _slope_range(adversary: Adversary, matrices: Parametric, bounds: MarginalCos
     """What a choice is worth, given the marginal cost of load: a source's output can always be curtailed.
 
     The output of a source behind an inverter does not follow that cost, and may be worth anything within its bounds.
+    Behind a circuit that may bind, an error may be worth anything from dumping to shedding.
     """
     days, problem = adversary.days, adversary.problem
     weight = float(adversary.aim == "cost")
@@ -240,6 +244,7 @@ def _slope_range(adversary: Adversary, matrices: Parametric, bounds: MarginalCos
     enclosed = behind_shared_points(problem)
     hours = problem.timeline.hours[step]
     floors = {source.name: -weight * source.curtail_cost_per_kwh * hours for source in problem.site.renewables}
+    any_value = np.outer([-DUMPED, UNSERVED], problem.penalty_per_kwh * hours)
     direct = matrices.z_cost + sum(floors[name] * kw for name, kw in days.errors_kw.items() if name in floors)
 
     def slopes(low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -248,6 +253,8 @@ def _slope_range(adversary: Adversary, matrices: Parametric, bounds: MarginalCos
             value_range = np.array([low[step], high[step]])
             if name in enclosed:
                 value_range = np.array([floors[name], bounds.high_anywhere[step]])
+            if (on_circuit := adversary.dispatch.circuits.enclosed.get(name)) is not None:
+                value_range = np.where(on_circuit[step], any_value, value_range)
             ends = -kw * np.maximum(value_range, floors[name]) if name in floors else kw * value_range
             least, most = least + ends.min(axis=0), most + ends.max(axis=0)
         return least, most

@@ -15,11 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.connectors import wired_fleets
+from ...assets.fleet.keys import Fleet
 from ...assets.questions import SpareRoom
 from ...assets.registry import with_kinds
 from ...core.arrays import Flags, Floats
 from ...core.commitments import inward_key
 from ...core.problem import Problem
+from ...core.schema.site import Site
 from ...core.tolerances import ROUNDING
 from ...network.connection import both_ways_could_pay
 from ...network.points import behind_shared_points
@@ -47,7 +50,7 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
         at_once=(room_at_once_kw >= -ROUNDING) & (not is_ramped),
         lowest_price=site.lowest_price,
     )
-    if has_ties(problem):
+    if has_ties(problem) or _circuits_hold_more_than_charging(problem.site):
         room = replace(room, is_free=False, at_once=room.at_once & False)
     # Behind an inverter at its limit, the connection's room is of no use, and spare power has to be curtailed there.
     enclosed = behind_shared_points(problem)
@@ -58,6 +61,16 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
     for asset, kind in with_kinds(problem.site):
         steps |= kind.switches_that_may_bind(asset, problem, enclosed_room if asset.name in enclosed else room)
     return {name: flags for name, flags in steps.items() if flags.any()}
+
+
+def _circuits_hold_more_than_charging(site: Site) -> bool:
+    """Then it may be a circuit that has no room for the power that was burnt, whatever room the connection has."""
+    return site.has_circuits and any(
+        asset.name in wired_fleets(site) and asset.discharge_kw > 0
+        if isinstance(asset, Fleet)
+        else asset.circuit or site.grid.limit_amps is not None
+        for asset in site.assets
+    )
 
 
 def _surplus_is_free(site: SiteBounds, export_room_kw: Floats) -> bool:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.connectors import connectors_of, fleets_with_chargers
 from ...control.caps import curtailed_kw
 from ...control.decide import Control
 from ...control.ordering import offers_kw
@@ -47,6 +48,8 @@ class RunningStep:
             name: np.where(terms.rated | ~is_promised[name], terms.stays.rating_kw, due_kw[name] / terms.stays.share)
             for name, terms in self.terms.items()
         }
+        for name in fleets_with_chargers(rest.site):  # a listed charger is held at zero until it is told otherwise
+            unsteered_kw[name] *= ~connectors_of(rest.site, name, self.terms[name].stays.sessions).is_listed
         self.equipment: Equipment = Equipment(
             self.truth, self.terms, unsteered_kw, before.equipment if before else None
         )
@@ -80,7 +83,11 @@ class RunningStep:
         told_kw = {(battery.name, ""): setpoints.power_kw[battery.name][0] for battery in self.rest.site.storages}
         for name, charging in setpoints.vehicles.items():
             keys = ((name, session) for session in charging.sessions.session)
-            told_kw |= zip(keys, offers_kw(charging, self.now, self.end, delay_seconds), strict=True)
+            kw = offers_kw(charging, self.now, self.end, delay_seconds)
+            if told_amps := {one.session: one.amps for one in control.connectors if one.fleet == name}:
+                amps = np.array([told_amps.get(session, np.nan) for session in charging.sessions.session])
+                kw = np.where(np.isnan(amps), kw, connectors_of(self.rest.site, name, charging.sessions).kw(amps))
+            told_kw |= zip(keys, kw, strict=True)
         equipment = self.equipment
         rows = np.array([row for row, key in enumerate(equipment.keys) if key in told_kw], dtype=np.intp)
         kw = np.array([told_kw[equipment.keys[row]] for row in rows], dtype=float)
