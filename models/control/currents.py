@@ -27,6 +27,8 @@ from ..network.wiring import Rows, Wired
 
 _HEAD_START_HOURS = 1.0
 """A vehicle that charges gives up its turn only to one with this much less time to spare. Cars tire of pauses."""
+_IDLE_KW = 1e-4
+"""A set-point within this of zero is the solver's noise, and no reason to offer a charger's minimum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,15 @@ class _Vehicles:
     due_kw: Floats
     """The offer below which it could not be full in time even at full power afterwards."""
     spare_hours: Floats
+    beyond_kw: Floats
+    """How much more than `most_kw` it would draw. Only a V2G vehicle does not stop at its request."""
 
     @classmethod
     def of(cls, fleets: Sequence[VehicleTerms]) -> _Vehicles:
         return cls(*map(np.concatenate, zip(*map(cls._columns, fleets), strict=True)))
+
+    def mean_kw(self, offer_kw: Floats) -> Floats:
+        return np.minimum(offer_kw, self.most_kw + self.beyond_kw) * self.share
 
     @staticmethod
     def _columns(terms: VehicleTerms) -> tuple[Floats, ...]:
@@ -52,11 +59,13 @@ class _Vehicles:
         later_hours = np.maximum(stays.sessions.departure - stays.timeline.end, 0) / HOUR
         plugged_hours = stays.share * stays.hours
         due_kwh = wanted_kwh - stays.rating_kw * later_hours * ~terms.rated
+        spare_kwh = (terms.ceiling_kwh - terms.request_kwh) * (later_hours > 0) / stays.fleet.charge_efficiency
         return (
             stays.share,
             np.minimum(terms.charge_max_kw / stays.share, wanted_kwh / plugged_hours),
             np.where(due_kwh > NOTICEABLE_KWH, due_kwh / plugged_hours, 0.0),
             (plugged_hours + later_hours - wanted_kwh / stays.rating_kw) * ~terms.rated,
+            spare_kwh / plugged_hours * bool(stays.fleet.discharge_kw),
         )
 
 
@@ -78,7 +87,7 @@ def followable(
     offer_kw = _offers(wired, room, planned_kw, vehicles, vehicles.spare_hours - _HEAD_START_HOURS * is_charging)
 
     ends = np.cumsum([len(terms.stays.sessions) for terms in fleets])[:-1]
-    mean_kw = np.minimum(offer_kw, vehicles.most_kw) * vehicles.share
+    mean_kw = vehicles.mean_kw(offer_kw)
     powers.vehicles_kw = dict(zip(powers.terms, np.split(mean_kw, ends), strict=True))
     rounded = powers.balanced()
     # Sources and batteries take up the difference. Where they cannot, vehicles have been cut.
@@ -103,7 +112,7 @@ def rounded_down(step: Problem, setpoints: Schedule) -> list[ConnectorSetpoint]:
 
 def _offers(wired: Wired, room: Floats, planned_kw: Floats, vehicles: _Vehicles, spare_hours: Floats) -> Floats:
     connectors, share = wired.connectors, vehicles.share
-    wanted_kw = np.where(np.abs(planned_kw) > AUDIT_TOLERANCE / 100, planned_kw / share, 0.0)
+    wanted_kw = np.where(np.abs(planned_kw) > _IDLE_KW, planned_kw / share, 0.0)
     # A vehicle at no listed charger keeps its set-point, and one that feeds in is only rounded.
     kept_kw = np.where(connectors.is_listed, connectors.accepted_kw(np.minimum(wanted_kw, 0)), wanted_kw)
     filling = Filling(wired.weights.tocsc(), room - wired.weights @ kept_kw, connectors, kept_kw)
@@ -112,15 +121,16 @@ def _offers(wired: Wired, room: Floats, planned_kw: Floats, vehicles: _Vehicles,
 
     def left_kw() -> float:
         """Of the power that the controller gave to all vehicles together."""
-        return float(planned_kw.sum() - np.minimum(filling.kw, vehicles.most_kw) @ share)
+        return float(planned_kw.sum() - vehicles.mean_kw(filling.kw).sum())
 
     filling.raise_towards(np.where(vehicles.due_kw > 0, np.maximum(wanted_kw, connectors.least_kw), 0.0), order)
     filling.raise_towards(wanted_kw, order)
     filling.raise_towards(connectors.rounded_up_kw(np.minimum(vehicles.due_kw, wanted_kw)), order)
     # One that fills up in this step stops by itself, so a higher offer adds nothing to the import.
-    fills_up = wanted_kw >= vehicles.most_kw - AUDIT_TOLERANCE
+    stops = vehicles.beyond_kw == 0
+    fills_up = stops & (wanted_kw >= vehicles.most_kw - AUDIT_TOLERANCE)
     filling.raise_towards(connectors.rounded_up_kw(vehicles.most_kw) * fills_up, order)
-    filling.raise_towards(connectors.least_kw, order, left_kw())
+    filling.raise_towards(connectors.least_kw * (stops | (connectors.least_kw <= vehicles.most_kw)), order, left_kw())
     filling.raise_towards(vehicles.most_kw, order, left_kw())
     return filling.kw
 

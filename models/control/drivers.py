@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..assets.fleet.connectors import rating_kw
 from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.holidays import weekend
@@ -61,6 +62,8 @@ class Habits:
     log: Sessions
     timezone: str
     holidays: str | None
+    site: Site | None = None
+    """For the ratings of its listed chargers."""
 
     def outcomes(self, present: Sessions, now: float) -> Outcomes | None:
         """Of the open vehicles that still draw, and that enough past sessions resemble. None if there is none."""
@@ -158,7 +161,10 @@ class Habits:
         return (self.log.departure - self.log.arrival) / HOUR
 
     def _gain_kw(self, sessions: Sessions) -> Floats:
-        return np.asarray(np.fmin(sessions.max_kw, self.fleet.charger_kw) * self.fleet.charge_efficiency)
+        kw = (
+            rating_kw(self.site, self.fleet, sessions) if self.site else np.fmin(sessions.max_kw, self.fleet.charger_kw)
+        )
+        return kw * self.fleet.charge_efficiency
 
 
 def habits_of(site: Site, inputs: Inputs, day: dt.date) -> dict[str, Habits]:
@@ -168,6 +174,10 @@ def habits_of(site: Site, inputs: Inputs, day: dt.date) -> dict[str, Habits]:
         if (log := inputs.sessions.get(f"{fleet.name}.history")) is not None:
             ended = log[log.departure <= midnight(day, site.timezone)]
             habits[fleet.name] = Habits(
-                fleet, ended[np.argsort(ended.arrival, kind="stable")[-_MOST_SESSIONS:]], site.timezone, site.holidays
+                fleet,
+                ended[np.argsort(ended.arrival, kind="stable")[-_MOST_SESSIONS:]],
+                site.timezone,
+                site.holidays,
+                site,
             )
     return habits

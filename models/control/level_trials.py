@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..assets.fleet import connectors
 from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.billing_periods import BillingPeriod, is_measured
@@ -104,7 +105,7 @@ class _PastDays:
                 arrival, departure = (
                     (instant - timeline.start) / HOUR for instant in (sessions.arrival, sessions.departure)
                 )
-                rating_kw = np.fmin(sessions.max_kw, fleet.charger_kw)
+                rating_kw = connectors.rating_kw(site, fleet, sessions)
                 kwh = np.clip(sessions.energy_kwh / fleet.charge_efficiency, 0, rating_kw * (departure - arrival))
                 is_rated = sessions.mode == "rated"
                 vehicles.append(np.array([np.full(len(kwh), number), arrival, departure, rating_kw, kwh, is_rated]))

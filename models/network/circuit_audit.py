@@ -74,8 +74,8 @@ def _vehicles_kw(
         else:
             unplaced[phases] = kw + unplaced.get(phases, 0.0)
     by_circuit: dict[str, list[_Device]] = defaultdict(list)
-    for (circuit, legs), kw in placed.items():
-        by_circuit[circuit].append((legs, kw))
+    for (circuit, legs), summed_kw in placed.items():
+        by_circuit[circuit].append((legs, summed_kw))
     return by_circuit, unplaced
 
 

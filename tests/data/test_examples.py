@@ -157,8 +157,8 @@ def test_the_highway_has_the_papers_areas(examples):
 
 
 def test_bad_requests_are_refused(tmp_path):
-    with pytest.raises(BadInput, match=r"no example named 'garage'\. Use one of depot"):
-        write_example("garage", tmp_path / "new", DAY)
+    with pytest.raises(BadInput, match=r"no example named 'harbour'\. Use one of depot"):
+        write_example("harbour", tmp_path / "new", DAY)
     assert not (tmp_path / "new").exists()
     (tmp_path / "file").touch()
     with pytest.raises(BadInput, match="Choose a folder that can be written"):

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...assets.fleet.connectors import rating_kw
 from ...assets.fleet.keys import Fleet
 from ...assets.states import backtest_start
 from ...core.arrays import Flags, Floats, runs
@@ -156,15 +157,15 @@ def _stretch(site: Site, inputs: Inputs, first: dt.date, last: dt.date, start: S
     timeline = _timeline(site, first, last)
     with_eve = timeline.with_edges(np.append(timeline.start - LONGEST_STAY_DAYS * DAY, timeline.edges))
     logged = measured_day(site, inputs, with_eve)[0].sessions
-    sessions = {fleet.name: _within(fleet, logged[fleet.name], timeline) for fleet in site.of(Fleet)}
+    sessions = {fleet.name: _within(site, fleet, logged[fleet.name], timeline) for fleet in site.of(Fleet)}
     known = known_series(site, inputs, timeline)[0]
     return Problem(site, timeline, known, start, Day(_power_kw(site, inputs, timeline), sessions))
 
 
-def _within(fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Sessions:
+def _within(site: Site, fleet: Fleet, sessions: Sessions, timeline: Timeline) -> Sessions:
     """The part of each stay on the timeline, with its share of the energy: by time, or for a rated one as it draws."""
     sessions = sessions[sessions.departure > timeline.start]
-    gain_kw = np.fmin(sessions.max_kw, fleet.charger_kw) * fleet.charge_efficiency
+    gain_kw = rating_kw(site, fleet, sessions) * fleet.charge_efficiency
     seconds = sessions.departure - sessions.arrival
     seconds = np.where(sessions.mode == "rated", np.clip(sessions.energy_kwh / gain_kw * HOUR, 1, seconds), seconds)
     share_before, share_by_end = (

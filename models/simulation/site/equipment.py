@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from ...assets.fleet.connectors import connectors_of
 from ...assets.fleet.terms import VehicleTerms
 from ...control.guard.commands import STARTING_KW
 from ...control.guard.view import DeviceKey
@@ -116,8 +117,9 @@ class Equipment:
         if np.array_equal(lasting.offer_kw, lasting.next_kw, equal_nan=True):
             return
         wants_more = self.is_vehicle & (self.sheet.highest_kwh - self.gained_kwh > NOTICEABLE_KWH)
+        starting_kw = np.where(self.sheet.minimum_kw > 0, np.minimum(self.sheet.minimum_kw, STARTING_KW), STARTING_KW)
         was_on, is_on = (
-            kw >= np.minimum(STARTING_KW, self.sheet.most_kw) - SOLVER_NOISE
+            kw >= np.minimum(starting_kw, self.sheet.most_kw) - SOLVER_NOISE
             for kw in (lasting.offer_kw, lasting.next_kw)
         )
         lasting.pauses += wants_more & is_on & ~was_on & (lasting.has_charged > 0)
@@ -177,15 +179,19 @@ def _battery_columns(battery: Storage, stored_kwh: float) -> _Columns[float]:
 def _vehicle_columns(terms: VehicleTerms, unsteered_kw: Floats) -> _Columns[Floats | float]:
     stays, fleet, sessions = terms.stays, terms.stays.fleet, terms.stays.sessions
     may_charge = terms.rated | (terms.by_slot(terms.series.charge_window, 1.0) > 0)
+    stops_at_request = (sessions.departure <= stays.timeline.end) | (not fleet.discharge_kw)
+    minimum_kw: Floats | float = fleet.min_charge_kw
+    if terms.problem.site.chargers:
+        minimum_kw = np.maximum(connectors_of(terms.problem.site, fleet.name, sessions).least_kw, minimum_kw)
     return _Columns(
         arrival=sessions.arrival,
         departure=sessions.departure,
         least_kw=-terms.discharge_max_kw / stays.share,
         most_kw=stays.rating_kw * may_charge,
-        minimum_kw=np.minimum(fleet.min_charge_kw, stays.rating_kw),
+        minimum_kw=np.minimum(minimum_kw, stays.rating_kw),
         charge_efficiency=fleet.charge_efficiency,
         discharge_efficiency=fleet.discharge_efficiency,
         lowest_kwh=np.minimum(terms.threshold_kwh, 0),
-        highest_kwh=np.where(sessions.departure <= stays.timeline.end, terms.request_kwh, terms.ceiling_kwh),
+        highest_kwh=np.where(stops_at_request, terms.request_kwh, terms.ceiling_kwh),
         unsteered_kw=unsteered_kw,
     )
