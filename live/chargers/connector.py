@@ -127,7 +127,9 @@ class Connector:
         if not self.session or (draw := self.draw(now)) is None:
             return
         allowed_amps = self._allowed_amps(now)
-        has_followed = draw.time > self.accepted_at and not _exceeds(draw.amps, allowed_amps)
+        # After a small step down, the old current is within the tolerance too.
+        is_nearer = self.lingering is not None and draw.amps - allowed_amps < self.lingering.amps - draw.amps
+        has_followed = draw.time > self.accepted_at and is_nearer and not _exceeds(draw.amps, allowed_amps)
         if has_followed or draw.time >= self.accepted_at + self.quirks.obey_seconds:
             self.lingering = None
         if _exceeds(draw.amps, max(allowed_amps, self.lingering.amps if self.lingering else 0.0)):
@@ -161,7 +163,8 @@ class Connector:
 
     def _allowed_amps(self, now: float) -> float:
         limits = self.transaction.possible if self.session or now < self.doubted_until else []
-        if not (self.session and self.transaction.held):
+        # After an outage, the vehicle may be another one, which has started on the default.
+        if not (self.session and self.transaction.held) or self.transaction.is_stale:
             if self.default.held is None and (self.session or self.refuses_default):
                 return self.rating.max_amps
             limits = [*limits, *self.default.possible, *([] if self.default.held else [Limit(self.safe_amps)])]
