@@ -41,6 +41,8 @@ class Session:
     stated_energy_kwh: float | None = None
     booked: list[float] | None = None
     """The departure and the energy of its booking, as last read."""
+    is_rated: bool = False
+    """Whether it was promised full power."""
     promised_departure: float | None = None
     promised_kwh: float | None = None
     """Into the battery, over the whole stay."""

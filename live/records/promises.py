@@ -38,7 +38,7 @@ def apply_bookings(fleet: Fleet, bookings: Sessions, sessions: list[Session], me
                 # A vehicle that comes back within its booking has had some of its energy.
                 earlier = memory.left_since(session.charger, float(begins) - _EARLY_SECONDS)
                 had_kwh = fleet.charge_efficiency * sum(other.energy_kwh for other in earlier if other.id == name)
-                session.id, session.booked = name, booked
+                session.id, session.booked, session.is_rated = name, booked, bool(bookings.mode[row] == "rated")
                 session.promised_departure, session.promised_kwh = booked[0], booked[1] - had_kwh
                 taken.add(name)
                 memory.keep_session(session)
@@ -58,3 +58,9 @@ def apply_statement(fleet: Fleet, vehicle: VehicleState, session: Session) -> No
         session.promised_departure = vehicle.departure.timestamp()
     if vehicle.remaining_kwh is not None:
         session.promised_kwh = session.energy_kwh * fleet.charge_efficiency + vehicle.remaining_kwh
+    if vehicle.mode is not None:
+        session.is_rated = vehicle.mode == "rated"
+    if vehicle.stated_departure is not None:
+        session.stated_departure = vehicle.stated_departure.timestamp()
+    if vehicle.stated_energy_kwh is not None:
+        session.stated_energy_kwh = vehicle.stated_energy_kwh

@@ -19,27 +19,24 @@ def state_document(
     site: Site, ledger: Ledger, sample: PlantSample, measured_kw: Mapping[str, float], now: float
 ) -> dict[str, Any]:
     fleets = {fleet.name: fleet for fleet in site.of(Fleet)}
+    vehicles = [
+        _vehicle(fleets[charger.keys.fleet], connector, connector.session, now)
+        for charger, connector in ledger.connectors
+        if connector.session
+    ]
     return {
         "time": utc_text(now),
         "site": site.name,
         "measured_kw": {name: round(kw, _DECIMALS) for name, kw in measured_kw.items()},
         "batteries": {name: {"soc": battery.soc} for name, battery in sample.batteries.items()},
-        **(
-            {
-                "vehicles": [
-                    _vehicle(fleets[charger.keys.fleet], connector, connector.session, now)
-                    for charger, connector in ledger.connectors
-                    if connector.session
-                ]
-            }
-            if site.chargers
-            else {}
-        ),
+        # An empty list would say that no booked vehicle is there, which a link with no chargers cannot know.
+        "vehicles": vehicles if site.chargers else None,
     }
 
 
 def _vehicle(fleet: Fleet, connector: Connector, session: Session, now: float) -> dict[str, Any]:
-    draw = connector.draw(now)
+    draw, held = connector.draw(now), connector.held()
+    offered_kw = held and round(connector.holding.amps_now(held, now) * connector.kw_per_amp, _DECIMALS)
     known = {
         "fleet": fleet.name,
         "session": session.id,
@@ -47,8 +44,10 @@ def _vehicle(fleet: Fleet, connector: Connector, session: Session, now: float) -
         "connector": session.connector,
         "transaction": session.transaction,
         "arrival": utc_text(session.arrival),
-        "delivered_kwh": round(session.energy_kwh, _DECIMALS),
+        "delivered_kwh": round(session.energy_kwh * fleet.charge_efficiency, _DECIMALS),
         "power_kw": round(draw.kw, _DECIMALS) if draw else None,
+        "offered_kw": offered_kw,
+        "mode": "rated" if session.is_rated else None,
         "phases": session.phases,
         "pauses": session.pauses,
         "driver": session.driver,

@@ -7,19 +7,16 @@ import numpy as np
 from ...models.assets.battery.keys import Battery
 from ...models.assets.fleet.connectors import Connectors
 from ...models.assets.fleet.keys import Fleet
+from ...models.control.guard.promises import due_kw
 from ...models.control.guard.view import Devices
 from ...models.core.arrays import Floats
-from ...models.core.timeline import HOUR
-from ..chargers.connector import Connector
 from ..chargers.ledger import Ledger
 from ..plant import PlantSample
 from ..records.promises import remaining_kwh
 from .standing import Standing
 
-_MOST_PAUSES = 3
-"""Some vehicles give up after about five. From this many on, only a fuse pauses a vehicle."""
-_LAST_SLACK = 0.95
-"""A vehicle whose promise takes this share of the time that is left, at full power, gets full power."""
+_LEAD_SECONDS = 30.0
+"""A promise falls due this long before it must, since others may first have to make room."""
 _PHASE_TOLERANCE = 0.1
 """A power this close to that of its limit on fewer phases is taken for a vehicle with fewer phases."""
 
@@ -33,15 +30,21 @@ def devices_of(
     sample: PlantSample,
     now: float,
 ) -> Devices:
-    keys, rows = [], []
-    drawn_kw, least_kw = _apparent_kw(standing).tolist(), ratings.least_kw.tolist()
-    for column in np.flatnonzero(standing.is_steered).tolist():
-        charger, connector = ledger.connectors[column]
-        assert connector.session
-        most_kw = float(ratings.most_kw[column])
-        due_kw = _due_kw(fleets[charger.keys.fleet], connector, least_kw[column], most_kw, now)
-        keys.append((charger.keys.fleet, connector.session.id))
-        rows.append((drawn_kw[column], 0.0, most_kw, least_kw[column], due_kw))
+    steered = np.flatnonzero(standing.is_steered)
+    keys, promises = [], []
+    for charger, connector in (ledger.connectors[column] for column in steered.tolist()):
+        fleet, session = fleets[charger.keys.fleet], connector.session
+        assert session
+        needed_kwh = (remaining_kwh(fleet, session) or 0.0) / fleet.charge_efficiency
+        seconds_left = np.nan if session.promised_departure is None else session.promised_departure - now
+        keys.append((fleet.name, session.id))
+        promises.append((needed_kwh, seconds_left, session.is_rated and needed_kwh > 0, charger.quirks.never_pause))
+    needed, left, is_rated, never_pauses = np.array(promises, dtype=float).reshape(-1, 4).T
+    most_kw, least_kw = ratings.most_kw[steered], ratings.least_kw[steered]
+    due = np.maximum(
+        due_kw(most_kw, needed, left, is_rated > 0, _LEAD_SECONDS), np.where(never_pauses, least_kw, -np.inf)
+    )
+    rows = np.column_stack([_apparent_kw(standing)[steered], np.zeros(len(steered)), most_kw, least_kw, due]).tolist()
     for battery in batteries:
         reading = sample.batteries[battery.name]
         lowest_kw = -battery.discharge_kw if reading.soc > battery.soc_min else 0.0
@@ -61,13 +64,3 @@ def _apparent_kw(standing: Standing) -> Floats:
         )
         kw = np.where(is_on_fewer & ~standing.has_currents, offered_kw, kw)
     return np.maximum(kw, standing.drawn_kw)
-
-
-def _due_kw(fleet: Fleet, connector: Connector, least_kw: float, most_kw: float, now: float) -> float:
-    session = connector.session
-    assert session
-    if session.promised_departure is not None and (needed_kwh := remaining_kwh(fleet, session)):
-        possible_kwh = most_kw * fleet.charge_efficiency * (session.promised_departure - now) / HOUR
-        if needed_kwh >= _LAST_SLACK * possible_kwh:
-            return most_kw
-    return least_kw if connector.quirks.never_pause or session.pauses >= _MOST_PAUSES else -np.inf

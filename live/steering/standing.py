@@ -12,8 +12,6 @@ from ..chargers.ledger import Ledger
 
 _SETTLING_SECONDS = 60.0
 """For this long after a new limit, a vehicle may be on its way to it."""
-_FRESH_SECONDS = 2.0
-"""A meter value that is no older than this shows what flows now, even then."""
 _MOST_REFUSALS = 3
 
 
@@ -77,7 +75,7 @@ def _row(charger: Charger, connector: Connector, now: float, is_watch_only: bool
     draw, most_amps = connector.draw(now), connector.most_amps(now)
     limit = connector.wanted or connector.held()
     changed_at = max(connector.accepted_at, connector.live_since)
-    is_moving = draw is None or (now - changed_at < _SETTLING_SECONDS and now - draw.time > _FRESH_SECONDS)
+    is_moving = draw is None or connector.wanted is not None or now - changed_at < _SETTLING_SECONDS
     return (
         _mode(charger, connector, now, is_measured=draw is not None),
         connector.session is not None,

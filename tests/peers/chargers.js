@@ -21,9 +21,9 @@ function watchFuse() {
 
 class Charger {
   constructor(keys) {
-    Object.assign(this, { version: "1.6", maxAmps: 32, lag: 0, skew: 0, register: 1000, units: "Current,Power" }, keys);
-    Object.assign(this, { profiles: keys.profiles ?? [], queue: [], calls: [], billed: [], answers: [], amps: 0 });
-    Object.assign(this, { interval: 60, measurands: "Energy.Active.Import.Register", sessions: 0, pending: new Set() });
+    Object.assign(this, { version: "1.6", maxAmps: 32, lag: 0, skew: 0, register: 1000, amps: 0, sessions: 0 });
+    Object.assign(this, { profiles: [], queue: [], calls: [], billed: [], answers: [], pending: new Set() });
+    Object.assign(this, { units: "Current,Power", interval: 60, measurands: "Energy.Active.Import.Register" }, keys);
     this.isNew = this.version !== "1.6";
   }
 

@@ -11,7 +11,7 @@ BILLING = ("StartTransaction", "StopTransaction", "TransactionEvent", "MeterValu
 @asynccontextmanager
 async def relayed(folder, password=PASSWORD, **live):
     async with node("back_end.js", password) as back_end:
-        async with yard(folder, live={"upstream": f"ws://127.0.0.1:{await back_end()}/ocpp", **live}) as site:
+        async with yard(folder, count=2, live={"upstream": f"ws://127.0.0.1:{await back_end()}/ocpp", **live}) as site:
             yield site, back_end
         assert (await back_end("read"))["faults"] == []
 
@@ -50,11 +50,18 @@ async def test_the_back_end_decides_on_cards_and_commands_but_not_on_limits(tmp_
         await site.add("A")
         answer = await site.peers("send", "A", method="Authorize", params={"idTag": "STOLEN"})
         assert answer == {"idTagInfo": {"status": "Blocked"}}
-        assert await back_end("call", "A", method="UnlockConnector", params={"connectorId": 1}) == {"status": "Unlocked"}
+        assert await back_end("call", "A", method="UnlockConnector", params={"connectorId": 1}) == {
+            "status": "Unlocked"
+        }
         assert await back_end("call", "A", method="ClearChargingProfile", params={}) == {"status": "Unknown"}
         assert await site.calls("A", "ClearChargingProfile") == []
         schedule = {"chargingRateUnit": "A", "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 32}]}
-        profile = {"chargingProfileId": 1, "stackLevel": 5, "chargingProfileKind": "Relative", "chargingSchedule": schedule}
+        profile = {
+            "chargingProfileId": 1,
+            "stackLevel": 5,
+            "chargingProfileKind": "Relative",
+            "chargingSchedule": schedule,
+        }
         for purpose, status in (("TxDefaultProfile", "Rejected"), ("ChargePointMaxProfile", "Accepted")):
             params = {"connectorId": 0, "csChargingProfiles": profile | {"chargingProfilePurpose": purpose}}
             assert await back_end("call", "A", method="SetChargingProfile", params=params) == {"status": status}

@@ -69,7 +69,9 @@ async def test_vehicles_get_what_the_building_leaves_and_their_safe_current_with
 
 @in_event_loop
 async def test_with_no_meter_a_load_counts_at_its_forecast(tmp_path):
-    async with yard(tmp_path, count=1, grid={"import_limit_kw": 5 + 10 * KW_PER_AMP, "import_price": 1}, **CONNECTION) as site:
+    async with yard(
+        tmp_path, count=1, grid={"import_limit_kw": 5 + 10 * KW_PER_AMP, "import_price": 1}, **CONNECTION
+    ) as site:
         await site.add("A")
         await site.plug("A")
         await site.until(lambda: site.state()["vehicles"])
@@ -94,11 +96,13 @@ async def test_the_demand_window_holds_its_level_across_a_restart(tmp_path):
         assert sum(before_kw) / 150 > 28
         assert (2 * sum(before_kw) + 5 * sum(after_kw)) / 900 == pytest.approx(20, abs=0.3)
 
-        await site.run(20 * 60, step=20)  # no more set-points come
+        await site.run(22 * 60, step=30)  # no more set-points come
         assert site.amps == {"A": 32} and "stale" in site.faults("control")
     first_step = (site.recorded / "readings-grid.csv").read_text().splitlines()[1].split(",")
     assert first_step[0] == "2026-06-10T08:00:00Z" and float(first_step[1]) == pytest.approx(20, abs=0.3)
-    assert float((site.recorded / "readings-office.csv").read_text().splitlines()[1].split(",")[1]) == pytest.approx(6.9, abs=0.1)
+    assert float((site.recorded / "readings-office.csv").read_text().splitlines()[1].split(",")[1]) == pytest.approx(
+        6.9, abs=0.1
+    )
 
 
 @in_event_loop
