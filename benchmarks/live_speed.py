@@ -135,13 +135,12 @@ async def measure(link: psutil.Process, port: int, count: int, seconds: float) -
     assert not running.done(), running.result()
     late = [one for one in chargers if one.plugged_at >= start]
     print(f"{count:,} chargers: {cores:.2f} cores, {link.memory_info().rss / 1e6:.0f} MB")
-    print(
-        f"highest current on a fuse of {FUSE_AMPS} A: {highest_amps:.1f} A; mean {sum(amps) / count * PER_CIRCUIT:.1f} A"
-    )
+    print(f"fuses of {FUSE_AMPS} A: at most {highest_amps:.1f} A, in the end {sum(amps) / count * PER_CIRCUIT:.1f} A")
     for event, times in (("first limit", "limited_at"), ("first limit above 0", "charging_at")):
         waits = np.nan_to_num([getattr(one, times) - one.plugged_at for one in late], nan=np.inf)
         median, most = np.quantile(waits, [0.5, 0.99], method="higher")
         print(f"{len(late)} plug-ins, {event}: median {median:.2f} s, 99% within {most:.2f} s")
+    link.terminate()
     running.cancel()
     await asyncio.gather(running, return_exceptions=True)
 

@@ -59,7 +59,7 @@ def trigger(
             reruns = reruns_of(site, state)
             if (sent := reruns[0].sent) and sent.site.live:
                 hand_to_link(sent)
-                print(f"{sent.site.name}: the link takes up its vehicles, and then asks for set-points.")
+                print(f"{sent.site.name}: the link takes up its vehicles and limits, and then asks for set-points.")
                 return
             if not (api := running_server()):
                 raise ServerDown(f"No Prefect server is running. Start one with: chargeahead serve {site}")

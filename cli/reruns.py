@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import json
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,11 +39,11 @@ def reruns_of(file: Path, state: Path | None) -> list[Rerun]:
 
 
 def hand_to_link(sent: WrittenState) -> None:
-    """With [live], the link's readings are the state. A sent one only adds what is promised or stated of vehicles."""
-    if not sent.state.vehicles:
-        raise BadInput(f"{sent.site.name} has [live], so --state can only say more of vehicles. List them, or omit it.")
-    vehicles = [vehicle.model_dump(mode="json", exclude_unset=True) for vehicle in sent.state.vehicles]
-    write(Recorded.of(sent.site).statements / f"{time.time_ns()}.json", json.dumps(vehicles))
+    """With [live], the link's readings are the state. A sent one only adds promises, statements and limits."""
+    if not {"vehicles", "limits"} & sent.state.model_fields_set:
+        raise BadInput(f"{sent.site.name} has [live], so --state can only add vehicles' promises, or limits. Omit it.")
+    text = sent.state.model_dump_json(include={"time", "vehicles", "limits"}, exclude_unset=True)
+    write(Recorded.of(sent.site).statements / f"{time.time_ns()}.json", text)
 
 
 def request_rerun(rerun: Rerun) -> FlowRun:

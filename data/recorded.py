@@ -30,7 +30,7 @@ class Recorded:
 
     @property
     def statements(self) -> Path:
-        """`trigger` leaves what is known of vehicles in this folder, and the link takes it from there."""
+        """`trigger` leaves promises and limits in this folder, and the link takes them from there."""
         return self.folder / "statements"
 
     def sessions(self, fleet: str) -> Path:

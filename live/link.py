@@ -65,7 +65,7 @@ class Link:
         async with AsyncExitStack() as stack:
             stack.push_async_callback(self.plant.release)
             self._open_records(stack)
-            self._known, self._read_at = Known.read(self.site, self.clock.now()), self.clock.now()
+            self._known, self._read_at = Known.read(self.site, self.clock.now(), self._recorder.imposed), self.clock.now()
             await self._recorder.take_in()
             await self._run_plant()
             self.port = await stack.enter_async_context(Endpoint(self._live, self._passwords, self._ledger).listening())
@@ -142,11 +142,12 @@ class Link:
     async def _record(self) -> None:
         await self._recorder.take_in()
         assert self._steering.last
+        imposed = self._recorder.imposed
         await self._recorder.hand_out(self._sample, float(self._steering.last.flows.highest[0]))
-        if abs((now := self.clock.now()) - self._read_at) >= _REREADING_SECONDS:
+        if abs((now := self.clock.now()) - self._read_at) >= _REREADING_SECONDS or imposed != self._recorder.imposed:
             self._read_at = now
             try:
-                self._known = await asyncio.to_thread(Known.read, self.site, now)
+                self._known = await asyncio.to_thread(Known.read, self.site, now, self._recorder.imposed)
             except (BadInput, FeedError, OSError) as error:
                 self._faults.event("records", "limits", f"the limits stay as they were last read: {error}")
 

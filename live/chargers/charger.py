@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ...models.assets.fleet.connectors import sockets_of
+from ...models.assets.fleet.keys import Fleet
+from ...models.assets.fleet.ocpp_keys import OcppSettings
 from ...models.core.schema.live import Quirks
 from ...models.core.schema.site import Site
 from ...models.core.schema.wiring import Charger as ChargerKeys
+from ...reports.ocpp.outlets import is_dc
 from .connector import Connector
 from .draw import Rating
 from .limits import Holding, Limit, Profile
@@ -20,6 +23,7 @@ class Charger:
     keys: ChargerKeys
     quirks: Quirks
     connectors: dict[int, Connector]
+    is_dc: bool
     unit: Literal["A", "W"]
     offline_since: float | None
     """None while it is connected."""
@@ -29,7 +33,8 @@ class Charger:
     has_work: asyncio.Event = field(default_factory=asyncio.Event)
     """Wakes the task that makes the link's calls to it."""
     needs_setting_up: bool = False
-    was_configured: bool = False
+    changed_settings: set[str] = field(default_factory=set)
+    """Each is changed only once, since some chargers restart on a change and forget it."""
     is_cleared: bool = False
     """Whether the profiles that others have left on it are gone."""
 
@@ -45,7 +50,9 @@ class Charger:
         safe_amps = round(math.floor(round((keys.safe_amps or 0.0) / step_amps, 3)) * step_amps, 1)
         holding = Holding(safe_amps, 60 * site.live.hold_minutes)
         connectors = {number: Connector(number, rating, holding, quirks) for number in range(1, keys.connectors + 1)}
-        return cls(keys, quirks, connectors, quirks.unit or "A", now)
+        fleet = next(fleet for fleet in site.of(Fleet) if fleet.name == keys.fleet)
+        on_dc = is_dc(fleet.ocpp or OcppSettings(), fleet)
+        return cls(keys, quirks, connectors, on_dc, quirks.unit or ("W" if on_dc else "A"), now)
 
     @property
     def id(self) -> str:

@@ -40,5 +40,6 @@ def set_profile(charger: Charger, connector: Connector, limit: Limit, transactio
 def _period(charger: Charger, connector: Connector, start: int, amps: float) -> Payload:
     if charger.unit == "A":
         return {"startPeriod": start, "limit": amps}
-    # A charger divides watts by all of its phases, or by those that are in use. Either way this gives no more current.
-    return {"startPeriod": start, "limit": math.floor(round(1000 * amps * connector.kw_per_amp, 3))}
+    # Unless it is told otherwise, an AC charger spreads the watts over three phases.
+    phases = {"numberPhases": connector.phases} if connector.phases < 3 and not charger.is_dc else {}
+    return {"startPeriod": start, "limit": math.floor(round(1000 * amps * connector.kw_per_amp, 3)), **phases}

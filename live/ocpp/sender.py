@@ -1,7 +1,6 @@
 """Makes all of the link's calls to one charger, one at a time. Limits go before everything else."""
 
 import asyncio
-from collections import deque
 from contextlib import suppress
 
 from websockets.exceptions import ConnectionClosed
@@ -13,7 +12,7 @@ from ..chargers.ledger import Ledger
 from ..chargers.limits import Limit, Profile
 from . import fields
 from .channel import Channel, NoAnswer
-from .dialect import MEASURANDS, RATE_UNIT, SAMPLE_INTERVAL, STACK_LEVELS, Dialect, Request
+from .dialect import MEASURANDS, RATE_UNIT, SAMPLE_INTERVAL, STACK_LEVELS, Dialect, Setting
 from .meters import CURRENT, ENERGY, POWER
 from .profiles import set_profile
 
@@ -27,7 +26,9 @@ _KNOWN_OUTCOMES = ("Accepted", "Rejected", "NotSupported")
 class Sender:
     def __init__(self, charger: Charger, dialect: Dialect, channel: Channel, ledger: Ledger) -> None:
         self._charger, self._dialect, self._channel, self._ledger = charger, dialect, channel, ledger
-        self._chores: deque[Request] = deque()
+        self._changes: dict[Setting, str] = {}
+        self._unasked: list[int] = []
+        """The connectors whose status is yet to be asked for."""
         self._stack_levels = 0
         self._takes_triggers = True
 
@@ -55,31 +56,39 @@ class Sender:
                 return True
         for connector in charger.connectors.values():
             if self._takes_triggers and connector.meter_is_due(now):
-                connector.meter_asked_at = now
+                connector.meter_asked_at, self._takes_triggers = now, False
                 reply = await self._channel.call(self._dialect.trigger("MeterValues", connector.number))
                 self._takes_triggers = reply is not None and reply.get("status") != "NotImplemented"
                 return True
-        if self._chores:
-            await self._channel.call(self._chores.popleft())
+        if self._changes:
+            setting, value = self._changes.popitem()
+            charger.changed_settings.add(setting.key)
+            await self._channel.call(self._dialect.change_setting(setting, value))
+            return True
+        if self._unasked:
+            await self._channel.call(self._dialect.trigger("StatusNotification", self._unasked.pop()))
             return True
         return await self._clear_leftovers()
 
     async def _set_up(self) -> None:
         charger, dialect, live = self._charger, self._dialect, self._ledger.live
-        self._chores = deque(dialect.trigger("StatusNotification", number) for number in charger.connectors)
-        settings = dialect.settings_in(await self._channel.call(dialect.read_settings()) or {})
-        if units := {unit.strip().lower() for unit in settings.get(RATE_UNIT, "").split(",")} - {""}:
-            charger.unit = charger.quirks.unit or ("W" if units <= {"power", "w"} else "A")
+        self._unasked, settings = list(charger.connectors), {}
+        with suppress(NoAnswer):
+            settings = dict(dialect.settings_in(await self._channel.call(dialect.read_settings()) or {}))
+        units = {unit.strip().lower() for unit in settings.get(RATE_UNIT, "").split(",")}
+        takes_amps, takes_watts = bool(units & {"current", "a"}), bool(units & {"power", "w"})
+        if takes_amps != takes_watts and not charger.quirks.unit:
+            charger.unit = "A" if takes_amps else "W"
         self._stack_levels = min(fields.whole(settings.get(STACK_LEVELS)) or 0, _MOST_STACK_LEVELS)
-        if live.watch_only or charger.was_configured:
-            return
-        # Only once, since some chargers restart on a change. What a back end has asked for stays.
-        charger.was_configured = True
+        # What a back end has asked for stays.
+        changes = {}
         measurands = [name.strip() for name in settings.get(MEASURANDS, "").split(",") if name.strip()]
         if missing := [name for name in (ENERGY, POWER, CURRENT) if name not in measurands]:
-            self._chores.append(dialect.change_setting(MEASURANDS, ",".join(measurands + missing)))
+            changes[MEASURANDS] = ",".join(measurands + missing)
         if not 0 < (fields.whole(settings.get(SAMPLE_INTERVAL)) or 0) <= live.sample_seconds:
-            self._chores.append(dialect.change_setting(SAMPLE_INTERVAL, str(live.sample_seconds)))
+            changes[SAMPLE_INTERVAL] = str(live.sample_seconds)
+        if not live.watch_only:
+            self._changes = {one: value for one, value in changes.items() if one.key not in charger.changed_settings}
 
     async def _send(self, connector: Connector, profile: Profile, limit: Limit) -> None:
         charger, ledger = self._charger, self._ledger

@@ -36,13 +36,13 @@ def write_sessions(site: Site, database: Path) -> None:
 
 
 def _rows_of_others(file: Path, sessions: list[Session]) -> Iterable[dict[str, str]]:
-    """Those from before each charger's first session in the database, which may have been deleted or be new."""
-    first_arrival = {session.charger: utc_text(session.arrival) for session in reversed(sessions)}
+    """Those that the database does not hold, since it may have been deleted. A booking's id can come again."""
+    first_arrival = {session.id: utc_text(session.arrival) for session in reversed(sessions)}
     if not file.exists():
         return []
     with file.open(encoding="utf-8", newline="") as opened:
         rows = list(csv.DictReader(opened, restval=""))
-    return [row for row in rows if row.get("arrival", "") < first_arrival.get(row.get("charger", ""), "9999")]
+    return [row for row in rows if row.get("arrival", "") < first_arrival.get(row.get("session", ""), "9999")]
 
 
 def _row(session: Session) -> dict[str, object]:

@@ -5,9 +5,9 @@ import json
 import math
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ...data.published import DAMAGE
 from ...data.readers import read_sessions
@@ -16,7 +16,7 @@ from ...data.store import version_of, write
 from ...models.assets.fleet.keys import Fleet
 from ...models.core.errors import BadInput
 from ...models.core.schema.site import Site
-from ...models.core.schema.state import VehicleState
+from ...models.core.schema.state import ImposedLimit, State
 from ...models.core.sessions import Sessions
 from ..chargers.ledger import Ledger
 from ..chargers.session import Session
@@ -47,6 +47,8 @@ class Recorder:
         self._recorded, self._set_points_file = Recorded.of(site), set_points_file
         self._fleets = {fleet.name: fleet for fleet in site.of(Fleet)}
         self.set_points: SetPoints | None = None
+        self.imposed = tuple(map(ImposedLimit.model_validate, memory.note("imposed") or ()))
+        """The limits that `trigger` has last sent."""
         self._versions: dict[Path, object] = {}
         self._bookings: dict[str, Sessions] = {}
         self._listed: set[str] = set()
@@ -97,7 +99,8 @@ class Recorder:
         since = self.set_points.time.timestamp() if self.set_points else now - 60 * self._site.step_minutes
         if (mean_kw := self._metering.grid.mean_since(since)) is not None:
             measured_kw["grid"] = mean_kw
-        text = json.dumps(state_document(self._site, self._ledger, sample, measured_kw, now))
+        limits = _written(limit for limit in self.imposed if limit.until is None or limit.until.timestamp() > now)
+        text = json.dumps(state_document(self._site, self._ledger, sample, measured_kw, now) | {"limits": limits})
         await self._in_thread(file := self._site.operation.state_file or self._recorded.state, write, file, text)
 
     def _deviation(self, now: float, import_limit_kw: float) -> str | None:
@@ -112,7 +115,12 @@ class Recorder:
     async def _take_statements(self) -> str | None:
         files = sorted(self._recorded.statements.glob("*.json"))
         for file in files:
-            for vehicle in await self._in_thread(file, _take_vehicles, file) or ():
+            if (statement := await self._in_thread(file, _take_statement, file)) is None:
+                continue
+            if "limits" in statement.model_fields_set:
+                self.imposed = statement.limits
+                self._memory.keep_note("imposed", _written(self.imposed))
+            for vehicle in statement.vehicles or ():
                 if session := session_meant(vehicle, self._sessions(vehicle.fleet)):
                     apply_statement(self._fleets[vehicle.fleet], vehicle, session)
                     self._memory.keep_session(session)
@@ -142,7 +150,11 @@ def _read_bookings(fleet: Fleet, timezone: str) -> Sessions:
     return Sessions.from_frame(read_sessions(fleet.booked, timezone, strict=True).frame)
 
 
-def _take_vehicles(file: Path) -> list[VehicleState]:
+def _take_statement(file: Path) -> State:
     text = file.read_bytes()
     file.unlink()
-    return [VehicleState.model_validate(vehicle) for vehicle in json.loads(text)]
+    return State.model_validate_json(text)
+
+
+def _written(limits: Iterable[ImposedLimit]) -> list[dict[str, Any]]:
+    return [limit.model_dump(mode="json") for limit in limits]

@@ -57,63 +57,74 @@ class Gauge:
         self._other_load = OtherLoad()
         self._wired_for: tuple[Rows, bytes] | None = None
         self._sample: PlantSample | None = None
+        self._weights: Floats = np.zeros((0, 0))
 
     def read(
         self, now: float, known: Known, standing: Standing, sample: PlantSample, expected_kw: Mapping[str, float]
     ) -> Flows:
-        rows, other_load = known.rows, self._other_load
+        rows = known.rows
         self._wire(rows, standing)
         own_kw = {name: battery.kw for name, battery in sample.batteries.items()}
         own_kw |= {name: -kw for name, kw in sample.pv_kw.items()}
         unmeasured = [name for name in self._assets if name not in own_kw]
-        nothing = np.zeros(len(rows.points))
-        measured = sum((self._asset_weights[name] * kw for name, kw in own_kw.items()), nothing)
-        # Generation that nothing measures is not counted on.
-        expected = sum(
-            (self._asset_weights[name] * max(expected_kw.get(name, 0.0), 0.0) for name in unmeasured), nothing
-        )
-
-        amps, kw = standing.drawn_amps, standing.drawn_kw
-        drawn = self._through(amps, kw, standing)
+        measured, drawn = self._of_assets(own_kw), self._through(standing.drawn_amps, standing.drawn_kw, standing)
         if sample.grid and sample is not self._sample:
-            is_moving = standing.is_moving & standing.is_steered
-            least = np.where(is_moving, np.minimum(amps, standing.limit_amps), amps)
-            most = np.where(is_moving, np.maximum(amps, standing.most_amps), amps)
-            least_kw, most_kw = (kw + (bound - amps) * standing.kw_per_amp for bound in (least, most))
-            bounds = self._through(least, np.maximum(least_kw, 0.0), standing), self._through(most, most_kw, standing)
-            other_load.measure(now, rows, sample.grid, bounds[0] + measured, bounds[1] + measured)
+            least, most = self._range_drawn(standing)
+            self._other_load.measure(now, rows, sample.grid, least + measured, most + measured)
         self._sample = sample
-        is_metered = self._has_grid_meter and not other_load.is_silent(now)
-        is_seen = np.array([point.name == CONNECTION for point in rows.points])
-        if is_metered:
-            latest, highest = (
-                np.where(is_seen, by_row, expected) for by_row in (other_load.latest, other_load.highest)
-            )
-        else:
-            # The safe currents are chosen to fit beside any load, so they need no room that a silent meter cannot show.
-            latest = highest = np.where(is_seen & self._has_grid_meter, 0.0, expected)
 
-        is_complete = bool(standing.is_measured.all())
+        is_metered = self._has_grid_meter and not self._other_load.is_silent(now)
+        meter_is_silent = self._has_grid_meter and not is_metered
+        # Generation that nothing measures is not counted on.
+        latest = highest = self._of_assets({name: max(expected_kw.get(name, 0.0), 0.0) for name in unmeasured})
+        if is_metered:
+            # Which of them draws what the meter shows is not known, so the circuit of each allows for all of it.
+            weights = np.max([0 * drawn, *(self._asset_weights[name] for name in unmeasured)], axis=0)
+            on_circuits = weights * max(self._other_load.highest[0], 0.0)
+            highest = np.where(self._is_connection, self._other_load.highest, np.maximum(on_circuits, latest))
+            latest = np.where(self._is_connection, self._other_load.latest, latest)
+        elif meter_is_silent:
+            # The safe currents are chosen to fit beside any load, so they need no room that only the meter can show.
+            latest = highest = np.where(self._is_connection, 0.0, latest)
         balance_kw = float((latest + measured + drawn)[0])
-        measured_kw = {name: max(kw, 0.0) for name, kw in sample.pv_kw.items()}
-        if sample.grid or not (self._has_grid_meter or unmeasured or not is_complete):
-            measured_kw["grid"] = sample.grid.kw if sample.grid else balance_kw
-        if sample.grid and is_complete and unmeasured == [load.name for load in self._site.fixed_loads][:1] != []:
-            measured_kw[unmeasured[0]] = max(float(latest[0]), 0.0)
         return Flows(
             rows.points,
             *known.limits(now),
             self._weights,
             self._connectors,
             self._asset_weights,
-            highest + measured + self._excess(standing),
-            latest + measured + drawn,
-            balance_kw,
-            sample.grid.kw if sample.grid else None if self._has_grid_meter and not is_metered else balance_kw,
-            float(latest[0]) - sum(sample.pv_kw.values()) if is_metered else None,
-            measured_kw,
-            meter_is_silent=self._has_grid_meter and not is_metered,
+            beside=highest + measured + self._excess(standing),
+            drawn=latest + measured + drawn,
+            balance_kw=balance_kw,
+            import_kw=sample.grid.kw if sample.grid else None if meter_is_silent else balance_kw,
+            unsteered_kw=float(latest[0]) - sum(sample.pv_kw.values()) if is_metered else None,
+            measured_kw=self._measured_kw(sample, standing, unmeasured, balance_kw, float(latest[0])),
+            meter_is_silent=meter_is_silent,
         )
+
+    def _measured_kw(
+        self, sample: PlantSample, standing: Standing, unmeasured: list[str], balance_kw: float, other_kw: float
+    ) -> dict[str, float]:
+        measured_kw = {name: max(kw, 0.0) for name, kw in sample.pv_kw.items()}
+        knows_all_vehicles = bool(standing.is_measured.all())
+        if sample.grid:
+            measured_kw["grid"] = sample.grid.kw
+            if knows_all_vehicles and any(unmeasured == [load.name] for load in self._site.fixed_loads):
+                measured_kw[unmeasured[0]] = max(other_kw, 0.0)
+        elif knows_all_vehicles and not unmeasured and not self._has_grid_meter:
+            measured_kw["grid"] = balance_kw
+        return measured_kw
+
+    def _of_assets(self, kw: Mapping[str, float]) -> Floats:
+        return sum((self._asset_weights[name] * one for name, one in kw.items()), np.zeros(len(self._weights)))
+
+    def _range_drawn(self, standing: Standing) -> tuple[Floats, Floats]:
+        """The least and the most that the vehicles may be drawing now, given their last meter values and limits."""
+        amps, is_moving = standing.drawn_amps, standing.is_moving & standing.is_steered
+        least = np.where(is_moving, np.minimum(amps, standing.limit_amps), amps)
+        most = np.where(is_moving, np.maximum(amps, standing.most_amps), amps)
+        least_kw, most_kw = (standing.drawn_kw + (bound - amps) * standing.kw_per_amp for bound in (least, most))
+        return self._through(least, np.maximum(least_kw, 0.0), standing), self._through(most, most_kw, standing)
 
     def _through(self, amps: Floats, kw: Floats, standing: Standing) -> Floats:
         """Currents count in the rows of a phase, and powers in the others, since the voltage may not be the nominal."""
@@ -131,10 +142,13 @@ class Gauge:
     def _wire(self, rows: Rows, standing: Standing) -> None:
         if self._wired_for == (rows, standing.phases.tobytes()):
             return
+        if self._wired_for and len(rows.points) != len(self._weights):  # a limit was imposed on a circuit, or lifted
+            self._other_load, self._sample = OtherLoad(), None
         self._wired_for = rows, standing.phases.tobytes()
         wired = rows.wired(Plug(charger.keys.fleet, charger.id, one.phases) for charger, one in self._ledger.connectors)
-        self._weights: Floats = wired.weights.toarray()
+        self._weights = wired.weights.toarray()
         self._connectors = wired.connectors
         by_asset = rows.wired(map(Plug, self._assets)).weights.toarray().T
         self._asset_weights = dict(zip(self._assets, by_asset, strict=True))
         self._is_current = np.array([bool(point.phase) for point in rows.points])
+        self._is_connection = np.array([point.name == CONNECTION for point in rows.points])

@@ -55,7 +55,7 @@ def granted_amps(target_amps: Floats, counted_amps: Floats, standing: Standing, 
     is_needed = room.overloaded(np.where(is_slight, np.maximum(limit_amps, counted_amps), counted_amps))
     amps = np.where((target_amps < limit_amps) & (is_needed | ~is_slight), target_amps, limit_amps)
 
-    most_amps = np.where(standing.is_fixed, standing.reserved_amps, standing.most_amps)
+    most_amps = np.maximum(standing.fixed_amps, standing.most_amps)
     free = room.free_now - room.weights @ most_amps
     rising = np.flatnonzero((target_amps > limit_amps) & ~is_slight)
     for column in rising[np.argsort(limit_amps[rising], kind="stable")]:
@@ -67,6 +67,16 @@ def granted_amps(target_amps: Floats, counted_amps: Floats, standing: Standing, 
             amps[column] = min_amps[column]  # it can begin while the others are still on their way down
         free -= weights * max(amps[column] - most_amps[column], 0.0)
     return amps
+
+
+def granted_battery_kw(target_kw: Floats, drawn_kw: Floats, weights: Floats, free: Floats) -> list[float]:
+    """A battery, too, takes more only once the vehicles have come down. `free` is what those leave of each row."""
+    free, granted_kw = free - weights @ drawn_kw, []
+    for kw, now_kw, column in zip(target_kw, drawn_kw, weights.T, strict=True):
+        more_kw = min(kw - now_kw, max(np.min(free[column > 0] / column[column > 0]), 0.0))
+        free = free - column * max(more_kw, 0.0)
+        granted_kw.append(float(now_kw + more_kw))
+    return granted_kw
 
 
 def grant(connector: Connector, amps: float, now: float, longest_seconds: float = math.inf) -> None:

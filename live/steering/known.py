@@ -1,7 +1,7 @@
 """The series that the link needs from the site file: every limit, and the forecasts that are supplied for loads."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,9 @@ from ...data.ingest import read_all, sources_of, to_inputs
 from ...models.assets.series import known_from_rows
 from ...models.core.arrays import Floats
 from ...models.core.schema.site import Site
+from ...models.core.schema.state import ImposedLimit
 from ...models.core.timeline import DAY, Timeline, local
-from ...models.network.points import points_of
+from ...models.network.imposed import with_imposed
 from ...models.network.wiring import Rows
 
 _LIMIT_KEYS = ("limit_kw", "limit_amps")
@@ -27,7 +28,7 @@ class Known:
     forecast_kw: Mapping[str, Floats]
 
     @classmethod
-    def read(cls, site: Site, now: float) -> "Known":
+    def read(cls, site: Site, now: float, imposed: Iterable[ImposedLimit] = ()) -> "Known":
         day = local(now, site.timezone).date()
         timeline = Timeline.of_day(day, site.timezone, 1, now + DAY)
         timeline = timeline.with_edges(timeline.edges[timeline.step_at(now) :])
@@ -46,7 +47,7 @@ class Known:
                 values[key] = np.nan_to_num(inputs.sample(key, series[key], timeline, site.holidays))
             else:
                 values[key], _ = inputs.sample_or_repeat(key, series[key], timeline, site.holidays)
-        rows = Rows(site, points_of(site, known_from_rows(site, values)))
+        rows = Rows.of(site, with_imposed(site, known_from_rows(site, values), timeline, imposed, now))
         return cls(timeline, rows, {name: values[key] for key, name in forecasts.items()})
 
     def limits(self, now: float) -> tuple[Floats, Floats]:

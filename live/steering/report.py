@@ -96,7 +96,7 @@ def _reason(tick: Tick, column: int, device: int) -> Reason:
 def _limits(tick: Tick) -> Iterator[LimitStatus]:
     """A phase may have several bounds, of which the highest is shown."""
     flows, standing = tick.flows, tick.standing
-    amps = np.where(standing.is_fixed, standing.reserved_amps, tick.granted_amps)
+    amps = np.where(standing.is_fixed, standing.fixed_amps, tick.granted_amps)
     offered = flows.beside + flows.weights @ (amps * standing.kw_per_amp)
     shown: dict[tuple[str, str], LimitStatus] = {}
     for row, point in enumerate(flows.points):

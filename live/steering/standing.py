@@ -61,9 +61,9 @@ class Standing:
         return np.asarray(self.mode > Mode.STEERED)
 
     @property
-    def reserved_amps(self) -> Floats:
-        """For a connector that is fixed load. It may fall back to its safe current, or start a vehicle on that."""
-        return np.maximum(self.most_amps, self.safe_amps)
+    def fixed_amps(self) -> Floats:
+        """Of those that are fixed load. Each may fall back to its safe current, or start a vehicle on that."""
+        return np.where(self.is_fixed, np.maximum(self.most_amps, self.safe_amps), 0.0)
 
 
 _TYPES = (np.intp, bool, np.intp, float, float, float, float, bool, float, float, bool, bool)

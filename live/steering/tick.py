@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...models.assets.battery.keys import Battery
+from ...models.assets.fleet.connectors import Connectors
 from ...models.assets.fleet.keys import Fleet
 from ...models.control.guard.commands import Commands
 from ...models.control.guard.orders import Orders
 from ...models.control.guard.tick import guard
-from ...models.control.guard.view import Limits, View
+from ...models.control.guard.view import Devices, Limits, View
 from ...models.core.arrays import Flags, Floats
 from ...models.core.schema.site import Site
 from ...models.core.tolerances import SOLVER_NOISE
@@ -20,7 +21,7 @@ from ..plant import PlantSample
 from ..records.metering import Metering
 from .devices import devices_of
 from .flows import Flows, Gauge
-from .granting import Room, grant, granted_amps, with_idle_closed
+from .granting import Room, grant, granted_amps, granted_battery_kw, with_idle_closed
 from .known import Known
 from .standing import Mode, Standing
 
@@ -60,64 +61,65 @@ class Steering:
         unsteered: Collection[str],
     ) -> Tick:
         """`expected_kw` is for the assets that nothing measures. The `unsteered` batteries count as load."""
-        now, metering = self._ledger.clock.now(), self._metering
+        now = self._ledger.clock.now()
         standing = Standing.of(self._ledger, now)
         flows = self._gauge.read(now, known, standing, sample, expected_kw)
-        metering.add(now, flows.measured_kw, flows.import_kw, flows.unsteered_kw)
-        batteries = [one for one in self._site.of(Battery) if one.name in sample.batteries.keys() - set(unsteered)]
-        batteries = [] if flows.meter_is_silent else batteries
+        self._metering.add(now, flows.measured_kw, flows.import_kw, flows.unsteered_kw)
+        names = () if flows.meter_is_silent else sample.batteries.keys() - set(unsteered)
+        batteries = [battery for battery in self._site.of(Battery) if battery.name in names]
         battery_weights = flows.weights_of([battery.name for battery in batteries])
         drawn_kw = np.array([sample.batteries[battery.name].kw for battery in batteries])
         beside = flows.beside - battery_weights @ drawn_kw
 
-        steered = np.flatnonzero(standing.is_steered)
-        fixed_amps = np.where(standing.is_fixed, standing.reserved_amps, 0.0)
-        weights = flows.weights * standing.kw_per_amp
         devices = devices_of(self._ledger, self._fleets, standing, flows.connectors, batteries, sample, now)
-        view = View(
-            now,
-            devices,
-            Limits(
-                np.hstack([flows.weights[:, steered], battery_weights]),
-                beside + weights @ fixed_amps,
-                flows.lowest,
-                flows.highest,
-            ),
-            # The guard takes the other load to be the import less what its devices draw.
-            flows.balance_kw + float(devices.drawn_kw[: len(steered)].sum() - standing.drawn_kw[steered].sum()),
-            {minutes: kwh for minutes, window in metering.demand.items() if (kwh := window.kwh) is not None},
-            metering.utc_offset_seconds(now),
-            _DELAY_SECONDS,
-        )
+        view = self._view(now, standing, flows, devices, battery_weights, beside)
         commands = guard(orders, view, self.last.commands if self.last else None)
-        battery_kw = commands.kw[len(steered) :]
-
+        vehicle_kw, battery_kw = commands.kw[commands.is_vehicle], commands.kw[~commands.is_vehicle]
         target_amps = np.where(standing.mode == Mode.DISOBEYS, standing.limit_amps, standing.safe_amps)
         if not flows.meter_is_silent:
-            target_amps[steered] = flows.connectors[steered].amps(commands.kw[: len(steered)])
+            target_amps[standing.is_steered] = flows.connectors[standing.is_steered].amps(vehicle_kw)
+
         free = flows.highest - beside
         room = Room(
-            weights, free - battery_weights @ battery_kw, free - battery_weights @ np.maximum(battery_kw, drawn_kw)
+            flows.weights * standing.kw_per_amp,
+            free=free - battery_weights @ battery_kw,
+            free_now=free - battery_weights @ np.maximum(battery_kw, drawn_kw),
         )
-        counted_amps = np.where(standing.is_steered, target_amps, fixed_amps)
-        needs_battery = Room(weights, free - battery_weights @ np.maximum(battery_kw, 0.0), free).overloaded(
-            counted_amps
-        )
-        granted = self._grant(
-            now, standing, flows, room, target_amps, counted_amps, needs_battery & (battery_kw < 0).any()
-        )
+        counted_amps = np.where(standing.is_steered, target_amps, standing.fixed_amps)
+        unaided = replace(room, free=free - battery_weights @ np.maximum(battery_kw, 0.0))
+        needs_battery = unaided.overloaded(counted_amps) & (battery_kw < 0).any()
+        granted = self._grant(now, standing, flows, room, target_amps, counted_amps, needs_battery)
+        spare = free - room.weights @ np.maximum(standing.most_amps, granted)
+        granted_kw = granted_battery_kw(battery_kw, drawn_kw, battery_weights, spare)
 
-        # A battery, too, takes more only once the vehicles have come down.
-        spare = free - weights @ np.maximum(standing.most_amps, granted) - battery_weights @ drawn_kw
-        set_kw = {}
-        for battery, kw, now_kw, column in zip(batteries, battery_kw, drawn_kw, battery_weights.T, strict=True):
-            more_kw = min(kw - now_kw, max(np.min(spare[column > 0] / column[column > 0]), 0.0))
-            spare = spare - column * max(more_kw, 0.0)
-            set_kw[battery.name] = float(now_kw + more_kw)
-        step_amps = np.maximum(flows.connectors.step_amps, np.where(target_amps > 0, 0.0, flows.connectors.min_amps))
-        is_at_limit = room.overloaded(counted_amps + standing.is_steered * (step_amps + SOLVER_NOISE))
+        next_step_amps = np.where(target_amps > 0, flows.connectors.step_amps, flows.connectors.min_amps)
+        is_at_limit = room.overloaded(counted_amps + standing.is_steered * (next_step_amps + SOLVER_NOISE))
+        set_kw = {battery.name: kw for battery, kw in zip(batteries, granted_kw, strict=True)}
         self.last = Tick(now, standing, flows, commands, target_amps, granted, is_at_limit, set_kw)
         return self.last
+
+    def _view(
+        self, now: float, standing: Standing, flows: Flows, devices: Devices, battery_weights: Floats, beside: Floats
+    ) -> View:
+        is_steered, batteries = standing.is_steered, battery_weights.shape[1]
+        ratings = flows.connectors[is_steered]
+        connectors = Connectors(
+            *(np.append(values, [np.nan] * batteries) for values in (ratings.kw_per_amp, ratings.min_amps, ratings.step_amps)),
+            np.append(ratings.most_kw, [np.inf] * batteries),
+        )
+        weights = np.hstack([flows.weights[:, is_steered], battery_weights])
+        other = beside + flows.weights @ (standing.fixed_amps * standing.kw_per_amp)
+        # The guard takes the other load to be the import less what its devices seem to draw.
+        seeming_kw = float(devices.drawn_kw[: is_steered.sum()].sum() - standing.drawn_kw[is_steered].sum())
+        return View(
+            now,
+            devices,
+            Limits(weights, other, flows.lowest, flows.highest, connectors if self._site.chargers else None),
+            flows.balance_kw + seeming_kw,
+            {minutes: kwh for minutes, window in self._metering.demand.items() if (kwh := window.kwh) is not None},
+            self._metering.utc_offset_seconds(now),
+            _DELAY_SECONDS,
+        )
 
     def _grant(
         self,

@@ -6,20 +6,11 @@ import re
 import signal
 import socket
 import subprocess
-import sys
 import time
 
 import psutil
 from commands import COMMAND, descendants, still_alive
 from linked import PASSWORD, in_event_loop, node, write_site
-
-
-def test_the_links_process_loads_neither_prefect_nor_a_solver(tmp_path):
-    script = (
-        "import sys, chargeahead.live.__main__ as link; link.load_portfolio(sys.argv[1]);"
-        "print([name for name in ('prefect', 'highspy', 'casadi', 'scipy.optimize') if name in sys.modules])"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script, write_site(tmp_path)], text=True) == "[]\n"
 
 
 @in_event_loop
@@ -61,6 +52,7 @@ async def test_vehicles_charge_without_prefect_and_end_at_their_safe_current_aft
                     await asyncio.sleep(0.1)
 
                 (link,) = [child for child in descendants(serve) if "chargeahead.live" in child.cmdline()]
+                assert not [part.path for part in link.memory_maps() if re.search("highspy|casadi", part.path)]
                 link.send_signal(signal.SIGKILL)
                 assert await amps(time_ahead=3 * 3600) == [6, 6]
                 while len(await ports()) < 2:

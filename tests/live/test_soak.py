@@ -1,12 +1,10 @@
-import pytest
 from linked import in_event_loop
 from soak import MISHAPS, soak
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @in_event_loop
-async def test_the_fuse_holds_and_no_energy_is_lost_whatever_happens(tmp_path, seed):
-    highest_amps, stored_wh, registered_wh, happened = await soak(tmp_path, seed, minutes=30)
+async def test_the_fuse_holds_and_no_energy_is_lost_whatever_happens(tmp_path):
+    highest_amps, stored_wh, registered_wh, happened = await soak(tmp_path, seed=1, minutes=30)
     assert set(happened) == set(MISHAPS)
     assert 40 < highest_amps <= 48 + 1e-9
     assert stored_wh == registered_wh

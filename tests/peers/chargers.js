@@ -179,7 +179,7 @@ class Charger {
         const start = profile.chargingProfileKind === "Relative" ? this.stay.arrival : seconds(schedule.startSchedule);
         const period = schedule.chargingSchedulePeriod.findLast((period) => start + period.startPeriod <= this.time);
         const hasEnded = this.time >= seconds(profile.validTo) || this.time >= start + schedule.duration;
-        if (period && !hasEnded) return period.limit / (schedule.chargingRateUnit === "W" ? 3 * VOLTS : 1);
+        if (period && !hasEnded) return period.limit / (schedule.chargingRateUnit === "W" ? (period.numberPhases ?? 3) * VOLTS : 1);
       }
     }
     return this.maxAmps;

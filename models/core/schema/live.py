@@ -32,7 +32,7 @@ class Quirks(Table):
     version: Literal["1.6", "2.0.1"] | None = None
     """The only version of OCPP that they may use. Default: 1.6 if a charger offers it."""
     unit: Literal["A", "W"] | None = None
-    """The unit of their limits. Default: amperes, unless a charger says that it takes only watts."""
+    """The unit of their limits. Default: amperes on AC and watts on DC, unless a charger takes only one."""
     default_profile_only: Flag = False
     """Whether a session's limits are sent as TxDefaultProfile, for chargers that accept a TxProfile and ignore it."""
     relative: Flag = False

@@ -123,9 +123,10 @@ async def test_with_a_certificate_chargers_connect_by_tls(tmp_path):
     private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     (tmp_path / "link.pem").write_bytes(certificate.public_bytes(pem) + private)
     site = load_portfolio(write_site(tmp_path, live={"certificate": "link.pem"})).sites[0]
-    async with Link(site, tmp_path) as link, dial(
-        link.port, scheme="wss", ssl=ssl.create_default_context(cafile=tmp_path / "link.pem")
-    ) as socket:
+    async with (
+        Link(site, tmp_path) as link,
+        dial(link.port, scheme="wss", ssl=ssl.create_default_context(cafile=tmp_path / "link.pem")) as socket,
+    ):
         assert (await reply(socket, '[2, "1", "Heartbeat", {}]'))[0] == 3
     (tmp_path / "link.pem").write_text("no certificate")
     with pytest.raises(BadInput, match=r"live\.certificate: link\.pem"):

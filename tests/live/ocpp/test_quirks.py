@@ -76,7 +76,8 @@ async def test_vehicles_on_one_phase_get_all_that_their_own_phases_allow(tmp_pat
         for name, wiring in {"A": ["L1", "L2", "L3"], "B": ["L2", "L3", "L1"]}.items()
     ]
     async with yard(tmp_path, chargers=chargers) as site:
-        await site.add("A", "B")
+        await site.add("A")
+        await site.add("B", units="Power")
         await site.plug("A", "B", phases=1)
         await site.run(10)
         assert site.amps == {"A": 24, "B": 24}

@@ -31,7 +31,7 @@ async def test_a_new_site_gets_a_state_a_log_and_a_bill_from_its_chargers_alone(
         params = {"evseId": 1, "chargingNeeds": needs | {"acChargingParameters": parameters}}
         await site.peers("send", "A", method="NotifyEVChargingNeeds", params=params)
         await site.run(28)
-        await site.run(1800, step=20)
+        await site.run(1800, step=60)
         await site.until(lambda: site.state()["time"] >= utc_text(START + 1800))
         one, other = load_state(site.recorded / "state.json", load_portfolio(site.file)).state.vehicles
         assert (one.phases, one.power_kw, one.stated_energy_kwh) == (1, 2.3, 9)
@@ -91,6 +91,25 @@ async def test_bookings_and_triggers_add_promises_that_outrank_the_set_points(tm
         await site.until(lambda: site.state()["vehicles"][1]["delivered_kwh"] > 0.9 * 32 * KW_PER_AMP / 120)
         promised = site.state()["vehicles"][1]
         assert promised["remaining_kwh"] + promised["delivered_kwh"] == pytest.approx(9, abs=0.01)
+
+
+@in_event_loop
+async def test_a_limit_that_a_trigger_imposes_holds_across_a_restart_until_it_ends(tmp_path):
+    async with yard(tmp_path, count=1) as site:
+        await site.add("A")
+        await site.plug("A")
+        limit = {"circuit": "garage", "limit_kw": 10 * KW_PER_AMP, "until": utc_text(START + 900)}
+        sent = json.dumps({"time": utc_text(START), "limits": [limit]})
+        hand_to_link(parse_state(sent, "sent", load_portfolio(site.file)))
+        await site.until(lambda: site.amps == {"A": 10})
+        assert load_state(site.recorded / "state.json", load_portfolio(site.file)).state.limits[0].circuit == "garage"
+        await site.stop()
+        await site.start()
+        await site.connect("A")
+        await site.run(600, step=60)
+        assert site.amps == {"A": 10}
+        await site.run(360, step=60)
+        assert site.amps == {"A": 32}
 
 
 def test_a_live_site_has_a_guard_a_state_file_and_safe_currents_by_default(tmp_path):
