@@ -65,7 +65,10 @@ class Link:
         async with AsyncExitStack() as stack:
             stack.push_async_callback(self.plant.release)
             self._open_records(stack)
-            self._known, self._read_at = Known.read(self.site, self.clock.now(), self._recorder.imposed), self.clock.now()
+            self._known, self._read_at = (
+                Known.read(self.site, self.clock.now(), self._recorder.imposed),
+                self.clock.now(),
+            )
             await self._recorder.take_in()
             await self._run_plant()
             self.port = await stack.enter_async_context(Endpoint(self._live, self._passwords, self._ledger).listening())

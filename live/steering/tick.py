@@ -103,9 +103,12 @@ class Steering:
     ) -> View:
         is_steered, batteries = standing.is_steered, battery_weights.shape[1]
         ratings = flows.connectors[is_steered]
+        no_amps = np.full(batteries, np.nan)
         connectors = Connectors(
-            *(np.append(values, [np.nan] * batteries) for values in (ratings.kw_per_amp, ratings.min_amps, ratings.step_amps)),
-            np.append(ratings.most_kw, [np.inf] * batteries),
+            np.append(ratings.kw_per_amp, no_amps),
+            np.append(ratings.min_amps, no_amps),
+            np.append(ratings.step_amps, no_amps),
+            np.append(ratings.most_kw, np.full(batteries, np.inf)),
         )
         weights = np.hstack([flows.weights[:, is_steered], battery_weights])
         other = beside + flows.weights @ (standing.fixed_amps * standing.kw_per_amp)

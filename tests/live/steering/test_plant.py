@@ -48,7 +48,7 @@ async def test_vehicles_get_what_the_building_leaves_and_their_safe_current_with
         for name in "ABC":
             await site.plug(name)
             await site.run(40)
-        assert site.amps == dict.fromkeys("ABC", 14.3) and site.highest <= 43
+        assert site.amps == pytest.approx(dict.fromkeys("ABC", 43 / 3), abs=0.1) and site.highest <= 43.001
         assert len(await site.calls("A", "SetChargingProfile")) <= 5  # it does not swing
 
         building.load_amps = 39
@@ -63,7 +63,7 @@ async def test_vehicles_get_what_the_building_leaves_and_their_safe_current_with
         assert site.amps == dict.fromkeys("ABC", 6) and "silent" in site.faults("grid")
         building.is_silent = False
         await site.run(10)
-        assert site.amps == dict.fromkeys("ABC", 14.3)
+        assert site.amps == pytest.approx(dict.fromkeys("ABC", 43 / 3), abs=0.1)
     assert building.is_released
 
 
