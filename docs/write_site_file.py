@@ -115,7 +115,7 @@ def _default(field: FieldInfo) -> str:
         return f"`{str(value).lower()}`"
     if isinstance(value, float | int):
         return f"`{value:g}`"
-    return f"`{value}`" if isinstance(value, str | Path) and value else ""
+    return f"`{value}`" if isinstance(value, str) and value else ""
 
 
 if __name__ == "__main__":

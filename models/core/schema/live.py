@@ -1,6 +1,5 @@
 """The [live] table: how `serve` connects to a site's chargers, meters and batteries."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
@@ -68,7 +67,7 @@ class Live(Table):
     """Whether a charger that has no password_env may connect. Anyone who reaches the port can then pose as it."""
     watch_only: Flag = False
     """Whether the link only records, and shows the limits that it would have sent."""
-    folder: Annotated[File, Field(validate_default=True)] = Path("recorded")
+    folder: File = Field("recorded", validate_default=True)
     """The link keeps the state and the history in a folder within this one, named after the site."""
     guard_seconds: Annotated[Positive, Field(le=60)] = 2.0
     """How often the guard runs."""

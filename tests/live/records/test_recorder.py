@@ -116,6 +116,8 @@ def test_a_live_site_has_a_guard_a_state_file_and_safe_currents_by_default(tmp_p
     portfolio = load_portfolio(write_site(tmp_path, charger={"safe_amps": None}))
     assert portfolio.plan.control.guard and portfolio.sites[0].chargers[0].safe_amps == 6
     assert portfolio.sites[0].operation.state_file == tmp_path / "recorded" / "yard" / "state.json"
+    stored = portfolio.sites[0].model_dump_json(exclude_unset=True)
+    assert type(portfolio.sites[0]).model_validate_json(stored).operation == portfolio.sites[0].operation
     (tmp_path / "all.toml").write_text('name = "all"\nsites = ["site.toml"]')
     assert load_portfolio(tmp_path / "all.toml").plan.control.guard
     assert not load_portfolio(write_site(tmp_path, plan={"control": {"guard": False}})).plan.control.guard

@@ -62,7 +62,7 @@ async def test_vehicles_get_what_the_building_leaves_and_their_safe_current_with
         await site.run(40)
         assert site.amps == dict.fromkeys("ABC", 6) and "silent" in site.faults("grid")
         building.is_silent = False
-        await site.run(10)
+        await site.run(300, step=20)  # the vehicle that was paused rests for five minutes
         assert site.amps == pytest.approx(dict.fromkeys("ABC", 43 / 3), abs=0.1)
     assert building.is_released
 
