@@ -86,7 +86,8 @@ class Gauge:
         elif meter_is_silent:
             # The safe currents are chosen to fit beside any load, so they need no room that only the meter can show.
             latest = highest = np.where(self._is_connection, 0.0, latest)
-        balance_kw = float((latest + measured + drawn)[0])
+        estimate = latest + measured + drawn
+        balance_kw = float(estimate[0])
         return Flows(
             rows.points,
             *known.limits(now),
@@ -94,7 +95,7 @@ class Gauge:
             self._connectors,
             self._asset_weights,
             beside=highest + measured + self._excess(standing),
-            drawn=latest + measured + drawn,
+            drawn=self._other_load.as_metered(estimate) if is_metered else estimate,
             balance_kw=balance_kw,
             import_kw=sample.grid.kw if sample.grid else None if meter_is_silent else balance_kw,
             unsteered_kw=float(latest[0]) - sum(sample.pv_kw.values()) if is_metered else None,

@@ -27,6 +27,7 @@ class OtherLoad:
     def __init__(self) -> None:
         self._recent: deque[tuple[float, Floats]] = deque()
         self._measured_at = -math.inf
+        self._metered: Floats = np.array(np.nan)
 
     def is_silent(self, now: float) -> bool:
         return now - self._measured_at > _SILENT_SECONDS
@@ -38,6 +39,10 @@ class OtherLoad:
     @property
     def highest(self) -> Floats:
         return np.asarray(np.max([by_row for _, by_row in self._recent], axis=0))
+
+    def as_metered(self, estimate: Floats) -> Floats:
+        """The whole flow: the meter's last reading in the rows that it sees, and `estimate` in the others."""
+        return np.where(np.isnan(self._metered), estimate, self._metered)
 
     def measure(self, now: float, rows: Rows, grid: GridSample, least: Floats, most: Floats) -> None:
         """`least` and `most` are what the devices that are measured by themselves may be drawing."""
@@ -51,6 +56,6 @@ class OtherLoad:
         by_row = np.clip(earlier, metered - most, metered - least)
         # Without currents from the meter, the other load is taken to be balanced.
         self._recent.append((now, np.where(np.isnan(metered), rows.balanced_at_connection * by_row[0], by_row)))
-        self._measured_at = now
+        self._measured_at, self._metered = now, metered
         while now - self._recent[0][0] > _CAUTION_SECONDS:
             self._recent.popleft()
