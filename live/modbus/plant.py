@@ -17,11 +17,13 @@ from .device import Device, Kind, Reading, devices_of
 
 _PATIENCE_SECONDS = 0.5
 """How long a tick waits for the devices. One on the site's network answers in a tenth of this."""
+_FIRST_PATIENCE_SECONDS = 3.0
+"""How long the first tick waits, in which each device's registers have to be found."""
 _RELEASE_SECONDS = 1.5
 """How long the exit waits for them. A battery that has not answered by then is left to its revert timer."""
 _OVERDUE_SECONDS = 5.0
 """A device's last reading stands in for this long while the next is awaited. In real time, as the network is."""
-_RETRY_SECONDS = 10.0
+_RETRY_SECONDS = 5.0
 """Between attempts at a device that has failed twice, since each attempt may hold up those that share its socket."""
 _DEAD_BAND = 0.005
 """Of a battery's rating. A smaller change of its set-point waits for the next renewal."""
@@ -126,6 +128,7 @@ class ModbusPlant:
     def __init__(self, site: Site, clock: Clock | None = None) -> None:
         devices, self._connections = devices_of(site)
         self._drivers = {device.keys.asset: _Driver(device, clock or Clock()) for device in devices}
+        self._patience_seconds = _FIRST_PATIENCE_SECONDS
 
     @property
     def has_grid_meter(self) -> bool:
@@ -134,7 +137,9 @@ class ModbusPlant:
     async def read(self) -> PlantSample:
         for driver in self._drivers.values():
             driver.start_reading()
-        await _wait((one.reading_task for one in self._drivers.values() if not one.read_fault), _PATIENCE_SECONDS)
+        healthy = (driver.reading_task for driver in self._drivers.values() if not driver.read_fault)
+        await _wait(healthy, self._patience_seconds)
+        self._patience_seconds = _PATIENCE_SECONDS
         grid, pv_kw, batteries, faults = None, {}, {}, {}
         for name, driver in self._drivers.items():
             if (reading := driver.reading) is None:
