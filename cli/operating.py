@@ -12,7 +12,7 @@ import typer
 from .options import Out, SitePath
 from .running import clean_exit, say
 from .server import ServerDown, joined, new_server, quiet_prefect, require_password, running_server
-from .supervisor import updating_cleanup
+from .supervisor import runs_until_stopped
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the server that this starts, if none is running.")]
 
@@ -25,7 +25,7 @@ def serve(
 ) -> None:
     """Plan, control and settle on a schedule, until stopped."""
     quiet_prefect()
-    _runs_until_stopped()
+    runs_until_stopped()
     with clean_exit(), suppress(KeyboardInterrupt), ExitStack() as stack:
         from .live_serving import has_links, serve_with_links
         from .serving import load_served, serve_forever
@@ -77,7 +77,7 @@ def trigger(
 def ui(port: Port = 4200) -> None:
     """Serve the Prefect UI on past runs, to this machine only."""
     quiet_prefect()
-    _runs_until_stopped()
+    runs_until_stopped()
     with clean_exit(), suppress(KeyboardInterrupt):
         if api := running_server():
             with joined(api):
@@ -104,11 +104,6 @@ def prune(
     with clean_exit():
         removed_files, removed_bytes = housekeeping.prune(Store.at(out), days)
     print(f"Removed {removed_files:,} files, {removed_bytes / 1e6:,.1f} MB.")
-
-
-def _runs_until_stopped() -> None:
-    with updating_cleanup() as cleanup:
-        cleanup.runs_until_stopped = True
 
 
 def _links(api: str) -> str:

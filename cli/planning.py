@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..models.core.choices import Controller, Method
+from ..models.core.errors import BadInput
 from .options import EXAMPLES_HELP, Dask, Json, Out, SitePath, day_option
 from .running import cache_use, clean_exit, finish, importing, run_flow
+from .supervisor import runs_until_stopped
 from .workers import on_dask
 
 if TYPE_CHECKING:
@@ -100,18 +102,31 @@ def settle(
 
 
 def demo(
-    example: Annotated[str, typer.Argument(help=EXAMPLES_HELP)] = "depot",
+    example: Annotated[str, typer.Argument(help=f"{EXAMPLES_HELP} Or live: simulated equipment.")] = "depot",
     day: DayToPlan = None,
     out: Out = Path("out"),
     json: Json = False,
 ) -> None:
-    """Plan a day of an example, play it, and bill it."""
+    """Plan a day of an example, play it, and bill it. `demo live` runs simulated chargers until it is stopped."""
+    if example == "live":
+        _demo_live(day, out, json)
+        return
     with clean_exit():
         from ..data.examples import check_name
 
         check_name(example)
         summary = run_flow("demo:demo", example=example, day=day, out=out.absolute())
     finish(summary, [*_plan_lines(summary.plan), *_played_lines(summary), f"Report    {summary.report}"], as_json=json)
+
+
+def _demo_live(day: dt.date | None, out: Path, json: bool) -> None:
+    with clean_exit():
+        if day or json:
+            raise BadInput("demo live runs in the present, and has no result to print. Leave out --day and --json.")
+        runs_until_stopped()
+        with importing():
+            from .live_demo import run_live_demo
+        run_live_demo(out)
 
 
 def _played_lines(summary: ReplaySummary) -> list[str]:

@@ -110,6 +110,12 @@ def updating_cleanup() -> Iterator[Cleanup]:
                 os.write(_link.cleanups.writer, f"{json.dumps(asdict(_cleanup))}\n".encode())
 
 
+def runs_until_stopped() -> None:
+    """In the worker. From now on, Ctrl-C or SIGTERM is the command's normal end."""
+    with updating_cleanup() as cleanup:
+        cleanup.runs_until_stopped = True
+
+
 @contextmanager
 def stop_put_off() -> Iterator[None]:
     """In the worker. A stop waits for the end of this block, but for two seconds at most."""

@@ -62,7 +62,7 @@ def test_a_browser_follows_the_site_keeps_a_chargers_text_as_text_and_says_when_
 
             assert await text("#import") == "Import 41.0 kW Level held: 45.0 kW Mean of these 15 minutes: 39.5 kW"
             assert await text("#connectors tbody tr") == (
-                f"CP-1 {MARKUP} · 1.6 garage Charging 4.2 kWh since 11:30 11.0 kW 3 × 16.0 A 16.0 A "
+                f"CP-1 {MARKUP} · OCPP 1.6 garage Charging 4.2 kWh since 11:30 11.0 kW 3 × 16.0 A 16.0 A "
                 "Sharing a fuse or the connection"
             )
             assert "– – – Silent" in await text("#connectors .bad")
