@@ -38,7 +38,7 @@ def free_port():
 @pytest.fixture(scope="session")
 def modbus_server():
     if not shutil.which("node") or not (PEERS / "node_modules" / "modbus-serial").is_dir():
-        pytest.skip("needs Node, and `npm install` in tests/peers")
+        pytest.skip("needs Node, and `npm ci` in tests/peers")
     with socket.create_server(("127.0.0.1", 0)) as holder:
         port = holder.getsockname()[1]
     command = ["node", PEERS / "modbus_device.js", str(port)]
