@@ -10,6 +10,7 @@ import datetime as dt
 import statistics
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from chargeahead.models.control.guard.orders import Level, Order, Orders
 from chargeahead.models.control.guard.tick import guard
 from chargeahead.models.control.guard.view import Devices, View
 from chargeahead.models.control.situation import Situation
-from chargeahead.models.core.days import Day
+from chargeahead.models.core.days import Day, Scenarios
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.problem import Problem
 from chargeahead.models.core.sessions import Sessions
@@ -31,6 +32,7 @@ from chargeahead.models.planning.posing import known_series
 
 CHARGERS_PER_CIRCUIT, CIRCUITS_PER_FEEDER = 20, 5
 PHASES = ["L1", "L2", "L3"]
+DAYS = 30
 TICKS, TICK_SECONDS = 30, 10.0
 
 
@@ -81,6 +83,17 @@ def car_park(chargers: int) -> Situation:
     return Situation(problem, now, problem.start.with_states({"cars": sessions}))
 
 
+def with_possible_days(situation: Situation) -> Situation:
+    """With days on which the building's load differs, so that the controller solves several at once."""
+    day, rng = situation.day, np.random.default_rng(0)
+    load_kw = day.forecast.power_kw["building"]
+    days = tuple(
+        Day({"building": load_kw * rng.uniform(0.5, 1.5, len(load_kw))}, day.forecast.sessions) for _ in range(DAYS)
+    )
+    scenarios = Scenarios(days, np.full(DAYS, 1 / DAYS), ("drawn",) * DAYS, DAYS)
+    return replace(situation, day=replace(day, scenarios=scenarios))
+
+
 def control_seconds(situation: Situation) -> float:
     began = time.process_time()
     control = decide(situation)
@@ -120,8 +133,9 @@ def tick_seconds(situation: Situation) -> float:
 
 if __name__ == "__main__":
     control_seconds(car_park(100))  # loads the libraries
-    print("| Chargers | Circuits | Control step, s | Guard tick, ms |\n| --- | --- | --- | --- |")
+    print("| Chargers | Circuits | Control step, s | With possible days, s | Guard tick, ms |\n" + "| --- " * 5 + "|")
     for count in map(int, sys.argv[1:] or (500, 5000)):
         park = car_park(count)
-        figures = f"{control_seconds(park):.2f} | {1000 * tick_seconds(park):.1f}"
+        steps = control_seconds(park), control_seconds(with_possible_days(car_park(count)))
+        figures = f"{steps[0]:.2f} | {steps[1]:.2f} | {1000 * tick_seconds(park):.1f}"
         print(f"| {count:,} | {count // CHARGERS_PER_CIRCUIT} | {figures} |", flush=True)

@@ -17,7 +17,7 @@ from .series import Measures, WithSeries
 from .settings import PlanSettings
 from .sources import FileSessions, Series, SeriesOrSum, TimeOfUse, terms_of
 from .weather import Weather
-from .wiring import CONNECTION, Charger, Circuit, charger_faults, circuit_faults, circuit_owner, one_of
+from .wiring import Charger, Circuit, charger_faults, circuit_faults, circuit_owner, hookup_faults
 
 AnAsset = TypeVar("AnAsset", bound=Asset)
 RESERVED_NAMES = ("grid", "weather", "imbalance", "surplus")
@@ -155,15 +155,7 @@ class Site(Demands):
     def _wiring_faults(self) -> Iterator[str]:
         yield from circuit_faults(self.circuits, connection_has_amps=self.grid.limit_amps is not None)
         yield from charger_faults(self.chargers, [asset.name for asset in self.assets if asset.serves_vehicles])
-        names = dict.fromkeys([CONNECTION, *(circuit.name for circuit in self.circuits)])
-        circuit_of = {asset.name: asset.circuit or CONNECTION for asset in self.assets}
-        of_chargers = {f'chargers["{charger.id}"]': charger.circuit or CONNECTION for charger in self.chargers}
-        for place, name in (circuit_of | of_chargers).items():
-            if name not in names:
-                yield f"{place}.circuit: no circuit is named {name!r}. {one_of(name, names, '[[circuits]]')}"
-        for inverter in self.inverters:
-            if len({circuit_of[name] for name in inverter.assets if name in circuit_of}) > 1:
-                yield f"inverter {inverter.name!r}: its assets hang on different circuits. Give them the same one."
+        yield from hookup_faults(self.circuits, self.chargers, self.assets, self.inverters)
 
     def _inverter_faults(self) -> Iterator[str]:
         suitable = [*(source.name for source in self.renewables), *(storage.name for storage in self.storages)]

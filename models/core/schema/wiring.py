@@ -8,7 +8,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .asset import Asset
 from .base import Count, Flag, Name, NonNegative, Positive, Table, require
+from .grid import Inverter
 from .series import OptionalCurrentLimit, OptionalLimit, WithSeries
 from .state import Id
 
@@ -139,3 +141,18 @@ def charger_faults(chargers: Sequence[Charger], fleets: Sequence[str]) -> Iterat
         if charger.fleet not in fleets:
             remedy = one_of(charger.fleet, fleets, "[[fleets]]")
             yield f'chargers["{charger.id}"].fleet: no fleet is named {charger.fleet!r}. {remedy}'
+
+
+def hookup_faults(
+    circuits: Sequence[Circuit], chargers: Sequence[Charger], assets: Sequence[Asset], inverters: Sequence[Inverter]
+) -> Iterator[str]:
+    """Of the circuits that assets and chargers say that they hang on."""
+    names = dict.fromkeys([CONNECTION, *(circuit.name for circuit in circuits)])
+    circuit_of = {asset.name: asset.circuit or CONNECTION for asset in assets}
+    of_chargers = {f'chargers["{charger.id}"]': charger.circuit or CONNECTION for charger in chargers}
+    for place, name in (circuit_of | of_chargers).items():
+        if name not in names:
+            yield f"{place}.circuit: no circuit is named {name!r}. {one_of(name, names, '[[circuits]]')}"
+    for inverter in inverters:
+        if len({circuit_of[name] for name in inverter.assets if name in circuit_of}) > 1:
+            yield f"inverter {inverter.name!r}: its assets hang on different circuits. Give them the same one."
