@@ -29,8 +29,8 @@ from chargeahead.models.simulation.backtest.months import true_month
 from chargeahead.models.simulation.backtest.operate import Operator
 from chargeahead.models.simulation.site.equipment import Equipment
 
-TRANSFORMER_KVA = {"floor 1": 45 / 2, "floors 3 and 4": 150 / 2}
-"""Half of the real ratings."""
+TRANSFORMER_KVA = {"floor 1": 45, "floors 3 and 4": 150}
+"""The real ratings. `--share` makes them smaller."""
 PANELS = {
     "floor 1": (None, None, ((10,), (7, 9), (8,))),
     "floor 1, panel 1": ("floor 1", 100, ((12, 14), (), (11, 13))),
@@ -52,13 +52,13 @@ PAIRS = ("L1-L2", "L2-L3", "L3-L1")
 KW_PER_AMP = 0.208
 
 
-def site_lines() -> Iterator[str]:
+def site_lines(share: float) -> Iterator[str]:
     """acnportal limits only a transformer's secondary side in effect, so that is a limit in amperes here too."""
     yield f'name = "jpl"\nstep_minutes = 15\n{reference_sites.IN_BELGIUM}{reference_sites.PEAK_TARIFF}'
     yield f"volts = {1000 * KW_PER_AMP / 3**0.5}"
     yield f'[[fleets]]\nname = "cars"\ncharger_kw = {32 * KW_PER_AMP}\nhistory = {{ file = "sessions.csv" }}'
     for name, (parent, fuse_amps, by_pair) in PANELS.items():
-        limit_amps = fuse_amps or TRANSFORMER_KVA[name] * 1000 / 3 / 120
+        limit_amps = fuse_amps or share * TRANSFORMER_KVA[name] * 1000 / 3 / 120
         yield f'[[circuits]]\nname = "{name}"\nparent = "{parent or "grid"}"\nlimit_amps = {limit_amps}'
         for pair, numbers in zip(PAIRS, by_pair, strict=True):
             for number in numbers:
@@ -84,9 +84,9 @@ def ours(truth: Problem, inputs: Inputs, *, by_rule: bool) -> dict[str, Any]:
     return {"kw": schedule.power_kw["grid"].tolist(), "chargers": list(row_of), "amps": amps.round(6).tolist()}
 
 
-def of_peer(python: Path, job: str, question: dict[str, Any]) -> Any:
+def of_peer(python: Path, job: str, share: float, question: dict[str, Any]) -> Any:
     command = [python, Path(__file__).with_name("jpl_peer.py"), job]
-    asked = json.dumps(question | {"transformer_kva": list(TRANSFORMER_KVA.values())})
+    asked = json.dumps(question | {"transformer_kva": [share * kva for kva in TRANSFORMER_KVA.values()]})
     return json.loads(subprocess.run(command, input=asked, stdout=subprocess.PIPE, text=True, check=True).stdout)
 
 
@@ -105,10 +105,11 @@ def main() -> None:
         parser.add_argument(name, type=Path)
     parser.add_argument("--first", type=dt.date.fromisoformat, default=dt.date(2019, 9, 1))
     parser.add_argument("--last", type=dt.date.fromisoformat, default=dt.date(2019, 9, 30))
+    parser.add_argument("--share", type=float, default=0.5, help="of the transformers' real ratings")
     parser.add_argument("--policies", nargs="+", default=["economic", "rule", "least-laxity-first", "round-robin"])
     arguments = parser.parse_args()
     file = reference_sites.build("office", arguments.data, arguments.out).with_name("jpl.toml")
-    file.write_text("\n".join(site_lines()), encoding="utf-8")
+    file.write_text("\n".join(site_lines(arguments.share)), encoding="utf-8")
     site = load_portfolio(file).sites[0]
     inputs = SiteData.read(site, arguments.first, arguments.last).inputs
     (truth,) = true_month(site, inputs, arguments.first, arguments.last).stretches
@@ -123,9 +124,9 @@ def main() -> None:
     for policy in arguments.policies:
         if policy in ("economic", "rule"):
             answer = ours(truth, inputs, by_rule=policy == "rule")
-            answer |= of_peer(arguments.peer, "check", answer)
+            answer |= of_peer(arguments.peer, "check", arguments.share, answer)
         else:
-            answer = of_peer(arguments.peer, policy, question)
+            answer = of_peer(arguments.peer, policy, arguments.share, question)
         print(row(policy, truth, answer), flush=True)
 
 
