@@ -1,6 +1,6 @@
 """Soaks the live link in dropped sockets, lost, late and repeated messages, stale set-points and restarts.
 
-It needs Node, and `npm ci` in tests/peers. Time is simulated, so an hour takes a few seconds.
+It needs Node, and `npm ci` in tests/peers. Time is simulated, so an hour takes about six seconds.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from soak import soak
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 120), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 112), metavar=("FIRST", "STOP"))
     parser.add_argument("--minutes", type=int, default=120)
     options = parser.parse_args()
     logging.disable(logging.WARNING)

@@ -33,13 +33,14 @@ async def soak(folder, seed, minutes):
                 await site.peers("repeat", name, back=rng.choice([1, 2, 5, 20, 100]))
             elif mishap == "restart":
                 await site.stop()
-                await site.run(rng.choice([10, 60, 1200]), step=10)
+                away_seconds = rng.choice([10, 60, 1200])
+                await site.run(away_seconds, step=away_seconds / 20)
                 await site.start()
-                end += 0 if site.clock.time < end else 60
             elif mishap == "set-points":  # they soon go stale, as when Prefect is dead
                 orders = [
-                    {"asset": "cars", "session": one["session"], "kw": rng.uniform(0, 22), "kept_kw": 0, "spare_kw": 0}
-                    for one in site.state()["vehicles"]
+                    {"asset": "cars", "session": one.session, "kw": rng.uniform(0, 22), "kept_kw": 0, "spare_kw": 0}
+                    for one in site.link.status().connectors
+                    if one.session
                 ]
                 site.publish(orders, minutes=rng.choice([-14, 1]))
             await site.run(rng.choice([2, 2, 4, 12]))

@@ -64,6 +64,8 @@ class Connector:
     """The most that it has drawn since it began to ignore its limit. Zero while it obeys."""
     has_resumed: bool = True
     """Whether its vehicle has drawn power since its last pause."""
+    _stepped_from_amps: float = math.inf
+    """The limit before its last step down."""
     _disobeyed_at: float = -math.inf
     _draw: Draw | None = None
     _register: tuple[float, float] | None = None
@@ -128,7 +130,7 @@ class Connector:
             return
         allowed_amps = self._allowed_amps(now)
         # After a small step down, the old current is within the tolerance too.
-        is_nearer = self.lingering is not None and draw.amps - allowed_amps < self.lingering.amps - draw.amps
+        is_nearer = draw.amps - allowed_amps < self._stepped_from_amps - draw.amps
         has_followed = draw.time > self.accepted_at and is_nearer and not _exceeds(draw.amps, allowed_amps)
         if has_followed or draw.time >= self.accepted_at + self.quirks.obey_seconds:
             self.lingering = None
@@ -217,14 +219,9 @@ class Connector:
             self.accepted_at = now
             if self.session and before_amps > limit.amps:
                 self.lingering = Limit(before_amps, now + self.holding.hold_seconds)
-        if (
-            self.session
-            and limit.amps == 0
-            and before
-            and before.amps > 0
-            and self._draw
-            and _exceeds(self._draw.amps, 0)
-        ):
+                self._stepped_from_amps = before.amps if before and before.amps > limit.amps else before_amps
+        was_charging = before and before.amps > 0 and self._draw and _exceeds(self._draw.amps, 0)
+        if self.session and was_charging and limit.amps == 0:
             self.session.pauses += 1
             self.has_resumed = False
 

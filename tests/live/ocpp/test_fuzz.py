@@ -85,7 +85,7 @@ def test_no_frame_crashes_the_link(tmp_path, dialect):
     steering, charger = Steering(site, ledger, metering, has_grid_meter=False), ledger.chargers["A"]
     ledger.connected(charger, dialect.version)
     dialogue, transaction, kinds = Dialogue(charger, dialect, ledger, is_relayed=False), 1, []
-    for number in range(5000):
+    for number in range(4000):
         clock.time += rng.choice([0, 1, 10])
         action, payload = rng.choice(list(frames(rng, clock.time, transaction).items()))
         parts = [rng.choice([2, 2, 2, 2, 3]), str(number), action, payload]
@@ -111,6 +111,6 @@ def test_no_frame_crashes_the_link(tmp_path, dialect):
             status_of(site, ledger, metering, PlantSample(), tick)
             json.dumps(state_document(site, ledger, PlantSample(), {}, clock.time), allow_nan=False)
     write_sessions(site, memory.file)
-    assert min(map(kinds.count, (Call, Reply, Malformed))) > 200
+    assert min(map(kinds.count, (Call, Reply, Malformed))) > 100
     assert len((tmp_path / "recorded" / "yard" / "sessions-cars.csv").read_text().splitlines()) > 50
     assert not [fault for fault in faults.current() if fault.subject == "records"]

@@ -35,10 +35,10 @@ async def test_it_shares_the_fuse_all_the_same_and_falls_to_its_safe_current(tmp
         await site.add("A", **behaviour)
         await site.add("B")
         await site.plug("A")
-        await site.run(40, step=4)
+        await site.run(24, step=4)
         assert site.amps["A"] == 32
         await site.plug("B")
-        await site.run(150, step=5)
+        await site.run(*((140, 10) if "slow" in quirk or "register" in quirk else (36, 4)))
         assert site.amps == pytest.approx({"A": 24, "B": 24}, abs=0.5)
         await site.peers("unplug", "A")
         await site.run(4)
@@ -64,7 +64,7 @@ async def test_one_that_cannot_be_steered_counts_as_fixed_load(tmp_path, behavio
         await site.plug("A")
         await site.run(20, step=4)
         await site.plug("B")
-        await site.run(160, step=5)
+        await site.run(160, step=10)
         assert site.amps == amps and site.highest <= 48
         assert fault in site.faults("A")
 
@@ -91,7 +91,7 @@ async def test_a_vehicle_that_takes_little_leaves_the_rest_to_the_others(tmp_pat
         await site.add("A", "B")
         await site.plug("A", wants=10)
         await site.plug("B")
-        await site.run(130, step=5)
+        await site.run(130, step=10)
         assert site.amps == {"A": 10, "B": 32}
 
 

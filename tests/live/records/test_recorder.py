@@ -9,6 +9,7 @@ from linked import KW_PER_AMP, START, SteppedClock, in_event_loop, write_site, y
 from chargeahead.cli.plug_ins import PlugIns
 from chargeahead.cli.reruns import hand_to_link
 from chargeahead.data.billing import bill_portfolio
+from chargeahead.data.checking import check_portfolio
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
 from chargeahead.data.state_file import load_state, parse_state
@@ -45,6 +46,7 @@ async def test_a_new_site_gets_a_state_a_log_and_a_bill_from_its_chargers_alone(
     log = SiteData.read(portfolio.sites[0], DAY, DAY).inputs.sessions["cars.history"]
     assert sorted(log.energy_kwh) == pytest.approx(registered_kwh)
     assert set(log.driver) == {one.driver}
+    assert any("no whole day" in warning for warning in check_portfolio(portfolio, DAY + dt.timedelta(1))[1])
     (period,) = bill_portfolio(portfolio, DAY, DAY).periods
     assert period.import_kwh == pytest.approx((2.3 + 6.9) / 2, abs=0.01)
 

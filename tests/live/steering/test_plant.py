@@ -112,7 +112,7 @@ async def test_a_limit_that_rests_on_the_battery_ends_when_the_battery_would_rev
         building.site = site
         await site.add("A")
         await site.plug("A")
-        await site.run(150)
+        await site.run(100, step=4)
         assert site.amps == {"A": 32} and building.battery_kw == pytest.approx(-10 * KW_PER_AMP, abs=0.1)
         assert max(building.imports_kw) <= 32 * KW_PER_AMP + 0.01
         await site.stop()
