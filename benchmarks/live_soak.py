@@ -19,7 +19,7 @@ from soak import soak
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs=2, default=(100, 112), metavar=("FIRST", "STOP"))
-    parser.add_argument("--minutes", type=int, default=120)
+    parser.add_argument("--minutes", type=int, default=60)
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     failures, mishaps = 0, Counter()

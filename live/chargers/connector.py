@@ -17,6 +17,8 @@ _SUSPENDED_SECONDS = 15.0
 """A suspended charger that has reported no meter value for this long is taken to give nothing."""
 _TOLERATED_SHARE = 0.05
 """Of its limit, but at least `FLOWING_AMPS`: a vehicle that is over by no more than this still obeys."""
+_STEP_AMPS = 0.1
+"""The finest step of a limit."""
 _PROBATION_SECONDS = 30.0
 """A charger that disobeyed is steered again once it has kept its limit for this long."""
 _PHASES_SECONDS = 20.0
@@ -64,8 +66,6 @@ class Connector:
     """The most that it has drawn since it began to ignore its limit. Zero while it obeys."""
     has_resumed: bool = True
     """Whether its vehicle has drawn power since its last pause."""
-    _stepped_from_amps: float = math.inf
-    """The limit before its last step down."""
     _disobeyed_at: float = -math.inf
     _draw: Draw | None = None
     _register: tuple[float, float] | None = None
@@ -129,11 +129,12 @@ class Connector:
         if not self.session or (draw := self.draw(now)) is None:
             return
         allowed_amps = self._allowed_amps(now)
-        # After a small step down, the old current is within the tolerance too.
-        is_nearer = draw.amps - allowed_amps < self._stepped_from_amps - draw.amps
-        has_followed = draw.time > self.accepted_at and is_nearer and not _exceeds(draw.amps, allowed_amps)
-        if has_followed or draw.time >= self.accepted_at + self.quirks.obey_seconds:
+        if draw.time >= self.accepted_at + self.quirks.obey_seconds:
             self.lingering = None
+        elif self.lingering and draw.time > self.accepted_at and not _exceeds(draw.amps, allowed_amps):
+            # What is within the tolerance may be the meter's error, or a vehicle that has yet to move.
+            is_down = draw.amps <= allowed_amps + _STEP_AMPS / 2
+            self.lingering = None if is_down else self.lingering._replace(amps=draw.amps)
         if _exceeds(draw.amps, max(allowed_amps, self.lingering.amps if self.lingering else 0.0)):
             self.disobeying_amps, self._disobeyed_at = max(self.disobeying_amps, draw.amps), now
         elif now - self._disobeyed_at >= _PROBATION_SECONDS:
@@ -219,7 +220,6 @@ class Connector:
             self.accepted_at = now
             if self.session and before_amps > limit.amps:
                 self.lingering = Limit(before_amps, now + self.holding.hold_seconds)
-                self._stepped_from_amps = before.amps if before and before.amps > limit.amps else before_amps
         was_charging = before and before.amps > 0 and self._draw and _exceeds(self._draw.amps, 0)
         if self.session and was_charging and limit.amps == 0:
             self.session.pauses += 1

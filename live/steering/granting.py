@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.assets.fleet.connectors import Connectors
 from ...models.core.arrays import Flags, Floats
 from ...models.core.tolerances import SOLVER_NOISE
 from ..chargers.connector import Connector
@@ -48,7 +49,9 @@ def with_idle_closed(target_amps: Floats, standing: Standing, stays_closed: Flag
     return amps, to_close
 
 
-def granted_amps(target_amps: Floats, counted_amps: Floats, standing: Standing, min_amps: Floats, room: Room) -> Floats:
+def granted_amps(
+    target_amps: Floats, counted_amps: Floats, standing: Standing, ratings: Connectors, room: Room
+) -> Floats:
     """Each connector's limit from now on. `counted_amps` is what all of them will draw at most, once they follow."""
     limit_amps = standing.limit_amps
     is_slight = (np.abs(target_amps - limit_amps) < DEAD_BAND_AMPS - SOLVER_NOISE) & (standing.mode == Mode.STEERED)
@@ -60,11 +63,13 @@ def granted_amps(target_amps: Floats, counted_amps: Floats, standing: Standing, 
     rising = np.flatnonzero((target_amps > limit_amps) & ~is_slight)
     for column in rising[np.argsort(limit_amps[rising], kind="stable")]:
         weights = room.weights[:, column]
-        fits_amps = most_amps[column] + np.min(free[weights > 0] / weights[weights > 0]) + SOLVER_NOISE
-        if fits_amps >= target_amps[column]:
-            amps[column] = target_amps[column]
-        elif limit_amps[column] == 0 and fits_amps >= min_amps[column]:
-            amps[column] = min_amps[column]  # it can begin while the others are still on their way down
+        most_fitting = most_amps[column] + np.min(free[weights > 0] / weights[weights > 0])
+        step_amps, min_amps = ratings.step_amps[column], ratings.min_amps[column]
+        fits_amps = min(round(math.floor(most_fitting / step_amps + SOLVER_NOISE) * step_amps, 1), target_amps[column])
+        # While the others are still on their way down, it may begin, or go most of the way.
+        is_worth_it = limit_amps[column] == 0 or fits_amps >= (limit_amps[column] + target_amps[column]) / 2
+        if is_worth_it and fits_amps >= min(min_amps, target_amps[column]):
+            amps[column] = fits_amps
         free -= weights * max(amps[column] - most_amps[column], 0.0)
     return amps
 

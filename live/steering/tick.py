@@ -140,7 +140,7 @@ class Steering:
         # One that is no longer needed opens by itself, when its limit ends.
         lapses = is_idle & ~to_close & (standing.limit_amps < standing.safe_amps)
         target_amps = np.where(to_close | lapses, 0.0, target_amps)
-        amps = granted_amps(target_amps, counted_amps, standing, flows.connectors.min_amps, room)
+        amps = granted_amps(target_amps, counted_amps, standing, flows.connectors, room)
         for column, (charger, connector) in enumerate(connectors):
             profile = connector.profile
             if not charger.is_online:

@@ -11,11 +11,12 @@ from chargeahead.models.core.schema.live import Quirks
 @pytest.mark.parametrize(
     ("limits", "time", "metered", "counted"),
     [
-        ([16, 8], 4, 8.3, 8),
+        ([16, 8], 4, 8.02, 8),
+        ([18, 15], 4, 16, 16),  # a vehicle that took less than its old limit
         ([16, 8], 1, 8, 16),  # measured before the charger had the limit
         ([16, 8], 4, 12, 16),
         ([16.4, 16], 4, 16.4, 16.4),  # within the tolerance, but it has not moved
-        ([8.3, 8.1, 8], 4, 8.1, 8.3),
+        ([8.3, 8.1, 8], 4, 8.1, 8.1),
         ([16, 8], 20, 12, 12),  # it disobeys
     ],
 )

@@ -46,7 +46,7 @@ async def test_a_new_site_gets_a_state_a_log_and_a_bill_from_its_chargers_alone(
     log = SiteData.read(portfolio.sites[0], DAY, DAY).inputs.sessions["cars.history"]
     assert sorted(log.energy_kwh) == pytest.approx(registered_kwh)
     assert set(log.driver) == {one.driver}
-    assert any("no whole day" in warning for warning in check_portfolio(portfolio, DAY + dt.timedelta(1))[1])
+    assert any("no whole day" in warning for warning in check_portfolio(portfolio, DAY + dt.timedelta(1)).warnings)
     (period,) = bill_portfolio(portfolio, DAY, DAY).periods
     assert period.import_kwh == pytest.approx((2.3 + 6.9) / 2, abs=0.01)
 

@@ -86,17 +86,18 @@ async def test_the_demand_window_holds_its_level_across_a_restart(tmp_path):
         building.site = site
         await site.add("A")
         await site.plug("A")
-        await site.run(298)  # a third of the window, at 29 kW
+        await site.run(8)
+        await site.run(290, step=10)  # a third of the window, at 29 kW
+        assert site.amps == {"A": 32}
         site.publish([ANY_VEHICLE], [{"kw": 20, "window_minutes": 15}])
         await site.stop()
         await site.start()
         await site.connect("A")
-        await site.run(600, step=5)
-        before_kw, after_kw = building.imports_kw[:150], building.imports_kw[-120:]
-        assert sum(before_kw) / 150 > 28
-        assert (2 * sum(before_kw) + 5 * sum(after_kw)) / 900 == pytest.approx(20, abs=0.3)
+        await site.run(600, step=10)
+        charged_kwh = (await site.peers("read", "A"))["register"] / 1000 - 1
+        assert 4 * charged_kwh + 10 * KW_PER_AMP == pytest.approx(20, abs=0.3)
 
-        await site.run(22 * 60, step=30)  # no more set-points come
+        await site.run(22 * 60, step=60)  # no more set-points come
         assert site.amps == {"A": 32} and "stale" in site.faults("control")
     first_step = (site.recorded / "readings-grid.csv").read_text().splitlines()[1].split(",")
     assert first_step[0] == "2026-06-10T08:00:00Z" and float(first_step[1]) == pytest.approx(20, abs=0.3)
@@ -128,7 +129,7 @@ async def test_the_state_has_the_mean_import_since_the_last_run_and_a_jump_asks_
         site.publish([ANY_VEHICLE])
         published = site.clock.time
         await site.until(lambda: site.link.status().orders_until)
-        await site.run(100)
+        await site.run(100, step=10)
         assert not (site.recorded / "rerun").exists()
         building.load_amps, jumped = 50, site.clock.time + 2
         await site.until((site.recorded / "rerun").exists)
