@@ -72,8 +72,8 @@ class LoadManagement:
 
     def _orders(self, situation: Situation, powers: StepPowers) -> Orders:
         step, site = powers.problem, powers.problem.site
-        margin_kw = 0.0 if step.margin_kw is None else float(step.margin_kw[0])
-        # A peak that is paid for anyway is used too.
+        margin_kw = 0.0 if step.margin_kw is None else 2 * float(step.margin_kw[0])
+        # A peak that is paid for anyway is used too, with the margin that the default keeps under it.
         levels = tuple(
             Level(
                 kw=max(self.cap_kw[charge.name], held_kw(step, charge) - margin_kw),

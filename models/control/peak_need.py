@@ -28,15 +28,12 @@ from .situation import Situation, net_load_kw
 
 _AHEAD_HOURS = 18.0
 """Deadlines count this far ahead. From the evening that reaches the next morning's departures; more is slower."""
-_CAUTION = 0.6
-"""In standard deviations of the days' needs: how far above their mean import may go for a deadline that is at hand.
+_CAUTION = -0.4
+"""In standard deviations of the days' needs: how far from their mean import may go now.
 
-A deficit that is found late has to be made up in little time. These three were chosen on replayed months.
+It aims low, since a peak is never taken back and each step tells more. A lower one leaves deficits to be made up in
+too little time. It was chosen on replayed months.
 """
-_CAUTION_PER_HOUR = -0.15
-"""In standard deviations for each hour until the deadline. There is time to learn, and a peak is never taken back."""
-_LEAST_CAUTION = -1.0
-"""In standard deviations, for far deadlines. A lower one puts off a rise that nearly every day needs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +43,7 @@ class PeakNeed:
     unfilled_kw: Floats
     """By day, if the batteries get no fuller than they are."""
     level_kw: float
-    """What import may rise to now.
-
-    A near deadline is met with room to spare, since a deficit found late must be made up in little time. For a far one
-    it aims low, since a peak is never taken back and there is time to learn more.
-    """
+    """What import may rise to now."""
 
 
 def lowest_peak_kw(site: Site, timeline: Timeline, day: Day, measured: Flags) -> float:
@@ -126,8 +119,7 @@ def _need_from_now(situation: Situation, scenarios: Scenarios, net_kw: Floats, w
 
     mean_kw = weights @ need_kw
     deviation_kw = np.sqrt(weights @ (need_kw - mean_kw) ** 2)
-    caution = np.maximum(_CAUTION + _CAUTION_PER_HOUR * hours, _LEAST_CAUTION)
-    level_kw = float(np.max(mean_kw + caution * deviation_kw))
+    level_kw = float(np.max(mean_kw + _CAUTION * deviation_kw))
 
     # A later span counts on full batteries. Early in a month, the peak so far may be too low to fill them.
     later_spans = Spans(hours, net_kwh, arrivals.during(current + 1, stop), site.storages, len(hours) - 1)

@@ -20,7 +20,7 @@ from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.settings import ControlSettings
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
-from ..core.tolerances import ROUNDING
+from ..core.tolerances import NOTICEABLE_KWH, ROUNDING
 from .energy_demand import demand_kwh, due_kwh
 from .level_trials import cheapest
 from .peak_need import PeakNeed, peak_need
@@ -34,6 +34,10 @@ _ROOM_QUANTILE = 0.9
 """Room is left under the peak for the arrivals that cannot wait on this share of the days. More wastes paid import."""
 _TRIAL_SHARE = 0.9
 """Of the level at which even shares cost least. Serving the most urgent first needs less."""
+_HEAVIEST_CHANCE = 0.04
+"""About one day in a month is as heavy as the heaviest of the last weeks, whatever its forecast says."""
+_FAR_ABOVE = 1.25
+"""Times the energy above the level on the heaviest day that was picked. A day that adds less only takes time."""
 _BLUR = 0.4
 """In standard deviations of the days' needs. More gives weight to days that were not drawn, and overstates the risk."""
 _LEAST_BLUR_SHARE = 0.005
@@ -73,8 +77,12 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
     weights /= weights.sum()
     power_kw = {name: situation.corrected_kw(name, kw) for name, kw in ensemble.power_kw.items()}
     net_kw = net_load_kw(site, power_kw) + np.zeros((len(weights), len(timeline)))
+    margin_kw = 0.0
     if situation.margin_kw is not None:
         net_kw += situation.margin_kw
+        # What is paid for is used with twice the margin, unless the day needs it. Otherwise each peak that is set by
+        # accident would become the level from which the next accident starts.
+        margin_kw = float(situation.margin_kw[timeline.step_at(situation.now)])
     # With clearly more vehicles than on any of them, the days say nothing about how heavy this one gets.
     is_unlike_any = present > expected.max() + np.sqrt(expected.max() + 1)
     paid_kw, risk, needs_kw, prices = {}, {}, [], []
@@ -84,7 +92,10 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
             # Where departures are open, a kW more is worth what it spares the drivers on all days that are left.
             level_kw = _TRIAL_SHARE * cheapest(trials, situation.day, charge).level_kw
             floor_kw += situation.open_share * max(level_kw - floor_kw, 0.0)
-        paid_kw[charge.name] = anyway_kw = max(situation.start.peaks_of(charge).paid_kw(charge), floor_kw)
+        anyway_kw = max(
+            situation.start.peaks_of(charge).paid_kw(charge) - margin_kw, floor_kw + margin_kw * bool(floor_kw)
+        )
+        paid_kw[charge.name] = anyway_kw
         if need := peak_need(situation, scenarios, net_kw, weights, charge):
             risk[charge.name] = 1.0 if is_unlike_any else _chance_above(need.unfilled_kw, weights, anyway_kw)
             paid_kw[charge.name] = _level_with_room_kw(situation, ensemble, charge, need, anyway_kw)
@@ -97,7 +108,32 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
     rows, probabilities = _picked_by_quantile(heaviness, weights, situation.settings.scenarios)
     days = tuple(Day({name: kw[row] for name, kw in power_kw.items()}, scenarios.days[row].sessions) for row in rows)
     labels = tuple(scenarios.labels[row] for row in rows)
-    return PossibleDays(Scenarios(days, probabilities, labels, scenarios.samples), paid_kw, risk)
+    picked = Scenarios(days, probabilities, labels, scenarios.samples)
+    return PossibleDays(_with_heaviest(situation, picked, int(np.argmax(heaviness[rows])), paid_kw), paid_kw, risk)
+
+
+def _with_heaviest(situation: Situation, picked: Scenarios, heavy: int, paid_kw: dict[str, float]) -> Scenarios:
+    """With one more day, if the last weeks had loads far above all that were picked, and above what is paid for.
+
+    Forecasts are furthest out on holidays and on the first day after them, and an empty battery then costs the month.
+    """
+    site, timeline, day = situation.day.site, situation.day.timeline, picked.days[heavy]
+    if not (situation.recent.heaviest_kw and paid_kw):
+        return picked
+    power_kw = dict(day.power_kw)
+    for name, kw in situation.recent.heaviest_kw.items():
+        step = (timeline.clock_hours * len(kw) / 24 + ROUNDING).astype(np.intp)
+        today_kw = np.where(timeline.day_index == 0, np.array(kw)[step], power_kw[name])
+        power_kw[name] = situation.corrected_kw(name, today_kw)
+    ahead, level_kw = situation.within(_AHEAD_HOURS), min(paid_kw.values())
+    picked_kwh, heaviest_kwh = (
+        np.maximum(net_load_kw(site, kw) - level_kw, 0) @ (timeline.hours * ahead) for kw in (day.power_kw, power_kw)
+    )
+    if heaviest_kwh <= _FAR_ABOVE * picked_kwh + NOTICEABLE_KWH:
+        return picked
+    probabilities = np.append((1 - _HEAVIEST_CHANCE) * picked.probabilities, _HEAVIEST_CHANCE)
+    days, labels = (*picked.days, Day(power_kw, day.sessions)), (*picked.labels, "heaviest of the last weeks")
+    return Scenarios(days, probabilities, labels, picked.samples)
 
 
 def _level_with_room_kw(

@@ -11,7 +11,7 @@ from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.billing_periods import BillingPeriod, is_measured
 from ..core.days import Day
-from ..core.holidays import is_day_of_rest
+from ..core.holidays import is_day_of_rest, weekend
 from ..core.inputs import Inputs
 from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.settings import ForecastSettings
@@ -29,11 +29,9 @@ _STEP_MINUTES = 15
 """Finer steps would add little, and cost with their square."""
 _MORNING_HOURS = 12
 """A day is followed this far past its midnight, for the vehicles that stay the night."""
-_SURPRISE_QUANTILE = 0.98
-"""A month has some fifty steps or more at its level, and the worst of them sets the peak."""
-_NEARBY_HOURS = 1.5
-"""Steps this near the middle of an hour count for it, which gives about 180 of them in three working weeks."""
-_FLOOR_SHARE = 0.7
+_NEARBY_HOURS = 0.5
+"""A rise at one time of day could as well come this much earlier or later."""
+_FLOOR_SHARE = 0.8
 """Of the peak that the rest of the billing period would need if it were like the last weeks. Demand may fall."""
 
 
@@ -67,12 +65,29 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
         next_floor_kw=next_floor_kw,
         no_surplus=no_surplus,
         surprise_kw=_surprise_kw(site, days, day) if site.grid.charges else (),
+        heaviest_kw=_heaviest_kw(site, days, day) if site.grid.charges and site.storages else {},
         trials=trials,
     )
 
 
+def _heaviest_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> dict[str, tuple[float, ...]]:
+    """A public holiday counts as its weekday here, since it is one of the days on which the forecast may be far out."""
+    rest_days = weekend(site.holidays)
+    alike = [pair for pair in days if (pair[0].day.weekday() in rest_days) == (day.weekday() in rest_days)]
+    if not (alike and site.fixed_loads):
+        return {}
+    # Squares weigh the hours of high load, which are those that batteries have to bridge.
+    timeline, heaviest = max(
+        alike,
+        key=lambda pair: np.sum(
+            sum(pair[1].power_kw[load.name][: pair[0].day_steps] for load in site.fixed_loads) ** 2
+        ),
+    )
+    return {load.name: tuple(heaviest.power_kw[load.name][: timeline.day_steps].tolist()) for load in site.fixed_loads}
+
+
 def _surprise_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> tuple[float, ...]:
-    """By hour of the clock: a high quantile of the rises of net load from step to step, on days of this kind."""
+    """By quarter of an hour: the worst rise of net load from one step to the next, on days of this kind."""
     is_rest = is_day_of_rest(day, site.holidays)
     alike = [pair for pair in days if is_day_of_rest(pair[0].day, site.holidays) == is_rest] or days
     if not alike or not site.forecast_assets:
@@ -83,8 +98,8 @@ def _surprise_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> 
     )
     # Like a random walk, a load strays with the root of the time.
     scale = np.sqrt(min(site.step_minutes / _STEP_MINUTES, 1))
-    is_near = np.abs((hours - np.arange(24)[:, None] - 0.5 + 12) % 24 - 12) <= _NEARBY_HOURS
-    return tuple(scale * max(float(np.quantile(rises_kw[near], _SURPRISE_QUANTILE)), 0.0) for near in is_near)
+    is_near = np.abs((hours - np.arange(0, 24, _STEP_MINUTES / 60)[:, None] + 12) % 24 - 12) <= _NEARBY_HOURS
+    return tuple((scale * np.max(rises_kw * is_near, axis=1, initial=0.0)).tolist())
 
 
 def _needs_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]], month: int) -> Floats:

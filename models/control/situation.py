@@ -22,17 +22,13 @@ from ..core.start import Start
 from ..core.timeline import HOUR, Timeline
 from ..core.tolerances import ROUNDING
 from ..planning.site_plan import Guide
+from .correction import Correction
 from .level_trials import Trial
 
-# Together, these three foretold the next eight hours of seven real series of load, PV and wind about as well as any.
-_LASTING_ERROR = 0.8
-"""Of the gap between a reading and its forecast. The rest is noise, and gone by the next step."""
-_ERROR_HALF_LIFE_HOURS = 10.0
-"""The lasting part of that gap halves in this time."""
-_MOST_ERROR_GROWTH = 1.25
-"""The gap scales with the forecast, by at most this factor. Otherwise a small error at dawn would be huge by noon."""
-_SHARE_BEYOND_THE_GUARD = 0.12
-"""Of a step's surprise. A guard answers all of it but what comes in a window's last two minutes of fifteen."""
+_SHARE_WITHOUT_A_GUARD = 0.5
+"""Of the worst surprise. The few days that set a peak seldom bring that, and a margin uses up the battery too."""
+_SHARE_BEYOND_THE_GUARD = 0.08
+"""The same with a guard, which answers all but what comes in a window's last two minutes of fifteen."""
 
 
 def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
@@ -59,7 +55,9 @@ class RecentWeeks(Table):
     no_surplus: float = 0.0
     """The chance that tomorrow has no surplus to fill the batteries with."""
     surprise_kw: tuple[float, ...] = ()
-    """By hour of the clock: a rise of net load from one step to the next that is seldom exceeded on such a day."""
+    """By quarter of an hour from midnight: the worst rise of net load from one step to the next, on such days."""
+    heaviest_kw: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    """By load and step from midnight: its power on the heaviest day from this part of the week."""
     trials: dict[str, tuple[Trial, ...]] = Field(default_factory=dict)
     """By demand charge: what holding import at each of some levels would bring in the rest of the period."""
 
@@ -93,8 +91,9 @@ class Situation:
         """By step of the day: how far import stays under the demand level, for what readings cannot foretell."""
         if not (self.recent.surprise_kw and self.day.site.grid.charges):
             return None
-        surprise_kw = np.array(self.recent.surprise_kw)[self.day.timeline.clock_hours.astype(np.intp)]
-        return np.asarray(surprise_kw * (_SHARE_BEYOND_THE_GUARD if self.settings.guard else 1.0))
+        quarter = self.day.timeline.clock_hours * len(self.recent.surprise_kw) / 24
+        surprise_kw = np.array(self.recent.surprise_kw)[(quarter + ROUNDING).astype(np.intp)]
+        return np.asarray(surprise_kw * (_SHARE_BEYOND_THE_GUARD if self.settings.guard else _SHARE_WITHOUT_A_GUARD))
 
     @cached_property
     def edges(self) -> Floats:
@@ -145,15 +144,7 @@ class Situation:
         """An asset's power on the day's timeline, a row for each day or just one, moved to agree with its reading."""
         if name not in self.measured_kw:
             return kw
-        timeline, forecast_kw = self.day.timeline, self.day.forecast.power_kw[name]
-        current = timeline.step_at(self.now)
-        lasting_share = 0.5 ** (
-            np.maximum(timeline.edges[:-1] - timeline.edges[current], 0) / HOUR / _ERROR_HALF_LIFE_HOURS
-        )
-        lasting_share[current + 1 :] *= _LASTING_ERROR
-        # Errors scale with the forecast: clouds matter less as the sun sets, and a busy day as the building empties.
-        lasting_share *= np.minimum((forecast_kw + ROUNDING) / (forecast_kw[current] + ROUNDING), _MOST_ERROR_GROWTH)
-        return np.asarray(np.maximum(kw + (self.measured_kw[name] - kw[..., current, None]) * lasting_share, 0))
+        return self._corrections[name].applied(kw)
 
     def commitments(self, timeline: Timeline) -> dict[str, Floats]:
         """What still binds: all but the generators' on and off, which is a controller's to keep or change."""
@@ -163,6 +154,10 @@ class Situation:
             for name, values in planned.items()
             if not is_on_key(name)
         }
+
+    @cached_property
+    def _corrections(self) -> dict[str, Correction]:
+        return {name: Correction.of(self.day, name, self.now, kw) for name, kw in self.measured_kw.items()}
 
     @cached_property
     def _corrected_forecast(self) -> Day:

@@ -149,10 +149,10 @@ class Controlled:
         return control, situation.start
 
     def _readings_kw(self, step: RunningStep) -> dict[str, float]:
-        """Loads and sources as they were in the last tick, and the grid's mean since the last run."""
+        """The means of loads and sources as interval meters show them, and the grid's mean since the last run."""
         if self.is_ideal:
             return {name: float(kw[0]) for name, kw in step.ticks_kw.items()}
-        readings_kw = {name: abs(kw) for name, kw in step.read_kw.items() if name in step.ticks_kw}
+        readings_kw = dict(step.means_kw)
         if self._since_last_run:
             since, kwh = self._since_last_run
             readings_kw["grid"] = (kwh + step.net_kwh) * HOUR / (step.now - since)

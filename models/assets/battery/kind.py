@@ -1,6 +1,7 @@
 """A battery, as a kind of asset."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ...core.tolerances import AUDIT_TOLERANCE, ROUNDING
 from ..answers import DailyScore, Drawing, Gauge, ProofBounds, Role, by_day, noticeable
 from ..kind import AssetKind
 from ..questions import Followed, SpareRoom, Told
-from ..stage import Part, SecondStage
+from ..stage import RESERVE, Part, SecondStage
 from .audit import audit_battery
 from .equations import add_battery
 from .keys import Battery, BatteryReading, Charge
@@ -159,9 +160,26 @@ class BatteryKind(AssetKind[Battery, Charge]):
     def backtest_state(self, asset: Battery) -> Charge:
         return Charge(asset.final_kwh)
 
+    def for_hindsight(self, asset: Battery, truth: Problem) -> Problem:
+        """A reserve that gives way to the peak is no promise. It is owed only at the very end, as energy that was lent."""
+        return (
+            replace(truth, reserve_kwh={**truth.reserve_kwh, asset.name: 0.0})
+            if _reserve_gives_way(asset, truth)
+            else truth
+        )
+
+    def add_hindsight_costs(self, asset: Battery, stage: SecondStage, part: Part, truth: Problem) -> None:
+        if _reserve_gives_way(asset, truth):
+            assert part.stored_kwh is not None
+            missed_kwh = stage.program.variables(1)
+            stage.program.at_least(part.stored_kwh[-1] + missed_kwh, asset.final_kwh)
+            stage.penalise(RESERVE, missed_kwh)
+
     def score(self, asset: Battery, truth: Problem, schedule: Schedule, score: DailyScore) -> None:
         stored_kwh, timeline = schedule.stored_kwh[asset.name], truth.timeline
-        score.from_storage_kwh += noticeable(asset.final_kwh - stored_kwh[timeline.ends_at_midnight])
+        missed_kwh = noticeable(asset.final_kwh - stored_kwh[timeline.ends_at_midnight])
+        missed_kwh[:-1] *= not _reserve_gives_way(asset, truth)
+        score.from_storage_kwh += missed_kwh
         moved_kwh = np.abs(np.diff(stored_kwh, prepend=truth.start.stored_kwh[asset.name]))
         score.cycles += by_day(timeline, moved_kwh) / 2 / sum(storage.capacity_kwh for storage in truth.site.storages)
 

@@ -73,7 +73,7 @@ class ReserveSettings(Table):
 class ControlSettings(Table):
     controller: Controller = "economic"
     """`economic` minimises the cost from now on. `track` and `adjust` follow the plan."""
-    scenarios: Annotated[Count, Field(le=100)] = 5
+    scenarios: Annotated[Count, Field(le=100)] = 3
     """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
     on_plug_in: Flag = True
     """Whether control also runs when a vehicle plugs in within a step. `serve` watches the state file for that."""

@@ -55,6 +55,7 @@ class RunningStep:
         )
         self.read_kw: dict[str, float] = before.read_kw if before else {}
         """By asset that is not equipment: its power in the last tick. Consumption is positive."""
+        self._last_means_kw: dict[str, float] = before.means_kw if before else {}
         self.net_kwh = 0.0
         """Through the connection since the step began."""
         site = rest.site
@@ -110,6 +111,13 @@ class RunningStep:
             self._kwh[name] += hours * kw_of_asset
         self.net_kwh += hours * (sum(mean_kw.values()) + self.equipment.run(self.now, instant))
         self.now = instant
+
+    @property
+    def means_kw(self) -> dict[str, float]:
+        """By load and source: its metered mean since the step began. At the very start, that of the step before."""
+        if self.now == self.begin:
+            return self._last_means_kw
+        return {name: abs(self._kwh[name]) * HOUR / (self.now - self.begin) for name in self.ticks_kw}
 
     def so_far(self) -> StepPowers:
         """The means since the step began, before any limit has cut them."""
