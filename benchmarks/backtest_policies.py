@@ -10,6 +10,7 @@ can have that paper's scenario reducer. Finished months are kept in OUT_FOLDER; 
 import argparse
 import datetime as dt
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,6 +25,7 @@ from chargeahead.models.core.choices import Knowledge
 from chargeahead.models.core.inputs import Inputs
 from chargeahead.models.core.schema.settings import ControlSettings, PlanSettings, ReductionSettings
 from chargeahead.models.simulation.backtest.compare import measures
+from chargeahead.models.simulation.backtest.forecasts import PastForecasts
 from chargeahead.models.simulation.backtest.months import Month, months_of, tied_together, true_month
 from chargeahead.models.simulation.backtest.parts import perfect_months, played_month
 from chargeahead.models.simulation.backtest.policies import DEFAULT, MPC, PERFECT, RULE, UNCONTROLLED, settings_of
@@ -67,7 +69,9 @@ CASES = {
 }
 
 
-def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, knowledge: Knowledge) -> pd.DataFrame:
+def part(
+    months: list[Month], inputs: Inputs, forecasts: PastForecasts, policy: str, own: PlanSettings, knowledge: Knowledge
+) -> pd.DataFrame:
     began = time.process_time()
     if policy == PERFECT:
         days = perfect_months(months, PlanSettings().time_limit_seconds / 3)
@@ -78,26 +82,34 @@ def part(months: list[Month], inputs: Inputs, policy: str, own: PlanSettings, kn
             settings = settings.model_copy(update={"reduction": reduction})
         tables: list[pd.DataFrame] = []
         for month in months:
-            tables.append(played_month(month, inputs, settings, knowledge, by_rule=policy == RULE, earlier=tables))
+            tables.append(
+                played_month(
+                    month, inputs, settings, knowledge, by_rule=policy == RULE, earlier=tables, forecasts=forecasts
+                )
+            )
         days = pd.concat(tables, ignore_index=True)
     memory_mb = peak_megabytes()
     return days.assign(policy=policy, cpu_seconds=(time.process_time() - began) / len(days), memory_mb=memory_mb)
 
 
-def run(name: str, case: Case, sites: Path, out: Path) -> pd.DataFrame:
-    site = load_portfolio(sites / case.site / "site.toml").sites[0]
-    own = site.plan.model_copy(update={"control": ControlSettings(guard=case.guard), **case.plan})
-    inputs = SiteData.read(site, case.first, case.last).inputs
-    tables = []
-    for spans in tied_together([site], months_of(case.first, case.last, site.grid.billing_day)):
-        months = [month for span in spans if (month := true_month(site, inputs, *span, case.first)).stretches]
-        for policy in (UNCONTROLLED, PERFECT, DEFAULT, *case.others) if months else ():
-            owner = case.site if policy in (UNCONTROLLED, PERFECT) else name
-            path = out / f"{owner}_{spans[0][0]}_{spans[-1][1]}_{policy.replace(':', '-')}.parquet"
-            if not path.exists():
-                part(months, inputs, policy, own, case.knowledge).assign(site=site.name).to_parquet(path)
-            tables.append(pd.read_parquet(path))
-    return pd.concat(tables, ignore_index=True).fillna(0.0)
+def run(cases: Mapping[str, Case], sites: Path, out: Path) -> dict[str, pd.DataFrame]:
+    """Cases of one site and period, which share their forecasts."""
+    first = next(iter(cases.values()))
+    site = load_portfolio(sites / first.site / "site.toml").sites[0]
+    inputs = SiteData.read(site, first.first, first.last).inputs
+    tables: dict[str, list[pd.DataFrame]] = {name: [] for name in cases}
+    for spans in tied_together([site], months_of(first.first, first.last, site.grid.billing_day)):
+        months = [month for span in spans if (month := true_month(site, inputs, *span, first.first)).stretches]
+        forecasts = PastForecasts(site, inputs)
+        for name, case in cases.items() if months else ():
+            own = site.plan.model_copy(update={"control": ControlSettings(guard=case.guard), **case.plan})
+            for policy in (UNCONTROLLED, PERFECT, DEFAULT, *case.others):
+                owner = case.site if policy in (UNCONTROLLED, PERFECT) else name
+                path = out / f"{owner}_{spans[0][0]}_{spans[-1][1]}_{policy.replace(':', '-')}.parquet"
+                if not path.exists():
+                    part(months, inputs, forecasts, policy, own, case.knowledge).assign(site=site.name).to_parquet(path)
+                tables[name].append(pd.read_parquet(path))
+    return {name: pd.concat(parts, ignore_index=True).fillna(0.0) for name, parts in tables.items() if parts}
 
 
 def table(days: pd.DataFrame) -> pd.DataFrame:
@@ -136,19 +148,24 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; default: all")
     parser.add_argument("--from", dest="first", type=dt.date.fromisoformat, help="in place of the case's first day")
     parser.add_argument("--to", dest="last", type=dt.date.fromisoformat, help="in place of the case's last day")
+    parser.add_argument("--policies", nargs="*", help="in place of the case's policies beside the default")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no case is named {', '.join(sorted(unknown))}. Use any of {', '.join(CASES)}.")
     arguments.out.mkdir(parents=True, exist_ok=True)
+    alike: dict[tuple[str, dt.date, dt.date], dict[str, Case]] = defaultdict(dict)
     for name in arguments.cases or CASES:
-        case = CASES[name]
-        case = replace(case, first=arguments.first or case.first, last=arguments.last or case.last)
-        days = run(name, case, arguments.sites, arguments.out)
-        print(f"\n{name}, {case.first} to {case.last}, {days['day'].nunique()} days played")
-        print(table(days).round(2).to_string())
-        for month, own in days.groupby(days["day"].dt.to_period("M")):
-            shown = table(own)[["cost", "captured %", "peak", "CPU s"]]
-            print(f"\n{month}: highest memory so far {own['memory_mb'].max():.0f} MB\n{shown.round(1).to_string()}")
+        case = replace(CASES[name], first=arguments.first or CASES[name].first, last=arguments.last or CASES[name].last)
+        if arguments.policies is not None:
+            case = replace(case, others=tuple(arguments.policies))
+        alike[case.site, case.first, case.last][name] = case
+    for (_, first, last), cases in alike.items():
+        for name, days in run(cases, arguments.sites, arguments.out).items():
+            print(f"\n{name}, {first} to {last}, {days['day'].nunique()} days played")
+            print(table(days).round(2).to_string())
+            for month, own in days.groupby(days["day"].dt.to_period("M")):
+                shown = table(own)[["cost", "captured %", "peak", "CPU s"]]
+                print(f"\n{month}: highest memory so far {own['memory_mb'].max():.0f} MB\n{shown.round(1).to_string()}")
 
 
 if __name__ == "__main__":

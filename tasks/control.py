@@ -145,7 +145,7 @@ def _situation(
 
 
 def _start_under_safe_rule(day: Problem, now: float) -> Start:
-    """With nothing stored for today: where the forecast day would be by now under the safe rule."""
+    """With nothing stored for today: where the forecast day would be by now under the fallback rule."""
     start = day.start
     if now > day.timeline.start:
         start = state_at(day, play(day, safe_rule, day.timeline.step_at(now) + 1), now)

@@ -34,7 +34,7 @@ _FOLLOWERS = {"track": track, "adjust": adjust}
 @dataclass(frozen=True, eq=False)
 class Control:
     controller: str
-    """The controller that answered; "fallback" for the safe rule."""
+    """The controller that answered; "fallback" for the fallback rule."""
     setpoints: Schedule
     ahead: Schedule
     """The schedule as far as the controller looked. The set-points are its first step."""

@@ -31,7 +31,7 @@ _NEIGHBOURS = 150
 """Past sessions for each vehicle. Leaving short matters from a chance of about one in a hundred, which fewer miss."""
 _FEWEST_NEIGHBOURS = 10
 """With fewer, nothing is learned, and the vehicle charges at once."""
-_NEAREST = 20
+_NEAREST = 10
 """A session weighs a quarter at the distance of this one in the row of neighbours, and little further out."""
 _ARRIVAL_HOURS = 1.0
 _STATED_STAY_HOURS = 1.5
@@ -39,7 +39,7 @@ _STATED_ENERGY_RATIO = 1.5
 _AGE_DAYS = 90.0
 """Each of these four is a difference that adds 1 to the squared distance between two sessions."""
 _OTHER_KIND_OF_DAY = 4.0
-_OTHER_DRIVER = 6.0
+_OTHER_DRIVER = 9.0
 _OTHER_STATEMENT = 2.0
 """Added to the squared distance. Drivers' apps repeat their last request, so the very same one marks the driver."""
 _SAME_STATEMENT = 0.01
@@ -91,7 +91,7 @@ class Habits:
         reach = in_order[np.arange(len(vehicles)), np.minimum(_NEAREST, np.isfinite(distance).sum(axis=1) - 1)]
         weight = 1 / (1 + distance / (reach[:, None] + _LEAST_DISTANCE)) ** 2
         stay_hours = np.where(
-            vehicles.open_departure[:, None], stay_hours[is_learned], (vehicles.departure[:, None] - now) / HOUR
+            vehicles.open_departure[:, None], stay_hours[is_learned], (vehicles.departure - now)[:, None] / HOUR
         )
         left_kwh = np.where(vehicles.open_energy[:, None], left_kwh[is_learned], vehicles.energy_kwh[:, None])
         charge_hours = np.maximum(left_kwh, 0) / self._gain_kw(vehicles)[:, None]

@@ -44,6 +44,7 @@ _FAR_STEP_HOURS = 3.0
 _MOST_OPEN_STAYS = 1000
 """With more, each is planned for by its cautious estimate, since the program would take too long."""
 _USUAL_STAY = 0.5
+"""Of an open stay's outcomes. Among many vehicles, those with less time and those with more make up for each other."""
 _LONG_STAY = 0.95
 """Of an open stay's outcomes. The few that last longer are not counted on."""
 _MOST_GENERATORS_TRIED_IN_TURN = 3

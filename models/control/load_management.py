@@ -64,8 +64,9 @@ class LoadManagement:
         rest = replace(rest, forecast=Day(rest.forecast.power_kw, present))
         powers = unsteered(rest, use_storage=True)
         orders = self._orders(counted, powers)
+        if powers.on:
+            self._start_generators(powers)
         _share_out(powers, orders, counted)
-        powers.on = switched_on(powers, use_storage=True)
         setpoints = as_they_are(powers.balanced(), situation.start)
         for_guard = orders if situation.settings.guard else None
         return with_currents(situation, Control("rule", setpoints, setpoints, situation.first_step, (), for_guard))
@@ -109,6 +110,19 @@ class LoadManagement:
             lowest_import_kw=position_kw,
             highest_import_kw=position_kw if may_supply else None,
         )
+
+    def _start_generators(self, powers: StepPowers) -> None:
+        """For what the connection cannot bring, once the batteries have given what they hold above their reserve."""
+        step, wanted_kw = powers.problem, dict(powers.power_kw)
+        for battery in step.site.storages:
+            spare_kwh = max(step.start.stored_kwh[battery.name] - self._reserve_kwh(battery), 0.0)
+            spare_kw = min(
+                spare_kwh * battery.discharge_efficiency / float(step.timeline.hours[0]), battery.discharge_kw
+            )
+            powers.power_kw[battery.name] = -min(spare_kw, max(powers.total_kw - powers.limits[0].highest_kw, 0.0))
+        powers.on = switched_on(powers, use_storage=True)
+        balanced = replace(powers, power_kw=dict(powers.power_kw), vehicles_kw=dict(powers.vehicles_kw)).balanced()
+        powers.power_kw = wanted_kw | {name: float(balanced.power_kw[name][0]) for name in powers.on}
 
     def _reserve_kwh(self, battery: Storage) -> float:
         return battery.reserve_kwh + self.reserve_share * (battery.ceiling_kwh - battery.reserve_kwh)

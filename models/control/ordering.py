@@ -27,17 +27,18 @@ _NEWCOMER_RANK = 0.1
 
 
 def orders_for(situation: Situation, foreseen: Problem, setpoints: Schedule) -> Orders:
-    """A level is what is paid for less the margin, or the planned import where the controller has chosen more."""
+    """A level is what is paid for less the margin, or the window's planned mean if the controller has chosen more."""
     site, step = foreseen.site, foreseen.first_step
     import_kw = float(setpoints.power_kw["grid"][0])
     margin_kw = 0.0 if step.margin_kw is None else float(step.margin_kw[0])
     levels, binds = [], import_kw >= step.known.grid.import_limit_kw[0] - _AT_THE_LEVEL_KW
     for charge in site.grid.charges:
         if np.isfinite(allowed_kw := float(charge_level_kw(step, charge)[0])):
-            level_kw = held_kw(step, charge) - margin_kw
+            minutes = charge.window(site.step_minutes)
+            share_left = 1 - (situation.now - step.timeline.clock_edge(situation.now, minutes)) / (60 * minutes)
+            level_kw = held_kw(step, charge) - margin_kw + share_left * max(import_kw - allowed_kw, 0.0)
             binds |= import_kw >= allowed_kw - _AT_THE_LEVEL_KW
-            level_kw = max(level_kw, import_kw) if import_kw > allowed_kw else level_kw
-            levels.append(Level(kw=max(level_kw, 0.0), window_minutes=charge.window(site.step_minutes)))
+            levels.append(Level(kw=max(level_kw, 0.0), window_minutes=minutes))
 
     devices = [order for fleet in site.of(Fleet) for order in _vehicle_orders(situation, step, fleet, setpoints, binds)]
     for battery in site.storages:
@@ -98,8 +99,8 @@ def _vehicle_orders(
         sessions.session, rows.T.tolist(), urgency(situation, terms).tolist(), strict=True
     ):
         yield Order(asset=fleet.name, session=session, kw=wanted, kept_kw=kept, spare_kw=spare, rank=rank)
-    # A newcomer that promises its departure loses nothing by waiting for the next run, unless the level is scarce.
-    first_share_kw = fleet.charger_kw * (is_open_now and (binds or situation.open_share > 0))
+    # Every newcomer starts, since some cars fall asleep if they don't. One with a promise can wait for the rest.
+    first_share_kw = is_open_now * (fleet.charger_kw if binds or situation.open_share else STARTING_KW)
     yield Order(asset=fleet.name, kw=0.0, kept_kw=0.0, spare_kw=first_share_kw, rank=_NEWCOMER_RANK)
 
 

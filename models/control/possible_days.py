@@ -32,7 +32,7 @@ _THINNING = 1.5
 """An exponent on the quantiles. At 1 the picks are equally likely; above it, more of them are heavy, costly days."""
 _ROOM_QUANTILE = 0.9
 """Room is left under the peak for the arrivals that cannot wait on this share of the days. More wastes paid import."""
-_TRIAL_SHARE = 0.9
+_TRIAL_SHARE = 0.8
 """Of the level at which even shares cost least. Serving the most urgent first needs less."""
 _HEAVIEST_CHANCE = 0.04
 """About one day in a month is as heavy as the heaviest of the last weeks, whatever its forecast says."""

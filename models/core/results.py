@@ -101,7 +101,7 @@ class ControlSummary(OperatingSummary):
     until: dt.datetime
     """The end of the step for which the set-points hold."""
     controller: str
-    """The one that answered; "fallback" for the safe rule."""
+    """The one that answered; "fallback" for the fallback rule."""
     setpoints_kw: dict[str, float]
     vehicles_kw: dict[str, float]
     """By session; as fleet/session where two fleets use the same id."""

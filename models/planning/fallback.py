@@ -18,7 +18,7 @@ from .site_plan import SitePlan
 
 
 def fallback_schedule(problem: Problem) -> Schedule:
-    """The safe rule, played through the forecast day. What it draws is its position, unless that is fixed already."""
+    """The fallback rule, played through the forecast day. What it draws is its position, unless that is fixed."""
     schedule = play(problem, safe_rule)
     if not problem.site.grid.imbalance:
         return schedule

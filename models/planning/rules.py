@@ -1,4 +1,4 @@
-"""Control without a solver: the safe rule that answers when one fails, and the site as it would run uncontrolled."""
+"""Control without a solver: the fallback rule for when one fails, and the site as it would run uncontrolled."""
 
 import numpy as np
 

@@ -161,7 +161,7 @@ class BatteryKind(AssetKind[Battery, Charge]):
         return Charge(asset.final_kwh)
 
     def for_hindsight(self, asset: Battery, truth: Problem) -> Problem:
-        """A reserve that gives way to the peak is no promise. It is owed only at the very end, as energy that was lent."""
+        """A reserve that gives way to the peak is no promise. It is owed only at the end, as energy that was lent."""
         return (
             replace(truth, reserve_kwh={**truth.reserve_kwh, asset.name: 0.0})
             if _reserve_gives_way(asset, truth)

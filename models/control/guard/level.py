@@ -39,7 +39,9 @@ def within_level(
     if room_kw < 0:
         return given_way(kw, kept_kw, minimum_kw, ranking.rank, last.switched_at, ones, -room_kw, turns)
 
-    spare_kw = np.minimum(ranking.spare_kw, most_kw)
+    spare_kw = np.minimum(
+        np.where(ranking.spare_kw > 0, np.maximum(ranking.spare_kw, minimum_kw), ranking.spare_kw), most_kw
+    )
     if orders.highest_import_kw is not None:
         spare_kw = np.where(last.is_vehicle, spare_kw, kw)
     if not (spare_kw > kw).any():

@@ -8,14 +8,11 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...assets.states import state_at
 from ...control.drivers import habits_of
 from ...control.load_management import LoadManagement
 from ...control.observation import Outset
 from ...control.recent import look_back, measured_days
-from ...core.arrays import Floats
 from ...core.billing_periods import BillingPeriod
 from ...core.choices import USES_SCENARIOS, Knowledge
 from ...core.commitments import POSITION
@@ -28,24 +25,18 @@ from ...core.schema.settings import PlanSettings
 from ...core.schema.site import Site
 from ...core.sessions import VehicleKey
 from ...core.start import Start
-from ...core.timeline import Timeline, local, midnight
-from ...core.tolerances import SOLVER_NOISE
-from ...forecast import forecast_site, measured_day
+from ...core.timeline import local, midnight
 from ...network.audit import audit
 from ...planning.plan import Plan, make_plan
 from ...planning.play import play
 from ...planning.posing import pose
 from ...planning.rules import uncontrolled
 from ...planning.site_plan import SitePlan
-from ...scenarios.generate import generate_scenarios
-from ...scenarios.reduce import reduce_scenarios
 from ..replay import Controlled, under_plan
-from ..site.ticks import TICK_SECONDS, Ticks
+from ..site.ticks import MeasuredTicks, Ticks
+from .forecasts import PastForecasts
 from .tally import DayTally
 from .timetable import planning_time, prices_known_until
-
-_FINE_SHARE = 0.125
-"""Of a day's minutes. A series that rises in more of them is finer than five minutes, even if it is sun in winter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +65,14 @@ class Operator:
         self.site, self.inputs, self.settings, self.knowledge, self.by_rule = site, inputs, settings, knowledge, by_rule
         self.make_plan: Callable[[Sequence[Problem], PlanSettings], Plan] = make_plan
         """Sites between which load moves are given a joint planner."""
+        self.forecasts = PastForecasts(site, inputs)
         self.tally: dict[dt.date, DayTally] = defaultdict(DayTally)
         self.handling: dict[VehicleKey, tuple[float, float]] = {}
         """By vehicle: how often its offer has changed, and how often it has been paused."""
         self._planned: dict[dt.date, _PlannedDay] = {}
         self._controlled: Controlled | None = None
         self._posed_with_prices_until: float | None = None
-        self._measured_ticks: tuple[Timeline, dict[str, Floats]] | None = None
+        self._measured_ticks = MeasuredTicks(site, inputs)
 
     def __call__(self, rest: Problem) -> Schedule:
         now = local(rest.timeline.start, self.site.timezone)
@@ -116,26 +108,20 @@ class Operator:
         """With only the prices and the measurements that there were at its planning time."""
         site = self.site
         settings = self.settings or site.plan
-        now = planning_time(site, day)
-        inputs = self._known(prices_known_until(site, now.timestamp()))
-        issued = settings.forecast.model_copy(update={"issue_time": min(settings.forecast.issue_time, now.time())})
-        forecast = forecast_site(site.demands, inputs, day, issued, settings.reduction.draws, settings.seed)
-        outlook = forecast.outlook
+        inputs = self._known(prices_known_until(site, planning_time(site, day).timestamp()))
+        outlook = self.forecasts.outlook(day, settings)
         if self.settings is None or self.by_rule:
             problem = pose(site, inputs, outlook, None, start)[0]
-            schedule = play(problem, uncontrolled)
-            commitments = {
-                **schedule.commitments,
-                **({POSITION: schedule.power_kw["grid"]} if site.grid.imbalance else {}),
-            }
-            position = SitePlan(problem, replace(schedule, commitments=commitments))
-            return _PlannedDay(outlook, None, position)
+            schedule = play(problem, uncontrolled, problem.timeline.day_steps)
+            position = {POSITION: schedule.power_kw["grid"]} if site.grid.imbalance else {}
+            return _PlannedDay(
+                outlook, None, SitePlan(problem, replace(schedule, commitments={**schedule.commitments, **position}))
+            )
 
-        drawn = generate_scenarios(site.demands, forecast, settings.reduction.draws, settings.seed)
         for_plan = None
         if settings.method in USES_SCENARIOS:
-            for_plan = reduce_scenarios(drawn, outlook, site.demands, settings.reduction, settings.seed)
-        for_control = reduce_scenarios(drawn, outlook, site.demands, settings.control.reduction, settings.seed)
+            for_plan = self.forecasts.scenarios(day, settings, settings.reduction)
+        for_control = self.forecasts.scenarios(day, settings, settings.control.reduction)
         began = time.perf_counter()
         plan = self.make_plan([pose(site, inputs, outlook, for_plan, start)[0]], settings)
         self.tally[day].plan_seconds += time.perf_counter() - began
@@ -170,7 +156,7 @@ class Operator:
             posed = pose(self.site, self._known(prices_end), planned.outlook, planned.scenarios, start, until)[0]
             controlled.outset = replace(controlled.outset, day=posed)
         fallback_steps = controlled.answered["fallback"]
-        schedule = controlled(rest, self._ticks_measured(rest))
+        schedule = controlled(rest, self._measured_ticks.of_step(rest.timeline))
         assert controlled.step
         tally, equipment = self.tally[day], controlled.step.equipment
         tally.fallback_steps += controlled.answered["fallback"] - fallback_steps
@@ -199,25 +185,7 @@ class Operator:
             paid = replace(problem, start=problem.start.with_peaks_of(rest.start))
             past = measured_days(site, self.inputs, day, settings.forecast) if site.grid.charges else []
             controlled.controller = LoadManagement.chosen(paid, past, promised=self.knowledge == "exact")
-        minutes = Timeline.of_day(day, site.timezone, round(TICK_SECONDS / 60))
-        power_kw = measured_day(site, self.inputs, minutes)[0].power_kw
-        self._measured_ticks = (
-            minutes,
-            {
-                asset.name: power_kw[asset.name]
-                for asset in site.forecast_assets
-                if asset.measured_kw is not None
-                and np.count_nonzero(np.diff(power_kw[asset.name]) > SOLVER_NOISE) > len(minutes) * _FINE_SHARE
-            },
-        )
         return controlled
-
-    def _ticks_measured(self, rest: Problem) -> dict[str, Floats]:
-        """By asset that is measured in every tick: its power in those of the running step."""
-        assert self._measured_ticks
-        minutes, power_kw = self._measured_ticks
-        ticks = slice(*np.searchsorted(minutes.edges, rest.timeline.edges[:2]))
-        return {name: kw[ticks] for name, kw in power_kw.items() if not np.isnan(kw[ticks]).any()}
 
     def _known(self, until: float) -> Inputs:
         """The inputs without prices that were not yet published. A forecast hides later measurements by itself."""

@@ -23,6 +23,7 @@ from ...network.audit import audit
 from ...planning.plan import SHIFTS_LOAD
 from ...planning.play import play
 from .demand import after_days
+from .forecasts import PastForecasts
 from .months import Month
 from .moving import Exchange
 from .operate import Operator
@@ -45,17 +46,19 @@ def played_month(
     earlier: Sequence[pd.DataFrame] = (),
     told: Site | None = None,
     exchange: Exchange | None = None,
+    forecasts: PastForecasts | None = None,
 ) -> pd.DataFrame:
     """Under `settings`, or uncontrolled without them. With `by_rule`, ordinary load management runs the site.
 
     `earlier` holds the policy's own tables of the months that are tied to this one. `told` is the site with other
     demand charges, if the policy is to believe in those: some of the true ones, under their names. `exchange` ties
-    the site to others.
+    the site to others. `forecasts` are those that another policy has made already.
     """
     tables: list[pd.DataFrame] = []
     for stretch in month.stretches:
         truth = after_days(stretch, _since(month), [*earlier, *tables])
         operator = Operator(told or truth.site, inputs, settings, knowledge, by_rule=by_rule)
+        operator.forecasts = forecasts or operator.forecasts
         if exchange:
             operator.make_plan = exchange.plan
         schedule = play(replace(truth, site=operator.site), exchange.moving(operator) if exchange else operator)

@@ -11,9 +11,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.tolerances import TINY_DIVISOR
+from ...core.inputs import Inputs
+from ...core.schema.site import Site
+from ...core.timeline import Timeline, local
+from ...core.tolerances import SOLVER_NOISE, TINY_DIVISOR
+from ...forecast import measured_day
 
 TICK_SECONDS = 60.0
+_FINE_SHARE = 0.125
+"""Of a day's minutes. A series that rises in more of them is finer than five minutes, even if it is sun in winter."""
 _REMEMBERED_STEPS = 9
 """Their eight changes follow the time of day, and are enough to tell a calm hour from a restless one."""
 
@@ -38,3 +44,27 @@ class Ticks:
             kw = np.maximum(measured_kw.get(name, mean_kw + size_kw * (walk - walk.mean())), 0) + TINY_DIVISOR
             ticks_kw[name] = kw * (mean_kw / kw.mean())
         return ticks_kw
+
+
+class MeasuredTicks:
+    """The loads and sources that were measured about every minute, which need no random walk."""
+
+    def __init__(self, site: Site, inputs: Inputs) -> None:
+        self._site, self._inputs = site, inputs
+        self._minutes: Timeline | None = None
+        self._power_kw: dict[str, Floats] = {}
+
+    def of_step(self, timeline: Timeline) -> dict[str, Floats]:
+        """By asset: its power in each tick of the timeline's first step."""
+        site, day = self._site, local(timeline.start, timeline.timezone).date()
+        if self._minutes is None or self._minutes.day != day:
+            self._minutes = minutes = Timeline.of_day(day, site.timezone, round(TICK_SECONDS / 60))
+            power_kw = measured_day(site, self._inputs, minutes)[0].power_kw
+            metered = (asset.name for asset in site.forecast_assets if asset.measured_kw is not None)
+            self._power_kw = {
+                name: power_kw[name]
+                for name in metered
+                if np.mean(np.diff(power_kw[name]) > SOLVER_NOISE) > _FINE_SHARE
+            }
+        ticks = slice(*np.searchsorted(self._minutes.edges, timeline.edges[:2]))
+        return {name: kw[ticks] for name, kw in self._power_kw.items() if not np.isnan(kw[ticks]).any()}

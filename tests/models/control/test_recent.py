@@ -26,13 +26,13 @@ def with_spike(stamp, kw):
 
 def test_the_floor_is_a_share_of_what_every_day_needed(tmp_path):
     # 10 kW of load, and 20 kWh within the eight steps from 8:00.
-    assert recent(tmp_path).floor_kw["peak"] == pytest.approx(0.7 * 12.5)
+    assert recent(tmp_path).floor_kw["peak"] == pytest.approx(0.8 * 12.5)
 
 
 def test_a_rare_day_counts_by_the_chance_that_the_month_has_another(tmp_path):
     chance = 1 - (20 / 21) ** 28
     floor_kw = recent(tmp_path, with_spike("2026-05-20 20:00", 50)).floor_kw["peak"]
-    assert floor_kw == pytest.approx(0.7 * (50 * chance + 12.5 * (1 - chance)))
+    assert floor_kw == pytest.approx(0.8 * (50 * chance + 12.5 * (1 - chance)))
 
 
 def test_a_months_last_day_has_no_floor(tmp_path):
@@ -41,29 +41,29 @@ def test_a_months_last_day_has_no_floor(tmp_path):
 
 @pytest.mark.parametrize("stamp", ["2026-06-01 13:00", "2026-06-02 09:00", "2026-05-10 09:00"])
 def test_neither_what_came_after_the_forecast_nor_the_far_past_counts(tmp_path, stamp):
-    assert recent(tmp_path, with_spike(stamp, 90)).floor_kw["peak"] == pytest.approx(0.7 * 12.5)
+    assert recent(tmp_path, with_spike(stamp, 90)).floor_kw["peak"] == pytest.approx(0.8 * 12.5)
 
 
 def test_a_stay_counts_only_once_it_has_ended_and_so_is_in_the_log(tmp_path):
     sessions = log(8.25)
     sessions.loc[len(sessions)] = ["long", HOURS[21 * 24 + 7], HOURS[22 * 24 + 13], 300.0]
-    assert recent(tmp_path, sessions=sessions).floor_kw["peak"] == pytest.approx(0.7 * 12.5)
-    assert recent(tmp_path, sessions=sessions, day=DAY + dt.timedelta(1)).floor_kw["peak"] > 0.7 * 12.5 + 1
+    assert recent(tmp_path, sessions=sessions).floor_kw["peak"] == pytest.approx(0.8 * 12.5)
+    assert recent(tmp_path, sessions=sessions, day=DAY + dt.timedelta(1)).floor_kw["peak"] > 0.8 * 12.5 + 1
 
 
 def test_a_day_with_a_gap_is_left_out(tmp_path):
     table = with_spike("2026-05-20 20:00", 90)
     table.loc["2026-05-20 02:00":"2026-05-20 08:00", "kw"] = np.nan
-    assert recent(tmp_path, table).floor_kw["peak"] == pytest.approx(0.7 * 12.5)
+    assert recent(tmp_path, table).floor_kw["peak"] == pytest.approx(0.8 * 12.5)
 
 
 def test_a_day_is_followed_through_its_night(tmp_path):
     # 10 kW of load, and 60 kWh within the twelve steps from 18:00, of which none is due by midnight.
-    assert recent(tmp_path, sessions=log(18.25, 30, 60.0)).floor_kw["peak"] == pytest.approx(0.7 * 15)
+    assert recent(tmp_path, sessions=log(18.25, 30, 60.0)).floor_kw["peak"] == pytest.approx(0.8 * 15)
 
 
 def test_a_log_that_ended_weeks_ago_leaves_the_floor_of_the_load(tmp_path):
-    assert recent(tmp_path, sessions=log(8.25)[DAYS < "2026-05-11"]).floor_kw["peak"] == pytest.approx(0.7 * 10)
+    assert recent(tmp_path, sessions=log(8.25)[DAYS < "2026-05-11"]).floor_kw["peak"] == pytest.approx(0.8 * 10)
 
 
 def test_tomorrows_surplus_is_judged_by_its_weekday(tmp_path):
