@@ -61,9 +61,9 @@ CASES = {
     "office-stated": Case("office", *AUTUMN, "stated"),
     "office-none": Case("office", *AUTUMN, "none"),
     **{name: Case(name, *AUTUMN, "stated") for name in VARIANTS},
-    "school": Case("school", dt.date(2019, 8, 1), dt.date(2019, 11, 30), others=(RULE,)),
-    "metal-works": Case("metal-works", dt.date(2024, 8, 1), dt.date(2024, 11, 30), others=(RULE,)),
-    "farm": Case("farm", dt.date(2020, 8, 1), dt.date(2020, 11, 30), others=(RULE,)),
+    "school": Case("school", dt.date(2019, 9, 1), dt.date(2019, 11, 30), others=(RULE,)),
+    "metal-works": Case("metal-works", dt.date(2024, 9, 1), dt.date(2024, 11, 30), others=(RULE,)),
+    "farm": Case("farm", dt.date(2020, 9, 1), dt.date(2020, 11, 30), others=(RULE,)),
     "fast-charge": Case("fast-charge", dt.date(2024, 11, 11), dt.date(2024, 11, 30), "none", True, WITH_PAPERS, QUICK),
     "island": Case("island", dt.date(2020, 11, 2), dt.date(2020, 11, 8), "none", True, WITH_PAPERS, QUICK),
 }

@@ -48,6 +48,11 @@ class Commands:
     """`orders` for these devices, kept so that it is not made anew in each tick."""
     rounding: Rounding | None = None
 
+    @property
+    def on_since(self) -> Floats:
+        """When each vehicle's offer began. Minus infinity for one that has none."""
+        return np.where(self.kw > 0, self.switched_at, -np.inf)
+
     @classmethod
     def carried_over(cls, before: Commands | None, orders: Orders | None, view: View) -> Commands:
         """The last commands, for the devices and under the orders that there are now."""

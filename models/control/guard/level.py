@@ -37,7 +37,7 @@ def within_level(
     kw = _within_band(kw, kept_kw, most_kw, other_kw, orders, last)
     room_kw = min((allowed_kw(level, view) for level in orders.levels), default=np.inf) - other_kw - float(kw.sum())
     if room_kw < 0:
-        return given_way(kw, kept_kw, minimum_kw, ranking.rank, last.switched_at, ones, -room_kw, turns)
+        return given_way(kw, kept_kw, minimum_kw, ranking.rank, last.on_since, ones, -room_kw, turns)
 
     spare_kw = np.minimum(
         np.where(ranking.spare_kw > 0, np.maximum(ranking.spare_kw, minimum_kw), ranking.spare_kw), most_kw

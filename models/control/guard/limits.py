@@ -35,8 +35,8 @@ def within_limits(
             (at, weight), room = behind[row], limits.highest[row] - limits.other[row]
             for floor_kw in (kept_kw, lowest_kw):
                 if len(at) and (excess := weight @ kw[at] - room) > SOLVER_NOISE:
-                    waited, order = last.switched_at[at], None if turns is None else turns[at]
-                    kw[at] = given_way(kw[at], floor_kw[at], minimum_kw[at], rank[at], waited, weight, excess, order)
+                    on_since, order = last.on_since[at], None if turns is None else turns[at]
+                    kw[at] = given_way(kw[at], floor_kw[at], minimum_kw[at], rank[at], on_since, weight, excess, order)
     return kw
 
 

@@ -42,15 +42,15 @@ def given_way(
     floor_kw: Floats,
     minimum_kw: Floats,
     rank: Floats,
-    waited: Floats,
+    on_since: Floats,
     weight: Floats,
     excess: float,
     turns: Floats | None = None,
 ) -> Floats:
     """As `lowered`, for chargers that give nothing between zero and their minimum.
 
-    All go down to their minimum before any pauses. Within a rank, the one that has `waited` least pauses first.
-    With `turns`, they pause in that order instead.
+    All go down to their minimum before any pauses. Within a rank, those that are off stay off, and then the
+    one that has been on longest pauses. With `turns`, they pause in that order instead.
     """
     slowed_kw = lowered(
         kw, np.where((minimum_kw > 0) & (kw > 0), np.maximum(floor_kw, minimum_kw), floor_kw), rank, weight, excess
@@ -58,7 +58,7 @@ def given_way(
     left = excess - float(weight @ (kw - slowed_kw))
     if left <= ROUNDING:
         return slowed_kw
-    order = np.lexsort((waited, rank)) if turns is None else turns.argsort()
+    order = np.lexsort((on_since, rank)) if turns is None else turns.argsort()
     order = order[((weight > 0) & (floor_kw <= 0) & (slowed_kw > 0))[order]]
     paused = order[: int((weight * slowed_kw)[order].cumsum().searchsorted(left - ROUNDING)) + 1]
     slowed_kw[paused] = 0.0

@@ -76,6 +76,15 @@ def test_a_limit_too_small_for_every_minimum_pauses_whole_vehicles():
     assert sorted(kw) == pytest.approx([0, 5, 5])
 
 
+def test_vehicles_of_equal_rank_do_not_swap_their_pause_in_every_tick():
+    commands, paused = None, set()
+    for now in (0, 60, 120, 180):
+        drawn = dict(zip("abc", commands.kw if commands else (0, 0, 0), strict=True))
+        commands = guard(None, view(drawn, limit_kw=10, minimum_kw=4.14, now=now), commands)
+        paused.add(int(commands.kw.argmin()))
+    assert len(paused) == 1
+
+
 def test_a_full_vehicle_gives_its_share_back_and_keeps_an_offer():
     told = orders(car("full", 11, rank=2), car("waiting", 0, rank=1, spare_kw=11), level_kw=11)
     commands = None
