@@ -17,8 +17,10 @@ import pandas as pd
 
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.site_file import load_portfolio
+from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.core.schema.site import Site
 from chargeahead.models.simulation.backtest.compare import measures
+from chargeahead.models.simulation.backtest.forecasts import PastForecasts
 from chargeahead.models.simulation.backtest.months import months_of, true_month
 from chargeahead.models.simulation.backtest.parts import perfect_months, played_month
 from chargeahead.models.simulation.backtest.policies import DEFAULT, PERFECT, UNCONTROLLED
@@ -42,11 +44,17 @@ def with_flat_charge_only(site: Site) -> Site:
 def table(site: Site, first: dt.date, last: dt.date) -> pd.DataFrame:
     inputs = SiteData.read(site, first, last).inputs
     month = true_month(site, inputs, first, last)
+    settings, forecasts = (
+        site.plan.model_copy(update={"control": ControlSettings(guard=True)}),
+        PastForecasts(site, inputs),
+    )
     tables = {
         PERFECT: perfect_months([month], site.plan.time_limit_seconds),
         UNCONTROLLED: played_month(month, inputs, None),
-        DEFAULT: played_month(month, inputs, site.plan),
-        "told only the flat charge": played_month(month, inputs, site.plan, told=with_flat_charge_only(site)),
+        DEFAULT: played_month(month, inputs, settings, forecasts=forecasts),
+        "told only the flat charge": played_month(
+            month, inputs, settings, told=with_flat_charge_only(site), forecasts=forecasts
+        ),
     }
     days = pd.concat([days.assign(policy=name, site=site.name) for name, days in tables.items()], ignore_index=True)
     rows = {}
@@ -73,6 +81,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         site = under_rate(arguments.sites / "office", arguments.rate, Path(folder))
         print(f"office under {arguments.rate.name}, {arguments.first} to {arguments.last}, in USD without fixed fees")
+        print("The controller knows each vehicle's real departure and energy, and has a guard.")
         print("The cost is the bill, with battery wear and the price of broken promises.")
         print(table(site, arguments.first, arguments.last).round(2).to_string())
 
