@@ -123,7 +123,7 @@ class History:
         else:
             return None
         state = rolled(self.site, last_known, in_force(plans, since, instant))
-        vehicles = {name: sessions[sessions.departure > instant] for name, sessions in state.vehicles.items()}
+        vehicles = {name: sessions[sessions.not_gone(instant)] for name, sessions in state.vehicles.items()}
         return fitted_to(self.site, state).with_states(vehicles)
 
     def at_step_start(self, instant: float, day: dt.date) -> Start | None:

@@ -44,6 +44,9 @@ def day_starts(store: Store, owner: str, sites: Sequence[Prepared], day: dt.date
         if start.vehicles:
             earlier = {name: booked[booked.arrival < begins] for name, booked in prepared.bookings().items()}
             start = history.with_new_bookings(start, earlier, begins, day - dt.timedelta(1))
+        start = start.with_states(
+            {name: sessions[sessions.departure > begins].as_expected() for name, sessions in start.vehicles.items()}
+        )
         state = state_of(prepared.site, start, begins)
         states.append(state if start.vehicles else state.model_copy(update={"vehicles": None}))
         warnings += history.warnings

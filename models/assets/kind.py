@@ -206,6 +206,10 @@ class AssetKind(ABC, Generic[Keys, KindState]):
 
     # Backtests
 
+    def as_it_allows_kw(self, asset: Keys, step: Problem, power_kw: Mapping[str, float]) -> float:
+        """Its power in a simulated step, once its own controls have kept the rules that tie it to the other assets."""
+        return power_kw[asset.name]
+
     def backtest_state(self, asset: Keys) -> KindState | None:
         """The state in which each month of a backtest begins."""
         return self.initial_state(asset)

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..assets.answers import Role
 from ..assets.fleet.keys import Fleet
 from ..assets.fleet.terms import VehicleTerms
+from ..assets.registry import with_kinds
 from ..core.arrays import Floats
 from ..core.commitments import POSITION
 from ..core.problem import Problem
@@ -48,6 +50,9 @@ def orders_for(situation: Situation, foreseen: Problem, setpoints: Schedule) -> 
             Order(asset=battery.name, kw=kw, kept_kw=-battery.discharge_kw, spare_kw=spare_kw, rank=BATTERIES_FIRST)
         )
     lowest_kw, highest_kw = _band_kw(situation, step, import_kw)
+    if any(kind.is_tied_to_others(asset) for asset, kind in with_kinds(site, Role.STORAGE)):
+        # Such a battery may not export what it took from the grid, so it follows a load that falls.
+        lowest_kw = max(min(import_kw, 0.0), -np.inf if lowest_kw is None else lowest_kw)
     until = local(setpoints.timeline.end, site.timezone)
     return Orders(
         until=until,
@@ -91,7 +96,10 @@ def _vehicle_orders(
     kept_kw = np.minimum(kw, max(STARTING_KW, fleet.min_charge_kw) * (pauses >= MOST_PAUSES))
     # The guard knows when a vehicle leaves, but not when its window closes.
     kept_kw = np.where(terms.rated | (fleet.charge_window is not None), kw, kept_kw)
-    takes_spare = binds & is_open_now & (not fleet.may_decline) & ((kw > 0) | (sessions.is_open & (kw == 0)))
+    # One that has stopped drawing is planned with nothing, and must be able to start again when it wakes.
+    has_stopped = np.array([situation.most_kw.get((fleet.name, session)) == 0 for session in sessions.session], bool)
+    is_held_back = binds & ((kw > 0) | (sessions.is_open & (kw == 0)))
+    takes_spare = (is_held_back | has_stopped) & (is_open_now and not fleet.may_decline)
     spare_kw = np.where(takes_spare, fleet.charger_kw, kw)
     is_uncut = terms.rated & (charging.power_kw >= terms.stays.at_once_kw - AUDIT_TOLERANCE) & (kw > 0)
     rows = np.where(is_uncut, fleet.charger_kw, [kw, kept_kw, spare_kw])

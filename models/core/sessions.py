@@ -152,6 +152,15 @@ class Sessions:
             soc_arrival=self.soc_arrival + gained_kwh / self.capacity_kwh,
         )
 
+    def not_gone(self, instant: float) -> Flags:
+        """An open stay's estimate may end at the very instant of the next run, which is no sign that it has left."""
+        return (self.departure > instant) | (self.open_departure & (self.departure == instant))
+
+    def as_expected(self) -> Sessions:
+        """With each open stay as a drawn session, which is taken to turn out as estimated."""
+        closed = np.zeros(len(self), dtype=bool)
+        return replace(self, expected=self.expected | self.is_open, open_departure=closed, open_energy=closed)
+
     def overstaying(self, now: float, charger_kw: float, efficiency: float) -> Sessions:
         """A vehicle that is still there after its departure may leave at any moment, so it has no time to spare.
 

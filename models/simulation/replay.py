@@ -28,6 +28,7 @@ from ..core.sessions import Sessions
 from ..core.start import Start
 from ..core.timeline import HOUR
 from ..core.tolerances import AUDIT_TOLERANCE
+from ..forecast.logs import same_stay
 from ..planning.site_plan import Guide, SitePlan
 from .site.readings import GuardsEye, state_now
 from .site.running_step import RunningStep
@@ -44,6 +45,8 @@ class Controlled:
     """Whether meters show the running step's own means and devices obey at once, as the papers assume."""
     controller: Callable[[Situation], Control] = decide
     ticks: Ticks = field(default_factory=lambda: Ticks(0))
+    bookings: Mapping[str, Sessions] = field(default_factory=dict)
+    """By fleet."""
     answered: Counter[str] = field(default_factory=Counter)
     """How many steps each controller, or the fallback, decided."""
     latest: Control | None = None
@@ -114,9 +117,7 @@ class Controlled:
         """A booking is always exact."""
         if self.knowledge == "exact":
             return np.ones(len(sessions), dtype=bool)
-        forecast = self.outset.day.forecast.sessions[fleet]
-        booked = set(forecast.session[~forecast.expected & ~forecast.is_open])
-        return np.array([session in booked for session in sessions.session], dtype=bool)
+        return same_stay(sessions, self.bookings.get(fleet, sessions[:0]))
 
     def _runs(self, rest: Problem) -> Floats:
         timeline = rest.timeline

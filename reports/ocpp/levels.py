@@ -96,14 +96,19 @@ def vehicle_levels(plan: SitePlan, outlets: Sequence[Outlet], rooms: Sequence[Ro
 
 
 def planned_kw(plan: SitePlan, outlets: Sequence[Outlet]) -> Floats:
-    """The plan's mean power, by visit and step."""
+    """The plan's mean power, by visit and step.
+
+    An open stay keeps its first set-point, since its later steps hold only what it is expected to draw.
+    """
     visits = [(outlet.fleet.name, visit.vehicle) for outlet in outlets for visit in outlet.visits]
     power_kw = np.zeros((len(visits), len(plan.schedule.timeline)))
     for name, charging in plan.schedule.vehicles.items():
         numbers = {vehicle: number for number, (fleet, vehicle) in enumerate(visits) if fleet == name}
         row = np.array([numbers.get(vehicle, -1) for vehicle in range(len(charging.sessions))], dtype=int)
         row = row[charging.vehicle]
-        power_kw[row[row >= 0], charging.step[row >= 0]] = charging.power_kw[row >= 0]
+        first_kw = charging.per_vehicle(charging.power_kw * (charging.step == 0))
+        kw = np.where(charging.sessions.is_open[charging.vehicle], first_kw[charging.vehicle], charging.power_kw)
+        power_kw[row[row >= 0], charging.step[row >= 0]] = kw[row >= 0]
     return power_kw
 
 

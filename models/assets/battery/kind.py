@@ -20,7 +20,7 @@ from ..stage import RESERVE, Part, SecondStage
 from .audit import audit_battery
 from .equations import add_battery
 from .keys import Battery, BatteryReading, Charge
-from .own_energy import add_export_rule, exportable_after_kwh
+from .own_energy import add_export_rule, exportable_after_kwh, most_discharge_kw
 
 _SOC_ROUNDING = 1e-6
 """A state of charge is outside its bounds only if it is further out than this share."""
@@ -159,6 +159,10 @@ class BatteryKind(AssetKind[Battery, Charge]):
 
     def backtest_state(self, asset: Battery) -> Charge:
         return Charge(asset.final_kwh)
+
+    def as_it_allows_kw(self, asset: Battery, step: Problem, power_kw: Mapping[str, float]) -> float:
+        kw = power_kw[asset.name]
+        return max(kw, -most_discharge_kw(asset, step, power_kw)) if self.is_tied_to_others(asset) else kw
 
     def for_hindsight(self, asset: Battery, truth: Problem) -> Problem:
         """A reserve that gives way to the peak is no promise. It is owed only at the end, as energy that was lent."""

@@ -42,7 +42,8 @@ def add_open_stays(stage: SecondStage, terms: VehicleTerms, outcomes: Outcomes) 
     share = stage.program.variables(vehicles * courses)
     never = stage.program.variables(vehicles)
     stage.program.equal(share.sum_by(np.repeat(np.arange(vehicles), courses), vehicles) + never, 1.0)
-    offered_kw = stays.rating_kw[:, None] * charges[:, 0]
+    filling_kw = np.where(stays.sessions.open_energy, np.inf, terms.request_kwh / fleet.charge_efficiency / hours[0])
+    offered_kw = np.minimum(terms.charge_max_kw[stays.is_first], filling_kw)[:, None] * charges[:, 0]
     # What is offered but not drawn is not bought either.
     unused_kwh = (offered_kw - drawn_kw[:, :, 0]) * hours[0]
     value_per_kwh = 0.0 if fleet.may_decline else stage.problem.shortfall_price * fleet.charge_efficiency

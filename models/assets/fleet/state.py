@@ -113,7 +113,7 @@ def plugged_in_at(fleet: Fleet, schedule: Schedule, instant: float) -> Sessions:
     end = np.minimum(edges[charging.step + 1], sessions.departure[charging.vehicle])
     done = np.clip((instant - begin) / np.maximum(end - begin, ROUNDING), 0, 1)
     gained_kwh = charging.per_vehicle(charging.gained_kwh(schedule.timeline, fleet) * done)
-    return sessions.after(gained_kwh)[(sessions.arrival < instant) & (sessions.departure > instant)]
+    return sessions.after(gained_kwh)[(sessions.arrival < instant) & sessions.not_gone(instant)]
 
 
 def rolled_vehicles(fleet: Fleet, present: Sessions, told: Told[Sessions]) -> Sessions:

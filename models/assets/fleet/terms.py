@@ -151,7 +151,9 @@ class VehicleTerms:
         vehicle = stays.vehicle
         if not stays.fleet.discharge_kw:
             return np.zeros(len(vehicle))
-        willing = (sessions.mode == "v2g") & np.isfinite(sessions.soc_arrival * sessions.capacity_kwh)
+        willing = (
+            (sessions.mode == "v2g") & ~sessions.is_open & np.isfinite(sessions.soc_arrival * sessions.capacity_kwh)
+        )
         if self.is_wired:  # what it fed in might relieve another circuit or phase than was thought
             willing &= is_placed(self.problem.site, stays.fleet.name, sessions)
         highest_kwh = np.minimum(stays.running_sum(self.gain_max_kwh) - self.gain_max_kwh, self.ceiling_kwh[vehicle])

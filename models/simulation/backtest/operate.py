@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from ...assets.fleet.bookings import bookings_of
 from ...assets.states import state_at
 from ...control.drivers import habits_of
 from ...control.load_management import LoadManagement
@@ -178,7 +179,7 @@ class Operator:
             {} if self.by_rule else habits_of(site, self.inputs, day),
         )
         self._controlled = controlled = self._controlled or Controlled(
-            outset, self.knowledge, ticks=Ticks(settings.seed)
+            outset, self.knowledge, ticks=Ticks(settings.seed), bookings=bookings_of(site, self.inputs)
         )
         controlled.outset, self._posed_with_prices_until = outset, None
         if self.by_rule:

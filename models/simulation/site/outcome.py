@@ -8,6 +8,7 @@ import numpy as np
 
 from ...assets.fleet.keys import FleetSeries
 from ...assets.fleet.terms import VehicleTerms
+from ...assets.registry import with_kinds
 from ...control.energy_demand import due_kwh
 from ...core.arrays import Flags, Floats
 from ...core.problem import Problem
@@ -37,7 +38,13 @@ def as_powers(
         )
         most_kw = np.minimum(fleet_terms.charge_max_kw, most_kwh / (stays.hours * stays.fleet.charge_efficiency))
         taken_kw[name] = np.clip(kw, -fleet_terms.discharge_max_kw, most_kw)
-    return StepPowers(step, dict(assets_kw), terms, taken_kw, on)
+    power_kw = {**assets_kw, **{name: float(kw.sum()) for name, kw in taken_kw.items()}}
+    allowed_kw = {
+        asset.name: kind.as_it_allows_kw(asset, step, power_kw)
+        for asset, kind in with_kinds(step.site)
+        if asset.name in assets_kw
+    }
+    return StepPowers(step, {**assets_kw, **allowed_kw}, terms, taken_kw, on)
 
 
 def due_in_step_kw(terms: VehicleTerms, rest: Problem) -> Floats:

@@ -11,6 +11,8 @@ from chargeahead.models.assets.files import StateFile
 from chargeahead.models.assets.fleet.open_stays import _expected_share
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.drivers import Habits
+from chargeahead.models.control.guard.tick import guard
+from chargeahead.models.control.guard.view import Devices, Limits, View
 from chargeahead.models.control.measured_state import state_of
 from chargeahead.models.control.observation import Outset, observe, situation_of
 from chargeahead.models.core.days import Scenarios
@@ -32,7 +34,7 @@ def history(*kinds, days=20):
 
 
 def situation(log, *vehicles, hour=8, grid=GRID, booked=None, **settings):
-    day = problem_of(booked, grid=grid, fleets=[{"name": "cars", "charger_kw": 10}])
+    day = problem_of(booked, grid=grid, fleets=[{"name": "cars", "charger_kw": 10, "discharge_kw": 10}])
     day = replace(day, scenarios=Scenarios((day.forecast,), np.ones(1), ("only",), 1))
     listed = [
         {"fleet": "cars", "session": f"car-{n}", "arrival": local(at(8), ZONE)} | keys
@@ -88,6 +90,35 @@ def test_a_promise_is_kept_whatever_the_history_says(keys):
 def test_a_booking_is_a_promise_even_if_the_state_gives_only_the_session():
     booked = Sessions.of(session=["car-0"], arrival=at(8), departure=at(10), energy_kwh=14.0)
     assert setpoints_kw(history((10, 10, "")), {"delivered_kwh": 8}, hour=9, booked=booked) == pytest.approx([6])
+
+
+@pytest.mark.parametrize(("half", "kw"), [({"remaining_kwh": 1}, 1), ({"departure": local(at(8.1), ZONE)}, 1)])
+def test_half_a_promise_bounds_the_offer(half, kw):
+    grid = {"import_limit_kw": 100, "import_price": hourly(0.3, h8=0.1)}
+    assert setpoints_kw(history((10, 10, "")), half, grid=grid) == pytest.approx([kw])
+
+
+@pytest.mark.parametrize("scenarios", [1, 3])
+def test_an_open_stay_never_feeds_in(scenarios):
+    grid = {
+        "import_limit_kw": 100,
+        "export_limit_kw": 100,
+        "import_price": hourly(0.1, h8=1),
+        "export_price": hourly(0, h8=1),
+    }
+    vehicle = {"mode": "v2g", "soc": 0.6, "capacity_kwh": 60}
+    assert setpoints_kw(history((10, 10, "")), vehicle, grid=grid, scenarios=scenarios) == pytest.approx([0])
+
+
+def test_under_a_guard_a_vehicle_that_had_stopped_charges_when_it_wakes():
+    asleep = situation(history((10, 30, "")), {"power_kw": 0, "offered_kw": 10}, hour=9, guard=True)
+    orders, commands, drawn_kw = decide(asleep).orders, None, 0.0
+    for minute in range(12):
+        devices = Devices((("cars", "car-0"),), *np.array([[drawn_kw], [0], [10], [0], [-np.inf]]))
+        limits = Limits(np.ones((1, 1)), *np.array([[0.0], [0], [100]]))
+        commands = guard(orders, View(asleep.now + 60 * minute, devices, limits, drawn_kw), commands)
+        drawn_kw = commands.kw[0] * (minute >= 6)
+    assert (asleep.most_kw, drawn_kw) == ({("cars", "car-0"): 0}, 10)
 
 
 def test_a_stored_state_keeps_what_is_open_and_no_drivers_name():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import at, cars, problem_of, started
+from sites import at, cars, hourly, problem_of, started
 
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.observation import Outset
@@ -34,7 +34,9 @@ def played(load_kw, sessions, knowledge="exact", *, guard=False):
 
     def recorded(situation):
         control = decide(situation)
-        decisions.append((situation.now, {name: kw[0] for name, kw in control.setpoints.power_kw.items()}))
+        decisions.append(
+            (situation.now, {name: kw[0] for name, kw in control.setpoints.power_kw.items()}, control.orders)
+        )
         return control
 
     policy = Controlled(Outset(forecast, None, ControlSettings(guard=guard)), knowledge, controller=recorded)
@@ -48,7 +50,7 @@ def test_nothing_at_or_after_now_changes_a_decision_not_even_the_running_step(kn
     before = played([25, 35, 30, 30, 30], cars((0.2, 6, 30), **stated), knowledge, guard=guard)[1]
     # From 01:30 the load is another, the car leaves sooner and is full sooner, and a second one comes.
     after = played([25, 35, 30, 70, 5], cars((0.2, 1.6, 14), (1.51, 3, 9), **stated), knowledge, guard=guard)[1]
-    known = sum(now <= at(1.5) for now, _ in before)
+    known = sum(now <= at(1.5) for now, *_ in before)
     assert known >= 4
     assert after[:known] == before[:known]
     assert after[known:] != before[known:]
@@ -64,6 +66,18 @@ def test_a_car_stops_when_it_is_full_and_gets_nothing_after_it_has_left():
     schedule = played([30], cars((0, 3, 4), (0, 0.75, 50)), "none")[0]
     charging = schedule.vehicles["cars"]
     assert charging.per_vehicle(charging.power_kw / 2) == pytest.approx([4, 7.5])
+
+
+@pytest.mark.parametrize("guard", [False, True])
+def test_a_battery_that_may_not_export_grid_energy_follows_a_load_that_falls(guard):
+    battery = TABLES["batteries"][0] | {"may_export_grid_energy": False, "soc_final": 0.1}
+    grid = {"import_limit_kw": 200, "export_limit_kw": 200, "import_price": hourly(0.1, h0=0.5, h1=0.5)}
+    forecast = problem_of(**TABLES | {"batteries": [battery], "grid": grid | {"export_price": grid["import_price"]}})
+    building_kw = np.where(np.arange(48) == 2, 5.0, 30.0)
+    truth = replace(forecast, forecast=Day({"building": building_kw}, forecast.forecast.sessions))
+    schedule = play(truth, Controlled(Outset(forecast, None, ControlSettings(guard=guard))), 3)
+    assert schedule.power_kw["battery"][1] == pytest.approx(-30, abs=0.5)
+    assert schedule.power_kw["grid"].min() >= -1e-6
 
 
 def test_ticks_keep_each_steps_mean_and_stray_by_half_of_the_changes():

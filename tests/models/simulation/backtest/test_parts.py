@@ -12,6 +12,7 @@ from chargeahead.models.planning.play import play
 from chargeahead.models.simulation.backtest.compare import measures
 from chargeahead.models.simulation.backtest.months import check_history, months_of, true_month
 from chargeahead.models.simulation.backtest.operate import Operator
+from chargeahead.models.simulation.backtest.policies import settings_of
 from chargeahead.models.simulation.backtest.sessions import left_short
 
 BUILDING = 10 * (22 * 0.3 + 2 * 0.1)
@@ -75,6 +76,16 @@ def test_a_driver_who_breaks_the_habit_goes_short_and_that_is_priced_and_listed(
     assert found["rule"].shortfall_kwh == 0
     listed = left_short(days, ZONE).query("policy == 'default'")[["session", "departure", "short_kwh"]]
     assert listed.to_numpy().tolist() == [["car-06-01", at("2026-06-01 13:00"), pytest.approx(short_kwh)]]
+
+
+def test_a_booking_stays_a_promise_past_midnight_whatever_else_is_known(tmp_path):
+    path = write_site(tmp_path, sessions=log(arrival=20, departure=39, kwh=15.0)[at(str(LAST)) == DAYS])
+    path.write_text(path.read_text().replace("history =", "booked ="))
+    site, inputs = read(path)
+    (truth,) = true_month(site, inputs, LAST, LAST + dt.timedelta(1)).stretches
+    cars_kw = play(truth, Operator(site, inputs, settings_of("mpc", site.plan), "none")).power_kw["cars"]
+    assert cars_kw[:36].sum() == pytest.approx(0)
+    assert cars_kw.sum() == pytest.approx(15)
 
 
 def test_what_no_charger_could_deliver_is_reported_but_not_priced(tmp_path):
