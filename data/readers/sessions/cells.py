@@ -84,22 +84,25 @@ def read_times(
     if repeated.any():
         sheet = sheet.noting(f"{counted(repeated.sum(), 'row')} in the hour that autumn repeats: the first is taken.")
     if "duration" in headings:
-        times["departure"] = times["arrival"] + _stay_seconds(sheet, headings["duration"][0], source)
+        sheet, stay_seconds = _stay_seconds(sheet, headings["duration"][0], source)
+        times["departure"] = times["arrival"] + stay_seconds
         flaws.append(Flaw(np.isnan(times["departure"]), "duration", "no duration", "Fill it in."))
     return sheet, times, flaws
 
 
-def _stay_seconds(sheet: Sheet, heading: str, source: FileSessions) -> Floats:
+def _stay_seconds(sheet: Sheet, heading: str, source: FileSessions) -> tuple[Sheet, Floats]:
     """A column of durations, written as h:mm:ss or as numbers in the unit that the heading names."""
     cells = sheet.cells[heading]
     if matching(cells, ":").any():
         parts = pc.extract_regex(cells, r"^(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d))?$").flatten()
         hours, minutes, seconds = (pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(False) for part in parts)
-        return np.asarray(hours * HOUR + minutes * 60 + seconds)
+        return sheet, np.asarray(hours * HOUR + minutes * 60 + seconds)
     for pattern, unit_seconds in (("h|hrs?|hours?", HOUR), ("mins?|minutes?", 60), ("s|secs?|seconds?", 1)):
         if any(re.fullmatch(pattern, word) for word in words(heading)):
-            stay = read_numbers(sheet, heading, source.decimal).values * unit_seconds
-            return np.where(np.abs(stay) < _LONGEST_DURATION_SECONDS, stay, np.nan)
+            numbers = read_numbers(sheet, heading, source.decimal)
+            sheet = sheet.warning(numbers.warning) if numbers.warning else sheet
+            stay = numbers.values * unit_seconds
+            return sheet, np.where(np.abs(stay) < _LONGEST_DURATION_SECONDS, stay, np.nan)
     raise sheet.fault(f"{quoted(heading)} names no unit. Add (h), (min) or (s) to it, or set columns.departure.")
 
 
@@ -114,6 +117,8 @@ def read_amounts(
             continue
         heading = headings[name][0]
         numbers = read_numbers(sheet, heading, source.decimal)
+        if numbers.warning:
+            sheet = sheet.warning(numbers.warning)
         if strict or name == "energy_kwh":
             flaws.append(Flaw(numbers.unreadable, name, f"{name} is not a number", "Correct it."))
         unit = parse_unit(numbers.unit) if numbers.unit else unit_in(heading)

@@ -46,6 +46,8 @@ class NumberColumn:
     unit: str | None = None
     """A unit written in the cells themselves."""
     decimal: str = "."
+    warning: str | None = None
+    """About a cell such as 1,200 that the column itself does not settle."""
 
 
 def looks_like_number(cell: str) -> bool:
@@ -64,12 +66,22 @@ def read_numbers(sheet: Sheet, heading: str, decimal: str | None) -> NumberColum
         raise sheet.fault(f"{quoted(heading)} mixes the units {listed(units)}. Write all its values in one unit.")
 
     fits = {mark: matching(digits, _written_with(mark)) for mark in ".,"}
-    mark = decimal or _decimal_mark(sheet, heading, digits, fits, np.flatnonzero(written))
+    index = np.flatnonzero(written)
+    mark = decimal or _decimal_mark(sheet, heading, digits, fits, index)
     plain = pc.replace_substring(pc.replace_substring(digits, "," if mark == "." else ".", ""), ",", ".")
     values = stored.copy()
     values[written] = pc.if_else(fits[mark], plain, "nan").cast(pa.float64()).to_numpy(zero_copy_only=False)
     unreadable = (written & np.isnan(values)) | (np.abs(values) > _LARGEST_NUMBER)
-    return NumberColumn(np.where(unreadable, np.nan, values) + 0.0, unreadable, units[0] if units else None, mark)
+    warning = None
+    if not decimal and len(unsettled := index[_unsettled(sheet, digits, fits, mark)]):
+        first = unsettled[0]
+        warning = (
+            f"{quoted(sheet.text(heading, first))} under {quoted(heading)} in row {sheet.rows[first]} is taken as "
+            f'{values[first]:.12g}, but may have a decimal mark or a thousands mark. Set decimal = "{mark}" if that '
+            "is right, or else write the column without thousands marks."
+        )
+    values = np.where(unreadable, np.nan, values) + 0.0
+    return NumberColumn(values, unreadable, units[0] if units else None, mark, warning)
 
 
 def _digits(cells: TextColumn) -> tuple[TextColumn, list[str]]:
@@ -113,6 +125,22 @@ def _decimal_mark(sheet: Sheet, heading: str, digits: TextColumn, fits: dict[str
         'Set decimal = "." or decimal = ",".',
         first,
     )
+
+
+def _unsettled(sheet: Sheet, digits: TextColumn, fits: dict[str, Flags], mark: str) -> Flags:
+    """The cells that can be read with either mark, and that neither their own column nor the format vouches for.
+
+    Other columns are only a hint, since a spreadsheet formats each column apart.
+    """
+    either_way = fits["."] & fits[","] & matching(digits, "[.,]")
+    proofs = fits[mark] & ~(fits["."] & fits[","])
+    if mark == sheet.format.decimal or not either_way.any():
+        return np.zeros(len(digits), bool)
+    if not proofs.any():
+        return either_way
+    # Beside 950,5 and 12,25 a cell 1,200 is odd: nothing else in the column has three decimals.
+    three_decimals = matching(digits, rf"{re.escape(mark)}\d{{3}}")
+    return either_way & three_decimals & ~(proofs & three_decimals).any() & matching(digits, "0$")
 
 
 def _marks_elsewhere(sheet: Sheet) -> set[str]:

@@ -86,6 +86,8 @@ def read_values(sheet: Sheet, headings: tuple[str, ...], source: FileSeries, kin
     columns, units = [], []
     for heading in headings:
         numbers = require_numbers(sheet, heading, source.decimal)
+        if numbers.warning:
+            sheet = sheet.warning(numbers.warning)
         values = np.where(numbers.values == sheet.format.no_value.get(heading), np.nan, numbers.values)
         # An imbalance price can be -999, and so can a power that is often far below zero.
         placeholder = np.isin(values, _PLACEHOLDERS)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 
 import pandas as pd
@@ -181,6 +182,37 @@ def test_other_columns_and_following_days_are_evidence(series):
         assert series("time,load\n" + "".join(f"{hour:{form}},1\n" for hour in hours)).frame["time"].tolist() == list(
             hours
         )
+
+
+@pytest.mark.parametrize(
+    ("cells", "other", "taken"),
+    [
+        (["950", "1,200", "800"], "0,5", 1.2),
+        (["950", "1.200", "800"], "0.5", 1.2),
+        (["950", "1,200", "800"], "0.5", 1200),
+        (["950", "1.200", "800"], "0,5", 1200),
+        (["950,5", "1,200", "800"], "0,5", 1.2),
+    ],
+)
+def test_a_mark_that_its_own_column_does_not_settle_is_warned_of(series, cells, other, taken):
+    text = table(numbers=[f"{cell};{other}" for cell in cells], head="time;load (kW);b", separator=";")
+    reading = series(text, column="load")
+    assert reading.frame["value"][1] == taken
+    assert f"{cells[1]!r} under 'load (kW)' in row 3 is taken as {taken}," in reading.warnings[0]
+    mark = re.search(r'Set decimal = "(.)"', reading.warnings[0])[1]
+    settled = series(text, column="load", decimal=mark)
+    assert (settled.frame["value"][1], len(settled.warnings)) == (taken, len(reading.warnings) - 1)
+
+
+@pytest.mark.parametrize("cells", [("0,950", "1,200", "8,000"), ("0,95", "1,234", "8"), ("950,5", "1.200", "800")])
+def test_a_mark_that_its_own_column_settles_is_not(series, cells):
+    assert series(german(cells)).warnings == ()
+
+
+def test_a_log_is_warned_of_such_marks_too(sessions):
+    log = "arrival;duration (min);energy (Wh);cost\n2026-06-13 08:00;1,200;9,500;3,5\n2026-06-14 08:00;60;900;1,25\n"
+    doubted = [warning.split("'")[1] for warning in sessions(log).warnings if "Set decimal" in warning]
+    assert doubted == ["1,200", "9,500"]
 
 
 def test_a_name_never_matches_a_part_of_another(series):
