@@ -62,7 +62,8 @@ def check_portfolio(portfolio: Portfolio, day: dt.date | None) -> CheckedPortfol
             owner = f"{site.name}: " * (len(portfolio.sites) > 1)
             inputs += _shown_inputs(site, site_data, owner)
             lines += _days_on_record(site, site_data)
-            warnings += [f"{owner}{doubt}" for doubt in doubts_about(site, site_data.inputs)]
+            warned_of_size = {key for key, reading in site_data.readings.items() if reading.size_warning}
+            warnings += [f"{owner}{doubt}" for doubt in doubts_about(site, site_data.inputs, warned_of_size)]
             warnings += [warning for reading in site_data.readings.values() for warning in reading.warnings]
             warnings += [f"{site.name}: {warning}" for warning in tariff_warnings(site.grid)]
             if day:

@@ -47,7 +47,9 @@ class Ingested(Output):
     origins: dict[str, Origin]
     """By the same key. A feed that answered has no entry."""
     doubts: tuple[str, ...] = ()
-    """Those of its warnings that say that an input does not fit the site."""
+    """Those of its warnings that say that an input looks to be misread."""
+    warned_of_size: tuple[str, ...] = ()
+    """The keys whose reader has said that their unit looks wrong."""
 
     @property
     def feed_down(self) -> bool:
@@ -88,6 +90,8 @@ def ingest(
         files=store.keep({key: reading.frame for key, reading in readings.items()}),
         warnings=[warning for reading in readings.values() for warning in reading.warnings],
         origins=origins,
+        doubts=tuple(reading.size_warning for reading in readings.values() if reading.size_warning),
+        warned_of_size=tuple(key for key, reading in readings.items() if reading.size_warning),
         final=all(reading.complete for reading in readings.values()),
     )
 
@@ -115,7 +119,8 @@ def with_doubts(site: Site, groups: SiteInputs, *, name_site: bool) -> SiteInput
     """
     doubted = dict(groups)
     group_of = {key: group for group, ingested in groups.items() for key in ingested.files}
-    for doubt in doubts_about(site, inputs_of(list(groups.values()))):
+    warned_of_size = {key for ingested in groups.values() for key in ingested.warned_of_size}
+    for doubt in doubts_about(site, inputs_of(list(groups.values())), warned_of_size):
         group = group_of.get(doubt.key, "prices")
         warning, ingested = f"{site.name}: {doubt}" if name_site else str(doubt), doubted[group]
         doubted[group] = ingested.model_copy(

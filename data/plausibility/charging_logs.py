@@ -47,7 +47,7 @@ def _stays_of_weeks(file: str, key: str, log: Sessions, timezone: str) -> Iterat
         )
     else:
         advice = "A charger may have missed the plug-out, or the export closed an open session: correct those rows."
-    yield Doubt(file, key, finding, advice)
+    yield Doubt(file, key, finding, advice, is_about_size=False)
 
 
 def _ordinary_if_swapped(stays: Sessions, timezone: str) -> bool:

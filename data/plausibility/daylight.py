@@ -76,7 +76,8 @@ def _against_the_sun(site: Site, file: str, key: str, output: Trace) -> Iterator
         late_hours = max(too_large, key=abs)
         side = "after" if late_hours > 0 else "before"
         finding = f"has the middle of its day {abs(late_hours):.1f} h {side} solar noon"
-        yield Doubt(file, key, finding, _causes(site, shifts, float(np.median(output.end - output.start)) / HOUR))
+        advice = _causes(site, shifts, float(np.median(output.end - output.start)) / HOUR)
+        yield Doubt(file, key, finding, advice, is_about_size=False)
     elif (share := _share_at_night(site, output)) > _MOST_SHARE_AT_NIGHT:
         yield Doubt(
             file,
@@ -84,6 +85,7 @@ def _against_the_sun(site: Site, file: str, key: str, output: Trace) -> Iterator
             f"has {share:.0%} of its energy at night",
             "The column may hold something else, such as a load or a meter's running count: check column and "
             "cumulative. Or the site's latitude and longitude are wrong.",
+            is_about_size=False,
         )
 
 

@@ -20,6 +20,8 @@ class Doubt:
     """What is odd, as the rest of a sentence that begins with the key."""
     advice: str
     """The likely cause, and what settles it."""
+    is_about_size: bool = True
+    """Whether the values are too large or too small, as opposed to their times being wrong."""
 
     def __str__(self) -> str:
         return f"{self.source}: {self.key} {self.finding}. {self.advice}"

@@ -20,3 +20,5 @@ class Reading:
     """What an operator must see. Each names its file or service."""
     complete: bool = True
     """False if a web answer does not cover the period or may still change, and so must not be cached."""
+    size_warning: str | None = None
+    """The one of its warnings, if any, which says that the values look to be in another unit."""

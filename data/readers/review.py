@@ -24,6 +24,12 @@ _PLAUSIBLE: dict[Kind, tuple[float, float]] = {
 
 A dark winter's day, a cheap market and a small site all lie within them.
 """
+_LIKELY_CAUSES: dict[tuple[Kind, str], str] = {
+    ("price", "large"): ': a price per MWh or in cents needs a unit such as "EUR/MWh" or "ct/kWh"',
+    ("price", "small"): ": it may be per kWh already, or be divided by 1,000 twice",
+    ("power", "large"): ': values in W or Wh need unit = "W" or "Wh", and a running count needs cumulative = true',
+    ("power", "small"): ": they may be in MW, or in kW that are read as W",
+}
 _SHORTEST_GAP_SECONDS = 1e-3
 """Anything shorter between two intervals is rounding."""
 _MOST_STEPS_NAMED = 3
@@ -80,10 +86,9 @@ def doubts(trace: Trace, kind: Kind, zone: str | None, *, any_currency: bool) ->
     )
     if large < low or (large > high and not (kind == "price" and any_currency)):
         cause = "a thousand times too" if kind in ("price", "power", "irradiance") else "too"
-        return [
-            f"values such as {large:.4g} ({STANDARD_UNITS[kind].name}) look {cause} "
-            f"{'small' if large < low else 'large'}. Check unit and scale."
-        ]
+        size = "small" if large < low else "large"
+        finding = f"values such as {large:.4g} ({STANDARD_UNITS[kind].name}) look {cause} {size}."
+        return [f"{finding} Check unit and scale{_LIKELY_CAUSES.get((kind, size), '')}."]
     if kind not in ("price", "power"):
         return []
     peaks = pd.Series(magnitude[magnitude > 0]).groupby(trace.start[magnitude > 0] // DAY).max()

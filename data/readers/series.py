@@ -53,12 +53,15 @@ def to_reading(
     """The series after its scale and offset, with all that is to be said about it."""
     scale, offset = source.scale, source.offset
     # A fee on top would hide a price that is a thousand times too small.
+    size_warning = None
     for doubt in doubts(replace(trace, value=trace.value * scale), kind, zone, any_currency=any_currency):
         sheet = sheet.warning(doubt)
+        size_warning = sheet.warnings[-1]
     trace = replace(trace, value=trace.value * scale + offset)
     scaled = [f"Multiplied by {scale:g}, then {offset:g} added."] if (scale, offset) != (1, 0) else []
     notes = (f"Format: {sheet.format.name}.", *sheet.notes, *scaled, *summary(trace, kind, zone))
-    return Reading(trace.to_frame(), tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(sheet.warnings)))
+    warnings = tuple(dict.fromkeys(sheet.warnings))
+    return Reading(trace.to_frame(), tuple(dict.fromkeys(notes)), warnings, size_warning=size_warning)
 
 
 def interpret(

@@ -18,7 +18,7 @@ from ..tables.words import listed
 from .cells import read_amounts, read_times, text_of
 from .checks import checked_bookings, mended, usable_rows
 from .columns import REQUIRED, Headings, find_columns
-from .review import reviewed
+from .review import energy_doubt, reviewed
 from .rows import Flaw, SessionRows
 
 
@@ -46,7 +46,12 @@ def sessions_from_file(sheet: Sheet, source: FileSessions, timezone: str | None,
     sheet = _made_unique(sheet, frame)
     arrival, departure, energy_kwh = sessions.arrival[order], sessions.departure[order], sessions.energy_kwh[order]
     sheet = reviewed(sheet, arrival, departure, energy_kwh, timezone or source.timezone, strict)
-    return Reading(frame, tuple(dict.fromkeys((f"Format: {sheet.format.name}.", *sheet.notes))), sheet.warnings)
+    size_warning = None
+    if doubt := energy_doubt(arrival, energy_kwh, timezone or source.timezone):
+        sheet = sheet.warning(doubt)
+        size_warning = sheet.warnings[-1]
+    notes = tuple(dict.fromkeys((f"Format: {sheet.format.name}.", *sheet.notes)))
+    return Reading(frame, notes, sheet.warnings, size_warning=size_warning)
 
 
 def _read_rows(

@@ -19,7 +19,7 @@ _LARGEST_SESSION_KWH = 2000
 def reviewed(
     sheet: Sheet, arrival: Floats, departure: Floats, energy_kwh: Floats, zone: str | None, strict: bool
 ) -> Sheet:
-    """The sheet with notes and warnings about its sessions, which are given in order of arrival."""
+    """The sheet with notes about its sessions, which are given in order of arrival."""
     if not len(arrival):
         return sheet.noting("No sessions.")
     sheet = sheet.noting(
@@ -33,18 +33,21 @@ def reviewed(
             f"{counted(holes.sum(), 'hole')} of over {_HOLE_DAYS} days with no arrival; the longest is "
             f"{duration_label(waits.max())} from {instant_label(arrival[np.argmax(waits)], zone)}."
         )
+    return sheet
+
+
+def energy_doubt(arrival: Floats, energy_kwh: Floats, zone: str | None) -> str | None:
+    """A warning about energies that look to be in another unit."""
     if not energy_kwh.any():
-        return sheet
+        return None
     median_kwh = np.median(energy_kwh[energy_kwh > 0])
     if not _LEAST_MEDIAN_KWH <= median_kwh <= _MOST_MEDIAN_KWH:
         size = "large" if median_kwh > _MOST_MEDIAN_KWH else "small"
-        return sheet.warning(
-            f"energies such as {median_kwh:.4g} kWh look a thousand times too {size}. Set energy_unit."
-        )
+        return f"energies such as {median_kwh:.4g} kWh look a thousand times too {size}. Set energy_unit."
     if (outliers := energy_kwh > _LARGEST_SESSION_KWH).any():
         first = int(np.argmax(outliers))
-        return sheet.warning(
+        return (
             f"{counted(outliers.sum(), 'session')} may be a thousand times too large, first {energy_kwh[first]:.6g} "
             f"kWh at {instant_label(arrival[first], zone)}. Check whether the unit changes there."
         )
-    return sheet
+    return None

@@ -3,6 +3,7 @@
 import datetime as dt
 from functools import cache
 
+import histories
 import numpy as np
 import pandas as pd
 import pvlib
@@ -10,6 +11,7 @@ import pytest
 from operated import at as at_hour
 from operated import hours, plan, settle, skip_charts, steer, write_series, write_site
 
+from chargeahead.data.checking import check_portfolio
 from chargeahead.data.examples import EXAMPLES, write_example
 from chargeahead.data.ingest import SiteData
 from chargeahead.data.plausibility import doubts_about
@@ -214,3 +216,17 @@ def test_every_run_warns_and_a_plan_does_so_first(tmp_path, monkeypatch):
     assert shortfalls
     assert doubt in steer(site, at_hour(3), 0.5).warnings
     assert doubt in settle(site).warnings
+
+
+def test_each_thousandfold_error_is_warned_of_once(tmp_path):
+    table = (1000 * histories.series()).assign(kw=80_000.0)
+    site = histories.write_site(tmp_path, table, histories.log(kwh=20_000.0))
+    price, power, energy = check_portfolio(load_portfolio(site), None).warnings
+    assert "EUR/MWh" in price and 'unit = "W"' in power and "energy_unit" in energy
+
+
+def test_a_run_warns_of_a_thousandfold_error_once_and_first(tmp_path, monkeypatch):
+    skip_charts(monkeypatch)
+    write_series(tmp_path / "hall.csv", hours(80_000) * 2, "kw")
+    warnings = plan(write_site(tmp_path, load='{ file = "hall.csv" }')).warnings
+    assert [warning for warning in warnings if "hall.csv" in warning] == warnings[:1]
