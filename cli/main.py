@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from . import backtesting, billing, inspecting, operating, planning, studying
+from .closed_pipe import ending_quietly_on_a_closed_pipe
 from .encoding import use_unicode
 from .supervisor import supervise
 
@@ -32,4 +33,5 @@ def options(
 def main() -> None:
     use_unicode()
     supervise()
-    app()
+    with ending_quietly_on_a_closed_pipe():
+        app()

@@ -40,6 +40,8 @@ def clean_exit() -> Iterator[None]:
         say(f"error: {error}")
         raise typer.Exit(1) from None
     except OSError as error:
+        if isinstance(error, BrokenPipeError) and not error.filename:
+            raise  # nobody reads the output any more, and `ending_quietly_on_a_closed_pipe` deals with that
         say(f"error: {error.filename or 'the store'}: {error.strerror or error}. Check permissions and free space.")
         raise typer.Exit(1) from None
     except Exception as error:
