@@ -1,5 +1,6 @@
 """What the words and the unit of a heading, or of a file's name, say about its role."""
 
+import re
 from pathlib import Path
 
 from ..readers.tables.units import unit_in
@@ -25,6 +26,13 @@ _LOG = "session transaction cdr ladevorg laadsessie"
 _MONEY = "cost amount kosten betrag"
 _SHORTEST_STEM = 5
 """Letters. A shorter one must be a whole word, or `pv` would be found in `pvpc` and `temp` in `template`."""
+_WORD_WITH_SUN = re.compile(r"(?i)[^\W\d_]*(?:solar|zonne)[^\W\d_]*")
+_WHOLE_WORD_FOR_PV = re.compile(
+    r"(?i)(roof|rooftop)?(solar|zonne)"
+    r"(e|es|pv|power|energy|energie|panels?|panelen|production|generation|output|yield|forecast|data|meter"
+    r"|strom|stroom|anlage|ertrag|erzeugung|leistung|prognose|daten)?"
+)
+"""Another such word in a file's name may be a maker or a supplier, such as SolarEdge, whose exports hold anything."""
 
 
 def _has(text: str, stems: str) -> bool:
@@ -46,9 +54,11 @@ def speaks_of_sessions(text: str) -> bool:
 
 def role_of_name(file: Path) -> Role | None:
     """In a file's name, "export" says how the file was made, and not which way the power flows."""
-    if _has(file.name, f"{_PRICE} {_IMBALANCE}") or (_has(file.name, _TARIFF) and not _power_role(file.name)):
+    without_brands = _WORD_WITH_SUN.sub(lambda word: word[0] * bool(_WHOLE_WORD_FOR_PV.fullmatch(word[0])), file.name)
+    power_role = _power_role(without_brands)
+    if _has(file.name, f"{_PRICE} {_IMBALANCE}") or (_has(file.name, _TARIFF) and not power_role):
         return _price_role(" ".join(word for word in words(file.name) if word != "export"))
-    return Role.WEATHER if _has(file.name, _WEATHER) else _power_role(file.name)
+    return Role.WEATHER if _has(file.name, _WEATHER) else power_role
 
 
 def role_of_heading(heading: str, by_name: Role | None) -> Role | None:

@@ -43,7 +43,7 @@ def run(command):
 
 def test_the_readmes_steps_ask_for_exactly_what_no_file_states(exports, tmp_path):
     meter = table("Bezug", 12, TIMES.delete(range(40, 43)))
-    exports({"Zähler.csv": meter, "a.csv": table("EUR/MWh", 90), "b.csv": LOG, "sessions.md": "Our notes, so far."})
+    exports({"Zaehler.csv": meter, "a.csv": table("EUR/MWh", 90), "b.csv": LOG, "sessions.md": "Our notes, so far."})
     assert run("init mysite --from exports").exit_code == 0
     answers = {
         "timezone": '"Europe/Berlin"',
@@ -94,6 +94,10 @@ def test_no_number_is_ever_written(drafted):
         ("export.csv", "kWh", "3", ("loads", "measured_kw"), {"column": "kWh"}),
         ("pv_export.csv", "Energy (Wh)", "3", ("pv", "measured_kw"), {"column": "Energy (Wh)"}),
         ("solar.csv", "value", "3", ("pv", "measured_kw"), {"column": "value", "unit": "???"}),
+        ("solaredge_export.csv", "kWh", "3", ("loads", "measured_kw"), {"column": "kWh"}),
+        ("SolarEdge consumption.csv", "kWh", "3", ("loads", "measured_kw"), {"column": "kWh"}),
+        ("SolarEdge_PV.csv", "kWh", "3", ("pv", "measured_kw"), {"column": "kWh"}),
+        ("Solarertrag2025.csv", "kWh", "3", ("pv", "measured_kw"), {"column": "kWh"}),
         ("pv.csv", "a,b", "3,4", ("pv", "measured_kw"), {"column": "???", "unit": "???"}),
         ("m.csv", "hall kW,load", "3,4", ("loads", "measured_kw"), {"column": "???", "unit": "???"}),
         ("pv.csv", "forecast kW", "3", ("pv", "forecast_kw"), {"column": "forecast kW"}),
