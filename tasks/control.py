@@ -118,7 +118,7 @@ def control(
     )
     if decided.controller == "fallback":
         summary = summary.troubled("fallback")
-    if total_kwh(shortfall for shortfall in ahead.shortfalls if not shortfall.of_whole_day):
+    if total_kwh(shortfall for shortfall in ahead.shortfalls if shortfall.is_measurable and not shortfall.of_whole_day):
         summary = summary.troubled("shortfall")
     files = store.keep(plan_tables([ahead], extras=False))
     return Decided(files=files, summary=summary, orders=decided.orders, final=decided.controller != "fallback")

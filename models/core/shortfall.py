@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .arrays import Floats, runs
 from .timeline import Timeline
-from .tolerances import NOTICEABLE_KWH
+from .tolerances import AUDIT_TOLERANCE, CHARGER_RESOLUTION_KWH, NOTICEABLE_KWH
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,11 @@ class Shortfall:
     """The kWh of electricity that each of its kWh counts as, where it is of another form of energy."""
     circuit: str = ""
     """At a site with circuits: the one that was full meanwhile, or `grid` for the connection."""
+
+    @property
+    def is_measurable(self) -> bool:
+        """Whether a meter could show it. Rounding leaves some shortfalls that none could."""
+        return bool(self.kwh > (CHARGER_RESOLUTION_KWH if self.session else AUDIT_TOLERANCE))
 
 
 def shortfalls_in_runs(asset: str, timeline: Timeline, missing_kw: Floats) -> Iterator[Shortfall]:

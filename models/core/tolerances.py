@@ -12,3 +12,5 @@ NOTICEABLE_KWH = 1e-3
 """Less energy than this is not reported as missing."""
 AUDIT_TOLERANCE = 0.01
 """In kW and in kWh: by how much a published schedule may miss a rule. No meter resolves less."""
+CHARGER_RESOLUTION_KWH = 0.1
+"""A charger's register may count in steps of this size, so it cannot show that a vehicle lacks less."""

@@ -53,12 +53,12 @@ def describe(problem: Problem, schedule: Schedule, missing: list[Shortfall]) -> 
 
 
 def control_warnings(problem: Problem, ahead: Schedule) -> list[str]:
-    """What a controller foresees. A day's total is judged only by one that looks to the day's end."""
+    """What a controller foresees and a meter could show. A day's total is judged only if it looks to the day's end."""
     sees_whole_day = ahead.timeline.end >= ahead.timeline.day_end
     missing = [
         shortfall
         for shortfall in shortfalls(problem, problem.forecast, ahead)
-        if sees_whole_day or not shortfall.of_whole_day
+        if shortfall.is_measurable and (sees_whole_day or not shortfall.of_whole_day)
     ]
     return [*start_warnings(problem), *describe(problem, ahead, missing)]
 

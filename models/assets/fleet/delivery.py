@@ -18,12 +18,11 @@ from ...core.inputs import Inputs
 from ...core.schema.site import Site
 from ...core.sessions import Sessions
 from ...core.timeline import Timeline, local
+from ...core.tolerances import CHARGER_RESOLUTION_KWH
 from .keys import Fleet
 
 _METER_ERROR_SHARE = 0.01
 """Meters are assumed to differ by this share of a request, so a smaller shortfall counts as none."""
-_METER_ERROR_KWH = 0.1
-"""And by this much, through their rounding, however small the request."""
 _KWH_DECIMALS = 6
 """The digits of a shortfall beyond these are floating-point rounding."""
 _EARLY_SECONDS = 15 * 60
@@ -39,7 +38,7 @@ def deliveries(site: Site, inputs: Inputs, day: Timeline) -> Iterator[Delivery]:
             delivered_kwh = float(logged.energy_kwh.sum())
             departure = float(logged.departure.max())
             missing_kwh = round(requested_kwh - delivered_kwh, _KWH_DECIMALS)
-            meter_error_kwh = max(_METER_ERROR_SHARE * requested_kwh, _METER_ERROR_KWH)
+            meter_error_kwh = max(_METER_ERROR_SHARE * requested_kwh, CHARGER_RESOLUTION_KWH)
             yield Delivery(
                 site=site.name,
                 fleet=fleet.name,
