@@ -8,7 +8,7 @@ import pandas as pd
 from ..models.assets.fleet.keys import Fleet
 from ..models.core.arrays import Floats
 from ..models.core.days import Band, Day, Outlook, Scenarios
-from ..models.core.schema.site import Demands
+from ..models.core.schema.demands import Demands
 from ..models.core.sessions import Sessions
 from ..models.core.timeline import Timeline, local, to_seconds, to_stamps
 

@@ -5,8 +5,8 @@ import datetime as dt
 from ..data.curtailment import caps_before
 from ..data.day_tables import outlook_from, outlook_tables, scenario_tables, scenarios_from
 from ..data.store import Store, read_table, read_tables
+from ..models.core.schema.demands import Demands
 from ..models.core.schema.settings import ForecastSettings, ReductionSettings
-from ..models.core.schema.site import Demands
 from ..models.core.schema.sources import FileSeries, WebSeries
 from ..models.core.trace import Trace
 from ..models.forecast import Forecast, Past, forecast_site

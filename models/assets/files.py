@@ -8,7 +8,8 @@ from pydantic import Field, create_model
 
 from ..core.schema.asset import Uncertain
 from ..core.schema.base import Table
-from ..core.schema.site import Demands, Site
+from ..core.schema.demands import Demands
+from ..core.schema.site import Site
 from ..core.schema.state import State
 from .registry import KINDS, AnyKind
 

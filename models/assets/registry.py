@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from ..core.schema.asset import Asset
-from ..core.schema.site import Demands
+from ..core.schema.demands import Demands
 from .answers import Role
 from .kind import AssetKind
 

@@ -6,7 +6,7 @@ from ..assets.fleet.keys import Fleet
 from ..core.arrays import Flags, runs
 from ..core.days import Day
 from ..core.inputs import Inputs
-from ..core.schema.site import Demands
+from ..core.schema.demands import Demands
 from ..core.sessions import Sessions
 from ..core.timeline import DAY, Timeline
 from .clock import dates_of, to_day

@@ -10,8 +10,8 @@ from ..core.days import Band
 from ..core.errors import BadInput
 from ..core.inputs import Inputs
 from ..core.schema.asset import Uncertain
+from ..core.schema.demands import Demands
 from ..core.schema.settings import ForecastSettings
-from ..core.schema.site import Demands
 from ..core.timeline import Timeline
 from .clock import to_date
 from .conformal import budget_hours

@@ -9,8 +9,8 @@ from ..assets.fleet.keys import Fleet
 from ..core.days import Day, Outlook
 from ..core.errors import BadInput
 from ..core.inputs import Inputs
+from ..core.schema.demands import Demands
 from ..core.schema.settings import ForecastSettings
-from ..core.schema.site import Demands
 from ..core.timeline import Timeline
 from .fleets import candidates, forecast_fleet
 from .kinds import Calendar

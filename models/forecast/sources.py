@@ -14,7 +14,7 @@ from ..core.arrays import Floats, runs
 from ..core.errors import BadInput
 from ..core.inputs import Inputs, source_name
 from ..core.schema.asset import ForecastAsset, Renewable
-from ..core.schema.site import Demands
+from ..core.schema.demands import Demands
 from ..core.schema.sources import FileSeries, Series, WebSeries
 from ..core.timeline import DAY, Timeline, local, local_label
 from ..core.trace import Trace

@@ -10,7 +10,7 @@ import numpy as np
 from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.days import Band, Day, Scenarios
-from ..core.schema.site import Demands
+from ..core.schema.demands import Demands
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
 from ..core.tolerances import ROUNDING

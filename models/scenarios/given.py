@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.days import Day, Outlook, Scenarios
 from ..core.errors import BadInput
-from ..core.schema.site import Demands
+from ..core.schema.demands import Demands
 from ..core.trace import Trace
 
 _FIXED_COLUMNS = ("scenario", "probability", "time", "end")

@@ -8,8 +8,8 @@ from ..assets.fleet.keys import Fleet
 from ..assets.fleet.stays import arrival_profile_kw
 from ..core.arrays import Floats, sum_by
 from ..core.days import Day, Outlook, Scenarios
+from ..core.schema.demands import Demands
 from ..core.schema.settings import ReductionSettings
-from ..core.schema.site import Demands
 from ..core.timeline import Timeline
 from .forward import reduce_forward
 from .fuzzy import reduce_fuzzy

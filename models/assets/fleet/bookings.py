@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.inputs import Inputs
-from ...core.schema.site import Demands
+from ...core.schema.demands import Demands
 from ...core.sessions import LONGEST_STAY_DAYS, Sessions
 from ...core.start import Start
 from ...core.timeline import DAY, HOUR

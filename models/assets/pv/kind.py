@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...core.schema.site import Demands
+from ...core.schema.demands import Demands
 from ..answers import Drawing
 from ..renewable.kind import RenewableKind, WeatherModel
 from .keys import Pv

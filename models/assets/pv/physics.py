@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.schema.site import Demands
+from ...core.schema.demands import Demands
 from ...core.timeline import to_stamps
 from .keys import Pv
 

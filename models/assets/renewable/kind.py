@@ -11,7 +11,7 @@ from ...core.days import Day
 from ...core.problem import Problem
 from ...core.schedule import Schedule
 from ...core.schema.asset import Renewable
-from ...core.schema.site import Demands
+from ...core.schema.demands import Demands
 from ..answers import ProofBounds, Role
 from ..kind import AssetKind
 from ..stage import Part, SecondStage

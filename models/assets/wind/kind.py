@@ -1,6 +1,6 @@
 """Wind, as a kind of asset."""
 
-from ...core.schema.site import Demands
+from ...core.schema.demands import Demands
 from ..answers import Drawing
 from ..renewable.kind import RenewableKind, WeatherModel
 from .keys import Wind
