@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := cli data flows live models reports tasks
 
-.PHONY: install demo test lint types docs wheel lowest bench
+.PHONY: install demo test test-slow lint types docs wheel lowest bench
 
 install: .venv/installed
 
@@ -15,7 +15,10 @@ demo: install
 	$(BIN)/chargeahead demo
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
 
 lint: install types
 	$(BIN)/ruff check .

@@ -192,6 +192,7 @@ def test_the_servers_leases_outlast_it_so_that_they_can_expire(night_without_ser
     assert Path(env["PREFECT_HOME"], "concurrency_leases", "expirations.json").is_file()
 
 
+@pytest.mark.slow
 def test_serve_runs_after_a_kill_on_schedule_late_on_a_trigger_a_plug_in_and_an_event(
     tmp_path, env, night_without_server
 ):

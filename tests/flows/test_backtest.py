@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from commands import COMMAND, run, run_json
-from histories import BATTERY, FIRST, LAST, noisy, series, write_site
+from histories import BATTERY, FIRST, LAST, LATE_MINUTE, log, noisy, series, write_site
 
 from chargeahead.flows import backtest, day_ahead
 from chargeahead.models.core.errors import BadInput, SolverError
@@ -68,12 +68,15 @@ def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
     summary = backtest.fn(portfolio(tmp_path), LAST, LAST, ["stochastic:economic"], out=tmp_path / "out")
 
     costs = {name: pytest.approx(one.cost) for name, one in summary.policies.items()}
-    assert costs == {"perfect": 140, "mpc": 140, "default": 140, "stochastic:economic": 140, "uncontrolled": 148}
+    optimising = dict.fromkeys(("mpc", "default", "stochastic:economic"), 140 + 2 * LATE_MINUTE)
+    assert costs == {"perfect": 140, "rule": 148, "uncontrolled": 148, **optimising}
+    assert (summary.knowledge, summary.guard) == ("none", False)
     assert not any("stochastic" in stage for stage in summary.stages)
     daily = pd.read_parquet(summary.daily)
     assert daily.groupby("policy")["cost"].sum().to_dict() == costs
     page = summary.report.read_text(encoding="utf-8")
     assert all(text in page for text in ("148.00", "[plan.control]", "Cost against risk", "data:image/png"))
+    assert all(text in page for text in ("Saved over load management", "The controllers knew", "Left short"))
 
 
 def test_load_moves_to_the_cheaper_site_under_the_policies_whose_method_moves_it(tmp_path):
@@ -86,9 +89,17 @@ def test_load_moves_to_the_cheaper_site_under_the_policies_whose_method_moves_it
 
     apart = 140 + 260 * 0.1
     costs = {name: summary.policies[name].cost for name in ("perfect", "mpc", "default")}
-    assert costs == pytest.approx({"perfect": apart - 120 * 0.08, "mpc": apart - 120 * 0.08, "default": apart})
+    moved, late = apart - 120 * 0.08, 2 * LATE_MINUTE
+    assert costs == pytest.approx({"perfect": moved, "mpc": moved + late, "default": apart + late})
     assert summary.policies["mpc"].components["moving load"] == pytest.approx(120 * 0.02)
     assert any("the default moves no load" in warning for warning in summary.warnings)
+
+
+def test_the_knowledge_is_what_drivers_stated_if_the_log_has_that(tmp_path):
+    site = write_site(tmp_path, sessions=log().assign(stated_energy_kwh=30))
+    assert backtest.fn(site, LAST, LAST, out=tmp_path / "out").knowledge == "stated"
+    with pytest.raises(BadInput, match="--stated means --knowledge stated, and --knowledge is none"):
+        backtest.fn(site, LAST, LAST, stated=True, out=tmp_path / "out", knowledge="none")
 
 
 def test_a_period_outside_the_history_is_refused_and_leaves_nothing(tmp_path):
@@ -112,6 +123,7 @@ def test_a_cluster_that_does_not_answer_is_named(monkeypatch):
             workers.on_dask(backtest, f"tcp://127.0.0.1:{unheard.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_matches_a_run_on_two_dask_workers(tmp_path, prefect_api):
     from distributed import LocalCluster
 
@@ -122,13 +134,13 @@ def test_a_killed_run_resumes_and_matches_a_run_on_two_dask_workers(tmp_path, pr
     with progress.open("w") as errors:
         command = [COMMAND, *map(str, arguments), "--workers", "1"]
         killed = subprocess.Popen(command, cwd=tmp_path, env=env, stderr=errors, start_new_session=True)
-        while "3/8 parts done" not in progress.read_text():
+        while "3/10 parts done" not in progress.read_text():
             assert killed.poll() is None, progress.read_text()
             time.sleep(0.01)
         os.killpg(killed.pid, signal.SIGKILL)
         killed.wait()
     local = run_json(*arguments, "--workers", "1", cwd=tmp_path, env=env)
-    finished = ("bound yard 2026-05", "play yard 2026-05 uncontrolled", "play yard 2026-05 mpc")
+    finished = ("bound yard 2026-05", "play yard 2026-05 uncontrolled", "play yard 2026-05 rule")
     assert [local["stages"][stage] for stage in finished] == ["cached"] * 3
     assert local["stages"]["play yard 2026-06 default"] == "computed"
     assert Path(local["report"]).is_file()

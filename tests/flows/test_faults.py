@@ -48,6 +48,7 @@ def published_load(site):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_a_run_killed_as_it_writes_leaves_a_whole_plan(tmp_path):
     plan(write_site(tmp_path))
     site = write_site(tmp_path, load=14)
@@ -88,6 +89,7 @@ def test_a_store_that_cannot_be_written_keeps_its_plan(tmp_path, monkeypatch, co
     assert published_load(site) == 14
 
 
+@pytest.mark.slow
 def test_writes_that_the_system_refuses_leave_a_whole_plan(tmp_path, prefect_api):
     """Under a limit on the size of files, a write stops partway, as it does on a full disk."""
     plan(write_site(tmp_path))

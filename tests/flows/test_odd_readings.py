@@ -115,6 +115,7 @@ def random_state(rng, hour):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_random_states_with_odd_readings_always_get_setpoints_that_the_site_can_carry(tmp_path, seed):
     rng = np.random.default_rng(seed)
     fleet = CARS + f"discharge_kw = 7\nmin_charge_kw = {4.14 * (seed % 2)}\n"

@@ -11,6 +11,7 @@ from ...assets.fleet.terms import VehicleTerms
 from ...assets.registry import with_kinds
 from ...control.energy_demand import due_kwh
 from ...core.arrays import Flags, Floats
+from ...core.commitments import moved
 from ...core.problem import Problem
 from ...core.timeline import HOUR
 from ...core.tolerances import SOLVER_NOISE
@@ -44,6 +45,9 @@ def as_powers(
         for asset, kind in with_kinds(step.site)
         if asset.name in assets_kw
     }
+    for asset, kind in with_kinds(step.site):
+        if (row := moved(asset.name)) in assets_kw:  # a portfolio moves no more away than there is
+            allowed_kw[row] = max(assets_kw[row], -float(kind.movable_kw(asset, step, step.forecast)[0][0]))
     return StepPowers(step, {**assets_kw, **allowed_kw}, terms, taken_kw, on)
 
 

@@ -55,6 +55,7 @@ def test_a_site_with_every_asset_is_planned_and_robustness_costs_more():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_every_example_is_planned_and_published(name, tmp_path):
     day = dt.date(2026, 6, 10)
     site = write_example(name, tmp_path, day)

@@ -78,6 +78,7 @@ def test_a_wrong_inverter_is_refused(inverters, message):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 9])
+@pytest.mark.slow
 def test_a_robust_gap_is_true_with_the_uncertain_sun_behind_it(seed):
     problem = switching_site(seed)
     members = [asset.name for asset in (*problem.site.pv, *problem.site.batteries)]

@@ -27,6 +27,7 @@ def assert_passes_the_audit(result):
 
 @pytest.mark.parametrize("seed", range(100, 108))
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_every_method_plans_a_wild_site(seed, method):
     result = plan(
         random_site(seed, wild=True, uncertain_hours=3),

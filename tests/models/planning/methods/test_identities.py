@@ -59,6 +59,7 @@ def test_with_zero_budget_level_or_radius_the_scenario_methods_are_stochastic(si
 
 
 @pytest.mark.parametrize("method", ["robust", "reserve", "hybrid"])
+@pytest.mark.slow
 def test_cost_never_falls_as_the_budget_grows(site, method):
     assert_rising([cost(with_budget(site, hours), method) for hours in (0, 1, 3)])
 
@@ -86,6 +87,7 @@ def test_interval_rises_from_optimistic_to_pessimistic(site):
 
 
 @pytest.mark.parametrize("method", ["deterministic", "stochastic", "robust"])
+@pytest.mark.slow
 def test_locking_modes_never_lowers_cost(site, method):
     assert_rising([cost(site, method), cost(site, method, lock_modes=True, gap=1e-4)])
 

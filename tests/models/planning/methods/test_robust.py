@@ -44,6 +44,7 @@ def small(problem, seed):
 
 
 @pytest.mark.parametrize(("seed", "lock_modes"), [(seed, seed % 3 == 0) for seed in range(16)])
+@pytest.mark.slow
 def test_robust_equals_brute_force_over_the_vertices(seed, lock_modes):
     problem = small(random_site(seed, uncertain_hours=2), seed)
     result = plan(problem, "robust", lock_modes=lock_modes)

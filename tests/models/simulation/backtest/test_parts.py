@@ -70,7 +70,8 @@ def test_a_driver_who_breaks_the_habit_goes_short_and_that_is_priced_and_listed(
     sessions = log()
     sessions.loc[sessions["session"] == "car-06-01", "departure"] = at("2026-06-01 13:00")
     days = backtested(write_site(tmp_path, sessions=sessions), first=LAST, knowledge="none")
-    found, short_kwh = measures(days), 20 - 10 * 59 / 60
+    # It charges for a minute until its first command arrives, and for all but a minute of the first cheap hour.
+    found, short_kwh = measures(days), 10
     assert (found["default"].shortfall_kwh, found["default"].sessions_short) == pytest.approx((short_kwh, 1))
     assert found["default"].components["undelivered energy"] == pytest.approx(short_kwh * 10 * 0.3)
     assert found["rule"].shortfall_kwh == 0
