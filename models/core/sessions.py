@@ -154,7 +154,7 @@ class Sessions:
 
     def not_gone(self, instant: float) -> Flags:
         """An open stay's estimate may end at the very instant of the next run, which is no sign that it has left."""
-        return (self.departure > instant) | (self.open_departure & (self.departure == instant))
+        return np.asarray((self.departure > instant) | (self.open_departure & (self.departure == instant)))
 
     def as_expected(self) -> Sessions:
         """With each open stay as a drawn session, which is taken to turn out as estimated."""

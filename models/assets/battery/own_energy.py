@@ -73,7 +73,9 @@ def exportable_after_kwh(battery: Battery, followed: Followed) -> float:
 def most_discharge_kw(battery: Battery, step: Problem, power_kw: Mapping[str, float]) -> float:
     """In one step: what the site takes, and what it may export."""
     hours = float(step.timeline.hours[0])
-    exportable_kwh = float(battery.retained_share(hours)) * step.start.state(battery.name, Charge).exportable_kwh
+    exportable_kwh = (
+        float(battery.retained_share(step.timeline.hours[0])) * step.start.state(battery.name, Charge).exportable_kwh
+    )
     consumed_kw = _capacity_share(battery, step) * sum(power_kw[name] for name in _consuming(step))
     return consumed_kw + exportable_kwh * battery.discharge_efficiency / hours
 
