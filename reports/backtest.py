@@ -62,13 +62,12 @@ def _headlines(summary: BacktestSummary) -> Headlines:
     default, uncontrolled, perfect = (summary.policies[name] for name in (DEFAULT, UNCONTROLLED, PERFECT))
     currency = summary.currency
     days = counted(summary.days, "day")
-    rule = summary.policies[RULE]
-    over_rule = rule.cost - default.cost
+    over_rule = summary.policies[RULE].cost - default.cost
     items = [
         Headline(
-            "Saved over load management" if over_rule >= 0 else "Lost against load management",
+            "Saved over rule" if over_rule >= 0 else "Lost against rule",
             money(abs(over_rule), currency),
-            f"rule cost {money(rule.cost, currency)}",
+            "which is ordinary load management",
             "good" if over_rule >= 0 else "bad",
         ),
         Headline(
@@ -76,7 +75,7 @@ def _headlines(summary: BacktestSummary) -> Headlines:
         ),
     ]
     saved = uncontrolled.energy_cost - default.energy_cost
-    note = f"in {days}"
+    note = f"in {days}" + ", with the price of what was not delivered" * ("undelivered energy" in default.components)
     if _has_peak_charge(summary):
         items.append(saving_headline("energy", saved, currency, note))
         months = f"in {counted(summary.months, 'month')}, judged by {days}"

@@ -76,7 +76,7 @@ def test_a_portfolio_adds_up_its_sites_and_gets_a_report(tmp_path):
     assert daily.groupby("policy")["cost"].sum().to_dict() == costs
     page = summary.report.read_text(encoding="utf-8")
     assert all(text in page for text in ("148.00", "[plan.control]", "Cost against risk", "data:image/png"))
-    assert all(text in page for text in ("Saved over load management", "The controllers knew", "Left short"))
+    assert all(text in page for text in ("Saved over rule", "The controllers knew", "Left short"))
 
 
 def test_load_moves_to_the_cheaper_site_under_the_policies_whose_method_moves_it(tmp_path):
