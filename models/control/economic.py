@@ -12,6 +12,7 @@ from ..assets.fleet.terms import VehicleTerms
 from ..assets.registry import with_kinds
 from ..assets.stage import RESERVE, Detail, FirstStage
 from ..core.arrays import Floats, Ints
+from ..core.billing_periods import BillingPeriod
 from ..core.commitments import on_key
 from ..core.days import Day, Scenarios
 from ..core.outcomes import Outcomes
@@ -43,6 +44,8 @@ _FAR_STEP_HOURS = 3.0
 """The length of those steps. Longer ones make the program smaller, and blur prices and departures."""
 _MOST_OPEN_STAYS = 1000
 """With more, each is planned for by its cautious estimate, since the program would take too long."""
+_AS_HEAVY = 0.2
+"""The share of a billing period's later days that is taken to be as heavy as a day on which the level binds."""
 _USUAL_STAY = 0.5
 """Of an open stay's outcomes. Among many vehicles, those with less time and those with more make up for each other."""
 _LONG_STAY = 0.95
@@ -86,7 +89,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     problem = foreseen = situation.problem(_horizon_edges(situation, reduced), reduced)
     if possible:
         foreseen = replace(problem, held_level_kw=possible.paid_kw)
-        problem = _one_price_later(foreseen)
+        problem = _one_price_later(replace(foreseen, borne_share=_borne_share(situation) if outcomes else {}))
     problem = within_paid_peak(problem, may_spend=True)
     commitments = situation.commitments(problem.timeline)
     detail = Detail(switches="next step", outcomes=outcomes)
@@ -104,6 +107,16 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     if leaves_a_vehicle_short(dispatch, schedule):
         _, schedule = _solve(problem, commitments, incentives, replace(detail, fair=True), deadline)
     return foreseen, schedule
+
+
+def _borne_share(situation: Situation) -> dict[str, float]:
+    """A higher peak spares open stays on later days too. Against one day's shortfall alone, it would never pay."""
+    grid, today = situation.day.site.grid, situation.day.timeline.day
+    days_left = {
+        charge.name: (BillingPeriod.of(today, grid.billing_day, charge.period).last - today).days
+        for charge in grid.charges
+    }
+    return {name: 1 / (1 + _AS_HEAVY * days) for name, days in days_left.items()}
 
 
 def _as_is_usual(situation: Situation) -> Situation:

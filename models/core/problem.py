@@ -47,6 +47,8 @@ class Problem:
     """By demand charge: the peak that a billing period which has yet to begin will have in any case."""
     held_level_kw: Mapping[str, float] = field(default_factory=dict)
     """By demand charge: the import that a controller counts as paid for in the running period, whatever really is."""
+    borne_share: Mapping[str, float] = field(default_factory=dict)
+    """By demand charge: the share of a new peak's price that a controller puts on this day. When absent, all of it."""
     margin_kw: Floats | None = None
     """By step: how far a controller keeps its import under the demand level, for what it cannot foresee."""
 

@@ -19,7 +19,7 @@ def add_energy_and_peak(stage: SecondStage, bought: Expr, sold: Expr) -> None:
     for charge in stage.problem.site.grid.charges:
         demand = DemandCost(stage.program, stage.problem, charge)
         stage.peak_rows.append(demand.add(bought if margin_kw is None else bought + margin_kw))
-        stage.costs += demand.costs
+        stage.costs += [stage.problem.borne_share.get(charge.name, 1.0) * cost for cost in demand.costs]
 
 
 def add_position(stage: SecondStage, net: Expr) -> None:

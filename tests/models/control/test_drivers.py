@@ -81,6 +81,14 @@ def test_under_a_tight_limit_the_one_that_may_leave_soon_goes_first():
     assert setpoints_kw(log, {"driver": "settled"}, {"driver": "hurried"}, grid=grid) == pytest.approx([0, 10])
 
 
+@pytest.mark.parametrize(("price_per_kw", "at_once"), [(3, True), (10, False)])
+def test_a_new_peak_is_weighed_against_what_it_spares_drivers_on_the_days_that_are_left(price_per_kw, at_once):
+    """One in three leaves in an hour, so a kW is worth 2.7 / 3 today. With 20 days left, today bears a fifth of it."""
+    grid = {"import_limit_kw": 100, "import_price": 0.3, "peak_price_per_kw": price_per_kw}
+    (kw,) = setpoints_kw(history((1, 10, ""), (10, 10, ""), (10, 10, "")), {}, grid=grid)
+    assert kw == pytest.approx(10) if at_once else kw < 2
+
+
 @pytest.mark.parametrize("keys", [{}, {"scenarios": 1}])
 def test_a_promise_is_kept_whatever_the_history_says(keys):
     promise = {"departure": local(at(9), ZONE), "remaining_kwh": 10}
