@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...models.core.schema.site import Site
-from ...models.core.timeline import local
+from ...models.core.timeline import utc_offset_seconds
 from .means import Trail, WindowMean
 from .memory import Memory
 
@@ -29,8 +29,7 @@ class Metering:
         """Each with its name, start and mean, until it is in the history."""
 
     def utc_offset_seconds(self, now: float) -> float:
-        offset = local(now, self._site.timezone).utcoffset()
-        return offset.total_seconds() if offset else 0.0
+        return utc_offset_seconds(now, self._site.timezone)
 
     def add(
         self, now: float, measured_kw: Mapping[str, float], import_kw: float | None, other_kw: float | None

@@ -18,7 +18,7 @@ from ..core.commitments import POSITION
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.schema.asset import Storage
-from ..core.timeline import Timeline, local
+from ..core.timeline import Timeline, local, utc_offset_seconds
 from ..network.balance import StepPowers
 from ..network.wiring import Plug, Wired, plugs_of
 from ..planning.rules import switched_on, unsteered
@@ -161,9 +161,8 @@ def _share_out(powers: StepPowers, orders: Orders, situation: Situation) -> None
     grid_kw = sum(others_kw.values())
     limits = limits_now(Wired.of(site, step.known, plugs), 0, idle_kw, others_kw, grid_kw)
     window_kwh: dict[int, float] = {} if step.start.step_kwh is None else {site.step_minutes: step.start.step_kwh}
-    offset = local(now, site.timezone).utcoffset()
     devices = Devices(tuple(keys), idle_kw, least_kw, most_kw, minimum_kw, due)
-    kw = guard(orders, View(now, devices, limits, grid_kw, window_kwh, offset.total_seconds() if offset else 0.0)).kw
+    kw = guard(orders, View(now, devices, limits, grid_kw, window_kwh, utc_offset_seconds(now, site.timezone))).kw
     kw = np.minimum(kw, most_kw)  # a listed charger offers its minimum even to a vehicle that takes less
     batteries_kw, *fleets_kw = np.split(kw, np.cumsum([part.shape[1] for part in columns])[:-1])
     powers.power_kw |= dict(zip(ranges_kw, batteries_kw.tolist(), strict=True))

@@ -37,6 +37,11 @@ def local(instant: float, timezone: str) -> dt.datetime:
     return dt.datetime.fromtimestamp(instant, ZoneInfo(timezone))
 
 
+def utc_offset_seconds(instant: float, timezone: str) -> float:
+    offset = local(instant, timezone).utcoffset()
+    return offset.total_seconds() if offset else 0.0
+
+
 def local_label(instant: float, timezone: str) -> str:
     """An instant as an operator would write it."""
     return f"{local(instant, timezone):%Y-%m-%d %H:%M}"

@@ -7,12 +7,11 @@ from ...core.timeline import HOUR
 from .commands import Commands
 from .orders import Level, Orders
 from .sharing import given_way, lowered, raised
+from .turns import is_resting
 from .view import View
 
 _MOST_CATCHING_UP = 1.05
 """Of the level. What a window has left unused may be drawn later in it, but a burst would run on into the next."""
-_LEAST_PAUSE_SECONDS = 300.0
-"""Spare power restarts no vehicle sooner than this after a pause."""
 _DEAD_BAND_KW = 0.7
 """1 A on three phases. A vehicle's offer is not raised by less, since each change is a message to its charger."""
 
@@ -48,7 +47,7 @@ def within_level(
         return kw
     # Batteries go first here too. Then come the vehicles that charge already, so that none starts only to pause again.
     is_off = last.is_vehicle & (last.kw <= 0) & (kw <= 0)
-    spare_kw[is_off & (view.now - last.switched_at < _LEAST_PAUSE_SECONDS)] = 0.0
+    spare_kw[is_off & is_resting(view.now, last)] = 0.0
     rank = np.where(last.is_vehicle, ranking.rank - is_off * (np.ptp(ranking.rank) + 1), np.inf)
     more_kw = raised(kw, spare_kw, rank, ones, room_kw)
     is_slight = last.is_vehicle & (more_kw > last.kw) & (more_kw < np.minimum(last.kw + _DEAD_BAND_KW, spare_kw))

@@ -8,7 +8,7 @@ from .commands import Commands
 _LEAST_ON_SECONDS = 300.0
 """A vehicle that has begun to charge pauses last for this long. It needs up to a minute just to follow."""
 _LEAST_OFF_SECONDS = 300.0
-"""A vehicle at a listed charger stays paused for this long, so that a wavering load does not switch it on and off."""
+"""So soon after a pause, spare power restarts no vehicle, and at a listed charger only a promise does."""
 _TURN_SECONDS = 1800.0
 """After this long, a vehicle gives way to one of its own rank that waits."""
 _MOST_PAUSES = 3

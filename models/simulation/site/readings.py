@@ -17,7 +17,7 @@ from ...core.choices import Knowledge
 from ...core.schema.state import State
 from ...core.sessions import Sessions
 from ...core.start import Start
-from ...core.timeline import HOUR, local
+from ...core.timeline import HOUR, utc_offset_seconds
 from ...network.points import metered_points
 from ...network.wiring import Plug, Rows, Wired
 from .equipment import session_ids
@@ -84,8 +84,7 @@ class GuardsEye:
         """`earlier_kwh` is by length in minutes of a demand window: its import in the steps before this one."""
         self._step, self._earlier_kwh = step, earlier_kwh
         self._points = Rows(step.truth.site, metered_points(step.truth))
-        offset = local(step.begin, step.truth.site.timezone).utcoffset()
-        self._offset_seconds = offset.total_seconds() if offset else 0.0
+        self._offset_seconds = utc_offset_seconds(step.begin, step.truth.site.timezone)
         count = len(step.equipment.keys)
         self._needed_kwh, self._is_rated = np.full(count, np.nan), np.zeros(count, dtype=bool)
         for name, terms in step.terms.items():
