@@ -25,7 +25,7 @@ from .records.memory import Memory
 from .records.metering import Metering
 from .records.recorder import Recorder
 from .status import LinkStatus
-from .steering.known import Known
+from .steering.known import KnownAhead
 from .steering.report import status_of
 from .steering.tick import Steering, Tick
 from .steering.warnings import warn
@@ -66,7 +66,7 @@ class Link:
             stack.push_async_callback(self.plant.release)
             self._open_records(stack)
             self._known, self._read_at = (
-                Known.read(self.site, self.clock.now(), self._recorder.imposed),
+                KnownAhead.read(self.site, self.clock.now(), self._recorder.imposed),
                 self.clock.now(),
             )
             await self._recorder.take_in()
@@ -150,7 +150,7 @@ class Link:
         if abs((now := self.clock.now()) - self._read_at) >= _REREADING_SECONDS or imposed != self._recorder.imposed:
             self._read_at = now
             try:
-                self._known = await asyncio.to_thread(Known.read, self.site, now, self._recorder.imposed)
+                self._known = await asyncio.to_thread(KnownAhead.read, self.site, now, self._recorder.imposed)
             except (BadInput, FeedError, OSError) as error:
                 self._faults.event("records", "limits", f"the limits stay as they were last read: {error}")
 

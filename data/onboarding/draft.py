@@ -9,12 +9,12 @@ from pathlib import Path
 
 from ...models.core.schema.site import RESERVED_NAMES
 from ..open_questions import OPEN
-from .findings import Finding, Role, Unused
+from .findings import FileRole, Finding, Unused
 
 _COMMENT_WIDTH = 116
 _LONGEST_NAME = 40
 """In characters. An asset's name heads columns and legends."""
-_TABLES = {Role.LOAD: "loads", Role.PV: "pv", Role.WIND: "wind", Role.CHARGING_LOG: "fleets"}
+_TABLES = {FileRole.LOAD: "loads", FileRole.PV: "pv", FileRole.WIND: "wind", FileRole.CHARGING_LOG: "fleets"}
 _INTRODUCTION = (
     f"Replace each {OPEN} with your answer, and write numbers without quotes. `chargeahead check` lists those that "
     "are left."
@@ -55,7 +55,7 @@ def _set(key: str, text: str) -> str:
     return f"{key} = {json.dumps(text, ensure_ascii=False)}"
 
 
-def _with_role(findings: Sequence[Finding], *roles: Role) -> list[Finding]:
+def _with_role(findings: Sequence[Finding], *roles: FileRole) -> list[Finding]:
     return [finding for finding in findings if finding.role in roles]
 
 
@@ -69,7 +69,7 @@ def _site_keys(folder: Path, findings: Sequence[Finding]) -> Iterator[str]:
         yield _set("currency", currencies.pop())
     else:
         yield _ask("currency", 'The currency of all prices, such as "EUR" or "USD". None is converted.')
-    if _with_role(findings, Role.PV):
+    if _with_role(findings, FileRole.PV):
         yield _ask("latitude", "Degrees north, such as 50.85. The PV's clock is checked against the sun there.")
         yield _ask("longitude", "Degrees east, such as 4.35. West is negative.")
     yield '\n# Forecasts are better with the public holidays of the country or region:\n# holidays = "DE-BY"'
@@ -84,8 +84,8 @@ def _unused_files(unused: Sequence[Unused]) -> Iterator[str]:
 def _grid(folder: Path, findings: Sequence[Finding]) -> Iterator[str]:
     yield "\n[grid]"
     yield _ask("import_limit_kw", "The most that the site may draw, in kW, from its grid contract.")
-    prices = _with_role(findings, Role.IMPORT_PRICE)
-    if tariffs := _with_role(findings, Role.TARIFF):
+    prices = _with_role(findings, FileRole.IMPORT_PRICE)
+    if tariffs := _with_role(findings, FileRole.TARIFF):
         yield from _one_file(folder, "tariff", tariffs, file_key="urdb")
         for price in prices:
             yield _comment(f"The tariff gives the prices, so {price.file.name} is not used.")
@@ -97,8 +97,8 @@ def _grid(folder: Path, findings: Sequence[Finding]) -> Iterator[str]:
         else:
             yield _ask("import_price", "The price of a kWh, since no file of prices was found.")
         yield _ask("peak_price_per_kw", "The charge for each kW of the month's highest import. 0 if there is none.")
-    export_prices = _with_role(findings, Role.EXPORT_PRICE)
-    if export_prices or _with_role(findings, Role.PV, Role.WIND):
+    export_prices = _with_role(findings, FileRole.EXPORT_PRICE)
+    if export_prices or _with_role(findings, FileRole.PV, FileRole.WIND):
         yield _ask("export_limit_kw", "The most that the site may feed in, in kW. 0 if it may not.")
         if export_prices:
             yield from _one_file(folder, "export_price", export_prices)
@@ -138,7 +138,7 @@ def _assets(folder: Path, findings: Sequence[Finding]) -> Iterator[str]:
         shares_file = sum(other.file == asset.file for other in assets) > 1
         taken.append(_free_name(asset.role.name.lower() if shares_file else asset.file.name.split(".")[0], taken))
         yield f"\n[[{_TABLES[asset.role]}]]\n{_set('name', taken[-1])}"
-        if asset.role is Role.CHARGING_LOG:
+        if asset.role is FileRole.CHARGING_LOG:
             yield from _one_file(folder, "history", [asset])
             yield _ask("charger_kw", f"The rating of each charger in {asset.file.name}, in kW.")
         else:
@@ -151,7 +151,7 @@ def _what_it_meters(asset: Finding, assets: Sequence[Finding]) -> str:
     """What has to hold so that nothing counts twice. No export shows what is behind its meter."""
     twins = [other.file.name for other in assets if other is not asset and other.role is asset.role]
     sentences = []
-    if asset.role is Role.LOAD:
+    if asset.role is FileRole.LOAD:
         sentences.append(
             f"{asset.file.name} is taken as consumption without the site's chargers, PV and batteries. If it meters "
             "the grid connection, take them out of it first, or they count twice."

@@ -6,7 +6,7 @@ from enum import Enum
 from pathlib import Path
 
 
-class Role(Enum):
+class FileRole(Enum):
     """What a file, or a column, is to the site."""
 
     LOAD = "a load"
@@ -26,7 +26,7 @@ class Finding:
     """An input of the site."""
 
     file: Path
-    role: Role
+    role: FileRole
     column: str | None = None
     questions: Mapping[str, str] = field(default_factory=dict)
     """What the file leaves open, by the key that settles it."""

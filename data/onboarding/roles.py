@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ..readers.tables.units import unit_in
 from ..readers.tables.words import words
-from .findings import Role
+from .findings import FileRole
 
-PRICES = (Role.IMPORT_PRICE, Role.EXPORT_PRICE, Role.IMBALANCE_PRICE)
+PRICES = (FileRole.IMPORT_PRICE, FileRole.EXPORT_PRICE, FileRole.IMBALANCE_PRICE)
 
 _PRICE = "price preis prijs prix pris precio prezzo spot lmp lbmp"
 _TARIFF = "tarif"
@@ -15,9 +15,9 @@ _TARIFF = "tarif"
 _IMBALANCE = "imbalance onbalans ausgleichsenergie rebap"
 _FEED_IN = "export feed einspeis inject teruglever rucklieferung"
 _POWERS = {
-    Role.PV: "pv solar photovolta fotovolta zonne",
-    Role.WIND: "wind turbine eolien",
-    Role.LOAD: "load consum consomm usage demand import offtake building"
+    FileRole.PV: "pv solar photovolta fotovolta zonne",
+    FileRole.WIND: "wind turbine eolien",
+    FileRole.LOAD: "load consum consomm usage demand import offtake building"
     " verbrauch bezug lastgang verbruik afname levering forbruk",
 }
 _WEATHER = "weather wetter meteo irradiance radiation ghi globalstrahlung temp temperatur speed direction gust"
@@ -52,16 +52,16 @@ def speaks_of_sessions(text: str) -> bool:
     return _has(text, _LOG) or {"charging", "log"} <= set(words(text))
 
 
-def role_of_name(file: Path) -> Role | None:
+def role_of_name(file: Path) -> FileRole | None:
     """In a file's name, "export" says how the file was made, and not which way the power flows."""
     without_brands = _WORD_WITH_SUN.sub(lambda word: word[0] * bool(_WHOLE_WORD_FOR_PV.fullmatch(word[0])), file.name)
     power_role = _power_role(without_brands)
     if _has(file.name, f"{_PRICE} {_IMBALANCE}") or (_has(file.name, _TARIFF) and not power_role):
         return _price_role(" ".join(word for word in words(file.name) if word != "export"))
-    return Role.WEATHER if _has(file.name, _WEATHER) else power_role
+    return FileRole.WEATHER if _has(file.name, _WEATHER) else power_role
 
 
-def role_of_heading(heading: str, by_name: Role | None) -> Role | None:
+def role_of_heading(heading: str, by_name: FileRole | None) -> FileRole | None:
     """`by_name` is the role of the file's name. It decides for a heading that has a unit and says nothing else."""
     unit = unit_in(heading)
     kind = unit.kind if unit else None
@@ -69,15 +69,15 @@ def role_of_heading(heading: str, by_name: Role | None) -> Role | None:
     speaks_of_price = _has(heading, _PRICE) and (unit is None or (kind == "power" and not _is_metered(heading)))
     if kind == "price" or speaks_of_price:
         role = _price_role(heading)
-        return by_name if role is Role.IMPORT_PRICE and by_name in PRICES else role
+        return by_name if role is FileRole.IMPORT_PRICE and by_name in PRICES else role
     if kind in ("irradiance", "temperature", "wind_speed") or _has(heading, _WEATHER):
-        return Role.WEATHER
+        return FileRole.WEATHER
     if (unit and kind != "power") or _has(heading, _MONEY):
         return None
     if _has(heading, _FEED_IN):
-        return Role.FEED_IN
+        return FileRole.FEED_IN
     if unit and by_name not in PRICES:
-        return _power_role(heading) or (by_name if by_name in _POWERS else Role.LOAD)
+        return _power_role(heading) or (by_name if by_name in _POWERS else FileRole.LOAD)
     return _power_role(heading)
 
 
@@ -85,11 +85,11 @@ def _is_metered(heading: str) -> bool:
     return _power_role(heading) is not None and not {"per", "pro"} & set(words(heading)) and "/" not in heading
 
 
-def _price_role(text: str) -> Role:
+def _price_role(text: str) -> FileRole:
     if _has(text, _IMBALANCE):
-        return Role.IMBALANCE_PRICE
-    return Role.EXPORT_PRICE if _has(text, _FEED_IN) else Role.IMPORT_PRICE
+        return FileRole.IMBALANCE_PRICE
+    return FileRole.EXPORT_PRICE if _has(text, _FEED_IN) else FileRole.IMPORT_PRICE
 
 
-def _power_role(text: str) -> Role | None:
+def _power_role(text: str) -> FileRole | None:
     return next((role for role, stems in _POWERS.items() if _has(text, stems)), None)

@@ -18,16 +18,16 @@ from ..readers.tables.units import unit_in
 from ..readers.tables.words import listed
 from ..readers.time.columns import form_of
 from ..urdb.record import Record
-from .findings import Finding, Role, Unused
+from .findings import FileRole, Finding, Unused
 from .roles import PRICES, is_forecast, role_of_heading, role_of_name, speaks_of_sessions
-from .trial import Trial, try_series, try_sessions
+from .trial import TrialReading, try_series, try_sessions
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".epw", ".xls", ".xlsx", ".ods", ".json", ".xml", ".parquet", ".gz", ".zip")
 """Such a file may matter even if it cannot be read. A note or a picture does not."""
 _NOT_PLACED = {
-    Role.WEATHER: "Weather is optional. Name it under [weather], as measured or as a forecast.",
-    Role.IMBALANCE_PRICE: "Imbalance prices go under [grid.imbalance], if the site commits to a position.",
-    Role.FEED_IN: "Power that is fed in is what the site leaves over. A site file takes the PV's own meter.",
+    FileRole.WEATHER: "Weather is optional. Name it under [weather], as measured or as a forecast.",
+    FileRole.IMBALANCE_PRICE: "Imbalance prices go under [grid.imbalance], if the site commits to a position.",
+    FileRole.FEED_IN: "Power that is fed in is what the site leaves over. A site file takes the PV's own meter.",
 }
 _UNIT_QUESTIONS: dict[Kind, str] = {
     "power": 'The file names no unit: "kW", "W" or "MW", or "kWh" or "Wh" for the energy of each interval.',
@@ -44,7 +44,7 @@ _ROUNDING_SECONDS = 61
 
 def survey(file: Path) -> list[Finding | Unused]:
     if _is_tariff(file):
-        return [Finding(file, Role.TARIFF, currency="USD")]
+        return [Finding(file, FileRole.TARIFF, currency="USD")]
     is_data = file.suffix.lower() in _DATA_SUFFIXES
     try:
         sheet = open_table(TableFile(file=file))
@@ -76,9 +76,9 @@ def _as_charging_log(file: Path, sheet: Sheet) -> Finding | None:
     if trial.reading and len(frame := trial.reading.frame):
         if _are_intervals(Sessions.from_frame(frame)):
             return None
-        return Finding(file, Role.CHARGING_LOG, period=_period(frame["arrival"]))
+        return Finding(file, FileRole.CHARGING_LOG, period=_period(frame["arrival"]))
     if trial.open_key and _has_times(sheet) and speaks_of_sessions(" ".join((file.name, *sheet.cells))):
-        return Finding(file, Role.CHARGING_LOG, questions={trial.open_key: trial.refusal})
+        return Finding(file, FileRole.CHARGING_LOG, questions={trial.open_key: trial.refusal})
     return None
 
 
@@ -95,7 +95,7 @@ def _numeric_columns(sheet: Sheet) -> list[str]:
     return [heading for heading, sample in samples.items() if sum(map(looks_like_number, sample)) > len(sample) / 2]
 
 
-def _columns_by_role(file: Path, columns: list[str]) -> dict[Role, list[str]]:
+def _columns_by_role(file: Path, columns: list[str]) -> dict[FileRole, list[str]]:
     by_role = defaultdict(list)
     by_name = role_of_name(file)
     for heading in columns:
@@ -104,11 +104,11 @@ def _columns_by_role(file: Path, columns: list[str]) -> dict[Role, list[str]]:
     return by_role or ({by_name: columns} if by_name and columns else {})
 
 
-def _as_series(file: Path, role: Role, columns: list[str], *, alone: bool) -> Finding | Unused:
+def _as_series(file: Path, role: FileRole, columns: list[str], *, alone: bool) -> Finding | Unused:
     """`alone` says that the file has columns of no other role."""
     if role in _NOT_PLACED:
         # The file's consumption may be under a heading that was not understood.
-        may_matter = alone and role is Role.FEED_IN
+        may_matter = alone and role is FileRole.FEED_IN
         return Unused(file, _NOT_PLACED[role], may_matter, "" if alone else listed(columns, _MOST_COLUMNS_NAMED))
     measured = [column for column in columns if not is_forecast(column)]
     # The reader knows a format's usual column, and which registers add up.
@@ -121,7 +121,7 @@ def _as_series(file: Path, role: Role, columns: list[str], *, alone: bool) -> Fi
     return found
 
 
-def _from_columns(file: Path, role: Role, candidates: list[str]) -> Finding | Unused:
+def _from_columns(file: Path, role: FileRole, candidates: list[str]) -> Finding | Unused:
     """The first candidate is tried. If there are more, the user chooses."""
     trial = try_series(FileSeries(file=file, column=candidates[0]), _kind(role))
     found = _finding(file, role, trial)
@@ -139,20 +139,20 @@ def _from_columns(file: Path, role: Role, candidates: list[str]) -> Finding | Un
 def _by_format(file: Path) -> Finding | Unused:
     """For a file whose name and headings say nothing: by the unit that a reader finds in it."""
     if try_series(FileSeries(file=file), "irradiance").unit:
-        return Unused(file, _NOT_PLACED[Role.WEATHER])
-    trials = {role: try_series(FileSeries(file=file), _kind(role)) for role in (Role.LOAD, Role.IMPORT_PRICE)}
+        return Unused(file, _NOT_PLACED[FileRole.WEATHER])
+    trials = {role: try_series(FileSeries(file=file), _kind(role)) for role in (FileRole.LOAD, FileRole.IMPORT_PRICE)}
     for role, trial in trials.items():
         if trial.unit:
             return _finding(file, role, trial)
     reason = "Neither its name nor its headings say what it holds. A word such as load, pv or price in its name would."
-    return Unused(file, f"{reason} {trials[Role.LOAD].refusal}".strip(), may_matter=True)
+    return Unused(file, f"{reason} {trials[FileRole.LOAD].refusal}".strip(), may_matter=True)
 
 
-def _kind(role: Role) -> Kind:
+def _kind(role: FileRole) -> Kind:
     return "price" if role in PRICES else "power"
 
 
-def _finding(file: Path, role: Role, trial: Trial) -> Finding | Unused:
+def _finding(file: Path, role: FileRole, trial: TrialReading) -> Finding | Unused:
     if trial.reading is None:
         if trial.open_key:
             return Finding(file, role, questions={trial.open_key: trial.refusal})

@@ -23,7 +23,7 @@ _ASKS_FOR_KEY = re.compile(r"\b[Ss]et (columns?|unit|energy_unit|day_first|decim
 
 
 @dataclass(frozen=True)
-class Trial:
+class TrialReading:
     reading: Reading | None
     refusal: str = ""
 
@@ -39,22 +39,22 @@ class Trial:
         return next((found[1] for found in stated if found), None)
 
 
-def try_series(source: FileSeries, kind: Kind) -> Trial:
+def try_series(source: FileSeries, kind: Kind) -> TrialReading:
     return _in_any_zone(lambda zone: read_series(source, kind, zone))
 
 
-def try_sessions(source: FileSessions) -> Trial:
+def try_sessions(source: FileSessions) -> TrialReading:
     return _in_any_zone(lambda zone: read_sessions(source, zone))
 
 
-def _in_any_zone(read: Callable[[str], Reading]) -> Trial:
+def _in_any_zone(read: Callable[[str], Reading]) -> TrialReading:
     refused = []
     for zone in _ZONES:
         try:
-            return Trial(read(zone))
+            return TrialReading(read(zone))
         except BadInput as error:
             # The lines below the cause show the file's first rows.
-            refused.append(Trial(None, error.faults[0].splitlines()[0]))
+            refused.append(TrialReading(None, error.faults[0].splitlines()[0]))
             # A clock change in the wrong zone can look like a doubt about the stamps.
             if refused[-1].open_key not in (None, "stamp"):
                 return refused[-1]

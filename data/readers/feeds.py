@@ -11,7 +11,7 @@ from ...models.core.errors import BadInput
 from ...models.core.schema.sources import FileSeries, Kind, WebSeries
 from ...models.core.trace import Trace
 from ..web import FeedError
-from ..web.client import Client, Reply, WebRequest
+from ..web.client import Client, WebReply, WebRequest
 from ..web.open_meteo import ARCHIVE, PastWeather
 from ..web.services import TOKEN_VARIABLES, requests_for
 from .files import parse_table
@@ -73,7 +73,7 @@ def series_from_web(
     return replace(reading, complete=covered and not may_change)
 
 
-def _refusal(name: str, request: WebRequest, reply: Reply) -> BadInput | FeedError:
+def _refusal(name: str, request: WebRequest, reply: WebReply) -> BadInput | FeedError:
     """The error for a reply with a status of 300 or more: an outage, or something that the user must correct."""
     excerpt = " ".join(reply.body[:_EXCERPT_LENGTH].decode(errors="replace").split())
     if reply.status in _OUTAGE_STATUSES:
@@ -88,7 +88,7 @@ def _refusal(name: str, request: WebRequest, reply: Reply) -> BadInput | FeedErr
     return BadInput(f"{request.service}: the request was refused with status {reply.status}: {excerpt!r}. {remedy}")
 
 
-def _read(name: str, request: WebRequest, reply: Reply, kind: Kind) -> tuple[Sheet, Trace]:
+def _read(name: str, request: WebRequest, reply: WebReply, kind: Kind) -> tuple[Sheet, Trace]:
     """One reply as a series, which is empty where the service says in its own way that it has no data."""
     nothing, column = Trace(np.empty(0), np.empty(0), np.empty(0)), request.column
     # ENTSO-E says both "no data" and "bad request" in one kind of document, under any status.

@@ -46,7 +46,7 @@ class WebRequest:
 
 
 @dataclass(frozen=True)
-class Reply:
+class WebReply:
     status: int
     body: bytes
     wait_seconds: float | None = None
@@ -71,11 +71,11 @@ class Client:
 
     limit_seconds: float | None = None
     """With a limit, each request is tried once, and all requests to a service share this time."""
-    _replies: dict[tuple[str, str], Reply] = field(default_factory=dict)
+    _replies: dict[tuple[str, str], WebReply] = field(default_factory=dict)
     _failures: dict[tuple[str, str], FeedError] = field(default_factory=dict)
     _deadlines: dict[tuple[str, str], float] = field(default_factory=dict)
 
-    def get(self, request: WebRequest) -> Reply:
+    def get(self, request: WebRequest) -> WebReply:
         server, question = (request.service, request.url), (request.url, str(request.parameters))
         if question not in self._replies:
             if server in self._failures:
@@ -92,12 +92,12 @@ class Client:
         return self._replies[question]
 
 
-def _get_by(request: WebRequest, deadline: float, limit_seconds: float) -> Reply:
+def _get_by(request: WebRequest, deadline: float, limit_seconds: float) -> WebReply:
     """One attempt, which is given up at the deadline.
 
     It runs in a thread that can be left behind, since httpx bounds neither the look-up of a name nor trickling headers.
     """
-    outcome: Future[Reply] = Future()
+    outcome: Future[WebReply] = Future()
 
     def ask() -> None:
         try:
@@ -112,7 +112,7 @@ def _get_by(request: WebRequest, deadline: float, limit_seconds: float) -> Reply
         raise FeedError(f"{request.service}: no reply within {limit_seconds:g} s. {_REMEDY}") from None
 
 
-def _get(request: WebRequest, waits_seconds: tuple[float, ...], timeout_seconds: float) -> Reply:
+def _get(request: WebRequest, waits_seconds: tuple[float, ...], timeout_seconds: float) -> WebReply:
     """The first reply that another attempt would not change."""
     for attempt, usual_wait in enumerate((*waits_seconds, None), 1):
         reply = _attempt(request, timeout_seconds)
@@ -135,7 +135,7 @@ def _get(request: WebRequest, waits_seconds: tuple[float, ...], timeout_seconds:
     raise FeedError(f"{request.service}: {cause}. {_REMEDY}")
 
 
-def _attempt(request: WebRequest, timeout_seconds: float) -> Reply | str:
+def _attempt(request: WebRequest, timeout_seconds: float) -> WebReply | str:
     """A reply, or why there is none. httpx's errors hold the address, so none is passed on, even as a cause."""
     parameters = {**request.parameters, **({request.token_parameter: request.token} if request.token else {})}
     deadline, body = time.monotonic() + DEADLINE_SECONDS, bytearray()
@@ -156,7 +156,7 @@ def _attempt(request: WebRequest, timeout_seconds: float) -> Reply | str:
     # An error page may repeat the request.
     for spelling in (request.token, quote(request.token), quote_plus(request.token)) if request.token else ():
         body = body.replace(spelling.encode(), b"***")
-    return Reply(response.status_code, bytes(body), _retry_after_seconds(response.headers.get("Retry-After", "")))
+    return WebReply(response.status_code, bytes(body), _retry_after_seconds(response.headers.get("Retry-After", "")))
 
 
 def _retry_after_seconds(retry_after: str) -> float | None:

@@ -8,7 +8,7 @@ import math
 
 from ..faults import Faults
 from ..records.memory import Memory
-from .charger import Charger
+from .charger import LiveCharger
 from .connector import DOUBT_SECONDS, Connector
 from .draw import FLOWING_AMPS, draw_of
 from .events import (
@@ -29,7 +29,7 @@ from .timing import JITTER_SECONDS, LATE_SECONDS
 
 
 class Bookkeeping:
-    def __init__(self, charger: Charger, memory: Memory, faults: Faults, now: float) -> None:
+    def __init__(self, charger: LiveCharger, memory: Memory, faults: Faults, now: float) -> None:
         self._charger, self._memory, self._faults, self._now = charger, memory, faults, now
         self.started: Session | None = None
 

@@ -10,17 +10,17 @@ from ...models.assets.fleet.keys import Fleet
 from ...models.assets.fleet.ocpp_keys import OcppSettings
 from ...models.core.schema.live import Quirks
 from ...models.core.schema.site import Site
-from ...models.core.schema.wiring import Charger as ChargerKeys
+from ...models.core.schema.wiring import Charger
 from ...reports.ocpp.outlets import is_dc
 from .connector import Connector
 from .draw import Rating
-from .limits import Holding, Limit, Profile
+from .limits import Holding, Limit, ProfileSlot
 from .timing import Timing
 
 
 @dataclass(eq=False)
-class Charger:
-    keys: ChargerKeys
+class LiveCharger:
+    keys: Charger
     quirks: Quirks
     connectors: dict[int, Connector]
     is_dc: bool
@@ -39,7 +39,7 @@ class Charger:
     """Whether the profiles that others have left on it are gone."""
 
     @classmethod
-    def of(cls, site: Site, keys: ChargerKeys, now: float) -> "Charger":
+    def of(cls, site: Site, keys: Charger, now: float) -> "LiveCharger":
         assert site.live
         sockets, quirks = sockets_of(site), site.live.quirks_of(keys.id)
         by_phases = [sockets.number(keys.fleet, keys.id, phases + 1) for phases in range(len(keys.wiring))]
@@ -86,10 +86,10 @@ class Charger:
                     connector.lingering = kept["lingering"] and Limit(*kept["lingering"])
 
 
-def _written(profile: Profile) -> list[Limit | None]:
+def _written(profile: ProfileSlot) -> list[Limit | None]:
     return [profile.held, *profile.unanswered]
 
 
-def _read(written: list[Any]) -> Profile:
+def _read(written: list[Any]) -> ProfileSlot:
     held, *unanswered = written
-    return Profile(held and Limit(*held), [Limit(*limit) for limit in unanswered])
+    return ProfileSlot(held and Limit(*held), [Limit(*limit) for limit in unanswered])

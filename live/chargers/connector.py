@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ...models.core.schema.live import Quirks
 from .draw import FLOWING_AMPS, SLOPE_SECONDS, Draw, Rating, draw_between, draw_of
 from .events import SUSPENDED, MeterValue
-from .limits import Holding, Limit, Profile
+from .limits import Holding, Limit, ProfileSlot
 from .session import Session
 
 SILENT_SECONDS = 150.0
@@ -47,8 +47,8 @@ class Connector:
     live_since: float = -math.inf
     """When the link learned of its session."""
 
-    default: Profile = field(default_factory=Profile)
-    transaction: Profile = field(default_factory=Profile)
+    default: ProfileSlot = field(default_factory=ProfileSlot)
+    transaction: ProfileSlot = field(default_factory=ProfileSlot)
     doubted_until: float = -math.inf
     wanted: Limit | None = None
     """What the guard has granted, and the charger is yet to accept."""
@@ -91,7 +91,7 @@ class Connector:
 
     def end(self) -> None:
         self.session = self.wanted = self.lingering = self._draw = self._register = self._phases_seen = None
-        self.transaction, self.doubted_until, self.wanted_since = Profile(), -math.inf, math.inf
+        self.transaction, self.doubted_until, self.wanted_since = ProfileSlot(), -math.inf, math.inf
         self.disobeying_amps, self.refusals, self.retry_at, self.refuses_tx_profile = 0.0, 0, -math.inf, False
 
     # The meter
@@ -147,7 +147,7 @@ class Connector:
     # The limits
 
     @property
-    def profile(self) -> Profile:
+    def profile(self) -> ProfileSlot:
         """The one that its next limit goes to."""
         has_id = self.session is not None and self.session.transaction is not None
         takes_own = not (self.quirks.default_profile_only or self.refuses_tx_profile)
@@ -181,7 +181,7 @@ class Connector:
     def want(self, limit: Limit | None, now: float) -> None:
         self.wanted, self.wanted_since = limit, min(self.wanted_since, now) if limit else math.inf
 
-    def due(self, now: float) -> tuple[Profile, Limit] | None:
+    def due(self, now: float) -> tuple[ProfileSlot, Limit] | None:
         """What is to be sent now."""
         if now < self.retry_at:
             return None
@@ -194,7 +194,7 @@ class Connector:
             return self.default, Limit(self.safe_amps)
         return None
 
-    def answered(self, profile: Profile, limit: Limit, now: float, *, is_accepted: bool) -> None:
+    def answered(self, profile: ProfileSlot, limit: Limit, now: float, *, is_accepted: bool) -> None:
         if profile is not self.default and profile is not self.transaction:
             return  # its session has ended meanwhile
         is_in_force = profile is self.transaction or not (self.session and self.transaction.held)
@@ -225,7 +225,7 @@ class Connector:
             self.session.pauses += 1
             self.has_resumed = False
 
-    def pretend(self, profile: Profile, limit: Limit) -> None:
+    def pretend(self, profile: ProfileSlot, limit: Limit) -> None:
         """In watch-only: as if it had been accepted and obeyed at once."""
         profile.held, profile.is_stale = limit, False
         self.want(None, 0.0)

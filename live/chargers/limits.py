@@ -25,7 +25,7 @@ class Limit(NamedTuple):
 
 
 @dataclass(eq=False)
-class Profile:
+class ProfileSlot:
     """A place for one limit in a charger: a connector's TxDefaultProfile, or its session's TxProfile."""
 
     held: Limit | None = None

@@ -12,8 +12,8 @@ from websockets.exceptions import WebSocketException
 from websockets.typing import Subprotocol
 
 from ..clock import Clock
-from .dialects import Dialect
-from .outlet import Outlet
+from .dialects import ChargerSide
+from .outlet import SimulatedOutlet
 from .profiles import Payload
 
 _LOOK_SECONDS = 0.5
@@ -23,8 +23,10 @@ _HEARTBEAT_SECONDS = 30.0
 """Between messages while it has no session."""
 
 
-class Charger:
-    def __init__(self, id: str, password: str, dialect: type[Dialect], outlet: Outlet, clock: Clock) -> None:
+class SimulatedCharger:
+    def __init__(
+        self, id: str, password: str, dialect: type[ChargerSide], outlet: SimulatedOutlet, clock: Clock
+    ) -> None:
         self.id, self.outlet, self._password, self._clock = id, outlet, password, clock
         self._dialect = dialect(outlet, clock, self._call)
         self._socket: ClientConnection

@@ -8,18 +8,18 @@ from collections.abc import Awaitable, Callable
 from typing import ClassVar
 
 from ..clock import Clock
-from .outlet import Outlet
-from .profiles import Payload, Profile
+from .outlet import SimulatedOutlet
+from .profiles import Payload, ReceivedProfile
 
 Caller = Callable[[str, Payload], Awaitable[Payload]]
 _VENDOR, _MODEL, _CARD = "Simulated", "AC22", "DEMO-CARD"
 _ACCEPTED, _REJECTED = {"status": "Accepted"}, {"status": "Rejected"}
 
 
-class Dialect(ABC):
+class ChargerSide(ABC):
     version: ClassVar[str]
 
-    def __init__(self, outlet: Outlet, clock: Clock, call: Caller) -> None:
+    def __init__(self, outlet: SimulatedOutlet, clock: Clock, call: Caller) -> None:
         self.outlet, self.clock, self.call = outlet, clock, call
         self.sample_seconds = 60.0
         """Until it is asked for another interval."""
@@ -63,7 +63,7 @@ class Dialect(ABC):
         return [{"timestamp": self._time, "sampledValue": values}]
 
 
-class Ocpp16(Dialect):
+class ChargerSide16(ChargerSide):
     version = "1.6"
 
     async def boot(self) -> None:
@@ -91,7 +91,7 @@ class Ocpp16(Dialect):
         match action:
             case "SetChargingProfile":
                 given = request["csChargingProfiles"]
-                profile = Profile.of(
+                profile = ReceivedProfile.of(
                     given["chargingProfileId"],
                     request["connectorId"],
                     given,
@@ -112,10 +112,10 @@ class Ocpp16(Dialect):
         return None
 
 
-class Ocpp201(Dialect):
+class ChargerSide201(ChargerSide):
     version = "2.0.1"
 
-    def __init__(self, outlet: Outlet, clock: Clock, call: Caller) -> None:
+    def __init__(self, outlet: SimulatedOutlet, clock: Clock, call: Caller) -> None:
         super().__init__(outlet, clock, call)
         self._numbers = itertools.count()
 
@@ -161,7 +161,7 @@ class Ocpp201(Dialect):
             case "SetChargingProfile":
                 given = request["chargingProfile"]
                 schedule = given["chargingSchedule"][0]
-                profile = Profile.of(given["id"], request["evseId"], given, schedule, self.outlet.volts)
+                profile = ReceivedProfile.of(given["id"], request["evseId"], given, schedule, self.outlet.volts)
                 return _ACCEPTED if self.outlet.take(profile, given.get("transactionId")) else _REJECTED
             case "ClearChargingProfile":
                 given = request.get("chargingProfileCriteria", {})

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ...models.core.timeline import HOUR
-from .profiles import SESSION, Profile, limit_amps
+from .profiles import SESSION, ReceivedProfile, limit_amps
 
 _LEAST_AMPS = 6.0
 """A charger cannot signal less to a vehicle, so a lower limit is a pause."""
@@ -18,14 +18,14 @@ class Vehicle:
 
 
 @dataclass
-class Outlet:
+class SimulatedOutlet:
     max_amps: float
     volts: float
     vehicle: Vehicle | None = None
     """The one that is plugged in."""
     transaction: int | str | None = None
     started_at: float = 0.0
-    profiles: list[Profile] = field(default_factory=list)
+    profiles: list[ReceivedProfile] = field(default_factory=list)
     obeys: bool = True
     amps: float = 0.0
     register_wh: float = 0.0
@@ -47,7 +47,7 @@ class Outlet:
         else:
             self.amps = min(allowed, self.vehicle.most_amps, self.amps + _RAMP_AMPS_PER_SECOND * seconds)
 
-    def take(self, profile: Profile, transaction: int | str | None) -> bool:
+    def take(self, profile: ReceivedProfile, transaction: int | str | None) -> bool:
         """Whether it is accepted. A session's profile must name the session that is running."""
         if profile.purpose == SESSION and (self.transaction is None or transaction != self.transaction):
             return False
@@ -58,7 +58,7 @@ class Outlet:
         """Whether any profile matched. A criterion that is None matches all."""
         wanted, before = (id, connector, purpose, stack_level), len(self.profiles)
 
-        def matches(held: Profile) -> bool:
+        def matches(held: ReceivedProfile) -> bool:
             own = held.id, held.connector, held.purpose, held.stack_level
             return all(criterion in (None, value) for criterion, value in zip(wanted, own, strict=True))
 

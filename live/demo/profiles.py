@@ -17,7 +17,7 @@ _MAXIMA = ("ChargePointMaxProfile", "ChargingStationMaxProfile")
 
 
 @dataclass(frozen=True)
-class Profile:
+class ReceivedProfile:
     id: int
     purpose: str
     stack_level: int
@@ -32,7 +32,7 @@ class Profile:
     """Each one's start in seconds, and its limit in amperes."""
 
     @classmethod
-    def of(cls, id: int, connector: int, profile: Payload, schedule: Payload, volts: float) -> Profile:
+    def of(cls, id: int, connector: int, profile: Payload, schedule: Payload, volts: float) -> ReceivedProfile:
         def amps(period: Payload) -> float:
             per_amp = volts * period.get("numberPhases", 3) if schedule["chargingRateUnit"] == "W" else 1.0
             return float(period["limit"] / per_amp)
@@ -49,7 +49,7 @@ class Profile:
             tuple((period["startPeriod"], amps(period)) for period in schedule["chargingSchedulePeriod"]),
         )
 
-    def replaces(self, other: Profile) -> bool:
+    def replaces(self, other: ReceivedProfile) -> bool:
         place, others = ((one.purpose, one.stack_level, one.connector) for one in (self, other))
         return self.id == other.id or place == others
 
@@ -61,7 +61,7 @@ class Profile:
         return next((amps for start, amps in reversed(self.periods) if start <= elapsed), None)
 
 
-def limit_amps(profiles: Iterable[Profile], now: float, session_start: float) -> float:
+def limit_amps(profiles: Iterable[ReceivedProfile], now: float, session_start: float) -> float:
     """A session's own profile outranks the default, and the charger's maximum caps both. With none it is infinite."""
     in_force = {}
     for profile in sorted(profiles, key=lambda profile: (profile.connector, profile.stack_level)):

@@ -48,7 +48,7 @@ class _SunSpecDevice:
         return SimDevice(unit_id, [SimData(_BASE, values=list(self.words), datatype=DataType.REGISTERS)], action=access)
 
 
-class Meter(_SunSpecDevice):
+class SimulatedMeter(_SunSpecDevice):
     def __init__(self, volts: float) -> None:
         super().__init__("meter", {203: 105})
         self._volts = volts
@@ -61,7 +61,7 @@ class Meter(_SunSpecDevice):
         self.put(203, 16, sum(power), *power, _WATTS_EXPONENT)  # W, WphA to WphC, W_SF
 
 
-class Battery(_SunSpecDevice):
+class SimulatedBattery(_SunSpecDevice):
     """It rests unless model 704 gives it a set-point, and again once that set-point's timer has run out."""
 
     def __init__(self, storage: Storage, soc: float) -> None:
@@ -94,7 +94,7 @@ class Battery(_SunSpecDevice):
 
 
 @asynccontextmanager
-async def modbus_server(meter: Meter, battery: Battery, host: str) -> AsyncIterator[int]:
+async def modbus_server(meter: SimulatedMeter, battery: SimulatedBattery, host: str) -> AsyncIterator[int]:
     """Serves both while the block runs, and gives the port."""
     server = ModbusTcpServer([meter.served_as(METER_UNIT), battery.served_as(BATTERY_UNIT)], address=(host, 0))
     await server.serve_forever(background=True)

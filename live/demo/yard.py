@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from ...models.core.schema.site import Site
 from ..clock import Clock
-from .charger import Charger
-from .dialects import Ocpp16, Ocpp201
-from .outlet import Outlet, Vehicle
-from .sunspec_devices import Battery, Meter
+from .charger import SimulatedCharger
+from .dialects import ChargerSide16, ChargerSide201
+from .outlet import SimulatedOutlet, Vehicle
+from .sunspec_devices import SimulatedBattery, SimulatedMeter
 
 _STEP_SECONDS = 0.25
 _ROUND_SECONDS = 600.0
@@ -42,14 +42,14 @@ class Yard:
 
     def __init__(self, site: Site, passwords: Mapping[str, str], clock: Clock, tell: Callable[[str], None]) -> None:
         self._site, self._clock, self._tell = site, clock, tell
-        self.meter = Meter(site.grid.volts)
-        self.battery = Battery(site.storages[0], site.storages[0].reserve_kwh / site.storages[0].capacity_kwh)
+        self.meter = SimulatedMeter(site.grid.volts)
+        self.battery = SimulatedBattery(site.storages[0], site.storages[0].reserve_kwh / site.storages[0].capacity_kwh)
         self.chargers = {
-            keys.id: Charger(
+            keys.id: SimulatedCharger(
                 keys.id,
                 passwords[keys.id],
-                Ocpp201 if number % 2 else Ocpp16,
-                Outlet(keys.max_amps or math.inf, site.grid.volts),
+                ChargerSide201 if number % 2 else ChargerSide16,
+                SimulatedOutlet(keys.max_amps or math.inf, site.grid.volts),
                 clock,
             )
             for number, keys in enumerate(site.chargers)

@@ -8,7 +8,7 @@ from ...models.core.errors import BadInput
 from ...models.core.schema.modbus import Register
 from ...models.core.schema.site import Portfolio, Site
 from .connection import DeviceFault
-from .device import Device, Kind, Reading, devices_of
+from .device import Device, DeviceKind, DeviceReading, devices_of
 
 _STANDBY_KW = 0.2
 """What a PV inverter may draw at night."""
@@ -44,7 +44,7 @@ async def _check_site(site: Site, findings: Findings) -> None:
     for connection in connections:
         connection.close()
     findings.lines.append(f"{site.name}: Modbus devices")
-    if all(device.kind is not Kind.METER for device in devices):
+    if all(device.kind is not DeviceKind.METER for device in devices):
         findings.lines.append("  grid: no meter, so the link sees only what the chargers and the other devices report")
     for device, reading in zip(devices, readings, strict=True):
         place = f"{device.keys.asset} at {device.keys.where}"
@@ -58,13 +58,13 @@ async def _check_site(site: Site, findings: Findings) -> None:
             findings.warnings += [f"{place}: {doubt}" for doubt in _doubts(device, reading)]
 
 
-def _lines(device: Device, reading: Reading) -> Iterator[str]:
+def _lines(device: Device, reading: DeviceReading) -> Iterator[str]:
     found = device.map
     assert found and found.power_kw
     positive, negative = {
-        Kind.METER: ("importing", "exporting"),
-        Kind.PV: ("generating", "consuming"),
-        Kind.BATTERY: ("discharging", "charging"),
+        DeviceKind.METER: ("importing", "exporting"),
+        DeviceKind.PV: ("generating", "consuming"),
+        DeviceKind.BATTERY: ("discharging", "charging"),
     }[device.kind]
     doing, opposite = (positive, negative) if reading.kw >= 0 else (negative, positive)
     yield f"power      {doing} {abs(reading.kw):,.2f} kW ({_source(found.power_kw, 'kW')})"
@@ -75,7 +75,7 @@ def _lines(device: Device, reading: Reading) -> Iterator[str]:
     if reading.amps:
         phases = ", ".join(f"L{phase} {amps:z.1f} A" for phase, amps in enumerate(reading.amps, 1))
         yield f"currents   {phases}, with import positive ({_source(found.amps[0], 'A')})"
-    elif device.kind is Kind.METER:
+    elif device.kind is DeviceKind.METER:
         yield "currents   not given"
     if reading.soc is not None and found.soc:
         yield f"charge     {reading.soc:.1%} ({_source(found.soc, 'of full')})"
@@ -93,8 +93,8 @@ def _source(register: Register, unit: str) -> str:
     return f"{register.table} register {register.address}, {register.type}, in {register.scale:g} {unit}{factor}"
 
 
-def _doubts(device: Device, reading: Reading) -> Iterator[str]:
-    if device.kind is Kind.PV and reading.kw < -_STANDBY_KW:
+def _doubts(device: Device, reading: DeviceReading) -> Iterator[str]:
+    if device.kind is DeviceKind.PV and reading.kw < -_STANDBY_KW:
         yield f"PV does not consume {-reading.kw:.1f} kW. Change reverse_sign."
     if device.rating_kw and abs(reading.kw) > _MOST_OF_RATING * device.rating_kw:
         cause = f"{abs(reading.kw):,.1f} kW is above the site file's {device.rating_kw:g} kW"
@@ -107,7 +107,7 @@ def _doubts(device: Device, reading: Reading) -> Iterator[str]:
                 f"its currents come to {net_kw:,.1f} kW at {device.volts:g} V, but its power is {reading.kw:,.2f} kW"
             )
             yield f"{cause}. Check grid.volts, and the scale of both."
-    if device.kind is Kind.BATTERY and not device.keys.read_only:
+    if device.kind is DeviceKind.BATTERY and not device.keys.read_only:
         try:
             device.control()
         except DeviceFault as fault:

@@ -32,11 +32,11 @@ class DeviceFault(Exception):
     """Its text gives cause and remedy, and follows the device's name in a warning."""
 
 
-class Refused(DeviceFault):
+class RequestRefused(DeviceFault):
     """The device answered, with an exception."""
 
 
-class Connection:
+class ModbusConnection:
     def __init__(self, host: str, port: int, timeout_seconds: float) -> None:
         self._host, self._port, self._timeout_seconds = host, port, timeout_seconds
         self._client: AsyncModbusTcpClient | None = None
@@ -77,7 +77,7 @@ class Connection:
         cause = _EXCEPTIONS.get(answer.exception_code, f"exception {answer.exception_code}")
         if answer.exception_code in _FROM_A_GATEWAY:
             raise DeviceFault(f"{cause}. Check unit_id and the device's wiring.")
-        raise Refused(f"it refused to {doing}: {cause}. Check its register map, and what its settings allow.")
+        raise RequestRefused(f"it refused to {doing}: {cause}. Check its register map, and what its settings allow.")
 
     async def _connected(self) -> AsyncModbusTcpClient:
         if self._client is None or not self._client.connected:

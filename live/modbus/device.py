@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 
-from ...models.core.schema.modbus import ModbusDevice, Register, Switch
+from ...models.core.schema.modbus import ModbusDevice, Register, SwitchRegister
 from ...models.core.schema.site import Site
 from ...models.core.schema.wiring import CONNECTION
 from . import sunspec
-from .connection import Connection, DeviceFault
-from .register_map import Control, RegisterMap
-from .registers import Setting, Unit
+from .connection import DeviceFault, ModbusConnection
+from .register_map import ControlRegisters, RegisterMap
+from .registers import ModbusUnit, RegisterValue
 
 _MOST_OF_RATING = 10.0
 """A power above this multiple of the rating is no overload. It comes from a wrong scale or word order."""
@@ -22,14 +22,14 @@ _SETPOINT_TOLERANCE = 0.01
 """Of a set-point. Devices round it to their own steps."""
 
 
-class Kind(StrEnum):
+class DeviceKind(StrEnum):
     METER = "meter"
     PV = "PV"
     BATTERY = "battery"
 
 
 @dataclass(frozen=True)
-class Reading:
+class DeviceReading:
     kw: float
     """Positive for the grid's import, for PV's output and for a battery's discharge."""
     amps: tuple[float, float, float] | None = None
@@ -40,18 +40,20 @@ class Reading:
 class Device:
     """Every method raises `DeviceFault` if the device does not do as asked."""
 
-    def __init__(self, keys: ModbusDevice, kind: Kind, rating_kw: float | None, volts: float, unit: Unit) -> None:
+    def __init__(
+        self, keys: ModbusDevice, kind: DeviceKind, rating_kw: float | None, volts: float, unit: ModbusUnit
+    ) -> None:
         self.keys, self.kind, self.rating_kw, self.volts, self._unit = keys, kind, rating_kw, volts, unit
         self.map: RegisterMap | None = None
         """None until it has answered, and again after a fault: an update of its firmware may move its registers."""
-        self._held_by: Control | None = None
+        self._held_by: ControlRegisters | None = None
 
     @property
     def is_held(self) -> bool:
         """Whether it may still be under a set-point of ours."""
         return self._held_by is not None
 
-    async def read(self) -> Reading:
+    async def read(self) -> DeviceReading:
         found, self.map = self.map, None
         found = found or await self._find_map()
         wanted = [found.power_kw, found.soc, *found.amps, *found.phase_power_kw]
@@ -61,15 +63,15 @@ class Device:
         if self.rating_kw and abs(kw) > _MOST_OF_RATING * self.rating_kw:
             cause = f"it reads {kw:,.0f} kW, against a rating of {self.rating_kw:g} kW"
             raise DeviceFault(f"{cause}. Check word_order, and the type and scale of registers.power_kw.")
-        soc = self._required("soc", found, found.soc, values) if self.kind is Kind.BATTERY else None
+        soc = self._required("soc", found, found.soc, values) if self.kind is DeviceKind.BATTERY else None
         if soc is not None and not 0 <= soc <= _MOST_SOC:
             raise DeviceFault(f"its state of charge reads {soc:g}, not 0 to 1. Check the scale of registers.soc.")
         phase_kw = [sign * value for register in found.phase_power_kw if (value := values[register]) is not None]
         amps = _directed([values[register] for register in found.amps], phase_kw, kw, self.volts)
         self.map = found
-        return Reading(kw, amps, None if soc is None else min(soc, 1.0))
+        return DeviceReading(kw, amps, None if soc is None else min(soc, 1.0))
 
-    def control(self) -> Control:
+    def control(self) -> ControlRegisters:
         """How it is steered, or else a fault that says why it is not."""
         if self.keys.read_only:
             raise DeviceFault("it is left to its own control. Remove read_only to have it steered.")
@@ -91,11 +93,11 @@ class Device:
         kw = -kw if self.keys.reverse_setpoint else kw
         if control.timer:
             seconds = self.keys.revert_seconds
-            await self._unit.write([Setting(control.timer, seconds, seconds / 4)])  # it may count down at once
+            await self._unit.write([RegisterValue(control.timer, seconds, seconds / 4)])  # it may count down at once
         self._held_by = self._held_by or control  # the first knows how the device was set before
         try:
             await self._unit.write(_held(control.modes))
-            await self._unit.write([Setting(one, kw, _SETPOINT_TOLERANCE * abs(kw)) for one in control.setpoints])
+            await self._unit.write([RegisterValue(one, kw, _SETPOINT_TOLERANCE * abs(kw)) for one in control.setpoints])
             await self._unit.write(_held(control.switches))
         except DeviceFault:
             with suppress(DeviceFault):
@@ -107,18 +109,18 @@ class Device:
         if (control := self._held_by) is None:
             return
         switches = (*reversed(control.switches), *control.modes)
-        released = [Setting(_register(one), one.released) for one in switches if one.released is not None]
-        await self._unit.write(released or [Setting(register, 0.0) for register in control.setpoints])
+        released = [RegisterValue(_register(one), one.released) for one in switches if one.released is not None]
+        await self._unit.write(released or [RegisterValue(register, 0.0) for register in control.setpoints])
         self._held_by = None
 
     async def _find_map(self) -> RegisterMap:
         found = RegisterMap(identity="with the site file's registers")
         if self.keys.sunspec:
             chain = await sunspec.walk(self._unit)
-            if self.kind is Kind.METER:
+            if self.kind is DeviceKind.METER:
                 found = sunspec.meter_map(chain)
             else:
-                found = await (sunspec.pv_map if self.kind is Kind.PV else sunspec.battery_map)(chain)
+                found = await (sunspec.pv_map if self.kind is DeviceKind.PV else sunspec.battery_map)(chain)
         return found.overlaid(self.keys.registers)
 
     def _required(
@@ -132,12 +134,12 @@ class Device:
         return value
 
 
-def _register(switch: Switch) -> Register:
+def _register(switch: SwitchRegister) -> Register:
     return Register(address=switch.address, type=switch.type)
 
 
-def _held(switches: Iterable[Switch]) -> list[Setting]:
-    return [Setting(_register(switch), switch.held) for switch in switches]
+def _held(switches: Iterable[SwitchRegister]) -> list[RegisterValue]:
+    return [RegisterValue(_register(switch), switch.held) for switch in switches]
 
 
 def _directed(
@@ -161,22 +163,22 @@ def _directed(
     return first, second, third
 
 
-def devices_of(site: Site) -> tuple[list[Device], list[Connection]]:
+def devices_of(site: Site) -> tuple[list[Device], list[ModbusConnection]]:
     """To be called in the event loop that will use them."""
     listed = site.live.modbus if site.live else ()
     limit_kw = site.grid.import_limit_kw
-    known: dict[str, tuple[Kind, float | None]] = {
-        CONNECTION: (Kind.METER, limit_kw if isinstance(limit_kw, float) else None),
-        **{source.name: (Kind.PV, source.rating_kw) for source in site.renewables},
-        **{one.name: (Kind.BATTERY, max(one.charge_kw, one.discharge_kw)) for one in site.storages},
+    known: dict[str, tuple[DeviceKind, float | None]] = {
+        CONNECTION: (DeviceKind.METER, limit_kw if isinstance(limit_kw, float) else None),
+        **{source.name: (DeviceKind.PV, source.rating_kw) for source in site.renewables},
+        **{one.name: (DeviceKind.BATTERY, max(one.charge_kw, one.discharge_kw)) for one in site.storages},
     }
     # A shared connection waits as long as the slowest of its devices may take.
     by_timeout = sorted(listed, key=lambda keys: keys.timeout_seconds)
     connections = {
-        (keys.host, keys.port): Connection(keys.host, keys.port, keys.timeout_seconds) for keys in by_timeout
+        (keys.host, keys.port): ModbusConnection(keys.host, keys.port, keys.timeout_seconds) for keys in by_timeout
     }
     devices = [
-        Device(keys, *known[keys.asset], site.grid.volts, Unit(keys, connections[keys.host, keys.port]))
+        Device(keys, *known[keys.asset], site.grid.volts, ModbusUnit(keys, connections[keys.host, keys.port]))
         for keys in listed
     ]
     return devices, list(connections.values())

@@ -13,7 +13,7 @@ from ...models.core.schema.site import Site
 from ..clock import Clock
 from ..plant import BatterySample, GridSample, PlantSample
 from .connection import DeviceFault
-from .device import Device, Kind, Reading, devices_of
+from .device import Device, DeviceKind, DeviceReading, devices_of
 
 _PATIENCE_SECONDS = 0.5
 """How long a tick waits for the devices. One on the site's network answers in a tenth of this."""
@@ -46,13 +46,13 @@ class _Driver:
         self.writing_task: asyncio.Task[None] | None = None
         self.read_fault: str | None = None
         self.write_fault: str | None = None
-        self._reading: Reading | None = None
+        self._reading: DeviceReading | None = None
         self._asked_at = self._read_after = self._write_after = self._written_at = -math.inf
         self._written_kw: float | None = None
         self._astray_since = math.inf
 
     @property
-    def reading(self) -> Reading | None:
+    def reading(self) -> DeviceReading | None:
         is_overdue = self._clock.now() - self._asked_at > _OVERDUE_SECONDS * self._clock.speed
         return None if is_overdue and _is_running(self.reading_task) else self._reading
 
@@ -132,7 +132,7 @@ class ModbusPlant:
 
     @property
     def has_grid_meter(self) -> bool:
-        return any(driver.device.kind is Kind.METER for driver in self._drivers.values())
+        return any(driver.device.kind is DeviceKind.METER for driver in self._drivers.values())
 
     async def read(self) -> PlantSample:
         for driver in self._drivers.values():
@@ -146,7 +146,7 @@ class ModbusPlant:
                 faults[name] = driver.read_fault or driver.named(
                     "it has not answered yet. Check the network if this lasts."
                 )
-            elif driver.device.kind is Kind.METER:
+            elif driver.device.kind is DeviceKind.METER:
                 grid = GridSample(reading.kw, reading.amps)
             elif reading.soc is None:
                 pv_kw[name] = reading.kw

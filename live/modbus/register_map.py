@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ...models.core.schema.modbus import Register, Registers, Switch
+from ...models.core.schema.modbus import Register, Registers, SwitchRegister
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlRegisters:
     """How a battery is steered."""
 
     source: str
@@ -17,9 +17,9 @@ class Control:
     setpoints: tuple[Register, ...]
     """Each is given the same power, with discharge positive."""
     timer: Register | None
-    switches: tuple[Switch, ...]
+    switches: tuple[SwitchRegister, ...]
     """Set after the set-point."""
-    modes: tuple[Switch, ...] = ()
+    modes: tuple[SwitchRegister, ...] = ()
     """Set before it."""
     rating_kw: float = math.inf
     """The most that the registers can ask for."""
@@ -33,7 +33,7 @@ class RegisterMap:
     amps: tuple[Register, ...] = ()
     phase_power_kw: tuple[Register, ...] = ()
     soc: Register | None = None
-    control: Control | None = None
+    control: ControlRegisters | None = None
     identity: str = ""
     """What the device says that it is."""
 
@@ -43,6 +43,8 @@ class RegisterMap:
         if given.amps:
             merged = replace(merged, amps=given.amps, phase_power_kw=given.phase_power_kw)
         if setpoint := given.setpoint_kw:
-            control = Control(f"register {setpoint.address}", (setpoint,), given.revert_seconds, given.switches)
+            control = ControlRegisters(
+                f"register {setpoint.address}", (setpoint,), given.revert_seconds, given.switches
+            )
             merged = replace(merged, control=control)
         return merged

@@ -10,7 +10,7 @@ from typing import Literal, cast
 from pymodbus.client.mixin import ModbusClientMixin
 
 from ...models.core.schema.modbus import ModbusDevice, Register
-from .connection import MOST_REGISTERS, Connection, DeviceFault
+from .connection import MOST_REGISTERS, DeviceFault, ModbusConnection
 
 _NO_VALUE = {
     **{f"int{bits}": -(2 ** (bits - 1)) for bits in (16, 32, 64)},
@@ -26,7 +26,7 @@ WordOrder = Literal["big", "little"]
 
 
 @dataclass(frozen=True)
-class Setting:
+class RegisterValue:
     """A value to write."""
 
     register: Register
@@ -51,10 +51,10 @@ def encode(count: float, register: Register, order: WordOrder) -> list[int]:
         raise DeviceFault(f"{cause}. Check that register's type and scale.") from None
 
 
-class Unit:
+class ModbusUnit:
     """One device behind a connection."""
 
-    def __init__(self, keys: ModbusDevice, connection: Connection) -> None:
+    def __init__(self, keys: ModbusDevice, connection: ModbusConnection) -> None:
         self._id, self._order, self._connection = keys.unit_id, keys.word_order, connection
 
     async def words(self, address: int, count: int) -> list[int]:
@@ -69,7 +69,7 @@ class Unit:
             words |= {(table, first + offset): word for offset, word in enumerate(block)}
         return {register: self._value(register, words) for register in registers}
 
-    async def write(self, settings: Sequence[Setting]) -> None:
+    async def write(self, settings: Sequence[RegisterValue]) -> None:
         """Writes them, and reads them back. Neighbours go in one request, so that they change together."""
         worth = {setting: await self._worth_of_a_count(setting.register) for setting in settings}
         requests: list[tuple[int, list[int]]] = []
@@ -108,7 +108,7 @@ class Unit:
         return None if count is None or factor is None else count * factor * register.scale
 
 
-def _is_taken(setting: Setting, found: float | None, worth_of_a_count: float) -> bool:
+def _is_taken(setting: RegisterValue, found: float | None, worth_of_a_count: float) -> bool:
     rounding = 0.0 if "float" in setting.register.type else abs(worth_of_a_count) / 2
     # The relative part allows for the seven digits of a float32.
     return found is not None and math.isclose(found, setting.value, rel_tol=1e-6, abs_tol=setting.tolerance + rounding)

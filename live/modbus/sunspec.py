@@ -7,10 +7,10 @@ definitions, and the comments give its names for the points.
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ...models.core.schema.modbus import Register, RegisterType, Switch
-from .connection import DeviceFault, Refused
-from .register_map import Control, RegisterMap
-from .registers import Unit
+from ...models.core.schema.modbus import Register, RegisterType, SwitchRegister
+from .connection import DeviceFault, RequestRefused
+from .register_map import ControlRegisters, RegisterMap
+from .registers import ModbusUnit
 
 MARKER = [0x5375, 0x6E53]
 END_OF_CHAIN = 0xFFFF
@@ -32,15 +32,15 @@ class _Model:
         exponent_address = None if exponent is None else self.start + exponent
         return Register(address=self.start + offset, type=type, scale=scale, exponent_address=exponent_address)
 
-    def switch(self, offset: int, held: float, released: float | None = None) -> Switch:
-        return Switch(address=self.start + offset, held=held, released=released)
+    def switch(self, offset: int, held: float, released: float | None = None) -> SwitchRegister:
+        return SwitchRegister(address=self.start + offset, held=held, released=released)
 
 
 @dataclass(frozen=True)
 class Chain:
     """A device's models. Of several with one id, the first counts."""
 
-    unit: Unit
+    unit: ModbusUnit
     models: tuple[_Model, ...]
     identity: str
 
@@ -52,12 +52,12 @@ class Chain:
         return next((register for register, value in values.items() if value is not None), None)
 
 
-async def walk(unit: Unit) -> Chain:
+async def walk(unit: ModbusUnit) -> Chain:
     address, models = await _base(unit) + len(MARKER), list[_Model]()
     while len(models) < _MOST_MODELS and address < END_OF_CHAIN:
         try:
             model_id, length = await unit.words(address, 2)
-        except Refused:  # some devices have no end mark, or no length after it
+        except RequestRefused:  # some devices have no end mark, or no length after it
             break
         if model_id in (0, END_OF_CHAIN) or address + 2 + length > END_OF_CHAIN:
             break
@@ -71,12 +71,12 @@ async def walk(unit: Unit) -> Chain:
     return Chain(unit, tuple(models), f"{name or 'unnamed'}, with SunSpec models {listed}")
 
 
-async def _base(unit: Unit) -> int:
+async def _base(unit: ModbusUnit) -> int:
     for base in _BASES:
         try:
             if await unit.words(base, len(MARKER)) == MARKER:
                 return base
-        except Refused:
+        except RequestRefused:
             continue
     raise DeviceFault("it has no SunSpec marker. Switch SunSpec on in it, or set sunspec = false and give registers.")
 
@@ -130,7 +130,7 @@ async def _inverter_power(chain: Chain) -> Register | None:
     return await chain.first_with_value(candidates) or next(filter(None, candidates), None)
 
 
-async def _set_point(chain: Chain) -> Control | None:
+async def _set_point(chain: Chain) -> ControlRegisters | None:
     """Model 704 takes a power."""
     if (model := chain.first(704)) is None:
         return None
@@ -142,10 +142,10 @@ async def _set_point(chain: Chain) -> Control | None:
         return None
     in_watts, enabled = model.switch(21, 1), model.switch(20, 1, released=0)  # WSetMod, WSetEna
     modes = (in_watts,) if found[stays_on] is None else (in_watts, model.switch(28, 0))
-    return Control("SunSpec model 704", (power,), None if found[timer] is None else timer, (enabled,), modes)
+    return ControlRegisters("SunSpec model 704", (power,), None if found[timer] is None else timer, (enabled,), modes)
 
 
-async def _rate_limits(chain: Chain) -> Control | None:
+async def _rate_limits(chain: Chain) -> ControlRegisters | None:
     """Model 124 takes the most charge and the most discharge, in percent. Limits of x and −x leave only one power."""
     if (model := chain.first(124)) is None:
         return None
@@ -159,4 +159,4 @@ async def _rate_limits(chain: Chain) -> Control | None:
     both_limits = model.switch(3, 0b11, released=0)  # StorCtl_Mod
     modes = () if found[from_grid] is None else (model.switch(15, 1, released=found[from_grid]),)
     timed = None if found[timer] is None else timer
-    return Control("SunSpec model 124", limits, timed, (both_limits,), modes, rating_kw)
+    return ControlRegisters("SunSpec model 124", limits, timed, (both_limits,), modes, rating_kw)

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from ..chargers.charger import Charger
+from ..chargers.charger import LiveCharger
 from ..chargers.events import Booted
 from ..chargers.ledger import Ledger
 from ..chargers.session import Session
@@ -20,7 +20,7 @@ _STATION_MAXIMUM = ("ChargePointMaxProfile", "ChargingStationMaxProfile")
 class Dialogue:
     """The `Listener` of one charger's channel."""
 
-    def __init__(self, charger: Charger, dialect: Dialect, ledger: Ledger, *, is_relayed: bool) -> None:
+    def __init__(self, charger: LiveCharger, dialect: Dialect, ledger: Ledger, *, is_relayed: bool) -> None:
         self._charger, self._dialect, self._ledger, self._is_relayed = charger, dialect, ledger, is_relayed
         self.greeted = asyncio.Event()
         """Set once the charger's first call has its answer. Before that, some chargers refuse all calls."""

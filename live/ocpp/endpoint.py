@@ -17,7 +17,7 @@ from websockets.typing import Subprotocol
 
 from ...models.core.errors import BadInput
 from ...models.core.schema.live import Live
-from ..chargers.charger import Charger
+from ..chargers.charger import LiveCharger
 from ..chargers.ledger import Ledger
 from . import fields
 from .allowance import FRAMES_PER_CONNECTION, Allowance
@@ -43,7 +43,7 @@ _DIALECTS: Mapping[Subprotocol, Dialect] = {Subprotocol("ocpp1.6"): Ocpp16(), Su
 
 @dataclass(frozen=True)
 class _Admission:
-    charger: Charger
+    charger: LiveCharger
     protocol: Subprotocol
     upstream: ClientConnection | None
 
@@ -134,7 +134,7 @@ class Endpoint:
         closer.add_done_callback(self._closers.discard)
         return None
 
-    async def _admission(self, charger: Charger, request: Request) -> _Admission:
+    async def _admission(self, charger: LiveCharger, request: Request) -> _Admission:
         authorization = next(iter(request.headers.get_all("Authorization")), None)
         if (password := self._passwords[charger.id]) and not is_authentic(charger.id, password, authorization or ""):
             cause = "its password is wrong or missing. Its user name must be its id."

@@ -7,7 +7,7 @@ the one before it, and none has to be cleared.
 import math
 
 from ...reports.ocpp.payloads import profile_request
-from ..chargers.charger import Charger
+from ..chargers.charger import LiveCharger
 from ..chargers.connector import Connector
 from ..chargers.limits import Limit
 from ..clock import utc_text
@@ -20,7 +20,9 @@ _HEAD_START_SECONDS = 60.0
 """A schedule begins this long ago, since one that a charger's clock has not reached would leave it with no limit."""
 
 
-def set_profile(charger: Charger, connector: Connector, limit: Limit, transaction: str | None, now: float) -> Request:
+def set_profile(
+    charger: LiveCharger, connector: Connector, limit: Limit, transaction: str | None, now: float
+) -> Request:
     """A TxProfile for a transaction, or else a TxDefaultProfile. Each ends at the safe current, which then lasts."""
     periods = [_period(charger, connector, 0, limit.amps)]
     schedule: Payload = {"chargingRateUnit": charger.unit, "chargingSchedulePeriod": periods}
@@ -37,7 +39,7 @@ def set_profile(charger: Charger, connector: Connector, limit: Limit, transactio
     return Request("SetChargingProfile", payload)
 
 
-def _period(charger: Charger, connector: Connector, start: int, amps: float) -> Payload:
+def _period(charger: LiveCharger, connector: Connector, start: int, amps: float) -> Payload:
     if charger.unit == "A":
         return {"startPeriod": start, "limit": amps}
     # Unless it is told otherwise, an AC charger spreads the watts over three phases.

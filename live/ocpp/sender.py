@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from websockets.exceptions import ConnectionClosed
 
-from ..chargers.charger import Charger
+from ..chargers.charger import LiveCharger
 from ..chargers.connector import Connector
 from ..chargers.events import AVAILABLE
 from ..chargers.ledger import Ledger
-from ..chargers.limits import Limit, Profile
+from ..chargers.limits import Limit, ProfileSlot
 from . import fields
 from .channel import Channel, NoAnswer
 from .dialect import MEASURANDS, RATE_UNIT, SAMPLE_INTERVAL, STACK_LEVELS, Dialect, Setting
@@ -24,7 +24,7 @@ _KNOWN_OUTCOMES = ("Accepted", "Rejected", "NotSupported")
 
 
 class Sender:
-    def __init__(self, charger: Charger, dialect: Dialect, channel: Channel, ledger: Ledger) -> None:
+    def __init__(self, charger: LiveCharger, dialect: Dialect, channel: Channel, ledger: Ledger) -> None:
         self._charger, self._dialect, self._channel, self._ledger = charger, dialect, channel, ledger
         self._changes: dict[Setting, str] = {}
         self._unasked: list[int] = []
@@ -90,7 +90,7 @@ class Sender:
         if not live.watch_only:
             self._changes = {one: value for one, value in changes.items() if one.key not in charger.changed_settings}
 
-    async def _send(self, connector: Connector, profile: Profile, limit: Limit) -> None:
+    async def _send(self, connector: Connector, profile: ProfileSlot, limit: Limit) -> None:
         charger, ledger = self._charger, self._ledger
         transaction = connector.session.transaction if connector.session and profile is not connector.default else None
         if ledger.live.watch_only:

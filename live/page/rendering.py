@@ -38,7 +38,7 @@ _HELD_BACK = (Reason.LEVEL, Reason.LIMIT, Reason.WAITING)
 
 
 @dataclass(frozen=True)
-class Gauge:
+class LimitBar:
     """A bar against a limit. Lengths are in percent of its width."""
 
     drawn: float
@@ -47,7 +47,7 @@ class Gauge:
     is_over: bool
 
     @classmethod
-    def of(cls, drawn: float, limit: float, offered: float = 0.0) -> "Gauge":
+    def of(cls, drawn: float, limit: float, offered: float = 0.0) -> "LimitBar":
         end = max(_FULL_SCALE * limit, drawn, offered) or 1.0
 
         def length(value: float) -> float:
@@ -72,7 +72,7 @@ def render_status(status: LinkStatus) -> str:
         plugged_in=[connector for connector in status.connectors if connector.session],
         shared_chargers={connector.charger for connector in status.connectors if connector.connector > 1},
         clock=clock,
-        gauge=Gauge.of,
+        gauge=LimitBar.of,
         number=_number,
         tone=_tone,
     )

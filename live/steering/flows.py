@@ -13,7 +13,7 @@ from ...models.core.schema.wiring import CONNECTION
 from ...models.network.wiring import Plug, Rows
 from ..chargers.ledger import Ledger
 from ..plant import PlantSample
-from .known import Known
+from .known import KnownAhead
 from .other_load import OtherLoad
 from .standing import Standing
 
@@ -49,7 +49,7 @@ class Flows:
         return np.array([self.asset_weights[name] for name in assets]).reshape(-1, len(self.points)).T
 
 
-class Gauge:
+class FlowEstimator:
     def __init__(self, site: Site, ledger: Ledger, *, has_grid_meter: bool) -> None:
         self._site, self._ledger, self._has_grid_meter = site, ledger, has_grid_meter
         with_chargers = {charger.fleet for charger in site.chargers}
@@ -60,7 +60,7 @@ class Gauge:
         self._weights: Floats = np.zeros((0, 0))
 
     def read(
-        self, now: float, known: Known, standing: Standing, sample: PlantSample, expected_kw: Mapping[str, float]
+        self, now: float, known: KnownAhead, standing: Standing, sample: PlantSample, expected_kw: Mapping[str, float]
     ) -> Flows:
         rows = known.rows
         self._wire(rows, standing)

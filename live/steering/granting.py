@@ -16,7 +16,7 @@ DEAD_BAND_AMPS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class ConnectorRoom:
     """What the metered points leave for the connectors."""
 
     weights: Floats
@@ -31,7 +31,9 @@ class Room:
         return np.asarray(self.weights[self.weights @ amps > self.free + SOLVER_NOISE].any(axis=0))
 
 
-def with_idle_closed(target_amps: Floats, standing: Standing, stays_closed: Flags, room: Room) -> tuple[Floats, Flags]:
+def with_idle_closed(
+    target_amps: Floats, standing: Standing, stays_closed: Flags, room: ConnectorRoom
+) -> tuple[Floats, Flags]:
     """The currents to count on, and the idle connectors whose safe current is needed by others.
 
     A vehicle that plugs in at a closed one waits a few seconds, until the others have made room.
@@ -50,7 +52,7 @@ def with_idle_closed(target_amps: Floats, standing: Standing, stays_closed: Flag
 
 
 def granted_amps(
-    target_amps: Floats, counted_amps: Floats, standing: Standing, ratings: Connectors, room: Room
+    target_amps: Floats, counted_amps: Floats, standing: Standing, ratings: Connectors, room: ConnectorRoom
 ) -> Floats:
     """Each connector's limit from now on. `counted_amps` is what all of them will draw at most, once they follow."""
     limit_amps = standing.limit_amps

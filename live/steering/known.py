@@ -21,14 +21,14 @@ _NOTICE_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
+class KnownAhead:
     timeline: Timeline
     """By the minute, until a day from when it was read. Beyond that, its last values hold."""
     rows: Rows
     forecast_kw: Mapping[str, Floats]
 
     @classmethod
-    def read(cls, site: Site, now: float, imposed: Iterable[ImposedLimit] = ()) -> "Known":
+    def read(cls, site: Site, now: float, imposed: Iterable[ImposedLimit] = ()) -> "KnownAhead":
         day = local(now, site.timezone).date()
         timeline = Timeline.of_day(day, site.timezone, 1, now + DAY)
         timeline = timeline.with_edges(timeline.edges[timeline.step_at(now) :])

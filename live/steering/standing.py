@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ...models.core.arrays import Flags, Floats, Ints
-from ..chargers.charger import Charger
+from ..chargers.charger import LiveCharger
 from ..chargers.connector import SILENT_SECONDS, Connector
 from ..chargers.ledger import Ledger
 
@@ -69,7 +69,7 @@ class Standing:
 _TYPES = (np.intp, bool, np.intp, float, float, float, float, bool, float, float, bool, bool)
 
 
-def _row(charger: Charger, connector: Connector, now: float, is_watch_only: bool) -> tuple[float, ...]:
+def _row(charger: LiveCharger, connector: Connector, now: float, is_watch_only: bool) -> tuple[float, ...]:
     if not is_watch_only:
         connector.judge(now)
     draw, most_amps = connector.draw(now), connector.most_amps(now)
@@ -90,7 +90,7 @@ def _row(charger: Charger, connector: Connector, now: float, is_watch_only: bool
     )
 
 
-def _mode(charger: Charger, connector: Connector, now: float, *, is_measured: bool) -> Mode:
+def _mode(charger: LiveCharger, connector: Connector, now: float, *, is_measured: bool) -> Mode:
     if not charger.is_online:
         return Mode.SILENT
     if connector.refusals >= _MOST_REFUSALS and now < connector.retry_at:

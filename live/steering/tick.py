@@ -20,9 +20,9 @@ from ..chargers.ledger import Ledger
 from ..plant import PlantSample
 from ..records.metering import Metering
 from .devices import devices_of
-from .flows import Flows, Gauge
-from .granting import Room, grant, granted_amps, granted_battery_kw, with_idle_closed
-from .known import Known
+from .flows import FlowEstimator, Flows
+from .granting import ConnectorRoom, grant, granted_amps, granted_battery_kw, with_idle_closed
+from .known import KnownAhead
 from .standing import Mode, Standing
 
 _DELAY_SECONDS = 5.0
@@ -48,13 +48,13 @@ class Tick:
 class Steering:
     def __init__(self, site: Site, ledger: Ledger, metering: Metering, *, has_grid_meter: bool) -> None:
         self._site, self._ledger, self._metering = site, ledger, metering
-        self._gauge = Gauge(site, ledger, has_grid_meter=has_grid_meter)
+        self._gauge = FlowEstimator(site, ledger, has_grid_meter=has_grid_meter)
         self._fleets = {fleet.name: fleet for fleet in site.of(Fleet)}
         self.last: Tick | None = None
 
     def tick(
         self,
-        known: Known,
+        known: KnownAhead,
         sample: PlantSample,
         orders: Orders | None,
         expected_kw: Mapping[str, float],
@@ -80,7 +80,7 @@ class Steering:
             target_amps[standing.is_steered] = flows.connectors[standing.is_steered].amps(vehicle_kw)
 
         free = flows.highest - beside
-        room = Room(
+        room = ConnectorRoom(
             flows.weights * standing.kw_per_amp,
             free=free - battery_weights @ battery_kw,
             free_now=free - battery_weights @ np.maximum(battery_kw, drawn_kw),
@@ -129,7 +129,7 @@ class Steering:
         now: float,
         standing: Standing,
         flows: Flows,
-        room: Room,
+        room: ConnectorRoom,
         target_amps: Floats,
         counted_amps: Floats,
         needs_battery: Flags,

@@ -1,6 +1,6 @@
 """The faults that a tick shows."""
 
-from ..chargers.charger import Charger
+from ..chargers.charger import LiveCharger
 from ..chargers.connector import Connector
 from ..chargers.draw import FLOWING_AMPS
 from ..chargers.ledger import Ledger
@@ -35,7 +35,7 @@ def warn(ledger: Ledger, tick: Tick) -> None:
             faults.condition(charger.id, "clock", f"{cause}. Set it to UTC.")
 
 
-def _fault_of(charger: Charger, connector: Connector, mode: int, now: float) -> str | None:
+def _fault_of(charger: LiveCharger, connector: Connector, mode: int, now: float) -> str | None:
     if charger.offline_since is not None:
         is_worth_it = connector.session or now - charger.offline_since > _OFFLINE_SECONDS
         return "it is not connected, and counts as fixed load. Check its network." if is_worth_it else None

@@ -19,7 +19,7 @@ _LONGEST_LABEL = 40
 
 
 @dataclass(frozen=True)
-class Channel:
+class MeterChannel:
     """One quantity that a meter records."""
 
     meter: str
@@ -31,7 +31,7 @@ class Channel:
 def channel_table(
     name: str,
     file_format: FileFormat,
-    channels: list[Channel],
+    channels: list[MeterChannel],
     counts: list[int],
     edges: tuple[Floats, Floats],
     values: TextColumn,

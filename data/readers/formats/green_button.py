@@ -17,7 +17,7 @@ from ..tables import limits
 from ..tables.sheet import FileFormat, Sheet
 from ..tables.words import quoted
 from ..time.stamps import LATEST
-from .channels import COLUMNS, Channel, channel_table
+from .channels import COLUMNS, MeterChannel, channel_table
 
 _UNITS = {"72": "Wh", "38": "W", "61": "VA", "63": "var", "71": "VAh", "73": "varh", "42": "m3", "169": "therms"}
 """By ESPI's code for the unit of measure."""
@@ -88,12 +88,12 @@ def from_xml(name: str, root: Element) -> Sheet:
     return channel_table(name, file_format, channels, counts, edges, pa.array(values, pa.string()), rows)
 
 
-def _channel(reading_type: Element, links: list[str]) -> Channel:
+def _channel(reading_type: Element, links: list[str]) -> MeterChannel:
     code = _text(reading_type, "uom")
     unit = _UNITS.get(code, f"unit {quoted(code)}")
     direction = _DIRECTIONS.get(_text(reading_type, "flowDirection")) if unit in ("Wh", "W") else None
     meter = next((found[1] for link in links if (found := re.search(r"UsagePoint/([^/]+)", link))), "")
-    return Channel(meter, f"{direction or 'other'} in {unit}", direction or "other", unit)
+    return MeterChannel(meter, f"{direction or 'other'} in {unit}", direction or "other", unit)
 
 
 def _links(entry: Element, relation: str) -> list[str]:

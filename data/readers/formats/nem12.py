@@ -21,7 +21,7 @@ from ..tables.dates import parse_date, parse_offset
 from ..tables.sheet import FileFormat, Sheet, tidy
 from ..tables.words import PLAIN_SERIES, quoted
 from ..time.stamps import LATEST
-from .channels import COLUMNS, Channel, channel_table
+from .channels import COLUMNS, MeterChannel, channel_table
 from .markets import AUSTRALIAN_MARKET_TIME
 
 _HEADER_CHARACTERS = 3000
@@ -85,9 +85,11 @@ def from_text(name: str, text: str) -> Sheet | None:
     return sheet
 
 
-def _days(name: str, records: Iterable[tuple[int, list[str]]]) -> tuple[dict[tuple[Channel, float], _Day], int, bool]:
+def _days(
+    name: str, records: Iterable[tuple[int, list[str]]]
+) -> tuple[dict[tuple[MeterChannel, float], _Day], int, bool]:
     """The days by channel and date, how many came twice, and whether the file has its end."""
-    days: dict[tuple[Channel, float], _Day] = {}
+    days: dict[tuple[MeterChannel, float], _Day] = {}
     channel, day, per_day, intervals, replaced, is_whole = None, None, 0, 0, 0, False
     for line, record in records:
         place, record = f"{name}, line {line}", [cell.strip() for cell in record]
@@ -115,14 +117,14 @@ def _days(name: str, records: Iterable[tuple[int, list[str]]]) -> tuple[dict[tup
     return days, replaced, is_whole
 
 
-def _channel(place: str, record: list[str]) -> tuple[Channel, int]:
+def _channel(place: str, record: list[str]) -> tuple[MeterChannel, int]:
     """A 200 record's channel, and how many intervals its days have. E is energy from the grid, and B energy into it."""
     if len(record) < 9 or record[8] not in ("1", "5", "10", "15", "30", "60"):
         raise BadInput(f"{place}: its ninth cell is not the minutes of an interval. Download it again. {PLAIN_SERIES}")
     meter, suffix, unit, minutes = record[1], record[4].upper(), record[7], int(record[8])
     if suffix.startswith("E"):
-        return Channel(meter, suffix, "import", unit), 24 * 60 // minutes
-    return Channel(meter, suffix, "export" if suffix.startswith("B") else "other", unit), 24 * 60 // minutes
+        return MeterChannel(meter, suffix, "import", unit), 24 * 60 // minutes
+    return MeterChannel(meter, suffix, "export" if suffix.startswith("B") else "other", unit), 24 * 60 // minutes
 
 
 def _day(place: str, line: int, record: list[str], per_day: int) -> tuple[float, _Day]:

@@ -18,7 +18,7 @@ from ..tables.units import unit_in
 from ..tables.words import PLAIN_SERIES, listed, quoted
 from ..time.columns import TimeColumns, form_of
 from ..time.labels import duration_label
-from ..time.periods import Periods
+from ..time.periods import DayPeriods
 
 _VALUES = "values"
 """The heading of the one column that all times of day become."""
@@ -61,7 +61,7 @@ def unfolded(sheet: Sheet, source: FileSeries, kind: Kind) -> tuple[Sheet, FileS
         remedy = f"Set time_column to one of {listed(dates)}." if dates else PLAIN_SERIES
         raise sheet.fault(f"has a column for each time of day, but no one column of dates without a time. {remedy}")
     days = len(sheet) // len(columns)
-    periods = Periods(np.tile(start, days), np.tile(seconds, days), note)
+    periods = DayPeriods(np.tile(start, days), np.tile(seconds, days), note)
     return sheet, source, TimeColumns((date,), sheet.cells[date], periods=periods)
 
 

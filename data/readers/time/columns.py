@@ -11,7 +11,7 @@ from ....models.core.schema.sources import FileSeries
 from ..tables.dates import looks_like_clock, looks_like_date, split_stamp
 from ..tables.sheet import Sheet, StampPosition, TextColumn, as_tuple, matching
 from ..tables.words import listed, quoted, words
-from .periods import Periods, hour_ranges, numbered_periods, period_headings
+from .periods import DayPeriods, hour_ranges, numbered_periods, period_headings
 from .stamps import MIDNIGHT, date_part, on_dates, split_ranges
 from .zones import with_zone_labels
 
@@ -39,7 +39,7 @@ class TimeColumns:
     """Which point of its interval a stamp names, if the columns show that."""
     other_headings: tuple[str, ...] = ()
     """Further headings that hold time, and so no values."""
-    periods: Periods | None = None
+    periods: DayPeriods | None = None
     """Where `stamps` are dates alone: the part of its day that each row is."""
 
 

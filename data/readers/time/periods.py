@@ -24,7 +24,7 @@ _INTERVALS_PER_HOUR = (2, 4, 6, 12)
 
 
 @dataclass(frozen=True, eq=False)
-class Periods:
+class DayPeriods:
     """The part of its day that each row is."""
 
     start_seconds: Floats
@@ -60,15 +60,17 @@ def period_headings(sheet: Sheet, date_headings: tuple[str, ...], hour: str | No
     return (*hours, *periods)
 
 
-def hour_ranges(sheet: Sheet, heading: str) -> Periods | None:
+def hour_ranges(sheet: Sheet, heading: str) -> DayPeriods | None:
     """The periods of a column such as `00 - 01`, or None for any other column."""
     if not _mostly(sheet, heading, _RANGE):
         return None
     start, end = (_floats(part) for part in pc.extract_regex(sheet.cells[heading], _RANGE).flatten())
-    return Periods(start * HOUR, (end - start) % 24 * HOUR, f"{quoted(heading)} holds ranges of hours.")
+    return DayPeriods(start * HOUR, (end - start) % 24 * HOUR, f"{quoted(heading)} holds ranges of hours.")
 
 
-def numbered_periods(sheet: Sheet, dates: TextColumn, headings: tuple[str, ...], source: FileSeries) -> Periods | None:
+def numbered_periods(
+    sheet: Sheet, dates: TextColumn, headings: tuple[str, ...], source: FileSeries
+) -> DayPeriods | None:
     """The periods that one or two columns number. None for hours of the clock from 0 to 23, and for minutes."""
     if not all(_mostly(sheet, heading, _NUMBER) for heading in headings):
         return None
@@ -100,10 +102,10 @@ def numbered_periods(sheet: Sheet, dates: TextColumn, headings: tuple[str, ...],
     doubt = None
     if first > 1 and not says_from_one and source.stamp is None:
         doubt = f'hour {first:g} is taken to start at {first:02.0f}:00. If it ends then, set stamp = "end".'
-    return Periods(start, np.full(len(start), step), f"{note}.", doubt)
+    return DayPeriods(start, np.full(len(start), step), f"{note}.", doubt)
 
 
-def _periods_of_a_day(sheet: Sheet, dates: TextColumn, heading: str, numbers: Floats, source: FileSeries) -> Periods:
+def _periods_of_a_day(sheet: Sheet, dates: TextColumn, heading: str, numbers: Floats, source: FileSeries) -> DayPeriods:
     """Periods that are numbered through the day. How many there are shows their length."""
     first = int(np.nanmin(numbers) > 0)
     counts = pd.Series(numbers + 1 - first)
@@ -128,7 +130,7 @@ def _periods_of_a_day(sheet: Sheet, dates: TextColumn, heading: str, numbers: Fl
         row = sheet.rows[np.argmax(seconds != seconds[0])]
         doubt = f"the periods are taken to change their length in row {row} ({lengths}). If not, set step_minutes."
     start = (numbers - first) * seconds
-    return Periods(np.where(start < 2 * DAY, start, np.nan), seconds, note, doubt)
+    return DayPeriods(np.where(start < 2 * DAY, start, np.nan), seconds, note, doubt)
 
 
 def _mostly(sheet: Sheet, heading: str, pattern: str) -> bool:

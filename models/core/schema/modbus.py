@@ -39,7 +39,7 @@ class Register(Table):
         return self
 
 
-class Switch(Table):
+class SwitchRegister(Table):
     address: Address
     """A holding register that must have a certain value for the set-point to act, such as a mode."""
     type: RegisterType = "uint16"
@@ -66,7 +66,7 @@ class Registers(Table):
     """Written: a battery's power, with discharge positive. Keys as for `power_kw`, like all of these."""
     revert_seconds: Register | None = None
     """Written: the time without a new set-point after which the device goes back to its own control."""
-    switches: tuple[Switch, ...] = ()
+    switches: tuple[SwitchRegister, ...] = ()
 
     @model_validator(mode="after")
     def _writable(self) -> Self:

@@ -6,14 +6,14 @@ import time
 import pytest
 
 from chargeahead.live.clock import Clock
-from chargeahead.live.demo.outlet import Outlet, Vehicle
-from chargeahead.live.demo.profiles import Profile
+from chargeahead.live.demo.outlet import SimulatedOutlet, Vehicle
+from chargeahead.live.demo.profiles import ReceivedProfile
 from chargeahead.live.demo.running import demo_site
-from chargeahead.live.demo.sunspec_devices import Battery, Meter, modbus_server
-from chargeahead.live.modbus.connection import Connection
-from chargeahead.live.modbus.device import Device, Kind
-from chargeahead.live.modbus.registers import Unit
-from chargeahead.models.assets.battery.keys import Battery as BatteryKeys
+from chargeahead.live.demo.sunspec_devices import SimulatedBattery, SimulatedMeter, modbus_server
+from chargeahead.live.modbus.connection import ModbusConnection
+from chargeahead.live.modbus.device import Device, DeviceKind
+from chargeahead.live.modbus.registers import ModbusUnit
+from chargeahead.models.assets.battery.keys import Battery
 from chargeahead.models.core.schema.modbus import ModbusDevice
 
 
@@ -21,11 +21,11 @@ def profile(id, purpose, periods, level=0, unit="A", **schedule):
     given = {"chargingProfilePurpose": purpose, "stackLevel": level, "chargingProfileKind": "Absolute"}
     schedule |= {"startSchedule": "1970-01-01T00:00:00Z", "chargingRateUnit": unit}
     schedule["chargingSchedulePeriod"] = [{"startPeriod": start, "limit": limit} for start, limit in periods]
-    return Profile.of(id, 1, given, schedule, 230)
+    return ReceivedProfile.of(id, 1, given, schedule, 230)
 
 
 def test_a_simulated_charger_keeps_to_its_profiles_by_itself():
-    outlet = Outlet(32, 230, Vehicle(), transaction=7)
+    outlet = SimulatedOutlet(32, 230, Vehicle(), transaction=7)
 
     def amps_at(now):
         outlet.advance(now, 10)
@@ -46,16 +46,16 @@ def test_a_simulated_charger_keeps_to_its_profiles_by_itself():
 
 
 def test_the_simulated_battery_reverts_when_its_set_point_is_not_renewed():
-    keys = BatteryKeys(name="store", capacity_kwh=60, charge_kw=20, discharge_kw=20)
-    battery = Battery(keys.data_sheet.storage, 0.5)
+    keys = Battery(name="store", capacity_kwh=60, charge_kw=20, discharge_kw=20)
+    battery = SimulatedBattery(keys.data_sheet.storage, 0.5)
 
     async def powers():
-        async with modbus_server(Meter(230), battery, "127.0.0.1") as port:
+        async with modbus_server(SimulatedMeter(230), battery, "127.0.0.1") as port:
             keys, connection = (
                 ModbusDevice(asset="store", host="127.0.0.1", unit_id=2),
-                Connection("127.0.0.1", port, 10),
+                ModbusConnection("127.0.0.1", port, 10),
             )
-            device, found = Device(keys, Kind.BATTERY, 20, 230, Unit(keys, connection)), []
+            device, found = Device(keys, DeviceKind.BATTERY, 20, 230, ModbusUnit(keys, connection)), []
             await device.read()
             await device.hold(-12.5)
             for seconds in (1, 58, 1):

@@ -21,7 +21,7 @@ from chargeahead.live.records.history import write_sessions
 from chargeahead.live.records.memory import Memory
 from chargeahead.live.records.metering import Metering
 from chargeahead.live.records.state import state_document
-from chargeahead.live.steering.known import Known
+from chargeahead.live.steering.known import KnownAhead
 from chargeahead.live.steering.report import status_of
 from chargeahead.live.steering.tick import Steering
 
@@ -81,7 +81,7 @@ def test_no_frame_crashes_the_link(tmp_path, dialect):
     rng, clock, site = random.Random(21), SteppedClock(), load_portfolio(write_site(tmp_path, count=1)).sites[0]
     faults = Faults(site.name, clock, 6)
     memory = Memory(tmp_path, faults, START)
-    ledger, metering, known = Ledger(site, memory, faults, clock), Metering(site, memory), Known.read(site, START)
+    ledger, metering, known = Ledger(site, memory, faults, clock), Metering(site, memory), KnownAhead.read(site, START)
     steering, charger = Steering(site, ledger, metering, has_grid_meter=False), ledger.chargers["A"]
     ledger.connected(charger, dialect.version)
     dialogue, transaction, kinds = Dialogue(charger, dialect, ledger, is_relayed=False), 1, []
