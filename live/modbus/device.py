@@ -153,22 +153,26 @@ def _directed(
     if not amps or len(amps) < len(currents):
         return None
     if len(phase_kw) < len(amps):
+        # The currents give import + export, and the power gives import - export. Less than half of the weakest
+        # phase's power cannot be that of a phase which imports.
         importing_kw = (sum(amps) * volts / 1000 + total_kw) / 2
         phase_kw = [-1.0 if importing_kw < min(amps) * volts / 2000 else 1.0] * len(amps)
-    first, second, third, *_ = (
-        *(math.copysign(one, kw or 1.0) for one, kw in zip(amps, phase_kw, strict=True)),
-        0.0,
-        0.0,
-    )
+    signed = [math.copysign(current, kw or 1.0) for current, kw in zip(amps, phase_kw, strict=True)]
+    first, second, third = [*signed, 0.0, 0.0][:3]  # a meter may have fewer phases
     return first, second, third
+
+
+def _connection_kw(site: Site) -> float | None:
+    """The most that may pass the grid's meter in either direction. None if a limit varies."""
+    import_kw, export_kw = site.grid.import_limit_kw, site.grid.export_limit_kw
+    return max(import_kw, export_kw) if isinstance(import_kw, float) and isinstance(export_kw, float) else None
 
 
 def devices_of(site: Site) -> tuple[list[Device], list[ModbusConnection]]:
     """To be called in the event loop that will use them."""
     listed = site.live.modbus if site.live else ()
-    limit_kw = site.grid.import_limit_kw
     known: dict[str, tuple[DeviceKind, float | None]] = {
-        CONNECTION: (DeviceKind.METER, limit_kw if isinstance(limit_kw, float) else None),
+        CONNECTION: (DeviceKind.METER, _connection_kw(site)),
         **{source.name: (DeviceKind.PV, source.rating_kw) for source in site.renewables},
         **{one.name: (DeviceKind.BATTERY, max(one.charge_kw, one.discharge_kw)) for one in site.storages},
     }

@@ -262,3 +262,21 @@ def test_a_dropped_connection_is_dialled_again_and_a_dead_address_named(peer, pl
     peer(1, hangUp=True, holding=meter.changed(203, "W", 2000))
     run(asyncio.sleep(0.05))
     assert settled(run, plant.read, lambda sample: sample.grid and sample.grid.kw > 11).grid.kw == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("export_limit", "kw", "is_read"),
+    [("300", -250, True), ('{ time_of_use = { "00:00" = 300 } }', -250, True), ("20", -250, False), ("0", 150, True)],
+)
+def test_the_meter_is_rated_by_the_higher_of_the_connections_limits(peer, site_file, run, export_limit, kw, is_read):
+    peer(1, holding=SunSpec({203: {"W": kw, "W_SF": 3}}).holding)
+    file = site_file(peer.port, GRID)
+    limits = f"import_limit_kw = 20, export_limit_kw = {export_limit}, export_price = 0.1"
+    file.write_text(file.read_text().replace("import_limit_kw = 100", limits))
+    plant = ModbusPlant(load_portfolio(file).sites[0])
+    sample = sample_of(run, plant)
+    run(plant.release())
+    if is_read:
+        assert (sample.grid.kw, sample.faults) == (kw, {})
+    else:
+        assert "-250 kW, against a rating of 20 kW" in sample.faults["grid"]
