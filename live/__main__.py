@@ -21,6 +21,7 @@ from .page.server import status_page
 _FILES_PER_CHARGER = 4
 """Its socket, one that replaces it, and as many to the back end."""
 _OTHER_FILES = 1024
+"""For the records, the Modbus devices, the status page and the sockets that have yet to log in."""
 
 
 async def run(file: Path, name: str, store: Path) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...models.core.timeline import HOUR
 
 _MOST_OVER_RATING = 1.5
+"""A register that rises faster than this multiple of the charger's rating has jumped, and is not believed."""
 _LARGEST_BATTERY_KWH = 250.0
 """So much is believed whatever the times say, since a charger's register is more reliable than its clock."""
 _REGISTER_STEP_WH = 100.0

@@ -14,6 +14,7 @@ JITTER_SECONDS = 2.0
 _PACE_SECONDS = 15.0
 """Stamps must keep pace for this long to count as the charger's clock."""
 _MOST_STAMPS = 50
+"""So many are kept, which bounds the memory that a backlog takes."""
 
 
 class Timing:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...models.assets.answers import Role
 from ...models.assets.fleet.keys import Fleet
+from ...models.assets.registry import KINDS
 from ...models.core.schema.site import Site
 from ..chargers.connector import Connector
 from ..chargers.ledger import Ledger
@@ -24,11 +26,16 @@ def state_document(
         for charger, connector in ledger.connectors
         if connector.session
     ]
+    stored = {name: {"soc": battery.soc} for name, battery in sample.batteries.items()}
     return {
         "time": utc_text(now),
         "site": site.name,
         "measured_kw": {name: round(kw, _DECIMALS) for name, kw in measured_kw.items()},
-        "batteries": {name: {"soc": battery.soc} for name, battery in sample.batteries.items()},
+        **{
+            kind.key: {asset.name: stored[asset.name] for asset in site.of(kind.table) if asset.name in stored}
+            for kind in KINDS
+            if kind.role is Role.STORAGE
+        },
         # An empty list would say that no booked vehicle is there, which a link with no chargers cannot know.
         "vehicles": vehicles if site.chargers else None,
     }

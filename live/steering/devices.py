@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...models.assets.battery.keys import Battery
 from ...models.assets.fleet.connectors import Connectors
 from ...models.assets.fleet.keys import Fleet
 from ...models.control.guard.promises import due_kw
 from ...models.control.guard.view import Devices
 from ...models.core.arrays import Floats
+from ...models.core.schema.asset import Storage
 from ..chargers.ledger import Ledger
 from ..plant import PlantSample
 from ..records.promises import remaining_kwh
@@ -26,7 +26,7 @@ def devices_of(
     fleets: Mapping[str, Fleet],
     standing: Standing,
     ratings: Connectors,
-    batteries: Sequence[Battery],
+    batteries: Sequence[Storage],
     sample: PlantSample,
     now: float,
 ) -> Devices:
@@ -47,9 +47,11 @@ def devices_of(
     rows = np.column_stack([_apparent_kw(standing)[steered], np.zeros(len(steered)), most_kw, least_kw, due]).tolist()
     for battery in batteries:
         reading = sample.batteries[battery.name]
-        lowest_kw = -battery.discharge_kw if reading.soc > battery.soc_min else 0.0
+        stored_kwh = reading.soc * battery.capacity_kwh
+        lowest_kw = -battery.discharge_kw if stored_kwh > battery.floor_kwh else 0.0
+        highest_kw = battery.charge_kw if stored_kwh < battery.ceiling_kwh else 0.0
         keys.append((battery.name, ""))
-        rows.append((reading.kw, lowest_kw, battery.charge_kw if reading.soc < battery.soc_max else 0.0, 0.0, -np.inf))
+        rows.append((reading.kw, lowest_kw, highest_kw, 0.0, -np.inf))
     return Devices(tuple(keys), *np.array(rows, dtype=float).reshape(-1, 5).T)
 
 

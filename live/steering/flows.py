@@ -23,7 +23,7 @@ _METER_NOISE_AMPS = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Arrays are by row, each in its point's own unit."""
+    """Arrays have a row for each metered point, in that point's own unit: kW, or amperes on one phase."""
 
     points: Sequence[MeteredPoint]
     lowest: Floats
@@ -32,9 +32,11 @@ class Flows:
     """By row and connector: what one kW adds."""
     connectors: Connectors
     asset_weights: Mapping[str, Floats]
+    """The same for each asset that has no listed chargers."""
     beside: Floats
     """All that is to be allowed for beside the connectors' limits."""
     drawn: Floats
+    """What flows now: metered at the connection, and estimated elsewhere."""
     balance_kw: float
     """The import that goes with what the connectors last reported."""
     import_kw: float | None
@@ -50,6 +52,8 @@ class Flows:
 
 
 class FlowEstimator:
+    """Works out the `Flows` of each tick, and remembers the other load from one to the next."""
+
     def __init__(self, site: Site, ledger: Ledger, *, has_grid_meter: bool) -> None:
         self._site, self._ledger, self._has_grid_meter = site, ledger, has_grid_meter
         with_chargers = {charger.fleet for charger in site.chargers}

@@ -68,7 +68,8 @@ def granted_amps(
         most_fitting = most_amps[column] + np.min(free[weights > 0] / weights[weights > 0])
         step_amps, min_amps = ratings.step_amps[column], ratings.min_amps[column]
         fits_amps = min(round(math.floor(most_fitting / step_amps + SOLVER_NOISE) * step_amps, 1), target_amps[column])
-        # While the others are still on their way down, it may begin, or go most of the way.
+        # While others are still coming down, only a part may fit. That is sent if it starts the vehicle, or is at
+        # least half of the rise.
         is_worth_it = limit_amps[column] == 0 or fits_amps >= (limit_amps[column] + target_amps[column]) / 2
         if is_worth_it and fits_amps >= min(min_amps, target_amps[column]):
             amps[column] = fits_amps

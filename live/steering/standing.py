@@ -13,16 +13,20 @@ from ..chargers.ledger import Ledger
 _SETTLING_SECONDS = 60.0
 """For this long after a new limit, a vehicle may be on its way to it."""
 _MOST_REFUSALS = 3
+"""After so many refused limits in a row, a connector counts as fixed load until the next attempt."""
 
 
 class Mode(IntEnum):
     IDLE = 0
     """It has no vehicle, and can be closed if others need its safe current."""
     STEERED = 1
+    """It has a vehicle, and follows its limits. Every later mode counts as fixed load."""
     DISOBEYS = 2
+    """Its meter shows more than its limit."""
     SILENT = 3
     """Its socket is closed, it does not answer, or its meter does not report."""
     REFUSES = 4
+    """It answers its limits with a refusal."""
     RESERVED = 5
     """All is well with it, but it cannot be sent a limit just now."""
 
@@ -67,6 +71,7 @@ class Standing:
 
 
 _TYPES = (np.intp, bool, np.intp, float, float, float, float, bool, float, float, bool, bool)
+"""Of the fields of `Standing`, in their order. `_row` gives their values in the same order."""
 
 
 def _row(charger: LiveCharger, connector: Connector, now: float, is_watch_only: bool) -> tuple[float, ...]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...models.assets.battery.keys import Battery
 from ...models.assets.fleet.connectors import Connectors
 from ...models.assets.fleet.keys import Fleet
 from ...models.control.guard.commands import Commands
@@ -48,7 +47,7 @@ class Tick:
 class Steering:
     def __init__(self, site: Site, ledger: Ledger, metering: Metering, *, has_grid_meter: bool) -> None:
         self._site, self._ledger, self._metering = site, ledger, metering
-        self._gauge = FlowEstimator(site, ledger, has_grid_meter=has_grid_meter)
+        self._estimator = FlowEstimator(site, ledger, has_grid_meter=has_grid_meter)
         self._fleets = {fleet.name: fleet for fleet in site.of(Fleet)}
         self.last: Tick | None = None
 
@@ -63,10 +62,10 @@ class Steering:
         """`expected_kw` is for the assets that nothing measures. The `unsteered` batteries count as load."""
         now = self._ledger.clock.now()
         standing = Standing.of(self._ledger, now)
-        flows = self._gauge.read(now, known, standing, sample, expected_kw)
+        flows = self._estimator.read(now, known, standing, sample, expected_kw)
         self._metering.add(now, flows.measured_kw, flows.import_kw, flows.unsteered_kw)
         names = () if flows.meter_is_silent else sample.batteries.keys() - set(unsteered)
-        batteries = [battery for battery in self._site.of(Battery) if battery.name in names]
+        batteries = [battery for battery in self._site.storages if battery.name in names]
         battery_weights = flows.weights_of([battery.name for battery in batteries])
         drawn_kw = np.array([sample.batteries[battery.name].kw for battery in batteries])
         beside = flows.beside - battery_weights @ drawn_kw
@@ -79,6 +78,7 @@ class Steering:
         if not flows.meter_is_silent:
             target_amps[standing.is_steered] = flows.connectors[standing.is_steered].amps(vehicle_kw)
 
+        # The guard has said where each device is to go. What follows lets none rise before the others have come down.
         free = flows.highest - beside
         room = ConnectorRoom(
             flows.weights * standing.kw_per_amp,

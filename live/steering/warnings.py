@@ -2,7 +2,6 @@
 
 from ..chargers.charger import LiveCharger
 from ..chargers.connector import Connector
-from ..chargers.draw import FLOWING_AMPS
 from ..chargers.ledger import Ledger
 from .standing import Mode
 from .tick import Tick
@@ -10,10 +9,13 @@ from .tick import Tick
 _OFFLINE_SECONDS = 120.0
 """A charger with no vehicle is reported once it has been away for this long. Most dial again sooner."""
 _LARGEST_SKEW_SECONDS = 60.0
+"""A charger's clock is reported from this far off, which is well before its limits stop being safe."""
 _WAKING_SECONDS = 300.0
 """A vehicle that has drawn nothing for this long after a pause has probably fallen asleep."""
 _OVERLOAD_SHARE = 1.02
 """Of a limit. Meters do not agree more closely."""
+_OVERLOAD_MARGIN = 1.0
+"""On top of that, in the limit's own unit: amperes or kW. It keeps a meter's noise from exceeding a limit of 0."""
 
 
 def warn(ledger: Ledger, tick: Tick) -> None:
@@ -21,7 +23,7 @@ def warn(ledger: Ledger, tick: Tick) -> None:
     if flows.meter_is_silent:
         faults.condition("grid", "silent", "its meter is silent, so all chargers are at their safe current.")
     for point, drawn, limit in zip(flows.points, flows.drawn, flows.highest, strict=True):
-        if drawn > _OVERLOAD_SHARE * limit + FLOWING_AMPS:
+        if drawn > _OVERLOAD_SHARE * limit + _OVERLOAD_MARGIN:
             amount = f"{drawn:.1f} A on {point.phase}" if point.phase else f"{drawn:.1f} kW"
             faults.condition(point.name, "overload", f"it carries {amount}, over its limit of {limit:.1f}.")
     for (charger, connector), mode in zip(ledger.connectors, standing.mode.tolist(), strict=True):

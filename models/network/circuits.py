@@ -39,7 +39,10 @@ class _Hookup(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Taps:
-    """Sockets that load every circuit alike share a *tap*, so that a program needs only each tap's power."""
+    """Sockets that load every circuit alike share a *tap*, so that a program needs only each tap's power.
+
+    A *socket* is one way to be connected, such as a one-phase car at a given charger. `fleet/connectors.py` has them.
+    """
 
     of_socket: Ints
     assets: Sequence[str]
@@ -50,11 +53,17 @@ class Taps:
 
 @dataclass(frozen=True, eq=False)
 class _Behind:
-    """The points of one circuit, with their weights. Their limits are as yet 0, or infinite on a side with none."""
+    """The points of one circuit, with their weights, which are worked out once for a site.
+
+    `circuit_points` fills in the day's limits. Until then, a side that gets one holds 0, and any other is infinite.
+    """
 
     power: Sequence[MeteredPoint]
+    """For its limit in kW."""
     currents: Sequence[MeteredPoint] = ()
+    """For its limit in amperes."""
     transformer: Sequence[MeteredPoint] = ()
+    """For `transformer_kw`, on each line of either side."""
     transformer_kw: float = math.inf
 
 
@@ -167,7 +176,11 @@ class _WeightedSum:
     """Of each member, and last of a balanced load."""
 
     def points(self, *, with_feed_in: bool) -> list[MeteredPoint]:
-        """A vehicle that may stand elsewhere cannot be counted on to take up feed-in, so that may need its own."""
+        """One point for both directions, or one for each if a vehicle's place is not known.
+
+        Such a vehicle counts with its highest weight against the limit on drawing, and with its lowest against the
+        limit on feed-in, since it may stand elsewhere and not take that up.
+        """
         fleets, taps = {fleet.name for fleet in self.site.of(Fleet)}, taps_of(self.site)
         *weights, balanced = self.weights.round(_WEIGHT_DECIMALS).tolist()
         by_asset: dict[str, float] = {}
