@@ -69,8 +69,12 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
         "end": to_stamps(instants + seconds[step_of_row]),
     }
     for heading in assets:
-        asset, stated_unit = _asset_and_unit(heading)
-        _, values = read_values(sheet, (heading,), source.model_copy(update={"unit": stated_unit}), "power")
+        asset, heading_unit = _asset_and_unit(heading)
+        written = require_numbers(sheet, heading, source.decimal)
+        sheet = sheet.warning(written.warning) if written.warning else sheet
+        # What `read_values` says of the unit is dropped, since it would take a name such as `hall_w` for one.
+        with_unit = source.model_copy(update={"unit": written.unit or heading_unit})
+        _, values = read_values(sheet, (heading,), with_unit, "power")
         if (empty := np.isnan(values.numbers)).any():
             raise sheet.fault(f"has no value under {quoted(heading)}. Fill it in.", np.argmax(empty))
         if asset in frame:
@@ -80,7 +84,7 @@ def scenarios_from_file(sheet: Sheet, source: FileSeries, timezone: str) -> Read
     notes = (
         f"Format: {sheet.format.name}.",
         *sheet.notes,
-        f"{counted(len(names), 'scenario')} of {listed(assets)}, in kW unless a heading says otherwise.",
+        f"{counted(len(names), 'scenario')} of {listed(assets)}, in kW unless the file says otherwise.",
         f"{counted(len(starts), 'step')} of {' and '.join(map(duration_label, np.unique(seconds)))}, from "
         f"{instant_label(starts[0], timezone)} to {instant_label(starts[-1] + seconds[-1], timezone)} ({timezone}).",
     )

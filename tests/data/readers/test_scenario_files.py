@@ -54,3 +54,20 @@ def test_a_column_that_where_filters_on_is_no_asset(saved):
     file = saved("site,scenario,probability,time,building\n" + "".join(rows))
     frame = read_scenarios(ScenarioFile(file=file, where={"site": "north"}), "Europe/Berlin").frame
     assert (frame["building"].tolist(), "site" in frame) == ([5, 5], False)
+
+
+def two_days_of(saved, *cells):
+    rows = [f"{name};0,5;2026-06-10 0{hour}:00;{cell}\n" for name in "ab" for hour, cell in enumerate(cells)]
+    return read_scenarios(ScenarioFile(file=saved("scenario;probability;time;hall\n" + "".join(rows))), "UTC")
+
+
+def test_a_unit_in_the_cells_counts(saved):
+    reading = two_days_of(saved, "1200 W", "500 W")
+    assert (reading.frame["hall"].tolist(), reading.warnings) == ([1.2, 0.5, 1.2, 0.5], ())
+
+
+def test_a_mark_that_only_the_probabilities_explain_gets_a_warning(saved):
+    reading = two_days_of(saved, "1,200", "2,500")
+    assert reading.frame["hall"].tolist() == [1.2, 2.5, 1.2, 2.5]
+    (warning,) = reading.warnings
+    assert "'1,200' under 'hall' in row 2 is taken as 1.2" in warning
