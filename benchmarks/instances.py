@@ -67,12 +67,17 @@ def sun(timeline: Timeline) -> np.ndarray:
     )
 
 
-def _problem(
-    tables: dict[str, Any], step_minutes: int, day: Day, bands: dict[str, Band], export_share: float = 1.0
+def priced_problem(
+    tables: dict[str, Any],
+    step_minutes: int,
+    day: Day,
+    bands: dict[str, Band],
+    export_share: float = 1.0,
+    price_seed: int = 0,
 ) -> Problem:
     site = SiteFile.model_validate({"timezone": "UTC", "step_minutes": step_minutes, **tables})
     timeline = timeline_of(step_minutes)
-    known, price = known_series(site, Inputs(), timeline)[0], spot_price(timeline)
+    known, price = known_series(site, Inputs(), timeline)[0], spot_price(timeline, price_seed)
     grid = replace(known.grid, import_price=price, export_price=export_share * price)
     return Problem(site, timeline, replace(known, grid=grid), initial_start(site), day, bands)
 
@@ -81,7 +86,12 @@ def timeline_of(step_minutes: int) -> Timeline:
     return Timeline.of_day(DAY, "UTC", step_minutes)
 
 
-def v2g_fleet(vehicles: int, seed: int = 0) -> Problem:
+def v2g_fleet(vehicles: int) -> Problem:
+    tables, day = v2g_site(vehicles, 0)
+    return priced_problem(tables, 15, day, {})
+
+
+def v2g_site(vehicles: int, seed: int) -> tuple[dict[str, Any], Day]:
     """Workplace vehicles of 60 kWh, all V2G, behind a connection of 4.5 kW each. After Wang 2023, Table 1."""
     rng, timeline = np.random.default_rng(seed), timeline_of(15)
     arrival, departure = (
@@ -107,7 +117,7 @@ def v2g_fleet(vehicles: int, seed: int = 0) -> Problem:
     }
     fleet |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
     grid = {"import_limit_kw": 4.5 * vehicles, "export_limit_kw": 4.5 * vehicles, "import_price": 0}
-    return _problem({"name": "fleet", "grid": grid, "fleets": [fleet]}, 15, Day({}, {"cars": sessions}), {})
+    return {"name": "fleet", "grid": grid, "fleets": [fleet]}, Day({}, {"cars": sessions})
 
 
 def car_park(vehicles: int, scenarios: int) -> Problem:
@@ -136,7 +146,7 @@ def battery_day() -> Problem:
         "pv": [{"name": "pv", "forecast_kw": 0}],
         "batteries": [battery],
     }
-    return _problem(tables, 15, Day({"building": load_kw, "pv": 150 * sun(timeline)}, {}), {}, export_share=0.5)
+    return priced_problem(tables, 15, Day({"building": load_kw, "pv": 150 * sun(timeline)}, {}), {}, export_share=0.5)
 
 
 def area(
@@ -164,4 +174,4 @@ def area(
     }
     if position:
         tables["grid"]["imbalance"] = {"short_premium": 0.5, "long_discount": 0.5}
-    return _problem(tables, step_minutes, Day(power, {}), bands, export_share)
+    return priced_problem(tables, step_minutes, Day(power, {}), bands, export_share)

@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import speed_commands
+import speed_fleets
 import speed_rows
 from speed_table import FAILED, HEADER, Line
 from stopwatch import Failed
@@ -25,6 +26,8 @@ ROWS = {
         speed_rows.vehicles,
         speed_rows.scaling,
         speed_rows.largest_fleet,
+        speed_fleets.minimum_current,
+        speed_fleets.fleet_circuits,
         speed_rows.dro,
         speed_rows.examples,
         speed_rows.examples_as_shipped,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import fleet_instances
 import instances
 from stopwatch import Facts, answer, timed
 
@@ -29,12 +30,17 @@ def vehicles(count: int, gap: float, stop_after: float) -> Facts:
     return _plan(([instances.v2g_fleet(count)], _settings("deterministic", gap), ()), stop_after)
 
 
+def car_park(gap: float, stop_after: float, **instance: Any) -> Facts:
+    problem = fleet_instances.car_park(**instance)
+    return _plan(([problem], _settings("deterministic", gap), ()), stop_after, brief=True)
+
+
 def dro(count: int, scenarios: int, gap: float, stop_after: float) -> Facts:
     return _plan(([instances.car_park(count, scenarios)], _settings("dro", gap), ()), stop_after)
 
 
 def example(name: str, stop_after: float, **changes: Any) -> Facts:
-    return _plan(instances.example(name, **changes), stop_after)
+    return _plan(instances.example(name, **changes), stop_after, brief="seed" in changes)
 
 
 def battery_day(gap: float, stop_after: float) -> Facts:
@@ -64,10 +70,12 @@ def _settings(method: str, gap: float, **more: Any) -> PlanSettings:
     return PlanSettings(method=method, gap=gap, time_limit_seconds=_NO_TIME_LIMIT, **more)
 
 
-def _plan(posed: instances.Posed, stop_after: float) -> Facts:
+def _plan(posed: instances.Posed, stop_after: float, *, brief: bool = False) -> Facts:
     problems, settings, shifts = posed
     # Copies, so that no run finds what the one before has cached.
-    plan, timing = timed(lambda: make_plan([replace(problem) for problem in problems], settings, shifts), stop_after)
+    plan, timing = timed(
+        lambda: make_plan([replace(problem) for problem in problems], settings, shifts), stop_after, brief=brief
+    )
     proved = float("inf") if plan.gap is None else plan.gap
     return timing | {
         "method": plan.method,
@@ -97,4 +105,4 @@ def _plain(problem: Problem) -> Facts:
 
 
 if __name__ == "__main__":
-    answer(areas, vehicles, dro, example, battery_day, small_robust, track)
+    answer(areas, vehicles, car_park, dro, example, battery_day, small_robust, track)

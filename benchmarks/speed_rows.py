@@ -8,10 +8,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from speed_table import Line, agree, at_most, audited, faster, proved, require, under, verdict
+from speed_table import Line, agree, at_most, audited, faster, proved, require, under, verdict, worst_of
 from stopwatch import Measured, measure
 
 PAPERS = ("microgrid", "aggregator", "highway", "station", "workplace")
+SEEDS = (0, 1, 2)
 _CLOSE, _LOOSE = 0.001, 0.005
 _REQUIREMENTS = Path(__file__).with_name("peers.txt")
 _OWN_PEERS = Path(__file__).parents[1] / "build" / "peers"
@@ -95,8 +96,11 @@ def dro(options: Options) -> Iterator[Line]:
 
 def examples(options: Options) -> Iterator[Line]:
     for name in options.size(PAPERS, PAPERS[-1:]):
-        ours = _ours(options, "example", cap=15, name=name, gap=_LOOSE)
-        yield under(f"{name}{_method(ours)}, gap 0.5%", ours, 10, audited(ours), _LOOSE)
+        lines = []
+        for seed in options.size(SEEDS, SEEDS[:1]):
+            ours = _ours(options, "example", cap=15, name=name, gap=_LOOSE, seed=seed)
+            lines.append((ours.seconds, under(f"{name}{_method(ours)}, gap 0.5%", ours, 5, audited(ours), _LOOSE)))
+        yield worst_of(lines)
 
 
 def examples_as_shipped(options: Options) -> Iterator[Line]:

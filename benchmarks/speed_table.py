@@ -1,7 +1,8 @@
 """A line of the speed table, and the checks that its answers have to pass."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from stopwatch import Failed, Measured
 
@@ -55,6 +56,13 @@ def under(work: str, ours: Measured, seconds: float, answers: str, gap: float | 
     holds = not ours.capped and ours.seconds < seconds and (gap is None or ours.facts["gap"] <= gap + 1e-9)
     target = f"under {_duration(seconds)}" + ("" if gap is None else f", gap {100 * gap:g}%")
     return Line(work, ours, must=target, holds=verdict(holds), answers=answers)
+
+
+def worst_of(seeds: Sequence[tuple[float, Line]]) -> Line:
+    """Of one line for each seed, with its time or ratio: one that misses its target, or else the highest."""
+    _, line = max(seeds, key=lambda seed: (seed[1].holds != verdict(True), seed[0]))
+    times = ", ".join(_duration(line.ours.seconds) for _, line in seeds if line.ours)
+    return replace(line, answers=f"{line.answers}; by seed {times}")
 
 
 def verdict(holds: bool) -> str:

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Facts = dict[str, Any]
 _REPEAT_SECONDS = 3.0
+_BRIEF_SECONDS = 2.0
 _LONG_SECONDS = 10.0
 _MOST_RUNS = 16
 
@@ -35,10 +36,13 @@ class Measured:
     facts: Facts = field(default_factory=dict)
 
 
-def timed(work: Callable[[], T], stop_after: float = 0.0) -> tuple[T, Facts]:
-    """The last result and the median time. What is cheap is repeated, and its first run is then a warm-up."""
+def timed(work: Callable[[], T], stop_after: float = 0.0, *, brief: bool = False) -> tuple[T, Facts]:
+    """The last result and the median time. What is cheap is repeated, and its first run is then a warm-up.
+
+    A `brief` measurement is one of several seeds, so it is repeated for a shorter time.
+    """
     times: list[float] = []
-    while not times or _worth_repeating(times):
+    while not times or (_worth_repeating(times) and not (brief and sum(times) > _BRIEF_SECONDS)):
         # Unhandled, the alarm ends the process even inside a solver.
         signal.setitimer(signal.ITIMER_REAL, stop_after)
         began = time.perf_counter()
