@@ -142,7 +142,7 @@ class Detail:
     moves: bool = False
     """Whether a large fleet keeps to its first hint but for short moves, which is a restriction."""
     given: Mapping[str, Charging] = field(default_factory=dict)
-    """By fleet: a schedule that is settled already."""
+    """By fleet: a schedule that is settled already, except for the vehicles whose power is NaN."""
     outcomes: Mapping[str, Outcomes] = field(default_factory=dict)
     """By fleet: how the stays may turn out for which nothing is promised. Without, their estimates are promises."""
 

@@ -49,6 +49,8 @@ class Dispatch:
     reliefs: Sequence[Relief]
     """Where those two arise."""
     circuits: WrittenCircuits
+    grid_kw: Expr
+    """Import less export."""
 
     @cached_property
     def stored_kwh(self) -> Mapping[str, Expr]:
@@ -131,7 +133,8 @@ def add_day(
     unserved_kw = sum((relief.unserved_kw for relief in on_circuits), at_connection.unserved_kw)
     dumped_kw = sum((relief.dumped_kw for relief in on_circuits), at_connection.dumped_kw)
     drawn_kw = sum([*loads_kw.values(), *steered_kw.values(), *demand_errors_kw], dumped_kw - unserved_kw)
-    balance = stage.program.equal(import_kw - export_kw, drawn_kw)
+    grid_kw = import_kw - export_kw
+    balance = stage.program.equal(grid_kw, drawn_kw)
     tie_direction(stage, import_kw, drawn_kw)
 
     circuits = _add_circuits(stage, parts, loads_kw, reliefs) if site.has_circuits else WrittenCircuits()
@@ -143,7 +146,7 @@ def add_day(
             stage.program.between(point.lowest_kw, through_kw, point.highest_kw)
     for asset, kind in with_kinds(site):
         kind.tie(asset, stage, parts)
-    return Dispatch(stage, balance, parts, loads_kw, steered_kw, unserved_kw, dumped_kw, reliefs, circuits)
+    return Dispatch(stage, balance, parts, loads_kw, steered_kw, unserved_kw, dumped_kw, reliefs, circuits, grid_kw)
 
 
 def _add_circuits(

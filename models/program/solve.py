@@ -111,11 +111,22 @@ def solve(
     return _SwitchSearch(program, goal, gap, deadline, switches, bound).run()
 
 
-def solve_linear(program: Program, gap: float, deadline: Deadline, known: float = -np.inf) -> Result:
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Duals at which to ask pools, and the least that all else costs at them."""
+
+    duals: Floats
+    outside_pools: float
+
+
+def solve_linear(
+    program: Program, gap: float, deadline: Deadline, known: float = -np.inf, start: Prices | None = None
+) -> Result:
     """Solve the live model, which has no integers now, and take its pools' offers until little is left to save.
 
     This is Dantzig-Wolfe column generation. Pools are asked at a blend of the latest duals and the best so far
-    (Wentges 1997), since the latest alone swing from one extreme to the other. `known` is a bound from elsewhere.
+    (Wentges 1997), since the latest alone swing from one extreme to the other. `known` is a bound from elsewhere, and
+    `start` has the duals to ask at first.
     """
     result = program.highs().solve(deadline)
     if not program.pools:
@@ -123,6 +134,8 @@ def solve_linear(program: Program, gap: float, deadline: Deadline, known: float 
     bound = -np.inf
     best_duals, best_outside_pools = program.highs().row_duals(), 0.0
     blend = 0.0
+    if start:
+        best_duals, best_outside_pools, blend = start.duals, start.outside_pools, 1.0
     with suppress(OutOfTime):
         while relative_gap(result.objective, max(bound, known), result.objective) > gap:
             duals = program.highs().row_duals()
@@ -137,7 +150,7 @@ def solve_linear(program: Program, gap: float, deadline: Deadline, known: float 
             before = result.objective
             result = program.highs().solve(deadline)
             stalled = result.objective >= before - ROUNDING * gap_base(before)
-            blend = 0.0 if stalled and blend else _DUAL_BLEND
+            blend = 0.0 if stalled and blend == _DUAL_BLEND else _DUAL_BLEND
     with suppress(OutOfTime):
         for _ in range(_MOST_SETTLING_ROUNDS):
             if not any([pool.settle(result.values) for pool in program.pools]):  # noqa: C419 (every pool has its turn)

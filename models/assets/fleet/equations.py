@@ -1,10 +1,11 @@
 """A fleet: its vehicles, and what is earned and paid on the fleet's power as a whole."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats
+from ...core.arrays import Flags, Floats, Ints
 from ...core.commitments import planned_key
 from ...core.days import Day
 from ...core.outcomes import Outcomes
@@ -15,13 +16,38 @@ from ...program.expression import Expr
 from ...program.solve import Solution
 from ..stage import SHORTFALL, Part, SecondStage
 from .keys import Fleet
+from .large.minimum import Minimum
 from .large.moves import Moves, add_moves
 from .large.pool import VehiclePool, is_large
 from .large.sketch import Sketch
 from .large.split import aimed_at
+from .large.written import NO_VARIABLE, WrittenVehicles
 from .open_stays import add_open_stays
 from .terms import VehicleTerms
 from .vehicles import add_vehicles
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenOut:
+    """The vehicles that have variables of their own."""
+
+    slots: Flags
+    """Theirs among the fleet's."""
+    charge_kw: Expr
+    discharge_kw: Expr
+
+    @cached_property
+    def columns(self) -> tuple[Ints, Ints]:
+        """By slot of the fleet: the variable of its charge and that of its discharge, or `NO_VARIABLE`."""
+        charge, discharge = np.full((2, len(self.slots)), NO_VARIABLE)
+        for by_slot, kw in ((charge, self.charge_kw), (discharge, self.discharge_kw)):
+            by_slot[np.flatnonzero(self.slots)[kw.entry]] = kw.column
+        return charge, discharge
+
+    def of_vehicles(self, terms: VehicleTerms, vehicles: Flags) -> WrittenVehicles:
+        """`terms` is the whole fleet's, with the chargers' minimum."""
+        slots = vehicles[terms.stays.vehicle]
+        return WrittenVehicles(Minimum(terms.only(vehicles)), *(columns[slots] for columns in self.columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +61,7 @@ class FleetPart(Part):
     """In a large fleet: the slots of the vehicles that are not written out, and the pool or sketch for them."""
     moves: Moves | None = None
     """Under `Detail.moves`: the part of `power_kw` that the moves make up."""
+    written: WrittenOut | None = None
 
     def charging(self, solution: Solution) -> Charging:
         stays, slot_kw = self.terms.stays, solution[self.slot_kw]
@@ -46,10 +73,10 @@ class FleetPart(Part):
 
 def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
     terms = VehicleTerms.of(stage.problem, fleet, stage.day.sessions[fleet.name])
+    if not stage.detail.minimum:
+        terms = terms.without_minimum()
     if given := stage.detail.given.get(fleet.name):
-        kw = given.power_kw
-        net_kw, gross_kw = (Expr.of(terms.stays.per_step(slot_kw)) for slot_kw in (kw, np.abs(kw)))
-        part = FleetPart(net_kw, terms, Expr.of(kw), gross_kw)
+        part = _add_given(stage, terms, given.power_kw)
     elif outcomes := stage.detail.outcomes.get(fleet.name):
         part = _add_open_and_promised(stage, terms, outcomes)
     else:
@@ -66,8 +93,15 @@ def add_fleet(stage: SecondStage, fleet: Fleet) -> FleetPart:
 
 def has_large_fleet(problem: Problem, day: Day) -> bool:
     """Whether the day would be written with a pool."""
-    fleets = (VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.of(Fleet))
-    return any(is_large(terms) and not terms.is_wired and is_large(terms.only(~terms.rigid)) for terms in fleets)
+    return any(is_pooled(terms) for terms in fleet_terms(problem, day).values())
+
+
+def is_pooled(terms: VehicleTerms) -> bool:
+    return is_large(terms) and not terms.is_wired and is_large(terms.only(~terms.rigid))
+
+
+def fleet_terms(problem: Problem, day: Day) -> dict[str, VehicleTerms]:
+    return {fleet.name: VehicleTerms.of(problem, fleet, day.sessions[fleet.name]) for fleet in problem.site.of(Fleet)}
 
 
 def _off_plan_kw(stage: SecondStage, part: FleetPart, planned_kw: Expr) -> Expr:
@@ -83,6 +117,25 @@ def _off_plan_kw(stage: SecondStage, part: FleetPart, planned_kw: Expr) -> Expr:
     for sign in (1.0, -1.0):
         stage.program.at_least(before_moves_kw, sign * (part.power_kw - more_kw + less_kw - planned_kw))
     return before_moves_kw + more_kw + less_kw
+
+
+def _add_given(stage: SecondStage, terms: VehicleTerms, given_kw: Floats) -> FleetPart:
+    """A schedule that is settled, except for the vehicles whose power is NaN."""
+    stays, is_free, held_kw = terms.stays, np.isnan(given_kw), np.nan_to_num(given_kw)
+    net_kw, gross_kw = (Expr.of(stays.per_step(kw)) for kw in (held_kw, np.abs(held_kw)))
+    held = FleetPart(net_kw, terms, Expr.of(held_kw), gross_kw)
+    if not is_free.any():
+        return held
+    return _with_written_out(stage, held, terms.only(stays.per_vehicle(1.0 * is_free) > 0), is_free)
+
+
+def _with_written_out(stage: SecondStage, others: FleetPart, terms: VehicleTerms, slots: Flags) -> FleetPart:
+    """`others` and the vehicles of `terms`, which have these `slots` of the fleet."""
+    charge, discharge = add_vehicles(stage, terms)
+    net_kw, gross_kw = (kw.sum_by(terms.stays.step, stage.steps) for kw in (charge - discharge, charge + discharge))
+    slot_kw = others.slot_kw + (charge - discharge).sum_by(np.flatnonzero(slots), len(slots))
+    written = WrittenOut(slots, charge, discharge)
+    return FleetPart(others.power_kw + net_kw, others.terms, slot_kw, others.throughput_kw + gross_kw, written=written)
 
 
 def _add_open_and_promised(stage: SecondStage, terms: VehicleTerms, outcomes: Outcomes) -> FleetPart:
@@ -103,7 +156,7 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
     stays, fleet = terms.stays, terms.stays.fleet
     firm = (
         terms.rigid
-        & (not (fleet.min_charge_kw and stage.detail.minimum))
+        & (not fleet.min_charge_kw)
         & (not stage.detail.fair or fleet.may_decline)
         & (not stage.detail.catching_up)
         & (not terms.is_wired)
@@ -129,10 +182,7 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
         aimed = [aimed_at(flexible, kw - power_kw.constant) for kw in stage.detail.aims.get(fleet.name, ())]
         pool = VehiclePool(stage, flexible, [*stage.detail.hints.get(fleet.name, ()), *aimed])
         return FleetPart(power_kw + pool.power_kw, terms, slot_kw, power_kw, (~firm_slots, pool))
-    charge, discharge = add_vehicles(stage, flexible)
-    net_kw, gross_kw = (kw.sum_by(flexible.stays.step, stage.steps) for kw in (charge - discharge, charge + discharge))
-    slot_kw += (charge - discharge).sum_by(np.flatnonzero(~firm_slots), slots)
-    return FleetPart(power_kw + net_kw, terms, slot_kw, power_kw + gross_kw)
+    return _with_written_out(stage, FleetPart(power_kw, terms, slot_kw, power_kw), flexible, ~firm_slots)
 
 
 def _add_firm(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:

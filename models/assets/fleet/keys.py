@@ -64,6 +64,9 @@ class Fleet(Uncertain):
         """Its rated sessions may, unless they could be declined instead."""
         return not self.may_decline
 
+    def without_minimum(self) -> Self:
+        return self.model_copy(update={"min_charge_kw": 0.0})
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require(

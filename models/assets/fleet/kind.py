@@ -114,11 +114,11 @@ class FleetKind(AssetKind[Fleet, Sessions]):
 
     def for_hindsight(self, asset: Fleet, truth: Problem) -> Problem:
         """In a replay a vehicle may draw in only a part of a step, so that its mean is below `min_charge_kw`."""
-        return replace(truth, site=truth.site.with_asset(_without_minimum(asset)))
+        return replace(truth, site=truth.site.with_asset(asset.without_minimum()))
 
     def score(self, asset: Fleet, truth: Problem, schedule: Schedule, score: DailyScore) -> None:
         """A vehicle counts on the day on which it leaves. What no charger could have given it is not owed."""
-        terms = _forecast_terms(_without_minimum(asset), truth)
+        terms = _forecast_terms(asset.without_minimum(), truth)
         charging, timeline = schedule.vehicles[asset.name], truth.timeline
         stays = terms.stays
         departure_day = timeline.day_index[np.searchsorted(timeline.edges, stays.sessions.departure) - 1]
@@ -144,10 +144,6 @@ class FleetKind(AssetKind[Fleet, Sessions]):
 
 def _forecast_terms(fleet: Fleet, problem: Problem) -> VehicleTerms:
     return VehicleTerms.of(problem, fleet, problem.forecast.sessions[fleet.name])
-
-
-def _without_minimum(fleet: Fleet) -> Fleet:
-    return fleet.model_copy(update={"min_charge_kw": 0.0})
 
 
 KIND = FleetKind()

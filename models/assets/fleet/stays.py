@@ -67,6 +67,11 @@ class Stays:
         return np.diff(self.vehicle, append=len(self.sessions)) > 0
 
     @cached_property
+    def by_step(self) -> list[Ints]:
+        """The slots of each step, up to the last step that has any."""
+        return np.split(np.argsort(self.step, kind="stable"), np.cumsum(np.bincount(self.step))[:-1])
+
+    @cached_property
     def at_once_kw(self) -> Floats:
         """Per slot: the mean power of a vehicle that charges from its arrival, or the timeline's start, until done."""
         vehicle = self.vehicle

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +56,12 @@ class VehicleTerms:
             self if vehicles.all() else VehicleTerms.of(self.problem, self.stays.fleet, self.stays.sessions[vehicles])
         )
 
+    def without_minimum(self) -> VehicleTerms:
+        """The same vehicles, at chargers that can give any power up to their rating."""
+        if not self.stays.fleet.min_charge_kw:
+            return self
+        return VehicleTerms(self.problem, replace(self.stays, fleet=self.stays.fleet.without_minimum()))
+
     @cached_property
     def series(self) -> FleetSeries:
         return self.problem.known.of(self.stays.fleet.name, FleetSeries)
@@ -75,13 +81,13 @@ class VehicleTerms:
         vehicle = stays.vehicle
         plugged_kw = stays.rating_kw[vehicle] * stays.share
         most_kw = plugged_kw * self.by_slot(self.series.charge_window, 1.0)
-        if self._needs_small_last_charge.any():
+        if self.needs_small_last_charge.any():
             # Its last, small charge needs a whole step, so it gives up the part of a step in which it leaves.
             without_last_kw = np.where(stays.is_last & (stays.share < 1), 0.0, most_kw)
             enough = (
                 stays.per_vehicle(without_last_kw * stays.hours * stays.fleet.charge_efficiency) >= self.request_kwh
             )
-            most_kw = np.where((self._needs_small_last_charge & enough)[vehicle], without_last_kw, most_kw)
+            most_kw = np.where((self.needs_small_last_charge & enough)[vehicle], without_last_kw, most_kw)
         if not self.rated.any():
             return most_kw
         # A tapering or declined session cannot make up later for what it did not get.
@@ -89,7 +95,7 @@ class VehicleTerms:
         return np.where(self.rated[vehicle], np.where(no_catching_up[vehicle], stays.at_once_kw, plugged_kw), most_kw)
 
     @cached_property
-    def _needs_small_last_charge(self) -> Flags:
+    def needs_small_last_charge(self) -> Flags:
         """Per vehicle: whether its request is above n steps at full power, and below n + 1 steps at the minimum."""
         stays = self.stays
         if not stays.fleet.min_charge_kw:
@@ -167,12 +173,14 @@ class VehicleTerms:
         stays, vehicle = self.stays, self.stays.vehicle
         if not stays.fleet.min_charge_kw:
             return np.zeros(len(vehicle))
-        minimum_kw = np.minimum(
-            np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)[vehicle] * stays.share, self.charge_max_kw
-        )
-        to_kwh = stays.hours * stays.fleet.charge_efficiency
         last_chance = stays.running_sum(self.gain_max_kwh) >= self.reachable_kwh[vehicle] - SOLVER_NOISE
-        minimum_kw = np.where(self._needs_small_last_charge[vehicle] & last_chance, 0.0, minimum_kw)
+        return np.where(self.needs_small_last_charge[vehicle] & last_chance, 0.0, self.least_of(self.charge_max_kw))
+
+    def least_of(self, most_kw: Floats) -> Floats:
+        """The charger's minimum as a mean over each slot, for a vehicle that can draw `most_kw` in it."""
+        stays, vehicle = self.stays, self.stays.vehicle
+        minimum_kw = np.minimum(np.minimum(stays.fleet.min_charge_kw, stays.rating_kw)[vehicle] * stays.share, most_kw)
+        to_kwh = stays.hours * stays.fleet.charge_efficiency
         minimum_kw = np.where(
             self.rated[vehicle] & (stays.at_once_kw > 0), np.minimum(minimum_kw, stays.at_once_kw), minimum_kw
         )

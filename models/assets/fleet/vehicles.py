@@ -67,7 +67,7 @@ def add_vehicles(stage: SecondStage, terms: VehicleTerms) -> tuple[Expr, Expr]:
 
 def add_minimum(stage: SecondStage, terms: VehicleTerms, charge: Expr, switch: str) -> None:
     """In each slot, the charge is zero or at least the charger's minimum."""
-    if terms.stays.fleet.min_charge_kw and stage.detail.minimum:
+    if terms.stays.fleet.min_charge_kw:
         slots = stage.exact(terms.stays.step) & (terms.charge_min_kw > 0)
         minimum_kw = terms.charge_min_kw[slots]
         charging = (charge[slots], terms.charge_max_kw[slots])

@@ -21,7 +21,8 @@ from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, Solution, solve
 from ...program.threads import in_parallel
 from ..dispatch import add_day
-from ..solve_day import SolvedDay, round_like_the_forecast, solve_day
+from ..known_day import SolvedDay
+from ..solve_day import round_like_the_forecast, solve_day
 from ..worst_case.switches import switches_that_may_bind
 from .outcome import Decision, Outcome
 

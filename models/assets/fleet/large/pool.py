@@ -28,7 +28,7 @@ _SMALLEST_COEFFICIENT = 1e-7
 
 
 def is_large(terms: VehicleTerms) -> bool:
-    """Whether the fleet is pooled. One with a charger's minimum never is, since a mix would not keep to that."""
+    """Whether the fleet is pooled. A mix would not keep to a charger's minimum, so that has to be left out first."""
     return len(terms.stays.step) >= _FEWEST_SLOTS and not terms.stays.fleet.min_charge_kw
 
 

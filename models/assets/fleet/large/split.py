@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Floats
 from ....core.timeline import HOUR
 from ....core.tolerances import SOLVER_NOISE, TINY_DIVISOR
 from ..terms import VehicleTerms
@@ -21,7 +21,6 @@ def aimed_at(terms: VehicleTerms, power_kw: Floats) -> Floats:
     lowest_kwh, highest_kwh = terms.envelope()
     highest_kwh = np.where(arrives_low, np.minimum(highest_kwh, request_kwh[stays.vehicle]), highest_kwh)
     loss_max = terms.discharge_max_kw * stays.hours / eta_out * ~arrives_low
-    by_step = np.split(np.argsort(stays.step, kind="stable"), np.cumsum(np.bincount(stays.step))[:-1])
 
     def later(values: Floats) -> Floats:
         return stays.per_vehicle(values)[stays.vehicle] - stays.running_sum(values)
@@ -29,12 +28,12 @@ def aimed_at(terms: VehicleTerms, power_kw: Floats) -> Floats:
     # Time to spare counts only the steps in which the fleet means to charge, and what lies beyond the horizon.
     spare_kwh = later(terms.gain_max_kwh * (wanted_kwh[stays.step] > SOLVER_NOISE))
     spare_kwh += ((stays.sessions.departure - stays.timeline.end).clip(0) / HOUR * gain_kw)[stays.vehicle]
-    feed_in_kwh = _feeding_in(terms, by_step, -wanted_kwh / eta_out, loss_max, spare_kwh)
+    feed_in_kwh = _feeding_in(terms, -wanted_kwh / eta_out, loss_max, spare_kwh)
     due_kwh = request_kwh[stays.vehicle] + later(feed_in_kwh)
     waiting_pay = terms.compensation.saved_per_kwh - np.roll(terms.compensation.saved_per_kwh, -1)
 
     change_kwh, gained_kwh = np.zeros(len(spare_kwh)), np.zeros(len(request_kwh))
-    for slots, kwh in zip(by_step, wanted_kwh, strict=False):
+    for slots, kwh in zip(stays.by_step, wanted_kwh, strict=False):
         vehicles = stays.vehicle[slots]
         most_kwh = np.clip(highest_kwh[slots] - gained_kwh[vehicles], -loss_max[slots], terms.gain_max_kwh[slots])
         least_kwh = np.clip(lowest_kwh[slots] - gained_kwh[vehicles], -loss_max[slots], most_kwh)
@@ -60,11 +59,9 @@ def aimed_at(terms: VehicleTerms, power_kw: Floats) -> Floats:
     return change_kwh
 
 
-def _feeding_in(
-    terms: VehicleTerms, by_step: list[Ints], loss_kwh: Floats, loss_max: Floats, spare_kwh: Floats
-) -> Floats:
+def _feeding_in(terms: VehicleTerms, loss_kwh: Floats, loss_max: Floats, spare_kwh: Floats) -> Floats:
     """Per slot: the feed-in that a vehicle will have no time to charge back afterwards, and so must charge before."""
-    feed_in_kwh = np.zeros(len(spare_kwh))
+    by_step, feed_in_kwh = terms.stays.by_step, np.zeros(len(spare_kwh))
     room_kwh = terms.ceiling_kwh - terms.request_kwh
     for step in np.flatnonzero(loss_kwh[: len(by_step)] > 0)[::-1]:
         slots = by_step[step]

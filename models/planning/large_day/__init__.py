@@ -1,0 +1,1 @@
+"""The dispatch of a known day with too many vehicles to solve in one piece."""
