@@ -23,6 +23,12 @@ _LOSSES = 0.15
 """A battery's power at its terminals may differ by this share from what its state of charge shows."""
 _LATE_SECONDS = 60
 """A run may start this late without a step having gone by uncontrolled."""
+_BRIEF_SECONDS = 300
+"""Runs are this close after a vehicle has plugged in."""
+_BRIEF_MISMATCH = 0.05
+"""Of all that the assets draw and give. Over so brief a time, meters that are not read together differ by as much."""
+_OBEYING_SECONDS = 60
+"""A device may go on as before for this long after a new set-point. That matters between two close runs."""
 
 
 class Balance:
@@ -43,7 +49,9 @@ class Balance:
             return 0.0
         ranges_kw = list(self._ranges_kw())
         least_kw, most_kw = sum(min(kw) for kw in ranges_kw), sum(max(kw) for kw in ranges_kw)
-        return grid_kw - min(max(grid_kw, least_kw), most_kw)
+        unexplained_kw = grid_kw - min(max(grid_kw, least_kw), most_kw)
+        flowing_kw = sum(max(map(abs, kw)) for kw in ranges_kw)
+        return 0.0 if self._is_brief and abs(unexplained_kw) <= _BRIEF_MISMATCH * flowing_kw else unexplained_kw
 
     def _ranges_kw(self) -> Iterator[list[float]]:
         site = self.day.site
@@ -96,7 +104,20 @@ class Balance:
             if drawn_kw is None:
                 return self._bounds_kw(asset, kind)
             return [*told_kw, drawn_kw * (1 - _LOSSES), drawn_kw * (1 + _LOSSES)]
-        return told_kw if drawn_kw is None else [*told_kw, min(*told_kw, drawn_kw)]
+        if drawn_kw is None:
+            return told_kw
+        if drawn_kw > max(told_kw) and kind.role is Role.STORAGE:
+            drawn_kw = min(drawn_kw, self._if_late_kw(max(told_kw), max(self._bounds_kw(asset, kind))))
+            return [*told_kw, drawn_kw]
+        return [*told_kw, min(*told_kw, drawn_kw)]
+
+    def _if_late_kw(self, told_kw: float, rating_kw: float) -> float:
+        """The most that a device has drawn on average, if it obeyed late and the last run was only just now."""
+        return told_kw + self._is_brief * (rating_kw - told_kw) * min(_OBEYING_SECONDS / HOUR / self._hours, 1.0)
+
+    @property
+    def _is_brief(self) -> bool:
+        return self.now - self.since <= _BRIEF_SECONDS
 
     def _bounds_kw(self, asset: Asset, kind: AnyKind) -> list[float]:
         bounds = kind.bounds(asset, self.day, {}, priced=False)
@@ -139,4 +160,4 @@ class Balance:
         if gained_kwh is None or gained_kwh <= 0:
             return [*told_kw, 0.0, fleet.charger_kw * (is_guarded and gained_kwh is None)]
         drawn_kw = gained_kwh / fleet.charge_efficiency / self._hours
-        return [drawn_kw if is_guarded else min(drawn_kw, max(told_kw))]
+        return [drawn_kw if is_guarded else min(drawn_kw, self._if_late_kw(max(told_kw), fleet.charger_kw))]

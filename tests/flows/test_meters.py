@@ -72,6 +72,15 @@ def test_what_a_vehicle_draws_beyond_its_setpoint_is_load(site_of):
     assert steer(site, at(10.25), measured_kw={"grid": 44}, vehicles=vehicles).setpoints_kw["cars"] == pytest.approx(16)
 
 
+def test_a_vehicle_that_obeys_a_minute_late_is_no_load(site_of):
+    """For one of the two minutes between the runs it still draws 22 kW, and then its 8 kW."""
+    site = site_of(CARS)
+    steer(site, at(10), vehicles=[van(64, "late"), van(176, "urgent")])
+    vehicles = [van(64 - 15 / 30, "late"), van(176 - 22 / 30, "urgent")]
+    summary = steer(site, at(10 + 2 / 60), measured_kw={"grid": 15 + 22}, vehicles=vehicles)
+    assert "other load" not in summary.setpoints_kw
+
+
 @pytest.mark.parametrize("controller", ["economic", "track", "adjust"])
 def test_a_vehicle_that_stops_gives_its_share_back_and_gets_it_again_when_it_wakes(site_of, controller):
     site = site_of(CARS, limit_kw=22)
