@@ -11,6 +11,7 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
+import speed_backtests
 import speed_commands
 import speed_fleets
 import speed_rows
@@ -34,6 +35,7 @@ ROWS = {
         speed_rows.battery_day,
         speed_rows.small_robust,
         speed_rows.track,
+        speed_backtests.backtest_month,
         speed_commands.start_up,
         speed_commands.cached_plan,
         speed_commands.office,
