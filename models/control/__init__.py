@@ -19,9 +19,10 @@ A set-point comes about in five stages. `tasks/` calls them in live operation, a
    - `replanning` poses the rest of the day for a new plan, if the day has left the old one.
 
 3. What should each asset do? `decide` asks the controller that the site file names.
-   - `economic`, the default, minimises the bill over a few days that `possible_days` picks. With a peak charge,
-     `peak_need` (searching with `busiest_span`) says how high import may go. Beside the bill it counts
-     `terminal_value`, `early_energy` and `waiting_cost`. `energy_demand` has the sums that these estimates share.
+   - `economic`, the default, minimises the bill over a few days that `possible_days` picks from the `ensemble`. With
+     a peak charge, `held_level` says how high import may go, from the `peak_need` that `busiest_span` finds. Beside
+     the bill it counts `headroom`, `early_energy`, `terminal_value` and `waiting_cost`. `energy_demand` has the sums
+     that these estimates share.
    - `track` and `adjust` follow the plan. Both make their step in `short_view`, where `latest` says how much
      charging can wait.
    All three write the site's equations with `planning/dispatch.py`, as a plan does. Only the first step is executed.

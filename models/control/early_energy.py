@@ -10,7 +10,7 @@ import numpy as np
 from ..assets.answers import Role
 from ..assets.registry import with_kinds
 from ..core.arrays import Floats
-from ..core.billing_periods import BillingPeriod, is_measured
+from ..core.billing_periods import is_measured
 from ..core.days import Day
 from ..core.problem import Problem
 from ..core.sessions import Sessions
@@ -18,13 +18,14 @@ from ..core.timeline import HOUR
 from ..core.tolerances import ROUNDING, SAME_INSTANT_SECONDS, SOLVER_NOISE
 from ..planning.dispatch import Dispatch
 from ..program.expression import Expr
+from ..tariff.paid_level import price_at
 from .energy_demand import demand_kwh
 from .situation import net_load_kw
 
 _AHEAD_HOURS = 12.0
 """The busy hours are sought this far ahead. Further ahead, energy would be held longer for a less certain need."""
 _MOST_REWARD_SHARE = 4e-3
-"""Of the peak's price per kW, for each kWh. It need only cover days heavier than those picked. It costs cycles."""
+"""Of the peak's price per kW, for each kWh. It need only favour the cheap hours over a late rush. It costs cycles."""
 _FULL_RISK = 0.6
 """The reward grows in proportion to the chance of a new peak, and is paid in full from this chance on."""
 
@@ -48,15 +49,9 @@ def early_energy_reward(problem: Problem, risk: Mapping[str, float]) -> Floats:
         busy = is_measured(charge, timeline, site.holidays) * expected_kwh**2 / np.maximum(hours, ROUNDING)
         busy_so_far = np.cumsum(busy)
         still_to_come = 1 - busy_so_far / busy_so_far[-1] if busy_so_far[-1] else busy_so_far
-        period = BillingPeriod.of(timeline.dates[0], site.grid.billing_day, charge.period)
-        full_reward = _price_above(period.prices(charge), level_kw) / charge.top_days * _MOST_REWARD_SHARE
+        full_reward = price_at(site, timeline.dates[0], charge, level_kw) / charge.top_days * _MOST_REWARD_SHARE
         reward_per_kwh += full_reward * min(risk[charge.name] / _FULL_RISK, 1) * still_to_come
     return reward_per_kwh
-
-
-def _price_above(prices: list[tuple[float, float]], level_kw: float) -> float:
-    """Of the tier that the level lies in, or of the first."""
-    return next((price for above_kw, price in reversed(prices) if above_kw <= level_kw), prices[0][1])
 
 
 def early_energy_earnings(day: Dispatch, reward_per_kwh: Floats) -> list[Expr]:

@@ -1,6 +1,6 @@
 """`economic`: the least bill for the rest of the day, over several possible days that share the next step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +29,7 @@ from ..program.highs import Deadline, Infeasible
 from ..program.solve import Goal, Solution, solve
 from .drivers import CAUTIOUS_SHARE
 from .early_energy import early_energy_earnings, early_energy_reward
+from .headroom import Headroom, headroom_earnings
 from .possible_days import possible_days
 from .situation import Situation, net_load_kw
 from .terminal_value import terminal_value, terminal_value_per_kwh
@@ -44,7 +45,7 @@ _FAR_STEP_HOURS = 3.0
 """The length of those steps. Longer ones make the program smaller, and blur prices and departures."""
 _MOST_OPEN_STAYS = 1000
 """With more, each is planned for by its cautious estimate, since the program would take too long."""
-_AS_HEAVY = 0.2
+_AS_HEAVY = 0.3
 """The share of a billing period's later days that is taken to be as heavy as a day on which the level binds."""
 _USUAL_STAY = 0.5
 """Of an open stay's outcomes. Among many vehicles, those with less time and those with more make up for each other."""
@@ -70,6 +71,7 @@ class _Incentives:
     """By step."""
     terminal_value_per_kwh: Mapping[str, float]
     """By battery."""
+    headrooms: Sequence[Headroom]
     situation: Situation
 
     def earned(self, day: Dispatch) -> Expr:
@@ -101,6 +103,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     incentives = _Incentives(
         early_energy_reward(problem, possible.risk if possible else {}),
         terminal_value_per_kwh(situation),
+        possible.headrooms if possible else (),
         situation,
     )
     dispatch, schedule = _solve(problem, commitments, incentives, detail, deadline)
@@ -199,6 +202,7 @@ def _solve(
     costs = Expr.stack(day.stage.first_stage.money + day.money + day.tie_break - incentives.earned(day) for day in days)
     weights = scenarios.probabilities
     money = (weights * costs).sum() + waiting_cost(days[0], incentives.situation)
+    money -= headroom_earnings(days[0], incentives.headrooms)
     goal = Goal(money, penalty_weights(weights) * Expr.stack(day.penalty for day in days))
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]

@@ -27,7 +27,7 @@ _LEVELS = 32
 """Spread evenly from nothing to the highest import without control."""
 
 
-class Trial(Table):
+class LevelTrial(Table):
     """One level, over the days that are left of a billing period if they are like the last weeks'."""
 
     level_kw: float
@@ -48,7 +48,7 @@ def level_trials(
     reserve_shares: Sequence[float] = (1.0,),
     *,
     promised: bool = False,
-) -> tuple[Trial, ...]:
+) -> tuple[LevelTrial, ...]:
     """With `promised`, departures are known, and a vehicle that cannot wait charges whatever the level."""
     if not days:
         return ()
@@ -61,16 +61,18 @@ def level_trials(
     days_left = (BillingPeriod.of(day, site.grid.billing_day, charge.period).last - day).days + 1
     columns = [level_kw, reserve_share, expected_highest(np.sort(peak_kw), days_left / charge.top_days)]
     columns += [days_left * kwh.mean(axis=1) for kwh in totals_kwh]
-    return tuple(Trial(**dict(zip(Trial.model_fields, row, strict=True))) for row in np.transpose(columns).tolist())
+    return tuple(
+        LevelTrial(**dict(zip(LevelTrial.model_fields, row, strict=True))) for row in np.transpose(columns).tolist()
+    )
 
 
-def cheapest(trials: Sequence[Trial], day: Problem, charge: DemandCharge, paid_kw: float = 0.0) -> Trial:
+def cheapest(trials: Sequence[LevelTrial], day: Problem, charge: DemandCharge, paid_kw: float = 0.0) -> LevelTrial:
     """At the day's mean prices. Of equal ones, the highest level, which spares the batteries."""
     import_price, export_price = day.known.grid.import_price.mean(), day.known.grid.export_price.mean()
     period = BillingPeriod.of(day.timeline.day, day.site.grid.billing_day, charge.period)
     price_per_kw = max(price for _, price in period.prices(charge))
 
-    def cost(trial: Trial) -> tuple[float, float]:
+    def cost(trial: LevelTrial) -> tuple[float, float]:
         energy = import_price * trial.imported_kwh - export_price * trial.exported_kwh
         demand = price_per_kw * max(trial.peak_kw, paid_kw, charge.above_kw)
         return round(energy + demand + day.shortfall_price * trial.short_kwh, 2), -trial.level_kw

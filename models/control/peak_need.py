@@ -22,6 +22,7 @@ from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.site import Site
 from ..core.sessions import Sessions
 from ..core.timeline import HOUR, Timeline
+from ..core.tolerances import ROUNDING
 from .busiest_span import FILLING_HOURS, SAME_KW, Arrivals, Spans
 from .energy_demand import due_kwh
 from .situation import Situation, net_load_kw
@@ -34,6 +35,19 @@ _CAUTION = -0.4
 It aims low, since a peak is never taken back and each step tells more. A lower one leaves deficits to be made up in
 too little time. It was chosen on replayed months.
 """
+_BLUR = 0.4
+"""In standard deviations of the days' needs. More gives weight to days that were not drawn, and overstates the risk."""
+_LEAST_BLUR_SHARE = 0.005
+"""Of the paid peak. It keeps the risk from jumping between 0 and 1 where all days need the same."""
+
+
+@dataclass(frozen=True, eq=False)
+class DueFromNow:
+    """What the connection has to bring from now until the end of each step, once the batteries are empty."""
+
+    hours: Floats
+    kwh: Floats
+    """By day and step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +58,18 @@ class PeakNeed:
     """By day, if the batteries get no fuller than they are."""
     level_kw: float
     """What import may rise to now."""
+    from_now: DueFromNow | None = None
+    """None if the charge is not measured now."""
+
+
+def chance_above(need_kw: Floats, weights: Floats, limit_kw: float) -> Floats:
+    """The days lie along the last axis but one.
+
+    Each is blurred by a logistic curve, since a few dozen days do not show what happens once in fifty.
+    """
+    deviation_kw = np.sqrt(weights @ (need_kw - (weights @ need_kw)[..., None, :]) ** 2)
+    width_kw = _BLUR * deviation_kw[..., None, :] + _LEAST_BLUR_SHARE * limit_kw + ROUNDING
+    return np.asarray(weights @ (1 + np.tanh((need_kw - limit_kw) / width_kw / 2)) / 2)
 
 
 def lowest_peak_kw(site: Site, timeline: Timeline, day: Day, measured: Flags) -> float:
@@ -131,7 +157,8 @@ def _need_from_now(situation: Situation, scenarios: Scenarios, net_kw: Floats, w
         demand_kw = weights @ demand_kwh[:, hardest_step] / hours[hardest_step]
         filling_kw = demand_kw + to_fill_kwh / max(hours[hardest_step], FILLING_HOURS)
         level_kw = max(level_kw, min(filling_kw, weights @ by_day_kw))
-    return PeakNeed(by_day_kw, unfilled_kw, float(level_kw))
+    held_kwh = sum(battery.usable_kwh(situation.start.stored_kwh[battery.name]) for battery in site.storages)
+    return PeakNeed(by_day_kw, unfilled_kw, float(level_kw), DueFromNow(hours, demand_kwh - held_kwh))
 
 
 def _running_net_kwh(site: Site, net_kw: Floats, edges: Floats) -> Floats:
@@ -148,7 +175,7 @@ def _to_fill_kwh(situation: Situation) -> float:
     )
 
 
-@lru_cache(maxsize=1)  # a replay asks in every step of a day
+@lru_cache(maxsize=2)  # a replay asks in every step of a day
 def _all_arrivals(problem: Problem, scenarios: Scenarios, latest_now: float) -> Arrivals:
     edges = problem.timeline.edges
     edges = edges[: np.searchsorted(edges, latest_now + _AHEAD_HOURS * HOUR) + 1]  # stays can last weeks

@@ -11,7 +11,7 @@ from ..assets.fleet.keys import Fleet
 from ..core.arrays import Floats
 from ..core.billing_periods import BillingPeriod, is_measured
 from ..core.days import Day
-from ..core.holidays import is_day_of_rest, weekend
+from ..core.holidays import weekend
 from ..core.inputs import Inputs
 from ..core.schema.demand_charges import DemandCharge
 from ..core.schema.settings import ForecastSettings
@@ -70,10 +70,14 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     )
 
 
-def _heaviest_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> dict[str, tuple[float, ...]]:
+def _of_this_part_of_the_week(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> list[tuple[Timeline, Day]]:
     """A public holiday counts as its weekday here, since it is one of the days on which the forecast may be far out."""
     rest_days = weekend(site.holidays)
-    alike = [pair for pair in days if (pair[0].day.weekday() in rest_days) == (day.weekday() in rest_days)]
+    return [pair for pair in days if (pair[0].day.weekday() in rest_days) == (day.weekday() in rest_days)]
+
+
+def _heaviest_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> dict[str, tuple[float, ...]]:
+    alike = _of_this_part_of_the_week(site, days, day)
     if not (alike and site.fixed_loads):
         return {}
     # Squares weigh the hours of high load, which are those that batteries have to bridge.
@@ -88,8 +92,7 @@ def _heaviest_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> 
 
 def _surprise_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> tuple[float, ...]:
     """By quarter of an hour: the worst rise of net load from one step to the next, on days of this kind."""
-    is_rest = is_day_of_rest(day, site.holidays)
-    alike = [pair for pair in days if is_day_of_rest(pair[0].day, site.holidays) == is_rest] or days
+    alike = _of_this_part_of_the_week(site, days, day) or days
     if not alike or not site.forecast_assets:
         return ()
     hours = np.concatenate([timeline.clock_hours[1 : timeline.day_steps] for timeline, _ in alike])

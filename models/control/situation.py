@@ -23,7 +23,7 @@ from ..core.timeline import HOUR, Timeline
 from ..core.tolerances import ROUNDING
 from ..planning.site_plan import Guide
 from .correction import Correction
-from .level_trials import Trial
+from .level_trials import LevelTrial
 
 _SHARE_WITHOUT_A_GUARD = 0.5
 """Of the worst surprise. The few days that set a peak seldom bring that, and a margin uses up the battery too."""
@@ -58,7 +58,7 @@ class RecentWeeks(Table):
     """By quarter of an hour from midnight: the worst rise of net load from one step to the next, on such days."""
     heaviest_kw: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """By load and step from midnight: its power on the heaviest day from this part of the week."""
-    trials: dict[str, tuple[Trial, ...]] = Field(default_factory=dict)
+    trials: dict[str, tuple[LevelTrial, ...]] = Field(default_factory=dict)
     """By demand charge: what holding import at each of some levels would bring in the rest of the period."""
 
 

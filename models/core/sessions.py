@@ -85,7 +85,9 @@ class Sessions:
 
         def column(name: str) -> Any:
             dtype = object if name in _TEXT_DEFAULTS else bool if name in _FLAGS else float
-            return np.broadcast_to(np.asarray(columns.pop(name, _DEFAULTS.get(name, np.nan)), dtype), rows)
+            values = np.empty(rows, dtype)
+            values[:] = columns.pop(name, _DEFAULTS.get(name, np.nan))
+            return values
 
         return cls(**{field.name: column(field.name) for field in fields(cls)}, **columns)
 
@@ -102,8 +104,10 @@ class Sessions:
 
     @classmethod
     def join(cls, parts: Iterable[Sessions]) -> Sessions:
-        tables = [_NONE, *parts]
-        return cls(**{name: np.concatenate([vars(table)[name] for table in tables]) for name in vars(tables[0])})
+        tables = [part for part in parts if len(part)] or [_NONE]
+        if len(tables) == 1:
+            return tables[0]
+        return cls(*map(np.concatenate, zip(*(vars(table).values() for table in tables), strict=True)))
 
     def to_frame(self) -> pd.DataFrame:
         columns = {name: to_stamps(value) if name in _INSTANTS else value for name, value in vars(self).items()}
@@ -113,7 +117,7 @@ class Sessions:
         return len(self.session)
 
     def __getitem__(self, rows: Flags | Ints | slice) -> Sessions:
-        return Sessions(**{name: value[rows] for name, value in vars(self).items()})
+        return Sessions(*[column[rows] for column in vars(self).values()])
 
     @property
     def is_open(self) -> Flags:

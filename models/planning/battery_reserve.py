@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..assets.registry import with_kinds
+from ..core.arrays import Floats
 from ..core.billing_periods import periods_of
 from ..core.days import Day
 from ..core.problem import Problem
@@ -27,7 +28,8 @@ def within_paid_peak(problem: Problem, *, may_spend: bool) -> Problem:
     if not (site.grid.charges and with_default_reserve):
         return problem
     days = problem.scenarios.days if problem.scenarios else (problem.forecast,)
-    reachable_by_day = [_reachable_kwh(problem, day) for day in days]
+    paid_kw = np.minimum(paid_level_kw(problem), problem.known.grid.import_limit_kw)
+    reachable_by_day = [_reachable_kwh(problem, day, paid_kw) for day in days]
     reserve_kwh = {}
     for battery in with_default_reserve:
         kept_kwh = 0.0 if may_spend else problem.start.stored_kwh[battery.name]
@@ -36,7 +38,7 @@ def within_paid_peak(problem: Problem, *, may_spend: bool) -> Problem:
     return replace(problem, reserve_kwh=reserve_kwh)
 
 
-def _reachable_kwh(problem: Problem, day: Day) -> dict[str, float]:
+def _reachable_kwh(problem: Problem, day: Day, paid_kw: Floats) -> dict[str, float]:
     """By battery: the least that it holds when a reserve is due, if it fills with all room under the peak.
 
     Vehicles are taken to spread their energy evenly. Demand above the peak is taken from it even when it is empty,
@@ -46,7 +48,6 @@ def _reachable_kwh(problem: Problem, day: Day) -> dict[str, float]:
     this_month = periods_of(timeline, problem.site.grid.billing_day)[1] == 0
     due = timeline.ends_at_midnight & this_month
     due[-1] |= this_month[-1]
-    paid_kw = np.minimum(paid_level_kw(problem), problem.known.grid.import_limit_kw)
     demand_kw = sum(kind.usual_kw(asset, problem, day) for asset, kind in with_kinds(problem.site))
     spare_kw = paid_kw - demand_kw
     reachable_kwh = {}

@@ -1,5 +1,7 @@
 """Up to which import the demand charges are paid for already, and what a kW above that can cost."""
 
+import datetime as dt
+
 import numpy as np
 
 from ..core.arrays import Floats, sum_by
@@ -7,6 +9,7 @@ from ..core.billing_periods import BillingPeriod, periods_of
 from ..core.demand_meter import DemandMeter
 from ..core.problem import Problem
 from ..core.schema.demand_charges import DemandCharge, Peaks
+from ..core.schema.site import Site
 from .demand_windows import WindowRows
 
 
@@ -44,6 +47,12 @@ def paid_level_kw(problem: Problem) -> Floats:
     """By step: the import that raises no demand charge. Infinite where none is measured."""
     levels_kw = [charge_level_kw(problem, charge) for charge in problem.site.grid.charges]
     return np.asarray(np.min([np.full(len(problem.timeline), np.inf), *levels_kw], axis=0))
+
+
+def price_at(site: Site, day: dt.date, charge: DemandCharge, level_kw: float) -> float:
+    """Per kW, in that day's period: of the tier that the level lies in, or of the first."""
+    prices = BillingPeriod.of(day, site.grid.billing_day, charge.period).prices(charge)
+    return next((price for above_kw, price in reversed(prices) if above_kw <= level_kw), prices[0][1])
 
 
 def highest_cost_per_kw(problem: Problem) -> Floats:

@@ -74,7 +74,7 @@ class ControlSettings(Table):
     controller: Controller = "economic"
     """`economic` minimises the cost from now on. `track` and `adjust` follow the plan."""
     scenarios: Annotated[Count, Field(le=100)] = 3
-    """How many possible days `economic` weighs. 1 is plain MPC on the forecast."""
+    """The most possible days that `economic` plans for side by side. 1 is plain MPC on the forecast."""
     on_plug_in: Flag = True
     """Whether control also runs when a vehicle plugs in within a step. `serve` watches the state file for that."""
     guard: Flag = False
