@@ -48,9 +48,9 @@ def _posed(site: Site, day: dt.date, settings: PlanSettings) -> Problem:
     return pose(site, inputs, forecast.outlook, scenarios, initial_start(site))[0]
 
 
-def example(name: str, **changes: Any) -> Posed:
+def example(name: str, day: dt.date = DAY, **changes: Any) -> Posed:
     with tempfile.TemporaryDirectory() as folder:
-        return from_file(write_example(name, Path(folder), DAY), **changes)
+        return from_file(write_example(name, Path(folder), day), day, **changes)
 
 
 def spot_price(timeline: Timeline, seed: int = 0) -> np.ndarray:

@@ -14,6 +14,7 @@ from pathlib import Path
 import speed_backtests
 import speed_commands
 import speed_fleets
+import speed_proofs
 import speed_rows
 from speed_table import FAILED, HEADER, Line
 from stopwatch import Failed
@@ -32,6 +33,11 @@ ROWS = {
         speed_rows.dro,
         speed_rows.examples,
         speed_rows.examples_as_shipped,
+        speed_proofs.island,
+        speed_proofs.fast_charge,
+        speed_proofs.robust_examples,
+        speed_proofs.depot,
+        speed_proofs.time_limits,
         speed_rows.battery_day,
         speed_rows.small_robust,
         speed_rows.track,

@@ -1,6 +1,8 @@
 """ChargeAhead's side of the speed benchmark. A plan's time covers building, solving, auditing and billing it."""
 
+import datetime as dt
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import fleet_instances
@@ -41,6 +43,14 @@ def dro(count: int, scenarios: int, gap: float, stop_after: float) -> Facts:
 
 def example(name: str, stop_after: float, **changes: Any) -> Facts:
     return _plan(instances.example(name, **changes), stop_after, brief="seed" in changes)
+
+
+def example_day(name: str, day: str, stop_after: float, **changes: Any) -> Facts:
+    return _plan(instances.example(name, dt.date.fromisoformat(day), **changes), stop_after, brief=True)
+
+
+def site_file(path: str, day: str, stop_after: float, **changes: Any) -> Facts:
+    return _plan(instances.from_file(Path(path), dt.date.fromisoformat(day), **changes), stop_after, brief=True)
 
 
 def battery_day(gap: float, stop_after: float) -> Facts:
@@ -105,4 +115,4 @@ def _plain(problem: Problem) -> Facts:
 
 
 if __name__ == "__main__":
-    answer(areas, vehicles, car_park, dro, example, battery_day, small_robust, track)
+    answer(areas, vehicles, car_park, dro, example, example_day, site_file, battery_day, small_robust, track)
