@@ -156,7 +156,11 @@ def _validate(site: Path, state: Path | None = None) -> None:
 
 
 def _plan_lines(summary: PlanSummary) -> list[str]:
-    gap = "nothing proved" if summary.gap is None else f"proved gap {summary.gap:.2%}"
+    from ..models.core.results import gap_in_words
+
+    gap = "nothing proved"
+    if summary.gap is not None:
+        gap = f"proved gap {gap_in_words(summary.gap, summary.gap_amount, summary.currency)}"
     declined = f", {summary.declined_kwh:,.1f} kWh declined" if summary.declined_kwh else ""
     return [
         f"{summary.name}, {summary.day}: {summary.method} plan, {summary.status} ({gap})",

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ..models.core.results import PEAK, PlanSummary
+from ..models.core.results import PEAK, PlanSummary, gap_in_words
 from ..models.core.shortfall import total_kwh
 from ..models.core.words import counted
 from ..models.planning.site_plan import SitePlan, joint_bill
@@ -50,7 +50,9 @@ def plan_headlines(summary: PlanSummary, sites: Sequence[SitePlan]) -> Headlines
     )
     if summary.declined_kwh:
         items.append(Headline("Declined", quantity(summary.declined_kwh, "kWh"), "charging not sold"))
-    gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:.2%}"
+    gap = "no gap proved"
+    if summary.gap is not None:
+        gap = f"gap {gap_in_words(summary.gap, summary.gap_amount, summary.currency)}"
     note = f"{summary.method}, {gap}, solved in {summary.solve_seconds:.1f} s"
     return Headlines([*items, Headline("Status", summary.status, note, "bad" if is_fallback else "plain")])
 

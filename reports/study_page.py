@@ -30,6 +30,7 @@ def study_report(
         status="Status",
         objective=("Objective", 2),
         gap=("Proved gap, %", 2),
+        gap_amount=(f"Proved gap, {currency}", 2),
         shortfall_kwh=("Shortfall, kWh", 1),
     )
     lead = "A difference between two objectives means something only if it is larger than their gaps."

@@ -153,6 +153,7 @@ def plan_output(store: Store, name: str, plan: "Plan", warnings: Sequence[str]) 
         steps=timeline.day_steps,
         objective=plan.objective,
         gap=plan.gap,
+        gap_amount=plan.gap_amount,
         shortfall_kwh=plan.shortfall_kwh,
         declined_kwh=sum(total_kwh(site.shortfalls, declined=True) for site in plan.sites),
         solve_seconds=plan.solve_seconds,

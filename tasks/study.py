@@ -51,9 +51,10 @@ def solve_trial(
         status=plan.status,
         objective=plan.objective,
         gap=plan.gap,
+        gap_amount=plan.gap_amount,
         shortfall_kwh=plan.shortfall_kwh,
     )
-    solve_row = pd.DataFrame([solve.model_dump()]).astype({"gap": float})
+    solve_row = pd.DataFrame([solve.model_dump()]).astype({"gap": float, "gap_amount": float})
     tables = keyed(trial, study.measure(trial, plan)) | {"solves": solve_row}
     if replayed:
         tables |= {_PLAN + key: table for key, table in plan_tables(plan.sites, extras=False).items()}

@@ -135,6 +135,8 @@ class Detail:
     """Whether large fleets are coordinated by price."""
     merged: int = 0
     """If not 0, a large fleet is only sketched as this many batteries, which is a relaxation."""
+    merged_early: bool = False
+    """Whether a fleet of some dozens of vehicles is sketched too. That pays in a program of very many days."""
     hints: Mapping[str, Sequence[Floats]] = field(default_factory=dict)
     """By fleet: what a pool of the same sessions chose in earlier solves, for this one to start from."""
     aims: Mapping[str, Sequence[Floats]] = field(default_factory=dict)

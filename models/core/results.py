@@ -52,6 +52,14 @@ class OperatingSummary(Summary):
         return self.model_copy(update={"degraded": list(dict.fromkeys([*self.degraded, *troubles]))})
 
 
+def gap_in_words(gap: float, amount: float | None, currency: str) -> str:
+    """As a share and in money. A share of an objective near zero says little, and one above 100% is left out."""
+    if amount is None:
+        return f"{gap:.2%}"
+    money = f"{amount:,.2f} {currency}".rstrip()
+    return f"{gap:.2%} or {money}" if gap <= 1 else money
+
+
 class PlanSummary(OperatingSummary):
     """What `day_ahead` returns and `chargeahead plan --json` prints."""
 
@@ -64,6 +72,8 @@ class PlanSummary(OperatingSummary):
     """The method's own criterion over the horizon, in money."""
     gap: float | None
     """The relative gap that was proved, or None if none was."""
+    gap_amount: float | None = None
+    """The same in money: the most by which another plan could be better."""
     shortfall_kwh: float
     declined_kwh: float
     solve_seconds: float

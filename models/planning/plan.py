@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..assets.fleet.equations import has_large_fleet
 from ..assets.registry import with_kinds
 from ..core.arrays import Floats
-from ..core.choices import Method
+from ..core.choices import USES_SCENARIOS, Method
 from ..core.commitments import POSITION, planned_key
 from ..core.errors import SolverError
 from ..core.problem import Problem
@@ -22,11 +23,12 @@ from ..core.shortfall import total_kwh
 from ..core.tolerances import ROUNDING, SOLVER_NOISE
 from ..network.audit import audit
 from ..program.highs import Deadline
-from ..program.solve import gap_base, relative_gap
+from ..program.solve import gap_base
 from ..program.threads import in_parallel
 from ..tariff.energy_tiers import tariff_warnings
 from .fallback import as_planned_kw, committed_to, fallback_schedule, forecast_day_total
 from .groups import BATCH, independent_groups
+from .last_dispatch import last_dispatch
 from .methods.deterministic import deterministic
 from .methods.dro import dro
 from .methods.hybrid import hybrid
@@ -37,7 +39,7 @@ from .methods.robust import robust
 from .methods.stochastic import stochastic
 from .shortfall import describe, start_warnings
 from .site_plan import SitePlan
-from .solve_day import solve_day
+from .status import MORE_TIME, NO_CLOSER_BOUND, UNPROVED, proved_gap, status_of, unproved_warnings
 
 METHODS: dict[Method, Callable[[PlanRequest], Outcome]] = {
     "deterministic": deterministic,
@@ -51,14 +53,11 @@ METHODS: dict[Method, Callable[[PlanRequest], Outcome]] = {
 _PosedGroup = tuple[tuple[Problem, ...], tuple[Shift, ...]]
 SHIFTS_LOAD = ("deterministic", "robust")
 _COMMITS_ON_THE_FORECAST = ("deterministic", "reserve")
-_UNPROVED = "The plan is feasible but not proved optimal"
-_MORE_TIME = "A longer plan.time_limit_seconds may help."
-_NO_CLOSER_BOUND = "It did not run out of time; the method has no closer bound for this site."
 _FALLBACK = "This is the fallback: charge on arrival, least slack first, within the limits."
 _COMPARING_SECONDS = 10.0
 """For a method to say what the fallback's commitments cost. With nothing to decide, that is seldom long."""
-_LAST_DISPATCH_SECONDS = 20.0
-"""A plan that was found in time is worth waiting this long for its forecast day's dispatch."""
+_LARGE_FLEET_TIME = 0.75
+"""With a large fleet, the share of the time for a scenario method. The forecast day has then to be dispatched."""
 _CLOSER_GAP_MARGIN = 0.95
 """A share of the gap at which groups are solved again, so that their sum is within the gap despite rounding."""
 
@@ -80,6 +79,11 @@ class Plan:
     """Whether all that the method promises besides its gap was proved."""
     stopped: bool = False
     """Whether the time limit cut it short, so that solving again may give a better one."""
+
+    @property
+    def gap_amount(self) -> float | None:
+        """The gap in money."""
+        return None if self.gap is None else self.gap * gap_base(self.objective)
 
     @property
     def shortfall_kwh(self) -> float:
@@ -114,12 +118,13 @@ def make_plan(problems: Sequence[Problem], settings: PlanSettings, shifts: Seque
     sites = tuple(by_name[name] for name in names)
     outcomes = [group_plan.outcome for group_plan in group_plans]
     objective = sum(outcome.objective for outcome in outcomes)
-    gap = _gap(objective, sum(outcome.slack for outcome in outcomes))
+    gap = proved_gap(objective, sum(outcome.slack for outcome in outcomes))
     complete = all(outcome.complete for outcome in outcomes)
     fallback = any(group_plan.fallback for group_plan in group_plans)
     stopped = any(group_plan.stopped for group_plan in group_plans)
-    remedy = _MORE_TIME if stopped else _NO_CLOSER_BOUND
-    status, unproved = _status(gap, settings, remedy, complete=complete, fallback=fallback)
+    remedy = MORE_TIME if stopped else NO_CLOSER_BOUND
+    status = status_of(gap, settings, complete=complete, fallback=fallback)
+    unproved = unproved_warnings(status, gap, objective, sites[0], remedy)
     warnings += [*(warning for outcome in outcomes for warning in outcome.warnings), *unproved]
     for site in sites:
         site_warnings = [*start_warnings(site.problem), *tariff_warnings(site.problem.site.grid)]
@@ -145,15 +150,14 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
     """The plans of a portfolio's batches as one, with its sites in the order of `names`."""
     objective = sum(plan.objective for plan in plans)
     statuses = {plan.status for plan in plans}
-    gap = _gap(objective, sum(np.inf if plan.gap is None else plan.gap * gap_base(plan.objective) for plan in plans))
+    gap = proved_gap(objective, sum(np.inf if plan.gap_amount is None else plan.gap_amount for plan in plans))
     complete = all(plan.complete for plan in plans)
     stopped = any(plan.stopped for plan in plans)
     # Batches that are each within the gap miss it together only if one's earnings cancel another's costs.
-    remedy = (
-        "A smaller plan.gap narrows it." if statuses == {"optimal"} else _MORE_TIME if stopped else _NO_CLOSER_BOUND
-    )
-    status, unproved = _status(gap, settings, remedy, complete=complete, fallback="fallback" in statuses)
-    warnings = [warning for plan in plans for warning in plan.warnings if not warning.startswith(_UNPROVED)]
+    remedy = "A smaller plan.gap narrows it." if statuses == {"optimal"} else MORE_TIME if stopped else NO_CLOSER_BOUND
+    status = status_of(gap, settings, complete=complete, fallback="fallback" in statuses)
+    unproved = unproved_warnings(status, gap, objective, plans[0].sites[0], remedy)
+    warnings = [warning for plan in plans for warning in plan.warnings if not warning.startswith(UNPROVED)]
     by_name = {site.problem.site.name: site for plan in plans for site in plan.sites}
     return Plan(
         method=settings.method,
@@ -169,22 +173,6 @@ def join_plans(plans: Sequence[Plan], names: Sequence[str], settings: PlanSettin
         complete=complete,
         stopped=stopped and status != "optimal",
     )
-
-
-def _gap(objective: float, slack: float) -> float | None:
-    return relative_gap(objective, objective - slack, objective) if np.isfinite(slack) else None
-
-
-def _status(
-    gap: float | None, settings: PlanSettings, remedy: str, *, complete: bool, fallback: bool
-) -> tuple[Status, list[str]]:
-    """The status, and a warning if the plan is not proved optimal."""
-    if fallback:
-        return "fallback", []
-    if complete and gap is not None and gap <= settings.gap + ROUNDING:
-        return "optimal", []
-    reached = "nothing is proved about its cost" if gap is None else f"its proved gap is {gap:.2%}"
-    return "feasible", [f"{_UNPROVED}: {reached}. {remedy}"]
 
 
 def _plan_groups(groups: Sequence[_PosedGroup], settings: PlanSettings) -> list[_GroupPlan]:
@@ -220,8 +208,10 @@ def _plan_groups(groups: Sequence[_PosedGroup], settings: PlanSettings) -> list[
 
 def _plan_group(request: PlanRequest) -> _GroupPlan:
     method = request.settings.method
+    is_slow = method in USES_SCENARIOS and any(has_large_fleet(one, one.forecast) for one in request.problems)
+    deadline = request.deadline.share(_LARGE_FLEET_TIME) if is_slow else request.deadline
     try:
-        plan = _dispatched(METHODS[method](request), request)
+        plan = _dispatched(METHODS[method](replace(request, deadline=deadline)), request)
         faults = [fault for site in plan.sites for fault in audit(site.problem, site.problem.forecast, site.schedule)]
     except SolverError as error:
         faults = [str(error)]
@@ -243,13 +233,12 @@ def _dispatched(outcome: Outcome, request: PlanRequest) -> _GroupPlan:
     def site_plan(decision: Decision, deadline: Deadline) -> tuple[SitePlan, bool]:
         problem, schedule, finished = decision.problem, decision.schedule, True
         if schedule is None:
-            day = solve_day(problem, problem.forecast, decision.commitments, gap, deadline)
+            day = last_dispatch(problem, problem.forecast, decision.commitments, gap, deadline)
             schedule, finished = day.schedule, day.solution.gap <= gap or not deadline.has_stopped_work
         targets = _targets(problem, schedule, decision.reference_kw)
         return SitePlan(problem, schedule, targets, decision.worst_errors_kw), finished
 
-    last_deadline = request.deadline.watched_apart().at_least(_LAST_DISPATCH_SECONDS)
-    sites, finished = zip(*in_parallel(site_plan, outcome.decisions, last_deadline), strict=True)
+    sites, finished = zip(*in_parallel(site_plan, outcome.decisions, request.deadline.watched_apart()), strict=True)
     stopped = not all(finished) or (request.deadline.has_stopped_work and not outcome.is_within(gap))
     return _GroupPlan(replace(outcome, complete=outcome.complete and all(finished)), list(sites), stopped=stopped)
 

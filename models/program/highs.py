@@ -18,6 +18,8 @@ from ..core.tolerances import SOLVER_NOISE
 
 _FEASIBLE = 2
 """HiGHS's `primal_solution_status` once it has a feasible solution."""
+_DEVEX = 1
+"""HiGHS's number for that pricing rule."""
 _TIE_PERTURBATION = 100.0
 """Times HiGHS's own. With 5,000 vehicles on circuits it solves four times as fast, to the same optimum."""
 
@@ -94,6 +96,13 @@ class Linear:
     constant: float
 
 
+@dataclass(eq=False)
+class Basis:
+    statuses: Any
+    """HiGHS's own record of which variables and rows are at a bound."""
+    rows: int
+
+
 class Highs:
     """A minimisation that can be changed and solved again."""
 
@@ -121,6 +130,10 @@ class Highs:
         """For thousands of variables of equal cost. The simplex method perturbs the costs more while it works."""
         self.presolves_linear = False
         self.set(dual_simplex_cost_perturbation_multiplier=_TIE_PERTURBATION)
+
+    def with_quick_restarts(self) -> None:
+        """For a program that is solved again and again. Devex pricing needs no costly weights at each start."""
+        self.set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     @property
     def columns(self) -> int:
@@ -224,6 +237,18 @@ class Highs:
     def mixed_bound(self) -> float:
         """What the last solve with integers proved, even if it found no solution."""
         return float(self._highs.getInfo().mip_dual_bound)
+
+    @property
+    def basis(self) -> Basis:
+        """That of the last solve without integers."""
+        return Basis(self._highs.getBasis(), self.rows)
+
+    def start_from(self, basis: Basis) -> None:
+        """Begin the next solve at an earlier basis. Rows may have been added since, but no columns."""
+        if added := self.rows - basis.rows:
+            basis.statuses.row_status += [_highspy().HighsBasisStatus.kBasic] * added
+            basis.rows = self.rows
+        self._highs.setBasis(basis.statuses)
 
     def row_duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)

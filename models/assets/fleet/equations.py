@@ -170,7 +170,7 @@ def _add_all(stage: SecondStage, terms: VehicleTerms) -> FleetPart:
     if firm.all():
         return FleetPart(power_kw, terms, slot_kw, power_kw)
     flexible = terms.only(~firm)
-    if stage.detail.pooled and is_large(flexible) and not terms.is_wired:
+    if stage.detail.pooled and is_large(flexible, early=stage.detail.merged_early) and not terms.is_wired:
         if stage.detail.merged:
             sketch = Sketch(stage, flexible)
             return FleetPart(

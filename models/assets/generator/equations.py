@@ -32,7 +32,7 @@ def add_generator(stage: SecondStage, generator: Generator) -> Expr:
     """Returns its power, which is negative."""
     first_stage = stage.first_stage
     planned_name = planned_key(generator.name)
-    on, start, stop = first_stage.once(generator.name, lambda: _commit(stage, generator))
+    on, start, stop = switching(stage, generator)
     output = stage.power()
     _limits(stage, generator, output, on, start, stop)
     if generator.regulation is None or first_stage.follows(planned_name, output):
@@ -45,6 +45,11 @@ def add_generator(stage: SecondStage, generator: Generator) -> Expr:
         stage.pay(down_price, down)
         stage.avoid(stage.hours * (up + down))
     return -output
+
+
+def switching(stage: SecondStage, generator: Generator) -> tuple[Expr, ...]:
+    """Whether it is on, starts and stops in each step. All days share these."""
+    return stage.first_stage.once(generator.name, lambda: _commit(stage, generator))
 
 
 def fuel_error_per_hour(problem: Problem, generator: Generator) -> float:

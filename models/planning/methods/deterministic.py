@@ -1,11 +1,20 @@
 """`deterministic`: the cheapest plan if the forecast comes true."""
 
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.problem import Problem
 from ...network.shifts import open_portfolio
 from ...program.builder import Program
 from ...program.expression import Expr
+from ...program.highs import Deadline, OutOfTime
 from ...program.solve import Goal, solve
 from ..dispatch import add_day
+from ..known_day import SolvedDay
 from ..solve_day import solve_day
+from .generator_runs import GeneratorRuns, only_runs_are_open
 from .outcome import Decision, Outcome, PlanRequest
 
 
@@ -13,7 +22,7 @@ def deterministic(request: PlanRequest) -> Outcome:
     gap = request.settings.gap
     if not request.shifts:
         problem = request.problem
-        day = solve_day(problem, problem.forecast, {}, gap, request.deadline)
+        day = _best_day(problem, gap, request.deadline)
         decision = Decision(problem, day.schedule.commitments, day.schedule, hints=day.hints)
         solution = day.solution
         return Outcome((decision,), solution.money, solution.total - solution.bound, penalty=solution.penalty)
@@ -30,3 +39,20 @@ def deterministic(request: PlanRequest) -> Outcome:
         shifting_cost=float(solution[shifting][0]),
         penalty=solution.penalty,
     )
+
+
+def _best_day(problem: Problem, gap: float, deadline: Deadline) -> SolvedDay:
+    """Where that is quicker, the generators' runs are first decided with the switches relaxed, which seldom bind."""
+    if not only_runs_are_open(problem):
+        return solve_day(problem, problem.forecast, {}, gap, deadline)
+    runs = GeneratorRuns(problem)
+    total = runs.program.variables(1, -np.inf)
+    runs.add_day(total, problem.forecast)
+    relaxed = runs.solve(Goal(runs.first_stage.money + total, Expr.of(0.0)), gap, deadline)
+    day = solve_day(problem, problem.forecast, runs.first_stage.values(relaxed), gap, deadline)
+    bound = relaxed.bound
+    if replace(day.solution, bound=bound).gap > gap:
+        with suppress(OutOfTime):
+            whole = solve_day(problem, problem.forecast, {}, gap, deadline)
+            day, bound = min(day, whole, key=lambda solved: solved.solution.total), max(bound, whole.solution.bound)
+    return replace(day, solution=replace(day.solution, bound=min(bound, day.solution.total)))

@@ -18,18 +18,21 @@ from ...core.tolerances import ROUNDING
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
+from ...program.runs import Challenge
 from ...program.solve import Goal, Solution, solve
 from ...program.threads import in_parallel
 from ..dispatch import add_day
 from ..known_day import SolvedDay
+from ..last_dispatch import last_dispatch
 from ..solve_day import round_like_the_forecast, solve_day
 from ..worst_case.switches import switches_that_may_bind
+from .generator_runs import GeneratorRuns, only_runs_are_open
 from .outcome import Decision, Outcome
 
-_DISPATCH_SECONDS = 10.0
-"""Commitments that were found in time are worth waiting this long for each day's dispatch."""
 _LEAST_PENALTY_WEIGHT = 0.05
 """A probability. Even an unlikely day has to be served, so its penalty keeps enough weight to outweigh money."""
+_LEAST_DAY_WEIGHT = 1e-3
+"""A probability. It keeps the penalty of a day that the measure all but ignores from being scaled without limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,41 +63,66 @@ def penalty_weights(probabilities: Floats) -> Floats:
 
 
 class ScenarioProgram:
-    def __init__(self, problem: Problem, risk: Expectation, *, minimum: bool) -> None:
-        """Without `minimum`, the commitments are chosen as if chargers had none. The outcome always keeps to it."""
+    def __init__(self, problem: Problem, risk: Expectation, *, minimum: bool, apart: bool = False) -> None:
+        """Without `minimum`, the commitments are chosen as if chargers had none. The outcome always keeps to it.
+
+        With `apart`, each day has a program of its own, with all switches relaxed. That suits only some sites.
+        """
         self.problem, self.risk = problem, risk
         self.scenarios = scenarios_of(problem)
         self.sketched = any(has_large_fleet(problem, day) for day in self.scenarios.days)
-        self.is_relaxed = self.sketched or (not minimum and _has_minimum(problem))
+        self.is_relaxed = apart or self.sketched or (not minimum and _has_minimum(problem))
         """Whether the program promises more than the vehicles can do, so that each day has to be dispatched again."""
         self.detail = Detail(minimum=minimum, merged=ROUGH_SKETCH)
         self._guards_forecast = False
-        self.program = Program()
-        self.first_stage = FirstStage(self.program, problem)
-        self.days = [add_day(self.first_stage, self.scenarios.days[0], detail=self.detail)]
+        self.runs = GeneratorRuns(problem) if apart else None
+        self.first_stage = self.runs.first_stage if self.runs else FirstStage(Program(), problem)
+        self.program = self.first_stage.program
+        self.days = [] if self.runs else [add_day(self.first_stage, self.scenarios.days[0], detail=self.detail)]
         self.broken = self.program.variables(1)
         """The penalty on the worst of the days that only have to be served."""
         if self.first_stage.is_open:
-            self.days += [add_day(self.first_stage, day, detail=self.detail) for day in self.scenarios.days[1:]]
-            self.goal = Goal(
-                self.first_stage.money + risk.write(self.program, Expr.stack(day.money for day in self.days)),
-                (penalty_weights(risk.probabilities) * Expr.stack(day.penalty for day in self.days)).sum()
-                + self.broken,
-                Expr.stack(day.tie_break for day in self.days) / len(self.days),
-            )
+            self.goal = self._write_apart(self.runs) if self.runs else self._write_together()
             if len(self.program.integer) and "forecast" not in self.scenarios.labels:
                 self.must_serve({})  # the forecast day is the one that is published
                 self._guards_forecast = True
 
+    def _write_together(self) -> Goal:
+        self.days += [add_day(self.first_stage, day, detail=self.detail) for day in self.scenarios.days[1:]]
+        penalties = penalty_weights(self.risk.probabilities) * Expr.stack(day.penalty for day in self.days)
+        return Goal(
+            self.first_stage.money + self.risk.write(self.program, Expr.stack(day.money for day in self.days)),
+            penalties.sum() + self.broken,
+            Expr.stack(day.tie_break for day in self.days) / len(self.days),
+        )
+
+    def _write_apart(self, runs: GeneratorRuns) -> Goal:
+        """A day's penalty is added to its money, scaled so that the measure never weighs it more than it should."""
+        risk, days = self.risk, self.scenarios.days
+        totals = self.program.variables(len(days), -np.inf)
+        heaviest = np.array([risk.weights(costs) @ costs for costs in np.eye(len(days))])
+        scales = penalty_weights(risk.probabilities) / np.maximum(heaviest, _LEAST_DAY_WEIGHT)
+        for number, day in enumerate(days):
+            runs.add_day(totals[number], day, penalty_weight=scales[number])
+        return Goal(self.first_stage.money + risk.write(self.program, totals), self.broken)
+
     def must_serve(self, errors: Mapping[str, Expr]) -> None:
         """Require that the forecast day with these errors can be served, whatever that costs."""
+        if self.runs:
+            self.runs.add_day(self.broken, self.problem.forecast, errors, priced=False)
+            return
         may_bind = switches_that_may_bind(self.problem, {}, priced=False)
         detail = self.detail if may_bind else replace(self.detail, switches="none")
         day = add_day(self.first_stage, self.problem.forecast, errors, detail)
         self.program.at_least(self.broken, day.penalty)
 
-    def decide(self, gap: float, deadline: Deadline) -> Solution | None:
-        """The program's solution, or None if there is nothing to commit, so that each day can be solved alone."""
+    def decide(self, gap: float, deadline: Deadline, challenge: Challenge | None = None) -> Solution | None:
+        """The program's solution, or None if there is nothing to commit, so that each day can be solved alone.
+
+        With the days apart, `challenge` may add days that must be served while the solve goes on.
+        """
+        if self.runs:
+            return self.runs.solve(self.goal, gap, deadline, challenge)
         if self.is_relaxed:  # the real vehicles still have to be dispatched, and will cost a little more
             gap, deadline = gap / 2, deadline.share(0.7)
         if self.sketched and self.first_stage.is_open and not self.program.rounding_hints:
@@ -150,14 +178,8 @@ class ScenarioProgram:
     def _dispatched_apart(
         self, days: Sequence[Day], commitments: Mapping[str, Floats], gap: float, deadline: Deadline
     ) -> list[SolvedDay]:
-        least_seconds = _DISPATCH_SECONDS if commitments else 0.0
-        return in_parallel(
-            lambda day, day_deadline: solve_day(
-                self.problem, day, commitments, gap, day_deadline.at_least(least_seconds)
-            ),
-            days,
-            deadline,
-        )
+        dispatch = last_dispatch if commitments else solve_day
+        return in_parallel(lambda day, until: dispatch(self.problem, day, commitments, gap, until), days, deadline)
 
 
 def minimise(problem: Problem, risk: Expectation, gap: float, deadline: Deadline) -> Outcome:
@@ -176,12 +198,16 @@ def with_minimum_if_needed(
 ) -> Outcome:
     """Chargers' minimums make a program of many days far harder, and seldom change its commitments.
 
-    So they enter it only if the plan that was made without them misses its gap once it is dispatched with them.
+    So they enter it only if the plan that was made without them misses its gap once it is dispatched with them. The
+    same goes for all switches, on a site whose days are first solved apart.
     """
-    is_single_day = len(scenarios_of(problem).days) == 1
-    program = ScenarioProgram(problem, risk, minimum=is_single_day)
+    is_single_day, apart = len(scenarios_of(problem).days) == 1, only_runs_are_open(problem)
+    program = ScenarioProgram(problem, risk, minimum=is_single_day, apart=apart)
     first_try = plan(program, deadline)
-    if is_single_day or not (_has_minimum(problem) and program.first_stage.is_open) or first_try.is_within(gap):
+    left_out_minimum = _has_minimum(problem) and program.first_stage.is_open and not is_single_day
+    # Where the days apart took too long, or their proof is incomplete, one program of them all would do no better.
+    may_do_better = first_try.complete and not deadline.has_stopped_work if apart else left_out_minimum
+    if first_try.is_within(gap) or not may_do_better:
         return first_try
     try:
         with_minimum = plan(ScenarioProgram(problem, risk, minimum=True), deadline)

@@ -13,7 +13,7 @@ import numpy as np
 from ...assets.fleet.equations import has_large_fleet
 from ...assets.stage import FINE_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
-from ...core.tolerances import ROUNDING
+from ...core.tolerances import ROUNDING, SOLVER_NOISE
 from ...program.builder import Program
 from ...program.highs import Deadline, OutOfTime
 from ...program.parametric import Parametric
@@ -23,6 +23,8 @@ from .budgets import BudgetSet
 from .site_bounds import has_ramps
 
 Aim = Literal["cost", "penalty"]
+MILDER_DAYS_WEIGHT = 1e-4
+"""Of each day's total, as a tie-break beside the worst day's. Without it, the milder days would not count at all."""
 _MOST_MISSES = 8
 """So many variants in a row that lead to no worse day end a search. More take longer, and leave less to the proof."""
 
@@ -129,6 +131,18 @@ class Adversary:
         """The day's best dispatch, and what one more kW of load would cost in each of its steps."""
         solution, _ = self.evaluate(z, deadline)
         return solution, self._program.highs().row_duals()[self.dispatch.balance]
+
+    def needs_no_switch(self, z: Floats) -> bool:
+        """Whether a best dispatch of this day keeps all switches. The tie-breaks choose which is looked at."""
+        total, highs = self._money + self._penalty, self._program.highs()
+        least = self.evaluate(z, Deadline())[0].total
+        highs.set_cost(*self._program.coefficients(total + self.dispatch.tie_break))
+        try:
+            values = highs.solve(Deadline()).values
+        finally:
+            highs.set_cost(*self._program.coefficients(total))
+        is_best = total.at(values)[0] <= least + SOLVER_NOISE + ROUNDING * abs(least)
+        return is_best and not any(switch.broken(values).any() for switch in self._program.switches)
 
     def _often_bad_days(self) -> Iterator[Floats]:
         choices, stress_kw = self.days.choices, self.days.stress_kw

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -26,11 +27,13 @@ from ...program.expression import Expr
 from ...program.highs import Deadline, Infeasible, OutOfTime
 from ...program.solve import Goal, gap_base, solve
 from ..dispatch import Dispatch, add_day
-from .adversary import Adversary, Aim, BadDay
+from .adversary import MILDER_DAYS_WEIGHT, Adversary, Aim, BadDay
+from .battery_bound import battery_bounds
 from .budgets import BudgetSet
+from .one_battery import has_one_battery_bound
 from .prover import Prover, never_sheds_load
 from .site_bounds import has_ramps
-from .switches import switches_that_may_bind
+from .switches import never_burns_energy, switches_that_may_bind
 
 _MOST_DAYS_LISTED = 400
 """A day takes up to some tens of milliseconds, so a set of this size is dispatched in seconds."""
@@ -38,10 +41,10 @@ _SUMMITS_DISPATCHED = 3
 """Of the bad days that one search finds. The master takes no more than that in a round."""
 _MOST_RESTRICTIONS = 6
 """Tries at the sides on which to hold the switches. Each knows one more bad day, and takes longer."""
+_PROBED_BOUNDS = {False: 10, True: 400}
+"""How far a quick and a thorough probe go. Each takes 10 to 50 ms, and a worse day mostly turns up among the first."""
 _DIRECTIONS_GAP = 1e-3
 """Directions need only be good: whichever are chosen, the bound that they give is proved afterwards."""
-MILDER_DAYS_WEIGHT = 1e-4
-"""Of each day's total, as a tie-break beside the worst day's. Without it, the milder days would not count at all."""
 
 
 class PhysicalAdversary:
@@ -60,6 +63,8 @@ class PhysicalAdversary:
         self.switches_bind = False
         """Whether a day was seen that costs more than its relaxation."""
         self._may_bind = switches_that_may_bind(self.problem, commitments, priced=aim == "cost")
+        if self._doubtful_switches(self.relaxed.dispatch) and never_burns_energy(self.relaxed):
+            self._may_bind = {}
         self._is_linear = not self._doubtful_switches(self.relaxed.dispatch)
         self._dispatched: dict[bytes, BadDay] = {}
         self._relaxed_prover = self._prover(self.relaxed)
@@ -87,6 +92,15 @@ class PhysicalAdversary:
         self._dispatch_summits(deadline, starts)
         return self.worst
 
+    def probe(self, tolerance: float, deadline: Deadline, *, thoroughly: bool) -> None:
+        """Search on as the battery bound would begin. That finds the stretches of a day that drain the battery."""
+        if self._is_linear and not self.relaxed.is_sketched and has_one_battery_bound(self.relaxed):
+            enough = self.worst.solution.total + tolerance
+            with suppress(SolverError):
+                for bound in islice(battery_bounds(self.relaxed, tolerance, deadline), _PROBED_BOUNDS[thoroughly]):
+                    if bound <= enough or self.worst.solution.total > enough:
+                        break
+
     def search_thoroughly(self, deadline: Deadline) -> None:
         """For commitments that are searched against only once."""
         self.relaxed.search(deadline.share(0.4))
@@ -95,15 +109,22 @@ class PhysicalAdversary:
             self.relaxed.sweep(deadline.share(0.2))
         self._dispatch_summits(deadline.share(0.4))
 
+    def start_proof_from(self, hints: Mapping[str, Sequence[Floats]]) -> None:
+        """The forecast day's schedules of large fleets, which the proof would otherwise have to work out."""
+        self._relaxed_prover.hints = hints
+
     def prepare_proof(self, deadline: Deadline) -> None:
         """The part of the proof that needs no bad day, and so may run in another thread while he searches."""
         if self._is_linear:
             self._relaxed_prover.bound_by_moves(deadline)
 
-    def prove(self, tolerance: float, deadline: Deadline) -> float:
-        """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found."""
+    def prove(self, tolerance: float, deadline: Deadline, refuted_above: float = np.inf) -> float:
+        """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found.
+
+        The search may end once it meets a day that is dearer than `refuted_above`.
+        """
         if self._is_linear:
-            return self._relaxed_prover.prove(tolerance, deadline)
+            return self._relaxed_prover.prove(tolerance, deadline, refuted_above)
         if self.days.choices.count <= _MOST_DAYS_LISTED and not self.relaxed.is_sketched:
             with suppress(SolverError):
                 return self._bound_by_listing(deadline.share(0.6))

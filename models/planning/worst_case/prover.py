@@ -20,8 +20,10 @@ from ...program.parametric import Parametric
 from ...program.policy import policy_program
 from ..solve_day import solve_day
 from .adversary import Adversary
+from .battery_bound import battery_bounds
 from .budgets import BudgetSet
 from .marginal_cost import MarginalCost, marginal_cost_range
+from .one_battery import has_one_battery_bound
 from .proof import Proof, Slopes
 from .site_bounds import has_ramps, has_ties, is_flow_network
 
@@ -36,7 +38,8 @@ class Prover:
         """`burning` has, by large fleet, the steps in which it might gain by charging and feeding in at once."""
         self._adversary = adversary
         self._problem = adversary.problem
-        self._hints = adversary.detail.hints
+        self.hints = adversary.detail.hints
+        """The forecast day's schedules of large fleets. If there are none, they are worked out when needed."""
         self._burning = burning or {}
         self._sketched = adversary.is_sketched
         self._needs_moves = self._sketched and has_ramps(self._problem) and not adversary.days.is_certain
@@ -56,8 +59,11 @@ class Prover:
                     self._moving_adversary = None  # its program is large, and no longer needed
         return self._by_moves
 
-    def prove(self, tolerance: float, deadline: Deadline) -> float:
-        """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found."""
+    def prove(self, tolerance: float, deadline: Deadline, refuted_above: float = np.inf) -> float:
+        """An upper bound on every day's total, sought until it is within `tolerance` of the worst day found.
+
+        A day that is dearer than `refuted_above` ends the search, since the commitments will then be changed anyway.
+        """
         adversary = self._adversary
         best_bound = np.inf
         with suppress(SolverError):  # what was proved until then still holds
@@ -66,7 +72,8 @@ class Prover:
             )
             for bound in bounds:
                 best_bound = min(best_bound, bound)
-                if best_bound <= adversary.worst.solution.total + tolerance:
+                worst = adversary.worst.solution.total
+                if best_bound <= worst + tolerance or worst > refuted_above:
                     break
         return max(best_bound, adversary.worst.solution.total)
 
@@ -95,8 +102,8 @@ class Prover:
         """The adversary against fleets that may only make short moves. The near and the far bound share him."""
         if self._moving_adversary is None:
             days = self._adversary.days
-            self._hints = self._hints or self._forecast_schedules(days, deadline)
-            self._moving_adversary = self._unsketched(days, replace(self._adversary.detail, moves=True), self._hints)
+            self.hints = self.hints or self._forecast_schedules(days, deadline)
+            self._moving_adversary = self._unsketched(days, replace(self._adversary.detail, moves=True), self.hints)
         return self._moving_adversary
 
     def _mixing(self, aims: Mapping[str, Sequence[Floats]], deadline: Deadline) -> Adversary:
@@ -107,7 +114,7 @@ class Prover:
             window = 1.0 * ~steps if series.discharge_window is None else series.discharge_window * ~steps
             known = known.with_asset(fleet, replace(series, discharge_window=window))
         days = replace(self._adversary.days, problem=replace(self._problem, known=known))
-        hints = self._hints if self._hints and not self._burning else self._forecast_schedules(days, deadline)
+        hints = self.hints if self.hints and not self._burning else self._forecast_schedules(days, deadline)
         return self._unsketched(days, replace(self._adversary.detail, aims=aims), hints)
 
     def _unsketched(self, days: BudgetSet, detail: Detail, hints: Mapping[str, Sequence[Floats]]) -> Adversary:
@@ -165,6 +172,9 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
     if has_ties(problem):
         yield _near_policy_bound(matrices, deadline)
         return
+    if has_one_battery_bound(adversary):
+        with suppress(SolverError):
+            yield from battery_bounds(adversary, tolerance, deadline.share(0.6))
     ramped = has_ramps(problem)
     priced = adversary.aim == "cost"
     # Where phases share a limit unevenly, a kWh can displace several. Only the penalties then bound its cost.

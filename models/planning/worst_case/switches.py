@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...assets.fleet.connectors import wired_fleets
+from ...assets.fleet.equations import has_large_fleet
 from ...assets.fleet.keys import Fleet
 from ...assets.questions import SpareRoom
 from ...assets.registry import with_kinds
@@ -26,7 +27,9 @@ from ...core.schema.site import Site
 from ...core.tolerances import ROUNDING
 from ...network.connection import both_ways_could_pay
 from ...network.points import behind_shared_points
-from .site_bounds import SiteBounds, has_ties
+from ...program.highs import Deadline
+from .adversary import Adversary
+from .site_bounds import SiteBounds, has_ties, is_flow_network
 
 
 def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], *, priced: bool) -> dict[str, Flags]:
@@ -61,6 +64,33 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
     for asset, kind in with_kinds(problem.site):
         steps |= kind.switches_that_may_bind(asset, problem, enclosed_room if asset.name in enclosed else room)
     return {name: flags for name, flags in steps.items() if flags.any()}
+
+
+def never_burns_energy(adversary: Adversary) -> bool:
+    """Whether the day of the lowest net load shows that no day of the set gains by a relaxed switch.
+
+    In a flow network, every other day follows from that one by adding load along the cheapest routes. Marginal costs
+    only rise on the way. So if burning does not pay at that day's, discharging less is always as good as charging more,
+    and a dispatch that runs no store both ways never comes to do so.
+    """
+    problem, site = adversary.problem, adversary.problem.site
+    is_plain = is_flow_network(problem) and not (
+        has_ties(problem) or site.has_circuits or behind_shared_points(problem)
+    )
+    if not is_plain or has_large_fleet(problem, problem.forecast):
+        return False
+    priced, lightest = adversary.aim == "cost", adversary.days.corners[0]
+    if "grid" in switches_that_may_bind(problem, adversary.commitments, priced=priced):
+        return False
+    price = adversary.with_marginal_cost(lightest, Deadline())[1] / problem.timeline.hours
+    everywhere = np.ones(len(price), dtype=bool)
+    room = SpareRoom(True, is_free=False, at_once=everywhere, lowest_price=np.minimum(price, 0))
+    if not priced and price.min() < -ROUNDING:  # with only penalties, burning costs nothing
+        return False
+    may_bind = (kind.switches_that_may_bind(asset, problem, room) for asset, kind in with_kinds(site))
+    return not any(steps.any() for of_asset in may_bind for steps in of_asset.values()) and adversary.needs_no_switch(
+        lightest
+    )
 
 
 def _circuits_hold_more_than_charging(site: Site) -> bool:

@@ -97,6 +97,7 @@ class Solve(BaseModel):
     status: Status
     objective: float
     gap: float | None
+    gap_amount: float | None = None
     shortfall_kwh: float
 
 

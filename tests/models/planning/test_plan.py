@@ -182,3 +182,13 @@ def test_batches_are_judged_by_their_joint_gap(second, status, gap, advice):
     assert (joined.status, joined.gap) == (status, pytest.approx(gap, rel=1e-4))
     assert advice in "".join(joined.warnings)
     assert bool(joined.warnings) == bool(advice)
+
+
+@pytest.mark.parametrize(
+    ("objective", "gap", "amount", "said"), [(-200, 0.05, 10, "5.00% or 10.00 EUR."), (0.2, 40, 40, "is 40.00 EUR.")]
+)
+def test_a_gap_is_stated_in_money_too_and_above_100_percent_only_so(objective, gap, amount, said):
+    unproved = replace(plan(problem_of(currency="EUR")), objective=objective, gap=gap, status="feasible")
+    joined = join_plans([unproved], ["site"], PlanSettings())
+    assert joined.gap_amount == pytest.approx(amount, rel=1e-5)
+    assert said in joined.warnings[0]

@@ -17,6 +17,8 @@ from .price_response import VehicleBatch, batches
 
 _FEWEST_SLOTS = 6000
 """Vehicle-steps from which a fleet is large. Below this, writing every vehicle out is as fast."""
+_FEWEST_SLOTS_EARLY = 600
+"""The same under `Detail.merged_early`. A sketch of 15-minute steps is itself about this large."""
 _GROUPS = 16
 """Each group of vehicles mixes its schedules apart, which takes far fewer offers than one mix for all."""
 _JITTER = 1e-6
@@ -27,9 +29,12 @@ _SMALLEST_COEFFICIENT = 1e-7
 """In kW, money or penalty. Smaller entries of an offer are rounding, and are left out of the matrix."""
 
 
-def is_large(terms: VehicleTerms) -> bool:
+def is_large(terms: VehicleTerms, *, early: bool = False) -> bool:
     """Whether the fleet is pooled. A mix would not keep to a charger's minimum, so that has to be left out first."""
-    return len(terms.stays.step) >= _FEWEST_SLOTS and not terms.stays.fleet.min_charge_kw
+    return (
+        len(terms.stays.step) >= (_FEWEST_SLOTS_EARLY if early else _FEWEST_SLOTS)
+        and not terms.stays.fleet.min_charge_kw
+    )
 
 
 class VehiclePool:
