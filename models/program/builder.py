@@ -69,6 +69,8 @@ class Program:
         """Binaries, each with a quantity that is positive where a relaxed solution would rather have it at 1."""
         self.seldom: Ints = np.empty(0, dtype=np.intp)
         """Variables that are mostly zero. The first solve is much faster if it starts from one without them."""
+        self.guess: Floats | None = None
+        """The solution of a similar program with the same variables. Its integers are tried before any rounding."""
         self.pools: list[Pool] = []
         self.offered: Ints = np.empty(0, dtype=np.intp)
         """The variables that pools have added."""

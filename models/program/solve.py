@@ -175,13 +175,22 @@ class _SwitchSearch:
 
     def run(self) -> Solution:
         with suppress(OutOfTime):
-            if self.program.pools or (len(self.program.integer) and self.program.rounding_hints):
+            self._try_the_guess()
+            has_modes = len(self.program.integer) and self.program.rounding_hints
+            if self.program.pools or (has_modes and not self._proved()):
                 self._round_the_relaxation()
             if not self.program.pools:  # branching would see only the schedules offered so far, and prove nothing
                 self._search()
         if self.best is None:
             raise OutOfTime("the solver found no solution within the time limit")
         return replace(self.best, values=self._padded(self.best.values, 0.0), bound=min(self.bound, self.best.total))
+
+    def _try_the_guess(self) -> None:
+        guess, self.program.guess = self.program.guess, None
+        if guess is not None and len(guess) == self.program.columns and len(self.program.integer):
+            with suppress(OutOfTime):
+                self._relax(self.deadline.share(_RELAXATION_TIME))
+                self._repair(guess)
 
     def _search(self) -> None:
         program = self.program

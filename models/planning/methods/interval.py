@@ -5,7 +5,7 @@ beside it and their value is reported.
 """
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ...program.highs import Deadline, Infeasible, OutOfTime
 from ...program.solve import Goal, Solution, gap_base, solve
 from ..dispatch import add_day
 from .outcome import Outcome, PlanRequest
-from .scenario_days import Expectation, minimise, penalty_weights, scenarios_of
+from .scenario_days import Expectation, ScenarioProgram, penalty_weights, scenarios_of, with_minimum_if_needed
 
 _CONVERGED = 0.1
 """A share of the cost: the paper's tolerance between stages 2 and 3."""
@@ -40,18 +40,19 @@ def interval(request: PlanRequest) -> Outcome:
     adverse = settings.interval.level * (1 if settings.interval.attitude == "pessimistic" else -1)
     risk = Expectation(scenarios_of(problem).probabilities)
     whole_way = np.ones(len(problem.timeline))
-    at_ends = minimise(moved_to(problem, adverse, whole_way), risk, settings.gap, request.deadline.share(0.7))
+    stages = _Stages(risk, settings.gap)
+    at_ends = stages.minimise(moved_to(problem, adverse, whole_way), request.deadline.share(0.7))
 
     rounds: list[tuple[float, float]] = []
     with suppress(OutOfTime, Infeasible):
-        latest = minimise(problem, risk, settings.gap, request.deadline) if adverse else at_ends  # stage 1
+        latest = stages.minimise(problem, request.deadline) if adverse else at_ends  # stage 1
         while adverse and len(rounds) < _MOST_ROUNDS:
             reach, held_cost = _move_while_served(problem, adverse, latest, request.deadline)  # stage 2
             reaches_ends = np.allclose(reach, 1)
             latest = (
                 at_ends
                 if reaches_ends
-                else minimise(moved_to(problem, adverse, reach), risk, settings.gap, request.deadline)
+                else stages.minimise(moved_to(problem, adverse, reach), request.deadline, may_keep_commitments=True)
             )
             rounds.append((latest.objective, held_cost))
             if abs(held_cost - latest.objective) <= _CONVERGED * gap_base(latest.objective):
@@ -60,6 +61,30 @@ def interval(request: PlanRequest) -> Outcome:
     errors = _source_errors(problem, adverse)
     decision = replace(at_ends.decisions[0], problem=problem, worst_errors_kw=errors)
     return replace(at_ends, decisions=(decision,), rounds=tuple(rounds), details={**at_ends.details, **details})
+
+
+@dataclass(eq=False)
+class _Stages:
+    """Programs that differ only in their prices and sources, so that each can start where the last has ended."""
+
+    risk: Expectation
+    gap: float
+    last: tuple[Program, Solution] | None = None
+
+    def minimise(self, problem: Problem, deadline: Deadline, *, may_keep_commitments: bool = False) -> Outcome:
+        """With `may_keep_commitments`, the last program's on/off decisions stay if they are within the gap."""
+
+        def plan(days: ScenarioProgram, deadline: Deadline) -> Outcome:
+            if self.last and not days.runs:
+                program, (earlier, solved) = days.program, self.last
+                if (program.columns, program.rows) == (earlier.columns, earlier.rows):
+                    program.highs().start_from(earlier.highs().basis)
+                    program.guess = solved.values if may_keep_commitments else None
+            solution = days.decide(self.gap, deadline)
+            self.last = (days.program, solution) if solution else None
+            return days.outcome(solution, self.gap, deadline)
+
+        return with_minimum_if_needed(plan, problem, self.risk, self.gap, deadline)
 
 
 def moved_to(problem: Problem, adverse: float, reach: Floats) -> Problem:
