@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import scipy
@@ -18,11 +17,10 @@ from ..core.arrays import Floats, Ints
 from ..core.tolerances import ROUNDING, TINY_DIVISOR
 from .builder import Program
 from .expression import Expr
-from .highs import Deadline, Highs, Linear, Result
+from .highs import Basis, Deadline, Highs, Linear, Result
 from .solve import Prices, solve_linear
 from .threads import in_parallel
 
-_Change = Callable[[int, Callable[[Deadline], Result]], Floats]
 NO_BLOCK = -1
 _MASTER_SECONDS = 5.0
 """The offers that came in time are worth waiting this long for their best mix."""
@@ -32,25 +30,34 @@ _SPREADING_ROUNDS = 3
 
 @dataclass(eq=False)
 class Block:
-    """A live model of one block. Its variables are the block's own, the rest's, and one for each shared row's sum."""
+    """One block's program. Its variables are the block's own, the rest's, and one for each shared row's sum."""
 
     columns: Ints
     """Its own variables, by their numbers in the whole program."""
-    highs: Highs
+    program: Linear
+    """The costs and bounds are only those of its own variables."""
     coupling: scipy.sparse.csr_array
     """Shared rows by its own variables."""
-    cost: Floats
     tie_break: Floats
-    lower: Floats
-    upper: Floats
     offers: list[tuple[int, Floats]] = field(default_factory=list)
     """Each with its variable in the master program."""
+    basis_with_rest: Basis | None = None
+    basis_at_prices: Basis | None = None
+    """Each is of the last solve of its kind, which is much nearer to the next than one of the other kind."""
 
-    def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> Result:
-        """`cost` is for all three kinds of variables. The bounds are for the last two."""
-        self.highs.set_cost(cost)
-        self.highs.set_bounds(np.arange(len(cost)), np.append(self.lower, lower), np.append(self.upper, upper))
-        return self.highs.solve(deadline)
+    def model(self, cost: Floats, lower: Floats, upper: Floats, basis: Basis | None = None) -> Highs:
+        """`cost` is for all three kinds of variables, and the bounds are for the last two.
+
+        A model is not kept alive, since hundreds of them would take gigabytes.
+        """
+        highs, own = Highs(), self.program
+        highs.with_many_ties()
+        highs.add_columns(np.append(own.least, lower), np.append(own.most, upper))
+        highs.add_rows(scipy.sparse.csr_array(own.matrix), own.lower, own.upper)
+        highs.set_cost(cost)
+        if basis:
+            highs.start_from(basis)
+        return highs
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,17 +111,17 @@ class Blocks:
         values = [sum(result.values[column] * offer for column, offer in block.offers) for block in self.blocks]
         return Mix([np.asarray(own) for own in values], result.objective, result.bound)
 
-    def in_turn(self, values: list[Floats], change: _Change) -> list[Floats]:
+    def in_turn(self, values: list[Floats], change: Callable[[int, Highs], Floats]) -> list[Floats]:
         """Lets `change` give each block new values, while the other blocks keep theirs and the rest is free.
 
-        It is given the block's number, and a function that solves the block's live model in that setting.
+        It is given the block's number, and the block's model in that setting.
         """
         rest, values = self._rest, list(values)
         total = sum(block.coupling @ own for block, own in zip(self.blocks, values, strict=True))
         for number, block in enumerate(self.blocks):
             others = total - block.coupling @ values[number]
             bounds = np.append(rest.least, rest.lower - others), np.append(rest.most, rest.upper - others)
-            values[number] = change(number, partial(block.solve, self._with_rest(block), *bounds))
+            values[number] = change(number, block.model(self._with_rest(block), *bounds, block.basis_with_rest))
             total = others + block.coupling @ values[number]
         self._add(values)
         return values
@@ -124,8 +131,11 @@ class Blocks:
         idle, unbounded = np.zeros(len(self._rest.cost)), np.full(len(prices), np.inf)
 
         def respond(block: Block, _: Deadline) -> Result:
-            cost = np.concatenate([block.cost - block.coupling.T @ prices, idle, 0 * prices])
-            return block.solve(cost, np.append(idle, -unbounded), np.append(idle, unbounded), self._deadline)
+            cost = np.concatenate([block.program.cost - block.coupling.T @ prices, idle, 0 * prices])
+            basis = block.basis_at_prices or block.basis_with_rest
+            highs = block.model(cost, np.append(idle, -unbounded), np.append(idle, unbounded), basis)
+            result, block.basis_at_prices = highs.solve(self._deadline), highs.basis
+            return result
 
         results = in_parallel(respond, self.blocks, self._deadline)
         self._add([result.values for result in results])
@@ -168,9 +178,10 @@ class Blocks:
             block, share, row_share = self.blocks[number], shares[number], row_shares[number]
             lower = np.append(share * rest.least, row_share * rest.lower)
             upper = np.append(share * rest.most, row_share * rest.upper)
-            result = block.solve(self._with_rest(block), lower, upper, self._deadline)
-            duals = block.highs.row_duals()[: len(row_share)]
-            priced = block.cost + block.tie_break - block.coupling.T @ duals
+            highs = block.model(self._with_rest(block), lower, upper)
+            result, block.basis_with_rest = highs.solve(self._deadline), highs.basis
+            duals = highs.row_duals()[: len(row_share)]
+            priced = block.program.cost + block.tie_break - block.coupling.T @ duals
             return result, row_share * duals, result.objective - priced @ result.values[: len(priced)]
 
         results, duals, outside = zip(*in_parallel(solve, range(len(self.blocks)), self._deadline), strict=True)
@@ -181,12 +192,13 @@ class Blocks:
 
     def _with_rest(self, block: Block) -> Floats:
         """The costs of a block's live model, where the rest takes part."""
-        return np.concatenate([block.cost + block.tie_break, self._rest.cost, np.zeros(len(self._rest.lower))])
+        return np.concatenate([block.program.cost + block.tie_break, self._rest.cost, np.zeros(len(self._rest.lower))])
 
     def _add(self, values: Sequence[Floats]) -> None:
         offers = [own[: len(block.columns)] for block, own in zip(self.blocks, values, strict=True)]
         sums = [
-            np.append(block.coupling @ own, block.cost @ own) for block, own in zip(self.blocks, offers, strict=True)
+            np.append(block.coupling @ own, block.program.cost @ own)
+            for block, own in zip(self.blocks, offers, strict=True)
         ]
         coefficients = np.column_stack([sums, np.eye(len(offers))])
         columns = self._master.extend(self._rows, np.where(np.abs(coefficients) < ROUNDING, 0.0, coefficients))
@@ -203,16 +215,9 @@ class Blocks:
             ],
             format="csr",
         )
-        highs = Highs()
-        highs.with_many_ties()
-        highs.add_columns(
-            np.concatenate([whole.least[columns], rest.least, rest.lower]),
-            np.concatenate([whole.most[columns], rest.most, rest.upper]),
-        )
-        highs.add_rows(matrix, np.append(zeros, whole.lower[rows]), np.append(zeros, whole.upper[rows]))
-        return Block(
-            columns, highs, own_coupling, whole.cost[columns], ties[columns], whole.least[columns], whole.most[columns]
-        )
+        lower, upper = np.append(zeros, whole.lower[rows]), np.append(zeros, whole.upper[rows])
+        program = Linear(matrix, lower, upper, whole.least[columns], whole.most[columns], whole.cost[columns], 0.0)
+        return Block(columns, program, own_coupling, ties[columns])
 
 
 def _spread(matrix: scipy.sparse.csr_array, block_of: Ints, central: Ints) -> tuple[Ints, Ints]:

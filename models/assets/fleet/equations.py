@@ -46,8 +46,7 @@ class WrittenOut:
 
     def of_vehicles(self, terms: VehicleTerms, vehicles: Flags) -> WrittenVehicles:
         """`terms` is the whole fleet's, with the chargers' minimum."""
-        slots = vehicles[terms.stays.vehicle]
-        return WrittenVehicles(Minimum(terms.only(vehicles)), *(columns[slots] for columns in self.columns))
+        return WrittenVehicles(Minimum(terms), *self.columns).only(vehicles)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ the connection, bring them together and prove a bound. Then each block in turn i
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from ...core.schema.site import Site
 from ...core.schema.wiring import CONNECTION, path_to_connection
 from ...network.circuits import taps_of, vehicle_taps
 from ...program.blocks import NO_BLOCK, Blocks, Mix
-from ...program.highs import Deadline, Result
+from ...program.highs import Deadline, Highs
 from ...program.solve import relative_gap
 from ..known_day import KnownDay, SolvedDay
 
@@ -79,12 +79,13 @@ def _within_the_rules(
 ) -> list[Floats]:
     """Each block's best schedule that its chargers can follow. With `keeps_valid`, its mix will do if they can."""
 
-    def followed(number: int, solve: Callable[[Deadline], Result]) -> Floats:
+    def followed(number: int, highs: Highs) -> Floats:
         block = blocks.blocks[number]
         if keeps_valid and all(fleet.are_valid(mix.values[number]) for fleet in vehicles[number]):
             return mix.values[number]
-        dive = Dive(block.highs, block.cost + block.tie_break, block.lower, block.upper, vehicles[number])
-        return dive.run(solve(deadline), deadline)[: len(block.columns)]
+        own = block.program
+        dive = Dive(highs, own.cost + block.tie_break, own.least, own.most, vehicles[number])
+        return dive.run(deadline)[: len(block.columns)]
 
     return blocks.in_turn(mix.values, followed)
 

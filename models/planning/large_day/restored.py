@@ -86,5 +86,5 @@ def _solved_anew(
     highs, cost = program.highs(), program.coefficients(dispatch.goal.total)[0]
     highs.set_cost(cost)
     written = [part.written.of_vehicles(fleets[name], free[name]) for name, part in parts.items() if part.written]
-    values = Dive(highs, cost, program.lower, program.upper, written).run(highs.solve(deadline), deadline)
+    values = Dive(highs, cost, program.lower, program.upper, written).run(deadline)
     return {name: replace(vehicles[name], power_kw=part.slot_kw.at(values)) for name, part in parts.items()}

@@ -6,15 +6,16 @@ Each new solve lets the other vehicles make room for those that were bounded. Th
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Flags, Floats, Ints
 from ....core.problem import Problem
 from ....core.tolerances import NOTICEABLE_KWH
-from ....program.highs import Deadline, Highs, Infeasible, Result
+from ....program.highs import Deadline, Highs, Infeasible
 from .minimum import NOISE_KWH
 from .written import Bounds, WrittenVehicles
 
@@ -24,8 +25,10 @@ _OPENING_PRICE = 0.1
 """As a share of `Problem.price_scale`: what a kWh in an idle slot has to save for a new solve to use that slot."""
 _BROKEN_KWH = 0.25
 """Bounds that cost the penalty on this much energy have broken a promise. Money alone changes far less."""
-_MOST_REPAIRS, _RELEASED_SHARE = 6, 0.2
-"""How often a dive that leaves a vehicle short is taken up again, and the share of the others freed with it."""
+_SHAKE = 0.2
+"""As a share of `Problem.price_scale`: by how much the prices of vehicles that go first are changed at random."""
+_MOST_DIVES = 10
+"""A dive that leaves vehicles short is begun again with those first, up to so many times in all."""
 
 
 class _Trial(NamedTuple):
@@ -46,15 +49,22 @@ class Dive:
     upper: Floats
     fleets: Sequence[WrittenVehicles]
 
-    def run(self, result: Result, deadline: Deadline) -> Floats:
-        """From the relaxation's `result` to values that keep every rule."""
+    def run(self, deadline: Deadline) -> Floats:
+        """Values of all the model's variables that keep every rule."""
+        result = self.highs.solve(deadline)
         relaxed = _Trial(self.lower, self.upper, result.values, result.objective)
-        best, rng = self._descend(relaxed, deadline), np.random.default_rng(0)
+        best = latest = self._descend(relaxed, deadline)
+        rng = np.random.default_rng(0)
+        first = [np.zeros(len(fleet.short_kwh(best.values)), dtype=bool) for fleet in self.fleets]
         # Where even the relaxation falls short, whole steps at the minimum nearly always deliver a little less.
-        for _ in range(_MOST_REPAIRS if self._short_kwh(relaxed) <= NOTICEABLE_KWH else 0):
+        for _ in range(1, _MOST_DIVES if self._short_kwh(relaxed) <= NOTICEABLE_KWH else 1):
             if self._short_kwh(best) <= NOTICEABLE_KWH:
                 break
-            best = min(best, self._descend(self._released(best, rng, deadline), deadline), key=lambda trial: trial.cost)
+            for flags, fleet in zip(first, self.fleets, strict=True):
+                flags |= fleet.short_kwh(latest.values) > NOISE_KWH
+            with suppress(Infeasible):
+                latest = self._descend(self._settled(relaxed, first, rng, deadline), deadline)
+            best = min(best, latest, key=lambda trial: trial.cost)
         return best.values
 
     def _descend(self, now: _Trial, deadline: Deadline) -> _Trial:
@@ -86,13 +96,18 @@ class Dive:
         lower[columns] = np.minimum(least, upper[columns])
         return self._solved(now, lower, upper, deadline)
 
-    def _released(self, now: _Trial, rng: np.random.Generator, deadline: Deadline) -> _Trial:
-        """With no bounds on the vehicles that are short, nor on some others, so that the dive takes another way."""
+    def _settled(self, now: _Trial, vehicles: Sequence[Flags], rng: np.random.Generator, deadline: Deadline) -> _Trial:
+        """With these vehicles of each fleet held to a valid schedule, while all others can still make way."""
+        fleets = [fleet.only(flags) for fleet, flags in zip(self.fleets, vehicles, strict=True) if flags.any()]
+        cost = self.cost.copy()
+        for fleet in fleets:  # shaken, or they might take the very slots that have failed them
+            hours = fleet.minimum.terms.stays.hours
+            cost[fleet.charge] += self._problem.price_scale * hours * rng.uniform(-_SHAKE, _SHAKE, len(hours))
+        shaken = replace(self, cost=cost, fleets=fleets)
+        now = shaken._descend(shaken._solved(now, now.lower, now.upper, deadline), deadline)
         lower, upper = now.lower.copy(), now.upper.copy()
-        for fleet in self.fleets:
-            is_short = fleet.short_kwh(now.values) > NOISE_KWH
-            columns = fleet.columns_of(is_short | (rng.random(len(is_short)) < _RELEASED_SHARE))
-            lower[columns], upper[columns] = self.lower[columns], self.upper[columns]
+        for columns in (fleet.columns for fleet in fleets):
+            lower[columns] = upper[columns] = np.maximum(now.values[columns], 0)
         return self._solved(now, lower, upper, deadline)
 
     def _solved(self, now: _Trial, lower: Floats, upper: Floats, deadline: Deadline) -> _Trial:

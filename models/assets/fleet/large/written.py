@@ -44,9 +44,14 @@ class WrittenVehicles:
         promised_kwh = -np.inf if terms.stays.fleet.may_decline else terms.need_kwh
         return np.maximum(promised_kwh - terms.stays.per_vehicle(gain - loss), 0)
 
-    def columns_of(self, vehicles: Flags) -> Ints:
-        slots = vehicles[self.minimum.terms.stays.vehicle]
-        return np.append(self.charge[slots], self.discharge[slots & (self.discharge != NO_VARIABLE)])
+    @property
+    def columns(self) -> Ints:
+        return np.append(self.charge, self.discharge[self.discharge != NO_VARIABLE])
+
+    def only(self, vehicles: Flags) -> WrittenVehicles:
+        terms = self.minimum.terms
+        slots = vehicles[terms.stays.vehicle]
+        return WrittenVehicles(Minimum(terms.only(vehicles)), self.charge[slots], self.discharge[slots])
 
     def are_valid(self, values: Floats) -> bool:
         return not any(len(columns) for columns in self.rounding(values, cautious=True))

@@ -114,6 +114,18 @@ def test_every_attempt_is_a_real_schedule_whose_bound_and_cost_enclose_the_optim
     assert bill <= 1.02 * highest
 
 
+@pytest.mark.parametrize("seed", [22, 23])
+def test_cars_that_others_crowd_out_of_a_panel_with_room_for_one_at_a_time_still_get_their_energy(seed):
+    park = CarPark(seed, limit_kw=200, panel_kw=11, minimum_kw=6)
+    park.energy_kwh = 0.8 * park.energy_kwh + 4
+    charging = tried(park.problem(), 0.5)[0].schedule.vehicles["cars"]
+    assert EFFICIENCY * charging.per_vehicle(charging.power_kw) == pytest.approx(park.energy_kwh, abs=1e-3)
+    # Only a request of more than one hour at 11 kW, and less than two at 6 kW, ends below the minimum.
+    is_low = (charging.power_kw > 1e-3) & (charging.power_kw < 6 - 1e-3)
+    metered_kwh = park.energy_kwh[charging.vehicle[is_low]] / EFFICIENCY
+    assert np.all((metered_kwh > 11) & (metered_kwh < 12))
+
+
 def test_a_gap_that_no_attempt_proves_is_left_to_one_program():
     park = CarPark(0, limit_kw=200)
     assert min(day.solution.gap for day in tried(park.problem(), 1e-4)) > 1e-4
