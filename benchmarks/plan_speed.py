@@ -43,6 +43,7 @@ ROWS = {
         speed_rows.track,
         speed_backtests.backtest_month,
         speed_commands.start_up,
+        speed_commands.first_plan,
         speed_commands.cached_plan,
         speed_commands.office,
     )

@@ -21,6 +21,7 @@ cleanup = ExitStack()
 """Holds the server, which the rows share since it is slow to start."""
 _COMMAND = Path(sys.executable).with_name("chargeahead")
 _DAY, _OFFICE_DAY = "2026-06-10", "2019-09-17"
+_FURTHER_DAYS = "2026-06-11", "2026-06-12", "2026-06-15"
 _START_SECONDS = 300
 # An installed package has its bytecode, so a checkout may keep its own. The user's Prefect settings stay out.
 _ENVIRONMENT = {
@@ -46,6 +47,21 @@ def start_up(options: Options) -> Iterator[Line]:
         ours = median_of([run([_COMMAND, *arguments], _ENVIRONMENT) for _ in range(options.size(5, 1))])
         require(expected in ours.facts["output"], f"{work} does not print {expected!r}")
         yield under(work, ours, seconds, "")
+
+
+def first_plan(options: Options) -> Iterator[Line]:
+    """With no server running and nothing cached: once where Prefect has never run, and then on further days."""
+    with tempfile.TemporaryDirectory() as home:
+        runs = []
+        for day in (_DAY, *options.size(_FURTHER_DAYS, _FURTHER_DAYS[:1])):
+            site = _depot(day)
+            plan = [_COMMAND, "plan", site, "--day", day, "--out", site.parent / "first", "--json"]
+            runs.append(run(plan, _ENVIRONMENT | {"PREFECT_HOME": home}))
+    for work, some in (("new database", runs[:1]), ("existing database", runs[1:])):
+        plans = [json.loads(one.facts["output"]) for one in some]
+        require(all("cached" not in plan["stages"].values() for plan in plans), "a stage came from the cache")
+        solves = ", ".join(f"{plan['solve_seconds']:.1f} s" for plan in plans)
+        yield Line(f"A first `plan`, depot, no server, {work}", median_of(some), answers=f"of which solving: {solves}")
 
 
 def cached_plan(options: Options) -> Iterator[Line]:
@@ -89,9 +105,9 @@ def office(options: Options) -> Iterator[Line]:
 
 
 @cache
-def _depot() -> Path:
+def _depot(day: str = _DAY) -> Path:
     folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-    run([_COMMAND, "init", folder, "--day", _DAY])
+    run([_COMMAND, "init", folder, "--day", day])
     return folder / "site.toml"
 
 

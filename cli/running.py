@@ -6,6 +6,8 @@ import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from functools import partial
+from importlib import import_module
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,8 +15,9 @@ import typer
 
 from ..models.core.errors import BadInput, SolverError
 from .claims import Claim, holding, withdraw
+from .flushing import flush
 from .progress import showing_progress
-from .server import ServerDown, claims_folder, connected, flush, quiet_prefect
+from .server import ServerDown, claims_folder, connected, quiet_prefect
 from .supervisor import stop_put_off
 
 if TYPE_CHECKING:
@@ -22,6 +25,18 @@ if TYPE_CHECKING:
     from prefect.client.schemas.objects import State
 
     from ..models.core.results import Summary
+
+
+_LOADED_LATE = (
+    "chargeahead.models.planning.plan",
+    "highspy",
+    "scipy.sparse",
+    "scipy.special",
+    "matplotlib.figure",
+    "jinja2",
+    "sklearn.metrics",
+)
+"""Stages import these only when they compute. The wait for an embedded server is time enough to load them."""
 
 
 def say(text: str) -> None:
@@ -74,7 +89,9 @@ def run_flow(
 
         progress.set(tell)
         try:
-            with connected(needed=not serverless) as embedded:
+            with connected(
+                needed=not serverless, meanwhile=[partial(_load, name) for name in _LOADED_LATE]
+            ) as embedded:
                 state = _run_claimed(flow, parameters)
                 flush(embedded=embedded)
                 return state.result()
@@ -82,6 +99,12 @@ def run_flow(
             if not serverless:
                 raise
             return flow.fn(**parameters).warned(f"{error} This run is not recorded there.")
+
+
+def _load(module: str) -> None:
+    """A library that fails to load is left to the stage that needs it, if any does."""
+    with importing(), suppress(ImportError):
+        import_module(module)
 
 
 def _run_claimed(flow: Flow[..., Any], parameters: dict[str, Any]) -> State[Any]:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -24,13 +24,7 @@ _ANSWER_SECONDS = 20
 """A server that takes longer than this to answer counts as down. Less would mistake a busy one for that."""
 _STOP_SECONDS = 5
 """How long a server is given to stop by itself before it is killed."""
-_FLUSH_SECONDS = 20
-"""The wait for an embedded server to record the task runs ends after this long without progress."""
-_FLUSH_POLL_SECONDS = 0.1
-"""The pause between two counts of the recorded task runs. It adds to the time of a command."""
-_LAST_WRITES_SECONDS = 0.2
-"""A last pause before an embedded server is stopped. More would lose fewer records, and slow down every command."""
-_START_POLL_SECONDS = 0.2
+_START_POLL_SECONDS = 0.02
 """The pause between two looks at a server that is starting."""
 _WATCH_SECONDS = 0.5
 """The pause between two looks at whether a server's process is still there."""
@@ -39,6 +33,11 @@ _LEASES_IN_MEMORY = "prefect.server.concurrency.lease_storage.memory"
 _LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
 _EMBEDDED = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
 """As Prefect sets up its own temporary server: no UI and no scheduler."""
+_NO_BLOCK_TYPES = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
+"""Only the UI needs Prefect's catalogue of blocks. Without the second, a later server would take it as registered."""
 
 
 class ServerDown(Exception):
@@ -83,10 +82,11 @@ def is_up(api: str) -> bool:
 
 
 @contextmanager
-def connected(*, needed: bool) -> Iterator[bool]:
+def connected(*, needed: bool, meanwhile: Iterable[Callable[[], object]] = ()) -> Iterator[bool]:
     """Point Prefect at a running server, or at an embedded one on the same database. Yields whether it is embedded.
 
-    If the server is `needed`, the command ends when an embedded one does.
+    If the server is `needed`, the command ends when an embedded one does. `meanwhile` has work that may be done while
+    one starts, and is otherwise left undone.
     """
     if api := running_server():
         with joined(api):
@@ -95,9 +95,11 @@ def connected(*, needed: bool) -> Iterator[bool]:
 
     # Not Prefect's own launcher: its server would share our process group, and be gone before it hears of a stop.
     port = _free_port()
-    application = ["--factory", "prefect.server.api.server:create_app", "--lifespan", "on", "--log-level", "error"]
     with (
-        _started(["uvicorn", *application], "127.0.0.1", port, _EMBEDDED) as (address, process),
+        _started(["chargeahead.cli.embedded_server"], "127.0.0.1", port, _EMBEDDED | _NO_BLOCK_TYPES, meanwhile) as (
+            address,
+            process,
+        ),
         _exiting_with(process) if needed else nullcontext(),
         joined(f"{address}/api"),
     ):
@@ -150,33 +152,6 @@ def joined(api: str) -> Iterator[None]:
         raise ServerDown(f"The Prefect server at {address} {symptom}. Start it, or unset PREFECT_API_URL.") from None
 
 
-def flush(*, embedded: bool) -> None:
-    """Wait until this process's logs and task records have arrived. An embedded server would lose them as it stops."""
-    from prefect.client.orchestration import get_client
-    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    from ..tasks.run import started_tasks
-
-    APILogWorker.drain_all()
-    EventsWorker.drain_all()
-    if not embedded:
-        return
-    runs = FlowRunFilter(id=FlowRunFilterId(any_=list(started_tasks))).model_dump(mode="json", exclude_unset=True)
-    ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CANCELLED", "CRASHED"]}}}
-    recorded = 0
-    deadline = time.monotonic() + _FLUSH_SECONDS
-    with get_client(sync_client=True) as client:
-        while recorded < started_tasks.total() and time.monotonic() < deadline:
-            time.sleep(_FLUSH_POLL_SECONDS)
-            count = client.request("POST", "/task_runs/count", json={"flow_runs": runs, "task_runs": ended}).json()
-            if count > recorded:
-                recorded = count
-                deadline = time.monotonic() + _FLUSH_SECONDS
-    time.sleep(_LAST_WRITES_SECONDS)
-
-
 def require_password(host: str) -> None:
     """Refuses to open a server to other machines with no password. Whoever reaches it can run code on this one."""
     from prefect.settings import get_current_settings
@@ -220,7 +195,11 @@ def claims_folder() -> Path:
 
 @contextmanager
 def _started(
-    module_and_arguments: Sequence[str], host: str, port: int, settings: Mapping[str, str]
+    module_and_arguments: Sequence[str],
+    host: str,
+    port: int,
+    settings: Mapping[str, str],
+    meanwhile: Iterable[Callable[[], object]] = (),
 ) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """A server on Prefect's local database, once it answers. Yields its address."""
     from prefect.settings import get_current_settings
@@ -249,10 +228,12 @@ def _started(
                 cleanup.server_pid = process.pid
             stack.callback(_stop, process)
             deadline = time.monotonic() + _START_SECONDS
-            while not is_up(f"{address}/api"):
+            chores = iter(meanwhile)
+            # A bare connection takes far less processor time than a request, and leaves that to the server.
+            while not (_is_listening(reached, port) and is_up(f"{address}/api")):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise ServerDown(f"The Prefect server did not start on port {port}. {_SEE_WHY}")
-                time.sleep(_START_POLL_SECONDS)
+                next(chores, lambda: time.sleep(_START_POLL_SECONDS))()
             with updating_cleanup() as cleanup:
                 cleanup.server_files, cleanup.server_is_new = [], False
         yield address, process
@@ -297,6 +278,12 @@ def _files_of_new_database() -> list[str]:
     driver, _, file = (url.get_secret_value() if url else "").partition(":///")
     is_new = driver.startswith("sqlite") and file.endswith(".db") and not Path(file).exists()
     return [file, f"{file}-wal", f"{file}-shm", f"{file}-journal"] if is_new else []
+
+
+def _is_listening(host: str, port: int) -> bool:
+    with suppress(OSError), socket.create_connection((host, port), _ANSWER_SECONDS):
+        return True
+    return False
 
 
 def _free_port() -> int:
