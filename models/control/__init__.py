@@ -22,7 +22,7 @@ A set-point comes about in five stages. `tasks/` calls them in live operation, a
    - `economic`, the default, minimises the bill over a few days that `possible_days` picks from the `ensemble`. With
      a peak charge, `held_level` says how high import may go, from the `peak_need` that `busiest_span` finds. Beside
      the bill it counts `headroom`, `early_energy`, `terminal_value` and `waiting_cost`. `energy_demand` has the sums
-     that these estimates share.
+     that these estimates share, and `switching` decides which generators run.
    - `track` and `adjust` follow the plan. Both make their step in `short_view`, where `latest` says how much
      charging can wait.
    All three write the site's equations with `planning/dispatch.py`, as a plan does. Only the first step is executed.

@@ -1,6 +1,6 @@
 """`economic`: the least bill for the rest of the day, over several possible days that share the next step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +11,14 @@ from ..assets.fleet.large.pool import is_large
 from ..assets.fleet.terms import VehicleTerms
 from ..assets.registry import with_kinds
 from ..assets.stage import RESERVE, Detail, FirstStage
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 from ..core.billing_periods import BillingPeriod
 from ..core.commitments import on_key
 from ..core.days import Day, Scenarios
 from ..core.outcomes import Outcomes
 from ..core.problem import Problem
 from ..core.schedule import Schedule
+from ..core.sessions import Sessions
 from ..core.timeline import HOUR
 from ..planning.battery_reserve import within_paid_peak
 from ..planning.dispatch import Dispatch, add_day
@@ -26,17 +27,16 @@ from ..planning.solve_day import leaves_a_vehicle_short, solve_day
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible
-from ..program.solve import Goal, Solution, solve
+from ..program.solve import Goal
 from .drivers import CAUTIOUS_SHARE
 from .early_energy import early_energy_earnings, early_energy_reward
 from .headroom import Headroom, headroom_earnings
 from .possible_days import possible_days
 from .situation import Situation, net_load_kw
+from .switching import GAP, best_switched
 from .terminal_value import terminal_value, terminal_value_per_kwh
 from .waiting_cost import later_arrivals_cost, waiting_cost
 
-_GAP = 2e-3
-"""A share of the horizon's cost. A smaller one makes each step slower, and only its first step is executed."""
 _FINE_HOURS = 1.0
 """Further ahead than this, steps are merged into hours: the forecast cannot tell their quarters apart."""
 _FAR_HOURS = 6.0
@@ -51,14 +51,8 @@ _USUAL_STAY = 0.5
 """Of an open stay's outcomes. Among many vehicles, those with less time and those with more make up for each other."""
 _LONG_STAY = 0.95
 """Of an open stay's outcomes. The few that last longer are not counted on."""
-_MOST_GENERATORS_TRIED_IN_TURN = 3
-"""That takes at most 15 warm solves, and twice as many with each further generator. Beyond it a MILP is faster."""
 _PRESOLVED_COLUMNS = 10_000
 """A smaller program, or one of a single day, is solved sooner than it is presolved."""
-_SWITCHING_GAP = 1e-4
-"""A share of the whole horizon's cost, of which one generator too many in the next step is a small part."""
-_PARTLY_ON = 1e-7
-"""A generator whose switch is further than this from 0 and from 1 is partly on, beyond the solver's noise."""
 _SHEDDING_NOW = RESERVE / 10
 """A further penalty on shedding in the next step, so that load that is there goes before load that is only expected."""
 
@@ -87,7 +81,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
     reduced = possible.scenarios if possible else None
     is_few = sum(len(of_fleet.row) for of_fleet in situation.outcomes.values()) <= _MOST_OPEN_STAYS
     outcomes = situation.outcomes if possible and is_few else {}
-    situation = _until_they_leave(situation, outcomes)
+    situation = _until_they_leave(situation) if outcomes else situation
     problem = foreseen = situation.problem(_horizon_edges(situation, reduced), reduced)
     if possible:
         foreseen = replace(problem, held_level_kw=possible.paid_kw)
@@ -99,7 +93,7 @@ def economic(situation: Situation, deadline: Deadline) -> tuple[Problem, Schedul
         is_large(VehicleTerms.of(problem, fleet, problem.forecast.sessions[fleet.name]))
         for fleet in problem.site.of(Fleet)
     ):
-        return foreseen, solve_day(problem, problem.forecast, commitments, _GAP, deadline, detail).schedule
+        return foreseen, solve_day(problem, problem.forecast, commitments, GAP, deadline, detail).schedule
     incentives = _Incentives(
         early_energy_reward(problem, possible.risk if possible else {}),
         terminal_value_per_kwh(situation),
@@ -124,28 +118,31 @@ def _borne_share(situation: Situation) -> dict[str, float]:
 
 def _as_is_usual(situation: Situation) -> Situation:
     """With the time to spare that each open stay usually has. Cautious estimates would add up to too high a peak."""
-    vehicles = {}
-    for name, of_fleet in situation.outcomes.items():
-        present = situation.start.vehicles[name]
-        later_hours = of_fleet.quantile(of_fleet.spare_hours, _USUAL_STAY) - np.maximum(
-            of_fleet.quantile(of_fleet.spare_hours, CAUTIOUS_SHARE), 0
-        )
-        departure = present.departure.copy()
-        departure[of_fleet.row] += HOUR * np.maximum(later_hours, 0) * present.open_departure[of_fleet.row]
-        vehicles[name] = replace(present, departure=departure)
-    return replace(situation, start=situation.start.with_states(vehicles)) if vehicles else situation
+
+    def departure(vehicles: Sessions, outcomes: Outcomes) -> Floats:
+        usual, cautious = (outcomes.quantile(outcomes.spare_hours, share) for share in (_USUAL_STAY, CAUTIOUS_SHARE))
+        return vehicles.departure + HOUR * np.maximum(usual - np.maximum(cautious, 0), 0) * vehicles.open_departure
+
+    return _with_departures(situation, departure)
 
 
-def _until_they_leave(situation: Situation, outcomes: Mapping[str, Outcomes]) -> Situation:
+def _until_they_leave(situation: Situation) -> Situation:
     """With each open stay as long as nearly any of its outcomes, so that the program has all the steps for it."""
+
+    def departure(vehicles: Sessions, outcomes: Outcomes) -> Floats:
+        latest = situation.now + HOUR * outcomes.quantile(outcomes.stay_hours, _LONG_STAY)
+        return np.asarray(np.maximum(vehicles.departure, np.floor(np.minimum(latest, situation.edges[-1]))))
+
+    return _with_departures(situation, departure)
+
+
+def _with_departures(situation: Situation, departure_of: Callable[[Sessions, Outcomes], Floats]) -> Situation:
+    """With other departures for the vehicles that have outcomes."""
     vehicles = {}
-    for name, of_fleet in outcomes.items():
+    for name, outcomes in situation.outcomes.items():
         present = situation.start.vehicles[name]
-        latest = np.minimum(
-            situation.now + HOUR * of_fleet.quantile(of_fleet.stay_hours, _LONG_STAY), situation.edges[-1]
-        )
         departure = present.departure.copy()
-        departure[of_fleet.row] = np.maximum(departure[of_fleet.row], np.floor(latest))
+        departure[outcomes.row] = departure_of(present[outcomes.row], outcomes)
         vehicles[name] = replace(present, departure=departure)
     return replace(situation, start=situation.start.with_states(vehicles)) if vehicles else situation
 
@@ -207,38 +204,9 @@ def _solve(
     # In later steps a generator may be partly on, which is many times faster. They are decided when they come.
     program.integer = program.integer[:0]
     program.highs().presolves_linear = len(days) > 1 and program.columns > _PRESOLVED_COLUMNS
-    if solution := _switched(program, goal, Expr.stack(_running(days[0])).column, deadline):
+    if solution := best_switched(program, goal, Expr.stack(_running(days[0])).column, deadline):
         return days[0], days[0].schedule(solution)
     raise Infeasible("the next step has no solution")
-
-
-def _switched(program: Program, goal: Goal, running: Ints, deadline: Deadline) -> Solution | None:
-    """The best solution with the variables `running` at 0 or 1. None if there is none."""
-    if len(running) <= _MOST_GENERATORS_TRIED_IN_TURN:
-        return _tried_in_turn(program, goal, running, {}, deadline)
-    program.integer = np.concatenate([program.integer, running])
-    try:
-        return solve(program, goal, _SWITCHING_GAP, deadline)
-    except Infeasible:
-        return None
-
-
-def _tried_in_turn(
-    program: Program, goal: Goal, running: Ints, held: dict[int, float], deadline: Deadline
-) -> Solution | None:
-    """Each generator that is partly on is tried off and on. Each try starts warm, unlike a MILP's."""
-    try:
-        with program.holding(np.array(list(held), dtype=np.intp), np.array(list(held.values()))):
-            solution = solve(program, goal, _GAP, deadline)
-    except Infeasible:
-        return None
-    partly_on = running[np.abs(solution.values[running] - 0.5) < 0.5 - _PARTLY_ON]
-    if not len(partly_on):
-        return solution
-    off_and_on = (
-        _tried_in_turn(program, goal, running, {**held, int(partly_on[0]): on}, deadline) for on in (0.0, 1.0)
-    )
-    return min(filter(None, off_and_on), key=lambda tried: tried.total, default=None)
 
 
 def _running(dispatch: Dispatch) -> list[Expr]:
