@@ -49,6 +49,15 @@ class Ratio:
         return self.factor * other_worth + _RATIO_ROUNDING * (1 + self.factor)
 
 
+@dataclass(frozen=True)
+class Reserve:
+    """A level at the end of a step that may be missed, at a price. The worth may then fall by just that price."""
+
+    step: int
+    level: float
+    price: float
+
+
 @dataclass(frozen=True, eq=False)
 class Store:
     """Each field has an entry for each step. Standby losses are scaled into `gain`, `loss`, `inflow` and the levels."""
@@ -62,7 +71,21 @@ class Store:
     most_discharge: Floats
     charge_cost: Floats
     discharge_cost: Floats
+    reserves: Sequence[Reserve] = ()
     ratios: Sequence[Ratio] = ()
+
+    def keeping(self, step: int | Ints, fall: Floats) -> Floats:
+        """What the level at the end of a step adds to the dual value, if the worth then falls by this much."""
+        lowest, highest = self.lowest[step], self.highest[step]
+        at_lowest, at_highest, between = lowest * fall, highest * fall, np.inf * np.ones_like(fall)
+        for reserve in self.reserves:
+            level = np.clip(reserve.level, lowest, highest)
+            price = reserve.price * np.equal(step, reserve.step)
+            at_lowest = at_lowest + price * np.maximum(reserve.level - lowest, 0)
+            at_highest = at_highest + price * np.maximum(reserve.level - highest, 0)
+            at_reserve = level * fall + price * np.maximum(reserve.level - level, 0)
+            between = np.where(np.equal(step, reserve.step), at_reserve, between)
+        return np.asarray(np.minimum(np.minimum(at_lowest, at_highest), between))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +137,8 @@ class PricePaths:
             possible = (price >= self._corners.min(axis=0)[:, None]) & (price <= self._corners.max(axis=0)[:, None])
             return np.where(possible, supplying + charging + discharging - store.inflow[:, None] * worths, -np.inf)
 
+        self._jumps = {one.step: store.keeping(one.step, worths[:, None] - worths) for one in store.reserves}
+        """For the steps with a reserve: the value of going from each worth to each."""
         self._values = np.array([value(price) for price in (*self._corners[:, :, None], *self._even)])
         """By corner or direction, step and worth."""
         self._corner_gains = np.stack([self._gains(price) for price in self._corners], axis=1)
@@ -138,8 +163,7 @@ class PricePaths:
                 return None
             kind = totals[:, steps, label].argmax(axis=0)
             worth, price = self.worths[label], np.vstack([self._corners, self._even[:, steps, label]])[kind, steps]
-            fall = worth - np.append(worth[1:], 0.0)
-            keeping = np.minimum(self.store.lowest * fall, self.store.highest * fall)
+            keeping = self.store.keeping(steps, worth - np.append(worth[1:], 0.0))
             return Path(worth, price, float(self._values[kind, steps, label].sum() + keeping.sum()), self._gains(price))
 
         return best
@@ -152,12 +176,17 @@ class PricePaths:
     def _best_worths(self, values: Floats) -> Ints | None:
         """The place of each step's worth on the best path, given the values by step and worth.
 
-        The worth can fall only while the store is at its lowest, and rise only while it is at its highest.
+        Where there is no reserve, the worth falls only while the store is at its lowest, and rises at its highest.
         """
         at_lowest, at_highest = self.store.lowest[:, None] * self.worths, self.store.highest[:, None] * self.worths
         if_falling, if_rising = values + at_lowest, values + at_highest
         so_far = np.zeros(len(self.worths))
+        jumping = {}
         for step, (falling, rising) in enumerate(zip(if_falling, if_rising, strict=True)):
+            if step in self._jumps:
+                jumping[step] = (so_far + values[step])[:, None] + self._jumps[step]
+                so_far = jumping[step].max(axis=0)
+                continue
             falling += so_far
             rising += so_far
             from_above = np.maximum.accumulate(falling[::-1])[::-1] - at_lowest[step]
@@ -167,6 +196,9 @@ class PricePaths:
             return None
         places = np.empty(len(values), dtype=np.intp)
         for step in reversed(range(len(values))):
+            if step in jumping:
+                place = places[step] = int(jumping[step][:, place].argmax())
+                continue
             higher, lower = place + int(if_falling[step, place:].argmax()), int(if_rising[step, : place + 1].argmax())
             falls = (
                 if_falling[step, higher] - at_lowest[step, place] >= if_rising[step, lower] - at_highest[step, place]
@@ -180,9 +212,18 @@ def possible_worths(store: Store, supply: Supply) -> Floats:
     corners, burnt = supply.corners.T, store.gain - store.loss
     burning = (store.charge_cost + store.discharge_cost)[burnt < -ROUNDING] / burnt[burnt < -ROUNDING]
     through_store = (corners + store.charge_cost) / store.gain, (corners - store.discharge_cost) / store.loss
-    worths = np.concatenate([np.ravel(through_store), burning, [0.0]])
-    pairs = [{ratio.step, ratio.other_step} for ratio in store.ratios]
-    for steps in set(map(frozenset, pairs)):
-        factors = np.array([ratio.factor for ratio, pair in zip(store.ratios, pairs, strict=True) if pair == steps])
-        worths = np.outer(np.unique(worths), [1.0, *factors, *1 / factors]).ravel()
+    last_step = len(store.gain) - 1
+    at_end = [0.0, *(reserve.price for reserve in store.reserves if reserve.step == last_step)]
+    links = [(1.0, reserve.price) for reserve in store.reserves if reserve.step < last_step]
+    links += [(ratio.factor, 0.0) for ratio in store.ratios]
+    worths = _linked(np.unique(np.concatenate([np.ravel(through_store), burning, at_end])), links)
     return np.unique(np.round(worths, _WORTH_DECIMALS))
+
+
+def _linked(worths: Floats, links: Sequence[tuple[float, float]]) -> Floats:
+    """With what these links, each a factor and a difference, make of them: each used once at most, either way."""
+    reached = [worths]
+    for number, (factor, difference) in enumerate(links):
+        across = np.concatenate([worths * factor + difference, (worths - difference) / factor])
+        reached.append(_linked(across, [*links[:number], *links[number + 1 :]]))
+    return np.unique(np.concatenate(reached))

@@ -21,7 +21,7 @@ from .one_battery import Hold, OneBattery
 _MOST_HOLDS = 40
 """Tries at the schedules to which the other assets are held, over all parts."""
 _MOST_RATIOS = 3
-"""In one part. Each can triple the worths that a path may take."""
+"""In one part. Each at least triples the worths that a path may take."""
 _MOST_WORTHS = 3000
 """With more, a path takes too long to find, and the other bounds are left to try."""
 _LEAST_DISAGREEMENT = 0.01

@@ -16,11 +16,12 @@ import scipy
 from ...assets.battery.equations import BatteryPart
 from ...assets.stage import DUMPED, UNSERVED
 from ...core.arrays import Floats, Ints
+from ...core.tolerances import SOLVER_NOISE
 from ...network.points import behind_shared_points
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline
-from ...program.price_paths import Ratio, Store
+from ...program.price_paths import Ratio, Reserve, Store
 from ...program.supply import Supply, supply_curves
 from .adversary import MILDER_DAYS_WEIGHT, Adversary
 from .site_bounds import has_ties
@@ -58,6 +59,8 @@ class OneBattery:
         terms = np.diff(self._own.indptr)
         terms[self._balance] = 0
         self._limit_rows, self._level_rows = np.flatnonzero(terms == 1), np.flatnonzero(terms > 1)
+        self._reserves = self._free_reserves() if adversary.worst.solution.penalty > SOLVER_NOISE else {}
+        """By step: the row of a reserve that each day may miss as far as it needs to, and the price of that."""
         self._retained = np.cumprod(np.append(1.0, -self._own[self._level_rows[1:]].diagonal(2 * len(self._balance))))
         """By step: the share of the first step's level that standby losses leave."""
         weight = float(adversary.aim == "cost") * problem.timeline.hours
@@ -99,6 +102,17 @@ class OneBattery:
         worths = -highs.row_duals()[np.array(level_rows)] * self._retained
         return Hold(dispatches[0].at(values), float(worst.at(values)[0]), worths)
 
+    def _free_reserves(self) -> dict[int, tuple[int, float]]:
+        """Stop holding what is missed of them. That triples the worths, so it is for days that break promises."""
+        matrices, reserves = self._matrices, {}
+        for step in np.flatnonzero(self._adversary.problem.reserve_is_due).tolist():
+            # The battery writes `level + missed ≥ reserve` before any other limit on its level.
+            row = int(np.intersect1d(matrices.a[:, [self._level[step]]].tocoo().row, self._limit_rows)[0])
+            (missed,) = np.setdiff1d(matrices.a[[row]].indices, self._level)
+            self._is_held[missed], self._limit_rows = False, np.setdiff1d(self._limit_rows, row)
+            reserves[step] = row, float(matrices.cost[missed])
+        return reserves
+
     def _exchanges(self, program: Program, ratios: Sequence[Ratio]) -> Expr:
         """By row: what the ratios mean for a dispatch. Each lets it trade stored energy between two steps, one way."""
         rows = len(self._matrices.lower)
@@ -138,6 +152,10 @@ class OneBattery:
             most_discharge=most[steps : 2 * steps],
             charge_cost=cost[0],
             discharge_cost=cost[1],
+            reserves=[
+                Reserve(step, lower[row] * scale[step], price / scale[step])
+                for step, (row, price) in self._reserves.items()
+            ],
         )
 
     def _supply(self, y: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> Supply:

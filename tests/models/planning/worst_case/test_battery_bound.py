@@ -62,6 +62,23 @@ def test_with_a_battery_alone_the_bound_is_the_worst_day(seed):
     assert min(bounds) == pytest.approx(worst, abs=2e-4)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_is_exact_too_where_days_miss_the_reserve_by_different_amounts(seed):
+    """A car that needs nothing takes the horizon past midnight, so that there are two reserves."""
+    rng = np.random.default_rng(seed)
+    load = {"name": "building", "forecast_kw": hourly(rng.uniform(10.5, 13, 24)), "budget_hours": 2}
+    problem = problem_of(
+        cars((22, 27, 0)),
+        grid={"import_limit_kw": hourly(10, h0=25, h1=25), "import_price": 0.2},
+        loads=[load | {"deviation": hourly(0, h2=0.6, h22=0.7)}],
+        batteries=[BATTERY | {"standby_loss_per_hour": 0.01 * (seed % 2)}],
+        fleets=[{"name": "cars", "charger_kw": 7}],
+    )
+    bounds, worst = bounds_and_worst(problem, {})
+    assert worst > problem.penalty_per_kwh
+    assert min(bounds) == pytest.approx(worst, abs=1e-3)
+
+
 def test_a_car_that_has_to_charge_early_on_one_day_and_late_on_another_is_proved_to_be_served(monkeypatch):
     """With the generator's 10 kW, the battery has 2 kWh to spare in whichever of hours 6 and 18 the load is high.
 
