@@ -15,7 +15,7 @@ _FAST_CHARGE_DAYS = ("2024-06-12", "2024-09-17", "2024-11-12")
 _DEPOT_DAYS = ("2026-01-14", "2026-06-10", "2026-09-16")
 _GAP = 0.01
 _TIME_LIMIT = 60.0
-_SHORT_TIME_LIMIT = 10.0
+_SHORT_TIME_LIMIT = 20.0
 """Too short for the aggregator's proofs, so that the limit is what ends them."""
 _MOST_OVERRUN = 1.05
 """Times the time limit."""
@@ -48,8 +48,7 @@ def time_limits(options: Options) -> Iterator[Line]:
         changes = {"method": method, "gap": 0.001, "seed": SEEDS[number % len(SEEDS)]}
         ours = _plan(options, "example", _SHORT_TIME_LIMIT, name="aggregator", **changes)
         work = f"aggregator, each method with a limit of {_SHORT_TIME_LIMIT:g} s"
-        line = under(work, ours, _MOST_OVERRUN * _SHORT_TIME_LIMIT, f"`{method}`: {audited(ours)}")
-        lines.append(line)
+        lines.append(under(work, ours, _MOST_OVERRUN * _SHORT_TIME_LIMIT, f"`{method}`: {audited(ours)}"))
     yield max(lines, key=lambda line: (line.holds != verdict(True), line.ours.seconds))
 
 

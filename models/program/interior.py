@@ -12,7 +12,7 @@ from .builder import Program
 from .expression import Expr
 from .highs import Deadline, Linear
 
-_PRESOLVES = 40
+_PRESOLVES = 30
 """PIQP is used if this many times the time of presolving is left. It takes 10 to 30 times as long as presolving."""
 _HIGHS_TIME_SHARE = 0.6
 """Of the time that is left, for HiGHS's interior-point method. More leaves less for whatever has to follow."""

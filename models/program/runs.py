@@ -25,6 +25,8 @@ _ROOT_CUTS = (0.5, 0.5, 0.5, 0.5, 0.3, 0.3, 0.3, 0.2, 0.2, 0.1, 0.03, 0.01)
 """Before branching, cuts are taken this far from the master's solution towards its earlier ones, to steady them."""
 _LATER_ROOT_CUTS = _ROOT_CUTS[-3:]
 """The same, after a new subproblem."""
+_ROOT_CHALLENGES = 6
+"""Before the first branch. Later ones mostly bring days that matter only to fractional solutions."""
 _LATEST_SHARE = 0.3
 """The weight of the latest solution among those earlier ones."""
 _INWARD = 1e-4
@@ -35,7 +37,7 @@ _BRANCHES_BETWEEN_CHALLENGES = 40
 """A tree that lacks an important subproblem is wasted, so fractional solutions are challenged too, this often."""
 _CUT_SHARE_OF_GAP = 0.01
 """A cut that is broken by less than this share of the gap is left out."""
-_LAST_TIME_SHARE = 0.25
+_LAST_TIME_SHARE = 0.6
 """With no more than this left of the time, and no fair solution yet, finding one matters more than challenges."""
 
 # Shares of the money at stake.
@@ -136,16 +138,16 @@ class RunSearch:
     def _root(self) -> _Node:
         """With cuts. The first also gets the subproblems that challenges of its solution bring."""
         centre, fewest, most = self._half_on, np.zeros(self._counts.shape), np.full(self._counts.shape, np.inf)
-        is_first = self._bound == -np.inf
-        shares: Sequence[float] = _ROOT_CUTS if is_first else _LATER_ROOT_CUTS
+        challenges_left = _ROOT_CHALLENGES if self._bound == -np.inf else 0
+        shares: Sequence[float] = _ROOT_CUTS if challenges_left else _LATER_ROOT_CUTS
         while found := self._relaxed(fewest, most):
             self._bound, values = max(self._bound, found[0].bound), found[0].values
             if shares:
                 self._cut(values, shares[0], centre)
                 centre = centre + _LATEST_SHARE * (self._cuts.decisions.at(values) - centre)
                 self._stake, shares = gap_base(self._money(values)), shares[1:]
-            elif is_first and self._is_refuted(values, is_best=False):
-                shares = _LATER_ROOT_CUTS
+            elif challenges_left and self._is_refuted(values, is_best=False):
+                shares, challenges_left = _LATER_ROOT_CUTS, challenges_left - 1
             else:
                 return found[0]
         raise Infeasible("the program has no solution")

@@ -86,7 +86,11 @@ def _serve_every_day(program: ScenarioProgram, gap: float, deadline: Deadline) -
         return program.outcome(program.decide(gap, deadline), gap, deadline)
 
     failing = _FailingDays(program, days, gap, deadline.share(_SEARCH_TIME))
-    solution, tolerance = failing.decide(), failing.tolerance
+    try:
+        solution = failing.decide()
+    except OutOfTime:  # with no plan to prove, the time that was kept for that is better spent on finding one
+        solution = program.decide(gap, deadline)
+    tolerance = failing.tolerance
     rounds: list[tuple[float, float]] = []
     # Of the latest commitments: the adversary who searched against them, and the bound on any day's penalty.
     adversary, penalty_bound = None, np.inf

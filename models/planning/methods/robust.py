@@ -102,7 +102,7 @@ class _MasterAndAdversaries:
             room = self.lower + tolerance - total_before_proof
             if room <= _LEAST_PROOF_SHARE_OF_GAP * tolerance:
                 room = max(tolerance, (total_before_proof - self.lower) / 4)
-            self._prove(best, room, deadline)
+            self._prove(best, room, deadline, may_be_refuted=not deadline.has_stopped_work)
             proved.append(best)
             # Only a worse day that the proof has turned up is a reason to go on.
             if (
@@ -110,6 +110,8 @@ class _MasterAndAdversaries:
                 or best.total <= total_before_proof
                 or not self._learn(best)
             ):
+                if best.total > total_before_proof + room and best.upper > best.total + room:  # it was given up in vain
+                    self._prove(best, room, deadline)
                 return min(reversed(proved), key=lambda plan: plan.upper)
 
     def _improve(self, best: Candidate | None, deadline: Deadline) -> Candidate:
@@ -117,7 +119,7 @@ class _MasterAndAdversaries:
         idle_rounds = 0
         with suppress(OutOfTime):
             while True:
-                candidate = self._propose(deadline, best, is_learning=not idle_rounds)
+                candidate = self._propose(deadline, best)
                 best = min(best or candidate, candidate, key=lambda plan: plan.rank)
                 self.rounds.append((self.lower, best.total))
                 tolerance = self.gap * gap_base(best.money)
@@ -147,15 +149,13 @@ class _MasterAndAdversaries:
         share = plan.penalty / (self.gap * gap_base(plan.money) + _LEAST_TOLERANCE)
         return _LEAST_SLIVER_SHARE_OF_GAP < share < 1 and len(self.rounds) < _MOST_IDLE_ROUNDS
 
-    def _propose(self, deadline: Deadline, best: Candidate | None, *, is_learning: bool) -> Candidate:
+    def _propose(self, deadline: Deadline, best: Candidate | None) -> Candidate:
         """The master's commitments with their worst days."""
         # While the bounds are far apart, the master need not be solved closely.
         open_gap = 1.0 if best is None else (best.total - self.lower) / gap_base(best.money)
         gap = max(self.gap * (self._leeway(best) if best else 1) / 3, min(open_gap / 5, _LOOSEST_MASTER_GAP))
         if best and self._has_a_sliver(best):
             gap = min(gap, best.penalty / gap_base(best.money) / 2)
-        if self.master.has_large_fleet and is_learning:  # branching would take the time of several rounds
-            gap = max(gap, _LOOSEST_MASTER_GAP)
         if self.master.runs:
             gap = _RUNS_SHARE_OF_GAP * self.gap
         solution = self.master.solve(gap, deadline, partial(self._challenge, deadline))
@@ -190,7 +190,8 @@ class _MasterAndAdversaries:
         in_parallel(attack, range(len(adversaries)), deadline)
         return Candidate(list(commitments), shifting, adversaries)
 
-    def _prove(self, plan: Candidate, tolerance: float, deadline: Deadline) -> None:
+    def _prove(self, plan: Candidate, tolerance: float, deadline: Deadline, *, may_be_refuted: bool = False) -> None:
+        """With `may_be_refuted`, it is given up on meeting a day that calls for other commitments anyway."""
         site_tolerance = PROOF_MARGIN * tolerance / len(plan.adversaries)
 
         def prove(site: int, site_deadline: Deadline) -> float:
@@ -202,8 +203,7 @@ class _MasterAndAdversaries:
                 )
                 plan.schedules[site] = day.schedule
                 adversary.start_proof_from(day.hints)
-            can_be_helped = self.master.runs and not deadline.has_stopped_work
-            refuted_above = adversary.worst.solution.total + tolerance if can_be_helped else np.inf
+            refuted_above = adversary.worst.solution.total + tolerance if may_be_refuted else np.inf
             return adversary.prove(site_tolerance, site_deadline, refuted_above)
 
         bounds = in_parallel(prove, range(len(plan.adversaries)), deadline)

@@ -5,6 +5,6 @@ choice: one asset at one bound in one step. A day's total is the money and the p
 
 `budgets` defines the set. `adversary` searches it with the switches relaxed, and `physical` carries that over to the
 real site, where `switches` says which of them may bind. `prover` seeks upper bounds, the cheap ones first. With a
-battery, `battery_bound` comes first, which rests on the simpler site of `one_battery`. The last is the mixed-integer
+battery, `battery_bound` comes early, which rests on the simpler site of `one_battery`. The last is the mixed-integer
 program of `proof`, which rests on `marginal_cost` and `site_bounds`.
 """

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..solve_day import solve_day
 from .adversary import Adversary
 from .battery_bound import battery_bounds
 from .budgets import BudgetSet
+from .corners import Corners
 from .marginal_cost import MarginalCost, marginal_cost_range
 from .one_battery import has_one_battery_bound
 from .proof import Proof, Slopes
@@ -29,6 +30,8 @@ from .site_bounds import has_ramps, has_ties, is_flow_network
 
 _HINT_GAP = 0.005
 """A share of the cost. The forecast's schedules are only where the bounds start from, so they need not be closer."""
+_BATTERY_TIME = 0.6
+"""The share of the time for the battery bound. The rest is for the others, in case it is too loose."""
 
 
 class Prover:
@@ -172,18 +175,28 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
     if has_ties(problem):
         yield _near_policy_bound(matrices, deadline)
         return
+    # Where phases share a limit unevenly, a kWh can displace several. Only the penalties then bound its cost.
+    has_corners = adversary.dispatch.circuits.are_plain and not has_ramps(problem)
+    corners = Corners.of(adversary, deadline) if has_corners else None
+    general = _general_bounds(adversary, matrices, corners, tolerance, deadline)
+    if corners and not (corners.lacks_power or corners.has_excess) and is_flow_network(problem):
+        yield from islice(general, 1)  # one small linear program, which is often enough
     if has_one_battery_bound(adversary):
         with suppress(SolverError):
-            yield from battery_bounds(adversary, tolerance, deadline.share(0.6))
-    ramped = has_ramps(problem)
-    priced = adversary.aim == "cost"
-    # Where phases share a limit unevenly, a kWh can displace several. Only the penalties then bound its cost.
-    is_plain = adversary.dispatch.circuits.are_plain
-    corners = None if ramped or not is_plain else _Corners.of(adversary, deadline)
+            yield from battery_bounds(adversary, tolerance, deadline.share(_BATTERY_TIME))
+    yield from general
+
+
+def _general_bounds(
+    adversary: Adversary, matrices: Parametric, corners: Corners | None, tolerance: float, deadline: Deadline
+) -> Iterator[float]:
+    """The policy bound where there are no `corners`, and then the dual bound."""
+    problem, days = adversary.problem, adversary.days
+    priced, is_plain = adversary.aim == "cost", adversary.dispatch.circuits.are_plain
     short, excess = (corners.lacks_power, corners.has_excess) if corners else (True, True)
     if not (priced or short or excess):
         yield 0.0
-    if ramped or not is_plain:
+    if not corners:
         with suppress(OutOfTime):
             yield _near_policy_bound(matrices, deadline.share(0.7))
     if priced and is_plain and (short or excess) and _always_served(adversary, deadline.share(0.3)):
@@ -194,34 +207,6 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
         marginal = marginal.between_corners(corners.lightest_marginal_cost, corners.heaviest_marginal_cost)
     proof = Proof(adversary.dispatch, matrices, days.stress_kw, _slope_range(adversary, matrices, marginal), marginal)
     yield from proof.bounds(lambda z: adversary.climb(z, deadline), adversary.worst.solution.total, tolerance, deadline)
-
-
-@dataclass(frozen=True, eq=False)
-class _Corners:
-    """What the days of the lowest and of the highest net load tell about a site without ramps.
-
-    Such a site is a flow network, which can serve every day of a box if it can serve both corners.
-    """
-
-    lacks_power: bool
-    """Whether any day could lack power."""
-    has_excess: bool
-    """Whether any day could have too much power."""
-    lightest_marginal_cost: Floats
-    heaviest_marginal_cost: Floats
-
-    @classmethod
-    def of(cls, adversary: Adversary, deadline: Deadline) -> Self:
-        lightest_z, heaviest_z = adversary.days.corners
-        lightest, lightest_cost = adversary.with_marginal_cost(lightest_z, deadline)
-        heaviest, heaviest_cost = adversary.with_marginal_cost(heaviest_z, deadline)
-        limit = NOTICEABLE_KWH * adversary.problem.penalty_per_kwh
-        return cls(
-            lacks_power=heaviest[adversary.dispatch.shortage].sum() > limit,
-            has_excess=lightest[adversary.dispatch.excess].sum() > limit,
-            lightest_marginal_cost=lightest_cost,
-            heaviest_marginal_cost=heaviest_cost,
-        )
 
 
 def _always_served(adversary: Adversary, deadline: Deadline) -> bool:
