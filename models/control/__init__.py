@@ -13,7 +13,8 @@ A set-point comes about in five stages. `tasks/` calls them in live operation, a
 2. What does the controller know?
    - `observation` gathers all of that. Nothing else of the present reaches a controller.
    - `within_step` anchors a run that comes within a step, and `correction` moves the forecast towards the readings.
-   - `recent` looks back on the last three weeks, with `level_trials` for the level that would have cost least.
+   - `recent` looks back on the last three weeks, with `level_trials` for the level that would have cost least, and
+     `margin` for how far to stay under it.
    - `drivers` learns from the fleet's history how the stays may turn out for which nothing is promised.
    - `situation` holds all of this with the forecast and the plan, and poses the problem that is left.
    - `replanning` poses the rest of the day for a new plan, if the day has left the old one.

@@ -30,7 +30,7 @@ _NEARBY_HOURS = 0.75
 """Errors that begin this near the present time of day count as well, which steadies the regression."""
 _FIXED_WEIGHT = 0.2
 """The share that the fixed decay keeps, since a few dozen days leave the regression noisy."""
-_JUST_BEGUN_SECONDS = 60
+JUST_BEGUN_SECONDS = 60
 """A reading that is taken this soon after a step has begun may still be that of the step before."""
 
 
@@ -60,7 +60,7 @@ class Correction:
                 lasting_share[current:] += (1 - _FIXED_WEIGHT) * (learned - lasting_share[current:])
             # On a morning's ramp, a reading that lags behind is no error.
             ramp_kw = forecast_kw[max(current - 1, 0)] - forecast_kw[current]
-            if now - timeline.edges[current] < _JUST_BEGUN_SECONDS and abs(ramp_kw) > ROUNDING:
+            if now - timeline.edges[current] < JUST_BEGUN_SECONDS and abs(ramp_kw) > ROUNDING:
                 share_before = float(np.clip((measured_kw - forecast_kw[current]) / ramp_kw, 0, 1))
         return cls(measured_kw, current, share_before, lasting_share)
 

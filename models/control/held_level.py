@@ -39,7 +39,7 @@ def held_level(
     """`net_kw` is the loads less the sources, with the margin, by possible day and step."""
     site, timeline = situation.day.site, situation.day.timeline
     current = timeline.step_at(situation.now)
-    margins_kw = np.zeros(len(timeline)) if situation.margin_kw is None else situation.margin_kw
+    margins_kw = np.zeros(len(timeline)) if situation.steady_margin_kw is None else situation.steady_margin_kw
     margin_kw = float(margins_kw[current])
     now_kw = float(net_load_kw(site, situation.first_step.forecast.power_kw).sum())
     paid_kw = situation.start.peaks_of(charge).paid_kw(charge)
@@ -64,7 +64,8 @@ def held_level(
     if need.from_now:
         price_per_kw = price_at(site, timeline.day, charge, level_kw) / charge.top_days
         least_kw = -sum(battery.discharge_kw for battery in site.storages)
-        headroom = Headroom.of(need.from_now, weights, level_kw, margin_kw, price_per_kw, now_kw, least_kw)
+        now_margin_kw = 0.0 if situation.margin_kw is None else float(situation.margin_kw[current])
+        headroom = Headroom.of(need.from_now, weights, level_kw, now_margin_kw, price_per_kw, now_kw, least_kw)
     return HeldLevel(level_kw, risk, need.by_day_kw, headroom)
 
 

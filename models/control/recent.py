@@ -20,6 +20,7 @@ from ..core.sessions import LONGEST_STAY_DAYS
 from ..core.timeline import HOUR, Timeline, midnight
 from ..forecast import measured_day
 from .level_trials import expected_highest, level_trials
+from .margin import Rises
 from .peak_need import lowest_peak_kw
 from .situation import RecentWeeks, net_load_kw
 
@@ -29,8 +30,6 @@ _STEP_MINUTES = 15
 """Finer steps would add little, and cost with their square."""
 _MORNING_HOURS = 12
 """A day is followed this far past its midnight, for the vehicles that stay the night."""
-_NEARBY_HOURS = 0.5
-"""A rise at one time of day could as well come this much earlier or later."""
 _FLOOR_SHARE = 0.8
 """Of the peak that the rest of the billing period would need if it were like the last weeks. Demand may fall."""
 
@@ -64,7 +63,7 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
         floor_kw=floor_kw,
         next_floor_kw=next_floor_kw,
         no_surplus=no_surplus,
-        surprise_kw=_surprise_kw(site, days, day) if site.grid.charges else (),
+        rises=_rises(site, days, day) if site.grid.charges else None,
         heaviest_kw=_heaviest_kw(site, days, day) if site.grid.charges and site.storages else {},
         trials=trials,
     )
@@ -90,19 +89,11 @@ def _heaviest_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> 
     return {load.name: tuple(heaviest.power_kw[load.name][: timeline.day_steps].tolist()) for load in site.fixed_loads}
 
 
-def _surprise_kw(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> tuple[float, ...]:
-    """By quarter of an hour: the worst rise of net load from one step to the next, on days of this kind."""
+def _rises(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> Rises | None:
     alike = _of_this_part_of_the_week(site, days, day) or days
     if not alike or not site.forecast_assets:
-        return ()
-    hours = np.concatenate([timeline.clock_hours[1 : timeline.day_steps] for timeline, _ in alike])
-    rises_kw = np.concatenate(
-        [np.diff(net_load_kw(site, measured.power_kw)[: timeline.day_steps]) for timeline, measured in alike]
-    )
-    # Like a random walk, a load strays with the root of the time.
-    scale = np.sqrt(min(site.step_minutes / _STEP_MINUTES, 1))
-    is_near = np.abs((hours - np.arange(0, 24, _STEP_MINUTES / 60)[:, None] + 12) % 24 - 12) <= _NEARBY_HOURS
-    return tuple((scale * np.max(rises_kw * is_near, axis=1, initial=0.0)).tolist())
+        return None
+    return Rises.of([(timeline, net_load_kw(site, each.power_kw)) for timeline, each in alike], site.step_minutes)
 
 
 def _needs_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]], month: int) -> Floats:

@@ -20,15 +20,10 @@ from ..core.schema.site import Site
 from ..core.sessions import Sessions, VehicleKey
 from ..core.start import Start
 from ..core.timeline import HOUR, Timeline
-from ..core.tolerances import ROUNDING
 from ..planning.site_plan import Guide
-from .correction import Correction
+from .correction import JUST_BEGUN_SECONDS, Correction
 from .level_trials import LevelTrial
-
-_SHARE_WITHOUT_A_GUARD = 0.5
-"""Of the worst surprise. The few days that set a peak seldom bring that, and a margin uses up the battery too."""
-_SHARE_BEYOND_THE_GUARD = 0.08
-"""The same with a guard, which answers all but what comes in a window's last two minutes of fifteen."""
+from .margin import Rises
 
 
 def net_load_kw(site: Site, power_kw: Mapping[str, Floats]) -> Floats:
@@ -54,8 +49,8 @@ class RecentWeeks(Table):
     """The same for the period after it."""
     no_surplus: float = 0.0
     """The chance that tomorrow has no surplus to fill the batteries with."""
-    surprise_kw: tuple[float, ...] = ()
-    """By quarter of an hour from midnight: the worst rise of net load from one step to the next, on such days."""
+    rises: Rises | None = None
+    """Of net load, on days from this part of the week."""
     heaviest_kw: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """By load and step from midnight: its power on the heaviest day from this part of the week."""
     trials: dict[str, tuple[LevelTrial, ...]] = Field(default_factory=dict)
@@ -87,13 +82,23 @@ class Situation:
     """By fleet: the share of its energy that such a vehicle is expected to go without, for each hour that it waits."""
 
     @cached_property
-    def margin_kw(self) -> Floats | None:
+    def steady_margin_kw(self) -> Floats | None:
         """By step of the day: how far import stays under the demand level, for what readings cannot foretell."""
-        if not (self.recent.surprise_kw and self.day.site.grid.charges):
+        if not (self.recent.rises and self.day.site.grid.charges):
             return None
-        quarter = self.day.timeline.clock_hours * len(self.recent.surprise_kw) / 24
-        surprise_kw = np.array(self.recent.surprise_kw)[(quarter + ROUNDING).astype(np.intp)]
-        return np.asarray(surprise_kw * (_SHARE_BEYOND_THE_GUARD if self.settings.guard else _SHARE_WITHOUT_A_GUARD))
+        return self.recent.rises.margin_kw(self.day.timeline, guard=self.settings.guard)
+
+    @cached_property
+    def margin_kw(self) -> Floats | None:
+        """The same, and without a guard also the usual rise from the step that was read to the one that begins now."""
+        timeline, rises, margin_kw = self.day.timeline, self.recent.rises, self.steady_margin_kw
+        current = timeline.step_at(self.now)
+        has_just_begun = self.now - timeline.edges[current] < JUST_BEGUN_SECONDS
+        if margin_kw is None or rises is None or self.settings.guard or not (has_just_begun and self.measured_kw):
+            return margin_kw
+        margin_kw = margin_kw.copy()
+        margin_kw[current] = max(margin_kw[current] + rises.usual_at_kw(timeline.clock_hours[current]), 0.0)
+        return margin_kw
 
     @cached_property
     def edges(self) -> Floats:

@@ -8,6 +8,7 @@ from sites import at, hourly, problem_of, started
 
 from chargeahead.models.control.decide import decide
 from chargeahead.models.control.headroom import Headroom
+from chargeahead.models.control.margin import Rises
 from chargeahead.models.control.peak_need import DueFromNow
 from chargeahead.models.control.possible_days import possible_days
 from chargeahead.models.control.situation import RecentWeeks, Situation
@@ -85,7 +86,8 @@ def test_one_mean_day_stands_for_all_only_where_nothing_but_the_peak_is_at_stake
 
 
 def test_cheap_energy_is_bought_with_the_days_largest_margin_twice_over():
-    """Without a guard, the margin is half of the surprise: 1 kW now, and 10 kW in the evening."""
+    """Without a guard, the margin is three quarters of the surprise: 3 kW now, and 15 kW in the evening."""
     grid = GRID | {"import_price": hourly(0.3, h2=0.1)}
-    recent = RecentWeeks(surprise_kw=(2.0,) * 72 + (20.0,) * 24)
-    assert import_kw([hall_kw(30, 0, 0)] * 2, 2, grid, recent) == pytest.approx(80 - 2 * 10)
+    surprise_kw = [4] * 72 + [20] * 24
+    recent = RecentWeeks(rises=Rises(usual_kw=[0] * 96, surprise_kw=surprise_kw, worst_kw=surprise_kw))
+    assert import_kw([hall_kw(30, 0, 0)] * 2, 2, grid, recent) == pytest.approx(80 - 2 * 15)

@@ -8,7 +8,7 @@ from sites import at, hourly, problem_of, started
 
 from chargeahead.models.control.correction import Correction
 from chargeahead.models.control.decide import decide
-from chargeahead.models.control.recent import _surprise_kw
+from chargeahead.models.control.margin import Rises
 from chargeahead.models.control.situation import RecentWeeks, Situation
 from chargeahead.models.core.days import Day, Scenarios
 from chargeahead.models.core.schema.settings import ControlSettings
@@ -34,32 +34,48 @@ def test_an_error_lasts_as_long_as_the_sites_own_errors_have():
     assert kept_kw == [pytest.approx([10, 9.3], abs=0.5), pytest.approx([10, 1.3], abs=1)]
 
 
-def test_the_surprise_is_the_worst_rise_near_each_time_of_day():
-    load = {"name": "hall", "forecast_kw": {"time_of_use": {"00:00": 10, "07:00": 40, "12:00": 45, "18:00": 10}}}
-    problem = problem_of(step_minutes=15, grid=GRID, loads=[load])
-    surprise_kw = np.array(_surprise_kw(problem.site, [(problem.timeline, problem.forecast)], problem.timeline.day))
-    assert {quarter / 4: kw for quarter, kw in enumerate(surprise_kw) if kw} == pytest.approx(
-        dict.fromkeys([6.5, 6.75, 7, 7.25, 7.5], 30) | dict.fromkeys([11.5, 11.75, 12, 12.25, 12.5], 5)
+def test_a_rise_that_comes_every_day_is_no_surprise():
+    """The load steps up at 07:00 on both days, by 30 and by 40 kW."""
+    timeline = problem_of(step_minutes=15, grid=GRID).timeline
+    found = Rises.of([(timeline, 10 + kw * (timeline.clock_hours >= 7)) for kw in (30, 40)], 15)
+    usual, surprise, worst = (
+        {quarter / 4: kw for quarter, kw in enumerate(by_quarter) if kw}
+        for by_quarter in (found.usual_kw, found.surprise_kw, found.worst_kw)
     )
+    nearby = [6.5, 6.75, 7, 7.25, 7.5]
+    assert (usual, surprise, worst) == ({7: 35}, dict.fromkeys(nearby, 5), dict.fromkeys(nearby, 40))
 
 
-def decided(hour, guard=False, step_kwh=None, **recent):
+def rises(surprise_kw, usual_kw=0):
+    return Rises(usual_kw=[usual_kw] * 96, surprise_kw=[surprise_kw] * 96, worst_kw=[usual_kw + surprise_kw] * 96)
+
+
+def decided(hour, guard=False, step_kwh=None, measured=None, **recent):
     """At 08:00 power is cheap, and the battery fills with all that the paid peak of 80 kW leaves."""
     problem = with_days(
         problem_of(grid=GRID, loads=[{"name": "hall", "forecast_kw": 30}], batteries=[BATTERY]), np.zeros((2, 24))
     )
     start = replace(started(problem, peak_kw=80), step_kwh=step_kwh)
     return decide(
-        Situation(problem, float(at(hour)), start, {}, None, ControlSettings(guard=guard), RecentWeeks(**recent))
+        Situation(
+            problem, float(at(hour)), start, measured or {}, None, ControlSettings(guard=guard), RecentWeeks(**recent)
+        )
     )
 
 
-@pytest.mark.parametrize(("guard", "import_kw"), [(False, 60), (True, 80 - 0.16 * 20)])
+@pytest.mark.parametrize(("guard", "import_kw"), [(False, 80 - 1.5 * 20), (True, 80 - 0.16 * 20)])
 def test_a_peak_that_is_paid_for_is_used_only_up_to_the_surprise(guard, import_kw):
-    control = decided(8, guard, surprise_kw=(20.0,) * 96)
+    control = decided(8, guard, rises=rises(20))
     assert control.setpoints.power_kw["grid"][0] == pytest.approx(import_kw)
     if guard:
         assert control.orders.levels[0].kw == pytest.approx(import_kw)
+
+
+@pytest.mark.parametrize(("hour", "step_kwh", "room_kw"), [(8, None, 12 + 1.5 * 4), (8.5, 15, 1.5 * 4)])
+def test_without_a_guard_a_steps_first_run_leaves_room_for_the_usual_rise(hour, step_kwh, room_kw):
+    """Later in the step, the reading has shown that rise."""
+    control = decided(hour, step_kwh=step_kwh, measured={"hall": 30}, rises=rises(4, usual_kw=12))
+    assert control.setpoints.power_kw["grid"][0] == pytest.approx(80 - room_kw)
 
 
 def test_a_run_within_a_step_keeps_the_guards_level():
