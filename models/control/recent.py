@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..assets.fleet.keys import Fleet
-from ..core.arrays import Floats
+from ..assets.fleet.stays import arrival_profile_kw
 from ..core.billing_periods import BillingPeriod, is_measured
 from ..core.days import Day
 from ..core.holidays import weekend
@@ -32,6 +32,8 @@ _MORNING_HOURS = 12
 """A day is followed this far past its midnight, for the vehicles that stay the night."""
 _FLOOR_SHARE = 0.8
 """Of the peak that the rest of the billing period would need if it were like the last weeks. Demand may fall."""
+_UNSTEERED_QUANTILE = 0.75
+"""Of the last days' peaks without control. The floor stays under it, or two odd days could make control cost more."""
 
 
 def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> RecentWeeks:
@@ -46,14 +48,14 @@ def look_back(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettin
     floor_kw, next_floor_kw, trials = {}, {}, {}
     for charge in site.grid.charges:
         period = BillingPeriod.of(day, site.grid.billing_day, charge.period)
-        needs_kw = _needs_kw(site, charge, days, day.month)
-        floor_kw[charge.name] = _floor_kw(needs_kw, (period.last - day).days / charge.top_days)
+        floor_kw[charge.name] = _floor_kw(site, charge, days, day.month, (period.last - day).days)
         if any(fleet.history for fleet in site.of(Fleet)):
             trials[charge.name] = level_trials(site, days, charge, day)
         if (period.last - day).days <= LONGEST_STAY_DAYS:
             later = period.later(1)
-            needs_kw = _needs_kw(site, charge, days, later.first.month)
-            next_floor_kw[charge.name] = _floor_kw(needs_kw, (later.last - period.last).days / charge.top_days)
+            next_floor_kw[charge.name] = _floor_kw(
+                site, charge, days, later.first.month, (later.last - period.last).days
+            )
 
     room_kwh = sum(battery.ceiling_kwh - battery.reserve_kwh for battery in site.storages)
     like_tomorrow = [(timeline, measured) for timeline, measured in days if (day - timeline.day).days % 7 == 6]
@@ -96,19 +98,19 @@ def _rises(site: Site, days: list[tuple[Timeline, Day]], day: dt.date) -> Rises 
     return Rises.of([(timeline, net_load_kw(site, each.power_kw)) for timeline, each in alike], site.step_minutes)
 
 
-def _needs_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]], month: int) -> Floats:
-    """From low to high: the peak that each day would have needed under this charge, had it been in `month`."""
-    return np.sort(
-        [
-            max(lowest_peak_kw(site, timeline, measured, is_measured(charge, timeline, site.holidays, month=month)), 0)
-            for timeline, measured in days
-        ]
-    )
-
-
-def _floor_kw(needs_kw: Floats, draws: float) -> float:
-    """A share of the highest need that is to be expected among so many days."""
-    return float(_FLOOR_SHARE * expected_highest(needs_kw, draws))
+def _floor_kw(site: Site, charge: DemandCharge, days: list[tuple[Timeline, Day]], month: int, days_left: int) -> float:
+    """A share of the highest need that is to be expected among so many days like these, had they been in `month`."""
+    needs_kw, unsteered_kw = [], []
+    for timeline, measured in days:
+        is_charged = is_measured(charge, timeline, site.holidays, month=month)
+        needs_kw.append(max(lowest_peak_kw(site, timeline, measured, is_charged), 0))
+        vehicles_kw = sum(
+            arrival_profile_kw(fleet, measured.sessions[fleet.name], timeline) for fleet in site.of(Fleet)
+        )
+        import_kw = (net_load_kw(site, measured.power_kw) + vehicles_kw) * is_charged
+        unsteered_kw.append(import_kw[: timeline.day_steps].max(initial=0.0))
+    floor_kw = _FLOOR_SHARE * expected_highest(np.sort(needs_kw), days_left / charge.top_days)
+    return float(min(floor_kw, np.quantile(unsteered_kw or [0.0], _UNSTEERED_QUANTILE)))
 
 
 def measured_days(site: Site, inputs: Inputs, day: dt.date, settings: ForecastSettings) -> list[tuple[Timeline, Day]]:

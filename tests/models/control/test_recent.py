@@ -31,8 +31,13 @@ def test_the_floor_is_a_share_of_what_every_day_needed(tmp_path):
 
 def test_a_rare_day_counts_by_the_chance_that_the_month_has_another(tmp_path):
     chance = 1 - (20 / 21) ** 28
-    floor_kw = recent(tmp_path, with_spike("2026-05-20 20:00", 50)).floor_kw["peak"]
-    assert floor_kw == pytest.approx(0.8 * (50 * chance + 12.5 * (1 - chance)))
+    floor_kw = recent(tmp_path, with_spike("2026-05-20 20:00", 25)).floor_kw["peak"]
+    assert floor_kw == pytest.approx(0.8 * (25 * chance + 12.5 * (1 - chance)))
+
+
+def test_one_odd_day_does_not_lift_the_floor_above_the_usual_peak_without_control(tmp_path):
+    # 10 kW of load, and a car that charges at 10 kW.
+    assert recent(tmp_path, with_spike("2026-05-20 20:00", 50)).floor_kw["peak"] == pytest.approx(20)
 
 
 def test_a_months_last_day_has_no_floor(tmp_path):
