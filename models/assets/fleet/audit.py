@@ -43,20 +43,25 @@ def _listed_kw(site: Site, fleet: Fleet, sessions: Sessions) -> Floats:
 
 
 def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
-    """By fault: the entries of the fleet's schedule that have it. Every array here has a value for each entry."""
+    """By fault: the entries of the fleet's schedule that have it."""
     charging, timeline = audit.schedule.vehicles[fleet.name], audit.schedule.timeline
     tolerance = AUDIT_TOLERANCE
     vehicle, step, kw = charging.vehicle, charging.step, charging.power_kw
-    session = charging.sessions[vehicle]
     series = audit.problem.known.of(fleet.name, FleetSeries)
 
+    # Column by column, since a copy of the whole table for each entry would take gigabytes in a large fleet.
+    sessions = charging.sessions
+    arrival, departure = sessions.arrival[vehicle], sessions.departure[vehicle]
+    capacity_kwh, taper_kwh = sessions.capacity_kwh[vehicle], sessions.taper_kwh[vehicle]
+    listed_kw = _listed_kw(audit.problem.site, fleet, sessions)
+    rating_kw = np.fmin(sessions.max_kw, np.minimum(listed_kw, fleet.charger_kw))[vehicle]
+    feed_in_kw = (np.fmin(sessions.max_kw, np.minimum(listed_kw, fleet.discharge_kw)) * (sessions.mode == "v2g"))[
+        vehicle
+    ]
+    rated = (sessions.mode == "rated")[vehicle]
+
     begin, end = timeline.edges[step], timeline.edges[step + 1]
-    plugged_seconds = np.maximum(np.minimum(end, session.departure) - np.maximum(begin, session.arrival), 0)
-    plugged_share = plugged_seconds / (end - begin)
-    listed_kw = _listed_kw(audit.problem.site, fleet, charging.sessions)[vehicle]
-    rating_kw = np.fmin(session.max_kw, np.minimum(listed_kw, fleet.charger_kw))
-    rated = session.mode == "rated"
-    feed_in_kw = np.fmin(session.max_kw, np.minimum(listed_kw, fleet.discharge_kw)) * (session.mode == "v2g")
+    plugged_share = np.maximum(np.minimum(end, departure) - np.maximum(begin, arrival), 0) / (end - begin)
     charges, feeds_in = kw > tolerance, kw < -tolerance
 
     gain_kwh = np.where(kw > 0, kw * fleet.charge_efficiency, kw / fleet.discharge_efficiency) * timeline.hours[step]
@@ -64,12 +69,12 @@ def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
     totals_kwh = np.bincount(vehicle, gain_kwh)
     gained_kwh = np.empty(len(kw))
     gained_kwh[in_order] = np.cumsum(gain_kwh[in_order]) - (np.cumsum(totals_kwh) - totals_kwh)[vehicle[in_order]]
-    request_kwh = np.maximum(session.energy_kwh, 0)
-    held_kwh = session.soc_arrival * session.capacity_kwh + gained_kwh
+    request_kwh = np.maximum(sessions.energy_kwh, 0)[vehicle]
+    held_kwh = sessions.soc_arrival[vehicle] * capacity_kwh + gained_kwh
     unfinished, overfilled = gained_kwh < request_kwh - tolerance, gained_kwh > request_kwh + tolerance
-    leaves = end >= session.departure
-    tapers = request_kwh - gained_kwh <= session.taper_kwh + tolerance
-    plugged_hours = np.maximum(end - np.maximum(session.arrival, timeline.start), 0) / HOUR
+    leaves = end >= departure
+    tapers = request_kwh - gained_kwh <= taper_kwh + tolerance
+    plugged_hours = np.maximum(end - np.maximum(arrival, timeline.start), 0) / HOUR
     at_once_kwh = plugged_hours * rating_kw * fleet.charge_efficiency
 
     has_room = audit.has_room & (not fleet.may_decline) & (not fleet.min_charge_kw)
@@ -78,12 +83,12 @@ def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
         has_room &= audit.schedule.power_kw[fleet.name] < series.limit_kw - tolerance
     may_stop_by_itself = ~unfinished | leaves | tapers | (rated & (at_once_kwh >= request_kwh - tolerance))
     minimum_kw = np.minimum(fleet.min_charge_kw, rating_kw) * plugged_share
-    should_hurry = rated & has_room[step] & unfinished & ~(session.taper_kwh > 0) & (at_once_kwh <= request_kwh)
+    should_hurry = rated & has_room[step] & unfinished & ~(taper_kwh > 0) & (at_once_kwh <= request_kwh)
 
     def outside(window: Floats | None) -> Flags:
         return np.zeros(len(kw), dtype=bool) if window is None else np.asarray(window[step] == 0)
 
-    above_threshold = held_kwh >= fleet.discharge_above_soc * session.capacity_kwh - tolerance
+    above_threshold = held_kwh >= fleet.discharge_above_soc * capacity_kwh - tolerance
     return {
         "it charges above its rating or outside its stay": kw > rating_kw * plugged_share + tolerance,
         "it feeds in more than it may": -kw > feed_in_kw * plugged_share + tolerance,
@@ -91,7 +96,7 @@ def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
         "it feeds in outside the window": feeds_in & outside(series.discharge_window),
         "it charges below the minimum": charges & (kw < minimum_kw - tolerance) & ~may_stop_by_itself,
         "it feeds in below its threshold": feeds_in & ~above_threshold,
-        "it is charged beyond its capacity": overfilled & ~(held_kwh <= session.capacity_kwh + tolerance),
+        "it is charged beyond its capacity": overfilled & ~(held_kwh <= capacity_kwh + tolerance),
         "it gets more than it asked for": overfilled & (leaves | (feed_in_kw == 0)),
         "it is rated but waits": should_hurry & (kw < rating_kw * plugged_share - tolerance),
     }

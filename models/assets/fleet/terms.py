@@ -218,14 +218,21 @@ class VehicleTerms:
 
     def cost_of(self, gained_kwh: Floats) -> tuple[Floats, Floats]:
         """Per vehicle: what a schedule costs in fees and pay, and its penalty in units of `penalty_per_kwh`."""
-        stays, pay = self.stays, self.compensation
-        power_kw = self.power_kw(gained_kwh)
-        fees = self.by_slot(self.series.discharge_fee_per_kwh) * stays.hours * np.maximum(-power_kw, 0)
-        late_penalty = RESERVE * self.lateness * stays.hours * (power_kw - stays.at_once_kw)
+        stays = self.stays
+        money = np.zeros(len(stays.sessions))
+        if (fee_per_kwh := self.series.discharge_fee_per_kwh).any():
+            fed_in_kwh = np.maximum(-gained_kwh, 0) * stays.fleet.discharge_efficiency
+            money += stays.per_vehicle(self.by_slot(fee_per_kwh) * fed_in_kwh)
+        if stays.fleet.compensation_price is not None:
+            pay = self.compensation
+            money += pay.if_never_charged - stays.per_vehicle(pay.saved_per_kwh * gained_kwh)
         short_kwh = np.maximum(self.need_kwh, 0) - np.maximum(stays.per_vehicle(gained_kwh), 0)
-        penalty = (0.0 if stays.fleet.may_decline else SHORTFALL) * short_kwh + stays.per_vehicle(late_penalty)
+        penalty = (0.0 if stays.fleet.may_decline else SHORTFALL) * short_kwh
+        if self.rated.any():
+            beyond_at_once_kwh = stays.hours * (self.power_kw(gained_kwh) - stays.at_once_kw)
+            penalty += stays.per_vehicle(RESERVE * self.lateness * beyond_at_once_kwh)
         penalty[penalty < NOTICEABLE_KWH] = 0  # rounding, which the weight of a penalty would blow up
-        return pay.if_never_charged + stays.per_vehicle(fees - pay.saved_per_kwh * gained_kwh), penalty
+        return money, penalty
 
     def envelope(self) -> tuple[Floats, Floats]:
         """Per slot: the least and the most energy that a vehicle can have gained by the step's end."""
