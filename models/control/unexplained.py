@@ -28,7 +28,7 @@ _BRIEF_SECONDS = 300
 _BRIEF_MISMATCH = 0.05
 """Of all that the assets draw and give. Over so brief a time, meters that are not read together differ by as much."""
 _OBEYING_SECONDS = 60
-"""A device may go on as before for this long after a new set-point. That matters between two close runs."""
+"""A device may go on as before for this long after a new set-point."""
 
 
 class Balance:
@@ -112,8 +112,8 @@ class Balance:
         return [*told_kw, min(*told_kw, drawn_kw)]
 
     def _if_late_kw(self, told_kw: float, rating_kw: float) -> float:
-        """The most that a device has drawn on average, if it obeyed late and the last run was only just now."""
-        return told_kw + self._is_brief * (rating_kw - told_kw) * min(_OBEYING_SECONDS / HOUR / self._hours, 1.0)
+        """The most that a device has drawn on average, if it obeyed late."""
+        return told_kw + (rating_kw - told_kw) * min(_OBEYING_SECONDS / HOUR / self._hours, 1.0)
 
     @property
     def _is_brief(self) -> bool:
@@ -160,4 +160,6 @@ class Balance:
         if gained_kwh is None or gained_kwh <= 0:
             return [*told_kw, 0.0, fleet.charger_kw * (is_guarded and gained_kwh is None)]
         drawn_kw = gained_kwh / fleet.charge_efficiency / self._hours
-        return [drawn_kw if is_guarded else min(drawn_kw, self._if_late_kw(max(told_kw), fleet.charger_kw))]
+        # Over a whole step, a minute for each vehicle would hide a part of what one that never obeys draws.
+        most_kw = self._if_late_kw(max(told_kw), fleet.charger_kw) if self._is_brief else max(told_kw)
+        return [drawn_kw if is_guarded else min(drawn_kw, most_kw)]

@@ -81,6 +81,17 @@ def test_a_vehicle_that_obeys_a_minute_late_is_no_load(site_of):
     assert "other load" not in summary.setpoints_kw
 
 
+@pytest.mark.parametrize(("minutes_late", "other_kw"), [(1, 0), (4, 10)])
+def test_a_battery_may_obey_a_minute_late(site_of, minutes_late, other_kw):
+    """It is told to rest, and goes on charging at 50 kW. Three more minutes of that are 10 kW over the quarter hour."""
+    site = site_of(HALL + BATTERY + "charge_efficiency = 0.8\nwear_per_kwh = 1\nsoc_final = 0.5", limit_kw=100)
+    assert steer(site, at(10), 0.5, measured_kw={"hall": 8}).setpoints_kw["battery"] == 0
+    taken_kwh = 50 * minutes_late / 60
+    readings = {"hall": 8, "grid": 8 + 4 * taken_kwh}
+    summary = steer(site, at(10.25), 0.5 + 0.8 * taken_kwh / 100, measured_kw=readings)
+    assert summary.setpoints_kw.get("other load", 0) == pytest.approx(other_kw, abs=0.01)
+
+
 @pytest.mark.parametrize("controller", ["economic", "track", "adjust"])
 def test_a_vehicle_that_stops_gives_its_share_back_and_gets_it_again_when_it_wakes(site_of, controller):
     site = site_of(CARS, limit_kw=22)

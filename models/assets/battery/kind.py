@@ -125,7 +125,8 @@ class BatteryKind(AssetKind[Battery, Charge]):
         return _left_if_idle_kwh(asset, step) + float(_into_cells_kw(asset, kw) * step.timeline.hours[0])
 
     def drawn_since_kw(self, asset: Battery, reading: BatteryReading, before: Charge, hours: float) -> float:
-        return (reading.soc * asset.capacity_kwh - before.kwh) / hours
+        gained_kw = (reading.soc * asset.capacity_kwh - before.kwh) / hours
+        return gained_kw / asset.charge_efficiency if gained_kw > 0 else gained_kw * asset.discharge_efficiency
 
     # Proofs
 
