@@ -1,5 +1,6 @@
 """The `chargeahead` command."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -32,6 +33,7 @@ def options(
 
 def main() -> None:
     use_unicode()
-    supervise()
+    if "--help" not in sys.argv:  # which does no work that would have to be stopped
+        supervise()
     with ending_quietly_on_a_closed_pipe():
         app()
