@@ -74,7 +74,7 @@ def least_lax_first(wanted_kwh: Floats, laxity_hours: Floats, rating_kw: Floats,
         return wanted_kwh
     # As the level rises, a vehicle begins to take a share at its laxity, and stops once it has all that it wants.
     bends_hours = np.concatenate([laxity_hours, laxity_hours + wanted_kwh / rating_kw])
-    order = np.argsort(bends_hours, kind="stable")
+    order = np.argsort(bends_hours)
     sharing_kw = np.cumsum(np.concatenate([rating_kw, -rating_kw])[order])[:-1]
     shared_kwh = np.append(0, np.cumsum(np.maximum(sharing_kw, 0) * np.diff(bends_hours[order])))
     level_hours = np.interp(room_kwh, shared_kwh, bends_hours[order])

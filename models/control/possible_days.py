@@ -68,16 +68,20 @@ def possible_days(situation: Situation, scenarios: Scenarios) -> PossibleDays:
     prices, needs_kw = np.array([charge.highest_price_per_kw for charge, _ in ahead]), np.array([kw for _, kw in ahead])
     heaviness = prices / prices.sum() @ needs_kw if prices.any() else _demand_by_day_kwh(situation, ensemble, net_kw)
 
+    def day_of(row: int) -> Day:
+        return Day({name: kw[row] for name, kw in power_kw.items()}, scenarios.days[row].sessions)
+
     rows, probabilities = _picked_by_quantile(heaviness, weights, situation.settings.scenarios)
-    days = tuple(Day({name: kw[row] for name, kw in power_kw.items()}, scenarios.days[row].sessions) for row in rows)
-    picked = Scenarios(days, probabilities, tuple(scenarios.labels[row] for row in rows), scenarios.samples)
-    heavy_day = days[int(np.argmax(heaviness[rows]))]
     if len(rows) < len(weights) and prices.any() and _only_the_peak_is_at_stake(situation, float(needs_kw.max())):
         (usual,), _ = _picked_by_quantile(_demand_by_day_kwh(situation, ensemble, 0 * net_kw), weights, 1)
         mean_day = Day({name: weights @ kw for name, kw in power_kw.items()}, scenarios.days[usual].sessions)
         picked = Scenarios((mean_day,), np.ones(1), ("mean day",), scenarios.samples)
         if not situation.open_share:  # whose drivers the program has to weigh against a new peak
             headrooms = [replace(headroom, is_firm=True) for headroom in headrooms]
+    else:
+        labels = tuple(scenarios.labels[row] for row in rows)
+        picked = Scenarios(tuple(map(day_of, rows)), probabilities, labels, scenarios.samples)
+    heavy_day = day_of(rows[np.argmax(heaviness[rows])])
     return PossibleDays(_with_heaviest(situation, picked, heavy_day, paid_kw), paid_kw, risk, headrooms)
 
 
