@@ -11,7 +11,8 @@ import typer
 
 from .options import Out, SitePath
 from .running import clean_exit, say
-from .server import ServerDown, joined, new_server, quiet_prefect, require_password, running_server
+from .server import joined, new_server, quiet_prefect, require_password, running_server
+from .server_process import ServerDown
 from .supervisor import runs_until_stopped
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the server that this starts, if none is running.")]

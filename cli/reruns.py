@@ -15,7 +15,7 @@ from ..data.store import slug, write
 from ..models.core.errors import BadInput
 from ..models.core.schema.site import Site
 from .running import say
-from .server import ServerDown
+from .server_process import ServerDown
 
 if TYPE_CHECKING:
     from prefect.client.schemas.objects import FlowRun

@@ -17,7 +17,8 @@ from ..models.core.errors import BadInput, SolverError
 from .claims import Claim, holding, withdraw
 from .flushing import flush
 from .progress import showing_progress
-from .server import ServerDown, claims_folder, connected, quiet_prefect
+from .server import claims_folder, connected, quiet_prefect
+from .server_process import ServerDown
 from .supervisor import stop_put_off
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from commands import run, run_json
 from operated import POSITION, at, document, write_site, write_state
 from prefect.settings import PREFECT_SERVER_API_AUTH_STRING, temporary_settings
 
-from chargeahead.cli import server
+from chargeahead.cli import server, server_process
 from chargeahead.cli.reruns import reruns_of
 from chargeahead.cli.serving import load_served
 from chargeahead.models.core.errors import BadInput
@@ -84,7 +84,7 @@ def test_listening_beyond_loopback_needs_a_password(monkeypatch, host, login, al
     def stop_before_any_socket():
         raise Reached
 
-    monkeypatch.setattr(server, "_one_start_at_a_time", stop_before_any_socket)
+    monkeypatch.setattr(server_process, "_one_start_at_a_time", stop_before_any_socket)
     settings = {} if login is None else {PREFECT_SERVER_API_AUTH_STRING: login}
     with temporary_settings(settings), pytest.raises(Reached if allowed else BadInput), server.new_server(host, 1):
         pass
