@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n/e", "nan", "nat", "null", "none", "nil", "\\n"}
@@ -25,8 +26,14 @@ def fold(text: str) -> str:
 
 def words(heading: str) -> list[str]:
     """The words of a heading, however they are joined: `Start_time`, `startTime` and `START TIME` are the same."""
+    return list(_words(heading))
+
+
+@lru_cache(maxsize=1024)  # each known layout compares its names with every heading
+def _words(heading: str) -> tuple[str, ...]:
     units_whole = re.sub(r"([kMG]Wh?p?)(?![a-zH])", lambda unit: f" {unit[1].lower()} ", heading)
-    return re.findall(r"[^\W_]+|[%€$£¢]", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", units_whole)))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", units_whole)
+    return tuple(re.findall(r"[^\W_]+|[%€$£¢]", fold(spaced)))
 
 
 def quoted(text: str) -> str:
