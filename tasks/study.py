@@ -15,7 +15,7 @@ from ..models.core.words import counted
 from ..models.planning.plan import make_plan
 from ..models.simulation.studies import STUDIES
 from ..models.simulation.studies.design import ReplayBatch, Solve, Tables, Trial, joined, keyed
-from ..reports.study_page import study_report
+from ..reports.studies.page import study_report
 from .artifacts import rows_file
 from .outlook import forecast_of
 from .outputs import Output, Report, report_files

@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 
-from ..models.simulation.studies.design import Tables
-from . import study_sections
-from .blocks import Bullets, Section
-from .html import html_page
-from .markdown import markdown_page
-from .study_blocks import table
+from ...models.simulation.studies.design import Tables
+from ..blocks import Bullets, Section
+from ..html import html_page
+from ..markdown import markdown_page
+from .aggregator import aggregator
+from .highway import highway
+from .microgrid import microgrid
+from .station import station
+from .tables_and_charts import table
+from .workplace import workplace
 
 _PAPERS = {
-    "microgrid": ("Song et al. (2026)", study_sections.microgrid),
-    "aggregator": ("Wang et al. (2022)", study_sections.aggregator),
-    "highway": ("Zhu et al. (2026)", study_sections.highway),
-    "station": ("Tostado-Véliz et al. (2022)", study_sections.station),
-    "workplace": ("Wang et al. (2023)", study_sections.workplace),
+    "microgrid": ("Song et al. (2026)", microgrid),
+    "aggregator": ("Wang et al. (2022)", aggregator),
+    "highway": ("Zhu et al. (2026)", highway),
+    "station": ("Tostado-Véliz et al. (2022)", station),
+    "workplace": ("Wang et al. (2023)", workplace),
 }
 
 

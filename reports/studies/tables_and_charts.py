@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..models.core.timeline import Timeline, to_seconds
-from .blocks import Chart, ReportTable
-from .charts import Canvas, plain
-from .palette import MUTED, SERIES
-from .words import number
+from ...models.core.timeline import Timeline, to_seconds
+from ..blocks import Chart, ReportTable
+from ..charts import Canvas, plain
+from ..palette import MUTED, SERIES
+from ..words import number
 
 
 def table(frame: pd.DataFrame, /, **columns: str | tuple[str, int]) -> ReportTable:

@@ -1,0 +1,1 @@
+"""The studies' pages. The words say what was measured, and leave the verdict to the figures."""
