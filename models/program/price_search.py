@@ -71,9 +71,9 @@ class PriceSearch:
         self._open = [_Node(-np.inf, Limits(-everything, everything), tolls, [])]
 
     def bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
-        """Ever lower upper bounds, until one is good enough or within `tolerance` of the worst day found.
+        """Ever lower upper bounds, until one is good enough.
 
-        If that day is itself far from good enough, the bound need only be nearer to it than that.
+        If the worst day found is itself not, a bound within `tolerance` of it will do, or more if it is far from that.
         """
         closed = -np.inf
         while self._open and -self._open[0].priority > self._cutoff(tolerance):
@@ -86,8 +86,9 @@ class PriceSearch:
             yield max(closed, self.worst, *(-node.priority for node in self._open[:1]))
 
     def _cutoff(self, tolerance: float) -> float:
-        room = max(tolerance, _MISSED_SHARE * (self.worst - self.good_enough), SOLVER_NOISE)
-        return max(self.good_enough, self.worst + room)
+        if self.worst + SOLVER_NOISE <= self.good_enough:
+            return self.good_enough
+        return self.worst + max(tolerance, _MISSED_SHARE * (self.worst - self.good_enough), SOLVER_NOISE)
 
     def _settle(self, node: _Node, tolerance: float, deadline: Deadline) -> tuple[_Node, list[Limits]]:
         """The node with better tolls, by Kelley's cutting planes, and the parts into which it still has to be split."""

@@ -4,16 +4,23 @@ min ≤ power ≤ max,   each day's energy equals the preferred profile's
 cost = shift cost × Σ Δt |power − preferred|        (Song 2026, eqs. 13-18)
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.arrays import Floats, sum_by
 from ...program.expression import Expr
-from ..stage import SHORTFALL, SecondStage
+from ..stage import SHORTFALL, Part, SecondStage
 from .keys import Owed, ShiftableLoad, ShiftableSeries
 
 
-def add_shiftable_load(stage: SecondStage, load: ShiftableLoad) -> Expr:
-    """Returns its power."""
+@dataclass(frozen=True, eq=False)
+class ShiftablePart(Part):
+    wanted_kw: Expr
+    """Its power before any is shed."""
+
+
+def add_shiftable_load(stage: SecondStage, load: ShiftableLoad) -> ShiftablePart:
     program, dt, day = stage.program, stage.hours, stage.problem.timeline.day_index
     series = stage.problem.known.of(load.name, ShiftableSeries)
     low, preferred, high = series.min_kw, series.preferred_kw, series.max_kw
@@ -33,4 +40,4 @@ def add_shiftable_load(stage: SecondStage, load: ShiftableLoad) -> Expr:
     more, less = stage.distance(wanted - shed, preferred)
     stage.pay(load.shift_cost_per_kwh, more + less)
     stage.avoid(dt * (more + less))
-    return wanted - shed
+    return ShiftablePart(wanted - shed, wanted)

@@ -76,7 +76,7 @@ class ShiftableLoadKind(AssetKind[ShiftableLoad, Owed]):
     # Equations, audit, bill and promises
 
     def add(self, asset: ShiftableLoad, stage: SecondStage) -> Part:
-        return Part(add_shiftable_load(stage, asset))
+        return add_shiftable_load(stage, asset)
 
     def audit(self, asset: ShiftableLoad, audit: Audit) -> Iterable[str]:
         return audit_shiftable_load(asset, audit)

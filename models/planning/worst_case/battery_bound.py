@@ -1,12 +1,14 @@
 """The battery bound: the worst day of the site in which only one battery answers errors across steps.
 
 The other assets are held to what suits the bad days known so far, and a day that this does not suit joins those. Where
-no one schedule suits them all, they differ in when energy is scarce. The dual paths are then parted by the ratio of
-the worths at two such times, and each part gets a schedule of its own.
+no one schedule suits them all, they differ in what a shiftable load's energy is worth, or in when energy is scarce. The
+duals are then parted by that worth, or by the ratio of the worths at two such times, and each part gets a schedule of
+its own.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -17,9 +19,18 @@ from ...program.price_paths import PricePaths, Ratio, possible_worths
 from ...program.price_search import PriceSearch
 from .adversary import Adversary
 from .one_battery import Hold, OneBattery
+from .shiftable import WorthRanges
 
 _MOST_HOLDS = 40
 """Tries at the schedules to which the other assets are held, over all parts."""
+_HOLDS_BEFORE_LOAD_PARTING = 5
+"""After so many tries, a part is parted by a shiftable load's worth. Each of its two parts adds as many tries."""
+_MOST_LOAD_PARTINGS = 40
+"""Each takes some tenths of a second to settle. The `microgrid` example needs about ten."""
+_MOST_TOLERANCES_AT_STAKE = 1000
+"""With more at stake in a shiftable load's schedule, so few partings cannot close the gap, and none is made."""
+_LOAD_PARTING_SHARE = 0.6
+"""Of the tolerance. A hold that costs more on the days known so far seldom lasts, so it is parted at once."""
 _MOST_RATIOS = 3
 """In one part. Each at least triples the worths that a path may take."""
 _MOST_WORTHS = 3000
@@ -33,22 +44,36 @@ _HELD_SHARE = 0.25
 @dataclass(eq=False)
 class _Part:
     ratios: tuple[Ratio, ...]
+    ranges: WorthRanges
+    bad_days: list[Floats]
+    """Parts that differ only in their ratios share one list."""
     bound: float
+    holds: int = 0
+    """Tried since its last parting by a load."""
 
 
 def battery_bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Iterator[float]:
     """Upper bounds on every day's total. The bad days that turn up on the way are shown to the adversary."""
-    site, bad_days = OneBattery(adversary), [adversary.worst.z]
-    unfinished, finished_bound = [_Part((), np.inf)], -np.inf
-    tries = 0
+    site = OneBattery(adversary)
+    unfinished, finished_bound = [_Part((), site.loads.unlimited, [adversary.worst.z], np.inf)], -np.inf
+    tries = load_partings = 0
     while unfinished:
         part, tries = unfinished[-1], tries + 1
-        hold = site.best_hold(bad_days, part.ratios, deadline)
-        may_retry, suits_all = tries < _MOST_HOLDS, hold.total <= adversary.worst.solution.total + tolerance
-        if may_retry and not suits_all and len(part.ratios) < _MOST_RATIOS and (ratio := _parting_ratio(hold)):
-            unfinished[-1:] = [_Part((*part.ratios, side), part.bound) for side in (ratio, ratio.opposite)]
+        part.holds += 1
+        hold = site.best_hold(part.bad_days, part.ratios, part.ranges, deadline)
+        may_retry = tries < _MOST_HOLDS + 2 * _HOLDS_BEFORE_LOAD_PARTING * load_partings
+        excess = hold.total - adversary.worst.solution.total
+        if (
+            may_retry
+            and load_partings < _MOST_LOAD_PARTINGS
+            and (parts := _parted_by_load(part, hold, excess, tolerance))
+        ):
+            unfinished[-1:], load_partings = parts, load_partings + 1
             continue
-        store, supply = site.held_to(hold, deadline)
+        if may_retry and excess > tolerance and len(part.ratios) < _MOST_RATIOS and (ratio := _parting_ratio(hold)):
+            unfinished[-1:] = [replace(part, ratios=(*part.ratios, side)) for side in (ratio, ratio.opposite)]
+            continue
+        store, supply = site.held_to(hold, part.ranges, deadline)
         store = replace(store, ratios=part.ratios)
         if len(possible_worths(store, supply)) > _MOST_WORTHS:
             return
@@ -60,9 +85,9 @@ def battery_bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -
                 search.good_enough, shown = adversary.climb(search.worst_z, deadline) + tolerance, search.worst
             part.bound = min(part.bound, bound)
             yield max(finished_bound, *(other.bound for other in unfinished))
-            new = _unknown([search.worst_z, adversary.worst.z], bad_days)
+            new = _unknown([search.worst_z, adversary.worst.z], part.bad_days)
             if may_retry and search.worst > search.good_enough and new:
-                bad_days += new
+                part.bad_days += new
                 break
         else:
             finished_bound = max(finished_bound, unfinished.pop().bound)
@@ -70,6 +95,18 @@ def battery_bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -
 
 def _unknown(days: list[Floats], known: list[Floats]) -> list[Floats]:
     return [z for z in {z.tobytes(): z for z in days}.values() if not any(np.array_equal(z, other) for other in known)]
+
+
+def _parted_by_load(part: _Part, hold: Hold, excess: float, tolerance: float) -> list[_Part]:
+    """No parts, unless the days' disagreement about a shiftable load could explain what the hold costs too much."""
+    is_due = excess > _LOAD_PARTING_SHARE * tolerance or part.holds > _HOLDS_BEFORE_LOAD_PARTING
+    if not (is_due and (about := hold.about_loads)):
+        return []
+    if not max(excess, _LOAD_PARTING_SHARE * tolerance) <= about.stake <= _MOST_TOLERANCES_AT_STAKE * tolerance:
+        return []
+    decisive = list(compress(part.bad_days, hold.decisive))
+    sides = part.ranges.parted(about.tie, about.mean_worth)
+    return [replace(part, ranges=ranges, bad_days=list(decisive), holds=0) for ranges in sides]
 
 
 def _parting_ratio(hold: Hold) -> Ratio | None:

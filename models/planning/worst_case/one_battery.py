@@ -2,7 +2,8 @@
 
 Everything else that has a memory, such as a vehicle or the peak, is held to one schedule on all days. A limit that
 links steps, such as a ramp, has its room shared out among them. That can only make a day dearer, so the worst day of
-this site is an upper bound. It is exact where the battery is all there is.
+this site is an upper bound. It is exact where the battery is all there is. Shiftable loads may leave their schedule, at
+the prices that `shiftable.py` explains.
 """
 
 from __future__ import annotations
@@ -15,15 +16,17 @@ import scipy
 
 from ...assets.battery.equations import BatteryPart
 from ...assets.stage import DUMPED, UNSERVED
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Flags, Floats, Ints
 from ...core.tolerances import SOLVER_NOISE
 from ...network.points import behind_shared_points
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline
+from ...program.parametric import Parametric
 from ...program.price_paths import Ratio, Reserve, Store
 from ...program.supply import Supply, supply_curves
 from .adversary import MILDER_DAYS_WEIGHT, Adversary
+from .shiftable import Disagreement, ShiftableLoads, WorthRanges
 from .site_bounds import has_ties
 
 
@@ -42,11 +45,16 @@ class Hold:
     """That of the dearest of them."""
     worths: Floats
     """By day and step: the worth of stored energy, times the weight that the day had in the choice."""
+    decisive: Flags
+    """By day: whether it had any weight beyond the tie-break."""
+    about_loads: Disagreement | None
+    """How the days differ in the worth of a shiftable load's energy."""
 
 
 class OneBattery:
     def __init__(self, adversary: Adversary) -> None:
-        matrices, problem = adversary.matrices(), adversary.problem
+        self.loads = ShiftableLoads(adversary)
+        matrices, problem = self.loads.matrices, adversary.problem
         self._adversary, self._matrices = adversary, matrices
         self._balance = adversary.dispatch.balance
         self._columns = np.delete(np.arange(adversary.dispatch.stage.program.columns), adversary.z.column)
@@ -76,9 +84,11 @@ class OneBattery:
             for name, kw in days.errors_kw.items()
         )
 
-    def best_hold(self, days: Sequence[Floats], ratios: Sequence[Ratio], deadline: Deadline) -> Hold:
-        """What makes the dearest of these days least dear, among the dual paths that keep these ratios."""
-        matrices, held = self._matrices, self._is_held
+    def best_hold(
+        self, days: Sequence[Floats], ratios: Sequence[Ratio], ranges: WorthRanges, deadline: Deadline
+    ) -> Hold:
+        """What makes the dearest of these days least dear, among the duals that keep these ratios and ranges."""
+        matrices, held = self.loads.priced(ranges), self._is_held
         program = Program()
         shared = program.variables(held.sum(), matrices.y_lower[held], matrices.y_upper[held])
         is_own_row = np.diff(matrices.a[:, ~held].indptr) > 0
@@ -95,12 +105,18 @@ class OneBattery:
             dispatches.append(y)
             totals.append((matrices.cost * y).sum() + float(matrices.z_cost @ z) + matrices.constant)
         worst = program.variables(1, -np.inf)
-        program.at_least(worst, Expr.stack(totals))
+        total_rows = program.at_least(worst, Expr.stack(totals))
         highs = program.highs()
         highs.set_cost(*program.coefficients(worst + MILDER_DAYS_WEIGHT * Expr.stack(totals).sum()))
         values = highs.solve(deadline).values
-        worths = -highs.row_duals()[np.array(level_rows)] * self._retained
-        return Hold(dispatches[0].at(values), float(worst.at(values)[0]), worths)
+        duals = highs.row_duals()
+        worths, weights = -duals[np.array(level_rows)] * self._retained, duals[total_rows] + MILDER_DAYS_WEIGHT
+        reduced_costs = highs.column_duals()[np.array([y.column[self.loads.more] for y in dispatches])]
+        about_loads = self.loads.disagreement(
+            weights, reduced_costs / weights[:, None] - matrices.cost[self.loads.more]
+        )
+        decisive = duals[total_rows] > SOLVER_NOISE
+        return Hold(dispatches[0].at(values), float(worst.at(values)[0]), worths, decisive, about_loads)
 
     def _free_reserves(self) -> dict[int, tuple[int, float]]:
         """Stop holding what is missed of them. That triples the worths, so it is for days that break promises."""
@@ -123,11 +139,11 @@ class OneBattery:
             exchanges += (program.variables(1) * rates).sum_by(self._level_rows[steps], rows)
         return exchanges
 
-    def held_to(self, hold: Hold, deadline: Deadline) -> tuple[Store, Supply]:
-        matrices, y = self._matrices, hold.dispatch
+    def held_to(self, hold: Hold, ranges: WorthRanges, deadline: Deadline) -> tuple[Store, Supply]:
+        matrices, y = self.loads.priced(ranges), hold.dispatch
         held = y * self._is_held
         lower, upper = matrices.lower - matrices.a @ held, matrices.upper - matrices.a @ held
-        return self._store(lower, upper), self._supply(y, lower, upper, deadline)
+        return self._store(lower, upper), self._supply(matrices, y, lower, upper, deadline)
 
     def _store(self, lower: Floats, upper: Floats) -> Store:
         """Read from the matrices, so that it has every reserve and locked direction that the dispatch has."""
@@ -158,8 +174,8 @@ class OneBattery:
             ],
         )
 
-    def _supply(self, y: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> Supply:
-        matrices, problem, steps = self._matrices, self._adversary.problem, len(self._balance)
+    def _supply(self, matrices: Parametric, y: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> Supply:
+        problem, steps = self._adversary.problem, len(self._balance)
         free = np.flatnonzero((matrices.y_step >= 0) & ~self._is_held)
         step = matrices.y_step[free]
         program = Program()

@@ -11,6 +11,7 @@ from chargeahead.models.planning.worst_case import battery_bound
 from chargeahead.models.planning.worst_case.adversary import Adversary
 from chargeahead.models.planning.worst_case.battery_bound import battery_bounds
 from chargeahead.models.planning.worst_case.budgets import BudgetSet
+from chargeahead.models.planning.worst_case.one_battery import OneBattery
 from chargeahead.models.planning.worst_case.switches import never_burns_energy
 from chargeahead.models.program.highs import Deadline
 
@@ -77,6 +78,56 @@ def test_the_bound_is_exact_too_where_days_miss_the_reserve_by_different_amounts
     bounds, worst = bounds_and_worst(problem, {})
     assert worst > problem.penalty_per_kwh
     assert min(bounds) == pytest.approx(worst, abs=1e-3)
+
+
+def with_a_shiftable_load(seed):
+    """The pump gives way only in an hour that has an error, and several are about as dear.
+
+    A car that needs nothing takes the horizon past midnight, so that the pump has two days' energy to keep.
+    """
+    rng = np.random.default_rng(seed)
+    uncertain = np.isin(np.arange(24), [1, 9, 13, 19])
+    price = hourly((rng.uniform(0.2, 0.21, 24) + 0.15 * uncertain).round(3))
+    grid = {"import_limit_kw": 90, "import_price": price, "imbalance": {"short_premium": 4, "long_discount": 0.9}}
+    load = {"name": "building", "forecast_kw": 30, "deviation": hourly(0.7 * uncertain), "budget_hours": 2}
+    pump = {"name": "pump", "preferred_kw": 10, "min_kw": 2, "max_kw": 25, "shift_cost_per_kwh": 0.1}
+    problem = problem_of(
+        cars((22, 27, 0)),
+        grid=grid,
+        loads=[load],
+        batteries=[BATTERY | {"charge_kw": 4, "discharge_kw": 4}],
+        shiftable_loads=[pump],
+        fleets=[{"name": "cars", "charger_kw": 7}],
+    )
+    return problem, plan(problem).sites[0].schedule.commitments
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shiftable_load_answers_errors_too_so_that_the_bound_is_the_worst_day(seed, monkeypatch):
+    problem, commitments = with_a_shiftable_load(seed)
+    listing = Adversary(BudgetSet.of(problem), commitments, 1e-7)
+    worst = max(listing.evaluate(z, Deadline())[0].total for z in listing.days.choices.all_allowed())
+
+    def bound():
+        adversary = Adversary(BudgetSet.of(problem), commitments, 1e-7)
+        adversary.climb(np.zeros(len(adversary.z)), Deadline())
+        return min(battery_bounds(adversary, 0.05, Deadline()))
+
+    assert worst - 1e-4 <= bound() <= worst + 0.05 + 1e-4
+    monkeypatch.setattr(battery_bound, "_MOST_LOAD_PARTINGS", 0)
+    monkeypatch.setattr(battery_bound, "_MOST_RATIOS", 0)
+    assert bound() > worst + 0.5
+
+
+@pytest.mark.parametrize("worth", [0.1, 0.9, 1.4])
+def test_the_two_sides_of_any_worth_together_cover_every_day(worth):
+    problem, commitments = with_a_shiftable_load(0)
+    adversary = Adversary(BudgetSet.of(problem), commitments, 1e-7)
+    adversary.search(Deadline())
+    site, days = OneBattery(adversary), list(adversary.days.choices.all_allowed())[::7]
+    for z in days:
+        by_side = [site.best_hold([z], (), side, Deadline()).total for side in site.loads.unlimited.parted(0, worth)]
+        assert max(by_side) == pytest.approx(adversary.evaluate(z, Deadline())[0].total, abs=1e-5)
 
 
 def test_a_car_that_has_to_charge_early_on_one_day_and_late_on_another_is_proved_to_be_served(monkeypatch):
