@@ -143,6 +143,8 @@ class Detail:
     """By fleet: powers that a pool should try to follow."""
     moves: bool = False
     """Whether a large fleet keeps to its first hint but for short moves, which is a restriction."""
+    netted: Mapping[str, Flags] = field(default_factory=dict)
+    """By fleet: the steps in which moves may both charge a vehicle and feed in from it. See `Moves.spare_kw`."""
     given: Mapping[str, Charging] = field(default_factory=dict)
     """By fleet: a schedule that is settled already, except for the vehicles whose power is NaN."""
     outcomes: Mapping[str, Outcomes] = field(default_factory=dict)

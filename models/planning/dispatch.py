@@ -21,6 +21,7 @@ from ..network.equations import WrittenCircuits, add_circuits
 from ..network.points import asset_points, connection_point
 from ..program.expression import Expr
 from ..program.solve import Goal, Solution
+from .capacity_cuts import add_capacity_cuts
 from .relief import Relief, add_reliefs
 
 _WRITING_ORDER = Role.LOAD, Role.STORAGE, Role.VEHICLES, Role.RENEWABLE, Role.FLEXIBLE_LOAD, Role.GENERATION
@@ -136,6 +137,8 @@ def add_day(
     grid_kw = import_kw - export_kw
     balance = stage.program.equal(grid_kw, drawn_kw)
     tie_direction(stage, import_kw, drawn_kw)
+    if stage.detail.merged and any(isinstance(part, FleetPart) and part.bulk for part in parts.values()):
+        add_capacity_cuts(stage, parts, grid_kw - drawn_kw)
 
     circuits = _add_circuits(stage, parts, loads_kw, reliefs) if site.has_circuits else WrittenCircuits()
     for point in asset_points(site, stage.problem.known):

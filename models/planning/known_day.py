@@ -42,9 +42,11 @@ class KnownDay:
     def solve(
         self, fixed: Mapping[str, Floats], detail: Detail, deadline: Deadline, bound: float = -np.inf
     ) -> tuple[Dispatch, Solution]:
-        dispatch = self.written(fixed, detail)
+        return self.solve_written(self.written(fixed, detail), deadline, bound)
+
+    def solve_written(self, dispatch: Dispatch, deadline: Deadline, bound: float) -> tuple[Dispatch, Solution]:
         goal = dispatch.goal
-        if detail.merged:
+        if dispatch.stage.detail.merged:
             goal = replace(goal, tie_break=None)
             dispatch.stage.program.highs().with_one_sub_search()
         if any(part.terms.is_wired and is_large(part.terms) for part in dispatch.fleets.values()):

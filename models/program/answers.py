@@ -27,6 +27,11 @@ class Answers:
     signed: Flags
     """By answer: whether it may lower its variables as well as raise them."""
 
+    def limited(self, choices: Flags, variables: Flags) -> Answers:
+        """With only these variables left to answer these choices."""
+        kept = ~choices[self.cause] | (self.shape.T @ (1.0 * ~variables) == 0)
+        return Answers(self.cause[kept], self.shape[:, kept], self.signed[kept])
+
 
 def near_answers(matrices: Parametric) -> Answers:
     """Each choice is answered by those variables of its own step that carry nothing over."""

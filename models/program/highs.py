@@ -233,6 +233,13 @@ class Highs:
             scipy.sparse.csc_array(matrix, (lp.num_row_, lp.num_col_)), lower, upper, least, most, cost, lp.offset_
         )
 
+    def postsolved(self, values: Floats) -> Floats:
+        """The values of this program's variables, given those of the `presolved` one."""
+        solution = _highspy().HighsSolution()
+        solution.col_value, solution.value_valid = values, True
+        self._check(self._highs.postsolve(solution))
+        return np.array(self._highs.getSolution().col_value)
+
     @property
     def mixed_bound(self) -> float:
         """What the last solve with integers proved, even if it found no solution."""

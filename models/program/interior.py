@@ -1,6 +1,7 @@
 """PIQP, an interior-point method, through CasADi: for squares in the objective, and for long, thin linear programs."""
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,28 @@ from ..core.arrays import Floats
 from ..core.errors import SolverError
 from .builder import Program
 from .expression import Expr
-from .highs import Deadline, Linear
+from .highs import Deadline, Linear, Result
 
 _PRESOLVES = 30
 """PIQP is used if this many times the time of presolving is left. It takes 10 to 30 times as long as presolving."""
 _HIGHS_TIME_SHARE = 0.6
 """Of the time that is left, for HiGHS's interior-point method. More leaves less for whatever has to follow."""
-_COMMON_ACCURACY = {"eps_rel": 1e-7, "eps_duality_gap_abs": 1e-3}
-"""PIQP's relative residual, and its duality gap in the objective's unit. Tighter values take more iterations."""
-_QUADRATIC_ACCURACY = {"eps_abs": 1e-5, "eps_duality_gap_rel": 1e-7}
-"""The residual in kW or kWh, and the relative gap. They are tight, since the solution itself is used."""
-_LINEAR_ACCURACY = {"eps_abs": 1e-4, "eps_duality_gap_rel": 1e-5, "max_iter": 100}
-"""Looser, since only the cost is used. The iterations are capped, since PIQP cannot be stopped by a deadline."""
+_QUADRATIC_ACCURACY = {"eps_abs": 1e-5, "eps_duality_gap_abs": 1e-3, "eps_duality_gap_rel": 1e-7}
+"""The residual in kW or kWh, and the duality gap. They are tight, since the solution itself is used."""
+_LINEAR_ACCURACY = {"eps_abs": 1e-6, "eps_duality_gap_rel": 1e-7, "max_iter": 100}
+"""The residual is a share of `Scale.size`. The iterations are capped, since PIQP cannot be stopped by a deadline."""
+_RELATIVE_RESIDUAL = 1e-7
+"""For both kinds of program. A tighter one takes more iterations."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Of a linear program that has no huge costs, and whose solution is near zero."""
+
+    size: float
+    """Of a typical term of a constraint. In that unit, PIQP needs a third fewer iterations."""
+    tolerance: float
+    """How far above the least cost a solution may be."""
 
 
 def solve_quadratic(program: Program, linear: Expr, squared: Expr) -> Floats:
@@ -32,20 +43,25 @@ def solve_quadratic(program: Program, linear: Expr, squared: Expr) -> Floats:
     return _piqp(linear_part, program.coefficients(2 * residual)[0], **_QUADRATIC_ACCURACY)
 
 
-def least_cost(program: Program, deadline: Deadline, *, well_scaled: bool) -> float:
-    """The cost of a nearly optimal solution, for a linear program whose costs are set.
+def least_cost(program: Program, deadline: Deadline, scale: Scale | None) -> Result:
+    """A nearly optimal solution of a linear program whose costs are set.
 
-    On a `well_scaled` policy program, PIQP takes under half the time of HiGHS's interior-point method. But it cannot
+    On a policy program with a `scale`, PIQP takes a quarter of the time of HiGHS's interior-point method. But it cannot
     be stopped, so it is used only with time to spare.
     """
     highs = program.highs()
     began = time.monotonic()
-    linear = highs.presolved() if well_scaled and deadline.left else None
-    if linear is None or deadline.left < _PRESOLVES * (time.monotonic() - began):
+    linear = highs.presolved() if scale and deadline.left else None
+    if not scale or linear is None or deadline.left < _PRESOLVES * (time.monotonic() - began):
         highs.set(solver="ipm", run_crossover="off")
-        return highs.solve(deadline.share(_HIGHS_TIME_SHARE)).objective
-    values = _piqp(linear, np.zeros(len(linear.cost)), **_LINEAR_ACCURACY)
-    return float(linear.cost @ values + linear.constant)
+        return highs.solve(deadline.share(_HIGHS_TIME_SHARE))
+    largest = abs(linear.matrix).max(axis=0).toarray().ravel()
+    per_term, size = 1 / np.where(largest > 0, largest, 1.0), scale.size
+    matrix, unit = linear.matrix @ scipy.sparse.diags_array(per_term), size * per_term
+    limits = linear.lower / size, linear.upper / size, linear.least / unit, linear.most / unit
+    scaled = Linear(matrix, *limits, linear.cost * per_term, 0.0)
+    values = unit * _piqp(scaled, np.zeros(len(unit)), eps_duality_gap_abs=scale.tolerance / size, **_LINEAR_ACCURACY)
+    return Result(highs.postsolved(values), float(linear.cost @ values + linear.constant), -np.inf)
 
 
 def _piqp(linear: Linear, curvature: Floats, **settings: float) -> Floats:
@@ -59,7 +75,7 @@ def _piqp(linear: Linear, curvature: Floats, **settings: float) -> Floats:
         return casadi.DM(pattern, columns.data.tolist())
 
     hessian, rows = to_casadi(scipy.sparse.diags_array(curvature)), to_casadi(linear.matrix)
-    options = {"kkt_solver": "sparse_ldlt", **_COMMON_ACCURACY, **settings}
+    options = {"kkt_solver": "sparse_ldlt", "eps_rel": _RELATIVE_RESIDUAL, **settings}
     solver = casadi.conic(
         "program", "piqp", {"h": hessian.sparsity(), "a": rows.sparsity()}, {"piqp": options, "error_on_fail": False}
     )

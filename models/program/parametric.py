@@ -9,7 +9,7 @@ case are derived from these matrices alone, so a new asset needs no derivation.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, combinations, product
 
 import numpy as np
@@ -94,6 +94,12 @@ class Parametric:
         y = np.setdiff1d(np.arange(program.columns), z)
         bounds = program.lower[y], program.upper[y], program.step[y], program.lasts[y]
         return cls(matrix[:, y], matrix[:, z], lower, upper, *bounds, cost[y], cost[z], constant, choices)
+
+    def about(self, y: Floats) -> Parametric:
+        """The same program, in variables that count from `y`."""
+        sums, constant = self.a @ y, self.constant + float(self.cost @ y)
+        shifted = replace(self, lower=self.lower - sums, upper=self.upper - sums, constant=constant)
+        return replace(shifted, y_lower=self.y_lower - y, y_upper=self.y_upper - y)
 
     def write_dual(self, program: Program) -> tuple[Expr, Expr, Expr]:
         """Write the dual. Returns the row duals, and `value` and `slope` such that Q(z) = max value + slope·z."""

@@ -28,10 +28,15 @@ class _Effects:
     can_fall: Flags
 
 
-def policy_program(matrices: Parametric, answers: Answers) -> Program:
-    """The linear program for the best rule, with its costs set. Its optimum is the bound."""
+def policy_program(matrices: Parametric, answers: Answers, idle: Flags | bool = False) -> Program:
+    """The linear program for the best rule, with its costs set. Its optimum is the bound.
+
+    Its first variables are the base, in which those that are `idle` stay at zero.
+    """
     program, choices = Program(), matrices.choices
-    y = program.variables(len(matrices.cost), matrices.y_lower, matrices.y_upper)
+    y = program.variables(
+        len(matrices.cost), np.where(idle, 0.0, matrices.y_lower), np.where(idle, 0.0, matrices.y_upper)
+    )
     answer = program.variables(len(answers.cause), np.where(answers.signed, -np.inf, 0.0))
 
     # The bounds of a variable that answers are constraints like any other.

@@ -7,7 +7,7 @@ the adversary meets a day on which they bind.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -26,6 +26,7 @@ from .deterministic import deterministic
 from .outcome import Outcome, PlanRequest
 from .robust_candidate import Candidate
 from .robust_master import Master
+from .robust_rule import best_by_rule, suits_a_rule
 from .worst_day import PROOF_MARGIN, worst_day_outcome
 
 _DAYS_PER_ROUND = 2
@@ -94,6 +95,13 @@ class _MasterAndAdversaries:
             round_like_the_forecast(first_stage, deadline.share(0.2))
         best: Candidate | None = None
         proved: list[Candidate] = []
+        if suits_a_rule(self.sets):
+            ruled, best = best_by_rule(self._proposals(deadline), self.gap, deadline)
+            if ruled:
+                proved.append(ruled)
+                if ruled.is_within(self.gap, self.lower) or deadline.has_stopped_work:
+                    self.rounds.append((self.lower, ruled.upper))
+                    return ruled
         while True:
             share = _RUNS_TIME if self.master.runs else _IMPROVING_TIME
             best = self._improve(best, deadline.share(_LARGE_FLEET_TIME if self.master.has_large_fleet else share))
@@ -113,6 +121,14 @@ class _MasterAndAdversaries:
                 if best.total > total_before_proof + room and best.upper > best.total + room:  # it was given up in vain
                     self._prove(best, room, deadline)
                 return min(reversed(proved), key=lambda plan: plan.upper)
+
+    def _proposals(self, deadline: Deadline) -> Iterator[tuple[Candidate, float]]:
+        """The master's plans with the lower bound so far, for as long as their worst days are news to it."""
+        candidate: Candidate | None = None
+        while candidate is None or self._learn(candidate):
+            candidate = self._propose(deadline.share(_IMPROVING_TIME), candidate)
+            self.rounds.append((self.lower, candidate.total))
+            yield candidate, self.lower
 
     def _improve(self, best: Candidate | None, deadline: Deadline) -> Candidate:
         """Alternate master and ascent until the best plan's worst day is near the lower bound."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.schedule import Schedule
+from ...program.solve import gap_base
 from ..worst_case.physical import PhysicalAdversary
 
 
@@ -47,3 +48,7 @@ class Candidate:
     @property
     def money(self) -> float:
         return self.shifting + sum(adversary.worst.solution.money for adversary in self.adversaries)
+
+    def is_within(self, gap: float, lower: float) -> bool:
+        """Whether its worst day is proved to be within this share of a lower bound on any plan's."""
+        return self.upper <= lower + gap * gap_base(self.money)

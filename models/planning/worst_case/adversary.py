@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
 from ...assets.fleet.equations import has_large_fleet
-from ...assets.stage import FINE_SKETCH, Detail, FirstStage
+from ...assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail, FirstStage
 from ...core.arrays import Floats
 from ...core.tolerances import ROUNDING, SOLVER_NOISE
 from ...program.builder import Program
@@ -27,6 +27,8 @@ MILDER_DAYS_WEIGHT = 1e-4
 """Of each day's total, as a tie-break beside the worst day's. Without it, the milder days would not count at all."""
 _MOST_MISSES = 8
 """So many variants in a row that lead to no worse day end a search. More take longer, and leave less to the proof."""
+_SCOUTED_DAYS = 4
+"""So many of the worst days on a rough sketch are tried on the fine one, which may rank them differently."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +81,10 @@ class Adversary:
         """Whether large fleets are in the program by their summed bounds."""
         return bool(self.detail.merged) and has_large_fleet(self.problem, self.problem.forecast)
 
-    def search(self, deadline: Deadline, starts: Iterable[Floats] = ()) -> BadDay:
-        """Climb from these days, and from a few that are often bad. Finds a bad day fast, and proves nothing."""
+    def search(self, deadline: Deadline, starts: Iterable[Floats] = (), *, widely: bool = True) -> BadDay:
+        """Climb from these days and, if `widely`, from a few that are often bad. It is fast, and proves nothing."""
         try:
-            for start in (*starts, *self._often_bad_days()):
+            for start in (*starts, *(self._often_bad_days() if widely else ())):
                 self.climb(start, deadline)
         except OutOfTime:
             if not self.summits:
@@ -123,6 +125,22 @@ class Adversary:
                 for first in range(0, len(self.problem.timeline), width // 2):
                     laid = np.where((choices.step >= first) & (choices.step < first + width), corner, self.worst.z)
                     self.climb(choices.best(self.evaluate(laid, deadline)[1]), deadline)
+
+    def search_thoroughly(self, deadline: Deadline) -> None:
+        """In all three ways. The sweep takes many solves, so with large fleets it runs on a rougher sketch of them."""
+        scout = self
+        if self.is_sketched and has_ramps(self.problem):
+            scout = Adversary(
+                self.days, self.commitments, self.gap, replace(self.detail, merged=ROUGH_SKETCH), self.aim
+            )
+        scout.search(deadline.share(0.4))
+        scout.shake(deadline.share(0.2))
+        if has_ramps(self.problem):
+            scout.sweep(deadline.share(0.2))
+        if scout is not self:
+            summits = sorted(scout.summits, key=lambda day: -day.solution.total)[:_SCOUTED_DAYS]
+            self.search(deadline.share(0.4), [day.z for day in summits], widely=False)
+            self.shake(deadline.share(0.2))
 
     def matrices(self) -> Parametric:
         return Parametric.of(self._program, self._money + self._penalty, self.z.column, self.days.choices)
@@ -177,5 +195,9 @@ class Adversary:
         highs = self._program.highs()
         highs.set_bounds(self.z.column, z, z)
         result = highs.solve(deadline)
-        money, penalty = (float(part.at(result.values).sum()) for part in (self._money, self._penalty))
-        return Solution(result.values, money, penalty, result.bound), highs.column_duals()[self.z.column]
+        return self.solution(result.values, result.bound), highs.column_duals()[self.z.column]
+
+    def solution(self, values: Floats, bound: float = -np.inf) -> Solution:
+        """The dispatch that has these values of his program's variables."""
+        money, penalty = (float(part.at(values).sum()) for part in (self._money, self._penalty))
+        return Solution(values, money, penalty, bound)

@@ -32,7 +32,6 @@ from .battery_bound import battery_bounds
 from .budgets import BudgetSet
 from .one_battery import has_one_battery_bound
 from .prover import Prover, never_sheds_load
-from .site_bounds import has_ramps
 from .switches import never_burns_energy, switches_that_may_bind
 
 _MOST_DAYS_LISTED = 400
@@ -65,7 +64,8 @@ class PhysicalAdversary:
         self._may_bind = switches_that_may_bind(self.problem, commitments, priced=aim == "cost")
         if self._doubtful_switches(self.relaxed.dispatch) and never_burns_energy(self.relaxed):
             self._may_bind = {}
-        self._is_linear = not self._doubtful_switches(self.relaxed.dispatch)
+        self.is_linear = not self._doubtful_switches(self.relaxed.dispatch)
+        """Whether relaxing the switches is proved to change no day's cost."""
         self._dispatched: dict[bytes, BadDay] = {}
         self._relaxed_prover = self._prover(self.relaxed)
 
@@ -94,7 +94,7 @@ class PhysicalAdversary:
 
     def probe(self, tolerance: float, deadline: Deadline, *, thoroughly: bool) -> None:
         """Search on as the battery bound would begin. That finds the stretches of a day that drain the battery."""
-        if self._is_linear and not self.relaxed.is_sketched and has_one_battery_bound(self.relaxed):
+        if self.is_linear and not self.relaxed.is_sketched and has_one_battery_bound(self.relaxed):
             enough = self.worst.solution.total + tolerance
             with suppress(SolverError):
                 for bound in islice(battery_bounds(self.relaxed, tolerance, deadline), _PROBED_BOUNDS[thoroughly]):
@@ -103,10 +103,7 @@ class PhysicalAdversary:
 
     def search_thoroughly(self, deadline: Deadline) -> None:
         """For commitments that are searched against only once."""
-        self.relaxed.search(deadline.share(0.4))
-        self.relaxed.shake(deadline.share(0.2))
-        if has_ramps(self.problem):
-            self.relaxed.sweep(deadline.share(0.2))
+        self.relaxed.search_thoroughly(deadline)
         self._dispatch_summits(deadline.share(0.4))
 
     def start_proof_from(self, hints: Mapping[str, Sequence[Floats]]) -> None:
@@ -115,7 +112,7 @@ class PhysicalAdversary:
 
     def prepare_proof(self, deadline: Deadline) -> None:
         """The part of the proof that needs no bad day, and so may run in another thread while he searches."""
-        if self._is_linear:
+        if self.is_linear:
             self._relaxed_prover.bound_by_moves(deadline)
 
     def prove(self, tolerance: float, deadline: Deadline, refuted_above: float = np.inf) -> float:
@@ -123,7 +120,7 @@ class PhysicalAdversary:
 
         The search may end once it meets a day that is dearer than `refuted_above`.
         """
-        if self._is_linear:
+        if self.is_linear:
             return self._relaxed_prover.prove(tolerance, deadline, refuted_above)
         if self.days.choices.count <= _MOST_DAYS_LISTED and not self.relaxed.is_sketched:
             with suppress(SolverError):
@@ -149,7 +146,7 @@ class PhysicalAdversary:
         return [(switch, entries) for switch, entries in doubtful if entries.any()]
 
     def _dispatch_summits(self, deadline: Deadline, others: Iterable[Floats] = ()) -> None:
-        if not self._is_linear:
+        if not self.is_linear:
             summits = sorted(self.relaxed.summits, key=lambda day: -day.solution.total)[:_SUMMITS_DISPATCHED]
             with suppress(OutOfTime):
                 for z in (*(day.z for day in summits), *others):

@@ -8,16 +8,13 @@ from itertools import islice
 import numpy as np
 
 from ...assets.fleet.keys import FleetSeries
-from ...assets.stage import DUMPED, UNSERVED, Detail
+from ...assets.stage import DUMPED, UNSERVED
 from ...core.arrays import Flags, Floats
 from ...core.errors import SolverError
 from ...core.tolerances import NOTICEABLE_KWH
 from ...network.points import behind_shared_points
-from ...program.answers import far_answers, near_answers
 from ...program.highs import Deadline, OutOfTime
-from ...program.interior import least_cost
 from ...program.parametric import Parametric
-from ...program.policy import policy_program
 from ..solve_day import solve_day
 from .adversary import Adversary
 from .battery_bound import battery_bounds
@@ -25,6 +22,7 @@ from .budgets import BudgetSet
 from .corners import Corners
 from .marginal_cost import MarginalCost, marginal_cost_range
 from .one_battery import has_one_battery_bound
+from .policy_bound import against_moves, far_policy_bound, near_policy_bound
 from .proof import Proof, Slopes
 from .site_bounds import has_ramps, has_ties, is_flow_network
 
@@ -85,13 +83,18 @@ class Prover:
         adversary = self._adversary
         if self._needs_moves and self._by_moves in (None, np.inf):
             # Looser, but quick: time may run out before the next bound.
-            yield _near_policy_bound(self._moving(deadline).matrices(), deadline)
+            yield near_policy_bound(self._moving(deadline).matrices(), deadline)
         yield (by_moves := self.bound_by_moves(deadline))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
+        days = self._days_without_burning()
+        if self._burning and by_moves < np.inf:  # their sketch flatters them, so it tells quickly if that is in vain
+            sketched = Adversary(days, adversary.commitments, adversary.gap, adversary.detail, adversary.aim)
+            if sketched.climb(adversary.worst.z, deadline) >= by_moves:
+                return
         telling = [adversary.evaluate(z, deadline)[0] for z in (adversary.worst.z, *adversary.days.corners)]
         aims = {name: [day[part.power_kw] for day in telling] for name, part in adversary.dispatch.fleets.items()}
-        mixing = self._mixing(aims, deadline)
+        mixing = self._mixing(days, aims, deadline)
         # No bound can get below that adversary's own worst day.
         if mixing.climb(adversary.worst.z, deadline) >= by_moves:
             return
@@ -104,26 +107,28 @@ class Prover:
     def _moving(self, deadline: Deadline) -> Adversary:
         """The adversary against fleets that may only make short moves. The near and the far bound share him."""
         if self._moving_adversary is None:
-            days = self._adversary.days
-            self.hints = self.hints or self._forecast_schedules(days, deadline)
-            self._moving_adversary = self._unsketched(days, replace(self._adversary.detail, moves=True), self.hints)
+            sketched = self._adversary
+            self.hints = self.hints or self._forecast_schedules(sketched.days, deadline)
+            self._moving_adversary = against_moves(
+                sketched.days, sketched.commitments, sketched.gap, self.hints, sketched.detail, sketched.aim
+            )
         return self._moving_adversary
 
-    def _mixing(self, aims: Mapping[str, Sequence[Floats]], deadline: Deadline) -> Adversary:
+    def _days_without_burning(self) -> BudgetSet:
         """A mix of schedules that run in opposite directions burns energy, so where that may pay, none feeds in."""
         known = self._problem.known
         for fleet, steps in self._burning.items():
             series = known.of(fleet, FleetSeries)
             window = 1.0 * ~steps if series.discharge_window is None else series.discharge_window * ~steps
             known = known.with_asset(fleet, replace(series, discharge_window=window))
-        days = replace(self._adversary.days, problem=replace(self._problem, known=known))
-        hints = self.hints if self.hints and not self._burning else self._forecast_schedules(days, deadline)
-        return self._unsketched(days, replace(self._adversary.detail, aims=aims), hints)
+        return replace(self._adversary.days, problem=replace(self._problem, known=known))
 
-    def _unsketched(self, days: BudgetSet, detail: Detail, hints: Mapping[str, Sequence[Floats]]) -> Adversary:
-        """An adversary against the same commitments, with the real vehicles in place of their sketch."""
+    def _mixing(self, days: BudgetSet, aims: Mapping[str, Sequence[Floats]], deadline: Deadline) -> Adversary:
+        """An adversary against the same commitments, with pools of real schedules in place of the sketch."""
+        hints = self.hints if self.hints and not self._burning else self._forecast_schedules(days, deadline)
         sketched = self._adversary
-        return Adversary(days, sketched.commitments, sketched.gap, replace(detail, merged=0, hints=hints), sketched.aim)
+        detail = replace(sketched.detail, merged=0, hints=hints, aims=aims)
+        return Adversary(days, sketched.commitments, sketched.gap, detail, sketched.aim)
 
     def _forecast_schedules(self, days: BudgetSet, deadline: Deadline) -> Mapping[str, Sequence[Floats]]:
         problem, commitments = days.problem, self._adversary.commitments
@@ -141,30 +146,6 @@ def never_sheds_load(adversary: Adversary, deadline: Deadline) -> bool:
     return _always_served(adversary, deadline)
 
 
-def far_policy_bound(adversary: Adversary, deadline: Deadline) -> float:
-    """Penalties slow the solver, so it first seeks a rule that breaks no promise that the forecast day keeps."""
-    z, penalty = adversary.z.column, adversary.dispatch.penalty
-    matrices = adversary.matrices()
-    values = adversary.evaluate(np.zeros(len(z)), deadline)[0].values
-    nominal = np.delete(values, z)
-    far = adversary.days.stress_kw > 0
-    penalised = np.delete(np.isin(np.arange(len(values)), penalty.column[penalty.weight != 0]), z)
-    least, most = (np.where(penalised, nominal, bound) for bound in (matrices.y_lower, matrices.y_upper))
-    keeping = replace(matrices, y_lower=least, y_upper=most)
-    try:
-        return least_cost(policy_program(keeping, far_answers(keeping, far, nominal)), deadline, well_scaled=True)
-    except SolverError as error:
-        # The program with penalties is the slower one, and would have less time.
-        if isinstance(error, OutOfTime) or not deadline.left:
-            raise OutOfTime("no rule was found within the time limit") from error
-    program = policy_program(matrices, far_answers(matrices, far, nominal))
-    return least_cost(program, deadline, well_scaled=False)
-
-
-def _near_policy_bound(matrices: Parametric, deadline: Deadline) -> float:
-    return policy_program(matrices, near_answers(matrices)).highs().solve(deadline).objective
-
-
 def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Iterator[float]:
     """Upper bounds for a site with no sketched fleet, the cheap ones first."""
     problem, days = adversary.problem, adversary.days
@@ -173,7 +154,7 @@ def _bounds(adversary: Adversary, tolerance: float, deadline: Deadline) -> Itera
         yield adversary.worst.solution.total
         return
     if has_ties(problem):
-        yield _near_policy_bound(matrices, deadline)
+        yield near_policy_bound(matrices, deadline)
         return
     # Where phases share a limit unevenly, a kWh can displace several. Only the penalties then bound its cost.
     has_corners = adversary.dispatch.circuits.are_plain and not has_ramps(problem)
@@ -198,7 +179,7 @@ def _general_bounds(
         yield 0.0
     if not corners:
         with suppress(OutOfTime):
-            yield _near_policy_bound(matrices, deadline.share(0.7))
+            yield near_policy_bound(matrices, deadline.share(0.7))
     if priced and is_plain and (short or excess) and _always_served(adversary, deadline.share(0.3)):
         short = excess = False
     marginal = marginal_cost_range(problem, adversary.commitments, short=short, excess=excess, priced=priced)

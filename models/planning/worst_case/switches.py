@@ -15,9 +15,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assets.fleet.bounds import vehicle_switches_that_may_bind
 from ...assets.fleet.connectors import wired_fleets
-from ...assets.fleet.equations import has_large_fleet
+from ...assets.fleet.equations import fleet_terms, has_large_fleet
 from ...assets.fleet.keys import Fleet
+from ...assets.fleet.vehicles import one_way_switch
 from ...assets.questions import SpareRoom
 from ...assets.registry import with_kinds
 from ...core.arrays import Flags, Floats
@@ -29,6 +31,7 @@ from ...network.connection import both_ways_could_pay
 from ...network.points import behind_shared_points
 from ...program.highs import Deadline
 from .adversary import Adversary
+from .budgets import BudgetSet
 from .site_bounds import SiteBounds, has_ties, is_flow_network
 
 
@@ -64,6 +67,34 @@ def switches_that_may_bind(problem: Problem, commitments: Mapping[str, Floats], 
     for asset, kind in with_kinds(problem.site):
         steps |= kind.switches_that_may_bind(asset, problem, enclosed_room if asset.name in enclosed else room)
     return {name: flags for name, flags in steps.items() if flags.any()}
+
+
+def steps_with_output_to_curtail(
+    days: BudgetSet, commitments: Mapping[str, Floats], *, priced: bool
+) -> dict[str, Flags]:
+    """By fleet: the steps in which netting its vehicles costs nothing, provided that PV or wind can then be curtailed.
+
+    Steps in which those may have less output than the fleets could burn are left out.
+    """
+    problem, site = days.problem, days.problem.site
+    if not site.renewables or has_ties(problem) or site.has_circuits or behind_shared_points(problem):
+        return {}
+    fleets, lowest_errors_kw = fleet_terms(problem, problem.forecast), days.errors_at(days.corners[1])
+    output_kw = sum(
+        problem.forecast.power_kw[one.name] + lowest_errors_kw.get(one.name, 0.0) for one in site.renewables
+    )
+    burnt_kw = sum(
+        (1 / (terms.stays.fleet.charge_efficiency * terms.stays.fleet.discharge_efficiency) - 1)
+        * terms.stays.per_step(terms.discharge_max_kw)
+        for terms in fleets.values()
+    )
+    has_room = np.asarray(output_kw > burnt_kw)
+    lowest_price = SiteBounds(problem, commitments, priced).lowest_price
+    room = SpareRoom(priced, is_free=False, at_once=has_room, lowest_price=lowest_price)
+    return {
+        name: has_room & ~vehicle_switches_that_may_bind(terms, room)[one_way_switch(terms.stays.fleet)]
+        for name, terms in fleets.items()
+    }
 
 
 def never_burns_energy(adversary: Adversary) -> bool:

@@ -3,7 +3,8 @@
 A move takes energy out of one step, by charging less or by feeding in, and puts it back a few steps later. It is made
 of real vehicles that have room in both steps. The moves out of a step share that step's room, and so do those into it
 and those that are under way. So any mix of them keeps every vehicle within its ratings and its battery. In each step
-a vehicle either may feed in or may take energy back, so that none ever does both at once.
+a vehicle either may feed in or may take energy back, so that none ever does both at once. In the steps of
+`Detail.netted` it may be asked for both, and then does only the difference.
 
 Unlike a battery's charge, a move carries no level from step to step, so it can answer a forecast error.
 """
@@ -33,6 +34,8 @@ class Moves:
 
     more_kw: Expr
     less_kw: Expr
+    spare_kw: Expr
+    """The most by which the fleet draws less than that, if vehicles that are asked for both do only the difference."""
 
 
 def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tuple[Floats, Moves]:
@@ -58,13 +61,15 @@ def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tu
     program.at_most((paused + feed_share * fed).sum_by(target, reach), 1.0)
     program.at_most(fed[move].sum_by(owing, reach), _FEEDS_AT_ONCE)
 
-    feeding = _may_feed_in(terms, change_kwh)
-    room_kwh = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * ~feeding)[:, target]
+    netted = stage.detail.netted.get(fleet.name, np.zeros(steps, dtype=bool))
+    feeding, both_ways = _may_feed_in(terms, change_kwh), netted[terms.stays.step]
+    taking_back = np.where(both_ways, change_kwh >= -_IDLE_KWH, ~feeding)
+    room_kwh = _table(terms, np.maximum(terms.gain_max_kwh - change_kwh, 0) * taking_back)[:, target]
     saved_pay = _table(terms, terms.compensation.saved_per_kwh)
     fee = _table(terms, terms.by_slot(terms.series.discharge_fee_per_kwh))
     waiting_pay = saved_pay[:, origin] - saved_pay[:, target]
     can_pause_kwh, can_feed_kwh = _spare_kwh(terms, change_kwh)
-    can_feed_kwh = can_feed_kwh * _table(terms, 1.0 * feeding)
+    can_feed_kwh = can_feed_kwh * _table(terms, 1.0 * (feeding | both_ways))
 
     def moved_kwh(share: Expr, vehicles_kwh: Floats, price: Floats) -> Expr:
         """The energy of each move, if it takes `share` of what the vehicles could move. This adds its cost too."""
@@ -79,6 +84,7 @@ def add_moves(stage: SecondStage, terms: VehicleTerms, change_kwh: Floats) -> tu
     return terms.stays.per_step(terms.power_kw(change_kwh)), Moves(
         more_kw=(paused_kwh + fed_kwh).sum_by(target, reach)[:steps] / eta_in / stage.hours,
         less_kw=(paused_kwh / eta_in + eta_out * fed_kwh).sum_by(origin, steps) / stage.hours,
+        spare_kw=netted * (1 / eta_in - eta_out) * fed_kwh.sum_by(origin, steps) / stage.hours,
     )
 
 

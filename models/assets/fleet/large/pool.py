@@ -75,6 +75,8 @@ class VehiclePool:
         stage.costs.append(totals[-2])
         stage.penalise(1.0, totals[-1])
         self._rows = program.equal(program.variables(1, 0, 0), Expr.stack([totals, np.ones(_GROUPS)]))
+        self.power_rows = self._rows[: stage.steps]
+        """Their duals are minus the price of the fleet's power."""
         program.pools.append(self)
 
         evenly_kwh = terms.gain_max_kwh * (self._need_kwh / reachable_kwh)[stays.vehicle]

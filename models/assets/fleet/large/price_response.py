@@ -59,8 +59,8 @@ class VehicleBatch:
         change = np.empty_like(gain)
         after = np.clip(held[-1], least_kwh, most_kwh)
         for step in reversed(range(steps)):
-            before = np.clip(after - idle[step], held[width * step], held[width * step + width - 1])
-            before = np.clip(before, after - gain[step], after + loss[step])
+            before = np.minimum(np.maximum(after - idle[step], held[width * step]), held[width * step + width - 1])
+            before = np.minimum(np.maximum(before, after - gain[step]), after + loss[step])
             change[step], after = after - before, before
         return change
 

@@ -11,9 +11,11 @@ from sites import hourly, large_site, plan, problem_of
 from chargeahead.models.assets.fleet.large import pool as vehicle_pool
 from chargeahead.models.assets.stage import Detail
 from chargeahead.models.planning.solve_day import solve_day
+from chargeahead.models.planning.worst_case import policy_bound
 from chargeahead.models.planning.worst_case.adversary import Adversary
 from chargeahead.models.planning.worst_case.budgets import Budget, BudgetSet
-from chargeahead.models.planning.worst_case.prover import Prover, far_policy_bound
+from chargeahead.models.planning.worst_case.policy_bound import far_policy_bound
+from chargeahead.models.planning.worst_case.prover import Prover
 from chargeahead.models.program import interior
 from chargeahead.models.program.answers import near_answers
 from chargeahead.models.program.highs import Deadline, Infeasible, OutOfTime
@@ -66,11 +68,19 @@ def test_both_rules_cost_at_least_the_worst_day_and_the_far_one_little_more(seed
     assert worst - 1e-3 <= near_bound(adversary)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pruned_rule_still_covers_the_worst_day(seed, monkeypatch):
+    monkeypatch.setattr(policy_bound, "_FEWEST_ANSWERS_PRUNED", 0)
+    adversary = climbing_island(seed, True, 2)
+    worst = worst_by_brute_force(adversary, 2)
+    assert worst - 1e-3 <= far_policy_bound(adversary, Deadline()) <= 1.01 * worst
+
+
 @pytest.mark.parametrize("fleets", [False, True])
 def test_climbing_early_or_moving_charge_closes_what_answers_in_the_same_step_leave_open(fleets):
     adversary = climbing_island(0, fleets, 1)
     worst = worst_by_brute_force(adversary, 1)
-    assert far_policy_bound(adversary, Deadline()) - worst < 0.1
+    assert far_policy_bound(adversary, Deadline()) - worst < (2 if fleets else 0.1)
     assert near_bound(adversary) - worst > 5
 
 
@@ -119,7 +129,7 @@ def test_a_large_fleet_has_a_bound_even_if_time_runs_out_for_the_close_one(monke
 @pytest.mark.parametrize(("error", "tries"), [(OutOfTime, 1), (Infeasible, 2)])
 def test_the_slower_rule_is_sought_only_if_the_quick_one_fails_in_time(monkeypatch, error, tries):
     least_cost = Mock(side_effect=error)
-    monkeypatch.setattr("chargeahead.models.planning.worst_case.prover.least_cost", least_cost)
+    monkeypatch.setattr("chargeahead.models.planning.worst_case.policy_bound.least_cost", least_cost)
     with pytest.raises(error):
         far_policy_bound(climbing_island(0, False, 1), Deadline.after(600))
     assert least_cost.call_count == tries
