@@ -12,6 +12,8 @@ from .parametric import Parametric
 
 _LULL_STEPS = 2
 """Steps without a ramp at its limit that still count as part of the climb before them."""
+_BRIEF_STEPS = 3
+"""Enough to spread an error over a ramp or two, where the site is not at its limits for long."""
 _AT_LIMIT_KW = 1e-3
 """A ramp this close to its limit is at it, and one this close to zero is no climb."""
 
@@ -39,13 +41,16 @@ def near_answers(matrices: Parametric) -> Answers:
     return _answers(matrices, none, none)
 
 
-def far_answers(matrices: Parametric, far: Flags, nominal: Floats) -> Answers:
+def far_answers(matrices: Parametric, far: Flags, nominal: Floats, brief: Flags | bool = False) -> Answers:
     """A `far` choice may also start what lasts for some steps, and raise those steps' variables to make up for it.
 
     Where the `nominal` solution has a ramp at its limit on the way to the choice, either way, it may begin before that.
+    A `brief` one may not, and has only a few steps to make up for what it starts.
     """
     lead = _climbing_steps(matrices, nominal)[matrices.choices.step]
-    return _answers(matrices, far * lead, far * matrices.y_lasts.max())
+    longest = int(matrices.y_lasts.max())
+    before, after = np.where(brief, 0, lead), np.where(brief, min(_BRIEF_STEPS, longest), longest)
+    return _answers(matrices, np.where(far, before, 0), np.where(far, after, 0))
 
 
 def _answers(matrices: Parametric, before: Ints, after: Ints) -> Answers:

@@ -11,10 +11,10 @@ from ..core.arrays import Floats
 from ..core.errors import SolverError
 from .builder import Program
 from .expression import Expr
-from .highs import Deadline, Linear, Result
+from .highs import Deadline, Linear, OutOfTime, Result
 
 _PRESOLVES = 30
-"""PIQP is used if this many times the time of presolving is left. It takes 10 to 30 times as long as presolving."""
+"""PIQP is used if this many times the time of presolving is left. It takes 5 to 20 times as long as presolving."""
 _HIGHS_TIME_SHARE = 0.6
 """Of the time that is left, for HiGHS's interior-point method. More leaves less for whatever has to follow."""
 _QUADRATIC_ACCURACY = {"eps_abs": 1e-5, "eps_duality_gap_abs": 1e-3, "eps_duality_gap_rel": 1e-7}
@@ -47,14 +47,17 @@ def least_cost(program: Program, deadline: Deadline, scale: Scale | None) -> Res
     """A nearly optimal solution of a linear program whose costs are set.
 
     On a policy program with a `scale`, PIQP takes a quarter of the time of HiGHS's interior-point method. But it cannot
-    be stopped, so it is used only with time to spare.
+    be stopped, so without time to spare it is not begun. HiGHS would not finish either.
     """
     highs = program.highs()
     began = time.monotonic()
     linear = highs.presolved() if scale and deadline.left else None
-    if not scale or linear is None or deadline.left < _PRESOLVES * (time.monotonic() - began):
+    if not scale or linear is None:
         highs.set(solver="ipm", run_crossover="off")
         return highs.solve(deadline.share(_HIGHS_TIME_SHARE))
+    if deadline.left < _PRESOLVES * (time.monotonic() - began):
+        deadline.note_stop()
+        raise OutOfTime("too little time is left to solve the program")
     largest = abs(linear.matrix).max(axis=0).toarray().ravel()
     per_term, size = 1 / np.where(largest > 0, largest, 1.0), scale.size
     matrix, unit = linear.matrix @ scipy.sparse.diags_array(per_term), size * per_term

@@ -23,8 +23,8 @@ _WARM_ROUNDS = 10
 """The most offers near the sketch's prices. What is still missing after so many, those prices do not bring out."""
 _SKETCH_PRICE_WEIGHT = 0.8
 """Of the sketch's prices in those at which the offers are made. The rest is the program's own latest prices."""
-_WARM_SHARE_OF_GAP = 0.9
-"""They end once no more than this share of the gap is left, since tie-breaks add a little."""
+_WARM_SHARE_OF_GAP = 0.7
+"""They end once no more than this share of the gap is left. The last rounds are cheap, and leave more to a proof."""
 
 
 def with_pools(known: KnownDay, commitments: Mapping[str, Floats], detail: Detail, deadline: Deadline) -> SolvedDay:

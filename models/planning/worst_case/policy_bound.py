@@ -22,8 +22,10 @@ from .switches import steps_with_output_to_curtail
 _SOLVER_SHARE_OF_GAP = 0.04
 """Of the adversary's gap: by how much the rule may miss the best. The solver's last iterations gain less than that."""
 _FEWEST_ANSWERS_PRUNED = 10_000
-"""A rule of this size takes seconds to find. It then does without what seldom helps, which saves a third of the time:
-moves on the forecast day, and answers other than curtailing to errors that are cheap to curtail."""
+"""A rule of this size takes seconds to find. It then does without what seldom helps, which saves most of the time:
+moves on the forecast day, long answers far from any bottleneck, and other answers where curtailing is cheap."""
+_BOTTLENECK_STEPS = 8
+"""Errors this near to one of the dearest compete for the same ramps and vehicles."""
 
 
 def against_moves(
@@ -74,7 +76,9 @@ def best_far_rule(adversary: Adversary, deadline: Deadline) -> tuple[float, Solu
     def rule(limited: Parametric, *, quick: bool) -> tuple[float, Solution]:
         answers = far_answers(limited, days.stress_kw > 0, nominal)
         if is_pruned := quick and len(answers.cause) >= _FEWEST_ANSWERS_PRUNED:
-            answers = answers.limited(_simply_curtailed(adversary, deadline), _are_sources(adversary))
+            slopes = adversary.evaluate(days.corners[1], deadline)[1]
+            answers = far_answers(limited, days.stress_kw > 0, nominal, brief=_far_from_bottlenecks(days, slopes))
+            answers = answers.limited(_simply_curtailed(adversary, slopes), _are_sources(adversary))
         program = policy_program(limited.about(nominal), answers, idle=is_pruned & (limited.y_lasts > 0))
         result = least_cost(program, deadline, scale if quick else None)
         values = forecast.values.copy()
@@ -92,7 +96,13 @@ def best_far_rule(adversary: Adversary, deadline: Deadline) -> tuple[float, Solu
     return rule(matrices, quick=False)
 
 
-def _simply_curtailed(adversary: Adversary, deadline: Deadline) -> Flags:
+def _far_from_bottlenecks(days: BudgetSet, slopes: Floats) -> Flags:
+    """By choice: whether none of the dearest errors is near it, going by their `slopes` on the heaviest day."""
+    step = days.choices.step
+    return np.asarray((np.abs(step[:, None] - step[days.choices.best(slopes) > 0]) > _BOTTLENECK_STEPS).all(axis=1))
+
+
+def _simply_curtailed(adversary: Adversary, slopes: Floats) -> Flags:
     """By choice: whether it only adds PV or wind, and curtailing that costs less than the errors of a bad day do.
 
     Only the dearest errors count in the bound, so such a one needs no cheaper answer.
@@ -102,7 +112,6 @@ def _simply_curtailed(adversary: Adversary, deadline: Deadline) -> Flags:
     hours = days.problem.timeline.hours[choices.step]
     is_output = np.all([kw >= 0 if name in prices else kw == 0 for name, kw in days.errors_kw.items()], axis=0)
     cost = (adversary.aim == "cost") * hours * sum(prices.get(name, 0.0) * kw for name, kw in days.errors_kw.items())
-    slopes = adversary.evaluate(days.corners[1], deadline)[1]
     taken = choices.best(slopes)
     usual = np.bincount(choices.budget, taken * slopes, len(choices.budgets)) / np.maximum(choices.budgets, 1)
     return np.asarray(is_output & (cost <= usual[choices.budget]))

@@ -81,10 +81,11 @@ class Prover:
     def _real_bounds(self, tolerance: float, deadline: Deadline) -> Iterator[float]:
         """For a site with large fleets, whose sketch proves nothing about the real vehicles."""
         adversary = self._adversary
+        by_moves = np.inf
         if self._needs_moves and self._by_moves in (None, np.inf):
             # Looser, but quick: time may run out before the next bound.
-            yield near_policy_bound(self._moving(deadline).matrices(), deadline)
-        yield (by_moves := self.bound_by_moves(deadline))
+            yield (by_moves := near_policy_bound(self._moving(deadline).matrices(), deadline))
+        yield (by_moves := min(by_moves, self.bound_by_moves(deadline)))
 
         # Otherwise the fleets mix whole schedules that aim at a few telling days.
         days = self._days_without_burning()

@@ -18,7 +18,7 @@ from chargeahead.models.planning.worst_case.policy_bound import far_policy_bound
 from chargeahead.models.planning.worst_case.prover import Prover
 from chargeahead.models.program import interior
 from chargeahead.models.program.answers import near_answers
-from chargeahead.models.program.highs import Deadline, Infeasible, OutOfTime
+from chargeahead.models.program.highs import Deadline, Highs, Infeasible, OutOfTime
 from chargeahead.models.program.policy import policy_program
 
 
@@ -97,12 +97,21 @@ def test_a_rule_that_has_to_shed_load_still_gives_a_bound():
     assert far_policy_bound(adversary, Deadline()) == pytest.approx(worst_by_brute_force(adversary, 1), rel=1e-5)
 
 
-def test_with_no_time_for_piqp_highs_finds_the_same_bound(monkeypatch):
+def test_highs_finds_the_same_bound_as_piqp(monkeypatch):
     adversary = climbing_island(1, True, 2)
     by_piqp = far_policy_bound(adversary, Deadline())
-    monkeypatch.setattr(interior, "_PRESOLVES", np.inf)
+    monkeypatch.setattr(Highs, "presolved", lambda _: None)
     monkeypatch.delattr(interior, "_piqp")
     assert far_policy_bound(adversary, Deadline.after(600)) == pytest.approx(by_piqp, rel=1e-4)
+
+
+def test_a_solve_that_cannot_be_stopped_is_not_begun_without_time_to_spare(monkeypatch):
+    monkeypatch.setattr(interior, "_PRESOLVES", np.inf)
+    monkeypatch.delattr(interior, "_piqp")
+    deadline = Deadline.after(600)
+    with pytest.raises(OutOfTime):
+        far_policy_bound(climbing_island(1, False, 1), deadline)
+    assert deadline.has_stopped_work
 
 
 @pytest.mark.parametrize("fleets", [False, True])
