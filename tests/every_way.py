@@ -8,7 +8,7 @@ from sites import plan
 from chargeahead.models.control.observation import Outset
 from chargeahead.models.core.schema.settings import ControlSettings
 from chargeahead.models.network.audit import audit
-from chargeahead.models.planning.plan import METHODS
+from chargeahead.models.planning.group_plan import METHODS
 from chargeahead.models.planning.play import play
 from chargeahead.models.planning.rules import safe_rule, uncontrolled
 from chargeahead.models.planning.site_plan import SitePlan

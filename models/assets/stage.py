@@ -16,7 +16,7 @@ from ..core.problem import Problem
 from ..core.schedule import Charging
 from ..program.builder import Program
 from ..program.expression import Expr, Value
-from ..program.solve import Solution
+from ..program.solution import Solution
 
 # Penalties per kWh, in units of `Problem.penalty_per_kwh`. Their order is the order in which promises are broken:
 # a battery's reserve and a rated session's haste first, then charging, then load. Power is dumped last of all.

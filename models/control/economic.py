@@ -27,7 +27,7 @@ from ..planning.solve_day import leaves_a_vehicle_short, solve_day
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline, Infeasible
-from ..program.solve import Goal
+from ..program.solution import Goal
 from .drivers import CAUTIOUS_SHARE
 from .early_energy import early_energy_earnings, early_energy_reward
 from .headroom import Headroom, headroom_earnings

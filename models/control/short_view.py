@@ -24,7 +24,8 @@ from ..planning.site_plan import Guide
 from ..planning.solve_day import leaves_a_vehicle_short
 from ..program.builder import Program
 from ..program.highs import Deadline, Infeasible
-from ..program.solve import Goal, solve
+from ..program.solution import Goal
+from ..program.solve import solve
 from .latest import can_wait_kwh
 from .situation import Situation
 from .waiting_cost import LEAST_WEIGHT_HOURS

@@ -5,7 +5,8 @@ import numpy as np
 from ..core.arrays import Ints
 from ..program.builder import Program
 from ..program.highs import Deadline, Infeasible
-from ..program.solve import Goal, Solution, solve
+from ..program.solution import Goal, Solution
+from ..program.solve import solve
 
 GAP = 2e-3
 """A share of the horizon's cost. A smaller one makes each step slower, and only its first step is executed."""

@@ -20,7 +20,7 @@ from ..network.connection import add_connection, tie_direction
 from ..network.equations import WrittenCircuits, add_circuits
 from ..network.points import asset_points, connection_point
 from ..program.expression import Expr
-from ..program.solve import Goal, Solution
+from ..program.solution import Goal, Solution
 from .capacity_cuts import add_capacity_cuts
 from .relief import Relief, add_reliefs
 

@@ -16,7 +16,8 @@ from ..core.tolerances import NOTICEABLE_KWH
 from ..program.builder import Program
 from ..program.expression import Expr
 from ..program.highs import Deadline
-from ..program.solve import Solution, solve
+from ..program.solution import Solution
+from ..program.solve import solve
 from .dispatch import Dispatch, add_day
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.results import Status, gap_in_words
 from ..core.schema.settings import PlanSettings
 from ..core.tolerances import ROUNDING
-from ..program.solve import gap_base, relative_gap
+from ..program.solution import gap_base, relative_gap
 from .site_plan import SitePlan
 
 UNPROVED = "The plan is feasible but not proved optimal"

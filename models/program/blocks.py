@@ -16,9 +16,9 @@ import scipy
 from ..core.arrays import Floats, Ints
 from ..core.tolerances import ROUNDING, TINY_DIVISOR
 from .builder import Program
+from .column_generation import Prices, solve_linear
 from .expression import Expr
 from .highs import Basis, Deadline, Highs, Linear, Result
-from .solve import Prices, solve_linear
 from .threads import in_parallel
 
 NO_BLOCK = -1

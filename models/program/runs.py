@@ -16,7 +16,7 @@ from .cutting_planes import Cuts, Subproblem
 from .expression import Expr
 from .highs import Basis, Deadline, Infeasible, OutOfTime
 from .run_counts import WHOLE, Switching, add_counts, count_to_branch_on, decisions_of
-from .solve import Goal, Solution, gap_base
+from .solution import Goal, Solution, gap_base
 
 Challenge = Callable[[Solution, bool], object]
 """Is shown a solution, and whether that is about to count as the best. It may answer by including subproblems."""

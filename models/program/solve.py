@@ -4,23 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Flags, Floats
-from ..core.tolerances import ROUNDING, SOLVER_NOISE
 from .builder import ZERO_KW, Program
+from .column_generation import solve_linear
 from .expression import Expr
 from .highs import Deadline, Highs, Infeasible, OutOfTime, Result
 from .rounding import rounded_modes
+from .solution import Goal, Solution, gap_base, relative_gap
 
-_DUAL_BLEND = 0.5
-"""The weight of the best duals so far in those that pools are asked at. More is steadier, and slower to move."""
-_MOST_SETTLING_ROUNDS = 12
-"""How often pools may net a mix that is not itself a schedule. Each round takes another solve."""
-_SETTLING_SECONDS = 5
-"""Each of those solves gets at least this long, even past the deadline, so that the result is a schedule."""
 _SELECTIVE_ROUNDS = 3
 """From this round on, all entries of a broken switch get a binary: a solver that is denied one turns to the next."""
 _REPAIR_EXTRA_GAP = 1e-5
@@ -51,56 +46,6 @@ _INNER_GAP = 0.9
 """For column generation, and for branching again where a penalty has hidden the money."""
 
 
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """What is minimised: money, plus a penalty on broken promises that outweighs it. Tie-breaks only choose."""
-
-    money: Expr
-    penalty: Expr
-    tie_break: Expr | None = None
-
-    @classmethod
-    def sum(cls, goals: Sequence[Goal]) -> Goal:
-        ties = [goal.tie_break for goal in goals if goal.tie_break is not None]
-        return cls(
-            Expr.stack(goal.money for goal in goals), Expr.stack(goal.penalty for goal in goals), Expr.stack(ties)
-        )
-
-    @property
-    def total(self) -> Expr:
-        return self.money.sum() + self.penalty.sum()
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    values: Floats
-    money: float
-    penalty: float
-    bound: float
-    """No solution has a lower total of money and penalty."""
-
-    @property
-    def total(self) -> float:
-        return self.money + self.penalty
-
-    @property
-    def gap(self) -> float:
-        return relative_gap(self.total, self.bound, self.money)
-
-    def __getitem__(self, expression: Expr) -> Floats:
-        return expression.at(self.values)
-
-
-def gap_base(money: float) -> float:
-    """What a gap is a share of: the money at stake, and at least one unit so that a free day has a gap too."""
-    return max(abs(money), 1.0)
-
-
-def relative_gap(total: float, bound: float, money: float) -> float:
-    excess = total - bound - ROUNDING * abs(total) - SOLVER_NOISE  # what the solver's own tolerances leave is no gap
-    return max(excess, 0.0) / gap_base(money)
-
-
 def solve(
     program: Program, goal: Goal, gap: float, deadline: Deadline, *, switches: bool = True, bound: float = -np.inf
 ) -> Solution:
@@ -109,57 +54,6 @@ def solve(
     Raises `OutOfTime` if there is none by the deadline.
     """
     return _SwitchSearch(program, goal, gap, deadline, switches, bound).run()
-
-
-@dataclass(frozen=True, eq=False)
-class Prices:
-    """Duals at which to ask pools, and the least that all else costs at them."""
-
-    duals: Floats
-    outside_pools: float
-
-
-def solve_linear(
-    program: Program, gap: float, deadline: Deadline, known: float = -np.inf, start: Prices | None = None
-) -> Result:
-    """Solve the live model, which has no integers now, and take its pools' offers until little is left to save.
-
-    This is Dantzig-Wolfe column generation. Pools are asked at a blend of the latest duals and the best so far
-    (Wentges 1997), since the latest alone swing from one extreme to the other. `known` is a bound from elsewhere, and
-    `start` has the duals to ask at first.
-    """
-    result = program.highs().solve(deadline)
-    if not program.pools:
-        return result
-    bound = -np.inf
-    best_duals, best_outside_pools = program.highs().row_duals(), 0.0
-    blend = 0.0
-    if start:
-        best_duals, best_outside_pools, blend = start.duals, start.outside_pools, 1.0
-    with suppress(OutOfTime):
-        while relative_gap(result.objective, max(bound, known), result.objective) > gap:
-            duals = program.highs().row_duals()
-            outside_pools = result.objective - sum(pool.taken(duals) for pool in program.pools)
-            duals, outside_pools = (
-                blend * best_duals + (1 - blend) * duals,
-                blend * best_outside_pools + (1 - blend) * outside_pools,
-            )
-            proved = outside_pools + sum(pool.offer(duals) for pool in program.pools)
-            if proved > bound:
-                bound, best_duals, best_outside_pools = proved, duals, outside_pools
-            before = result.objective
-            result = program.highs().solve(deadline)
-            stalled = result.objective >= before - ROUNDING * gap_base(before)
-            blend = 0.0 if stalled and blend == _DUAL_BLEND else _DUAL_BLEND
-    with suppress(OutOfTime):
-        for _ in range(_MOST_SETTLING_ROUNDS):
-            if not any([pool.settle(result.values) for pool in program.pools]):  # noqa: C419 (every pool has its turn)
-                break
-            result = program.highs().solve(deadline.at_least(_SETTLING_SECONDS))
-    if bound > known:
-        bound -= sum(pool.withheld(best_duals) for pool in program.pools)
-    bound = max(bound, known)
-    return Result(np.pad(result.values, (0, program.columns - len(result.values))), result.objective, bound)
 
 
 class _SwitchSearch:

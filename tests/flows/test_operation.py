@@ -28,7 +28,7 @@ from operated import (
 
 from chargeahead.flows.served import nightly
 from chargeahead.models.core.errors import BadInput, SolverError
-from chargeahead.models.planning.plan import METHODS
+from chargeahead.models.planning.group_plan import METHODS
 
 GATE = POSITION + 'gate_closure = "12:00"'
 TRADED = hours(10, h3=20, h18=0)

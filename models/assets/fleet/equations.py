@@ -13,7 +13,7 @@ from ...core.problem import Problem
 from ...core.schedule import Charging
 from ...core.tolerances import TINY_DIVISOR
 from ...program.expression import Expr
-from ...program.solve import Solution
+from ...program.solution import Solution
 from ..stage import SHORTFALL, Part, SecondStage
 from .keys import Fleet
 from .large.minimum import Minimum

@@ -21,7 +21,7 @@ from ...core.schema.wiring import CONNECTION, path_to_connection
 from ...network.circuits import taps_of, vehicle_taps
 from ...program.blocks import NO_BLOCK, Blocks, Mix
 from ...program.highs import Deadline, Highs
-from ...program.solve import relative_gap
+from ...program.solution import relative_gap
 from ..known_day import KnownDay, SolvedDay
 
 _BLOCK_VEHICLES = 60

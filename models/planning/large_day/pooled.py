@@ -11,7 +11,8 @@ from ...assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail
 from ...core.arrays import Floats
 from ...core.commitments import on_key, planned_key
 from ...program.highs import Deadline, OutOfTime
-from ...program.solve import Solution, gap_base, solve
+from ...program.solution import Solution, gap_base
+from ...program.solve import solve
 from ..dispatch import Dispatch
 from ..known_day import KnownDay, SolvedDay, on_or_off
 

@@ -10,7 +10,8 @@ from ...network.shifts import open_portfolio
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
-from ...program.solve import Goal, solve
+from ...program.solution import Goal
+from ...program.solve import solve
 from ..dispatch import add_day
 from ..known_day import SolvedDay
 from ..solve_day import solve_day

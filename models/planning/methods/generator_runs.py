@@ -21,7 +21,7 @@ from ...program.expression import Expr
 from ...program.highs import Deadline
 from ...program.run_counts import Switching, decisions_of
 from ...program.runs import Challenge, RunSearch
-from ...program.solve import Goal, Solution
+from ...program.solution import Goal, Solution
 from ..dispatch import Dispatch, add_day
 
 _MOST_GENERATORS = 2

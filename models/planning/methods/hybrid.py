@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
-from ...program.solve import Solution
+from ...program.solution import Solution
 from ..worst_case.budgets import BudgetSet
 from ..worst_case.physical import PhysicalAdversary
 from .outcome import Outcome, PlanRequest

@@ -18,7 +18,8 @@ from ...core.schedule import Schedule
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, Infeasible, OutOfTime
-from ...program.solve import Goal, Solution, gap_base, solve
+from ...program.solution import Goal, Solution, gap_base
+from ...program.solve import solve
 from ..dispatch import add_day
 from .outcome import Outcome, PlanRequest
 from .scenario_days import Expectation, ScenarioProgram, penalty_weights, scenarios_of, with_minimum_if_needed

@@ -12,7 +12,7 @@ from ...core.schema.settings import PlanSettings
 from ...core.schema.site import Shift
 from ...core.tolerances import SOLVER_NOISE
 from ...program.highs import Deadline
-from ...program.solve import gap_base
+from ...program.solution import gap_base
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ The correction moves generators at their regulation prices, shifts vehicles at t
 from dataclasses import replace
 
 from ...assets.stage import FINE_SKETCH, Detail
-from ...program.solve import gap_base
+from ...program.solution import gap_base
 from ...program.threads import in_parallel
 from ..worst_case.budgets import Budget, BudgetSet
 from ..worst_case.physical import PhysicalAdversary

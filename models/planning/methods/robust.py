@@ -16,7 +16,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...program.highs import Deadline, OutOfTime
-from ...program.solve import Solution, gap_base
+from ...program.solution import Solution, gap_base
 from ...program.threads import in_parallel
 from ..last_dispatch import last_dispatch
 from ..solve_day import round_like_the_forecast

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.schedule import Schedule
-from ...program.solve import gap_base
+from ...program.solution import gap_base
 from ..worst_case.physical import PhysicalAdversary
 
 

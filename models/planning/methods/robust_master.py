@@ -13,7 +13,8 @@ from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline
 from ...program.runs import Challenge
-from ...program.solve import Goal, Solution, solve
+from ...program.solution import Goal, Solution
+from ...program.solve import solve
 from ..dispatch import add_day
 from ..worst_case.adversary import MILDER_DAYS_WEIGHT
 from ..worst_case.budgets import BudgetSet

@@ -19,7 +19,8 @@ from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
 from ...program.runs import Challenge
-from ...program.solve import Goal, Solution, solve
+from ...program.solution import Goal, Solution
+from ...program.solve import solve
 from ...program.threads import in_parallel
 from ..dispatch import add_day
 from ..known_day import SolvedDay

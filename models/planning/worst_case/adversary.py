@@ -17,7 +17,7 @@ from ...core.tolerances import ROUNDING, SOLVER_NOISE
 from ...program.builder import Program
 from ...program.highs import Deadline, OutOfTime
 from ...program.parametric import Parametric
-from ...program.solve import Solution, gap_base
+from ...program.solution import Solution, gap_base
 from ..dispatch import Dispatch, add_day
 from .budgets import BudgetSet
 from .site_bounds import has_ramps

@@ -25,7 +25,8 @@ from ...core.errors import SolverError
 from ...program.builder import ZERO_KW, Program, Switch
 from ...program.expression import Expr
 from ...program.highs import Deadline, Infeasible, OutOfTime
-from ...program.solve import Goal, gap_base, solve
+from ...program.solution import Goal, gap_base
+from ...program.solve import solve
 from ..dispatch import Dispatch, add_day
 from .adversary import MILDER_DAYS_WEIGHT, Adversary, Aim, BadDay
 from .battery_bound import battery_bounds

@@ -14,7 +14,7 @@ from ...program.highs import Deadline, OutOfTime
 from ...program.interior import Scale, least_cost
 from ...program.parametric import Parametric
 from ...program.policy import policy_program
-from ...program.solve import Solution, gap_base
+from ...program.solution import Solution, gap_base
 from .adversary import Adversary, Aim
 from .budgets import BudgetSet
 from .switches import steps_with_output_to_curtail

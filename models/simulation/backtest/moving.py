@@ -32,7 +32,8 @@ from ...planning.rules import vehicle_terms
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline
-from ...program.solve import Goal, solve
+from ...program.solution import Goal
+from ...program.solve import solve
 
 T = TypeVar("T")
 

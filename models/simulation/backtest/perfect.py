@@ -29,7 +29,8 @@ from ...planning.dispatch import Dispatch, add_day
 from ...program.builder import Program
 from ...program.expression import Expr
 from ...program.highs import Deadline, OutOfTime
-from ...program.solve import Goal, Solution, solve
+from ...program.solution import Goal, Solution
+from ...program.solve import solve
 from .demand import without_demand_charges
 from .demand_bound import demand_cost
 

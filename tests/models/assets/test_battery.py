@@ -9,7 +9,7 @@ import pytest
 from every_way import CONTROLLERS, RULES, audited, cost, faults_if_changed
 from sites import hourly, plan, problem_of
 
-from chargeahead.models.planning.plan import METHODS
+from chargeahead.models.planning.group_plan import METHODS
 
 BATTERY = {"name": "battery", "capacity_kwh": 100, "charge_kw": 100, "discharge_kw": 100, "soc_initial": 0}
 BATTERY |= {"charge_efficiency": 1, "discharge_efficiency": 1}

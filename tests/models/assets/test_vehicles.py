@@ -16,7 +16,8 @@ from chargeahead.models.planning.dispatch import add_day
 from chargeahead.models.planning.solve_day import solve_day
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.highs import Deadline
-from chargeahead.models.program.solve import Goal, solve
+from chargeahead.models.program.solution import Goal
+from chargeahead.models.program.solve import solve
 
 
 def solved(sessions, price=0.2, limit=100, step_minutes=60, **keys):

@@ -15,7 +15,7 @@ from chargeahead.models.core.days import Day
 from chargeahead.models.core.shortfall import total_kwh
 from chargeahead.models.network.audit import audit
 from chargeahead.models.network.loading import Loading
-from chargeahead.models.planning.plan import METHODS
+from chargeahead.models.planning.group_plan import METHODS
 from chargeahead.models.planning.shortfall import describe
 from chargeahead.models.planning.solve_day import solve_day
 from chargeahead.models.program.highs import Deadline

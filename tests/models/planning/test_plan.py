@@ -10,9 +10,9 @@ from chargeahead.data.store import Store
 from chargeahead.models.core.errors import SolverError
 from chargeahead.models.core.schema.settings import PlanSettings
 from chargeahead.models.network.audit import audit
-from chargeahead.models.planning import plan as planning
+from chargeahead.models.planning.group_plan import METHODS
 from chargeahead.models.planning.methods.outcome import Decision, Outcome
-from chargeahead.models.planning.plan import METHODS, join_plans
+from chargeahead.models.planning.plan import join_plans
 from chargeahead.models.planning.solve_day import solve_day
 from chargeahead.models.program.highs import Deadline, Highs, OutOfTime
 from chargeahead.tasks.plan import join, plan_output
@@ -77,7 +77,7 @@ def test_a_schedule_that_fails_the_audit_is_not_the_plan(monkeypatch):
         schedule = replace(decision.schedule, power_kw={**decision.schedule.power_kw, "grid": np.zeros(24)})
         return replace(outcome, decisions=(replace(decision, schedule=schedule),))
 
-    monkeypatch.setitem(planning.METHODS, "deterministic", wrong)
+    monkeypatch.setitem(METHODS, "deterministic", wrong)
     result = plan(problem_of(loads=LOAD))
     assert result.status == "fallback"
     assert_passes_the_audit(result)
@@ -97,12 +97,12 @@ def stopping_with(monkeypatch, method, answer):
     real = METHODS[method]
 
     def stopped(request):
-        monkeypatch.setitem(planning.METHODS, method, real)
+        monkeypatch.setitem(METHODS, method, real)
         with pytest.raises(OutOfTime):
             Highs().solve(request.deadline.share(0))
         return answer(request.problem)
 
-    monkeypatch.setitem(planning.METHODS, method, stopped)
+    monkeypatch.setitem(METHODS, method, stopped)
 
 
 def running_all_day(problem):

@@ -10,7 +10,8 @@ from chargeahead.models.program.builder import Program
 from chargeahead.models.program.expression import Expr
 from chargeahead.models.program.highs import Deadline
 from chargeahead.models.program.parametric import Choices, Parametric
-from chargeahead.models.program.solve import Goal, solve
+from chargeahead.models.program.solution import Goal
+from chargeahead.models.program.solve import solve
 
 
 def test_expressions_compute_what_arrays_would():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ....core.arrays import Floats, Ints, sum_by
 from ....program.expression import Expr
-from ....program.solve import Solution
+from ....program.solution import Solution
 from ...stage import RESERVE, SHORTFALL, SecondStage
 from ..terms import VehicleTerms
 from .price_response import VehicleBatch, batches

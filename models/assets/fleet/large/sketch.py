@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.arrays import Floats, Ints, sum_by
 from ....program.expression import Expr
-from ....program.solve import Solution
+from ....program.solution import Solution
 from ...stage import RESERVE, SHORTFALL, SecondStage
 from ..terms import VehicleTerms
 from .split import aimed_at

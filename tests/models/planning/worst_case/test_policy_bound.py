@@ -13,7 +13,8 @@ from chargeahead.models.planning.worst_case.policy_bound import against_moves
 from chargeahead.models.planning.worst_case.switches import steps_with_output_to_curtail
 from chargeahead.models.program.builder import Program
 from chargeahead.models.program.highs import Deadline
-from chargeahead.models.program.solve import Goal, solve
+from chargeahead.models.program.solution import Goal
+from chargeahead.models.program.solve import solve
 
 
 def windy_island(seed, wind_kw=150, fee=0.2):
