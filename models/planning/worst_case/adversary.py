@@ -12,7 +12,7 @@ import numpy as np
 
 from ...assets.fleet.equations import has_large_fleet
 from ...assets.stage import FINE_SKETCH, ROUGH_SKETCH, Detail, FirstStage
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.tolerances import ROUNDING, SOLVER_NOISE
 from ...program.builder import Program
 from ...program.highs import Deadline, OutOfTime
@@ -141,6 +141,11 @@ class Adversary:
             summits = sorted(scout.summits, key=lambda day: -day.solution.total)[:_SCOUTED_DAYS]
             self.search(deadline.share(0.4), [day.z for day in summits], widely=False)
             self.shake(deadline.share(0.2))
+
+    @property
+    def dispatch_columns(self) -> Ints:
+        """The variables of his program other than z, in the order that they have in `matrices`."""
+        return np.delete(np.arange(self._program.columns), self.z.column)
 
     def matrices(self) -> Parametric:
         return Parametric.of(self._program, self._money + self._penalty, self.z.column, self.days.choices)

@@ -57,7 +57,7 @@ class OneBattery:
         matrices, problem = self.loads.matrices, adversary.problem
         self._adversary, self._matrices = adversary, matrices
         self._balance = adversary.dispatch.balance
-        self._columns = np.delete(np.arange(adversary.dispatch.stage.program.columns), adversary.z.column)
+        self._columns = adversary.dispatch_columns
         battery = max(_batteries(adversary), key=lambda part: self._room_kwh(part))
         self._charge, self._discharge, self._level = self._places(battery)
         self._is_held = (matrices.y_step < 0) | (matrices.y_lasts > 0)

@@ -67,9 +67,10 @@ def best_far_rule(adversary: Adversary, deadline: Deadline) -> tuple[float, Solu
 
     Penalties slow the solver, so it first seeks a rule that breaks no promise that the forecast day keeps.
     """
-    days, z, penalty = adversary.days, adversary.z.column, adversary.dispatch.penalty
-    forecast = adversary.evaluate(np.zeros(len(z)), deadline)[0]
-    matrices, nominal = adversary.matrices(), np.delete(forecast.values, z)
+    days, penalty = adversary.days, adversary.dispatch.penalty
+    forecast = adversary.evaluate(np.zeros(len(adversary.z)), deadline)[0]
+    matrices, columns = adversary.matrices(), adversary.dispatch_columns
+    nominal = forecast.values[columns]
     errors_kw = np.abs(days.stress_kw)
     scale = Scale(max(errors_kw.max(), 1.0), _SOLVER_SHARE_OF_GAP * adversary.gap * gap_base(forecast.money))
 
@@ -82,10 +83,10 @@ def best_far_rule(adversary: Adversary, deadline: Deadline) -> tuple[float, Solu
         program = policy_program(limited.about(nominal), answers, idle=is_pruned & (limited.y_lasts > 0))
         result = least_cost(program, deadline, scale if quick else None)
         values = forecast.values.copy()
-        values[np.delete(np.arange(len(values)), z)] += result.values[: len(nominal)]
+        values[columns] += result.values[: len(nominal)]
         return result.objective, adversary.solution(values)
 
-    penalised = np.delete(np.isin(np.arange(len(forecast.values)), penalty.column[penalty.weight != 0]), z)
+    penalised = np.isin(columns, penalty.column[penalty.weight != 0])
     least, most = (np.where(penalised, nominal, bound) for bound in (matrices.y_lower, matrices.y_upper))
     try:
         return rule(replace(matrices, y_lower=least, y_upper=most), quick=True)
@@ -121,4 +122,4 @@ def _are_sources(adversary: Adversary) -> Flags:
     """By variable of the matrices: whether it is the output of PV or wind."""
     dispatch = adversary.dispatch
     outputs = Expr.stack(dispatch.power_kw[source.name] for source in adversary.problem.site.renewables)
-    return np.delete(np.isin(np.arange(dispatch.stage.program.columns), outputs.column), adversary.z.column)
+    return np.isin(adversary.dispatch_columns, outputs.column)

@@ -55,8 +55,7 @@ class ShiftableLoads:
     def __init__(self, adversary: Adversary) -> None:
         matrices, problem = adversary.matrices(), adversary.problem
         parts = [part for part in adversary.dispatch.parts.values() if isinstance(part, ShiftablePart)]
-        columns = np.delete(np.arange(adversary.dispatch.stage.program.columns), adversary.z.column)
-        held = np.searchsorted(columns, Expr.stack(part.wanted_kw for part in parts).column)
+        held = np.searchsorted(adversary.dispatch_columns, Expr.stack(part.wanted_kw for part in parts).column)
         step = np.tile(np.arange(len(problem.timeline)), len(parts))
         self._hours, self._span_kw = problem.timeline.hours[step], (matrices.y_upper - matrices.y_lower)[held]
 
