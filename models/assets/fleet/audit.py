@@ -55,9 +55,8 @@ def _vehicle_rules(fleet: Fleet, audit: Audit) -> dict[str, Flags]:
     capacity_kwh, taper_kwh = sessions.capacity_kwh[vehicle], sessions.taper_kwh[vehicle]
     listed_kw = _listed_kw(audit.problem.site, fleet, sessions)
     rating_kw = np.fmin(sessions.max_kw, np.minimum(listed_kw, fleet.charger_kw))[vehicle]
-    feed_in_kw = (np.fmin(sessions.max_kw, np.minimum(listed_kw, fleet.discharge_kw)) * (sessions.mode == "v2g"))[
-        vehicle
-    ]
+    discharge_rating_kw = np.fmin(sessions.max_kw, np.minimum(listed_kw, fleet.discharge_kw))
+    feed_in_kw = (discharge_rating_kw * (sessions.mode == "v2g"))[vehicle]
     rated = (sessions.mode == "rated")[vehicle]
 
     begin, end = timeline.edges[step], timeline.edges[step + 1]
